@@ -15,10 +15,7 @@ mod ranges;
 pub mod study;
 
 pub use error::Error;
-#[cfg(feature = "system-blas")]
-pub use gemm::SystemBlas;
-pub use gemm::{Builtin, Element, Engine, Gemm, Job, Site, multiply, repair, verify};
-pub use gemm::{Fault, Report, Status, Unchecked, Value, Via};
+pub use gemm::*;
 pub use kernel::Operand;
 pub use nalgebra;
 pub use poly::Poly;
