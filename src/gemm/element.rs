@@ -28,6 +28,7 @@ pub trait Protected: Field {
         engine: &mut dyn Engine<Self>,
         memory: &mut Self::Workspace,
     ) -> Result<Report, Error>;
+    fn old_c(memory: &Self::Workspace, shape: (usize, usize)) -> Option<Operand<'_, Self>>;
     fn multiply(job: &mut Job<'_, Self>);
     /// The unchecked product as a new matrix, if there is a faster way than to overwrite zeros.
     fn new_product(_a: Operand<'_, Self>, _b: Operand<'_, Self>, _threads: usize) -> Option<DMatrix<Self>> {
@@ -52,6 +53,9 @@ macro_rules! protect_floats {
                 memory: &mut Self::Workspace,
             ) -> Result<Report, Error> {
                 run(task, engine, memory)
+            }
+            fn old_c(memory: &Self::Workspace, shape: (usize, usize)) -> Option<Operand<'_, Self>> {
+                memory.old_c(shape)
             }
             fn multiply(job: &mut Job<'_, Self>) {
                 multiply_floats(job);
@@ -95,6 +99,10 @@ impl<M: Modulus> Protected for Gf<M> {
         memory: &mut Self::Workspace,
     ) -> Result<Report, Error> {
         run(task, engine, memory)
+    }
+
+    fn old_c(memory: &Self::Workspace, shape: (usize, usize)) -> Option<Operand<'_, Self>> {
+        memory.old_c(shape)
     }
 
     fn multiply(job: &mut Job<'_, Self>) {

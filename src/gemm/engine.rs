@@ -26,7 +26,22 @@ pub struct Job<'a, T> {
     pub origin: (usize, usize),
     /// The most threads to use, at least 1.
     pub threads: usize,
+    /// Whether this job was done before and is asked for again: see [`Engine::is_repeatable`].
+    pub repeat: bool,
     pub(crate) series: Series,
+}
+
+impl<'a, T> Job<'a, T> {
+    /// A whole product, on one thread.
+    pub(crate) fn new(
+        alpha: T,
+        a: Operand<'a, T>,
+        b: Operand<'a, T>,
+        beta: T,
+        c: DMatrixViewMut<'a, T, Dyn, Dyn>,
+    ) -> Self {
+        Self { alpha, a, b, beta, c, origin: (0, 0), threads: 1, repeat: false, series: Series::Alone }
+    }
 }
 
 /// Where in a protected product a value is computed, and so where a fault can strike.
@@ -67,6 +82,19 @@ pub trait Engine<T: Field> {
         true
     }
 
+    /// Whether a job may be given again, to see if a suspicious entry comes out the same. The second
+    /// call has [`Job::repeat`] set, the same A and B, and the same memory for C with the old C put
+    /// back. False by default, since an engine may have side effects.
+    fn is_repeatable(&self) -> bool {
+        false
+    }
+
+    /// Whether the engine rounds to nearest and keeps subnormals whenever its caller does. If not, the
+    /// bounds allow for rounding in one direction and for subnormals that count as zero.
+    fn keeps_default_mode(&self) -> bool {
+        true
+    }
+
     /// Shown what the check computes at [`Site::Checksums`] and [`Site::Repair`], so that an
     /// experiment can corrupt it. Does nothing by default.
     fn disturb(&mut self, site: Site, values: &mut [T]) {
@@ -88,6 +116,10 @@ pub struct Builtin;
 impl<T: Element> Engine<T> for Builtin {
     fn multiply(&mut self, job: &mut Job<'_, T>) {
         T::multiply(job);
+    }
+
+    fn is_repeatable(&self) -> bool {
+        true
     }
 }
 
@@ -113,6 +145,10 @@ impl<T: Element + crate::field::Float> Engine<T> for SystemBlas {
         if !crate::kernel::blas::gemm(job.alpha, job.a, job.b, job.beta, c) {
             Builtin.multiply(job);
         }
+    }
+
+    fn is_repeatable(&self) -> bool {
+        true
     }
 }
 

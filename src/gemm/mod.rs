@@ -14,9 +14,10 @@ pub use element::Element;
 pub use engine::SystemBlas;
 pub use engine::{Builtin, Engine, Job, Site};
 use nalgebra::{DMatrix, Dim, Matrix, RawStorageMut};
-pub use report::{Fault, Report, Status, Unchecked, Value, Via};
+pub use report::{Doubt, Evidence, Fault, Report, Status, Unchecked, Value, Via};
 use task::{Settings, Target, Task};
 
+pub use crate::kernel::FloatMode;
 use crate::kernel::as_faer_mut;
 use crate::{Error, Operand};
 
@@ -211,6 +212,13 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         c: &mut Matrix<T, R, C, S>,
     ) -> Result<Report, Error> {
         self.start(T::one(), a.into(), b.into(), T::zero(), Target::Repair(as_faer_mut(c)))
+    }
+
+    /// The copy of the old C that the last run kept, if it had this shape, β ≠ 0 and an engine that
+    /// does not accept tiles.
+    #[allow(dead_code)]
+    pub(crate) fn old_c(&self, shape: (usize, usize)) -> Option<Operand<'_, T>> {
+        T::old_c(&self.workspace, shape)
     }
 
     fn start<'a>(

@@ -14,11 +14,19 @@ use crate::{Error, Operand};
 pub struct Workspace<T, C> {
     checker: C,
     old: Vec<T>,
+    /// The shape of C, if `old` holds all of it.
+    kept: Option<(usize, usize)>,
+}
+
+impl<T: Field, C> Workspace<T, C> {
+    pub(super) fn old_c(&self, shape: (usize, usize)) -> Option<Operand<'_, T>> {
+        (self.kept == Some(shape)).then(|| Operand::of_slice(&self.old, shape.0, shape.1))
+    }
 }
 
 impl<T, C: Default> Default for Workspace<T, C> {
     fn default() -> Self {
-        Self { checker: C::default(), old: Vec::new() }
+        Self { checker: C::default(), old: Vec::new(), kept: None }
     }
 }
 
@@ -70,6 +78,7 @@ fn blank_report<T: Field>(k: usize, height: usize, settings: Settings) -> Report
     Report {
         status: Status::Clean,
         faults: Vec::new(),
+        doubts: Vec::new(),
         unchecked: Vec::new(),
         suspects: 0,
         floor: k as f64 * T::SMALLEST,
@@ -82,7 +91,7 @@ fn blank_report<T: Field>(k: usize, height: usize, settings: Settings) -> Report
 fn run_panels<T: Field, C: Checker<T>>(
     task: &mut Task<'_, T>,
     check: &mut Check<'_, T>,
-    Workspace { checker, old }: &mut Workspace<T, C>,
+    Workspace { checker, old, kept }: &mut Workspace<T, C>,
 ) -> Result<(), Error> {
     let ((m, k), n) = (task.a.shape(), task.b.shape().1);
     let is_tiny = m * n <= TINY / k.max(1) && !check.settings.sensitive;
@@ -95,9 +104,11 @@ fn run_panels<T: Field, C: Checker<T>>(
     let in_cache = has_old && is_short && check.settings.threads == 1;
     let width =
         if in_cache { TILE_BYTES.div_ceil(check.height * size_of::<T>()).next_multiple_of(12) } else { n };
+    *kept = None;
     if !tiled {
         if has_old {
             task.c.read().copy_to(room(old, (m, n))?);
+            *kept = Some((m, n));
         }
         task.compute(0..m, 0..n, check.engine);
         let old = has_old.then(|| (task.beta, Operand::of_slice(old, m, n)));

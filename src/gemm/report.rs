@@ -30,6 +30,20 @@ pub enum Via {
     Recomputed,
 }
 
+/// Why an entry counts as wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Evidence {
+    /// It is outside the rigorous bound on rounding errors.
+    Bound,
+    /// It is further off than rounding is likely to put it, and the engine gave a sound value when
+    /// it was asked again.
+    Repetition,
+    /// It stands out from the estimated rounding noise. Only
+    /// [sensitive mode](crate::Gemm::sensitive) acts on that.
+    Noise,
+}
+
 /// An entry of any scalar type, held exactly.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -56,9 +70,25 @@ pub struct Fault {
     pub restored: Value,
     /// How it was found.
     pub via: Via,
-    /// Whether no order of summation could have given `found`. Only
-    /// [sensitive mode](crate::Gemm::sensitive) reports faults that are not proved.
+    /// Whether no order of summation could have given `found`. That is so when the `evidence` is
+    /// [`Evidence::Bound`].
     pub proved: bool,
+    /// Why it counts as wrong.
+    pub evidence: Evidence,
+}
+
+/// An entry that is further off than its summation explains, but not provably wrong. It is left as it is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Doubt {
+    /// Its row, from 0.
+    pub row: usize,
+    /// Its column, from 0.
+    pub col: usize,
+    /// The value in C.
+    pub found: Value,
+    /// The value of an accurate recomputation.
+    pub expected: Value,
 }
 
 /// A block of entries that were left as the engine computed them, because NaN, Inf or overflow in
@@ -77,6 +107,7 @@ pub struct Unchecked {
 pub struct Report {
     pub(super) status: Status,
     pub(super) faults: Vec<Fault>,
+    pub(super) doubts: Vec<Doubt>,
     pub(super) unchecked: Vec<Unchecked>,
     pub(super) suspects: usize,
     pub(super) floor: f64,
@@ -95,6 +126,11 @@ impl Report {
     /// The wrong entries, by column and then by row.
     pub fn faults(&self) -> &[Fault] {
         &self.faults
+    }
+
+    /// The entries in doubt, by column and then by row. They do not change the [`status`](Self::status).
+    pub fn doubts(&self) -> &[Doubt] {
+        &self.doubts
     }
 
     /// The entries that could not be checked.
@@ -163,6 +199,16 @@ impl fmt::Display for Via {
         f.pad(match self {
             Self::Decoded => "decoded",
             Self::Recomputed => "recomputed",
+        })
+    }
+}
+
+impl fmt::Display for Evidence {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Bound => "bound",
+            Self::Repetition => "repetition",
+            Self::Noise => "noise",
         })
     }
 }

@@ -7,7 +7,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 
 use super::check::{Check, Repair};
 use super::engine::scale;
-use super::{Engine, Fault, Job, Value};
+use super::{Engine, Evidence, Fault, Job, Value};
 use crate::field::Field;
 use crate::kernel::{Series, as_view_mut};
 use crate::{Error, Operand};
@@ -65,7 +65,7 @@ impl<T: Field> Task<'_, T> {
         let (alpha, beta, threads, origin) =
             (self.alpha, self.beta, self.settings.threads, (rows.start, cols.start));
         let mut job =
-            Job { alpha, a: self.a.rows(rows), b: self.b.cols(cols), beta, c, origin, threads, series };
+            Job { origin, threads, series, ..Job::new(alpha, self.a.rows(rows), self.b.cols(cols), beta, c) };
         match alpha.is_zero() {
             true => scale(&mut job.c, beta),
             false => engine.multiply(&mut job),
@@ -93,7 +93,16 @@ impl<T: Field> Target<'_, T> {
         for Repair { row, col, restored, via, proved } in check.repairs.drain(..) {
             let (row, col) = (check.origin.0 + row, check.origin.1 + col);
             let found = Value::from(self.read().get(row, col));
-            check.report.faults.push(Fault { row, col, found, restored: Value::from(restored), via, proved });
+            let evidence = if proved { Evidence::Bound } else { Evidence::Noise };
+            check.report.faults.push(Fault {
+                row,
+                col,
+                found,
+                restored: Value::from(restored),
+                via,
+                proved,
+                evidence,
+            });
             if let Some(mut c) = self.repairable() {
                 c[(row, col)] = restored;
                 if restored.finite() && *std::hint::black_box(&c[(row, col)]) != restored {

@@ -6,6 +6,7 @@
 pub(crate) mod blas;
 mod bytes;
 mod cache;
+mod mode;
 mod product;
 mod registers;
 mod sweep;
@@ -14,6 +15,7 @@ mod view;
 
 pub(crate) use bytes::{Products, VECTOR_BYTES};
 pub(crate) use cache::level_2;
+pub use mode::FloatMode;
 pub(crate) use product::{Product, Series, new_product};
 pub(crate) use sweep::{Sums, plain_sweep, sweep};
 pub(crate) use vector::Vector;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use faer::{MatMut, MatRef};
 use nalgebra::{DMatrix, DMatrixViewMut, Dim, Dyn, Matrix, RawStorage, RawStorageMut, ViewStorageMut};
 
+use crate::Error;
 use crate::field::Field;
 
 /// A borrowed matrix that may be transposed or conjugated: the op(A) of BLAS. Any nalgebra matrix
@@ -27,17 +28,48 @@ pub struct Operand<'a, T> {
 
 impl<'a, T: Field, R: Dim, C: Dim, S: RawStorage<T, R, C>> From<&'a Matrix<T, R, C, S>> for Operand<'a, T> {
     fn from(matrix: &'a Matrix<T, R, C, S>) -> Self {
-        let ((rows, cols), (down, across)) = (matrix.shape(), matrix.strides());
-        let start = if matrix.is_empty() { std::ptr::dangling() } else { matrix.as_ptr() };
-        let down = if rows <= 1 && across != 1 { 1 } else { down };
-        // SAFETY: these are the entries of `matrix`, which is borrowed for 'a. A stride that was
-        // replaced belongs to a dimension without a second index.
-        let stored = unsafe { MatRef::from_raw_parts(start, rows, cols, down as isize, across as isize) };
-        Self { stored, conjugate: false }
+        // SAFETY: these are the entries of `matrix`, which is borrowed for 'a.
+        unsafe { Self::from_raw_parts(matrix.as_ptr(), matrix.shape(), matrix.strides()) }
     }
 }
 
 impl<'a, T: Field> Operand<'a, T> {
+    /// The matrix whose entry (i, j) is `entries[i * strides.0 + j * strides.1]`.
+    ///
+    /// ```
+    /// let row_major = abft::Operand::from_slice(&[1.0, 2.0, 3.0, 4.0, 5.0, 6.0], (2, 3), (3, 1))?;
+    /// assert_eq!(row_major.get(1, 0), 4.0);
+    /// # Ok::<(), abft::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the last entry lies past the end of the slice.
+    pub fn from_slice(
+        entries: &'a [T],
+        shape: (usize, usize),
+        strides: (usize, usize),
+    ) -> Result<Self, Error> {
+        fits(entries.len(), shape, strides)?;
+        // SAFETY: every entry lies within the slice, which is borrowed for 'a.
+        Ok(unsafe { Self::from_raw_parts(entries.as_ptr(), shape, strides) })
+    }
+
+    /// As [`from_slice`](Self::from_slice), for memory between whose entries others may write.
+    ///
+    /// # Safety
+    /// Unless the matrix is empty, `start` is aligned, and every entry lies in one allocation, is
+    /// initialized and is not written to during `'a`.
+    #[doc(hidden)]
+    pub unsafe fn from_raw_parts(start: *const T, shape: (usize, usize), strides: (usize, usize)) -> Self {
+        let start = if shape.0 == 0 || shape.1 == 0 { std::ptr::dangling() } else { start };
+        let (down, across) = plain_strides(shape, (strides.0 as isize, strides.1 as isize));
+        // SAFETY: as the caller promises, and the plain strides reach the same entries.
+        Self {
+            stored: unsafe { MatRef::from_raw_parts(start, shape.0, shape.1, down, across) },
+            conjugate: false,
+        }
+    }
+
     /// Rows and columns.
     pub fn shape(&self) -> (usize, usize) {
         (self.stored.nrows(), self.stored.ncols())
@@ -142,4 +174,29 @@ pub(crate) fn as_view_mut<T: Field>(matrix: MatMut<'_, T>) -> DMatrixViewMut<'_,
     let strides = (Dyn(matrix.row_stride() as usize), Dyn(matrix.col_stride() as usize));
     // SAFETY: the view takes over the exclusive borrow of the same entries.
     Matrix::from_data(unsafe { ViewStorageMut::from_raw_parts(matrix.as_ptr_mut(), shape, strides) })
+}
+
+/// The strides, with those that no index multiplies replaced by harmless ones. An axis of length 1
+/// may come with any stride, and nalgebra, faer and BLAS all draw conclusions from it.
+#[inline]
+fn plain_strides((rows, cols): (usize, usize), (down, across): (isize, isize)) -> (isize, isize) {
+    let past = |count: usize, stride: isize| (count as isize).saturating_mul(stride.abs().max(1));
+    match (rows, cols) {
+        (0, _) | (_, 0) => (1, 0),
+        (1, 1) => (1, 1),
+        (1, _) if across == 1 => (past(cols, 1), 1),
+        (1, _) => (1, across),
+        (_, 1) => (down, past(rows, down)),
+        _ => (down, across),
+    }
+}
+
+/// Refuses a matrix that reaches past `length` entries.
+fn fits(length: usize, (rows, cols): (usize, usize), strides: (usize, usize)) -> Result<(), Error> {
+    let last = || (rows - 1).checked_mul(strides.0)?.checked_add((cols - 1).checked_mul(strides.1)?);
+    if rows == 0 || cols == 0 || last().is_some_and(|last| last < length) {
+        return Ok(());
+    }
+    let reason = format!("a {rows}×{cols} matrix with strides {strides:?} does not fit in {length} entries");
+    Err(Error::invalid("slice", reason))
 }

@@ -7,7 +7,6 @@ use rand_distr::StandardNormal;
 use super::Scheme;
 use super::scheme::Prepared;
 use crate::field::{Float, norm};
-use crate::kernel::Series;
 use crate::study::Random;
 use crate::{Builtin, Element, Engine, Error, Job};
 
@@ -87,16 +86,7 @@ impl<T: Float + Element> Problem<T> {
     pub fn computed_by(&self, engine: &mut impl Engine<T>) -> Result<DMatrix<T>, Error> {
         let mut c = T::zero_matrix(self.a.nrows(), self.b.ncols())?;
         let (a, b, whole) = ((&self.a).into(), (&self.b).into(), c.as_view_mut());
-        engine.multiply(&mut Job {
-            alpha: T::one(),
-            a,
-            b,
-            beta: T::zero(),
-            c: whole,
-            origin: (0, 0),
-            threads: 1,
-            series: Series::Alone,
-        });
+        engine.multiply(&mut Job::new(T::one(), a, b, T::zero(), whole));
         Ok(c)
     }
 
