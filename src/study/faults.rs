@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+use nalgebra::{DMatrixViewMut, Dyn};
 use rand::RngExt;
 use rand_distr::Distribution;
 
-use super::Random;
+use super::{Random, random};
 use crate::Site;
-use crate::field::Float;
+use crate::field::{Float, norm};
 
 /// The entries that one fault strikes. A pattern is cut to fit a small matrix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +42,7 @@ pub(super) enum Effect {
     Relative(f64, f64),
     Replace(f64),
     Realistic,
+    Negate,
     /// Adds this multiple of a block of terms.
     Block(f64),
 }
@@ -55,6 +57,11 @@ impl Damage {
     /// the type does not have are left out. In a complex number it strikes one part.
     pub fn bit_flips(count: usize, bits: Range<u32>) -> Self {
         Self(Effect::Flip { count, bits })
+    }
+
+    /// Flips the sign. In a complex number it strikes one part.
+    pub fn sign_flip() -> Self {
+        Self(Effect::Negate)
     }
 
     /// Adds a sample of `distribution`.
@@ -101,6 +108,7 @@ impl std::fmt::Debug for Damage {
             Effect::Add(_) => write!(f, "additive(..)"),
             Effect::Relative(low, high) => write!(f, "relative({low:e}, {high:e})"),
             Effect::Replace(value) => write!(f, "{value}"),
+            Effect::Negate => write!(f, "sign_flip"),
             Effect::Realistic => write!(f, "realistic"),
             Effect::Block(sign) => write!(f, "{}_block", if *sign < 0.0 { "skipped" } else { "doubled" }),
         }
@@ -114,12 +122,30 @@ pub struct FaultModel {
     pub(super) damage: Damage,
     pub(super) site: Site,
     pub(super) sticky: bool,
+    pub(super) name: Arc<str>,
 }
 
 impl FaultModel {
     /// A fault that strikes the result, somewhere else in each product.
     pub fn new(pattern: Pattern, damage: Damage) -> Self {
-        Self { pattern, damage, site: Site::Result, sticky: false }
+        Self { pattern, damage, site: Site::Result, sticky: false, name: "custom".into() }
+    }
+
+    /// Gives it the name by which results list its strikes. Default `custom`.
+    #[must_use]
+    pub fn named(self, name: &str) -> Self {
+        Self { name: name.into(), ..self }
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The same fault with its flips confined to `bits`, or `None` if it does not choose among bits.
+    pub fn within_bits(&self, bits: Range<u32>) -> Option<Self> {
+        let Effect::Flip { count, .. } = self.damage.0 else { return None };
+        Some(Self { damage: Damage::bit_flips(count, bits), ..self.clone() })
     }
 
     /// Strikes another site. At [`Site::Checksums`] and [`Site::Repair`] it strikes the first values
@@ -133,6 +159,28 @@ impl FaultModel {
     #[must_use]
     pub fn sticky(self) -> Self {
         Self { sticky: true, ..self }
+    }
+
+    /// Damages any matrix, and returns the row and column of each entry struck, by column.
+    ///
+    /// No factors are at hand here. So the norm of the entry's column stands for ‖aᵢ‖·‖bⱼ‖, and a
+    /// block of terms is half of the entry. The site plays no part.
+    pub fn strike<T: Float>(
+        &self,
+        matrix: &mut DMatrixViewMut<'_, T, Dyn, Dyn>,
+        seed: u64,
+    ) -> Vec<(usize, usize)> {
+        if matrix.is_empty() {
+            return Vec::new();
+        }
+        let random = &mut random(seed, 0);
+        let struck = self.pattern.draw(matrix.shape(), random);
+        for &(row, col) in &struck {
+            let value = matrix[(row, col)];
+            let scale = || norm((0..matrix.nrows()).map(|i| matrix[(i, col)]));
+            matrix[(row, col)] = self.damage.0.apply(value, scale, || value.times(0.5), random);
+        }
+        struck
     }
 }
 
@@ -168,7 +216,7 @@ impl Pattern {
 }
 
 /// The bits in one real number of the type, and how many of them are mantissa.
-fn layout<T: Float>() -> (u32, u32) {
+pub(super) fn layout<T: Float>() -> (u32, u32) {
     if T::UNIT_ROUNDOFF > f64::EPSILON { (32, 23) } else { (64, 52) }
 }
 
@@ -206,6 +254,7 @@ impl Effect {
         let part = match self {
             Self::Block(multiple) => return value + block().times(*multiple),
             Self::Flip { count, bits } => flip(*count, bits.clone(), random),
+            Self::Negate => -part,
             Self::Add(sample) => part + sample(random),
             Self::Replace(special) => sign * special,
             Self::Relative(low, high) => {

@@ -4,12 +4,14 @@ mod campaign;
 mod conditioning;
 mod faults;
 mod injector;
+mod kinds;
 mod location;
 
 pub use campaign::{Campaign, Data, Outcome, Rate, Results, Scheme, SizeBin, Trial, relative_floor};
 pub use conditioning::Conditioning;
 pub use faults::{Damage, FaultModel, Pattern};
 pub use injector::Injector;
+pub use kinds::FaultKind;
 pub use location::location_rate;
 
 /// The generator behind every experiment. Its output is fixed for all platforms and versions.

@@ -1,12 +1,14 @@
 //! `abft campaign`: the names of the fault models.
 
-use std::ops::Range;
+use std::sync::LazyLock;
 
-use abft::study::{Damage, FaultModel, Pattern};
+use abft::study::{Damage, FaultKind, FaultModel, Pattern};
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
+use clap::builder::PossibleValue;
 
-use crate::files::ScalarType;
+use crate::commands::study::name;
+use crate::files::Scalar;
 
 #[derive(clap::Args)]
 pub struct Faults {
@@ -30,40 +32,32 @@ pub struct Faults {
     deviation: f64,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
-    /// No fault, to count false alarms
     None,
-    /// One bit of one entry
-    BitFlip,
-    /// Three bits of one entry
-    MultiBit,
-    /// Mostly mantissa bits, sometimes the exponent, rarely NaN
-    Realistic,
-    /// An error of log-uniform size
-    Additive,
-    /// A Gaussian error
-    Gaussian,
-    /// One entry becomes NaN
-    Nan,
-    /// One entry becomes infinite
-    Inf,
-    /// A bit in each of two neighbours
-    Burst,
-    /// A bit in every 4th or 8th entry of a column
-    Lane,
-    /// A bit in each entry of an 8×6 micro-tile
-    Tile,
-    /// A micro-tile lacks a block of terms
-    SkippedBlock,
-    /// A micro-tile has a block of terms twice
-    DoubledBlock,
-    /// A bit in each entry from some row to the end of a column
-    ColumnTail,
-    /// A bit flip that returns on every retry
-    Sticky,
-    /// All of the above
+    One(FaultKind),
     All,
+}
+
+impl ValueEnum for Kind {
+    fn value_variants<'a>() -> &'a [Self] {
+        static KINDS: LazyLock<Vec<Kind>> = LazyLock::new(|| {
+            [Kind::None]
+                .into_iter()
+                .chain(FaultKind::ALL.iter().copied().map(Kind::One))
+                .chain([Kind::All])
+                .collect()
+        });
+        &KINDS
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(match self {
+            Self::None => PossibleValue::new("none").help("No fault, to count false alarms"),
+            Self::One(kind) => PossibleValue::new(kind.name()).help(kind.description()),
+            Self::All => PossibleValue::new("all").help("All of the above"),
+        })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -94,7 +88,8 @@ pub fn expanded<T: ValueEnum + Copy + PartialEq>(chosen: &[T], all: T) -> Vec<T>
 
 impl Faults {
     /// The faults of each kind of trial.
-    pub fn kinds(&self, scalar: ScalarType, unit_roundoff: f64) -> Result<Vec<Vec<FaultModel>>> {
+    pub fn kinds<T: Scalar>(&self) -> Result<Vec<Vec<FaultModel>>> {
+        let (scalar, unit_roundoff) = (T::TYPE, T::UNIT_ROUNDOFF);
         let width = if scalar.is_double() { 64 } else { 32 };
         let (first, last) = self.bits.unwrap_or((0, width - 1));
         ensure!(last < width, "--bits {first}..{last}: {} has the bits 0 to {}", scalar.name(), width - 1);
@@ -109,41 +104,18 @@ impl Faults {
         let mut kinds = Vec::new();
         for site in expanded(&self.site, Site::All) {
             for kind in expanded(&self.fault, Kind::All) {
-                let model = kind.model(
-                    first..last + 1,
-                    Damage::relative(low, high),
-                    Damage::additive(normal),
-                    256 / width as usize,
-                );
+                let single = |damage| Some(FaultModel::new(Pattern::Scattered(1), damage).named(&name(kind)));
+                let model = match kind {
+                    Kind::None | Kind::All => None,
+                    Kind::One(FaultKind::Additive) => single(Damage::relative(low, high)),
+                    Kind::One(FaultKind::Gaussian) => single(Damage::additive(normal)),
+                    Kind::One(kind) => Some(kind.model::<T>()),
+                };
+                let model = model.map(|model| model.within_bits(first..last + 1).unwrap_or(model));
                 kinds.push(model.map_or(Vec::new(), |model| site.place(model, self.faults as usize)));
             }
         }
         Ok(kinds)
-    }
-}
-
-impl Kind {
-    fn model(self, bits: Range<u32>, additive: Damage, gaussian: Damage, lanes: usize) -> Option<FaultModel> {
-        let (one, tile, flip) =
-            (Pattern::Scattered(1), Pattern::Tile(8, 6), Damage::bit_flips(1, bits.clone()));
-        let (pattern, damage) = match self {
-            Self::None | Self::All => return None,
-            Self::Sticky => return Some(FaultModel::new(one, flip).sticky()),
-            Self::BitFlip => (one, flip),
-            Self::MultiBit => (one, Damage::bit_flips(3, bits)),
-            Self::Realistic => (one, Damage::realistic()),
-            Self::Additive => (one, additive),
-            Self::Gaussian => (one, gaussian),
-            Self::Nan => (one, Damage::nan()),
-            Self::Inf => (one, Damage::infinity()),
-            Self::Burst => (Pattern::Burst(2), flip),
-            Self::Lane => (Pattern::Lane(lanes), flip),
-            Self::Tile => (tile, flip),
-            Self::SkippedBlock => (tile, Damage::skipped_block()),
-            Self::DoubledBlock => (tile, Damage::doubled_block()),
-            Self::ColumnTail => (Pattern::ColumnTail, flip),
-        };
-        Some(FaultModel::new(pattern, damage))
     }
 }
 

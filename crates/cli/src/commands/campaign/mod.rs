@@ -145,8 +145,7 @@ impl Campaign {
                 name(self.data),
             ),
         };
-        let campaign =
-            self.faults.kinds(T::TYPE, T::UNIT_ROUNDOFF)?.into_iter().fold(campaign, study::Campaign::kind);
+        let campaign = self.faults.kinds::<T>()?.into_iter().fold(campaign, study::Campaign::kind);
         let (names, threshold) =
             (expanded(&self.scheme, SchemeName::All), self.threshold.unwrap_or(T::UNIT_ROUNDOFF.sqrt()));
         let schemes: Vec<Scheme> = names.iter().map(|name| name.scheme(threshold)).collect();
@@ -178,7 +177,7 @@ impl Campaign {
         };
         summary.finish(
             staged,
-            self.figure.unwrap_or(if self.faults.fault == [Kind::BitFlip] {
+            self.figure.unwrap_or(if self.faults.fault == [Kind::One(study::FaultKind::BitFlip)] {
                 Chart::Bits
             } else {
                 Chart::Sizes
