@@ -49,6 +49,19 @@ pub enum Error {
         /// The number of check symbols in a word.
         checks: usize,
     },
+    /// A system cannot be solved, because elimination met a zero pivot.
+    #[error("the matrix is singular: pivot {pivot} is zero")]
+    #[non_exhaustive]
+    Singular {
+        /// Its place on the diagonal, from 0.
+        pivot: usize,
+    },
+    /// A matrix has no Cholesky factor.
+    #[error("the matrix is not positive definite")]
+    NotPositiveDefinite,
+    /// A solve or a factorization is proved wrong, and so is every attempt to compute it again.
+    #[error("the result is wrong, and computing it again by other code gives no right one")]
+    Unsound,
 }
 
 impl Error {

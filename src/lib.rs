@@ -13,9 +13,11 @@ mod kernel;
 mod poly;
 mod ranges;
 pub mod study;
+mod verify;
 
 pub use error::Error;
 pub use gemm::*;
 pub use kernel::Operand;
 pub use nalgebra;
 pub use poly::Poly;
+pub use verify::{linalg, routines};

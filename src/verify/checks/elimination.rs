@@ -1,0 +1,162 @@
+//! LU, Cholesky, triangular solves and the inverse. Each row of a residual is weighed against the
+//! terms that made it, so the checks do not depend on how rows and columns are scaled.
+
+use nalgebra::Complex;
+
+use crate::field::{Field, Float};
+use crate::verify::residual::{Factor, Misfit, Probe, Structure, Triangle};
+
+/// The order of the rows after LAPACK's `interchanges`, which count from 1. `None` if one is out of range.
+pub fn row_order(interchanges: impl Iterator<Item = i64>, rows: usize) -> Option<Vec<usize>> {
+    let mut order = Vec::from_iter(0..rows);
+    for (row, other) in interchanges.enumerate() {
+        order.swap(row, usize::try_from(other).ok().filter(|other| (1..=rows).contains(other))? - 1);
+    }
+    Some(order)
+}
+
+/// The interchanges that give this order.
+pub fn interchanges(order: &[usize]) -> impl Iterator<Item = i64> {
+    let (mut rows, mut places) = (Vec::from_iter(0..order.len()), Vec::from_iter(0..order.len()));
+    order.iter().enumerate().map(move |(row, &wanted)| {
+        let other = places[wanted];
+        places.swap(rows[row], wanted);
+        rows.swap(row, other);
+        other as i64 + 1
+    })
+}
+
+/// The first zero on the diagonal. A subnormal number counts, since the library may flush it.
+pub fn zero_pivot<T: Float>(triangle: Factor<'_, T>) -> Option<usize> {
+    triangle.diagonal().position(|pivot| pivot.magnitude() < T::SMALLEST)
+}
+
+/// A matrix given as Pᵀ·F·G, where F and G are triangular, and P and G may be missing.
+#[derive(Clone, Copy, Debug)]
+pub struct System<'a, T> {
+    pub(crate) first: Factor<'a, T>,
+    pub(crate) second: Option<Factor<'a, T>>,
+    /// Row i of F·G is row `order[i]` of the matrix; or column i is that column, once transposed.
+    pub(crate) order: Option<&'a [usize]>,
+    pub(crate) is_transposed: bool,
+}
+
+impl<'a, T: Float> System<'a, T> {
+    /// A triangular matrix.
+    pub fn triangular(first: Factor<'a, T>) -> Self {
+        Self { first, second: None, order: None, is_transposed: false }
+    }
+
+    /// From L and U in one matrix, as `getrf` leaves them.
+    pub fn lu(packed: Factor<'a, T>, order: &'a [usize]) -> Self {
+        let (rows, cols) = packed.shape();
+        let l = packed.corner(rows, rows.min(cols)).read_as(Structure::Unit(Triangle::Lower));
+        let u = packed.corner(rows.min(cols), cols).read_as(Structure::Triangular(Triangle::Upper));
+        Self { second: Some(u), order: Some(order), ..Self::triangular(l) }
+    }
+
+    /// From the L of L·Lᴴ, or the U of Uᴴ·U.
+    pub fn cholesky(factor: Factor<'a, T>) -> Self {
+        let l = if factor.structure == Structure::Triangular(Triangle::Upper) {
+            factor.adjoint()
+        } else {
+            factor
+        };
+        Self { second: Some(l.adjoint()), ..Self::triangular(l) }
+    }
+
+    /// The transpose, conjugated or not.
+    #[must_use]
+    pub fn transpose(self, conjugate: bool) -> Self {
+        let turned = |factor: Factor<'a, T>| if conjugate { factor.adjoint() } else { factor.transpose() };
+        let (first, second) = self.second.map_or((self.first, None), |second| (second, Some(self.first)));
+        Self { first: turned(first), second: second.map(turned), is_transposed: !self.is_transposed, ..self }
+    }
+
+    pub(crate) fn times(self, x: &Probe) -> Probe {
+        let through = |x: &Probe| match self.second {
+            Some(second) => self.first.times(&second.times(x)),
+            None => self.first.times(x),
+        };
+        match self.order {
+            None => through(x),
+            Some(order) if self.is_transposed => through(&x.select(order.iter().copied())),
+            Some(order) => {
+                let mut places = vec![0; order.len()];
+                order.iter().enumerate().for_each(|(place, &row)| places[row] = place);
+                through(x).select(places.into_iter())
+            }
+        }
+    }
+
+    /// Whether the matrix times `x` is α·`b`.
+    pub fn solved(self, x: Factor<'_, T>, alpha: T, b: Factor<'_, T>) -> Misfit {
+        let (order, count) = x.shape();
+        let probe = Probe::against(&b.column_sizes());
+        let residual = self.times(&x.times(&probe)).less(alpha.to_complex(), &b.times(&probe));
+        Misfit::entrywise::<T>(&residual, order, order + count)
+    }
+
+    /// Whether `x` is the inverse. A method keeps X·A − I or A·X − I small, but seldom both.
+    pub fn inverted(self, x: Factor<'_, T>) -> Misfit {
+        let n = x.shape().0;
+        let from_the_left = |matrix: Self, x: Factor<'_, T>| {
+            // The rows of the inverse are as large as the columns of the matrix are small.
+            let sizes = x.transpose().column_sizes();
+            let probe = Probe::against(&Vec::from_iter(sizes.into_iter().map(f64::recip)));
+            Misfit::entrywise::<T>(&x.times(&matrix.times(&probe)).less(1.0, &probe), 2 * n, 2 * n)
+        };
+        match from_the_left(self, x) {
+            left if left.passes() => left,
+            left => Some(from_the_left(self.transpose(false), x.transpose()))
+                .filter(|right| right.noise < left.noise)
+                .unwrap_or(left),
+        }
+    }
+
+    fn equals(self, a: Factor<'_, T>, column_sizes: &[f64]) -> Misfit {
+        let ((rows, cols), probe) = (a.shape(), Probe::against(column_sizes));
+        Misfit::entrywise::<T>(&self.times(&probe).less(1.0, &a.times(&probe)), rows.min(cols), 2 * cols)
+    }
+}
+
+/// Whether `factors` multiply to `a`.
+pub fn lu<T: Float>(a: Factor<'_, T>, factors: System<'_, T>) -> Misfit {
+    factors.equals(a, &a.column_sizes())
+}
+
+/// Whether `factor` is the Cholesky factor of `a`.
+pub fn cholesky<T: Float>(a: Factor<'_, T>, factor: Factor<'_, T>) -> Misfit {
+    let sizes = Vec::from_iter(a.diagonal().map(|entry| entry.magnitude().sqrt()));
+    let is_positive = factor.diagonal().all(|pivot| pivot.parts().0 > 0.0);
+    System::cholesky(factor).equals(a, &sizes).and(Misfit::unless(is_positive))
+}
+
+/// Whether a Cholesky factorization may honestly have stopped at this pivot, which counts from 0.
+///
+/// The part before it must be right. That part gives the z whose zᴴ·A·z is the pivot, and rounding
+/// moves that by a few units of (Σ|zᵢ|·√aᵢᵢ)² at most.
+pub fn cholesky_failure<T: Float>(a: Factor<'_, T>, factor: Factor<'_, T>, pivot: usize) -> Misfit {
+    if pivot >= a.shape().0 {
+        return Misfit::ABSURD;
+    }
+    let before = factor.corner(pivot, pivot);
+    let l = System::cholesky(before).first;
+    let entry = |row, col| l.entries.get(row, col).to_complex();
+    let mut z = Vec::from_iter((0..pivot).map(|row| a.get(row, pivot).to_complex()));
+    for col in 0..pivot {
+        let solved = z[col].unscale(entry(col, col).re);
+        z[col] = solved;
+        (col + 1..pivot).for_each(|row| z[row] -= entry(row, col) * solved);
+    }
+    let remainder = a.get(pivot, pivot).parts().0 - z.iter().map(Complex::norm_sqr).sum::<f64>();
+    for col in (0..pivot).rev() {
+        let known: Complex<f64> = (col + 1..pivot).map(|row| entry(row, col).conj() * z[row]).sum();
+        z[col] = (z[col] - known).unscale(entry(col, col).re);
+    }
+    let weights = z.into_iter().map(Field::magnitude).chain([1.0]);
+    let reach: f64 = weights.zip(a.diagonal()).map(|(z, entry)| z * entry.magnitude().sqrt()).sum();
+    let ratio = if remainder > T::SMALLEST { remainder / reach / reach } else { 0.0 };
+    // LAPACK does not promise what a failed call leaves behind, so nothing is proved.
+    cholesky(a.corner(pivot, pivot), before).and(Misfit::of_sums::<T>(ratio, pivot, pivot)).loosened(1.0)
+}

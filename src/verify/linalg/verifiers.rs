@@ -1,0 +1,141 @@
+//! Judging a solution or a factorization that something else computed.
+
+use super::report::Report;
+use crate::field::norm;
+use crate::verify::checks::{self, System};
+use crate::verify::ladder::{Cause, Outcome};
+use crate::verify::residual::{Factor, Misfit, Probe, Structure, Triangle};
+use crate::verify::unchecked::Scalar;
+use crate::{Error, Operand};
+
+pub(super) const LOWER: Structure = Structure::Triangular(Triangle::Lower);
+const UPPER: Structure = Structure::Triangular(Triangle::Upper);
+
+pub(super) fn expect_shape(
+    operation: &'static str,
+    left: (usize, usize),
+    right: (usize, usize),
+) -> Result<(), Error> {
+    if left == right { Ok(()) } else { Err(Error::Shape { operation, left, right }) }
+}
+
+/// The square `a` as a Hermitian matrix, from its lower triangle.
+pub(super) fn hermitian<T: Scalar>(a: Operand<'_, T>) -> Result<Factor<'_, T>, Error> {
+    expect_shape("A against its transpose", a.shape(), a.transpose().shape())?;
+    Ok(Factor::general(a).read_as(Structure::Hermitian(Triangle::Lower)))
+}
+
+/// An estimate of the Frobenius norm of `product` − `target`, over `scale`.
+fn distance<T: Scalar>(target: Factor<'_, T>, scale: f64, product: impl FnOnce(&Probe) -> Probe) -> f64 {
+    let probe = Probe::random(target.shape().1);
+    let error = product(&probe).less(1.0, &target.times(&probe)).norm();
+    if error == 0.0 { 0.0 } else { error / scale }
+}
+
+pub(super) fn factors_error<T: Scalar>(a: Factor<'_, T>, factors: System<'_, T>) -> f64 {
+    distance(a, a.norm(), |probe| factors.times(probe))
+}
+
+pub(super) fn solve_error<T: Scalar>(a: Factor<'_, T>, b: Factor<'_, T>, x: Factor<'_, T>) -> f64 {
+    distance(b, a.norm() * x.norm() + b.norm(), |probe| a.times(&x.times(probe)))
+}
+
+pub(super) fn qr_error<T: Scalar>(a: Factor<'_, T>, q: Factor<'_, T>, r: Factor<'_, T>) -> f64 {
+    distance(a, a.norm(), |probe| q.times(&r.times(probe)))
+}
+
+/// With nothing to ask again, a result is faulty only past what any honest run leaves.
+fn judged<T: Scalar>(inputs: &[Factor<'_, T>], misfit: Misfit, backward_error: f64) -> Report {
+    let outcome = if misfit.excess <= 1.0 {
+        Outcome::Clean
+    } else if inputs.iter().any(|input| !input.is_finite() || input.is_delicate()) {
+        Outcome::Unchecked
+    } else {
+        Outcome::Refused(Cause::Repeats)
+    };
+    Report { outcome, backward_error }
+}
+
+/// Checks that A·`x` = B as nearly as a backward stable method would make it.
+///
+/// # Errors
+/// [`Error::Shape`].
+pub fn verify_solve<'a, T: Scalar>(
+    a: impl Into<Operand<'a, T>>,
+    b: impl Into<Operand<'a, T>>,
+    x: impl Into<Operand<'a, T>>,
+) -> Result<Report, Error> {
+    let (a, b, x) = (Factor::general(a), Factor::general(b), Factor::general(x));
+    let ((m, n), count) = (a.shape(), b.shape().1);
+    expect_shape("B against the rows of A", b.shape(), (m, count))?;
+    expect_shape("X against the columns of A and of B", x.shape(), (n, count))?;
+    let probe = Probe::against(&b.column_sizes());
+    let (solution, given) = (x.times(&probe), b.times(&probe));
+    let size = |probe: &Probe| norm(probe.planes()[2].iter().copied());
+    let scale = a.norm() * size(&solution) + size(&given);
+    let misfit = Misfit::normwise::<T>(a.times(&solution).less(1.0, &given).norm(), scale, m.max(n).max(1));
+    Ok(judged(&[a, b], misfit, solve_error(a, b, x)))
+}
+
+/// Checks that row i of L·U is row `order[i]` of A. Only the lower triangle of `l` and the upper
+/// one of `u` are read.
+///
+/// # Errors
+/// [`Error::Shape`], or [`Error::Invalid`] unless `order` names each row once.
+pub fn verify_lu<'a, T: Scalar>(
+    a: impl Into<Operand<'a, T>>,
+    l: impl Into<Operand<'a, T>>,
+    u: impl Into<Operand<'a, T>>,
+    order: &[usize],
+) -> Result<Report, Error> {
+    let (a, l, u) =
+        (Factor::general(a), Factor::general(l).read_as(LOWER), Factor::general(u).read_as(UPPER));
+    expect_factors(a, l, u)?;
+    let mut sorted = order.to_vec();
+    sorted.sort_unstable();
+    if !sorted.into_iter().eq(0..a.shape().0) {
+        return Err(Error::invalid(
+            "order",
+            format!("it must name each of the {} rows once, from 0", a.shape().0),
+        ));
+    }
+    let factors = System { second: Some(u), order: Some(order), ..System::triangular(l) };
+    Ok(judged(&[a], checks::lu(a, factors), factors_error(a, factors)))
+}
+
+/// Checks that L·Lᴴ = A. Only the lower triangles are read.
+///
+/// # Errors
+/// [`Error::Shape`].
+pub fn verify_cholesky<'a, T: Scalar>(
+    a: impl Into<Operand<'a, T>>,
+    l: impl Into<Operand<'a, T>>,
+) -> Result<Report, Error> {
+    let (a, l) = (hermitian(a.into())?, Factor::general(l).read_as(LOWER));
+    expect_shape("A against L", a.shape(), l.shape())?;
+    Ok(judged(&[a], checks::cholesky(a, l), factors_error(a, System::cholesky(l))))
+}
+
+/// Checks that Q·R = A, and that the columns of Q are orthonormal. Q may be thin or square. Only
+/// the upper triangle of `r` is read.
+///
+/// # Errors
+/// [`Error::Shape`].
+pub fn verify_qr<'a, T: Scalar>(
+    a: impl Into<Operand<'a, T>>,
+    q: impl Into<Operand<'a, T>>,
+    r: impl Into<Operand<'a, T>>,
+) -> Result<Report, Error> {
+    let (a, q, r) = (Factor::general(a), Factor::general(q), Factor::general(r).read_as(UPPER));
+    expect_factors(a, q, r)?;
+    Ok(judged(&[a], checks::qr(a, q, r), qr_error(a, q, r)))
+}
+
+fn expect_factors<T: Scalar>(
+    a: Factor<'_, T>,
+    left: Factor<'_, T>,
+    right: Factor<'_, T>,
+) -> Result<(), Error> {
+    expect_shape("the first factor against the second", left.shape(), (left.shape().0, right.shape().0))?;
+    expect_shape("A against the product of its factors", a.shape(), (left.shape().0, right.shape().1))
+}

@@ -1,0 +1,227 @@
+//! A matrix of which only a part may be stored.
+
+use nalgebra::DMatrix;
+
+use super::pass::{Part, accumulate};
+use super::probe::Probe;
+use crate::field::Float;
+use crate::{Element, Error, Operand};
+
+/// One of the two triangles of a matrix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Triangle {
+    /// On and below the diagonal.
+    Lower,
+    /// On and above the diagonal.
+    Upper,
+}
+
+/// Which entries of a matrix are stored, and what the others are. Those others are never read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Structure {
+    /// All are stored.
+    General,
+    /// The others are zero.
+    Triangular(Triangle),
+    /// The others are zero, and the diagonal is ones and not stored either.
+    Unit(Triangle),
+    /// The others mirror these.
+    Symmetric(Triangle),
+    /// The others mirror these, conjugated. The diagonal is taken as real.
+    Hermitian(Triangle),
+}
+
+impl Structure {
+    /// The structure of the transpose.
+    #[must_use]
+    pub fn transpose(mut self) -> Self {
+        if let Self::Triangular(side) | Self::Unit(side) | Self::Symmetric(side) | Self::Hermitian(side) =
+            &mut self
+        {
+            *side = if *side == Triangle::Lower { Triangle::Upper } else { Triangle::Lower };
+        }
+        self
+    }
+
+    /// The rows that are stored in a column of a matrix with this many.
+    #[inline]
+    pub fn stored_rows(self, col: usize, rows: usize) -> std::ops::Range<usize> {
+        let unit = usize::from(matches!(self, Self::Unit(_)));
+        match self.part() {
+            Part::All => 0..rows,
+            Part::Below => (col + unit).min(rows)..rows,
+            Part::Above => 0..(col + 1 - unit).min(rows),
+        }
+    }
+
+    #[inline]
+    fn part(self) -> Part {
+        match self {
+            Self::General => Part::All,
+            Self::Triangular(side) | Self::Unit(side) | Self::Symmetric(side) | Self::Hermitian(side) => {
+                if side == Triangle::Lower {
+                    Part::Below
+                } else {
+                    Part::Above
+                }
+            }
+        }
+    }
+}
+
+/// A matrix as a BLAS or LAPACK routine sees it.
+#[derive(Clone, Copy, Debug)]
+pub struct Factor<'a, T> {
+    /// The memory.
+    pub entries: Operand<'a, T>,
+    /// How to read it.
+    pub structure: Structure,
+}
+
+impl<'a, T: Float> Factor<'a, T> {
+    /// A matrix with every entry stored.
+    pub fn general(entries: impl Into<Operand<'a, T>>) -> Self {
+        Self { entries: entries.into(), structure: Structure::General }
+    }
+
+    /// The same memory, read in another way.
+    #[must_use]
+    pub fn read_as(self, structure: Structure) -> Self {
+        Self { structure, ..self }
+    }
+
+    /// The transpose.
+    #[must_use]
+    pub fn transpose(self) -> Self {
+        Self { entries: self.entries.transpose(), structure: self.structure.transpose() }
+    }
+
+    /// The conjugate transpose.
+    #[must_use]
+    pub fn adjoint(self) -> Self {
+        Self { entries: self.entries.adjoint(), structure: self.structure.transpose() }
+    }
+
+    /// The first rows and columns.
+    #[must_use]
+    pub fn corner(self, rows: usize, cols: usize) -> Self {
+        Self { entries: self.entries.rows(0..rows).cols(0..cols), ..self }
+    }
+
+    /// Rows and columns.
+    pub fn shape(self) -> (usize, usize) {
+        self.entries.shape()
+    }
+
+    /// One entry, stored or not.
+    #[inline]
+    pub fn get(self, row: usize, col: usize) -> T {
+        match self.structure {
+            Structure::Unit(_) if row == col => T::one(),
+            Structure::Hermitian(_) if row == col => T::from_parts(self.entries.get(row, col).parts().0, 0.0),
+            structure if structure.stored_rows(col, self.shape().0).contains(&row) => {
+                self.entries.get(row, col)
+            }
+            Structure::Symmetric(_) => self.entries.get(col, row),
+            Structure::Hermitian(_) => self.entries.get(col, row).conjugated(),
+            _ => T::zero(),
+        }
+    }
+
+    pub(crate) fn diagonal(self) -> impl Iterator<Item = T> + Clone {
+        (0..self.shape().0.min(self.shape().1)).map(move |index| self.get(index, index))
+    }
+
+    fn stored(self) -> impl Iterator<Item = T> {
+        let (rows, cols) = self.shape();
+        (0..cols)
+            .flat_map(move |col| self.structure.stored_rows(col, rows).map(move |row| self.get(row, col)))
+    }
+
+    /// Whether no entry is NaN or infinite.
+    pub fn is_finite(self) -> bool {
+        self.stored().all(T::finite)
+    }
+
+    /// Whether the matrix, or one of its pivots, is so near overflow or underflow that honest
+    /// libraries may lose all accuracy. LAPACK rescales a factor 1/u from either end, and the limits
+    /// leave that much again. Complex division may square its operands.
+    pub fn is_delicate(self) -> bool {
+        let margin = T::UNIT_ROUNDOFF.powi(2);
+        let tame = match T::HAS_IMAGINARY {
+            true => T::SMALLEST.sqrt()..T::LARGEST.sqrt(),
+            false => T::SMALLEST / margin..T::LARGEST * margin,
+        };
+        let largest = self.stored().map(T::magnitude).fold(0.0, f64::max);
+        self.diagonal().map(T::magnitude).chain([largest]).any(|size| size != 0.0 && !tame.contains(&size))
+    }
+
+    /// A copy with every entry written out.
+    ///
+    /// # Errors
+    /// [`Error::Memory`].
+    pub fn to_matrix(self) -> Result<DMatrix<T>, Error>
+    where
+        T: Element,
+    {
+        let mut copy = T::zero_matrix(self.shape().0, self.shape().1)?;
+        for (col, mut column) in copy.column_iter_mut().enumerate() {
+            column.iter_mut().enumerate().for_each(|(row, entry)| *entry = self.get(row, col));
+        }
+        Ok(copy)
+    }
+
+    fn sums<const SQUARES: bool>(self, x: &Probe) -> Probe {
+        let (mut sums, part) = (Probe::zeros(self.shape().0), self.structure.part());
+        accumulate::<T, SQUARES>(self.entries, part, x, &mut sums);
+        let mirror = match self.structure {
+            Structure::General => return sums,
+            Structure::Symmetric(_) => Some(self.entries.transpose()),
+            Structure::Hermitian(_) => Some(self.entries.adjoint()),
+            _ => None,
+        };
+        if let Some(mirror) = mirror {
+            accumulate::<T, SQUARES>(mirror, part.transpose(), x, &mut sums);
+        }
+        for (index, entry) in self.diagonal().enumerate() {
+            let size = entry.magnitude() * x.size(index);
+            let size = sums.size(index) + if SQUARES { size * size } else { size };
+            sums.set(index, sums.value(index) + entry.to_complex() * x.value(index), size);
+        }
+        sums
+    }
+
+    /// The product with a probe. Where squares leave the range of a double, the size is the plain
+    /// sum of the terms, which is never smaller.
+    fn times_exactly(self, x: &Probe) -> Probe {
+        let (mut sums, mut plain) = (self.sums::<true>(x), None);
+        let is_single = T::UNIT_ROUNDOFF > f64::EPSILON;
+        for (row, size) in sums.planes_mut()[2].iter_mut().enumerate() {
+            *size = match is_single || size.is_nan() || (1e-280..f64::MAX).contains(size) {
+                true => size.sqrt(),
+                false => plain.get_or_insert_with(|| self.sums::<false>(x)).size(row),
+            };
+        }
+        sums
+    }
+
+    /// The product with a probe. Its sizes allow for any entry or term having been flushed to zero.
+    pub(crate) fn times(self, x: &Probe) -> Probe {
+        let (mut product, weights) = (self.times_exactly(x), x.planes()[2].iter().sum::<f64>());
+        let flushed = T::SMALLEST / T::UNIT_ROUNDOFF * weights + f64::MIN_POSITIVE / T::UNIT_ROUNDOFF;
+        product.planes_mut()[2].iter_mut().for_each(|size| *size += flushed);
+        product
+    }
+
+    /// About the 2-norm of each column.
+    pub(crate) fn column_sizes(self) -> Vec<f64> {
+        self.transpose().times_exactly(&Probe::gauge(self.shape().0, 1.0)).planes()[2].to_vec()
+    }
+
+    /// The Frobenius norm.
+    pub(crate) fn norm(self) -> f64 {
+        let scale = self.column_sizes().into_iter().fold(1e-300, f64::max);
+        let squares = self.sums::<true>(&Probe::gauge(self.shape().1, scale.recip()));
+        scale * squares.planes()[2].iter().sum::<f64>().sqrt()
+    }
+}

@@ -1,0 +1,87 @@
+//! How badly a result fits its inputs.
+
+use super::probe::Probe;
+use crate::field::{Field, Float};
+
+/// A residual, against what rounding usually leaves and against the most that it can leave.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Misfit {
+    /// The residual over the likely rounding noise. Above 1 the result is suspect.
+    pub(crate) noise: f64,
+    /// The residual over what no honest run reaches.
+    pub(crate) excess: f64,
+    /// Whether that limit follows from a proof, and not from measurement.
+    pub(crate) is_proved: bool,
+}
+
+fn or_infinite(ratio: f64) -> f64 {
+    if ratio.is_nan() { f64::INFINITY } else { ratio }
+}
+
+impl Misfit {
+    /// Nothing is amiss.
+    pub const NONE: Self = Self { noise: 0.0, excess: 0.0, is_proved: true };
+    /// No rounding explains the result: a pivot is out of range, say.
+    pub const ABSURD: Self = Self { noise: f64::INFINITY, excess: f64::INFINITY, is_proved: true };
+    /// The routine reported a failure that may be honest. Only another run can tell.
+    pub const FAILED: Self = Self { noise: f64::INFINITY, excess: 0.0, is_proved: false };
+
+    /// [`ABSURD`](Self::ABSURD) unless something that must hold does.
+    pub fn unless(holds: bool) -> Self {
+        if holds { Self::NONE } else { Self::ABSURD }
+    }
+
+    /// Each entry of a residual against its own size, for elimination, substitution and products.
+    /// The routine summed `terms` terms, and the check summed `width`.
+    pub(crate) fn entrywise<T: Float>(residual: &Probe, terms: usize, width: usize) -> Self {
+        let ratio = |index| match residual.size(index) {
+            f64::INFINITY => f64::INFINITY,
+            size => or_infinite(residual.value(index).magnitude() / size),
+        };
+        Self::of_sums::<T>((0..residual.len()).map(ratio).fold(0.0, f64::max), terms, width)
+    }
+
+    /// The same from the ratio of a residual to its size.
+    pub(crate) fn of_sums<T: Float>(ratio: f64, terms: usize, width: usize) -> Self {
+        let units = or_infinite(ratio) / T::UNIT_ROUNDOFF / if T::HAS_IMAGINARY { 1.5 } else { 1.0 };
+        // The check works in double precision, so beside single precision its own noise is nothing.
+        let n = (terms + if T::UNIT_ROUNDOFF < f64::EPSILON { width } else { 0 }) as f64;
+        // A sum of n terms has a standard deviation of about 0.3·√n units of its size, and this is
+        // ten of those. At worst it errs by n units of the plain sum of its terms (Rump and
+        // Jeannerod), which is at most √n sizes. A solve has up to four such sums in a row.
+        let (likely, worst) = (8.0 + 3.0 * n.sqrt(), 4.0 * (n + 16.0).powf(1.5));
+        Self { noise: units / likely, excess: units / worst, is_proved: true }
+    }
+
+    /// An error against the scale of the whole problem of order `n`, for orthogonal methods.
+    pub(crate) fn normwise<T: Float>(error: f64, scale: f64, n: usize) -> Self {
+        let (n, flushed) = (n as f64, n as f64 * T::SMALLEST);
+        let units = if scale.is_finite() {
+            or_infinite(error / (T::UNIT_ROUNDOFF * scale + flushed))
+        } else {
+            f64::INFINITY
+        };
+        // There is no usable proof. LAPACK's own testers allow 40·n to 100·n units.
+        let (likely, worst) = (32.0 + 4.0 * n.sqrt(), 50.0 * (n + 16.0));
+        Self { noise: units / likely, excess: units / worst, is_proved: false }
+    }
+
+    /// The worse of two.
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        let is_proved = self.is_proved && other.is_proved;
+        Self { noise: self.noise.max(other.noise), excess: self.excess.max(other.excess), is_proved }
+    }
+
+    /// For a method whose honest error may be `factor` times the usual limit.
+    #[must_use]
+    pub fn loosened(self, factor: f64) -> Self {
+        let excess = if self.excess.is_finite() { self.excess / factor } else { self.excess };
+        Self { excess, is_proved: false, ..self }
+    }
+
+    /// Whether the residual is no more than the likely noise.
+    pub fn passes(self) -> bool {
+        self.noise <= 1.0
+    }
+}

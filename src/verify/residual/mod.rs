@@ -1,0 +1,12 @@
+//! Testing an identity between matrices, such as P·A = L·U, in O(n²): both sides multiply one
+//! pseudo-random vector, and the difference is weighed against the rounding noise.
+
+mod factor;
+mod misfit;
+mod pass;
+mod probe;
+
+pub use factor::{Factor, Structure, Triangle};
+pub use misfit::Misfit;
+pub(super) use pass::reflect;
+pub(super) use probe::Probe;

@@ -1,0 +1,310 @@
+//! One pass over a matrix or one of its strict triangles, which multiplies a probe and sums the sizes
+//! of the terms. The loops are safe code, which the compiler vectorises for each instruction set.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use faer::MatRef;
+use nalgebra::Complex;
+use pulp::{Arch, Simd, WithSimd};
+
+use super::probe::Probe;
+use crate::Operand;
+use crate::field::Float;
+
+/// The columns that are read side by side, and the sums kept apart in each: one AVX-512 register.
+const GROUP: usize = 4;
+const LANES: usize = 8;
+
+/// The entries that a pass reads.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Part {
+    All,
+    Below,
+    Above,
+}
+
+impl Part {
+    pub fn transpose(self) -> Self {
+        match self {
+            Self::All => Self::All,
+            Self::Below => Self::Above,
+            Self::Above => Self::Below,
+        }
+    }
+
+    #[inline(always)]
+    fn rows(self, col: usize, rows: usize) -> Range<usize> {
+        match self {
+            Self::All => 0..rows,
+            Self::Below => (col + 1).min(rows)..rows,
+            Self::Above => 0..col.min(rows),
+        }
+    }
+}
+
+/// Adds `part` of `matrix` times `x` to `sums`. Their sizes gain the squares of the terms, or
+/// without `SQUARES` the terms' absolute values.
+pub fn accumulate<T: Float, const SQUARES: bool>(
+    matrix: Operand<'_, T>,
+    part: Part,
+    x: &Probe,
+    sums: &mut Probe,
+) {
+    accumulate_on::<T, SQUARES>(Arch::new(), matrix, part, x, sums);
+}
+
+fn accumulate_on<T: Float, const SQUARES: bool>(
+    arch: Arch,
+    matrix: Operand<'_, T>,
+    part: Part,
+    x: &Probe,
+    sums: &mut Probe,
+) {
+    let ((rows, cols), stored, sign) =
+        (matrix.shape(), matrix.stored, if matrix.conjugate { -1.0 } else { 1.0 });
+    assert_eq!((rows, cols), (sums.len(), x.len()));
+    let (x, sums) = (x.planes(), sums.planes_mut());
+    if stored.row_stride() == 1 && (stored.col_stride() != 1 || rows >= cols) {
+        arch.dispatch(Pass::<T, SQUARES, false> { stored, sign, part, x, sums });
+    } else if stored.col_stride() == 1 {
+        arch.dispatch(Pass::<T, SQUARES, true> {
+            stored: stored.transpose(),
+            sign,
+            part: part.transpose(),
+            x,
+            sums,
+        });
+    } else {
+        plain::<T, SQUARES>(matrix, part, x, sums);
+    }
+}
+
+/// The reference, for any strides.
+fn plain<T: Float, const SQUARES: bool>(
+    matrix: Operand<'_, T>,
+    part: Part,
+    x: [&[f64]; 3],
+    mut sums: [&mut [f64]; 3],
+) {
+    let (rows, cols) = matrix.shape();
+    for (row, col) in (0..cols).flat_map(|col| part.rows(col, rows).map(move |row| (row, col))) {
+        let added = term::<T, SQUARES>(matrix.get(row, col), 1.0, x.map(|plane| plane[col]));
+        sums.iter_mut().zip(added).for_each(|(plane, added)| plane[row] += added);
+    }
+}
+
+/// The real part, imaginary part and size of an entry times a value of a probe.
+#[inline(always)]
+fn term<T: Float, const SQUARES: bool>(entry: T, sign: f64, [x, y, size]: [f64; 3]) -> [f64; 3] {
+    let (re, im) = entry.parts();
+    if !T::HAS_IMAGINARY {
+        let scaled = re * size;
+        return [re * x, 0.0, if SQUARES { scaled * scaled } else { scaled.abs() }];
+    }
+    let (im, p, q) = (sign * im, re * size, im * size);
+    [re * x - im * y, re * y + im * x, if SQUARES { p * p + q * q } else { p.abs() + q.abs() }]
+}
+
+/// `stored` has contiguous columns. With `DOTS` it is the transpose of the matrix.
+struct Pass<'a, T, const SQUARES: bool, const DOTS: bool> {
+    stored: MatRef<'a, T>,
+    sign: f64,
+    part: Part,
+    x: [&'a [f64]; 3],
+    sums: [&'a mut [f64]; 3],
+}
+
+impl<T: Float, const SQUARES: bool, const DOTS: bool> WithSimd for Pass<'_, T, SQUARES, DOTS> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, _: S) {
+        let (rows, cols) = (self.stored.nrows(), self.stored.ncols());
+        for first in (0..cols).step_by(GROUP) {
+            // The rows that a whole group shares go together, and the ragged ends alone.
+            let (left, right) = (self.part.rows(first, rows), self.part.rows(first + GROUP - 1, rows));
+            let shared = if first + GROUP <= cols { right.start..left.end } else { 0..0 };
+            self.columns::<GROUP>(first, shared.clone());
+            for col in first..cols.min(first + GROUP) {
+                let own = self.part.rows(col, rows);
+                self.columns::<1>(col, own.start..shared.start.min(own.end));
+                self.columns::<1>(col, shared.end.max(own.start)..own.end);
+            }
+        }
+    }
+}
+
+impl<T: Float, const SQUARES: bool, const DOTS: bool> Pass<'_, T, SQUARES, DOTS> {
+    #[inline(always)]
+    fn columns<const G: usize>(&mut self, first: usize, rows: Range<usize>) {
+        if rows.is_empty() {
+            return;
+        }
+        let columns: [&[T]; G] = from_fn(|g| contiguous(self.stored, first + g, rows.clone()));
+        let (x, [re, im, sizes]) = (self.x, &mut self.sums);
+        if DOTS {
+            let totals = dots::<T, SQUARES, G>(columns, self.sign, x.map(|plane| &plane[rows.clone()]));
+            for (col, total) in (first..).zip(totals) {
+                (re[col], im[col], sizes[col]) =
+                    (re[col] + total[0], im[col] + total[1], sizes[col] + total[2]);
+            }
+        } else {
+            let x = from_fn(|g| x.map(|plane| plane[first + g]));
+            let (re, im, sizes) = (&mut re[rows.clone()], &mut im[rows.clone()], &mut sizes[rows]);
+            add_multiples::<T, SQUARES, G>(columns, self.sign, x, re, im, sizes);
+        }
+    }
+}
+
+#[inline(always)]
+fn contiguous<T>(stored: MatRef<'_, T>, col: usize, rows: Range<usize>) -> &[T] {
+    let column = stored.col(col).subrows(rows.start, rows.len());
+    column.try_as_col_major().expect("the row stride was seen to be 1").as_slice()
+}
+
+// Closures would not inherit the instruction set, hence the indexed loops.
+#[allow(clippy::needless_range_loop)]
+#[inline(always)]
+fn add_multiples<T: Float, const SQUARES: bool, const G: usize>(
+    mut columns: [&[T]; G],
+    sign: f64,
+    x: [[f64; 3]; G],
+    re: &mut [f64],
+    im: &mut [f64],
+    sizes: &mut [f64],
+) {
+    let rows = re.len();
+    let (im, sizes) = (&mut im[..rows], &mut sizes[..rows]);
+    for g in 0..G {
+        columns[g] = &columns[g][..rows];
+    }
+    for row in 0..rows {
+        let mut sum = term::<T, SQUARES>(columns[0][row], sign, x[0]);
+        for g in 1..G {
+            let added = term::<T, SQUARES>(columns[g][row], sign, x[g]);
+            sum = [sum[0] + added[0], sum[1] + added[1], sum[2] + added[2]];
+        }
+        re[row] += sum[0];
+        sizes[row] += sum[2];
+        if T::HAS_IMAGINARY {
+            im[row] += sum[1];
+        }
+    }
+}
+
+#[allow(clippy::needless_range_loop)]
+#[inline(always)]
+fn dots<T: Float, const SQUARES: bool, const G: usize>(
+    columns: [&[T]; G],
+    sign: f64,
+    x: [&[f64]; 3],
+) -> [[f64; 3]; G] {
+    let (rows, mut totals) = (x[0].len(), [[0.0; 3]; G]);
+    let whole = rows - rows % LANES;
+    for g in 0..G {
+        let mut lanes = [[0.0; LANES]; 3];
+        let entries = columns[g][..whole].as_chunks::<LANES>().0;
+        let (re, im, sizes) = (
+            x[0][..whole].as_chunks::<LANES>().0,
+            x[1][..whole].as_chunks::<LANES>().0,
+            x[2][..whole].as_chunks::<LANES>().0,
+        );
+        for chunk in 0..whole / LANES {
+            for lane in 0..LANES {
+                let x = [re[chunk][lane], im[chunk][lane], sizes[chunk][lane]];
+                let added = term::<T, SQUARES>(entries[chunk][lane], sign, x);
+                lanes[0][lane] += added[0];
+                lanes[2][lane] += added[2];
+                if T::HAS_IMAGINARY {
+                    lanes[1][lane] += added[1];
+                }
+            }
+        }
+        for row in whole..rows {
+            let added = term::<T, SQUARES>(columns[g][row], sign, [x[0][row], x[1][row], x[2][row]]);
+            totals[g] = [totals[g][0] + added[0], totals[g][1] + added[1], totals[g][2] + added[2]];
+        }
+        for plane in 0..3 {
+            for lane in 0..LANES {
+                totals[g][plane] += lanes[plane][lane];
+            }
+        }
+    }
+    totals
+}
+
+/// x ← H₀·H₁·…·x, where Hⱼ = I − τⱼ·v·vᴴ and v is 1 followed by column j of `vectors` below its
+/// diagonal. Returns how far the worst of them is from unitary. The columns are contiguous.
+pub fn reflect<T: Float>(vectors: Operand<'_, T>, factors: &[T], x: &mut Probe) -> f64 {
+    Arch::new().dispatch(Reflections { stored: vectors.stored, factors, x })
+}
+
+struct Reflections<'a, T> {
+    stored: MatRef<'a, T>,
+    factors: &'a [T],
+    x: &'a mut Probe,
+}
+
+impl<T: Float> WithSimd for Reflections<'_, T> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> f64 {
+        let (rows, mut worst) = (self.x.len(), 0.0_f64);
+        let [re, im, sizes] = self.x.planes_mut();
+        sizes.fill(1.0);
+        for (col, factor) in self.factors.iter().enumerate().rev().filter(|(_, factor)| !factor.is_zero()) {
+            let (factor, below, v) =
+                (factor.to_complex(), col + 1..rows, contiguous(self.stored, col, col + 1..rows));
+            let x = [&re[below.clone()], &im[below.clone()], &sizes[below.clone()]];
+            let [[dot_re, dot_im, squares]] = dots::<T, true, 1>([v], -1.0, x);
+            let step = -factor * Complex::new(re[col] + dot_re, im[col] + dot_im);
+            (re[col], im[col]) = (re[col] + step.re, im[col] + step.im);
+            let (re, im, sizes) = (&mut re[below.clone()], &mut im[below.clone()], &mut sizes[below]);
+            add_multiples::<T, true, 1>([v], 1.0, [[step.re, step.im, 0.0]], re, im, sizes);
+            let defect = (factor.norm_sqr() * (1.0 + squares) - 2.0 * factor.re).abs();
+            worst = if defect.is_nan() { f64::INFINITY } else { worst.max(defect) };
+        }
+        worst
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::DMatrix;
+
+    use super::*;
+
+    /// Small integers, so that every order of summation is exact.
+    fn agrees_with_plain<T: Float, const SQUARES: bool>() {
+        let entry =
+            |i: usize, j: usize| T::from_parts(((7 * i + j * j) % 9) as f64 - 4.0, ((i + 3 * j) % 5) as f64);
+        for (rows, cols) in [(1, 1), (1, 9), (9, 1), (7, 5), (16, 48), (67, 33), (40, 40)] {
+            let stored = DMatrix::from_fn(rows, cols, entry);
+            for matrix in [Operand::from(&stored), Operand::from(&stored).adjoint()] {
+                let mut x = Probe::zeros(matrix.shape().1);
+                (0..x.len()).for_each(|j| x.set(j, entry(j, 2).to_complex(), (j % 3) as f64));
+                for part in [Part::All, Part::Below, Part::Above] {
+                    let mut expected = Probe::zeros(matrix.shape().0);
+                    plain::<T, SQUARES>(matrix, part, x.planes(), expected.planes_mut());
+                    for arch in crate::kernel::supported() {
+                        let mut sums = Probe::zeros(matrix.shape().0);
+                        accumulate_on::<T, SQUARES>(arch, matrix, part, &x, &mut sums);
+                        assert_eq!(sums.planes(), expected.planes(), "{rows}×{cols}, {part:?}, {arch:?}");
+                    }
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn every_instruction_set_agrees_with_the_plain_pass() {
+        agrees_with_plain::<f32, true>();
+        agrees_with_plain::<f64, true>();
+        agrees_with_plain::<f64, false>();
+        agrees_with_plain::<Complex<f32>, true>();
+        agrees_with_plain::<Complex<f64>, true>();
+        agrees_with_plain::<Complex<f64>, false>();
+    }
+}

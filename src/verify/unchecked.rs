@@ -1,0 +1,160 @@
+//! Factorizations and solves without any check: by faer, and by nalgebra as a second opinion.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor as llt;
+use faer::linalg::lu::partial_pivoting::factor as plu;
+use faer::linalg::triangular_solve as substitution;
+use faer::{Conj, Par};
+use nalgebra::{Complex, DMatrix, DVector};
+
+use super::checks::System;
+use super::residual::{Factor, Structure, Triangle};
+use crate::kernel::{Vector, as_faer_mut};
+use crate::{Element, Error, Operand};
+
+/// `f32`, `f64`, `Complex<f32>` or `Complex<f64>`. Sealed.
+pub trait Scalar: Element + Vector + nalgebra::ComplexField {}
+
+impl Scalar for f32 {}
+impl Scalar for f64 {}
+impl Scalar for Complex<f32> {}
+impl Scalar for Complex<f64> {}
+
+/// Whose code does the work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Library {
+    /// faer, on up to this many threads.
+    Faer(usize),
+    /// nalgebra, which is slower and shares no code with it.
+    Nalgebra,
+}
+
+fn parallelism(threads: usize) -> Par {
+    if threads > 1 { Par::rayon(threads) } else { Par::Seq }
+}
+
+impl Library {
+    /// L and U in one matrix, and the order of the rows.
+    ///
+    /// # Errors
+    /// [`Error::Memory`].
+    pub fn lu<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, Vec<usize>), Error> {
+        let (mut packed, (rows, cols)) = (a.to_matrix()?, a.shape());
+        let mut order = Vec::from_iter(0..rows);
+        let Self::Faer(threads) = self else {
+            let (lu, mut order) = (packed.lu(), DVector::from_vec(order));
+            lu.p().permute_rows(&mut order);
+            return Ok((lu.lu_internal().clone(), order.data.into()));
+        };
+        let (threads, mut inverse) = (parallelism(threads), order.clone());
+        let mut memory =
+            MemBuffer::new(plu::lu_in_place_scratch::<usize, T>(rows, cols, threads, Default::default()));
+        let (matrix, stack) = (as_faer_mut(&mut packed), MemStack::new(&mut memory));
+        plu::lu_in_place(matrix, &mut order, &mut inverse, threads, stack, Default::default());
+        // faer divides by a zero pivot, where LAPACK and nalgebra go on.
+        if Factor::general(&packed).is_finite() || !a.is_finite() {
+            Ok((packed, order))
+        } else {
+            Self::Nalgebra.lu(a)
+        }
+    }
+
+    /// The lower triangular L with L·Lᴴ = `a`.
+    ///
+    /// # Errors
+    /// [`Error::NotPositiveDefinite`] or [`Error::Memory`].
+    pub fn cholesky<T: Scalar>(self, a: Factor<'_, T>) -> Result<DMatrix<T>, Error> {
+        let mut l = a.to_matrix()?;
+        let Self::Faer(threads) = self else {
+            // nalgebra takes the complex root of a negative pivot.
+            let is_positive =
+                |l: &DMatrix<T>| l.diagonal().iter().all(|pivot| pivot.parts().0 > pivot.parts().1.abs());
+            return l
+                .cholesky()
+                .map(|factor| factor.unpack())
+                .filter(is_positive)
+                .ok_or(Error::NotPositiveDefinite);
+        };
+        let threads = parallelism(threads);
+        let mut memory =
+            MemBuffer::new(llt::cholesky_in_place_scratch::<T>(l.nrows(), threads, Default::default()));
+        let (matrix, stack) = (as_faer_mut(&mut l), MemStack::new(&mut memory));
+        llt::cholesky_in_place(matrix, Default::default(), threads, stack, Default::default())
+            .map_err(|_| Error::NotPositiveDefinite)?;
+        l.fill_upper_triangle(T::zero(), 1);
+        Ok(l)
+    }
+
+    /// Q with orthonormal columns and the upper triangular R, both cut to the smaller dimension.
+    pub(super) fn qr<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, DMatrix<T>), Error> {
+        let copy = a.to_matrix()?;
+        if self == Self::Nalgebra || copy.is_empty() {
+            return Ok(copy.qr().unpack());
+        }
+        let qr = faer::linalg::solvers::Qr::new(Operand::from(&copy).stored);
+        let copied = |stored| Operand { stored, conjugate: false }.to_matrix();
+        Ok((copied(qr.compute_thin_Q().as_ref()), copied(qr.thin_R())))
+    }
+
+    /// The X with `system`·X = α·`b`.
+    ///
+    /// # Errors
+    /// [`Error::Memory`].
+    pub fn solve<T: Scalar>(
+        self,
+        system: System<'_, T>,
+        alpha: T,
+        b: Factor<'_, T>,
+    ) -> Result<DMatrix<T>, Error> {
+        let mut x = b.to_matrix()? * alpha;
+        if let Some(order) = system.order.filter(|_| !system.is_transposed) {
+            x = x.select_rows(order);
+        }
+        for triangle in [system.first].into_iter().chain(system.second) {
+            self.substitute(triangle, &mut x)?;
+        }
+        if let Some(order) = system.order.filter(|_| system.is_transposed) {
+            let shuffled = x.clone();
+            order.iter().enumerate().for_each(|(place, &row)| x.set_row(row, &shuffled.row(place)));
+        }
+        Ok(x)
+    }
+
+    /// The inverse, found row by row as LAPACK does, so that X·A − I is small.
+    ///
+    /// # Errors
+    /// [`Error::Memory`].
+    pub fn invert<T: Scalar>(self, system: System<'_, T>) -> Result<DMatrix<T>, Error> {
+        let mut identity = T::zero_matrix(system.first.shape().0, system.first.shape().0)?;
+        identity.fill_diagonal(T::one());
+        let mut inverse = self.solve(system.transpose(false), T::one(), Factor::general(&identity))?;
+        inverse.transpose_mut();
+        Ok(inverse)
+    }
+
+    fn substitute<T: Scalar>(self, triangle: Factor<'_, T>, x: &mut DMatrix<T>) -> Result<(), Error> {
+        // The copy keeps either library from reading what is not stored.
+        let dense = triangle.to_matrix()?;
+        let is_lower = matches!(
+            triangle.structure,
+            Structure::Triangular(Triangle::Lower) | Structure::Unit(Triangle::Lower)
+        );
+        match (self, is_lower) {
+            (Self::Nalgebra, true) => dense.solve_lower_triangular_unchecked_mut(x),
+            (Self::Nalgebra, false) => dense.solve_upper_triangular_unchecked_mut(x),
+            (Self::Faer(threads), _) => {
+                let (mut stored, mut x) = (Operand::from(&dense).stored, as_faer_mut(x));
+                if !is_lower {
+                    (stored, x) = (stored.reverse_rows_and_cols(), x.reverse_rows_mut());
+                }
+                substitution::solve_lower_triangular_in_place_with_conj(
+                    stored,
+                    Conj::No,
+                    x,
+                    parallelism(threads),
+                );
+            }
+        }
+        Ok(())
+    }
+}
