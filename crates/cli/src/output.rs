@@ -16,6 +16,16 @@ pub fn print(text: impl std::fmt::Display) -> Result<()> {
     }
 }
 
+/// Prints one line on stderr. If that fails there is nowhere to say so.
+pub fn say(text: impl std::fmt::Display) {
+    let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
+}
+
+/// Tells the user of something that does not stop the command.
+pub fn warn(text: impl std::fmt::Display) {
+    say(format!("warning: {text}"));
+}
+
 /// A JSON number, or the string "NaN", "Infinity" or "-Infinity".
 pub fn number(x: f64) -> Json {
     match x {

@@ -1,12 +1,13 @@
 //! Matrix Market files, in the freer forms that other programs write too.
 
+use std::collections::HashMap;
 use std::io::Write;
 
 use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
+use super::matrix::{Matrix, Scalar, check_size};
 use super::text::{self, quoted};
-use super::{Matrix, Scalar, check_size};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Symmetry {
@@ -42,7 +43,9 @@ impl Banner {
         };
         let vector = choose("object", &["matrix", "vector"])? == 1;
         let coordinate = choose("format", &["array", "coordinate"])? == 1;
-        let parts = [1, 1, 1, 2, 0][choose("field", &["real", "double", "integer", "complex", "pattern"])?];
+        let field =
+            choose("field", &["real", "double", "integer", "unsigned-integer", "complex", "pattern"])?;
+        let parts = [1, 1, 1, 1, 2, 0][field];
         let symmetry = choose("symmetry", &["general", "symmetric", "skew-symmetric", "hermitian"])?;
         ensure!(coordinate || parts > 0, "an array cannot be a pattern");
         let symmetry =
@@ -102,12 +105,25 @@ impl Banner {
     }
 }
 
-pub fn parse(text: &str) -> Result<Matrix> {
+/// The banner, and the numbered lines after it without their comments.
+fn content(text: &str) -> Result<(Banner, Vec<(usize, &str)>)> {
     let mut lines = text::lines(text);
     let (number, first) = lines.next().context("the file is empty")?;
     let banner = Banner::parse(first).with_context(|| format!("line {number}"))?;
     let content = lines.map(|(number, line)| (number, line.split('%').next().unwrap_or_default()));
-    let content: Vec<_> = content.filter(|(_, line)| !line.trim().is_empty()).collect();
+    Ok((banner, content.filter(|(_, line)| !line.trim().is_empty()).collect()))
+}
+
+/// Refuses a matrix that is too large, from the first whole lines of its file.
+pub fn check_start(text: &str) -> Result<()> {
+    let (banner, content) = content(text)?;
+    let Some(&(number, line)) = content.first() else { return Ok(()) };
+    let size = banner.sizes(line).and_then(|(rows, cols, _)| check_size::<f64>(rows, cols));
+    size.map(drop).with_context(|| format!("line {number}"))
+}
+
+pub fn parse(text: &str) -> Result<Matrix> {
+    let (banner, content) = content(text)?;
     ensure!(!content.is_empty(), "line {}: the file is truncated before its size line", text.lines().count());
     if banner.parts == 2 { fill::<Complex<f64>>(&banner, &content) } else { fill::<f64>(&banner, &content) }
 }
@@ -117,6 +133,11 @@ fn fill<T: Scalar>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
     let ((number, size_line), entries) = (lines[0], &lines[1..]);
     let (rows, cols, stored) = banner.sizes(size_line).with_context(|| format!("line {number}"))?;
     let (rows, cols) = check_size::<T>(rows, cols).with_context(|| format!("line {number}"))?;
+    // Some programs list the zeros on the diagonal of a skew-symmetric array.
+    let skips_diagonal = banner.symmetry == Symmetry::Skew
+        && (banner.coordinate || entries.len() as u64 != stored + rows as u64);
+    let stored =
+        if banner.symmetry == Symmetry::Skew && !skips_diagonal { entries.len() as u64 } else { stored };
     if stored > entries.len() as u64 {
         let (last, found) = (lines[lines.len() - 1].0, entries.len());
         bail!(
@@ -126,11 +147,7 @@ fn fill<T: Scalar>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
         bail!("line {extra}: there are more entries than the {stored} that line {number} declares");
     }
     let top = |col: usize| {
-        if banner.symmetry == Symmetry::General {
-            0
-        } else {
-            col + usize::from(banner.symmetry == Symmetry::Skew)
-        }
+        if banner.symmetry == Symmetry::General { 0 } else { col + usize::from(skips_diagonal) }
     };
     let mut in_order = (0..cols).flat_map(|col| (top(col)..rows).map(move |row| [row, col]));
     let mut parsed = Vec::with_capacity(entries.len());
@@ -140,6 +157,11 @@ fn fill<T: Scalar>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
         let on_skew_diagonal = banner.symmetry == Symmetry::Skew && row == col && value != Complex::ZERO;
         ensure!(!on_skew_diagonal, "line {number}: a skew-symmetric matrix has zeros on its diagonal");
         parsed.push((row, col, value));
+    }
+    if banner.symmetry != Symmetry::General {
+        refuse_mirrored(
+            entries.iter().zip(&parsed).map(|(&(number, _), &(row, col, _))| (number, row, col)),
+        )?;
     }
     let mut matrix = DMatrix::<T>::zeros(rows, cols);
     let mut add = |position: (usize, usize), value: Complex<f64>| {
@@ -157,6 +179,26 @@ fn fill<T: Scalar>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
         }
     }
     Ok(Matrix::new(matrix))
+}
+
+/// Refuses an entry that is listed in both triangles, since it may be meant once or as a sum.
+fn refuse_mirrored(entries: impl Iterator<Item = (usize, usize, usize)> + Clone) -> Result<()> {
+    let upper = entries.clone().filter(|(_, row, col)| row < col);
+    let upper: HashMap<_, _> = upper.map(|(number, row, col)| ((row, col), number)).collect();
+    for (number, row, col) in entries {
+        if let Some(&other) = upper.get(&(col, row)) {
+            bail!(
+                "line {}: the entries ({}, {}) and ({2}, {1}) are both listed (see line {}), but a symmetric, \
+                 skew-symmetric or Hermitian file holds one triangle, not both triangles; if it lists the whole \
+                 matrix, write `general` in its banner",
+                number.max(other),
+                row + 1,
+                col + 1,
+                number.min(other)
+            );
+        }
+    }
+    Ok(())
 }
 
 pub fn write<T: Scalar>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {

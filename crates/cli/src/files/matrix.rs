@@ -135,7 +135,7 @@ pub fn single_majority(parts: impl Iterator<Item = (f64, f64)>) -> i64 {
 }
 
 /// The most entries in a matrix, and in either dimension.
-const MOST_ENTRIES: u64 = 1 << 31;
+pub const MOST_ENTRIES: u64 = 1 << 31;
 
 /// The shape as indices, unless such a matrix is past the size limit or the free memory.
 pub fn check_size<T>(rows: u64, cols: u64) -> Result<(usize, usize)> {

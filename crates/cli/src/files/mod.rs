@@ -1,39 +1,29 @@
 //! Matrix files: reading by content, and writing by extension, atomically.
 
+mod compressed;
 mod delimited;
+mod foreign;
+mod format;
+mod header;
 mod market;
 mod matrix;
 mod npy;
+mod staged;
 pub mod text;
 
+use std::ffi::OsStr;
 use std::fs;
-use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use abft::nalgebra::DMatrix;
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
+use format::{Format, format_of};
+pub use header::Header;
 pub(crate) use matrix::with_scalar;
 pub use matrix::{Matrix, Scalar, ScalarType};
 pub use matrix::{check_memory, check_size, single_majority};
+pub use staged::{MatrixOutput, Output};
 
-/// The format that an extension names.
-#[derive(Clone, Copy, PartialEq)]
-enum Format {
-    Npy,
-    Market,
-    Delimited(char),
-}
-
-fn format_of(path: &Path) -> Option<Format> {
-    match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-        "npy" => Some(Format::Npy),
-        "mtx" | "mm" => Some(Format::Market),
-        "csv" => Some(Format::Delimited(',')),
-        "tsv" | "tab" => Some(Format::Delimited('\t')),
-        "txt" | "dat" => Some(Format::Delimited(' ')),
-        _ => None,
-    }
-}
+use crate::output;
 
 /// The bytes of a file, if memory can hold them.
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
@@ -41,76 +31,41 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     Ok(fs::read(path)?)
 }
 
-/// Reads a matrix. Errors name the file.
+/// Reads a matrix from `FILE`, or from `FILE.npz:ARRAY`. Errors and warnings name the file.
 pub fn read(path: &Path) -> Result<Matrix> {
-    let parse = || {
-        let (bytes, named) = (read_bytes(path)?, format_of(path));
-        if bytes.starts_with(npy::MAGIC) || named == Some(Format::Npy) {
-            return npy::parse(&bytes);
-        }
-        let text = text::decode(bytes)?;
-        if market::has_banner(&text) || named == Some(Format::Market) {
-            market::parse(&text)
-        } else {
-            delimited::parse(&text)
-        }
-    };
-    parse().with_context(|| path.display().to_string())
+    let (matrix, warnings) = parse(path).with_context(|| path.display().to_string())?;
+    warnings.iter().for_each(|warning| output::warn(format!("{}: {warning}", path.display())));
+    Ok(matrix)
 }
 
-/// A file to write. It is staged beside its destination at once, so that a bad path is refused
-/// before any work, and takes the destination's place only when it is whole.
-pub struct Output {
-    path: PathBuf,
-    staged: tempfile::NamedTempFile,
+/// The file and the array that `FILE:ARRAY` names. A file whose own name has a colon comes first.
+fn file_and_array(path: &Path) -> (&Path, Option<&str>) {
+    let text = path.to_str().filter(|_| !path.exists()).unwrap_or_default();
+    let mut splits = text.rmatch_indices(':').map(|(at, _)| (Path::new(&text[..at]), Some(&text[at + 1..])));
+    splits.find(|(file, _)| file.is_file()).unwrap_or((path, None))
 }
 
-impl Output {
-    pub fn new(path: &Path) -> Result<Self> {
-        let stage = || {
-            let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-            let existing = fs::metadata(&target).ok();
-            ensure!(existing.as_ref().is_none_or(fs::Metadata::is_file), "it is not a regular file");
-            let folder =
-                target.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-            // Unlike a plain temporary file, this gets the permissions of any new file.
-            let staged = tempfile::Builder::new()
-                .prefix(".abft-")
-                .make_in(folder, |name| fs::File::create_new(name))?;
-            existing.map(|existing| staged.as_file().set_permissions(existing.permissions())).transpose()?;
-            Ok(Self { path: target, staged })
-        };
-        stage().with_context(|| format!("cannot write {}", path.display()))
+fn parse(path: &Path) -> Result<(Matrix, Vec<String>)> {
+    let (path, array) = file_and_array(path);
+    let has_extension =
+        |path: &Path, name: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(name));
+    let name = Path::new(path.file_stem().filter(|_| has_extension(path, "gz")).unwrap_or(OsStr::new(path)));
+    let mut bytes = read_bytes(path)?;
+    if bytes.starts_with(compressed::GZIP) {
+        bytes = compressed::gunzip(&bytes)?;
     }
-
-    pub fn write(self, contents: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-        let finish = || -> Result<()> {
-            let mut writer = BufWriter::new(self.staged.as_file());
-            contents(&mut writer)?;
-            writer.into_inner().map_err(|failed| failed.into_error())?.sync_all()?;
-            self.staged.persist(&self.path)?;
-            Ok(())
-        };
-        finish().with_context(|| format!("cannot write {}", self.path.display()))
+    if compressed::is_zip(&bytes) {
+        return Ok((npy::parse(&compressed::npz_array(&bytes, path, array)?)?, Vec::new()));
     }
-}
-
-/// A matrix file to write.
-pub struct MatrixOutput(Output, Format);
-
-impl MatrixOutput {
-    pub fn new(path: &Path) -> Result<Self> {
-        let Some(format) = format_of(path) else {
-            bail!("cannot write {}: the extension must be .npy, .mtx, .csv, .tsv or .txt", path.display());
-        };
-        Ok(Self(Output::new(path)?, format))
+    ensure!(array.is_none(), "only an .npz archive has arrays to choose from, and this file is none");
+    let named = format_of(name);
+    foreign::refuse(&bytes, has_extension(name, "mat"))?;
+    if bytes.starts_with(npy::MAGIC) || named == Some(Format::Npy) {
+        return Ok((npy::parse(&bytes)?, Vec::new()));
     }
-
-    pub fn write<T: Scalar>(self, matrix: &DMatrix<T>) -> Result<()> {
-        self.0.write(|out| match self.1 {
-            Format::Npy => npy::write(out, matrix),
-            Format::Market => market::write(out, matrix),
-            Format::Delimited(delimiter) => delimited::write(out, matrix, delimiter),
-        })
+    let text = text::decode(bytes)?;
+    if market::has_banner(&text) || named == Some(Format::Market) {
+        return Ok((market::parse(&text)?, Vec::new()));
     }
+    delimited::parse(&text, Header::is_declared_for(path))
 }

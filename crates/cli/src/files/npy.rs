@@ -1,22 +1,39 @@
 //! NumPy's .npy files.
 
-use std::io::Write;
+use std::io::{Chain, Cursor, Read, Write};
 
 use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, bail, ensure};
 use npyz::{DType, NpyFile, Order, TypeChar, WriterBuilder};
 
-use super::{Matrix, Scalar, check_size};
+use super::matrix::{Matrix, Scalar, check_size};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
-type Reader = fn(NpyFile<&[u8]>, (u64, u64)) -> Result<Matrix>;
+/// A file whose header was respelt, followed by its data.
+type File<'a> = NpyFile<Chain<Cursor<Vec<u8>>, &'a [u8]>>;
+type Reader = fn(File<'_>, (u64, u64)) -> Result<Matrix>;
 
 /// NumPy's own limit on a header that it will parse.
 const LONGEST_HEADER: usize = 10_000;
 
-/// Checks what npyz takes on trust, and returns the bytes after the header.
-fn data_of(bytes: &[u8]) -> Result<&[u8]> {
+/// The header without the spellings that npyz does not know: Python 2's `2L` and `u'descr'`, and a
+/// type in the machine's own byte order.
+fn respelt(header: &str) -> String {
+    let native = if cfg!(target_endian = "little") { '<' } else { '>' };
+    let pieces = header.split(['\'', '"']).enumerate().map(|(index, piece)| {
+        let bare = piece.trim_start_matches(['=', '|']);
+        match bare.as_bytes() {
+            _ if index % 2 == 0 => piece.trim_end_matches('u').replace('L', ""),
+            [b'f' | b'c' | b'i' | b'u' | b'b', b'1'..=b'9', ..] => format!("{native}{bare}"),
+            _ => piece.to_owned(),
+        }
+    });
+    pieces.collect::<Vec<_>>().join("'") + "\n"
+}
+
+/// Checks what npyz takes on trust, and returns the file with the number of bytes after its header.
+fn open(bytes: &[u8]) -> Result<(File<'_>, usize)> {
     let truncated = "the file is truncated in its header";
     ensure!(
         bytes.starts_with(MAGIC) || MAGIC.starts_with(bytes),
@@ -31,6 +48,7 @@ fn data_of(bytes: &[u8]) -> Result<&[u8]> {
     let (header, data) = rest.split_at_checked(length).context(truncated)?;
     let header = String::from_utf8_lossy(header.trim_ascii_end());
     ensure!(header.len() <= LONGEST_HEADER, "the header is too large: {length} bytes");
+    let header = respelt(&header);
     ensure!(
         header.matches(['(', '[', '{']).count() <= 2,
         "the header describes records or nested data, not a matrix of numbers"
@@ -40,12 +58,12 @@ fn data_of(bytes: &[u8]) -> Result<&[u8]> {
     let sizes = shape.split(',').filter_map(|size| size.trim().parse::<f64>().ok());
     let entries: f64 = sizes.map(|size| size.abs().max(1.0)).product();
     ensure!(entries < 1e18, "the shape ({shape}) is too large for the file and the size limit");
-    Ok(data)
+    let start = [MAGIC, &[2, 0], &(header.len() as u32).to_le_bytes(), header.as_bytes()].concat();
+    Ok((NpyFile::new(Cursor::new(start).chain(data)).context("the header is malformed")?, data.len()))
 }
 
-pub fn parse(bytes: &[u8]) -> Result<Matrix> {
-    let held = data_of(bytes)?.len() as u128;
-    let file = NpyFile::new(bytes).context("the header is malformed")?;
+/// The shape, the bytes that the entries take, and the function that reads them.
+fn describe(file: &File<'_>) -> Result<((u64, u64), u128, Reader)> {
     let (rows, cols) = match *file.shape() {
         [] => (1, 1),
         [rows] => (rows, 1),
@@ -54,6 +72,7 @@ pub fn parse(bytes: &[u8]) -> Result<Matrix> {
     };
     let DType::Plain(kind) = file.dtype() else { bail!("the array holds records, not numbers") };
     let read: Reader = match (kind.type_char(), kind.size_field()) {
+        (TypeChar::Float, 2) => |file, shape| entries(file, shape, npyz::half::f16::to_f32),
         (TypeChar::Float, 4) => |file, shape| entries(file, shape, |x: f32| x),
         (TypeChar::Float, 8) => |file, shape| entries(file, shape, |x: f64| x),
         (TypeChar::Complex, 8) => |file, shape| entries(file, shape, |z: Complex<f32>| z),
@@ -71,7 +90,20 @@ pub fn parse(bytes: &[u8]) -> Result<Matrix> {
             "the dtype {kind} is not supported; save it as float32, float64, complex64, complex128 or an integer type"
         ),
     };
-    let claimed = u128::from(rows) * u128::from(cols) * u128::from(kind.size_field());
+    Ok(((rows, cols), u128::from(rows) * u128::from(cols) * u128::from(kind.size_field()), read))
+}
+
+/// The length of the file that begins with `start`, unless its matrix is too large.
+pub fn length(start: &[u8]) -> Result<u64> {
+    let (file, held) = open(start)?;
+    let ((rows, cols), claimed, _) = describe(&file)?;
+    check_size::<f32>(rows, cols)?;
+    Ok((start.len() - held) as u64 + claimed as u64)
+}
+
+pub fn parse(bytes: &[u8]) -> Result<Matrix> {
+    let (file, held) = open(bytes)?;
+    let (((rows, cols), claimed, read), held) = (describe(&file)?, held as u128);
     let fault = if claimed > held { "is truncated" } else { "does not match its header" };
     ensure!(
         claimed == held,
@@ -81,7 +113,7 @@ pub fn parse(bytes: &[u8]) -> Result<Matrix> {
 }
 
 fn entries<S: npyz::Deserialize, T: Scalar>(
-    file: NpyFile<&[u8]>,
+    file: File<'_>,
     shape: (u64, u64),
     convert: fn(S) -> T,
 ) -> Result<Matrix> {

@@ -36,10 +36,34 @@ pub fn quoted(token: &str) -> String {
     }
 }
 
-/// A real number, with an E or D exponent or none, or `nan` or `inf`.
+/// Whether a token holds the stars with which Fortran fills a field that is too narrow.
+pub fn has_stars(token: &str) -> bool {
+    token == "*" || token.contains("**")
+}
+
+pub fn refuse_stars(token: &str) -> Result<()> {
+    ensure!(
+        !has_stars(token),
+        "{} has the stars that Fortran prints when a number overflows its field, so the value is lost; \
+         write the file with a wider format, or start the line with # if it is no data",
+        quoted(token)
+    );
+    Ok(())
+}
+
+/// A number whose exponent has three digits, for which Fortran drops the letter: `2.5+101`. The
+/// point and the three digits set it apart from a date or a range.
+fn without_letter(token: &str) -> Option<f64> {
+    let (mantissa, exponent) = token.split_at_checked(token.len().checked_sub(4)?)?;
+    let is_fortran = mantissa.contains('.') && exponent.starts_with(['+', '-']);
+    is_fortran.then(|| format!("{mantissa}e{exponent}").parse().ok())?
+}
+
+/// A real number, with an E, D or Q exponent or none, or `nan` or `inf`.
 pub fn real(token: &str) -> Result<f64> {
-    let respelt = || token.replace(['d', 'D'], "e").replace('−', "-").parse();
-    let Ok(value) = token.parse::<f64>().or_else(|_| respelt()) else {
+    let respelt = || token.replace(['d', 'D', 'q', 'Q'], "e").replace('−', "-").parse().ok();
+    let Some(value) = token.parse::<f64>().ok().or_else(respelt).or_else(|| without_letter(token)) else {
+        refuse_stars(token)?;
         bail!("{} is not a number", quoted(token))
     };
     let overflowed = value.is_infinite() && token.bytes().any(|byte| byte.is_ascii_digit());
@@ -56,6 +80,12 @@ pub fn complex(token: &str) -> Option<Complex<f64>> {
         0 => Some(Complex::new(0.0, real(&bare).ok()?)),
         at => Some(Complex::new(real(&bare[..at]).ok()?, real(&bare[at..]).ok()?)),
     }
+}
+
+/// A complex number as Fortran and C++ write it: `(1.0, 2.0)`.
+pub fn pair(token: &str) -> Option<Complex<f64>> {
+    let (re, im) = token.strip_prefix('(')?.strip_suffix(')')?.split_once(',')?;
+    Some(Complex::new(real(re.trim()).ok()?, real(im.trim()).ok()?))
 }
 
 /// The shortest text that reads back as the same double.

@@ -2,8 +2,11 @@
 
 mod codes;
 mod files;
+mod messages;
+mod packed;
 mod product;
 mod studies;
+mod tables;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -87,7 +90,10 @@ impl Run {
 fn shared(name: &str) -> Option<PathBuf> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared").join(name);
     if !path.exists() {
-        eprintln!("skipped: ../shared/{name} is absent");
+        assert!(std::env::var_os("CI").is_none(), "../shared/{name} is absent");
+        // The test harness would capture eprintln!.
+        let message = format!("SKIPPED: a test needs ../shared/{name}, which is absent\n");
+        std::io::Write::write_all(&mut std::io::stderr(), message.as_bytes()).unwrap();
     }
     path.exists().then_some(path)
 }

@@ -1,17 +1,18 @@
 //! `abft multiply` and `abft verify`.
 
+mod digits;
+mod precision;
 mod report;
 
 use std::path::{Path, PathBuf};
 
 use abft::study::{Damage, FaultModel, Injector, Pattern};
-use abft::{Builtin, Gemm, Report, Status, Value};
+use abft::{Builtin, Gemm, Report, Status};
 use anyhow::{Context, Result, ensure};
+use precision::{is_single_precision, looks_single, parts};
 use report::Summary;
 
-use crate::files::{
-    self, Matrix, MatrixOutput, Scalar, ScalarType, check_size, single_majority, with_scalar,
-};
+use crate::files::{self, Matrix, MatrixOutput, Scalar, ScalarType, check_size, with_scalar};
 use crate::output;
 
 #[derive(clap::Args)]
@@ -19,7 +20,7 @@ struct Options {
     /// Faults to locate in each column; more are repaired by recomputing it
     #[arg(long, value_name = "T", default_value_t = 2, value_parser = super::correct())]
     correct: usize,
-    /// Also repair entries that stand out from the rounding noise without being proved wrong
+    /// Also repair entries that stand out from the rounding noise without being proved wrong [or set ABFT_SENSITIVE=1]
     #[arg(long)]
     sensitive: bool,
     /// Print the report as one JSON object
@@ -39,9 +40,9 @@ pub struct Multiply {
     /// Corrupt N entries of the product before it is checked
     #[arg(long, value_name = "N", default_value_t = 0)]
     inject: usize,
-    /// Chooses the injected faults
-    #[arg(long, value_name = "S", default_value_t = 0)]
-    seed: u64,
+    /// Chooses the injected faults [default: 0]
+    #[arg(long, value_name = "S")]
+    seed: Option<u64>,
     #[command(flatten)]
     options: Options,
 }
@@ -73,7 +74,11 @@ pub fn read_factors(left: &Path, right: &Path) -> Result<(Matrix, Matrix)> {
 }
 
 impl Multiply {
-    pub fn run(self) -> Result<bool> {
+    pub fn run(mut self) -> Result<bool> {
+        self.options.read_environment();
+        if self.seed.is_some() && self.inject == 0 {
+            output::warn("--seed has no effect without --inject");
+        }
         let (a, b) = read_factors(&self.a, &self.b)?;
         with_scalar!(a.scalar.promote(b.scalar), T => self.run_as::<T>(a, b))
     }
@@ -92,7 +97,8 @@ impl Multiply {
         let file = self.output.as_deref().map(MatrixOutput::new).transpose()?;
 
         let faults = FaultModel::new(Pattern::Scattered(self.inject), Damage::relative(0.25, 1.0));
-        let mut gemm = self.options.gemm::<T>().engine(Injector::new(Builtin, self.seed).with(faults));
+        let mut gemm =
+            self.options.gemm::<T>().engine(Injector::new(Builtin, self.seed.unwrap_or(0)).with(faults));
         let (c, report) = gemm.multiply(&a.into::<T>()?, &b.into::<T>()?)?;
         file.map(|file| file.write(&c)).transpose()?;
         let injected = gemm.engine_mut().struck();
@@ -102,12 +108,14 @@ impl Multiply {
             scalar: T::TYPE,
             shape: (m, k, n),
             injected,
+            few_digits: None,
         })
     }
 }
 
 impl Verify {
-    pub fn run(self) -> Result<bool> {
+    pub fn run(mut self) -> Result<bool> {
+        self.options.read_environment();
         let ((a, b), c) = (read_factors(&self.a, &self.b)?, files::read(&self.c)?);
         let ((m, k), n, (rows, cols)) = (a.shape, b.shape.1, c.shape);
         let (left, right, product) = (self.a.display(), self.b.display(), self.c.display());
@@ -132,47 +140,20 @@ impl Verify {
                 (scalar, report) = single;
             }
         }
+        let few_digits = digits::explain([(&self.a, &a), (&self.b, &b), (&self.c, &c)], report.faults());
         let mut status = report.status();
         if let Some(file) = file {
             with_scalar!(promoted, T => write_repaired::<T>(c, &report, file))?;
             status = if status == Status::Faulty { Status::Repaired } else { status };
         }
-        self.options.print(&Summary { status, report: &report, scalar, shape: (m, k, n), injected: &[] })
-    }
-}
-
-/// Whether no entry overflows or underflows in single precision.
-fn fits_single(matrix: &Matrix) -> bool {
-    let mut values = matrix.parts().flat_map(<[f64; 2]>::from).filter(|x| x.is_normal());
-    !matrix.is_double() || values.all(|x| (x as f32).is_normal())
-}
-
-/// Whether C was computed or stored in single precision, whose rounding is no fault. A text file
-/// does not state its precision, so its values are asked.
-fn is_single_precision(a: &Matrix, b: &Matrix, c: &Matrix) -> bool {
-    if !c.is_double() {
-        return fits_single(a) && fits_single(b);
-    }
-    !a.is_double() && !b.is_double() && single_majority(c.parts()) >= 0
-}
-
-/// The same for factors that were read as double too. Short numbers such as integers fit either type,
-/// so the check in `double` precision must show that most entries were rounded from longer ones.
-fn looks_single(a: &Matrix, b: &Matrix, c: &Matrix, double: &Report) -> bool {
-    let true_values = double.faults().iter().filter_map(|fault| parts(fault.restored));
-    let limit = 2 * double.faults().len();
-    c.parts().filter(|&entry| entry != (0.0, 0.0)).take(limit).count() < limit
-        && single_majority(true_values) < 0
-        && [a, b, c].iter().all(|matrix| single_majority(matrix.parts()) > 0)
-        && fits_single(a)
-        && fits_single(b)
-}
-
-fn parts(value: Value) -> Option<(f64, f64)> {
-    match value {
-        Value::Real(x) => Some((x, 0.0)),
-        Value::Complex(z) => Some((z.re, z.im)),
-        _ => None,
+        self.options.print(&Summary {
+            status,
+            report: &report,
+            scalar,
+            shape: (m, k, n),
+            injected: &[],
+            few_digits,
+        })
     }
 }
 
@@ -186,13 +167,23 @@ fn write_repaired<T: Scalar>(c: Matrix, report: &Report, file: MatrixOutput) -> 
 }
 
 impl Options {
+    fn read_environment(&mut self) {
+        match std::env::var_os("ABFT_SENSITIVE").unwrap_or_default() {
+            value if value == "1" => self.sensitive = true,
+            value if value == "0" || value.is_empty() => {}
+            value => {
+                output::warn(format!("ABFT_SENSITIVE={} has no effect: it must be 0 or 1", value.display()))
+            }
+        }
+    }
+
     fn gemm<T: Scalar>(&self) -> Gemm<T> {
         Gemm::new().correct(self.correct).sensitive(self.sensitive)
     }
 
     fn print(&self, summary: &Summary<'_>) -> Result<bool> {
         output::print(if self.json {
-            summary.json(self.correct).to_string()
+            summary.json(self.correct, self.sensitive).to_string()
         } else {
             summary.text(self.correct)
         })?;

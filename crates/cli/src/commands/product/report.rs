@@ -3,6 +3,7 @@
 use abft::{Report, Status};
 use serde_json::json;
 
+use super::digits::FewDigits;
 use crate::files::ScalarType;
 use crate::output;
 
@@ -12,10 +13,11 @@ pub struct Summary<'a> {
     pub scalar: ScalarType,
     pub shape: (usize, usize, usize),
     pub injected: &'a [(usize, usize)],
+    pub few_digits: Option<FewDigits>,
 }
 
 impl Summary<'_> {
-    pub fn json(&self, correct: usize) -> serde_json::Value {
+    pub fn json(&self, correct: usize, sensitive: bool) -> serde_json::Value {
         let faults = self.report.faults().iter().map(|fault| {
             let (found, restored) = (output::value(fault.found), output::value(fault.restored));
             json!({ "row": fault.row, "col": fault.col, "via": fault.via.to_string(),
@@ -36,6 +38,10 @@ impl Summary<'_> {
             "scalar": self.scalar.name(),
             "rows": self.shape.0, "inner": self.shape.1, "cols": self.shape.2,
             "correct": correct,
+            "sensitive": sensitive,
+            "few_digits": self.few_digits.as_ref().map(|few| {
+                json!({ "files": few.files, "digits": few.digits, "explained": few.explained, "message": few.to_string() })
+            }),
         })
     }
 
@@ -50,6 +56,16 @@ impl Summary<'_> {
         if !self.injected.is_empty() {
             lines[0] += &format!(" ({} injected)", self.injected.len());
         }
+        let unchecked: usize =
+            self.report.unchecked().iter().map(|block| block.rows.len() * block.cols.len()).sum();
+        if unchecked > 0 {
+            lines[0] = format!(
+                "{unchecked} of {} entries unchecked (NaN, Inf or overflow in their terms); otherwise {}",
+                m * n,
+                lines[0]
+            );
+        }
+        lines.extend(self.few_digits.as_ref().map(|few| format!("note: {few}")));
         if !faults.is_empty() {
             let rows = faults.iter().map(|fault| {
                 let via = format!("{}{}", fault.via, if fault.proved { "" } else { ", not proved" });
@@ -75,13 +91,6 @@ impl Summary<'_> {
                 condition.digits_lost()
             )
         }));
-        let unchecked: usize =
-            self.report.unchecked().iter().map(|block| block.rows.len() * block.cols.len()).sum();
-        if unchecked > 0 {
-            lines.push(format!(
-                "unchecked: {unchecked} of the entries, which have NaN, Inf or overflow in their terms"
-            ));
-        }
         if self.status == Status::Faulty {
             lines.push("pass -o FILE to write the repaired product".to_owned());
         }

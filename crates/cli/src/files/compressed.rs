@@ -1,0 +1,114 @@
+//! gzip and NumPy's .npz. A few bytes can unpack to any size, so the limits are checked on the way.
+
+use std::io::{Cursor, Read};
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+
+use super::matrix::{MOST_ENTRIES, check_memory};
+use super::text::{self, quoted};
+use super::{foreign, market, npy};
+
+pub const GZIP: &[u8] = b"\x1f\x8b";
+
+/// The bytes that are unpacked between two checks. Any header fits, and they take a few milliseconds.
+const STEP: u64 = 4 << 20;
+
+pub fn is_zip(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"PK\x05\x06")
+}
+
+pub fn gunzip(bytes: &[u8]) -> Result<Vec<u8>> {
+    unpack(&mut flate2::read::MultiGzDecoder::new(bytes))
+}
+
+/// The .npy bytes of the chosen array, or of the only one.
+pub fn npz_array(bytes: &[u8], path: &Path, chosen: Option<&str>) -> Result<Vec<u8>> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))
+        .map_err(|cause| anyhow!("the archive is truncated or damaged: {cause}"))?;
+    let members = archive.file_names().collect::<Result<Vec<_>, _>>()?;
+    let names: Vec<&str> = members.iter().filter_map(|member| member.strip_suffix(".npy")).collect();
+    let listed = names.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(", ");
+    let name = match (chosen.map(|name| name.trim_end_matches(".npy")), &names[..]) {
+        (_, []) => bail!("the zip archive holds no .npy array; unpack it, or save a spreadsheet as CSV"),
+        (Some(name), _) if names.contains(&name) => name,
+        (Some(name), _) => bail!("the archive has no array {}; it holds {listed}", quoted(name)),
+        (None, [name]) => name,
+        (None, _) if ["format", "shape", "data"].iter().all(|part| names.contains(part)) => bail!(
+            "its arrays {listed} are a SciPy sparse matrix; convert it with \
+             scipy.io.mmwrite('a.mtx', scipy.sparse.load_npz(FILE))"
+        ),
+        (None, [first, ..]) => bail!(
+            "the archive holds {} arrays, {listed}; choose one, as in {}:{}",
+            names.len(),
+            path.display(),
+            first.escape_debug()
+        ),
+    };
+    let member = format!("{name}.npy");
+    unpack(&mut archive.by_name(&member).map_err(|cause| anyhow!("the array cannot be unpacked: {cause}"))?)
+}
+
+/// All of a stream, unless what it has given so far shows that it cannot be read.
+fn unpack(stream: &mut dyn Read) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if !read_more(stream, &mut bytes, STEP)? {
+        return Ok(bytes);
+    }
+    if bytes.starts_with(npy::MAGIC) {
+        let length = npy::length(&bytes)?;
+        check_memory(length).context("the unpacked array is too large")?;
+        let rest = (length + 1).saturating_sub(bytes.len() as u64);
+        let is_longer = read_more(stream, &mut bytes, rest)?;
+        ensure!(!is_longer, "the file does not match its header: it unpacks to more than {length} bytes");
+        return Ok(bytes);
+    }
+    ensure!(!is_zip(&bytes), "it is a large archive inside gzip; unpack it with gunzip first");
+    foreign::refuse(&bytes, false)?;
+    let start = text::decode(bytes.clone())?;
+    if market::has_banner(&start) {
+        market::check_start(start.rsplit_once('\n').map_or(&start, |(whole_lines, _)| whole_lines))?;
+    }
+    let (mut size, mut counted) = (TextSize::default(), 0);
+    loop {
+        size.add(&bytes[counted..])?;
+        counted = bytes.len();
+        if !read_more(stream, &mut bytes, STEP)? {
+            return Ok(bytes);
+        }
+    }
+}
+
+/// Appends up to `count` bytes, and returns whether there were that many.
+fn read_more(stream: &mut dyn Read, bytes: &mut Vec<u8>, count: u64) -> Result<bool> {
+    bytes
+        .try_reserve(usize::try_from(count)?)
+        .context("it is too large for the free memory once unpacked")?;
+    let read =
+        stream.take(count).read_to_end(bytes).context("the compressed data is truncated or damaged")?;
+    Ok(read as u64 == count)
+}
+
+/// What the text so far will take to parse.
+#[derive(Default)]
+struct TextSize {
+    words: u64,
+    memory: u64,
+}
+
+impl TextSize {
+    fn add(&mut self, step: &[u8]) -> Result<()> {
+        let is_word = |byte: u8| byte.is_ascii_alphanumeric() || b".+-".contains(&byte);
+        let words = step.windows(2).filter(|pair| !is_word(pair[0]) && is_word(pair[1])).count() as u64;
+        let lines = step.iter().filter(|&&byte| byte == b'\n').count() as u64;
+        ensure!(words > 0, "it is too large once unpacked: {} MiB of it hold no number", STEP >> 20);
+        self.words += words;
+        // Decoding holds the text three times, a number is held twice, and a line is listed twice.
+        self.memory += 3 * step.len() as u64 + 2 * 8 * words + 2 * 24 * lines;
+        ensure!(
+            self.words <= MOST_ENTRIES,
+            "it is too large once unpacked: the size limit is {MOST_ENTRIES} entries"
+        );
+        check_memory(self.memory).context("it is too large once unpacked")
+    }
+}

@@ -1,0 +1,161 @@
+//! Where the numbers of a file are: its delimiter, its first row of data, and its row names.
+
+use anyhow::{Result, bail, ensure};
+
+use super::cells::{self, Line};
+use super::heading::{self, counts_from, has_empty_corner, has_row_names, starts_like_number};
+
+pub struct Table<'a> {
+    /// There is at least one.
+    pub rows: Vec<Line<'a>>,
+    pub delimiter: Option<char>,
+    /// 1 if the first column is row names, otherwise 0.
+    pub labels: usize,
+    /// The columns, with the row names.
+    pub cols: usize,
+    /// The same with the empty cells that pad every row.
+    pub width: usize,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Table<'a> {
+    pub fn find(text: &'a str, has_header: bool) -> Result<Self> {
+        let mut rows = cells::lines(text);
+        let Some(&last) = rows.last() else { bail!("the file is empty: it holds no numbers") };
+        let delimiter = delimiter_of(&rows);
+        let width = last.cells(delimiter).width();
+        let is_data =
+            |line: &Line<'_>| !line.is_padding() && !heading::is_in_words(&line.cells(delimiter), width);
+        let first = rows.iter().position(is_data).unwrap_or(rows.len() - 1);
+        let above = rows[..first].last().filter(|line| !line.is_padding());
+        let has_words = above.is_some_and(|line| {
+            line.cells(delimiter).filled() >= last.cells(delimiter).filled().saturating_sub(1)
+        });
+        let is_header = (has_header && !has_words)
+            || heading::is_in_numbers(&rows[first].cells(delimiter), &rows[first + 1..], delimiter);
+        let first = first + usize::from(is_header);
+        ensure!(first < rows.len(), "line {}: --header leaves no row of numbers", last.number);
+
+        let header = rows.drain(..first).next_back().filter(|line| !line.is_padding());
+        let delimiter = delimiter.or_else(|| single_blank(header?, &rows));
+        let width = rows[0].cells(delimiter).width();
+        let mut table = Self { rows, delimiter, labels: 0, cols: width, width, warnings: Vec::new() };
+        table.find_columns(header, has_header)?;
+        if !has_words && !is_header {
+            table.warn_of_counting_row();
+        }
+        Ok(table)
+    }
+
+    /// Leaves out the row names at the start of the rows, and the empty cells that pad their ends.
+    fn find_columns(&mut self, header: Option<Line<'_>>, is_declared: bool) -> Result<()> {
+        let (delimiter, number) = (self.delimiter, self.rows[0].number);
+        let filled = match self.rows[0].cells(delimiter).filled() {
+            filled
+                if filled < self.width
+                    && self.rows.iter().all(|line| line.cells(delimiter).filled() <= filled) =>
+            {
+                filled
+            }
+            _ => self.width,
+        };
+        let mut named = header.map_or(0, |line| line.cells(delimiter).filled());
+        let starts_with_index = || {
+            let names = || self.rows.iter().map(|line| line.cells(delimiter).first().text);
+            counts_from(0, names()) || !names().any(starts_like_number)
+        };
+        // A header with no cell for the row names has as many as the rows have without an empty last column.
+        let is_short = header.is_some_and(|line| {
+            line.cells(delimiter).width() == filled && !has_empty_corner(&line.cells(delimiter))
+        });
+        named += usize::from(named == filled && is_short && filled < self.width && starts_with_index());
+        ensure!(
+            named <= filled || filled == self.width,
+            "line {number}, column {}: the cell is empty, and so is that whole column, although the header names \
+             it; fill it in (nan if there is no value) or leave the column out",
+            filled + 1
+        );
+        if filled < self.width && header.is_none() {
+            self.warnings.push(format!("column {} is empty in every line, and is left out", filled + 1));
+        }
+        self.cols = filled;
+        self.labels = usize::from(header.map_or(Ok(false), |header| self.has_labels(header, is_declared))?);
+        Ok(())
+    }
+
+    /// Whether the rows start with names, for which a header has an empty corner or no cell at all.
+    fn has_labels(&mut self, header: Line<'_>, is_declared: bool) -> Result<bool> {
+        let (names, number) = (header.cells(self.delimiter), header.number);
+        let is_clear = || is_declared || has_row_names(&self.rows, self.delimiter);
+        if names.filled() == self.cols && has_empty_corner(&names) {
+            ensure!(
+                is_clear(),
+                "line {number}: the first column has no name, so it may be data or an index; name it if it is \
+                 data, or pass --header if it is an index"
+            );
+            return Ok(true);
+        }
+        // A spreadsheet pads a title to the width of the table, and a program puts no gap under its header.
+        if names.width() != self.cols - 1 || (number + 1 < self.rows[0].number && !is_declared) {
+            return Ok(false);
+        }
+        let firsts = || self.rows.iter().map(|line| line.cells(self.delimiter).first().text);
+        let may_be_title = names.width() == 1 && !names.first().is_quoted && !is_declared;
+        let is_prose = names.first().text.contains([' ', ':']);
+        let has_fractions = || firsts().any(|name| name.parse::<f64>().is_ok_and(|x| x.fract() != 0.0));
+        if may_be_title && (is_prose || has_fractions()) && firsts().any(starts_like_number) {
+            return Ok(false);
+        }
+        ensure!(
+            is_clear(),
+            "line {number}: the header is one cell short of the rows, so the first column may be row names or \
+             data; pass --header if it is row names, or start the line with # if it is a title"
+        );
+        if may_be_title && firsts().any(starts_like_number) {
+            self.warnings.push(format!(
+                "line {number} is taken for a header above row names, which are left out; start it with # if it is a title"
+            ));
+        }
+        Ok(true)
+    }
+
+    /// pandas names columns 0, 1, 2, …, but without an index nothing tells that from data.
+    fn warn_of_counting_row(&mut self) {
+        let [first, second, ..] = &self.rows[..] else { return };
+        let is_telling = self.cols > 1 || second.text.contains('.');
+        if is_telling && counts_from(0, first.cells(self.delimiter).expanded().take(self.cols)) {
+            self.warnings.push(format!(
+                "line {} counts 0, 1, 2, … and is read as data; pass --header if it names the columns",
+                first.number
+            ));
+        }
+    }
+}
+
+/// The last lines are data whatever comes before them. Two are asked, in case one is cut short.
+fn delimiter_of(lines: &[Line<'_>]) -> Option<char> {
+    let samples = lines.iter().rev().take(2).enumerate();
+    let samples = samples.filter(|(index, line)| *index == 0 || starts_like_number(line.text));
+    let bare = |line: &Line<'_>| Line { text: line.text.trim(), ..*line }.outside().map(|(_, c)| c).collect();
+    let samples: Vec<String> = samples.map(|(_, line)| bare(line)).collect();
+    let (last, has) = (samples.first()?, |delimiter| samples.iter().any(|line| line.contains(delimiter)));
+    // Tabs may only align columns that commas or spaces separate. Row names may hold spaces.
+    let values = last.split_once('\t').filter(|(name, _)| !starts_like_number(name) || name.contains(':'));
+    let values = values.map_or(last.as_str(), |(_, values)| values);
+    let tabs_align = last.contains(",\t") || !has(',') && values.contains(' ');
+    [';', '|', '\t', ','].into_iter().find(|&delimiter| has(delimiter) && !(delimiter == '\t' && tabs_align))
+}
+
+/// The tab or the space, if exactly one stands between any two cells of the header and the rows. Then
+/// a second one marks an empty cell, as when pandas writes with `sep=" "`.
+fn single_blank(header: Line<'_>, rows: &[Line<'_>]) -> Option<char> {
+    ['\t', ' '].into_iter().find(|&blank| {
+        let names = header.cells(Some(blank));
+        let width = names.width();
+        width > 1
+            && names.expanded().skip(1).all(|name| !name.is_empty())
+            && rows
+                .iter()
+                .all(|line| !line.text.starts_with(blank) && line.cells(Some(blank)).width() == width)
+    })
+}

@@ -1,0 +1,75 @@
+//! The `abft` command as a function. The binary and the Python package call it.
+
+mod commands;
+mod figure;
+mod files;
+mod output;
+
+use std::ffi::OsString;
+
+use clap::Parser;
+use commands::{campaign, condition, locators, parity, product, reed_solomon};
+
+/// Matrix products that check and repair themselves.
+#[derive(Parser)]
+#[command(
+    name = "abft",
+    version,
+    after_help = "Exit status: 0 clean or repaired, 1 faults remain, 2 bad input."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    header: files::Header,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Multiply two matrices, and repair any fault in the product
+    Multiply(product::Multiply),
+    /// Check a product that something else computed
+    Verify(product::Verify),
+    /// Append parity rows that travel with a matrix through linear computations
+    Encode(parity::Encode),
+    /// Repair an encoded matrix, or a product of one, from its own parity
+    Decode(parity::Decode),
+    /// Reed-Solomon words over a finite field, from standard input
+    #[command(subcommand)]
+    Rs(reed_solomon::Action),
+    /// Inject faults into many products, and compare what protection schemes make of them
+    Campaign(campaign::Campaign),
+    /// Report how well conditioned checksum codes are
+    Condition(condition::Condition),
+    /// Compare how much noise the floating-point locators can stand
+    Locators(locators::Locators),
+}
+
+/// Runs a command line, whose first word is the program's name, and returns the exit status. It
+/// may end the process, and is to be called once.
+pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
+    let Arguments { command, header } = Arguments::parse_from(words);
+    header.install();
+    let is_sound = match command {
+        Command::Multiply(command) => command.run(),
+        Command::Verify(command) => command.run(),
+        Command::Encode(command) => command.run(),
+        Command::Decode(command) => command.run(),
+        Command::Rs(command) => command.run(),
+        Command::Campaign(command) => command.run(),
+        Command::Condition(command) => command.run(),
+        Command::Locators(command) => command.run(),
+    };
+    if is_sound.is_ok() {
+        files::Header::warn_if_unused();
+    }
+    match is_sound {
+        Ok(true) => 0,
+        Ok(false) => 1,
+        Err(error) => {
+            output::say(format!("error: {error:#}"));
+            let faults_remain = matches!(error.downcast_ref(), Some(abft::Error::Unrepairable { .. }));
+            if faults_remain { 1 } else { 2 }
+        }
+    }
+}
