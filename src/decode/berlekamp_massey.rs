@@ -3,8 +3,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::forney::evaluator;
-use super::syndromes::rounding_of;
+use super::syndromes::{evaluator, rounding_of};
 use super::{Locator, Syndromes};
 use crate::Poly;
 use crate::field::{Field, dot};

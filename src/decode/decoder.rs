@@ -1,24 +1,11 @@
 //! Decoding a whole word.
 
-use super::{BerlekampMassey, Evaluator, Forney, Lanczos, Locator, Syndromes, Vandermonde, noisy};
+use super::{
+    BerlekampMassey, Correction, Evaluator, Forney, Lanczos, Locator, Syndromes, Vandermonde, noisy,
+};
 use crate::Error;
 use crate::code::{Code, ReedSolomon};
 use crate::field::{Field, Gf, Modulus};
-
-/// One symbol that a decoder changed.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Correction<F> {
-    /// Its position, from 0.
-    pub position: usize,
-    /// What the word held.
-    pub found: F,
-    /// What it holds now.
-    pub restored: F,
-    /// How far `restored` may be from the truth, given the noise and the conditioning of the
-    /// positions involved. It is 0 in a finite field.
-    pub error_estimate: f64,
-}
 
 /// Corrects errors and erasures in a word, with a [`Locator`] and an [`Evaluator`] of your choice.
 #[derive(Clone, Copy, Debug)]
@@ -145,11 +132,5 @@ impl<M: Modulus> ReedSolomon<M> {
     /// As [`Decoder::decode`].
     pub fn decode(&self, word: &mut [Gf<M>], erasures: &[usize]) -> Result<Vec<Correction<Gf<M>>>, Error> {
         Decoder::new().locator(BerlekampMassey).evaluator(Forney).decode(self.code(), word, erasures)
-    }
-}
-
-impl<F: Field> Correction<F> {
-    pub(crate) fn exact(position: usize, found: F, error: F) -> Self {
-        Self { position, found, restored: found - error, error_estimate: 0.0 }
     }
 }

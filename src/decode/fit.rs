@@ -43,8 +43,13 @@ pub(crate) struct Fit {
 
 impl Fit {
     pub(super) fn new<F: Field>(syndromes: &Syndromes<'_, F>, errors: Vec<usize>) -> Self {
-        let span = Span::new(syndromes.code(), syndromes.erasures().iter().chain(&errors).copied());
-        Self { residual: norm(span.outside(syndromes.values().to_vec()).into_iter()), errors }
+        Self { residual: Self::residual_of(syndromes, &[syndromes.erasures(), &errors].concat()), errors }
+    }
+
+    /// The 2-norm of what no errors on `support` can explain.
+    pub(super) fn residual_of<F: Field>(syndromes: &Syndromes<'_, F>, support: &[usize]) -> f64 {
+        let span = Span::new(syndromes.code(), support.iter().copied());
+        norm(span.outside(syndromes.values().to_vec()).into_iter())
     }
 
     /// Whether the residual is no more than noise.
@@ -78,6 +83,19 @@ impl Fit {
     fn better(self, other: Self) -> Self {
         if other.residual < self.residual { other } else { self }
     }
+}
+
+/// The least-squares error at `position` when all of `support` may be wrong, and its uncertainty.
+pub(super) fn solve_for<F: Field>(
+    syndromes: &Syndromes<'_, F>,
+    position: usize,
+    support: &[usize],
+) -> (F, f64) {
+    let others = Span::new(syndromes.code(), support.iter().copied().filter(|&other| other != position));
+    let own = others.new_in(syndromes.code(), position);
+    let length = norm(own.iter().copied());
+    let error = inner(&own, &others.outside(syndromes.values().to_vec())).times(length.powi(-2));
+    (error, syndromes.noise() / length)
 }
 
 const NEIGHBOURS: usize = 4;

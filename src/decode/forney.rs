@@ -1,9 +1,10 @@
 //! Error values from the derivative of the locator (O'Sullivan 7.6, 8.3 and 8.4).
 
 use super::berlekamp_massey::State;
+use super::syndromes::evaluator;
 use super::{Evaluator, Syndromes};
 use crate::Poly;
-use crate::field::{Field, dot};
+use crate::field::Field;
 
 /// Forney's formula, `eᵢ·vᵢ = φ(xᵢ) / f′(xᵢ)`, with the evaluator φ computed from the locator f.
 #[derive(Clone, Copy, Debug, Default)]
@@ -18,12 +19,6 @@ pub struct CarriedForney;
 /// iteration, so no evaluator is needed. The positions must be the roots that the iteration finds.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct EvaluatorFree;
-
-/// The polynomial part of `locator · Σ moments[j]·x^(−j−1)`.
-pub(super) fn evaluator<F: Field>(moments: &[F], locator: &Poly<F>) -> Poly<F> {
-    let coefficients = locator.coefficients();
-    Poly::new((1..coefficients.len()).map(|power| dot(&coefficients[power..], moments)).collect())
-}
 
 fn quotients<F: Field>(
     syndromes: &Syndromes<'_, F>,

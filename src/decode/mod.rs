@@ -21,6 +21,7 @@
 
 mod arnoldi;
 mod berlekamp_massey;
+mod correction;
 mod decoder;
 mod division;
 mod fit;
@@ -28,13 +29,15 @@ mod forney;
 mod lanczos;
 mod noisy;
 mod peterson;
+mod rivals;
 mod syndromes;
 mod vandermonde;
 mod welch_berlekamp;
 
 pub use arnoldi::Arnoldi;
 pub use berlekamp_massey::{BerlekampMassey, Factorization, Step};
-pub use decoder::{Correction, Decoder};
+pub use correction::Correction;
+pub use decoder::Decoder;
 pub use division::Division;
 pub(crate) use fit::{candidates, nearest};
 pub use forney::{CarriedForney, EvaluatorFree, Forney};

@@ -3,11 +3,11 @@
 //! Errors are found from the largest down. Each one that is located beyond doubt becomes an
 //! erasure, which takes its rounding noise out of the syndromes and uncovers the smaller ones.
 
-use super::fit::{Fit, Span, candidates, nearest};
-use super::{Correction, Locator, Syndromes};
+use super::fit::{Fit, candidates, nearest, solve_for};
+use super::{Correction, Locator, Syndromes, rivals};
 use crate::Error;
 use crate::code::Code;
-use crate::field::{Field, inner, norm};
+use crate::field::{Field, norm};
 
 /// The error that a syndrome can have without any fault.
 #[derive(Clone, Copy, Debug)]
@@ -40,6 +40,7 @@ pub(super) fn decode<F: Field>(
     let broken = (0..word.len()).filter(|&position| !word[position].finite());
     let mut erased = code.distinct_positions(&erasures.iter().copied().chain(broken).collect::<Vec<_>>())?;
     let most_erased = (code.checks() + erased.len()) / 2;
+    let mut located = Vec::new();
     loop {
         let known = (0..word.len()).filter(|position| !erased.contains(position));
         let scale = unit_scale(known.clone().map(|position| word[position]));
@@ -54,7 +55,11 @@ pub(super) fn decode<F: Field>(
             return Err(refusal());
         }
         if fit.errors.is_empty() {
-            let correct = |&position: &usize| {
+            let found = Vec::from_iter(
+                located.iter().map(|&position: &usize| (position, word[position].times(scale))),
+            );
+            let spread = rivals::spread(&syndromes, &found, most_erased - erased.len());
+            let correct = |(&position, spread): (&usize, f64)| {
                 let (error, doubt) = solve_for(&syndromes, position, &erased);
                 let restored = (-error).times(scale.recip());
                 // A value that is less sure than the data is large says nothing.
@@ -63,12 +68,14 @@ pub(super) fn decode<F: Field>(
                     position,
                     found: word[position],
                     restored,
-                    error_estimate: doubt / scale,
+                    error_estimate: doubt.max(spread) / scale,
                 })
             };
-            return erased.iter().map(correct).collect::<Option<_>>().ok_or_else(refusal);
+            return erased.iter().zip(spread).map(correct).collect::<Option<_>>().ok_or_else(refusal);
         }
-        erased.extend(firm_positions(&syndromes, &fit).ok_or_else(refusal)?);
+        let firm = firm_positions(&syndromes, &fit).ok_or_else(refusal)?;
+        located.extend(&firm);
+        erased.extend(firm);
         erased.sort_unstable();
     }
 }
@@ -86,15 +93,6 @@ fn largest_weight<F: Field>(code: &Code<F>) -> f64 {
     let mut column = vec![F::zero(); code.checks()];
     code.recurrence().evaluate(largest(code.knots()), largest(code.multipliers()), &mut column);
     largest(&column).magnitude()
-}
-
-/// The least-squares error at `position` when all of `support` may be wrong, and its uncertainty.
-fn solve_for<F: Field>(syndromes: &Syndromes<'_, F>, position: usize, support: &[usize]) -> (F, f64) {
-    let others = Span::new(syndromes.code(), support.iter().copied().filter(|&other| other != position));
-    let own = others.new_in(syndromes.code(), position);
-    let length = norm(own.iter().copied());
-    let error = inner(&own, &others.outside(syndromes.values().to_vec())).times(length.powi(-2));
-    (error, syndromes.noise() / length)
 }
 
 /// The positions of `fit` that no other explanation can do without, or `None` if there is none.

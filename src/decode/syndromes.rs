@@ -23,6 +23,12 @@ pub(super) fn rounding_of<F: Field>(values: &[F]) -> f64 {
         * values.iter().map(|value| value.magnitude()).fold(0.0, f64::max)
 }
 
+/// The polynomial part of `locator · Σ moments[j]·x^(−j−1)`.
+pub(super) fn evaluator<F: Field>(moments: &[F], locator: &Poly<F>) -> Poly<F> {
+    let coefficients = locator.coefficients();
+    Poly::new((1..coefficients.len()).map(|power| dot(&coefficients[power..], moments)).collect())
+}
+
 impl<'a, F: Field> Syndromes<'a, F> {
     /// The syndromes `values` of a word of `code`, with no erasures and no noise but the rounding
     /// of the values themselves.

@@ -32,7 +32,9 @@ pub struct Repair<F> {
     /// What it should hold.
     pub restored: F,
     /// How far `restored` may be from the truth, given the noise and the conditioning of the rows
-    /// involved. It is 0 in a finite field.
+    /// involved. Where errors in other rows would explain the column as well, it also covers what
+    /// those would leave wrong. So the largest estimate in a column holds for all of that column.
+    /// It is 0 in a finite field.
     pub error_estimate: f64,
 }
 
@@ -40,12 +42,40 @@ pub struct Repair<F> {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Decoded<F: Field> {
-    /// The data rows. An undecodable column is NaN, or zero in a finite field.
+    /// The data rows. An undecodable column is NaN, or zero in a finite field, unless it is
+    /// [kept](Self::keep_undecodable).
     pub data: DMatrix<F>,
     /// The repairs, by column and then by row.
     pub faults: Vec<Repair<F>>,
     /// The columns that no errors within capacity explain beyond doubt, rising.
     pub undecodable_columns: Vec<usize>,
+}
+
+impl<F: Field> Decoded<F> {
+    /// Puts each undecodable column back as it came, in place of NaN. `received` is the matrix that
+    /// was decoded. The columns stay listed, since they are still damaged.
+    ///
+    /// ```
+    /// use abft::{encoded::Encoded, nalgebra::DMatrix};
+    ///
+    /// let encoded = Encoded::new(&DMatrix::from_element(6, 1, 2.0), 1)?;
+    /// let decoded = encoded.decode(&[0, 1, 2])?.keep_undecodable(encoded.matrix())?;
+    /// assert_eq!((decoded.undecodable_columns, decoded.data[5]), (vec![0], 2.0));
+    /// # Ok::<(), abft::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::Shape`] if `received` has other columns, or fewer rows than the data.
+    pub fn keep_undecodable(mut self, received: &DMatrix<F>) -> Result<Self, Error> {
+        let (left, right) = (self.data.shape(), received.shape());
+        if right.0 < left.0 || right.1 != left.1 {
+            return Err(Error::Shape { operation: "decoded data against the received matrix", left, right });
+        }
+        for &col in &self.undecodable_columns {
+            self.data.set_column(col, &received.column(col).rows(0, left.0));
+        }
+        Ok(self)
+    }
 }
 
 /// As [`Encoded::decode`](super::Encoded::decode), for a plain matrix that was stored or computed

@@ -1,6 +1,7 @@
 //! Data that carries its own parity: encoded matrices, seals and shards.
 
 mod encoded;
+mod estimates;
 mod seals;
 mod shards;
 

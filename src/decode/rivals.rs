@@ -1,0 +1,107 @@
+//! How far a repair over floats may be off because other errors would have left the same syndromes.
+//!
+//! Errors on close knots have nearly the same syndromes. So two of them can pass for one between
+//! them, and a small one can hide beside a large one. Each such rival is fitted in turn. If the
+//! syndromes cannot rule it out, the estimates must cover what it would mean for the word.
+
+use super::Syndromes;
+use super::fit::{Fit, nearest, solve_for};
+use crate::field::Field;
+
+/// The knots on which an error may really lie: two on each side.
+const NEARBY: usize = 4;
+/// A rival stands unless its squared residual exceeds ours by the square of this share of the noise
+/// level. That level is about eight standard deviations, so this is about two.
+const AS_GOOD: f64 = 0.25;
+/// A hidden error is believed if it explains this share of the noise level. Noise alone does so in
+/// a few percent of words, so most large errors keep the estimate that their position gives them.
+const TELLING: f64 = 0.2;
+/// The rivals that are tried stand for others further off. With this factor the estimates hold in
+/// over 99.9% of the columns of tests/parity/estimates.rs.
+const SAFETY: f64 = 3.0;
+
+/// A position, and what the word holds there.
+pub(super) type Symbol<F> = (usize, F);
+
+/// Our explanation of a word, which is the erasures of `syndromes`, and the rivals met so far.
+struct Contest<'a, F> {
+    syndromes: &'a Syndromes<'a, F>,
+    /// What each erasure should hold.
+    restored: Vec<F>,
+    residual: f64,
+    spread: Vec<f64>,
+}
+
+impl<F: Field> Contest<'_, F> {
+    /// Tries errors at `added`, with the `trusted` symbols taken as right. The rival stands if its
+    /// squared residual, in noise levels, is at most ours plus `allowance`. What it changes outside
+    /// our positions counts against the erasure number `blamed`.
+    fn weigh(&mut self, blamed: usize, trusted: &[Symbol<F>], added: &[usize], allowance: f64) {
+        let (ours, noise) = (self.syndromes.erasures(), self.syndromes.noise());
+        let is_kept = |position: &&usize| trusted.iter().all(|symbol| symbol.0 != **position);
+        let support: Vec<usize> = ours.iter().filter(is_kept).chain(added).copied().collect();
+        let theirs = self.syndromes.without(trusted.iter().map(|&(position, found)| (position, -found)));
+        if (Fit::residual_of(&theirs, &support) / noise).powi(2)
+            <= (self.residual / noise).powi(2) + allowance
+        {
+            let fitted =
+                support.iter().map(|&position| (position, -solve_for(&theirs, position, &support).0));
+            for (position, value) in fitted.chain(trusted.iter().copied()) {
+                let (slot, change) = match ours.binary_search(&position) {
+                    Ok(slot) => (slot, value - self.restored[slot]),
+                    Err(_) => (blamed, value),
+                };
+                self.spread[slot] = self.spread[slot].max(SAFETY * change.magnitude());
+            }
+        }
+    }
+}
+
+/// For each erasure of `syndromes`, how much a rival changes it or a position near it.
+///
+/// `located` are those erasures that the decoder found by itself, and `spare` more errors are
+/// within capacity.
+pub(super) fn spread<F: Field>(
+    syndromes: &Syndromes<'_, F>,
+    located: &[Symbol<F>],
+    spare: usize,
+) -> Vec<f64> {
+    let (ours, code, as_good) = (syndromes.erasures(), syndromes.code(), AS_GOOD * AS_GOOD);
+    let restored = Vec::from_iter(ours.iter().map(|&position| -solve_for(syndromes, position, ours).0));
+    let size = |&(position, found): &Symbol<F>| {
+        (found - restored[ours.partition_point(|&p| p < position)]).magnitude()
+    };
+    let weakest = located.iter().copied().min_by(|x, y| size(x).total_cmp(&size(y)));
+    let residual = Fit::residual_of(syndromes, ours);
+    let mut contest = Contest { syndromes, restored, residual, spread: vec![0.0; ours.len()] };
+    for (slot, &position) in ours.iter().enumerate() {
+        let near = nearest(code, position, ours, NEARBY);
+        if spare > 0 {
+            near.iter().for_each(|&hidden| contest.weigh(slot, &[], &[hidden], -TELLING * TELLING));
+        }
+        let Some(&own) = located.iter().find(|symbol| symbol.0 == position) else { continue };
+        let distance = |other: &Symbol<F>| (code.knots()[other.0] - code.knots()[position]).magnitude();
+        let others = located.iter().copied().filter(|other| other.0 != position);
+        let partner = others.min_by(|x, y| distance(x).total_cmp(&distance(y)));
+        let partner = partner.map(|partner| (partner, nearest(code, partner.0, ours, NEARBY)));
+        // At capacity an error can split in two only if another was none.
+        let split = match spare {
+            0 => weakest.filter(|weakest| weakest.0 != position).map(|weakest| vec![own, weakest]),
+            _ => Some(vec![own]),
+        };
+        for (index, &first) in near.iter().enumerate() {
+            contest.weigh(slot, &[own], &[first], as_good);
+            if let Some(trusted) = &split {
+                near[..index]
+                    .iter()
+                    .for_each(|&second| contest.weigh(slot, trusted, &[first, second], as_good));
+            }
+            if let Some((partner, near)) = &partner {
+                for &second in near.iter().filter(|&&second| second != first) {
+                    contest.weigh(slot, &[own, *partner], &[first, second], as_good);
+                }
+            }
+        }
+    }
+    contest.spread
+}
