@@ -24,7 +24,11 @@ use crate::kernel::{Products, VECTOR_BYTES};
 /// ```
 ///
 /// libfec's `init_rs_char(8, poly, fcr, prim, nroots, pad)` is the cyclic code over
-/// `Extension<2, poly>` with α = x^prim, first root `fcr` and n = 255 − `pad`. For CCSDS:
+/// `Extension<2, poly>` with α = x^prim, first root `fcr` and n = 255 − `pad`.
+///
+/// This is the CCSDS code in the conventional basis, as libfec's `encode_rs_8`. It is not the dual
+/// (Berlekamp) basis that CCSDS transmits and `encode_rs_ccsds` uses: convert such symbols to the
+/// conventional basis first, and convert the result back.
 ///
 /// ```
 /// use abft::field::{Extension, Gf};

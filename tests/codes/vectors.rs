@@ -29,7 +29,10 @@ fn every_locator_agrees_with_galois() {
     let Ok(text) =
         std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/vectors/reed-solomon.jsonl"))
     else {
-        return eprintln!("skipped: ../shared/vectors is absent");
+        assert!(std::env::var_os("CI").is_none(), "../shared/vectors is absent, and CI must have it");
+        // The test harness would capture `eprintln!`.
+        let notice = b"SKIPPED every_locator_agrees_with_galois: ../shared/vectors is absent\n";
+        return std::io::Write::write_all(&mut std::io::stderr(), notice).unwrap();
     };
     for record in text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()) {
         match record["field"].to_string().trim_matches('"') {

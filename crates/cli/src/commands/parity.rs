@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::correct;
+use super::study::warn_if_idle;
 use crate::files::{self, Matrix, MatrixOutput, Scalar, single_majority, with_scalar};
 use crate::output;
 
@@ -39,6 +40,9 @@ pub struct Decode {
     /// Rows that are known to be lost, from 0, separated by commas
     #[arg(long, value_name = "ROWS", value_delimiter = ',')]
     lost: Vec<usize>,
+    /// Write a column that cannot be decoded as it came, in place of NaN
+    #[arg(long)]
+    keep_undecodable: bool,
     /// Write the repaired data rows here: .npy, .mtx, .csv, .tsv or .txt
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
@@ -63,6 +67,11 @@ impl Encode {
 
 impl Decode {
     pub fn run(self) -> Result<bool> {
+        warn_if_idle(
+            "--inner",
+            self.inner.is_some() && self.tolerance.is_some(),
+            "--tolerance sets the noise level",
+        );
         let p = files::read(&self.p)?;
         with_scalar!(p.scalar, T => self.run_as::<T>(p))
     }
@@ -86,14 +95,17 @@ impl Decode {
     fn run_single<T: Scalar>(&self, p: &DMatrix<T>, inner: usize, file: MatrixOutput) -> Result<bool> {
         with_scalar!(files::ScalarType::new(false, T::TYPE.is_complex()), S => {
             let decoded = self.decode(&p.map(convert::<T, S>), Tolerance::Inner(inner))?;
-            let kept = |row, col, new: S| if convert::<T, S>(p[(row, col)]) == new { p[(row, col)] } else { convert(new) };
+            let is_kept = |col| self.keep_undecodable && decoded.undecodable_columns.binary_search(&col).is_ok();
+            let kept = |row, col, new: S| if is_kept(col) || convert::<T, S>(p[(row, col)]) == new { p[(row, col)] } else { convert(new) };
             file.write(&decoded.data.map_with_location(kept))?;
             self.print(&decoded)
         })
     }
 
     fn decode<T: Scalar>(&self, p: &DMatrix<T>, tolerance: Tolerance) -> Result<Decoded<T>> {
-        encoded::decode(p, self.correct, &self.lost, tolerance).with_context(|| self.p.display().to_string())
+        let decoded = encoded::decode(p, self.correct, &self.lost, tolerance)
+            .with_context(|| self.p.display().to_string())?;
+        Ok(if self.keep_undecodable { decoded.keep_undecodable(p)? } else { decoded })
     }
 
     fn print<T: Scalar>(&self, decoded: &Decoded<T>) -> Result<bool> {
@@ -132,7 +144,7 @@ impl Decode {
         }
         if !lost.is_empty() {
             output::print(output::short_table(
-                ["written as NaN"],
+                [if self.keep_undecodable { "written as it came" } else { "written as NaN" }],
                 lost.iter().map(|col| [format!("column {col}")]),
             ))?;
         }

@@ -7,6 +7,7 @@ use abft::decode::{BerlekampMassey, Decoder, Forney, Lanczos, Locator, Peterson,
 use abft::field::{Chosen, GaloisField, Gf};
 use anyhow::{Context, Result, bail, ensure};
 
+use super::study::warn_if_idle;
 use crate::files::text;
 use crate::output;
 
@@ -36,9 +37,9 @@ pub struct Options {
     /// In the cyclic view, the power of α that is the first root [default: 0]
     #[arg(long, value_name = "B", allow_negative_numbers = true)]
     first_root: Option<i64>,
-    /// The algorithm that locates errors; all give the same result
-    #[arg(long, default_value = "lanczos")]
-    decoder: Algorithm,
+    /// The algorithm that locates errors; all give the same result [default: lanczos]
+    #[arg(long)]
+    decoder: Option<Algorithm>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -109,7 +110,14 @@ impl Action {
     pub fn run(self) -> Result<bool> {
         let (Self::Encode(options) | Self::Decode(options)) = &self;
         let (code, decoding) = (options.code()?, matches!(self, Self::Decode(_)));
-        let locator: &dyn Locator<Symbol> = match options.decoder {
+        let has_roots = matches!(options.view, View::Cyclic);
+        warn_if_idle(
+            "--first-root",
+            options.first_root.is_some() && !has_roots,
+            "only the cyclic view has roots",
+        );
+        warn_if_idle("--decoder", options.decoder.is_some() && !decoding, "encoding locates no errors");
+        let locator: &dyn Locator<Symbol> = match options.decoder.unwrap_or(Algorithm::Lanczos) {
             Algorithm::Lanczos => &Lanczos,
             Algorithm::BerlekampMassey => &BerlekampMassey,
             Algorithm::Peterson => &Peterson,

@@ -1,5 +1,6 @@
 //! What the study commands share: their outputs, and the names of bases and knots.
 
+use std::io::Write;
 use std::path::PathBuf;
 
 use abft::code::{Basis, Knots};
@@ -82,6 +83,13 @@ fn cell(value: &Json) -> String {
         }
         Json::String(text) => text.clone(),
         other => other.to_string(),
+    }
+}
+
+/// Tells the user of a flag that was given and does nothing.
+pub fn warn_if_idle(flag: &str, is_idle: bool, reason: &str) {
+    if is_idle {
+        let _ = writeln!(std::io::stderr(), "warning: {flag} has no effect here: {reason}");
     }
 }
 
