@@ -6,7 +6,7 @@ use nalgebra::{DMatrixViewMut, Dyn};
 use super::ladder::{Cause, Core, Outcome, ask_again};
 use super::residual::Factor;
 use super::unchecked::Scalar;
-use crate::{Builtin, Engine, Error, Gemm, Job, Operand, Report};
+use crate::{Builtin, Engine, Error, Gemm, Job, Operand, Report, Unchecked};
 
 /// A matrix to write to.
 pub type Target<'a, T> = DMatrixViewMut<'a, T, Dyn, Dyn>;
@@ -99,28 +99,21 @@ impl<T: Scalar> Product<'_, T> {
         let mut gemm = gemm.engine(Whole { routine, core: Core::Any, has_run: false });
         let finding = match gemm.run(self.alpha, self.a, self.b, self.beta, c) {
             Ok(report) => {
-                let faults = Vec::from_iter(report.faults().iter().map(|fault| (fault.row, fault.col)));
-                let doubts = Vec::from_iter(report.doubts().iter().map(|doubt| (doubt.row, doubt.col)));
-                let (is_sound, unchecked) = (faults.is_empty() && doubts.is_empty(), report.unchecked());
+                let mut faults = Vec::from_iter(report.faults().iter().map(|fault| (fault.row, fault.col)));
+                let mut doubts = Vec::from_iter(report.doubts().iter().map(|doubt| (doubt.row, doubt.col)));
+                let is_all = |block: &Unchecked| (block.rows.len(), block.cols.len()) == c.shape();
+                let (is_sound, is_unchecked) =
+                    (faults.is_empty() && doubts.is_empty(), report.unchecked().iter().any(is_all));
                 let outcome = match (!is_sound).then(|| self.diagnose(c, &mut gemm)) {
-                    None if unchecked
-                        .iter()
-                        .any(|block| (block.rows.len(), block.cols.len()) == c.shape()) =>
-                    {
-                        Outcome::Unchecked
-                    }
+                    None if is_unchecked => Outcome::Unchecked,
                     None => Outcome::Clean,
-                    // A right answer from another core turns doubts into faults.
-                    Some(Ok(cause)) => {
-                        let faults = [faults, doubts].concat();
-                        return Some(Finding {
-                            faults,
-                            report: Some(report),
-                            ..Outcome::Repaired(cause).into()
-                        });
-                    }
                     Some(Err(cause)) if faults.is_empty() => Outcome::Doubt(cause),
                     Some(Err(cause)) => Outcome::Repaired(cause),
+                    // A right answer from the routine itself turns doubts into faults.
+                    Some(Ok(cause)) => {
+                        faults.append(&mut doubts);
+                        Outcome::Repaired(cause)
+                    }
                 };
                 Some(Finding { outcome, faults, doubts, report: Some(report) })
             }
@@ -131,6 +124,11 @@ impl<T: Scalar> Product<'_, T> {
         };
         *memory = Some(gemm.engine(Builtin));
         finding
+    }
+
+    /// The old C that [`protect`](Self::protect) has left in `memory`, unless β = 0.
+    pub fn old_c(self, memory: &Option<Gemm<T>>) -> Option<Operand<'_, T>> {
+        memory.as_ref().filter(|_| !self.beta.is_zero())?.old_c((self.a.shape().0, self.b.shape().1))
     }
 
     /// Asks the routine again. C becomes its first right answer, and otherwise stays as it was mended.

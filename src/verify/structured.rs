@@ -39,6 +39,11 @@ pub trait Computed<T> {
 const SENSITIVE: f64 = 0.3;
 
 impl<'a, T: Scalar> Structured<'a, T> {
+    /// α·A·B alone.
+    pub fn new(alpha: T, a: Factor<'a, T>, b: Factor<'a, T>) -> Self {
+        Self { alpha, a, b, is_mirrored: false, old: None }
+    }
+
     /// Checks the result, and repairs it.
     pub fn protect(self, computed: &mut dyn Computed<T>, options: Options) -> Finding {
         if self.screen(computed.result()).noise <= if options.sensitive { SENSITIVE } else { 1.0 } {

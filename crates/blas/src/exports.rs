@@ -1,102 +1,137 @@
-//! The exported symbols. They are `extern "C"`, so a panic aborts and never unwinds into the caller.
-//! Their callers promise what BLAS asks of its own.
-
-use std::ffi::{c_char, c_int, c_void};
+//! The exported symbols, made from the descriptions.
 
 use abft::nalgebra::Complex;
 
-use crate::backend::{Cblas, Interface, Routine};
-use crate::call::{Arguments, Op, ROW_MAJOR};
-use crate::entry::{Counts, drop_in, explicit, validate_cblas};
-use crate::scalar::Scalar;
-use crate::xerbla;
+use crate::guest::binding::Bindings;
+use crate::guest::{Scalar, Symbol, entry};
+use crate::process::frame::{self, Frame, Registers};
+use crate::process::host::Host;
+use crate::records::names::{Interface, Name, Spelling};
+use crate::routines::elimination::{cholesky, gesv, getrf, getri, getrs, potrs, trsm, trtrs};
+use crate::routines::orthogonal::{gelsd, geqrf, orgqr};
+use crate::routines::products::{gemm, gemv, symm, syrk, trmm};
+use crate::routines::spectra::{geev, gesdd, syevd, syevr};
+use crate::routines::standalone::{explicit, substitute};
 
-/// A function with the arguments of `cblas_?gemm` and perhaps one more. Its body gets the validated
-/// call, and a closure that passes the arguments unchanged to another such function.
-#[rustfmt::skip]
-macro_rules! cblas {
-    ($name:expr, $T:ty, $I:ty, ($($last:ident: $Last:ty)?) -> $Result:ty, |$call:ident, $pass_on:ident| $body:expr) => {
+/// One symbol, which jumps to `$entry` with its record.
+macro_rules! symbol {
+    ($symbol:expr, $entry:path, $spelling:expr, $name:expr, $words:expr, $description:expr, $substitute:expr) => {
         const _: () = {
-            #[unsafe(export_name = $name)]
-            unsafe extern "C" fn gemm(
-                layout: c_int, op_a: c_int, op_b: c_int, m: $I, n: $I, k: $I,
-                alpha: <$T as Scalar>::Passed, a: *const $T, lda: $I, b: *const $T, ldb: $I,
-                beta: <$T as Scalar>::Passed, c: *mut $T, ldc: $I, $($last: $Last)?
-            ) -> $Result {
-                // SAFETY: the arguments are as BLAS requires, and the name implies the types.
-                unsafe {
-                    let $pass_on = |other: *mut c_void| std::mem::transmute::<*mut c_void, Cblas<$T, $I>>(other)(
-                        layout, op_a, op_b, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc);
-                    let $call = validate_cblas(layout, Arguments {
-                        row_major: layout == ROW_MAJOR,
-                        ops: [op_a, op_b].map(Op::of_number),
-                        sizes: [m, n, k].map(i64::from),
-                        alpha: <$T>::receive(alpha),
-                        beta: <$T>::receive(beta),
-                        matrices: [(a, lda.into()), (b, ldb.into()), (c, ldc.into())],
-                    });
-                    $body
-                }
+            static SYMBOL: Symbol = Symbol {
+                name: $name,
+                spelling: $spelling,
+                words: $words,
+                description: $description,
+                substitute: $substitute,
+                bindings: Bindings::new(),
+            };
+
+            #[unsafe(naked)]
+            #[unsafe(export_name = $symbol)]
+            unsafe extern "C" fn stub() {
+                frame::stub!(SYMBOL, $entry)
             }
         };
     };
 }
 
-/// The Fortran and the CBLAS routine of one scalar type in one family of names.
+/// A routine through one interface, in the plain spelling and those of NumPy's and SciPy's wheels.
+macro_rules! spellings {
+    ($interface:ident, $before:literal $letter:literal $stem:literal $after:literal, $($rest:expr),*) => {
+        spellings!(@ "" "", $interface, $before $letter $stem $after, $($rest),*);
+        spellings!(@ "" "64_", $interface, $before $letter $stem $after, $($rest),*);
+        spellings!(@ "scipy_" "", $interface, $before $letter $stem $after, $($rest),*);
+        spellings!(@ "scipy_" "64_", $interface, $before $letter $stem $after, $($rest),*);
+    };
+    (@ $prefix:literal $suffix:literal, $interface:ident, $before:literal $letter:literal $stem:literal $after:literal, $($rest:expr),*) => {
+        symbol!(
+            concat!($prefix, $before, $letter, $stem, $after, $suffix), entry,
+            Spelling { prefix: $prefix, suffix: $suffix, interface: Interface::$interface },
+            Name::new($letter, $stem), $($rest),*
+        );
+    };
+}
+
+/// Each row has the name, the number of Fortran arguments plus that of its letters, which have
+/// hidden lengths, and the description. A CBLAS routine never has more words than that.
+macro_rules! lapack {
+    ($letter:literal: $($stem:literal, $words:expr, $description:expr;)*) => {
+        $(spellings!(Fortran, "" $letter $stem "_", $words, $description, None);)*
+    };
+}
+
+macro_rules! blas {
+    ($letter:literal: $($stem:literal, $words:expr, $description:expr;)*) => {
+        lapack!($letter: $($stem, $words, $description;)*);
+        $(spellings!(Cblas, "cblas_" $letter $stem "", $words, $description, None);)*
+    };
+}
+
 #[rustfmt::skip]
-macro_rules! routines {
-    ($prefix:literal, $letter:literal, $suffix:literal, $T:ty, $I:ty) => {
+macro_rules! every_type {
+    ($letter:literal, $T:ty, $complex:literal, $orgqr:literal $syevd:literal $syevr:literal) => {
+        spellings!(Fortran, "" $letter "gemm" "_", 13 + 2, gemm::<$T>, Some(substitute::<$T>));
+        spellings!(Cblas, "cblas_" $letter "gemm" "", 13 + 2, gemm::<$T>, Some(substitute::<$T>));
+        blas! { $letter:
+            "gemv", 11 + 1, gemv::<$T>;
+            "symm", 12 + 2, symm::<$T, false>;
+            "syrk", 10 + 2, syrk::<$T, false, false>;
+            "syr2k", 12 + 2, syrk::<$T, false, true>;
+            "trmm", 11 + 4, trmm::<$T>;
+            "trsm", 11 + 4, trsm::<$T>;
+        }
+        lapack! { $letter:
+            "gesv", 8, gesv::<$T>;
+            "getrf", 6, getrf::<$T>;
+            "getrs", 9 + 1, getrs::<$T>;
+            "getri", 7, getri::<$T>;
+            "potrf", 5 + 1, cholesky::<$T, false>;
+            "posv", 8 + 1, cholesky::<$T, true>;
+            "potrs", 8 + 1, potrs::<$T>;
+            "trtrs", 10 + 3, trtrs::<$T>;
+            "geqrf", 8, geqrf::<$T>;
+            $orgqr, 9, orgqr::<$T>;
+            $syevd, 11 + 2 * $complex + 2, syevd::<$T>;
+            $syevr, 21 + 2 * $complex + 3, syevr::<$T>;
+            "gesdd", 14 + $complex + 1, gesdd::<$T>;
+            "geev", 14 + 2, geev::<$T>;
+            "gelsd", 14 + $complex, gelsd::<$T>;
+        }
         const _: () = {
-            static FORTRAN: Routine = Routine::new([$prefix, $letter, $suffix], Interface::Fortran);
-            static CBLAS: Routine = Routine::new([$prefix, $letter, $suffix], Interface::Cblas);
-
-            #[unsafe(export_name = concat!($prefix, $letter, "gemm_", $suffix))]
-            unsafe extern "C" fn gemm(
-                op_a: &c_char, op_b: &c_char, m: &$I, n: &$I, k: &$I,
-                alpha: *const $T, a: *const $T, lda: &$I, b: *const $T, ldb: &$I,
-                beta: *const $T, c: *mut $T, ldc: &$I,
-            ) {
-                // SAFETY: the arguments are as BLAS requires, and the name implies the types.
-                unsafe {
-                    let arguments = Arguments {
-                        row_major: false,
-                        ops: [*op_a, *op_b].map(Op::of_letter),
-                        sizes: [*m, *n, *k].map(i64::from),
-                        alpha: *alpha,
-                        beta: *beta,
-                        matrices: [(a, (*lda).into()), (b, (*ldb).into()), (c, (*ldc).into())],
-                    };
-                    match arguments.validate() {
-                        Ok(call) => drop_in::<$T, $I>(&FORTRAN, &call),
-                        Err(number) => xerbla::fortran::<$I>(&FORTRAN, number),
-                    }
-                }
+            #[unsafe(naked)]
+            unsafe extern "C" fn entry() {
+                frame::entry!(receive_explicit::<$T>)
             }
-
-            cblas!(concat!($prefix, "cblas_", $letter, "gemm", $suffix), $T, $I, () -> (), |call, pass_on| match call {
-                Ok(call) => drop_in::<$T, $I>(&CBLAS, &call),
-                Err(number) => xerbla::cblas::<$I>(&CBLAS, number, pass_on),
-            });
+            symbol!(
+                concat!("abft_", $letter, "gemm"), entry,
+                Spelling { prefix: "", suffix: "", interface: Interface::Cblas },
+                Name::new($letter, "gemm"), 15, gemm::<$T>, None
+            );
         };
     };
 }
 
-macro_rules! scalar_type {
+#[rustfmt::skip]
+macro_rules! complex_type {
     ($letter:literal, $T:ty) => {
-        routines!("", $letter, "", $T, i32);
-        // NumPy 1's wheels, SciPy's, and NumPy 2's.
-        routines!("", $letter, "64_", $T, i64);
-        routines!("scipy_", $letter, "", $T, i32);
-        routines!("scipy_", $letter, "64_", $T, i64);
-
-        cblas!(concat!("abft_", $letter, "gemm"), $T, i32, (counts: Option<&mut Counts>) -> c_int, |call, _pass_on| {
-            static ROUTINE: Routine = Routine::new(["", $letter, ""], Interface::Cblas);
-            explicit(&ROUTINE, call, counts)
-        });
+        every_type!($letter, $T, 1, "ungqr" "heevd" "heevr");
+        blas! { $letter:
+            "hemm", 12 + 2, symm::<$T, true>;
+            "herk", 10 + 2, syrk::<$T, true, false>;
+            "her2k", 12 + 2, syrk::<$T, true, true>;
+        }
     };
 }
 
-scalar_type!("s", f32);
-scalar_type!("d", f64);
-scalar_type!("c", Complex<f32>);
-scalar_type!("z", Complex<f64>);
+every_type!("s", f32, 0, "orgqr" "syevd" "syevr");
+every_type!("d", f64, 0, "orgqr" "syevd" "syevr");
+complex_type!("c", Complex<f32>);
+complex_type!("z", Complex<f64>);
+
+/// # Safety
+/// The registers hold a call of one of the functions of include/abft.h.
+unsafe extern "C-unwind" fn receive_explicit<T: Scalar>(symbol: &Symbol, registers: &Registers) -> isize {
+    let (host, binding) = (&mut Host::take_over(), symbol.binding(registers.return_address));
+    // SAFETY: as the caller promises.
+    unsafe { explicit::<T>(symbol, binding, &Frame::receive(registers, symbol.words), host) as isize }
+}

@@ -159,6 +159,9 @@ impl<T: Float, const SQUARES: bool, const DOTS: bool> Pass<'_, T, SQUARES, DOTS>
 
 #[inline(always)]
 fn contiguous<T>(stored: MatRef<'_, T>, col: usize, rows: Range<usize>) -> &[T] {
+    if rows.is_empty() {
+        return &[];
+    }
     let column = stored.col(col).subrows(rows.start, rows.len());
     column.try_as_col_major().expect("the row stride was seen to be 1").as_slice()
 }

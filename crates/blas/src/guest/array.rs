@@ -1,0 +1,160 @@
+//! An array argument with its type, in the caller's own layout.
+
+use std::marker::PhantomData;
+
+use abft::Operand;
+use abft::nalgebra::{Dyn, Matrix, ViewStorageMut};
+use abft::routines::{Factor, Structure, Target};
+
+use super::region::Region;
+use super::scalar::Scalar;
+
+/// A matrix, or a vector as one column.
+#[derive(Clone, Copy)]
+pub struct Array<T> {
+    /// Its name in the documentation of the routine.
+    pub(super) name: &'static str,
+    pub(super) region: Region,
+    /// Whether the columns of the region are its rows, and whether they come last first.
+    pub(super) is_transposed: bool,
+    pub(super) is_reversed: bool,
+    /// An output of the routine that says how many columns exist, or how many entries of a vector.
+    pub(super) count: Option<(Integers, bool)>,
+    pub(super) scalar: PhantomData<T>,
+}
+
+impl<T: Scalar> Array<T> {
+    pub fn read_as(mut self, structure: Structure) -> Self {
+        self.region.structure = if self.is_transposed { structure.transpose() } else { structure };
+        self
+    }
+
+    pub fn transpose(self) -> Self {
+        Self { is_transposed: !self.is_transposed, ..self }
+    }
+
+    pub fn is_row_major(&self) -> bool {
+        self.is_transposed
+    }
+
+    /// The first rows and columns of a column-major array.
+    pub fn corner(mut self, rows: usize, cols: usize) -> Self {
+        (self.region.rows, self.region.cols) = (rows.min(self.region.rows), cols.min(self.region.cols));
+        self
+    }
+
+    /// Only as many columns as the routine will say.
+    pub fn counted_by(self, count: Integers) -> Self {
+        Self { count: Some((count, false)), ..self }
+    }
+
+    /// Only as many entries of a vector as the routine will say.
+    pub fn cut_by(self, count: Integers) -> Self {
+        Self { count: Some((count, true)), ..self }
+    }
+
+    /// Its memory as it is now.
+    pub(super) fn region(&self) -> Region {
+        let mut region = self.region;
+        if let Some((count, is_vector)) = self.count {
+            let length = if is_vector { &mut region.rows } else { &mut region.cols };
+            *length = count.get(0).clamp(0, *length as i64) as usize;
+        }
+        region
+    }
+
+    fn layout(&self) -> (*mut T, (usize, usize), (usize, usize)) {
+        let Region { start, rows, cols, leading, .. } = self.region();
+        let (start, across) = match self.is_reversed {
+            true => (start.cast::<T>().wrapping_add((cols - 1) * leading), leading.wrapping_neg()),
+            false => (start.cast(), leading),
+        };
+        if self.is_transposed {
+            (start, (cols, rows), (across, 1))
+        } else {
+            (start, (rows, cols), (1, across))
+        }
+    }
+
+    /// The entries. The view holds no reference, so it may outlast a write by the routine.
+    pub fn view<'a>(&self) -> Factor<'a, T> {
+        let ((start, shape, strides), stored) = (self.layout(), self.region.structure);
+        // SAFETY: the region is valid during the call, and no view outlives that.
+        let entries = unsafe { Operand::from_raw_parts(start, shape, strides) };
+        Factor { entries, structure: if self.is_transposed { stored.transpose() } else { stored } }
+    }
+
+    /// The entries of a general matrix that the routine writes.
+    pub fn target<'a>(&self) -> Target<'a, T> {
+        let (start, (rows, cols), (down, across)) = self.layout();
+        assert!(!self.is_reversed && self.region.structure == Structure::General);
+        // SAFETY: the region is valid during the call, and was seen to overlap no other.
+        Matrix::from_data(unsafe {
+            ViewStorageMut::from_raw_parts(start, (Dyn(rows), Dyn(cols)), (Dyn(down), Dyn(across)))
+        })
+    }
+
+    /// Overwrites the stored entries of an array that the routine writes.
+    pub fn store(&self, values: Operand<'_, T>) {
+        let ((start, (rows, cols), (down, across)), structure) = (self.layout(), self.view().structure);
+        for (row, col) in
+            (0..cols).flat_map(|col| structure.stored_rows(col, rows).map(move |row| (row, col)))
+        {
+            let offset = row.wrapping_mul(down).wrapping_add(col.wrapping_mul(across)) as isize;
+            // SAFETY: the entry is a stored one of a region that is valid during the call.
+            unsafe { start.offset(offset).write(values.get(row, col)) };
+        }
+    }
+
+    /// The entries of a vector.
+    pub fn to_vec(self) -> Vec<T> {
+        let view = self.view();
+        (0..view.shape().0).map(|row| view.get(row, 0)).collect()
+    }
+
+    /// The same for a real vector, in double precision.
+    pub fn to_reals(self) -> Vec<f64> {
+        self.to_vec().into_iter().map(|entry| entry.parts().0).collect()
+    }
+}
+
+/// A vector of integers of 32 or 64 bits.
+#[derive(Clone, Copy)]
+pub struct Integers(pub(super) Region);
+
+impl Integers {
+    fn at(&self, index: usize) -> *mut u8 {
+        assert!(index < self.0.rows);
+        self.0.start.wrapping_add(index * self.0.size)
+    }
+
+    pub fn get(&self, index: usize) -> i64 {
+        let at = self.at(index);
+        // SAFETY: the region is valid during the call, and has this entry.
+        unsafe {
+            if self.0.size == 8 {
+                at.cast::<i64>().read_unaligned()
+            } else {
+                at.cast::<i32>().read_unaligned().into()
+            }
+        }
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = i64> {
+        (0..self.0.rows).map(move |index| self.get(index))
+    }
+
+    /// Overwrites as many as there are of both.
+    pub fn store(&self, values: impl IntoIterator<Item = i64>) {
+        for (at, value) in (0..self.0.rows).map(|index| self.at(index)).zip(values) {
+            // SAFETY: the region is valid during the call, and the routine writes it too.
+            unsafe {
+                if self.0.size == 8 {
+                    at.cast::<i64>().write_unaligned(value)
+                } else {
+                    at.cast::<i32>().write_unaligned(value as i32)
+                }
+            }
+        }
+    }
+}

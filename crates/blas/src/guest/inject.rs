@@ -1,0 +1,57 @@
+//! The faults of `ABFT_INJECT`.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use abft::study::FaultKind;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::array::Array;
+use super::scalar::Scalar;
+use crate::records::settings;
+
+/// The fault that strikes one call.
+#[derive(Clone, Copy)]
+pub struct Strike {
+    kind: FaultKind,
+    seed: u64,
+}
+
+/// Half of the draws miss a triangle, so this many all do with a chance of 2⁻⁶⁴ or so.
+const DRAWS: u64 = 64;
+
+impl Strike {
+    /// The fault of the next call, if it has one. It depends on the seed and the number of the call alone.
+    #[inline]
+    pub fn draw() -> Option<Self> {
+        static CALLS: AtomicU64 = AtomicU64::new(0);
+        let settings = settings::get();
+        let kind = settings.inject?;
+        let stream: u64 = Xoshiro256PlusPlus::seed_from_u64(settings.seed).random();
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(stream ^ CALLS.fetch_add(1, Relaxed));
+        random.random_bool(settings.rate).then(|| Self { kind, seed: random.random() })
+    }
+
+    /// Whether it returns when the call is repeated.
+    pub fn lasts(self) -> bool {
+        self.kind == FaultKind::Sticky
+    }
+
+    /// Damages some stored entries, and returns whether it could.
+    #[cold]
+    pub fn apply<T: Scalar>(self, array: &Array<T>) -> bool {
+        let view = array.view();
+        (0..DRAWS).any(|draw| {
+            let Ok(mut copy) = view.to_matrix() else { return false };
+            let struck = self.kind.model::<T>().strike(&mut copy.as_view_mut(), self.seed.wrapping_add(draw));
+            let is_hit = struck
+                .iter()
+                .any(|(row, col)| view.structure.stored_rows(*col, view.shape().0).contains(row));
+            if is_hit {
+                array.store((&copy).into());
+            }
+            is_hit
+        })
+    }
+}

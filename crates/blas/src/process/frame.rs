@@ -1,0 +1,148 @@
+//! Receiving a call as plain words, and making it again.
+//!
+//! On x86-64 and AArch64 Linux every integer and pointer takes one word, in a register or on the
+//! stack, and floats take registers of their own. So one entry serves every signature, and it also
+//! sees the return address, which tells who is calling.
+
+/// The most words in a call: `zheevr`'s 23 arguments and 3 string lengths.
+const MOST_WORDS: usize = 26;
+const IN_REGISTERS: usize = if cfg!(target_arch = "x86_64") { 6 } else { 8 };
+
+/// What [`entry`] saves.
+#[repr(C)]
+pub struct Registers {
+    words: [usize; IN_REGISTERS],
+    floats: [f64; 2],
+    stack: *const usize,
+    pub return_address: usize,
+}
+
+/// The arguments of a call. An `f32` is the low half of its float, and an `int` that of its word.
+#[derive(Clone, Copy)]
+pub struct Frame {
+    pub words: [usize; MOST_WORDS],
+    pub floats: [f64; 2],
+}
+
+impl Frame {
+    pub fn new(given: &[usize], floats: [f64; 2]) -> Self {
+        let mut words = [0; MOST_WORDS];
+        words[..given.len()].copy_from_slice(given);
+        Self { words, floats }
+    }
+
+    /// # Safety
+    /// The call is in progress. C callers may leave out Fortran's string lengths, but then their own
+    /// frame lies there, so `count` words can still be read.
+    #[inline]
+    pub unsafe fn receive(registers: &Registers, count: usize) -> Self {
+        let mut frame = Self::new(&registers.words, registers.floats);
+        for index in IN_REGISTERS..count {
+            // SAFETY: as the caller promises.
+            frame.words[index] = unsafe { registers.stack.add(index - IN_REGISTERS).read_volatile() };
+        }
+        frame
+    }
+
+    /// Calls a function with these arguments. It may throw, as a program's `xerbla` may.
+    ///
+    /// # Safety
+    /// They are what the function at `address` requires. It ignores the surplus.
+    #[inline]
+    pub unsafe fn call(&self, address: usize) -> usize {
+        macro_rules! call {
+            ($($index:literal)*) => {
+                std::mem::transmute::<usize, unsafe extern "C-unwind" fn(f64, f64, $(word!($index)),*) -> usize>(address)(
+                    self.floats[0], self.floats[1], $(self.words[$index]),*
+                )
+            };
+        }
+        macro_rules! word {
+            ($index:literal) => {
+                usize
+            };
+        }
+        // SAFETY: as the caller promises.
+        unsafe { call!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25) }
+    }
+}
+
+/// The body of an exported symbol: it goes to `$entry` with the address of its `$record`.
+#[cfg(target_arch = "x86_64")]
+macro_rules! stub {
+    ($record:path, $entry:path) => {
+        std::arch::naked_asm!("lea r11, [rip + {}]", "jmp {}", sym $record, sym $entry)
+    };
+}
+
+/// The body of that entry: it calls `$handler(record, &Registers)` and returns what that returns.
+#[cfg(target_arch = "x86_64")]
+macro_rules! entry {
+    ($handler:path) => {
+        std::arch::naked_asm!(
+            ".cfi_startproc",
+            "sub rsp, 88",
+            ".cfi_def_cfa_offset 96",
+            "mov [rsp], rdi",
+            "mov [rsp + 8], rsi",
+            "mov [rsp + 16], rdx",
+            "mov [rsp + 24], rcx",
+            "mov [rsp + 32], r8",
+            "mov [rsp + 40], r9",
+            "movsd [rsp + 48], xmm0",
+            "movsd [rsp + 56], xmm1",
+            "lea rax, [rsp + 96]",
+            "mov [rsp + 64], rax",
+            "mov rax, [rsp + 88]",
+            "mov [rsp + 72], rax",
+            "mov rdi, r11",
+            "mov rsi, rsp",
+            "call {}",
+            "add rsp, 88",
+            ".cfi_def_cfa_offset 8",
+            "ret",
+            ".cfi_endproc",
+            sym $handler
+        )
+    };
+}
+
+#[cfg(target_arch = "aarch64")]
+macro_rules! stub {
+    ($record:path, $entry:path) => {
+        std::arch::naked_asm!("adrp x9, {0}", "add x9, x9, :lo12:{0}", "b {1}", sym $record, sym $entry)
+    };
+}
+
+#[cfg(target_arch = "aarch64")]
+macro_rules! entry {
+    ($handler:path) => {
+        std::arch::naked_asm!(
+            ".cfi_startproc",
+            "stp x29, x30, [sp, -112]!",
+            ".cfi_def_cfa_offset 112",
+            ".cfi_offset x29, -112",
+            ".cfi_offset x30, -104",
+            "mov x29, sp",
+            "stp x0, x1, [sp, 16]",
+            "stp x2, x3, [sp, 32]",
+            "stp x4, x5, [sp, 48]",
+            "stp x6, x7, [sp, 64]",
+            "stp d0, d1, [sp, 80]",
+            "add x0, sp, 112",
+            "stp x0, x30, [sp, 96]",
+            "mov x0, x9",
+            "add x1, sp, 16",
+            "bl {}",
+            "ldp x29, x30, [sp], 112",
+            ".cfi_def_cfa_offset 0",
+            ".cfi_restore x29",
+            ".cfi_restore x30",
+            "ret",
+            ".cfi_endproc",
+            sym $handler
+        )
+    };
+}
+
+pub(crate) use {entry, stub};

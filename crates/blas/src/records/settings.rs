@@ -1,0 +1,96 @@
+//! The environment variables. A bad one is reported, and its default is used.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+
+use abft::study::FaultKind;
+
+use super::log::{bad_setting, path_in};
+use super::names::{Name, STEMS};
+
+const KNOWN: [&str; 10] = [
+    "ABFT_BLAS",
+    "ABFT_LOG",
+    "ABFT_SKIP",
+    "ABFT_SENSITIVE",
+    "ABFT_DUMP",
+    "ABFT_INJECT",
+    "ABFT_RATE",
+    "ABFT_SEED",
+    "ABFT_NO_REPAIR",
+    "ABFT_COUNTS",
+];
+
+pub struct Settings {
+    pub blas: Option<OsString>,
+    pub skipped: [bool; Name::COUNT],
+    pub sensitive: bool,
+    pub dump: Option<PathBuf>,
+    pub inject: Option<FaultKind>,
+    pub rate: f64,
+    pub seed: u64,
+    pub no_repair: bool,
+    pub counts: Option<PathBuf>,
+}
+
+/// The settings. They are read once, as the library is loaded or by a call that comes even earlier.
+#[inline]
+pub fn get() -> &'static Settings {
+    static SETTINGS: OnceLock<Settings> = OnceLock::new();
+    SETTINGS.get_or_init(Settings::read)
+}
+
+fn parsed<T>(name: &str, expected: &str, parse: impl FnOnce(&str) -> Option<T>) -> Option<T> {
+    let text = std::env::var_os(name).filter(|text| !text.is_empty())?;
+    let value = parse(&text.to_string_lossy().trim().to_ascii_lowercase());
+    if value.is_none() {
+        bad_setting(&format!("{name}={} is not used: it must be {expected}", text.display()));
+    }
+    value
+}
+
+fn switch(name: &str) -> bool {
+    let words = ["0", "1", "false", "true", "no", "yes", "off", "on"];
+    parsed(name, "0 or 1", |text| words.iter().position(|word| *word == text))
+        .is_some_and(|index| index % 2 == 1)
+}
+
+fn skipped() -> [bool; Name::COUNT] {
+    let (mut skipped, list) = ([false; Name::COUNT], std::env::var_os("ABFT_SKIP").unwrap_or_default());
+    for word in list.to_string_lossy().to_ascii_lowercase().split([',', ' ']).filter(|word| !word.is_empty())
+    {
+        if Name::all().filter(|name| name.answers_to(word)).map(|name| skipped[name.0] = true).count() == 0 {
+            bad_setting(&format!(
+                "ABFT_SKIP: {word} is not one of the checked routines: {}",
+                STEMS.join(", ")
+            ));
+        }
+    }
+    skipped
+}
+
+impl Settings {
+    #[cold]
+    fn read() -> Self {
+        for name in std::env::vars_os().map(|(name, _)| name.to_string_lossy().into_owned()) {
+            if name.starts_with("ABFT_") && !KNOWN.contains(&name.as_str()) {
+                bad_setting(&format!("{name} is unknown; the settings are {}", KNOWN.join(", ")));
+            }
+        }
+        let share = |text: &str| text.parse().ok().filter(|rate| (0.0..=1.0).contains(rate));
+        Self {
+            blas: std::env::var_os("ABFT_BLAS").filter(|path| !path.is_empty()),
+            skipped: skipped(),
+            sensitive: switch("ABFT_SENSITIVE"),
+            dump: path_in("ABFT_DUMP"),
+            inject: parsed("ABFT_INJECT", "a kind of fault that `abft help run` lists", |text| {
+                text.parse().ok()
+            }),
+            rate: parsed("ABFT_RATE", "from 0 to 1", share).unwrap_or(1.0),
+            seed: parsed("ABFT_SEED", "a whole number", |text| text.parse().ok()).unwrap_or(0),
+            no_repair: switch("ABFT_NO_REPAIR"),
+            counts: path_in("ABFT_COUNTS"),
+        }
+    }
+}
