@@ -41,6 +41,8 @@ fn row_names_are_left_out() {
         ("     x   y\n0  1.5  -2\n1  3.0  40\n", MATRIX),
         ("\tx\ty\nNew York\t1.5\t-2\nLa Paz\t3\t40\n", MATRIX),
         ("Results\n1.5,-2\n3,40\n", MATRIX),
+        ("sep=;\n1.5;-2\n3;40\n", MATRIX),
+        (",0,1,\n0,1.5,-2,\n1,3,40,\n", MATRIX),
         (",0\n0,1.5\n1,3\n", "1.5\n3.0"),
         (" 0\n0 1.5\n1 3\n", "1.5\n3.0"),
         ("\"x\"\n\"1\" 1.5\n\"2\" 3\n", "1.5\n3.0"),

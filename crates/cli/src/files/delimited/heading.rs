@@ -5,7 +5,7 @@ use super::marks::DecimalMarks;
 use crate::files::text;
 
 pub fn starts_like_number(text: &str) -> bool {
-    let text = text.trim_start_matches([' ', '\t', '"', '(', '+', '-', '−', '.']);
+    let text = text.trim_start_matches([' ', '\t', '"', '(', '（', '+', '-', '−', '.']);
     text.starts_with(|c: char| c.is_ascii_digit())
         || text::real(text).is_ok()
         || text::real(text.split(',').next().unwrap_or_default().trim()).is_ok() && text.ends_with(')')
@@ -66,6 +66,6 @@ pub fn is_in_numbers(first: &Row<'_>, rows: &[Line<'_>], delimiter: Option<char>
     let is_short = first.width().saturating_add(1) == next.width();
     let is_bare = |line: &Line<'_>| line.cells(delimiter).iter().last().is_some_and(|cell| !cell.is_quoted);
     (first.iter().all(|cell| cell.is_quoted) && rows.iter().all(is_bare))
-        || (has_empty_corner(first) && counts_from(0, first.expanded().skip(1)))
+        || (has_empty_corner(first) && counts_from(0, first.expanded().take(first.filled()).skip(1)))
         || (is_short && counts_from(0, first.expanded()) && has_row_names(rows, delimiter))
 }

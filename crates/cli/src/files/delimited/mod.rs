@@ -36,6 +36,10 @@ pub fn parse(text: &str, has_header: bool) -> Result<(Matrix, Vec<String>)> {
         }
         check_width(number, row.width(), row.filled())?;
         if number == first_line {
+            ensure!(
+                has_header || !heading::has_empty_corner(&row),
+                "line {number}, column 1: the cell is empty; pass --header if this line names the columns"
+            );
             check_size::<f64>(shape.0 as u64, shape.1 as u64).with_context(|| format!("line {number}"))?;
         }
         for (column, cell) in (1..).zip(row.expanded().take(cols)).skip(labels) {
