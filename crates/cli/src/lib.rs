@@ -1,9 +1,12 @@
 //! The `abft` command as a function. The binary and the Python package call it.
 
 mod commands;
+mod environment;
 mod figure;
 mod files;
 mod output;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub mod preload;
 
 use std::ffi::OsString;
 
@@ -26,6 +29,9 @@ struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Command {
+    /// Protect the linear algebra of any program, unchanged
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    Run(commands::run::Run),
     /// Multiply two matrices, and repair any fault in the product
     Multiply(product::Multiply),
     /// Check a product that something else computed
@@ -43,6 +49,9 @@ enum Command {
     Condition(condition::Condition),
     /// Compare how much noise the floating-point locators can stand
     Locators(locators::Locators),
+    /// Install the library for C and Fortran, with its header and a pkg-config file
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    Install(commands::install::Install),
 }
 
 /// Runs a command line, whose first word is the program's name, and returns the exit status. It
@@ -51,6 +60,13 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
     let Arguments { command, header } = Arguments::parse_from(words);
     header.install();
     let is_sound = match command {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        Command::Run(command) => {
+            files::Header::warn_if_unused();
+            command.run().map(|ending| ending.imitate())
+        }
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        Command::Install(command) => command.run(),
         Command::Multiply(command) => command.run(),
         Command::Verify(command) => command.run(),
         Command::Encode(command) => command.run(),

@@ -2,10 +2,16 @@
 
 pub mod campaign;
 pub mod condition;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub mod install;
 pub mod locators;
 pub mod parity;
 pub mod product;
 pub mod reed_solomon;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub mod run;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod soname;
 mod study;
 
 use clap::builder::RangedU64ValueParser;

@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use crate::packed::npy;
 use crate::*;
 
 fn rounded(rows: &[Vec<f64>], spell: fn(f64) -> String) -> Vec<Vec<f64>> {
@@ -41,6 +42,51 @@ fn few_digits_explain_faults_of_their_size_only() {
 fn unchecked_entries_come_before_the_verdict() {
     let said = Folder::new().write("a.csv", "1,nan\n2,3\n").run("multiply a.csv a.csv").exits(0).stdout;
     assert!(said.starts_with("3 of 4 entries unchecked") && said.contains("otherwise clean"), "{said}");
+}
+
+/// A long single-precision product with one entry off by less than any proof could show.
+fn long_sum(folder: &Folder) {
+    let inner = 100_000;
+    let signs = |i: usize| (0..inner).map(move |l| ((l * l + 7 * i * l + i) as f64).sin() as f32);
+    let entry =
+        |i: usize, j: usize| signs(i).zip(signs(j + 4)).map(|(x, y)| f64::from(x * y)).sum::<f64>() as f32;
+    let mut c: Vec<f32> = (0..16).map(|at| entry(at / 4, at % 4)).collect();
+    c[6] += 100.0;
+    let bytes = |values: Vec<f32>| values.into_iter().flat_map(f32::to_le_bytes).collect::<Vec<_>>();
+    let b: Vec<Vec<f32>> = (4..8).map(|j| signs(j).collect()).collect();
+    let b = (0..4 * inner).map(|at| b[at % 4][at / 4]).collect();
+    folder.write("a.npy", npy("<f4", &format!("4, {inner}"), &bytes((0..4).flat_map(signs).collect())));
+    folder
+        .write("b.npy", npy("<f4", &format!("{inner}, 4"), &bytes(b)))
+        .write("c.npy", npy("<f4", "4, 4", &bytes(c)));
+}
+
+#[test]
+fn a_doubt_is_named_and_left_alone() {
+    let folder = Folder::new();
+    long_sum(&folder);
+    assert_eq!(folder.json("multiply a.npy b.npy", 0)["doubts"], json!([]));
+    let report = folder.json("verify a.npy b.npy c.npy -o d.npy", 0);
+    let doubts: Vec<_> =
+        report["doubts"].as_array().unwrap().iter().map(|at| [&at["row"], &at["col"]]).collect();
+    assert_eq!((&report["status"], json!(doubts)), (&json!("clean"), json!([[1, 2]])));
+    assert!(folder.bytes("c.npy").iter().rev().take(64).eq(folder.bytes("d.npy").iter().rev().take(64)));
+    assert!(folder.run("verify a.npy b.npy c.npy").exits(0).stdout.contains("1 doubt"));
+}
+
+#[test]
+fn each_fault_has_its_evidence_and_the_variable_turns_sensitive_mode_on() {
+    let folder = Folder::new();
+    long_sum(&folder);
+    assert_eq!(folder.json("multiply a.npy b.npy --inject 1", 0)["faults"][0]["evidence"], "bound");
+    let by_option = folder.json("verify a.npy b.npy c.npy --sensitive", 1);
+    assert_eq!(by_option["faults"][0]["evidence"], "noise");
+    let mut command = Command::new(env!("CARGO_BIN_EXE_abft"));
+    command
+        .args(["verify", "a.npy", "b.npy", "c.npy", "--json"])
+        .current_dir(&folder.0)
+        .env("ABFT_SENSITIVE", "1");
+    assert_eq!(serde_json::from_slice::<Value>(&command.output().unwrap().stdout).unwrap(), by_option);
 }
 
 #[test]

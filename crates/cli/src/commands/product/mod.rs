@@ -13,7 +13,7 @@ use precision::{is_single_precision, looks_single, parts};
 use report::Summary;
 
 use crate::files::{self, Matrix, MatrixOutput, Scalar, ScalarType, check_size, with_scalar};
-use crate::output;
+use crate::{environment, output};
 
 #[derive(clap::Args)]
 struct Options {
@@ -168,13 +168,8 @@ fn write_repaired<T: Scalar>(c: Matrix, report: &Report, file: MatrixOutput) -> 
 
 impl Options {
     fn read_environment(&mut self) {
-        match std::env::var_os("ABFT_SENSITIVE").unwrap_or_default() {
-            value if value == "1" => self.sensitive = true,
-            value if value == "0" || value.is_empty() => {}
-            value => {
-                output::warn(format!("ABFT_SENSITIVE={} has no effect: it must be 0 or 1", value.display()))
-            }
-        }
+        self.sensitive |=
+            environment::switch("ABFT_SENSITIVE").inspect_err(|cause| output::warn(cause)).unwrap_or(false);
     }
 
     fn gemm<T: Scalar>(&self) -> Gemm<T> {

@@ -21,7 +21,12 @@ impl Summary<'_> {
         let faults = self.report.faults().iter().map(|fault| {
             let (found, restored) = (output::value(fault.found), output::value(fault.restored));
             json!({ "row": fault.row, "col": fault.col, "via": fault.via.to_string(),
-                    "found": found, "restored": restored, "proved": fault.proved })
+                    "found": found, "restored": restored, "proved": fault.proved,
+                    "evidence": fault.evidence.to_string() })
+        });
+        let doubts = self.report.doubts().iter().map(|doubt| {
+            let (found, expected) = (output::value(doubt.found), output::value(doubt.expected));
+            json!({ "row": doubt.row, "col": doubt.col, "found": found, "expected": expected })
         });
         let unchecked = self.report.unchecked().iter().map(|block| {
             json!({ "row": block.rows.start, "col": block.cols.start, "rows": block.rows.len(), "cols": block.cols.len() })
@@ -30,6 +35,7 @@ impl Summary<'_> {
         json!({
             "status": self.status.to_string(),
             "faults": faults.collect::<Vec<_>>(),
+            "doubts": doubts.collect::<Vec<_>>(),
             "unchecked": unchecked.collect::<Vec<_>>(),
             "injected": injected.collect::<Vec<_>>(),
             "floor": output::number(self.report.floor()),
@@ -56,6 +62,9 @@ impl Summary<'_> {
         if !self.injected.is_empty() {
             lines[0] += &format!(" ({} injected)", self.injected.len());
         }
+        if !self.report.doubts().is_empty() {
+            lines[0] += &format!("; {}", output::count(self.report.doubts().len(), "doubt"));
+        }
         let unchecked: usize =
             self.report.unchecked().iter().map(|block| block.rows.len() * block.cols.len()).sum();
         if unchecked > 0 {
@@ -68,18 +77,19 @@ impl Summary<'_> {
         lines.extend(self.few_digits.as_ref().map(|few| format!("note: {few}")));
         if !faults.is_empty() {
             let rows = faults.iter().map(|fault| {
-                let via = format!("{}{}", fault.via, if fault.proved { "" } else { ", not proved" });
                 [
                     fault.row.to_string(),
                     fault.col.to_string(),
                     fault.found.to_string(),
                     fault.restored.to_string(),
-                    via,
+                    fault.via.to_string(),
+                    format!("{}{}", fault.evidence, if fault.proved { "" } else { ", not proved" }),
                 ]
             });
             let right = if self.status == Status::Faulty { "should be" } else { "restored" };
-            lines.push(output::short_table(["row", "col", "found", right, "via"], rows));
+            lines.push(output::short_table(["row", "col", "found", right, "via", "evidence"], rows));
         }
+        lines.extend(self.doubts());
         lines.push(match self.report.floor() {
             floor if floor.is_finite() => format!("floor: any fault above {floor:.1e} is caught"),
             _ => "floor: too large to represent, in the largest entries".to_owned(),
@@ -95,5 +105,22 @@ impl Summary<'_> {
             lines.push("pass -o FILE to write the repaired product".to_owned());
         }
         lines.join("\n")
+    }
+
+    fn doubts(&self) -> Option<String> {
+        let rows = self.report.doubts().iter().map(|doubt| {
+            [
+                doubt.row.to_string(),
+                doubt.col.to_string(),
+                doubt.found.to_string(),
+                doubt.expected.to_string(),
+            ]
+        });
+        (rows.len() > 0).then(|| {
+            format!(
+                "doubts: further off than rounding explains, but not proved wrong, and so left alone\n{}",
+                output::short_table(["row", "col", "found", "expected"], rows)
+            )
+        })
     }
 }

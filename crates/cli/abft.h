@@ -1,0 +1,1 @@
+../blas/include/abft.h
