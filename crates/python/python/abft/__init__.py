@@ -1,0 +1,60 @@
+"""Linear algebra that checks and repairs itself.
+
+- `protect` checks the BLAS and LAPACK calls that NumPy and SciPy make in this interpreter.
+- `matmul` is a protected product. `verify` and `repair` check a product from anywhere else.
+- `encode`, `decode` and `Seal` repair an array from parity that was stored with it.
+- `campaign` and `condition` run studies, and return rows for pandas.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from ._native import UnrepairableError, __version__
+
+__all__ = [
+    "Counts",
+    "Decoded",
+    "Doubt",
+    "Fault",
+    "Guard",
+    "Mended",
+    "ProtectionError",
+    "Repair",
+    "RepairWarning",
+    "Report",
+    "Seal",
+    "UncheckedWarning",
+    "UnrepairableError",
+    "__version__",
+    "campaign",
+    "condition",
+    "counts",
+    "decode",
+    "encode",
+    "library_path",
+    "matmul",
+    "protect",
+    "repair",
+    "verify",
+]
+
+if TYPE_CHECKING:
+    from ._guard import Guard, ProtectionError, protect
+    from ._library import Counts, counts, library_path
+    from ._parity import Decoded, Mended, Repair, Seal, decode, encode
+    from ._product import matmul, repair, verify
+    from ._report import Doubt, Fault, RepairWarning, Report, UncheckedWarning
+    from ._studies import campaign, condition
+else:
+    # Names load on first use. The `abft` command starts here too, and must not load NumPy: its
+    # BLAS starts threads, which would take the signals that `abft run` has to pass on.
+    def __getattr__(name: str) -> object:
+        if name in __all__:
+            for source in ("_library", "_guard", "_report", "_product", "_parity", "_studies"):
+                module = importlib.import_module(f".{source}", __name__)
+                if hasattr(module, name):
+                    return globals().setdefault(name, getattr(module, name))
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

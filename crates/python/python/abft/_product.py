@@ -1,0 +1,231 @@
+"""Protected products, and checks of products from elsewhere."""
+
+import os
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native, _threads
+from ._arrays import FLOATS, Array, Shapes, plain, writable
+from ._report import Doubt, Fault, RepairWarning, Report, UncheckedWarning
+
+if TYPE_CHECKING:
+    from ._native import _Findings
+
+# The multiplications of a product of order 100. Waking other threads takes as long as a smaller one.
+_WORTH_THREADS = 10**6
+
+
+class Settings(NamedTuple):
+    """The options, as the native code reads them."""
+
+    correct: int
+    sensitive: bool
+    threads: int
+
+
+def _settings(shapes: Shapes, correct: int, sensitive: bool, threads: int | None) -> Settings:
+    if not 1 <= correct <= 64:
+        raise ValueError(f"correct is {correct}, but must be from 1 to 64")
+    if threads is not None and threads < 1:
+        raise ValueError(f"threads is {threads}, but must be at least 1")
+    if shapes.rows * shapes.inner * shapes.cols < _WORTH_THREADS:
+        threads = 1
+    else:
+        threads = max(1, min(threads or _threads.like_numpy(), _threads.cores()))
+    is_set = os.environ.get("ABFT_SENSITIVE", "").strip().lower() in ("1", "true", "yes", "on")
+    return Settings(correct, bool(sensitive) or is_set, threads)
+
+
+def _report(found: "_Findings", shapes: Shapes, c: Array, status: Literal["repaired", "faulty"]) -> Report:
+    def value(z: complex) -> complex:
+        return z if c.dtype.kind == "c" else z.real
+
+    faults = [
+        Fault(row, col, value(wrong), value(right), via, evidence, shapes.index(flat))
+        for (flat, row, col), wrong, right, via, evidence in sorted(found["faults"], key=lambda f: f[0])
+    ]
+    doubts = [
+        Doubt(row, col, value(odd), value(expected), shapes.index(flat))
+        for (flat, row, col), odd, expected in sorted(found["doubts"], key=lambda doubt: doubt[0])
+    ]
+    return Report(status if faults else "clean", faults, doubts, found["unchecked"], found["floor"])
+
+
+def _working_type(a: Array, b: Array, result: np.dtype[Any]) -> np.dtype[Any] | None:
+    """The float type that gives NumPy's result, if there is one."""
+    if result.char in FLOATS:
+        return result
+    if result.char == "e":
+        # NumPy too sums float16 in float32.
+        return np.dtype(np.float32)
+    if result.kind in "biu":
+        left, right = (max(int(x.max(initial=0)), -int(x.min(initial=0))) for x in (a, b))
+        if a.shape[-1] * left * right <= 2**53:
+            return np.dtype(np.float64)
+    return None
+
+
+@overload
+def matmul(
+    a: ArrayLike,
+    b: ArrayLike,
+    *,
+    report: Literal[False] = ...,
+    correct: int = ...,
+    sensitive: bool = ...,
+    threads: int | None = ...,
+    inject: int = ...,
+    seed: int = ...,
+) -> Array: ...
+@overload
+def matmul(
+    a: ArrayLike,
+    b: ArrayLike,
+    *,
+    report: Literal[True],
+    correct: int = ...,
+    sensitive: bool = ...,
+    threads: int | None = ...,
+    inject: int = ...,
+    seed: int = ...,
+) -> tuple[Array, Report]: ...
+def matmul(
+    a: ArrayLike,
+    b: ArrayLike,
+    *,
+    report: bool = False,
+    correct: int = 2,
+    sensitive: bool = False,
+    threads: int | None = None,
+    inject: int = 0,
+    seed: int = 0,
+) -> Array | tuple[Array, Report]:
+    """`a @ b`, checked and repaired, with the rules of `numpy.matmul` for types, vectors and stacks.
+
+    Args:
+        a, b: The factors.
+        report: Return the product and its `Report`.
+        correct: The faults that are located in each row from checksums. More are repaired too, by
+            recomputing the row.
+        sensitive: Also repair entries that stand out from the rounding noise without proof.
+        threads: The most threads to use. By default, as many as NumPy's BLAS has.
+        inject: Corrupt this many entries of each matrix before the check, to see it work.
+        seed: Chooses those entries.
+
+    Warns:
+        RepairWarning: A fault was repaired, or an entry is in doubt.
+        UncheckedWarning: The type has no check, so NumPy computed the product. That holds for
+            objects, long doubles, and integers whose sums could pass 2**53.
+
+    Raises:
+        ValueError: The shapes do not fit.
+        UnrepairableError: A wrong entry could not be made right.
+    """
+    a, b = np.asarray(a), np.asarray(b)
+    shapes, result = Shapes(a, b), np.result_type(a.dtype, b.dtype)
+    settings, working = _settings(shapes, correct, sensitive, threads), _working_type(a, b, result)
+    if not 0 <= inject <= (entries := shapes.rows * shapes.cols * (shapes.inner > 0 and working is not None)):
+        raise ValueError(f"inject is {inject}, but must be from 0 to the {entries} entries that are checked")
+    outcome = Report("clean", [], [], 0, 0.0)
+    if working is None:
+        c = np.matmul(a, b)
+        warnings.warn(f"this product of type {result} cannot be checked", UncheckedWarning, stacklevel=2)
+        return (c, replace(outcome, unchecked=np.size(c))) if report else c
+
+    c = np.empty(shapes.result, working)
+    if c.size:
+        found = _native.multiply(*shapes.factors(a, b, working), c, settings, inject, seed)
+        outcome = _report(found, shapes, c, "repaired")
+    if outcome.faults or outcome.doubts:
+        warning = RepairWarning(f"repaired {len(outcome.faults)} of the product's entries: {outcome}")
+        warning.report = outcome
+        warnings.warn(warning, stacklevel=2)
+    # Small integers wrap around, which a cast straight from floats would not do.
+    c = (np.rint(c, out=c).astype(np.int64) if result.kind in "biu" else c).astype(result, copy=False)
+    c = c if c.ndim else c[()]
+    return (c, outcome) if report else c
+
+
+def _precision(a: Array, b: Array, c: Array) -> np.dtype[Any]:
+    """The type that c was computed or stored in, whichever is coarser. Its rounding is no fault."""
+    factors = np.result_type(a.dtype, b.dtype)
+    if (
+        c.dtype.char not in FLOATS
+        or factors.kind not in "biufc"
+        or not np.can_cast(factors, c.dtype, "same_kind")
+    ):
+        raise TypeError(f"a product of {a.dtype} and {b.dtype} cannot be checked as {c.dtype}")
+    single, double = (np.dtype(code) for code in ("FD" if c.dtype.kind == "c" else "fd"))
+    with np.errstate(all="ignore"):
+        if c.dtype.char == single.char:
+            if np.can_cast(factors, single) or (_fits(a, single) and _fits(b, single)):
+                return single
+            raise ValueError(f"c is {c.dtype}, but the factors have entries beyond the range of that type")
+        if factors.char in "fF" and 2 * np.count_nonzero(c.astype(single) != c) <= np.count_nonzero(c):
+            return single
+    return double
+
+
+def _fits(array: Array, single: np.dtype[Any]) -> bool:
+    """Whether no entry overflows in single precision."""
+    return bool((np.isfinite(array.astype(single)) == np.isfinite(array)).all())
+
+
+def _verify_integers(a: Array, b: Array, c: Array, shapes: Shapes) -> Report:
+    """Integers have no rounding, so they are multiplied again and compared."""
+    found, right = shapes.product(c), shapes.product(np.asarray(matmul(a, b)))
+    faults = []
+    for *index, row, col in np.argwhere(found != right).tolist():
+        wrong, restored = found.item(*index, row, col), right.item(*index, row, col)
+        faults.append(Fault(row, col, wrong, restored, "recomputed", "bound", tuple(index)))
+    return Report("faulty" if faults else "clean", faults, [], 0, 0.0)
+
+
+def verify(
+    a: ArrayLike,
+    b: ArrayLike,
+    c: ArrayLike,
+    *,
+    correct: int = 2,
+    sensitive: bool = False,
+    threads: int | None = None,
+) -> Report:
+    """Checks that `c` is `a @ b`, whatever computed it, and changes nothing.
+
+    The status is "clean" or "faulty". The options are those of `matmul`.
+
+    Raises:
+        ValueError: The shapes do not fit.
+        TypeError: `c` is not float32, float64, complex64, complex128, or integers from integers.
+    """
+    a, b, c = np.asarray(a), np.asarray(b), np.asarray(c)
+    shapes = Shapes(a, b)
+    stack, settings = shapes.product(c), _settings(shapes, correct, sensitive, threads)
+    if c.dtype.kind in "biu" and np.result_type(a.dtype, b.dtype).kind in "biu":
+        return _verify_integers(a, b, c, shapes)
+    working = _precision(a, b, c)
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        found = _native.verify(*shapes.factors(a, b, working), plain(stack, working), settings)
+    return _report(found, shapes, c, "faulty")
+
+
+def repair(
+    a: ArrayLike,
+    b: ArrayLike,
+    c: Array,
+    *,
+    correct: int = 2,
+    sensitive: bool = False,
+    threads: int | None = None,
+) -> Report:
+    """As `verify`, and overwrites the wrong entries of `c`. The status is "clean" or "repaired"."""
+    a, b, c = np.asarray(a), np.asarray(b), writable(c, "c")
+    report = verify(a, b, c, correct=correct, sensitive=sensitive, threads=threads)
+    stack = Shapes(a, b).product(c)
+    for fault in report.faults:
+        stack[(*fault.index, fault.row, fault.col)] = fault.restored
+    return replace(report, status="repaired") if report.faults else report

@@ -1,0 +1,86 @@
+"""What the check of a product found."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One wrong entry.
+
+    Attributes:
+        row: Its row, from 0. It is 0 if the left factor is a vector.
+        col: Its column, from 0. It is 0 if the right factor is a vector.
+        found: The wrong value.
+        restored: The right value.
+        via: "decoded" if the checksums pointed to it, or "recomputed".
+        evidence: "bound" if no rounding could give it, "repetition" if a second product
+            contradicted it, or "noise" in sensitive mode.
+        index: The place of its matrix in a stack. It is () for a single matrix.
+    """
+
+    row: int
+    col: int
+    found: complex
+    restored: complex
+    via: str
+    evidence: str
+    index: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """An entry that is further off than rounding explains, but not provably wrong. It is left alone.
+
+    `expected` is its accurate value. The other attributes are as in `Fault`.
+    """
+
+    row: int
+    col: int
+    found: complex
+    expected: complex
+    index: tuple[int, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The outcome of a check.
+
+    Attributes:
+        status: "clean", "repaired", or "faulty" if wrong entries were left in place.
+        faults: The wrong entries, by matrix, row and column.
+        doubts: The entries in doubt. They do not change the status.
+        unchecked: How many entries could not be checked, for NaN, Inf or overflow in their terms.
+        floor: A fault larger than this is caught in any checked entry.
+    """
+
+    status: Literal["clean", "repaired", "faulty"]
+    faults: list[Fault]
+    doubts: list[Doubt]
+    unchecked: int
+    floor: float
+
+    def __repr__(self) -> str:
+        return (
+            f"Report(status={self.status!r}, faults={_places(self.faults)}, doubts={_places(self.doubts)}, "
+            f"unchecked={self.unchecked}, floor={self.floor:.1e})"
+        )
+
+
+_SHOWN = 5
+
+
+def _places(entries: list[Fault] | list[Doubt]) -> str:
+    places = [str((*entry.index, entry.row, entry.col)) for entry in entries[:_SHOWN]]
+    more = [f"and {len(entries) - _SHOWN} more"] if len(entries) > _SHOWN else []
+    return f"[{', '.join(places + more)}]"
+
+
+class RepairWarning(RuntimeWarning):
+    """`matmul` met a fault or a doubt. The attribute `report` has the details."""
+
+    report: Report
+
+
+class UncheckedWarning(RuntimeWarning):
+    """Something was computed or loaded without protection."""

@@ -1,0 +1,92 @@
+//! NumPy's arrays as operands, and our errors as exceptions.
+
+use std::marker::PhantomData;
+
+use abft::field::Float;
+use abft::{Error, Operand};
+use numpy::{PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use pyo3::exceptions::{PyArithmeticError, PyMemoryError, PyValueError};
+use pyo3::prelude::*;
+
+pyo3::create_exception!(
+    abft,
+    UnrepairableError,
+    PyArithmeticError,
+    "Damage was found that cannot be made right."
+);
+
+pub fn exception(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::Unrepairable { .. } | Error::Undecodable { .. } => UnrepairableError::new_err(message),
+        Error::Memory { .. } => PyMemoryError::new_err(message),
+        _ => PyValueError::new_err(message),
+    }
+}
+
+/// One of the four float types.
+pub trait Scalar: Float + abft::Element + numpy::Element {}
+
+impl<T: Float + abft::Element + numpy::Element> Scalar for T {}
+
+/// Evaluates an expression with a type name bound to the type of an array's entries.
+#[rustfmt::skip]
+macro_rules! with_type_of {
+    ($array:expr, $T:ident => $body:expr) => {
+        if $array.is_instance_of::<numpy::PyArrayDyn<f64>>() { type $T = f64; $body }
+        else if $array.is_instance_of::<numpy::PyArrayDyn<f32>>() { type $T = f32; $body }
+        else if $array.is_instance_of::<numpy::PyArrayDyn<numpy::Complex32>>() { type $T = numpy::Complex32; $body }
+        else { type $T = numpy::Complex64; $body }
+    };
+}
+pub(crate) use with_type_of;
+
+/// The matrices in the last two axes of an array, usable without the GIL.
+pub struct Stack<'a, T> {
+    start: *const T,
+    /// The length of each axis, and its stride in entries.
+    axes: Vec<(usize, usize)>,
+    array: PhantomData<&'a [T]>,
+}
+
+// SAFETY: it is only a shared view of plain numbers.
+unsafe impl<T: Sync> Sync for Stack<'_, T> {}
+
+impl<'a, T: Scalar> Stack<'a, T> {
+    pub fn new(array: &'a Bound<'_, PyAny>) -> PyResult<Self> {
+        let (array, size) = (array.cast::<PyArrayDyn<T>>()?, size_of::<T>());
+        let axis = |(&length, &bytes): (&usize, &isize)| match usize::try_from(bytes) {
+            _ if length < 2 || array.is_empty() => Some((length, 0)),
+            Ok(bytes) if bytes % size == 0 => Some((length, bytes / size)),
+            _ => None,
+        };
+        let axes: Option<Vec<_>> = array.shape().iter().zip(array.strides()).map(axis).collect();
+        let axes = axes.filter(|axes| axes.len() >= 2 && array.is_aligned());
+        let axes = axes
+            .ok_or_else(|| PyValueError::new_err("not an aligned stack of matrices with forward strides"))?;
+        Ok(Self { start: array.data(), axes, array: PhantomData })
+    }
+
+    fn outer(&self) -> &[(usize, usize)] {
+        &self.axes[..self.axes.len() - 2]
+    }
+
+    pub fn count(&self) -> usize {
+        self.outer().iter().map(|(length, _)| length).product()
+    }
+
+    /// The matrix at `index`, counted in C order, which must be below the count.
+    pub fn matrix(&self, mut index: usize) -> Operand<'a, T> {
+        assert!(index < self.count());
+        let mut offset = 0;
+        for (length, stride) in self.outer().iter().rev() {
+            offset += index % length * stride;
+            index /= length;
+        }
+        let ((rows, down), (cols, across)) =
+            (self.axes[self.outer().len()], self.axes[self.outer().len() + 1]);
+        // SAFETY: these are aligned entries of the array, which lives for 'a. As with NumPy's own
+        // functions, the caller must not let another thread write to it meanwhile.
+        unsafe { Operand::from_raw_parts(self.start.add(offset), (rows, cols), (down, across)) }
+    }
+}

@@ -1,0 +1,127 @@
+//! Protected products of stacks of matrices.
+
+use abft::nalgebra::DMatrixViewMut;
+use abft::study::{Damage, FaultModel, Injector, Pattern};
+use abft::{Builtin, Engine, Error, Gemm, Report, Value};
+use numpy::{Complex64, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::arrays::{Scalar, Stack, exception, with_type_of};
+use crate::pool;
+
+/// The place of a matrix in its stack, a row and a column.
+type Position = (usize, usize, usize);
+
+/// What the reports of a stack say together. Python receives a dictionary.
+#[derive(Default, IntoPyObject)]
+pub struct Findings {
+    /// Each with the value found, the right one, how it was found, and the evidence.
+    faults: Vec<(Position, Complex64, Complex64, String, String)>,
+    doubts: Vec<(Position, Complex64, Complex64)>,
+    unchecked: usize,
+    floor: f64,
+}
+
+#[derive(Clone, Copy, FromPyObject)]
+pub struct Settings {
+    correct: usize,
+    sensitive: bool,
+    /// At least 1.
+    threads: usize,
+}
+
+impl Settings {
+    fn gemm<T: Scalar>(self) -> Gemm<T> {
+        Gemm::new().correct(self.correct).sensitive(self.sensitive).threads(self.threads)
+    }
+}
+
+impl Findings {
+    fn add(&mut self, index: usize, report: &Report, is_transposed: bool) {
+        let position = |row, col| if is_transposed { (index, col, row) } else { (index, row, col) };
+        let number = |value| match value {
+            Value::Real(x) => Complex64::from(x),
+            Value::Complex(z) => z,
+            _ => unreachable!("the entries are floats"),
+        };
+        self.faults.extend(report.faults().iter().map(|fault| {
+            let (found, restored) = (number(fault.found), number(fault.restored));
+            (
+                position(fault.row, fault.col),
+                found,
+                restored,
+                fault.via.to_string(),
+                fault.evidence.to_string(),
+            )
+        }));
+        let doubts = report.doubts().iter();
+        self.doubts.extend(
+            doubts.map(|doubt| (position(doubt.row, doubt.col), number(doubt.found), number(doubt.expected))),
+        );
+        self.unchecked +=
+            report.unchecked().iter().map(|block| block.rows.len() * block.cols.len()).sum::<usize>();
+        self.floor = self.floor.max(report.floor());
+    }
+}
+
+/// Overwrites `c`, which is in C order, with the products. `inject` entries of each are struck first.
+#[pyfunction]
+pub fn multiply<'py>(
+    a: &Bound<'py, PyAny>,
+    b: &Bound<'py, PyAny>,
+    c: &Bound<'py, PyAny>,
+    settings: Settings,
+    inject: usize,
+    seed: u64,
+) -> PyResult<Findings> {
+    with_type_of!(c, T => {
+        let (a, b, c) = (Stack::<T>::new(a)?, Stack::new(b)?, c.cast::<PyArrayDyn<T>>()?);
+        if !c.is_c_contiguous() || a.count() != b.count() || c.is_empty() || a.count() == 0 {
+            return Err(PyValueError::new_err("the stacks do not fit"));
+        }
+        let (py, mut c) = (c.py(), c.try_readwrite()?);
+        let (c, gemm) = (c.as_slice_mut()?, settings.gemm());
+        let faults = FaultModel::new(Pattern::Scattered(inject), Damage::relative(0.25, 1.0));
+        pool::run(py, settings.threads, || match inject {
+            0 => multiply_each(gemm, &a, &b, c),
+            _ => multiply_each(gemm.engine(Injector::new(Builtin, seed).with(faults)), &a, &b, c),
+        })?.map_err(exception)
+    })
+}
+
+/// An array in C order is its own transpose in column-major order, so this computes Cᵀ = Bᵀ·Aᵀ.
+fn multiply_each<T: Scalar>(
+    mut gemm: Gemm<T, impl Engine<T>>,
+    a: &Stack<'_, T>,
+    b: &Stack<'_, T>,
+    c: &mut [T],
+) -> Result<Findings, Error> {
+    let (mut findings, rows, cols) = (Findings::default(), a.matrix(0).shape().0, b.matrix(0).shape().1);
+    for (index, c) in c.chunks_exact_mut(rows * cols).enumerate() {
+        let (a, b, mut c) = (a.matrix(index), b.matrix(index), DMatrixViewMut::from_slice(c, cols, rows));
+        findings.add(index, &gemm.run(T::one(), b.transpose(), a.transpose(), T::zero(), &mut c)?, true);
+    }
+    Ok(findings)
+}
+
+/// Checks each matrix of `c`, and changes nothing.
+#[pyfunction]
+pub fn verify<'py>(
+    a: &Bound<'py, PyAny>,
+    b: &Bound<'py, PyAny>,
+    c: &Bound<'py, PyAny>,
+    settings: Settings,
+) -> PyResult<Findings> {
+    let py = c.py();
+    with_type_of!(c, T => {
+        let (a, b, c) = (Stack::<T>::new(a)?, Stack::new(b)?, Stack::new(c)?);
+        pool::run(py, settings.threads, || {
+            let (mut gemm, mut findings) = (settings.gemm::<T>(), Findings::default());
+            for index in 0..c.count() {
+                findings.add(index, &gemm.verify(a.matrix(index), b.matrix(index), c.matrix(index))?, false);
+            }
+            Ok(findings)
+        })?.map_err(exception)
+    })
+}

@@ -1,0 +1,27 @@
+import os
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.fixture
+def python():
+    """Runs code in a new interpreter, since protection belongs to a whole process."""
+
+    def run(code, before=(), **variables):
+        command = [*before, sys.executable, "-W", "error::RuntimeWarning", "-c", textwrap.dedent(code)]
+        done = subprocess.run(
+            command, env=os.environ | variables, capture_output=True, text=True, timeout=300
+        )
+        assert done.returncode == 0, done.stderr
+        return done
+
+    return run
