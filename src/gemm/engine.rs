@@ -2,10 +2,9 @@
 
 use nalgebra::{DMatrixViewMut, Dyn};
 
-use super::Element;
 use crate::Operand;
 use crate::field::Field;
-use crate::kernel::Series;
+use crate::kernel::{Method, Product};
 
 /// One unprotected product, C ← α·A·B + β·C, with no dimension 0 and α ≠ 0. If β = 0, C is to be
 /// overwritten whatever it holds.
@@ -28,7 +27,6 @@ pub struct Job<'a, T> {
     pub threads: usize,
     /// Whether this job was done before and is asked for again: see [`Engine::is_repeatable`].
     pub repeat: bool,
-    pub(crate) series: Series,
 }
 
 impl<'a, T> Job<'a, T> {
@@ -40,7 +38,7 @@ impl<'a, T> Job<'a, T> {
         beta: T,
         c: DMatrixViewMut<'a, T, Dyn, Dyn>,
     ) -> Self {
-        Self { alpha, a, b, beta, c, origin: (0, 0), threads: 1, repeat: false, series: Series::Alone }
+        Self { alpha, a, b, beta, c, origin: (0, 0), threads: 1, repeat: false }
     }
 }
 
@@ -100,6 +98,12 @@ pub trait Engine<T: Field> {
     fn disturb(&mut self, site: Site, values: &mut [T]) {
         let _ = (site, values);
     }
+
+    /// Only [`Builtin`](crate::Builtin) has one.
+    #[doc(hidden)]
+    fn builtin_kernel(&self) -> Option<Kernel<T>> {
+        None
+    }
 }
 
 impl<T: Field, F: FnMut(&mut Job<'_, T>)> Engine<T> for F {
@@ -108,55 +112,10 @@ impl<T: Field, F: FnMut(&mut Job<'_, T>)> Engine<T> for F {
     }
 }
 
-/// The default engine. Floats go to a kernel of our own, for column-major operands on AVX2 or
-/// AVX-512, and otherwise to faer. Finite fields get the schoolbook product.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Builtin;
-
-impl<T: Element> Engine<T> for Builtin {
-    fn multiply(&mut self, job: &mut Job<'_, T>) {
-        T::multiply(job);
-    }
-
-    fn is_repeatable(&self) -> bool {
-        true
-    }
-}
-
-/// The system's BLAS as the engine, with the `system-blas` feature. It uses as many threads as that
-/// library is set to. Strides that BLAS cannot express go to [`Builtin`].
-///
-/// ```
-/// use abft::{Gemm, SystemBlas, nalgebra::DMatrix};
-///
-/// let a = DMatrix::from_element(8, 8, 0.5);
-/// let (c, _) = Gemm::new().engine(SystemBlas).multiply(&a, &a)?;
-/// assert_eq!(c, &a * &a);
-/// # Ok::<(), abft::Error>(())
-/// ```
-#[cfg(feature = "system-blas")]
-#[derive(Clone, Copy, Debug, Default)]
-pub struct SystemBlas;
-
-#[cfg(feature = "system-blas")]
-impl<T: Element + crate::field::Float> Engine<T> for SystemBlas {
-    fn multiply(&mut self, job: &mut Job<'_, T>) {
-        let c = crate::kernel::as_faer_mut(&mut job.c);
-        if !crate::kernel::blas::gemm(job.alpha, job.a, job.b, job.beta, c) {
-            Builtin.multiply(job);
-        }
-    }
-
-    fn is_repeatable(&self) -> bool {
-        true
-    }
-}
-
-/// C ← β·C, without reading C if β = 0.
-pub(super) fn scale<T: Field>(c: &mut DMatrixViewMut<'_, T, Dyn, Dyn>, beta: T) {
-    if beta.is_zero() {
-        c.fill(T::zero());
-    } else if !beta.is_one() {
-        c.apply(|entry| *entry *= beta);
-    }
+/// The built-in product, which can be given any part of a task, in any layout.
+pub struct Kernel<T> {
+    /// The method for A, B and the strides of C.
+    pub(super) method: for<'a> fn(Operand<'a, T>, Operand<'a, T>, (isize, isize)) -> Method,
+    /// Computes a product on so many threads.
+    pub(super) run: fn(Product<'_, T>, usize),
 }

@@ -7,8 +7,9 @@ use std::ops::Range;
 
 use num_traits::{One, Zero};
 
-use super::check::{ATTEMPTS, Check, Checker, Repair, Tile};
-use super::{Site, Via};
+use super::check::{ATTEMPTS, Charge, Check, Checker, Tile};
+use super::engine::Site;
+use super::report::{Evidence, Via};
 use crate::code::{Basis, Code, scramble};
 use crate::decode::{Decoder, Syndromes};
 use crate::field::{Field, Gf, Modulus};
@@ -114,13 +115,13 @@ impl<M: Modulus> Checker<Gf<M>> for ExactChecker<M> {
                 continue;
             }
             check.report.suspects += 1;
-            let (mut column, first): (Vec<_>, _) = (tile.c.column(col).collect(), check.repairs.len());
+            let (mut column, first): (Vec<_>, _) = (tile.c.column(col).collect(), check.findings.len());
             for row in self.locate(tile, col, check.settings.correct)? {
                 column[row] = mend(tile, (row, col), Via::Decoded, check)?;
             }
-            if check.repairs.len() == first || !self.passes(tile, col, Operand::of_slice(&column, height, 1))
+            if check.findings.len() == first || !self.passes(tile, col, Operand::of_slice(&column, height, 1))
             {
-                check.repairs.truncate(first);
+                check.findings.truncate(first);
                 (0..height).try_for_each(|row| mend(tile, (row, col), Via::Recomputed, check).map(drop))?;
             }
         }
@@ -186,7 +187,7 @@ fn mend<M: Modulus>(
             return Ok(restored);
         }
         if restored == sum(Gf::generator()) {
-            check.repairs.push(Repair { row, col, restored, via, proved: true });
+            check.note((row, col), restored, via, Charge::Wrong(Evidence::Bound));
             return Ok(restored);
         }
     }

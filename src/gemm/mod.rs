@@ -1,24 +1,34 @@
 //! The protected product.
 
+mod builtin;
 mod check;
+mod display;
 mod element;
 mod engine;
 mod exact;
 mod float;
 mod panels;
+mod plan;
+mod repeat;
 mod report;
+mod settings;
 mod task;
+#[cfg(test)]
+mod tests;
 
-pub use element::Element;
+pub use builtin::Builtin;
 #[cfg(feature = "system-blas")]
-pub use engine::SystemBlas;
-pub use engine::{Builtin, Engine, Job, Site};
+pub use builtin::SystemBlas;
+pub use element::Element;
+pub use engine::{Engine, Job, Site};
 use nalgebra::{DMatrix, Dim, Matrix, RawStorageMut};
+use plan::NARROW;
 pub use report::{Doubt, Evidence, Fault, Report, Status, Unchecked, Value, Via};
-use task::{Settings, Target, Task};
+use settings::{Settings, threads_for};
+use task::{Target, Task};
 
-pub use crate::kernel::FloatMode;
 use crate::kernel::as_faer_mut;
+pub use crate::kernel::{FloatMode, Output};
 use crate::{Error, Operand};
 
 /// A·B, checked and repaired, with the default settings of [`Gemm`].
@@ -31,11 +41,14 @@ pub fn multiply<'a, T: Element>(
 ) -> Result<(DMatrix<T>, Report), Error> {
     let (a, b, mut gemm) = (a.into(), b.into(), Gemm::new());
     let (m, n) = product_shape(a, b)?;
-    // Another engine might read C, so only here can it start without zeros.
-    let Some(mut c) = T::new_product(a, b, gemm.settings.threads_for(m, a.shape().1, n)) else {
+    // Another engine might read C, so only here can it start without zeros. A narrow product is faster
+    // when its check and its engine take turns.
+    let threads = threads_for(gemm.settings.threads, (m, a.shape().1, n));
+    let Some(mut c) = (m.min(n) > NARROW).then(|| T::new_product(a, b, threads)).flatten() else {
         return gemm.multiply(a, b);
     };
-    let report = gemm.repair(a, b, &mut c)?;
+    let done = Target::Compute { c: as_faer_mut(&mut c), repair: true, is_done: true };
+    let report = gemm.start(T::one(), a, b, T::zero(), done)?;
     Ok((c, report))
 }
 
@@ -168,7 +181,23 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         beta: T,
         c: &mut Matrix<T, R, C, S>,
     ) -> Result<Report, Error> {
-        let c = Target::Compute { c: as_faer_mut(c), repair: !self.detect_only };
+        self.run_into(alpha, a, b, beta, c)
+    }
+
+    /// As [`run`](Self::run), for a C in any [`Output`]: a slice, or a matrix of ndarray or faer.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run). Only [`Builtin`] takes negative strides; with another engine they are
+    /// [`Error::Invalid`].
+    pub fn run_into<'a, 'c>(
+        &mut self,
+        alpha: T,
+        a: impl Into<Operand<'a, T>>,
+        b: impl Into<Operand<'a, T>>,
+        beta: T,
+        c: impl Into<Output<'c, T>>,
+    ) -> Result<Report, Error> {
+        let c = Target::Compute { c: c.into().stored, repair: !self.detect_only, is_done: false };
         self.start(alpha, a.into(), b.into(), beta, c)
     }
 
@@ -211,12 +240,24 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         b: impl Into<Operand<'a, T>>,
         c: &mut Matrix<T, R, C, S>,
     ) -> Result<Report, Error> {
-        self.start(T::one(), a.into(), b.into(), T::zero(), Target::Repair(as_faer_mut(c)))
+        self.repair_into(a, b, c)
+    }
+
+    /// As [`repair`](Self::repair), for a C in any [`Output`].
+    ///
+    /// # Errors
+    /// As [`run`](Self::run).
+    pub fn repair_into<'a, 'c>(
+        &mut self,
+        a: impl Into<Operand<'a, T>>,
+        b: impl Into<Operand<'a, T>>,
+        c: impl Into<Output<'c, T>>,
+    ) -> Result<Report, Error> {
+        self.start(T::one(), a.into(), b.into(), T::zero(), Target::Repair(c.into().stored))
     }
 
     /// The copy of the old C that the last run kept, if it had this shape, β ≠ 0 and an engine that
     /// does not accept tiles.
-    #[allow(dead_code)]
     pub(crate) fn old_c(&self, shape: (usize, usize)) -> Option<Operand<'_, T>> {
         T::old_c(&self.workspace, shape)
     }
@@ -237,7 +278,18 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
             let reason = format!("{} is not between 1 and {MOST_CORRECTED}", settings.correct);
             return Err(Error::invalid("number of faults to correct", reason));
         }
-        T::protect(Task { alpha, a, b, beta, c, settings }, &mut self.engine, &mut self.workspace)
+        if matches!(c, Target::Compute { .. }) && self.engine.builtin_kernel().is_none() {
+            let operands = [("A", a), ("B", b), ("C", c.read())];
+            if let Some((name, _)) = operands.iter().find(|(_, operand)| operand.is_reversed()) {
+                let reason = format!("{name} has a negative stride, which only the built-in engine takes");
+                return Err(Error::invalid("matrix", reason));
+            }
+        }
+        let task = Task { alpha, a, b, beta, c, settings, mode: FloatMode::current() };
+        match task.mode.acts_like(FloatMode::DEFAULT) {
+            true => T::protect(task, &mut self.engine, &mut self.workspace),
+            false => FloatMode::DEFAULT.during(|| T::protect(task, &mut self.engine, &mut self.workspace)),
+        }
     }
 }
 

@@ -1,11 +1,14 @@
-//! The order of work, for every field: multiply, then check a panel of rows at a time.
+//! The order of work, for every field: multiply and check, a tile at a time, as the plan says.
 
-use super::check::{Check, Checker, Tile};
-use super::report::merged;
-use super::task::{Settings, Task};
-use super::{Engine, Report, Status};
+use super::check::{Check, Checker, Finding};
+use super::engine::Engine;
+use super::plan::{LEAST_TERMS, Order, Outline, Plan, is_better_turned, panel_height};
+use super::repeat::settle;
+use super::report::{Report, Status};
+use super::settings::threads_for;
+use super::task::{Asking, Block, Target, Task};
 use crate::field::Field;
-use crate::kernel::level_2;
+use crate::kernel::{Method, SMALL};
 use crate::ranges::pieces;
 use crate::{Error, Operand};
 
@@ -30,18 +33,15 @@ impl<T, C: Default> Default for Workspace<T, C> {
     }
 }
 
-/// Short sums still get the floor of this many terms, which pays for panels of this many rows.
-const LEAST_TERMS: usize = 256;
-/// The most multiplications in a product that is cheaper to repeat than to checksum.
-pub(super) const TINY: usize = 125;
-/// Taller panels would save nothing, and crowd the knots.
-pub(super) const TALLEST: usize = 4096;
-/// The noise of a checksum grows with the root of its length, so sensitive mode keeps it short.
-const SENSITIVE_HEIGHT: usize = 64;
-/// The size of a tile of C. Larger ones, with the usual strides, crowd a few sets of the L2 cache.
-const TILE_BYTES: usize = 64 << 10;
+/// A task under way.
+struct Run<'r, 'a, 'e, T> {
+    task: &'r mut Task<'a, T>,
+    check: &'r mut Check<'e, T>,
+    /// The entries that wait for the engine to be asked again.
+    suspicious: Vec<Finding<T>>,
+}
 
-/// Carries out a task.
+/// Carries out a task. The thread is in the default floating-point mode.
 pub(super) fn run<T: Field>(
     mut task: Task<'_, T>,
     engine: &mut dyn Engine<T>,
@@ -50,102 +50,174 @@ pub(super) fn run<T: Field>(
     if task.alpha.is_zero() {
         (task.a, task.b) = (task.a.cols(0..0), task.b.rows(0..0));
     }
-    let ((m, k), n) = (task.a.shape(), task.b.shape().1);
+    let ((m, k), n, mut settings) = (task.a.shape(), task.b.shape().1, task.settings);
     if k == 0 {
         task.alpha = T::zero();
     }
-    task.settings.threads = task.settings.threads_for(m, k, n);
-    let sensitive = task.settings.sensitive && !T::EXACT;
-    let tallest = if sensitive { SENSITIVE_HEIGHT } else { k.clamp(LEAST_TERMS, TALLEST) };
-    let height = m.div_ceil(m.div_ceil(tallest).max(1));
-    let report = blank_report::<T>(k, height, task.settings);
+    settings.threads = threads_for(settings.threads, (m, k, n));
+    settings.sensitive &= !T::EXACT;
+    // The floor of an update is stated by columns.
+    let is_turned = is_better_turned(m, n) && task.beta.is_zero() && !T::EXACT && !settings.sensitive;
+    if is_turned {
+        task = task.turned();
+    }
+    let height = panel_height(task.a.shape().0, k, settings.sensitive);
+    let is_wide = !(task.mode.has_default_arithmetic() && engine.keeps_default_mode());
+    let report = Report::blank::<T>(k, k.max(LEAST_TERMS), (height, 2 * settings.correct), is_wide);
     let mut check =
-        Check { engine, settings: task.settings, height, repairs: Vec::new(), report, origin: (0, 0) };
+        Check { engine, settings, is_wide, is_turned, height, findings: Vec::new(), report, origin: (0, 0) };
+    workspace.kept = None;
     if m > 0 && n > 0 {
-        run_panels(&mut task, &mut check, workspace)?;
+        Run { task: &mut task, check: &mut check, suspicious: Vec::new() }.all(workspace)?;
     }
-    let mut report = check.report;
-    if !report.faults.is_empty() {
-        report.faults.sort_unstable_by_key(|fault| (fault.col, fault.row));
-        report.status = if task.c.repairable().is_some() { Status::Repaired } else { Status::Faulty };
-    }
-    report.unchecked = merged(report.unchecked);
-    Ok(report)
+    let status = if task.c.repairable().is_some() { Status::Repaired } else { Status::Faulty };
+    check.report.finish(status, is_turned);
+    Ok(check.report)
 }
 
-fn blank_report<T: Field>(k: usize, height: usize, settings: Settings) -> Report {
-    let (factor, checks) = (if T::HAS_IMAGINARY { 8.0 } else { 4.0 }, 2 * settings.correct);
-    Report {
-        status: Status::Clean,
-        faults: Vec::new(),
-        doubts: Vec::new(),
-        unchecked: Vec::new(),
-        suspects: 0,
-        floor: k as f64 * T::SMALLEST,
-        relative_floor: factor * k.max(LEAST_TERMS) as f64 * T::UNIT_ROUNDOFF,
-        underflow: k as f64 * T::SMALLEST,
-        code: (!T::EXACT).then_some((height.max(checks), checks)),
-    }
-}
-
-fn run_panels<T: Field, C: Checker<T>>(
-    task: &mut Task<'_, T>,
-    check: &mut Check<'_, T>,
-    Workspace { checker, old, kept }: &mut Workspace<T, C>,
-) -> Result<(), Error> {
-    let ((m, k), n) = (task.a.shape(), task.b.shape().1);
-    let is_tiny = m * n <= TINY / k.max(1) && !check.settings.sensitive;
-    // A lone panel is its own tile. Encoding it first brings A into the cache for the engine.
-    let tiled = !is_tiny && (!task.beta.is_zero() || m == check.height) && check.engine.accepts_tiles();
-    let has_old = !task.beta.is_zero();
-    // With short sums the passes over C are what costs, so C is taken in tiles that stay in cache
-    // beside the panel of A.
-    let is_short = k <= LEAST_TERMS && check.height * k * size_of::<T>() <= level_2() / 2;
-    let in_cache = has_old && is_short && check.settings.threads == 1;
-    let width =
-        if in_cache { TILE_BYTES.div_ceil(check.height * size_of::<T>()).next_multiple_of(12) } else { n };
-    *kept = None;
-    if !tiled {
-        if has_old {
-            task.c.read().copy_to(room(old, (m, n))?);
-            *kept = Some((m, n));
+impl<T: Field> Run<'_, '_, '_, T> {
+    fn all<C: Checker<T>>(
+        &mut self,
+        Workspace { checker, old, kept }: &mut Workspace<T, C>,
+    ) -> Result<(), Error> {
+        let (whole, shape) = (self.task.whole(), self.task.c.read().shape());
+        let is_small =
+            shape.0.max(shape.1) <= SMALL && whole.terms.end <= 2 * SMALL && !self.check.settings.sensitive;
+        let plan = if is_small {
+            Plan { order: Order::Whole, width: shape.1, depth: usize::MAX }
+        } else {
+            self.plan()
+        };
+        if plan.order == Order::ByTiles {
+            self.panels(plan, checker, |run, checker, block| {
+                run.compute_and_check(plan, checker, block, old)
+            })?;
+            return self.conclude(checker, None);
         }
-        task.compute(0..m, 0..n, check.engine);
-        let old = has_old.then(|| (task.beta, Operand::of_slice(old, m, n)));
-        let whole = Tile { alpha: task.alpha, a: task.a, b: task.b, old, c: task.c.read() };
-        if is_tiny && C::is_plainly_right(&whole, &mut check.report) {
+
+        let old = if self.task.beta.is_zero() {
+            None
+        } else {
+            C::keep(self.task.c.read(), room(old, shape)?, self.check.settings.threads);
+            *kept = Some(shape);
+            Some(Operand::of_slice(old, shape.0, shape.1))
+        };
+        self.task.compute(whole.clone(), Asking::First, self.check);
+        if is_small && checker.is_plainly_right(&self.task.tile(&whole, old), self.check) {
             return Ok(());
         }
+        self.panels(plan, checker, |run, checker, block| run.only_check(checker, block, old))?;
+        self.conclude(checker, old)
     }
-    for rows in pieces(m, check.height) {
-        let a = task.a.rows(rows.clone());
-        checker.encode(a, check);
-        for cols in pieces(n, width) {
-            let shape = (rows.len(), cols.len());
-            let old = match (has_old, tiled) {
-                (false, _) => None,
-                (true, false) => Some(Operand::of_slice(old, m, n).rows(rows.clone()).cols(cols.clone()))
-                    .inspect(|&old| checker.take_in(old, &mut [], check)),
-                (true, true) => {
-                    checker.take_in(
-                        task.c.read().rows(rows.clone()).cols(cols.clone()),
-                        room(old, shape)?,
-                        check,
-                    );
-                    Some(Operand::of_slice(old, shape.0, shape.1))
-                }
-            };
-            if tiled {
-                task.compute(rows.clone(), cols.clone(), check.engine);
+
+    fn plan(&self) -> Plan {
+        let (task, check) = (&*self.task, &*self.check);
+        let is_due = matches!(task.c, Target::Compute { is_done: false, .. });
+        let outline = Outline {
+            shape: (task.a.shape().0, task.a.shape().1, task.b.shape().1),
+            entry_bytes: size_of::<T>(),
+            threads: check.settings.threads,
+            has_old: !task.beta.is_zero(),
+            accepts_tiles: is_due && check.engine.accepts_tiles(),
+            kernel_depth: task.method(check).and_then(Method::cuts),
+            has_plain: (
+                task.b.stored.row_stride() == 1,
+                task.c.read().stored.row_stride() == 1 && !check.is_turned,
+            ),
+        };
+        outline.plan(check.height)
+    }
+
+    /// Calls `visit` for every tile, with the checker prepared for its panel.
+    fn panels<C: Checker<T>>(
+        &mut self,
+        plan: Plan,
+        checker: &mut C,
+        mut visit: impl FnMut(&mut Self, &mut C, Block) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let whole = self.task.whole();
+        checker.survey(self.task.a, self.check);
+        for rows in pieces(whole.rows.end, self.check.height) {
+            self.check.origin = (rows.start, 0);
+            checker.encode(self.task.a.rows(rows.clone()), self.check);
+            for cols in pieces(whole.cols.end, plan.width) {
+                self.check.origin.1 = cols.start;
+                visit(self, checker, Block { rows: rows.clone(), cols, terms: whole.terms.clone() })?;
             }
-            let old = old.map(|old| (task.beta, old));
-            let c = task.c.read().rows(rows.clone()).cols(cols.clone());
-            check.origin = (rows.start, cols.start);
-            checker.check(Tile { alpha: task.alpha, a, b: task.b.cols(cols), old, c }, check)?;
-            task.c.apply(check)?;
+        }
+        Ok(())
+    }
+
+    /// A tile of a product that is computed already. `old` is all of the old C.
+    fn only_check(
+        &mut self,
+        checker: &mut impl Checker<T>,
+        block: Block,
+        old: Option<Operand<'_, T>>,
+    ) -> Result<(), Error> {
+        let old = old.map(|old| old.rows(block.rows.clone()).cols(block.cols.clone()));
+        if let Some(old) = old {
+            checker.take_in(old, &mut [], self.check);
+        }
+        let tile = self.task.tile(&block, None);
+        checker.absorb(tile.a, tile.b, block.terms.clone(), self.check);
+        self.mend(checker, &block, old)
+    }
+
+    /// A tile that is still to be computed. Its old C is kept in `buffer`.
+    fn compute_and_check(
+        &mut self,
+        plan: Plan,
+        checker: &mut impl Checker<T>,
+        block: Block,
+        buffer: &mut Vec<T>,
+    ) -> Result<(), Error> {
+        let (shape, k) = ((block.rows.len(), block.cols.len()), block.terms.end);
+        let old = if self.task.beta.is_zero() {
+            None
+        } else {
+            checker.take_in(self.task.tile(&block, None).c, room(buffer, shape)?, self.check);
+            Some(Operand::of_slice(buffer, shape.0, shape.1))
+        };
+        // Without any term, C is still to be scaled.
+        for terms in pieces(k.max(1), plan.depth).map(|terms| terms.start..terms.end.min(k)) {
+            let tile = self.task.tile(&block, None);
+            checker.absorb(tile.a, tile.b, terms.clone(), self.check);
+            self.task.compute(Block { terms, ..block.clone() }, Asking::First, self.check);
+        }
+        self.mend(checker, &block, old)?;
+        // The old C of this tile is about to be lost. Without one, suspicious entries wait for the end.
+        match old {
+            Some(_) => settle(self.task, (&block, old), &mut self.suspicious, self.check),
+            None => Ok(()),
         }
     }
-    Ok(())
+
+    /// Checks a computed tile, and mends what is proved wrong.
+    fn mend(
+        &mut self,
+        checker: &mut impl Checker<T>,
+        block: &Block,
+        old: Option<Operand<'_, T>>,
+    ) -> Result<(), Error> {
+        checker.check(self.task.tile(block, old), self.check)?;
+        self.task.c.apply(self.check, &mut self.suspicious)?;
+        if !self.check.is_turned {
+            checker.check_units(self.task.tile(block, old), self.check)?;
+        }
+        self.task.c.apply(self.check, &mut self.suspicious)
+    }
+
+    /// What has to wait for the last tile. The units of a turned product are only known by then.
+    fn conclude(&mut self, checker: &mut impl Checker<T>, old: Option<Operand<'_, T>>) -> Result<(), Error> {
+        let whole = self.task.whole();
+        if self.check.is_turned {
+            self.check.origin = (0, 0);
+            checker.check_units(self.task.tile(&whole, old), self.check)?;
+            self.task.c.apply(self.check, &mut self.suspicious)?;
+        }
+        settle(self.task, (&whole, old), &mut self.suspicious, self.check)
+    }
 }
 
 /// Room in `buffer` for a matrix of this shape.

@@ -1,6 +1,5 @@
 //! What a protected product found.
 
-use std::fmt;
 use std::ops::Range;
 
 use nalgebra::Complex;
@@ -118,6 +117,53 @@ pub struct Report {
 }
 
 impl Report {
+    /// The report of a product of k terms before any check. Its floor is that of `charged` terms.
+    #[inline]
+    pub(super) fn blank<T: Field>(
+        k: usize,
+        charged: usize,
+        (height, checks): (usize, usize),
+        is_wide: bool,
+    ) -> Self {
+        let parts = if T::HAS_IMAGINARY { 2.0 } else { 1.0 };
+        // Flushing loses the smallest normal number in each operation: 3 for a real term and 12 for a
+        // complex one, with one term more for the old C. A fault must exceed twice the bound.
+        let underflow = if is_wide { 8.0 * parts * parts * (k + 1) as f64 } else { k as f64 } * T::SMALLEST;
+        Self {
+            status: Status::Clean,
+            faults: Vec::new(),
+            doubts: Vec::new(),
+            unchecked: Vec::new(),
+            suspects: 0,
+            floor: underflow,
+            relative_floor: 4.0 * parts * charged as f64 * T::UNIT_ROUNDOFF,
+            underflow,
+            code: (!T::EXACT).then_some((height.max(checks), checks)),
+        }
+    }
+
+    /// Puts the lists in order. `status` is what any fault makes of the product. The unchecked blocks of
+    /// a product that `is_turned` are turned back.
+    #[inline]
+    pub(super) fn finish(&mut self, status: Status, is_turned: bool) {
+        if !self.faults.is_empty() {
+            // A fault that is left in place may have been found in both units.
+            self.faults.sort_by_key(|fault| (fault.col, fault.row));
+            self.faults.dedup_by_key(|fault| (fault.col, fault.row));
+            self.status = status;
+        }
+        if !self.doubts.is_empty() {
+            self.doubts.sort_unstable_by_key(|doubt| (doubt.col, doubt.row));
+        }
+        if !self.unchecked.is_empty() {
+            let mut blocks = merged(std::mem::take(&mut self.unchecked));
+            if is_turned {
+                blocks.iter_mut().for_each(|block| std::mem::swap(&mut block.rows, &mut block.cols));
+            }
+            self.unchecked = blocks;
+        }
+    }
+
     /// Clean, repaired or faulty.
     pub fn status(&self) -> Status {
         self.status
@@ -139,7 +185,7 @@ impl Report {
     }
 
     /// The columns that failed the screen, counted once for each panel of rows. Those without a
-    /// fault only cost time.
+    /// fault only cost time. A tall and narrow product is screened by rows, and counts those.
     pub fn suspects(&self) -> usize {
         self.suspects
     }
@@ -152,6 +198,7 @@ impl Report {
 
     /// The floor of an entry of A·B whose row of A and column of B have these 2-norms:
     /// `4·max(k, 256)·u·‖a‖·‖b‖ + k·(smallest normal number)`, with 8 for 4 in complex types.
+    /// It is never above twice this for the norms in balanced units, as docs/product.md explains.
     pub fn floor_for(&self, row_norm: f64, column_norm: f64) -> f64 {
         self.relative_floor * row_norm.max(column_norm) * row_norm.min(column_norm) + self.underflow
     }
@@ -174,47 +221,8 @@ impl<T: Field> From<T> for Value {
     }
 }
 
-impl fmt::Display for Value {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&match self {
-            Self::Real(x) => format!("{x:e}"),
-            Self::Complex(z) => format!("{z:e}"),
-            Self::Symbol(symbol) => symbol.to_string(),
-        })
-    }
-}
-
-impl fmt::Display for Status {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Clean => "clean",
-            Self::Repaired => "repaired",
-            Self::Faulty => "faulty",
-        })
-    }
-}
-
-impl fmt::Display for Via {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Decoded => "decoded",
-            Self::Recomputed => "recomputed",
-        })
-    }
-}
-
-impl fmt::Display for Evidence {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Bound => "bound",
-            Self::Repetition => "repetition",
-            Self::Noise => "noise",
-        })
-    }
-}
-
 /// The same entries in as few blocks as joining neighbours gives.
-pub(super) fn merged(mut blocks: Vec<Unchecked>) -> Vec<Unchecked> {
+fn merged(mut blocks: Vec<Unchecked>) -> Vec<Unchecked> {
     if blocks.len() < 2 {
         return blocks;
     }

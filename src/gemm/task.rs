@@ -5,35 +5,13 @@ use std::ops::Range;
 use faer::MatMut;
 use faer::reborrow::{Reborrow, ReborrowMut};
 
-use super::check::{Check, Repair};
-use super::engine::scale;
-use super::{Engine, Evidence, Fault, Job, Value};
+use super::check::{Charge, Check, Finding, Tile};
+use super::engine::Job;
+use super::report::{Evidence, Fault, Value};
+use super::settings::Settings;
 use crate::field::Field;
-use crate::kernel::{Series, as_view_mut};
+use crate::kernel::{FloatMode, Method, Product, Series, as_view_mut, scale};
 use crate::{Error, Operand};
-
-/// The settings of a [`Gemm`](super::Gemm).
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    pub correct: usize,
-    /// 0 stands for rayon's pool until the size of the product is known.
-    pub threads: usize,
-    pub sensitive: bool,
-}
-
-/// Products with fewer multiplications than this stay on one thread, and never start the pool.
-const THREADED_FROM: usize = 1 << 21;
-
-impl Settings {
-    /// The threads for an m×k times a k×n matrix.
-    pub(super) fn threads_for(&self, m: usize, k: usize, n: usize) -> usize {
-        match self.threads {
-            _ if m.saturating_mul(n).saturating_mul(k) < THREADED_FROM => 1,
-            0 => rayon::current_num_threads(),
-            threads => threads,
-        }
-    }
-}
 
 /// C ← α·A·B + β·C, with shapes that agree.
 pub struct Task<'a, T> {
@@ -43,37 +21,121 @@ pub struct Task<'a, T> {
     pub beta: T,
     pub c: Target<'a, T>,
     pub settings: Settings,
+    /// The caller's floating-point mode, in which the engine runs.
+    pub mode: FloatMode,
 }
 
 /// C, and what is to be done with it.
 pub enum Target<'a, T> {
-    Compute { c: MatMut<'a, T>, repair: bool },
+    /// If it `is_done`, the engine has written C already.
+    Compute {
+        c: MatMut<'a, T>,
+        repair: bool,
+        is_done: bool,
+    },
     Repair(MatMut<'a, T>),
     Verify(Operand<'a, T>),
 }
 
+/// A block of C, and some of its terms.
+#[derive(Clone)]
+pub(super) struct Block {
+    pub rows: Range<usize>,
+    pub cols: Range<usize>,
+    pub terms: Range<usize>,
+}
+
+/// Whether the engine is asked for the first time.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Asking {
+    First,
+    Again,
+}
+
 impl<T: Field> Task<'_, T> {
-    /// Has the engine compute a block.
-    pub(super) fn compute(&mut self, rows: Range<usize>, cols: Range<usize>, engine: &mut dyn Engine<T>) {
-        let Target::Compute { c, .. } = &mut self.c else { return };
+    pub(super) fn whole(&self) -> Block {
+        Block { rows: 0..self.a.shape().0, cols: 0..self.b.shape().1, terms: 0..self.a.shape().1 }
+    }
+
+    /// The same task for Cᵀ = Bᵀ·Aᵀ.
+    pub(super) fn turned(self) -> Self {
+        let c = match self.c {
+            Target::Compute { c, repair, is_done } => {
+                Target::Compute { c: c.transpose_mut(), repair, is_done }
+            }
+            Target::Repair(c) => Target::Repair(c.transpose_mut()),
+            Target::Verify(c) => Target::Verify(c.transpose()),
+        };
+        Self { a: self.b.transpose(), b: self.a.transpose(), c, ..self }
+    }
+
+    /// A block for the checker, with its part of the old C.
+    #[inline]
+    pub(super) fn tile<'t>(
+        &'t self,
+        Block { rows, cols, .. }: &Block,
+        old: Option<Operand<'t, T>>,
+    ) -> Tile<'t, T> {
+        let (a, b) = (self.a.rows(rows.clone()), self.b.cols(cols.clone()));
+        let c = self.c.read().rows(rows.clone()).cols(cols.clone());
+        Tile { alpha: self.alpha, a, b, old: old.map(|old| (self.beta, old)), c }
+    }
+
+    /// The method of the built-in kernel, if that is the engine and has work to do.
+    pub(super) fn method(&self, check: &Check<'_, T>) -> Option<Method> {
+        let (Target::Compute { c, .. }, Some(kernel), false) =
+            (&self.c, check.engine.builtin_kernel(), self.alpha.is_zero())
+        else {
+            return None;
+        };
+        let (a, b) =
+            if check.is_turned { (self.b.transpose(), self.a.transpose()) } else { (self.a, self.b) };
+        Some((kernel.method)(a, b, check.as_given(c.row_stride(), c.col_stride())))
+    }
+
+    /// Has the engine compute a block, as the caller gave it and in the caller's mode. Only the built-in
+    /// kernel is given a part of the terms.
+    pub(super) fn compute(
+        &mut self,
+        Block { rows, cols, terms }: Block,
+        asking: Asking,
+        check: &mut Check<'_, T>,
+    ) {
+        let method = self.method(check);
+        let Target::Compute { c, is_done, .. } = &mut self.c else { return };
+        if *is_done && asking == Asking::First {
+            return;
+        }
+        let (alpha, threads, origin) =
+            (self.alpha, check.settings.threads, check.as_given(rows.start, cols.start));
         let series = match cols.start {
-            0 if cols.end == c.ncols() => Series::Alone,
+            _ if cols.len() == c.ncols() || check.is_turned || threads > 1 || asking == Asking::Again => {
+                Series::Alone
+            }
             0 => Series::First,
             _ => Series::Later,
         };
-        let c = as_view_mut(c.rb_mut().submatrix_mut(rows.start, cols.start, rows.len(), cols.len()));
-        let (alpha, beta, threads, origin) =
-            (self.alpha, self.beta, self.settings.threads, (rows.start, cols.start));
-        let mut job =
-            Job { origin, threads, series, ..Job::new(alpha, self.a.rows(rows), self.b.cols(cols), beta, c) };
-        match alpha.is_zero() {
-            true => scale(&mut job.c, beta),
-            false => engine.multiply(&mut job),
-        }
+        let beta = if terms.start == 0 { self.beta } else { T::one() };
+        let c = c.rb_mut().submatrix_mut(rows.start, cols.start, rows.len(), cols.len());
+        let (a, b) = (self.a.rows(rows).cols(terms.clone()), self.b.rows(terms).cols(cols));
+        let (a, b, c) =
+            if check.is_turned { (b.transpose(), a.transpose(), c.transpose_mut()) } else { (a, b, c) };
+        self.mode.during(|| match (method, check.engine.builtin_kernel()) {
+            (Some(method), Some(kernel)) => {
+                (kernel.run)(Product { alpha, a, b, beta, c, method, series }, threads)
+            }
+            // With α = 0 the task has no terms.
+            _ if a.shape().1 == 0 => scale(c, beta),
+            _ => {
+                let job = Job::new(alpha, a, b, beta, as_view_mut(c));
+                check.engine.multiply(&mut Job { origin, threads, repeat: asking == Asking::Again, ..job });
+            }
+        });
     }
 }
 
 impl<T: Field> Target<'_, T> {
+    #[inline]
     pub fn read(&self) -> Operand<'_, T> {
         match self {
             Self::Compute { c, .. } | Self::Repair(c) => Operand { stored: c.rb(), conjugate: false },
@@ -83,29 +145,30 @@ impl<T: Field> Target<'_, T> {
 
     pub(super) fn repairable(&mut self) -> Option<MatMut<'_, T>> {
         match self {
-            Self::Compute { c, repair: true } | Self::Repair(c) => Some(c.rb_mut()),
+            Self::Compute { c, repair: true, .. } | Self::Repair(c) => Some(c.rb_mut()),
             _ => None,
         }
     }
 
-    /// Moves the repairs of a tile into the report, and into C if it is to be repaired.
-    pub(super) fn apply(&mut self, check: &mut Check<'_, T>) -> Result<(), Error> {
-        for Repair { row, col, restored, via, proved } in check.repairs.drain(..) {
-            let (row, col) = (check.origin.0 + row, check.origin.1 + col);
-            let found = Value::from(self.read().get(row, col));
-            let evidence = if proved { Evidence::Bound } else { Evidence::Noise };
-            check.report.faults.push(Fault {
-                row,
-                col,
-                found,
-                restored: Value::from(restored),
-                via,
-                proved,
-                evidence,
-            });
+    /// Moves the wrong entries from the findings into the report, and mends C if it is to be repaired.
+    /// Suspicious entries are moved to `suspicious`.
+    pub(super) fn apply(
+        &mut self,
+        check: &mut Check<'_, T>,
+        suspicious: &mut Vec<Finding<T>>,
+    ) -> Result<(), Error> {
+        while let Some(finding @ Finding { value, via, .. }) = check.findings.pop() {
+            let Charge::Wrong(evidence) = finding.charge else {
+                suspicious.push(finding);
+                continue;
+            };
+            let (at, (row, col)) = ((finding.row, finding.col), check.as_given(finding.row, finding.col));
+            let (found, restored) = (Value::from(self.read().get(at.0, at.1)), Value::from(value));
+            let proved = evidence == Evidence::Bound;
+            check.report.faults.push(Fault { row, col, found, restored, via, proved, evidence });
             if let Some(mut c) = self.repairable() {
-                c[(row, col)] = restored;
-                if restored.finite() && *std::hint::black_box(&c[(row, col)]) != restored {
+                c[at] = value;
+                if value.finite() && *std::hint::black_box(&c[at]) != value {
                     return Err(Error::Unrepairable { row, col });
                 }
             }

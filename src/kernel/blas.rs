@@ -43,6 +43,11 @@ pub(crate) fn gemm<T: Float>(
     beta: T,
     c: MatMut<'_, T>,
 ) -> bool {
+    // Rows of C that are contiguous are the columns of Cᵀ = Bᵀ·Aᵀ.
+    let (a, b, c) = match c.row_stride() != 1 && c.col_stride() == 1 && c.nrows() > 1 {
+        true => (b.transpose(), a.transpose(), c.transpose_mut()),
+        false => (a, b, c),
+    };
     let ((m, k), n) = (a.shape(), c.ncols());
     let operands = [a, b, Operand { stored: c.as_ref(), conjugate: false }].map(describe);
     let ([Some((op_a, lda)), Some((op_b, ldb)), Some((b'N', ldc))], [Ok(m), Ok(n), Ok(k)], true) =

@@ -6,21 +6,33 @@
 pub(crate) mod blas;
 mod bytes;
 mod cache;
+mod copy;
+mod foreign;
+mod isa;
 mod mode;
+mod output;
 mod product;
 mod registers;
+mod small;
 mod sweep;
 mod vector;
 mod view;
 
 pub(crate) use bytes::{Products, VECTOR_BYTES};
 pub(crate) use cache::level_2;
+pub(crate) use copy::copy;
+pub(crate) use isa::{arch, vectorized};
 pub use mode::FloatMode;
-pub(crate) use product::{Product, Series, new_product};
-pub(crate) use sweep::{Sums, plain_sweep, sweep};
+pub use output::Output;
+pub(crate) use output::{as_faer_mut, as_view_mut, scale};
+pub use product::Product;
+#[cfg(test)]
+pub(crate) use product::pack::SPOIL;
+pub(crate) use product::{Method, Series, new_product};
+pub(crate) use small::{SMALL, Small, Span};
+pub(crate) use sweep::{Sums, plain_sweep, scaled_squares, sweep, sweep_both_ways};
 pub(crate) use vector::Vector;
 pub use view::Operand;
-pub(crate) use view::{as_faer_mut, as_view_mut};
 
 /// Every instruction set that this machine supports, for tests.
 #[cfg(test)]
@@ -37,4 +49,17 @@ pub(crate) fn supported() -> Vec<pulp::Arch> {
 fn small_integers<T: Vector>(rows: usize, cols: usize) -> nalgebra::DMatrix<T> {
     let small = |i: usize| (crate::code::scramble(i as u64) % 9) as f64 - 4.0;
     nalgebra::DMatrix::from_fn(rows, cols, |i, j| T::from_parts(small(997 * i + j), small(991 * j + i + 7)))
+}
+
+/// Matrices of one shape in every kind of layout, cut from one that is more than twice as large.
+#[cfg(test)]
+fn layouts<T: Vector>(entries: &nalgebra::DMatrix<T>, (rows, cols): (usize, usize)) -> Vec<Operand<'_, T>> {
+    let (all, order) = (Operand::from(entries), entries.nrows());
+    let cut = |strides| Operand::from_slice(&entries.as_slice()[1..], (rows, cols), strides).unwrap();
+    let (plain, turned) = (cut((1, order)), all.transpose().rows(2..2 + rows).cols(1..1 + cols));
+    let reversed = [plain.stored.reverse_rows(), plain.stored.reverse_cols(), turned.stored.reverse_rows()];
+    let conjugated = [plain, turned].map(|x| x.adjoint().transpose());
+    let strided = [(1, rows), (2, 2 * order), (1, 0)].map(cut);
+    let reversed = reversed.map(|stored| Operand { stored, conjugate: false });
+    [plain, turned].into_iter().chain(conjugated).chain(strided).chain(reversed).collect()
 }

@@ -103,3 +103,43 @@ impl FloatMode {
         Self(self.0 & !register::TRAPS | register::DEFAULT)
     }
 }
+
+/// Puts a mode back when it is dropped, also by a panic.
+struct Restore(FloatMode);
+
+impl Drop for Restore {
+    fn drop(&mut self) {
+        self.0.install();
+    }
+}
+
+impl FloatMode {
+    /// Whether it differs from `other` in its flags at most.
+    #[inline]
+    pub(crate) fn acts_like(self, other: Self) -> bool {
+        (self.0 ^ other.0) & (register::ARITHMETIC | register::TRAPS) == 0
+    }
+
+    /// Does `work` in this mode, and then returns the thread to its own.
+    #[inline]
+    pub(crate) fn during<R>(self, work: impl FnOnce() -> R) -> R {
+        #[inline(never)]
+        fn apart<R>(work: impl FnOnce() -> R) -> R {
+            std::hint::black_box(std::hint::black_box(work)())
+        }
+        let own = Self::current();
+        if own.acts_like(self) {
+            return work();
+        }
+        let _restore = Restore(own);
+        self.install();
+        apart(work)
+    }
+}
+
+/// [`rayon::join`] in the mode of the calling thread. A worker's own mode is that of whichever thread
+/// started the pool.
+pub(crate) fn join(first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
+    let mode = FloatMode::current();
+    rayon::join(|| mode.during(first), || mode.during(second));
+}

@@ -1,15 +1,16 @@
-//! Strided views, and their conversions between nalgebra and faer.
+//! The matrices that a product reads.
 
 use std::ops::Range;
 
-use faer::{MatMut, MatRef};
-use nalgebra::{DMatrix, DMatrixViewMut, Dim, Dyn, Matrix, RawStorage, RawStorageMut, ViewStorageMut};
+use faer::MatRef;
+use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
 
 use crate::Error;
 use crate::field::Field;
 
 /// A borrowed matrix that may be transposed or conjugated: the op(A) of BLAS. Any nalgebra matrix
-/// or view converts into one by reference, without copying.
+/// or view converts into one by reference, without copying. So do slices, by
+/// [`from_slice`](Self::from_slice), and with the features `ndarray` and `faer` those crates' matrices.
 ///
 /// ```
 /// use abft::{Operand, nalgebra::dmatrix};
@@ -21,7 +22,6 @@ use crate::field::Field;
 /// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Operand<'a, T> {
-    /// Its strides are never negative.
     pub(crate) stored: MatRef<'a, T>,
     pub(crate) conjugate: bool,
 }
@@ -54,12 +54,14 @@ impl<'a, T: Field> Operand<'a, T> {
         Ok(unsafe { Self::from_raw_parts(entries.as_ptr(), shape, strides) })
     }
 
-    /// As [`from_slice`](Self::from_slice), for memory between whose entries others may write.
+    /// As [`from_slice`](Self::from_slice), for memory between whose entries others may write. A
+    /// negative stride is given as `stride as usize`.
     ///
     /// # Safety
     /// Unless the matrix is empty, `start` is aligned, and every entry lies in one allocation, is
     /// initialized and is not written to during `'a`.
     #[doc(hidden)]
+    #[inline]
     pub unsafe fn from_raw_parts(start: *const T, shape: (usize, usize), strides: (usize, usize)) -> Self {
         let start = if shape.0 == 0 || shape.1 == 0 { std::ptr::dangling() } else { start };
         let (down, across) = plain_strides(shape, (strides.0 as isize, strides.1 as isize));
@@ -113,7 +115,7 @@ impl<'a, T: Field> Operand<'a, T> {
     }
 
     /// The distance in entries from one row to the next, and from one column to the next. A
-    /// transposition swaps them.
+    /// transposition swaps them. A negative stride wraps around, but no engine is ever given one.
     pub fn strides(&self) -> (usize, usize) {
         (self.stored.row_stride() as usize, self.stored.col_stride() as usize)
     }
@@ -146,41 +148,43 @@ impl<'a, T: Field> Operand<'a, T> {
         (0..self.stored.nrows()).map(move |row| self.get(row, col))
     }
 
+    /// Whether each column lies in memory as it is read.
+    #[inline]
+    pub(crate) fn has_plain_columns(&self) -> bool {
+        (self.stored.row_stride() == 1 || self.stored.nrows() == 1) && !(self.conjugate && T::HAS_IMAGINARY)
+    }
+
+    /// A column as a slice, if the columns are plain.
+    #[inline]
+    pub(crate) fn contiguous(self, col: usize) -> Option<&'a [T]> {
+        let column = self.stored.col(col);
+        // SAFETY: the entries of the column are adjacent, and borrowed for 'a.
+        self.has_plain_columns()
+            .then(|| unsafe { std::slice::from_raw_parts(column.as_ptr(), column.nrows()) })
+    }
+
+    /// Whether it runs backwards along an axis.
+    #[inline]
+    pub(crate) fn is_reversed(&self) -> bool {
+        self.stored.row_stride() < 0 || self.stored.col_stride() < 0
+    }
+
     /// Writes the entries to `copy`, column by column, as far as it reaches.
     pub(crate) fn copy_to(self, copy: &mut [T]) {
         for (col, copy) in copy.chunks_exact_mut(self.stored.nrows().max(1)).enumerate() {
-            match self.stored.col(col).try_as_col_major().filter(|_| !self.conjugate) {
-                Some(contiguous) => copy.copy_from_slice(contiguous.as_slice()),
+            match self.contiguous(col) {
+                Some(column) => copy.copy_from_slice(column),
                 None => copy.iter_mut().zip(self.column(col)).for_each(|(to, entry)| *to = entry),
             }
         }
     }
 }
 
-/// The entries of `matrix` as a faer view.
-pub(crate) fn as_faer_mut<T: Field, R: Dim, C: Dim, S: RawStorageMut<T, R, C>>(
-    matrix: &mut Matrix<T, R, C, S>,
-) -> MatMut<'_, T> {
-    let ((rows, cols), (down, across)) = (matrix.shape(), matrix.strides());
-    let start = if matrix.is_empty() { std::ptr::dangling_mut() } else { matrix.as_mut_ptr() };
-    // SAFETY: these are the entries of `matrix`, which is borrowed mutably for as long, and
-    // nalgebra lets no two entries of a mutable matrix share an address.
-    unsafe { MatMut::from_raw_parts_mut(start, rows, cols, down as isize, across as isize) }
-}
-
-/// The entries of `matrix`, whose strides came from nalgebra, as a nalgebra view.
-pub(crate) fn as_view_mut<T: Field>(matrix: MatMut<'_, T>) -> DMatrixViewMut<'_, T, Dyn, Dyn> {
-    let shape = (Dyn(matrix.nrows()), Dyn(matrix.ncols()));
-    let strides = (Dyn(matrix.row_stride() as usize), Dyn(matrix.col_stride() as usize));
-    // SAFETY: the view takes over the exclusive borrow of the same entries.
-    Matrix::from_data(unsafe { ViewStorageMut::from_raw_parts(matrix.as_ptr_mut(), shape, strides) })
-}
-
 /// The strides, with those that no index multiplies replaced by harmless ones. An axis of length 1
 /// may come with any stride, and nalgebra, faer and BLAS all draw conclusions from it.
 #[inline]
-fn plain_strides((rows, cols): (usize, usize), (down, across): (isize, isize)) -> (isize, isize) {
-    let past = |count: usize, stride: isize| (count as isize).saturating_mul(stride.abs().max(1));
+pub(super) fn plain_strides((rows, cols): (usize, usize), (down, across): (isize, isize)) -> (isize, isize) {
+    let past = |count: usize, stride: isize| (count as isize).saturating_mul(stride.saturating_abs().max(1));
     match (rows, cols) {
         (0, _) | (_, 0) => (1, 0),
         (1, 1) => (1, 1),
@@ -192,7 +196,11 @@ fn plain_strides((rows, cols): (usize, usize), (down, across): (isize, isize)) -
 }
 
 /// Refuses a matrix that reaches past `length` entries.
-fn fits(length: usize, (rows, cols): (usize, usize), strides: (usize, usize)) -> Result<(), Error> {
+pub(super) fn fits(
+    length: usize,
+    (rows, cols): (usize, usize),
+    strides: (usize, usize),
+) -> Result<(), Error> {
     let last = || (rows - 1).checked_mul(strides.0)?.checked_add((cols - 1).checked_mul(strides.1)?);
     if rows == 0 || cols == 0 || last().is_some_and(|last| last < length) {
         return Ok(());

@@ -2,7 +2,11 @@
 
 mod blas_semantics;
 mod fault_kinds;
+mod hosts;
 mod promises;
 mod real_matrices;
+mod repetition;
 mod special_values;
+mod strides;
 mod support;
+mod units;

@@ -1,5 +1,7 @@
 //! The promises on matrices of the SuiteSparse collection, read from ../shared when it is there.
 
+use std::io::Write;
+
 use abft::Status;
 use abft::nalgebra::{Complex, DMatrix};
 use rand::RngExt;
@@ -35,7 +37,7 @@ fn keeps_promises<T: Scalar>(name: &str, matrix: &DMatrix<Complex<f64>>) {
         // Evenly spread columns stand for the rest of a large product.
         let b = b.select_columns(&Vec::from_iter((0..b.ncols()).step_by(b.ncols().div_ceil(250))));
         let (clean, report) = abft::multiply(&a, &b).unwrap();
-        assert_eq!(report.status(), Status::Clean, "{name}");
+        assert_eq!((report.status(), report.doubts()), (Status::Clean, &[][..]), "{name}");
         let (mut c, struck) =
             (clean.clone(), Vec::from_iter((0..b.ncols()).map(|j| (random.random_range(0..a.nrows()), j))));
         struck.iter().for_each(|&at| c[at] += real(1.5 * floor(&a, &b, at)));
@@ -48,7 +50,9 @@ fn keeps_promises<T: Scalar>(name: &str, matrix: &DMatrix<Complex<f64>>) {
 #[test]
 fn real_matrices_are_protected() {
     let Ok(folder) = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/matrices")) else {
-        return eprintln!("skipped: ../shared/matrices is absent");
+        assert!(std::env::var_os("CI").is_none(), "../shared/matrices is absent");
+        // Unlike `eprintln!`, this is not captured by the test harness.
+        return writeln!(std::io::stderr(), "SKIPPED real_matrices: ../shared/matrices is absent").unwrap();
     };
     for path in folder.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() == "mtx") {
         let (name, matrix) = (path.display().to_string(), read(&std::fs::read_to_string(&path).unwrap()));

@@ -1,13 +1,16 @@
 //! Mending a suspect column entry by entry, where the Chebyshev checksums point.
 
+use super::buffers::{rows_of, zeroed};
 use super::judge::{Verdict, judge};
-use super::screen::{Expected, Screen, rows_of, zeroed};
+use super::screen::Screen;
+use super::sift::Expected;
 use crate::code::Code;
 use crate::decode::{Lanczos, Syndromes, candidates, nearest, stored};
 use crate::field::Field;
 use crate::field::sealed::Arithmetic;
 use crate::gemm::check::{Check, Tile};
-use crate::gemm::{Site, Via};
+use crate::gemm::engine::Site;
+use crate::gemm::report::Via;
 use crate::kernel::{Sums, Vector, sweep};
 use crate::{Error, Operand};
 
@@ -36,10 +39,10 @@ impl<T: Vector> Locator<T> {
             column
                 .iter()
                 .enumerate()
-                .for_each(|(q, w)| weights[q * height + row] = T::narrow(w.times(screen.scale(row))));
+                .for_each(|(q, w)| weights[q * height + row] = T::narrow(w.times(screen.scales[row])));
         }
         for (weights, sums) in weights.chunks(GROUP * height).zip(encoded.chunks_mut(GROUP * k)) {
-            screen.weigh::<GROUP>(a, weights, sums, check.settings.threads);
+            screen.weigh::<GROUP>(a, rows_of(weights, height), Sums::within(sums, k), check.settings.threads);
         }
         check.engine.disturb(Site::Checksums, &mut encoded);
         Ok(Self { code, weights, encoded })
@@ -54,7 +57,7 @@ impl<T: Vector> Locator<T> {
         column: &mut [T],
         check: &mut Check<'_, T>,
     ) -> Result<bool, Error> {
-        let (col, first, checks) = (expected.col, check.repairs.len(), self.code.checks());
+        let (col, first, checks) = (expected.col, check.findings.len(), self.code.checks());
         let mut target = self.sums(&self.encoded, tile.b.cols(col..col + 1), tile.alpha);
         if let Some((beta, old)) = tile.old {
             target
@@ -62,6 +65,12 @@ impl<T: Vector> Locator<T> {
                 .zip(self.sums(&self.weights, old.cols(col..col + 1), beta))
                 .for_each(|(sum, old)| *sum += old);
         }
+        // The rows without a weight are dealt with elsewhere, and NaN in one would spoil every sum.
+        column
+            .iter_mut()
+            .zip(&screen.scales)
+            .filter(|(_, scale)| **scale == 0.0)
+            .for_each(|(entry, _)| *entry = T::zero());
         // An entry past the Cauchy-Schwarz bound is an erasure. Decoding it would drown the others.
         let bound = |row| {
             2.0 * (tile.alpha.magnitude() * expected.norm * screen.norms[row]
@@ -69,37 +78,37 @@ impl<T: Vector> Locator<T> {
         };
         let impossible = |&row: &usize| !column[row].finite() || column[row].magnitude() > bound(row);
         let mut rows: Vec<usize> = (0..column.len()).filter(impossible).take(checks + 1).collect();
-        let (mut judged, mut explained) = (screen.odd_rows.clone(), false);
+        let (mut judged, mut explained) = (Vec::new(), false);
         for _ in 0..=checks {
             if rows.is_empty() {
                 let noise = screen.noise(tile, expected, Operand::of_slice(column, column.len(), 1));
                 (rows, explained) = self.candidates(&target, column, noise).unwrap_or_default();
             }
-            let before = check.repairs.len();
+            let before = check.findings.len();
             for candidate in rows.drain(..).take(checks) {
                 // Noise moves a root to a nearby knot. Those are looked for only after the candidate fails.
                 let neighbours =
                     std::iter::once_with(|| nearest(&self.code, candidate, &[candidate], NEIGHBOURS));
                 for row in [candidate].into_iter().chain(neighbours.take(explained.into()).flatten()) {
-                    if row >= column.len() || judged.contains(&row) {
+                    if row >= column.len() || screen.scales[row] == 0.0 || judged.contains(&row) {
                         continue;
                     }
                     judged.push(row);
-                    if let wrong @ Verdict::Wrong { restored, .. } = judge(tile, (row, col), check)? {
+                    if let wrong @ Verdict::Charged(restored, _) = judge(tile, (row, col), check)? {
                         wrong.record((row, col), Via::Decoded, check);
                         column[row] = restored;
                         break;
                     }
                 }
             }
-            if check.repairs.len() == before || check.repairs.len() > first + checks {
+            if check.findings.len() == before || check.findings.len() > first + checks {
                 break;
             }
             if screen.accepts_copy(tile, expected, column) {
                 return Ok(true);
             }
         }
-        check.repairs.truncate(first);
+        check.findings.truncate(first);
         Ok(false)
     }
 

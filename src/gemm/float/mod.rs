@@ -1,174 +1,175 @@
-//! The check over floats: screen each column, locate faults in a suspect one, prove each fault, and
-//! recompute the column if that is not enough.
+//! The check over floats. Each tile is checked in the units as given, and where those are too uneven
+//! for the floor, once more in balanced units.
 
+mod bounds;
+mod buffers;
 mod judge;
 mod locate;
 mod recompute;
 mod screen;
-mod tiny;
+mod sift;
+mod sizes;
+mod small;
+mod stage;
+mod terms;
+mod units;
 mod weights;
 
-use std::array::from_fn;
 use std::mem::take;
-use std::ops::RangeInclusive;
+use std::ops::Range;
 
-use locate::Locator;
-use recompute::{inspect, recompute};
-use screen::{Expected, Screen, is_tame, larger, norm_from, rows_of, zeroed};
-use weights::ROWS;
+use buffers::zeroed;
+use stage::Stage;
+use units::spread;
 
 use super::check::{Check, Checker, Tile};
 use crate::field::Field;
-use crate::kernel::{Sums, Vector, sweep};
-use crate::{Error, Operand, Report};
+use crate::kernel::{Sums, Vector, copy, level_2, scaled_squares, sweep, sweep_both_ways};
+use crate::{Error, Operand};
 
-/// The checksums of the current panel, and room for those of a tile.
+/// The two checks, and the norms that decide whether the second is needed.
 #[derive(Debug, Default)]
 pub struct FloatChecker<T: Field> {
-    screen: Screen<T>,
-    locator: Option<Locator<T>>,
-    sums: Vec<T>,
-    old_sums: Vec<T>,
-    column: Vec<T>,
-    /// The suspect columns since the decoder last mended one.
-    undecoded: usize,
-    batch: usize,
+    given: Stage<T>,
+    /// Made when it is first needed.
+    balanced: Option<Box<Stage<T>>>,
+    /// How far `balanced` is prepared.
+    prepared: Prepared,
+    /// The sums of squares of A's rows.
+    of_rows: Vec<T>,
+    /// Those of the columns of the caller's A, which in a turned product are the rows of B.
+    of_terms: Vec<T>,
+    /// The most that balancing can lower a floor by.
+    spread: f64,
+    /// The suspect columns that `check_units` has seen counted.
+    suspects: usize,
 }
 
-/// The columns that are recomputed together, to share the passes over A. Batches start small, to
-/// learn early if the suspicions are needless, and double.
-const BATCH: RangeInclusive<usize> = 64..=512;
-/// After this many failures in a row, the decoder is tried on only one column in this many.
-const PATIENCE: usize = 16;
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Prepared {
+    #[default]
+    Not,
+    ForProduct,
+    ForPanel,
+}
 
-impl<T: Vector> Checker<T> for FloatChecker<T> {
-    fn is_plainly_right(tile: &Tile<'_, T>, report: &mut Report) -> bool {
-        tiny::is_plainly_right(tile, report)
+impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
+    fn keep(old: Operand<'_, T>, to: &mut [T], threads: usize) {
+        copy(old, to, threads);
+    }
+
+    #[inline]
+    fn is_plainly_right(&mut self, tile: &Tile<'_, T>, check: &mut Check<'_, T>) -> bool {
+        small::is_plainly_right(tile, &mut self.of_rows, check)
+    }
+
+    fn survey(&mut self, a: Operand<'_, T>, check: &Check<'_, T>) {
+        let ((m, k), threads) = (a.shape(), check.settings.threads);
+        let (of_rows, of_terms) = (zeroed(&mut self.of_rows, m), zeroed(&mut self.of_terms, k));
+        (self.prepared, self.suspects) = (Prepared::Not, 0);
+        if check.is_turned {
+            return sweep::<T, 0>(a.transpose(), [], Sums::within(of_rows, m), threads);
+        }
+        // Threads share the longer side.
+        match m >= k {
+            true => sweep_both_ways::<T, 0>(a.transpose(), [], Sums::within(of_rows, m), of_terms, threads),
+            false => sweep_both_ways::<T, 0>(a, [], Sums::within(of_terms, k), of_rows, threads),
+        }
+        self.spread = spread(a, &self.of_terms);
+        // A tile comes with its panel alone, and sizes out of range are measured again from all of A. A
+        // spread of 2 or less is covered by any threshold.
+        if self.spread > 2.0 {
+            self.balanced.get_or_insert_default().scales.balance(a, &self.of_terms, false);
+            self.prepared = Prepared::ForProduct;
+        }
     }
 
     fn encode(&mut self, a: Operand<'_, T>, check: &mut Check<'_, T>) {
-        self.screen.encode(a, check);
-        (self.locator, self.undecoded, self.batch) = (None, 0, *BATCH.start());
+        self.given.start_panel(a, &self.of_rows[check.origin.0..][..a.shape().0], check);
+        if self.prepared == Prepared::ForPanel {
+            self.prepared = Prepared::ForProduct;
+        }
     }
 
     fn take_in(&mut self, old: Operand<'_, T>, copy: &mut [T], check: &Check<'_, T>) {
-        let width = old.shape().1;
-        let sums = Sums { copy, ..Sums::within(zeroed(&mut self.old_sums, (ROWS + 1) * width), width) };
-        sweep(old, self.screen.weights(), sums, check.settings.threads);
+        self.given.take_in(old, copy, check);
+    }
+
+    fn absorb(
+        &mut self,
+        a: Operand<'_, T>,
+        b: Operand<'_, T>,
+        terms: Range<usize>,
+        check: &mut Check<'_, T>,
+    ) {
+        let of_terms = check.is_turned.then(|| &mut self.of_terms[terms.clone()]);
+        self.given.absorb((a, b), terms, of_terms, check);
     }
 
     fn check(&mut self, tile: Tile<'_, T>, check: &mut Check<'_, T>) -> Result<(), Error> {
-        let (width, threads) = (tile.c.shape().1, check.settings.threads);
-        let (mut buffer, old_sums) = (take(&mut self.sums), take(&mut self.old_sums));
-        let (of_c, of_b) = zeroed(&mut buffer, (2 * ROWS + 1) * width).split_at_mut(ROWS * width);
-        sweep(tile.c, self.screen.weights(), Sums::within(of_c, width), threads);
-        sweep(tile.b, self.screen.encoded(), Sums::within(of_b, width), threads);
+        let floor = self.given.check(tile, check)?;
+        check.report.floor = check.report.floor.max(floor);
+        Ok(())
+    }
 
-        let (of_c, of_b) = (rows_of::<T, ROWS>(of_c, width), rows_of::<T, { ROWS + 1 }>(of_b, width));
-        let of_old = tile.old.map(|(beta, old)| (beta, old, rows_of::<T, { ROWS + 1 }>(&old_sums, width)));
-        let (alpha, mut queue) = (tile.alpha.magnitude(), Vec::new());
-        let (mut largest_b, mut largest_old) = (0.0_f64, 0.0_f64);
-        for col in 0..width {
-            let norm = norm_from(of_b[ROWS][col], tile.b, col);
-            let mut expected =
-                Expected { col, sums: from_fn(|q| tile.alpha * of_b[q][col]), norm, blur: 0.0 };
-            largest_b = larger(largest_b, alpha * norm);
-            if let Some((beta, old, of_old)) = &of_old {
-                for (sum, of_old) in expected.sums.iter_mut().zip(of_old) {
-                    *sum += *beta * of_old[col];
-                    expected.blur =
-                        larger(expected.blur, 2.0 * T::UNIT_ROUNDOFF * (*beta * of_old[col]).magnitude());
-                }
-                largest_old = larger(largest_old, beta.magnitude() * norm_from(of_old[ROWS][col], *old, col));
-            }
-            let (sums, is_tame) =
-                (of_c.map(|sums| sums[col]), is_tame::<T>(norm) && is_tame::<T>(alpha * norm));
-            if !(is_tame && self.screen.odd_rows.is_empty() && self.screen.is_quiet(alpha, &expected, sums)) {
-                self.examine(&tile, expected, is_tame.then_some(sums), &mut queue, check)?;
-            }
+    fn check_units(&mut self, tile: Tile<'_, T>, check: &mut Check<'_, T>) -> Result<(), Error> {
+        if check.is_turned {
+            self.spread = spread(tile.b.transpose(), &self.of_terms);
         }
-        self.recompute(&tile, &mut queue, check)?;
-        (self.sums, self.old_sums) = (buffer, old_sums);
-
-        let (report, largest_a) = (&mut check.report, self.screen.largest_norm);
-        let floor = report.floor_for(largest_a, largest_b + self.screen.leaned_on_old);
-        report.floor = report.floor.max(floor + report.relative_floor * largest_old);
+        // A fault above twice the balanced floor is above 2/spread of the given floor. It has shown if
+        // no column was let pass with half of that.
+        let is_covered = self.given.screen.take_loosest() * self.spread <= check.report.relative_floor;
+        if !is_covered && self.spread > 2.0 {
+            self.check_balanced(tile, check)?;
+        }
+        self.given.zero_cols.clear();
+        self.suspects = check.report.suspects;
         Ok(())
     }
 }
 
-impl<T: Vector> FloatChecker<T> {
-    /// A second look at a column, with its checksums if its scale lets them be trusted.
+impl<T: Vector + Default> FloatChecker<T> {
     #[inline(never)]
-    fn examine(
-        &mut self,
-        tile: &Tile<'_, T>,
-        expected: Expected<T>,
-        sums: Option<[T; ROWS]>,
-        queue: &mut Vec<Expected<T>>,
-        check: &mut Check<'_, T>,
-    ) -> Result<(), Error> {
-        let Expected { col, norm, .. } = expected;
-        for &row in &self.screen.odd_rows {
-            inspect(tile, (row, col), (self.screen.norms[row], norm), check)?;
+    fn check_balanced(&mut self, tile: Tile<'_, T>, check: &mut Check<'_, T>) -> Result<(), Error> {
+        let (stage, (height, k)) = (self.balanced.get_or_insert_default(), tile.a.shape());
+        if self.prepared == Prepared::Not {
+            stage.scales.balance(tile.b.transpose(), &self.of_terms, true);
         }
-        if let Some(sums) = sums {
-            if !self.screen.accepts(tile, &expected, sums, tile.c.cols(col..col + 1))
-                && !self.decode(tile, &expected, check)?
-            {
-                queue.push(expected);
-            }
-        } else if norm > 0.0 {
-            queue.push(expected);
+        if self.prepared != Prepared::ForPanel {
+            // The given check is done with the sums of this panel's rows.
+            let squares = &mut self.of_rows[check.origin.0..][..height];
+            squares.fill(T::zero());
+            scaled_squares(tile.a.transpose(), &stage.scales.of_a, squares, check.settings.threads);
+            stage.start_panel(tile.a, squares, check);
+            self.prepared = Prepared::ForPanel;
+        }
+        // The first check has named the unchecked entries, and counted the columns that both suspect.
+        let (unchecked, origin) = (take(&mut check.report.unchecked), check.origin.1);
+        let suspects = std::mem::replace(&mut check.report.suspects, self.suspects);
+        // B is read twice, so it is taken in pieces that fit in the cache, yet stream well.
+        let widest = if check.settings.threads > 1 {
+            usize::MAX
         } else {
-            for row in (0..self.screen.norms.len()).filter(|&row| self.screen.scale(row) > 0.0) {
-                inspect(tile, (row, col), (self.screen.norms[row], norm), check)?;
-            }
-        }
-        if queue.len() == self.batch { self.recompute(tile, queue, check) } else { Ok(()) }
-    }
-
-    fn recompute(
-        &mut self,
-        tile: &Tile<'_, T>,
-        queue: &mut Vec<Expected<T>>,
-        check: &mut Check<'_, T>,
-    ) -> Result<(), Error> {
-        if !queue.is_empty() {
-            let innocent = recompute(&mut self.screen, tile, queue, check)?;
-            self.screen.lenient |= innocent > self.batch / 2 && !check.settings.sensitive;
-            self.batch = (2 * self.batch).min(*BATCH.end());
-            queue.clear();
-        }
-        Ok(())
-    }
-
-    /// Tries to clear a suspect column without recomputing all of it.
-    #[cold]
-    fn decode(
-        &mut self,
-        tile: &Tile<'_, T>,
-        expected: &Expected<T>,
-        check: &mut Check<'_, T>,
-    ) -> Result<bool, Error> {
-        tile.c.cols(expected.col..expected.col + 1).copy_to(zeroed(&mut self.column, tile.c.shape().0));
-        // NaN in an odd row spoils the sums of the tile, though not those of the copy.
-        if !self.screen.odd_rows.is_empty() && self.screen.accepts_copy(tile, expected, &mut self.column) {
-            return Ok(true);
-        }
-        check.report.suspects += 1;
-        self.undecoded += 1;
-        if self.undecoded > PATIENCE && !self.undecoded.is_multiple_of(PATIENCE) {
-            return Ok(false);
-        }
-        let locator = match &mut self.locator {
-            Some(locator) => locator,
-            empty => empty.insert(Locator::new(&self.screen, tile.a, check)?),
+            (level_2() / 2 / size_of::<T>() / k.max(1)).clamp(256, 4096)
         };
-        let mended = locator.mend(&mut self.screen, tile, expected, &mut self.column, check)?;
-        if mended {
-            self.undecoded = 0;
+        let (mut start, width) = (0, tile.c.shape().1);
+        // A column of zeros in B has been compared exactly.
+        for end in self.given.zero_cols.iter().map(|col| col - origin).chain([width]) {
+            while start < end {
+                let part = tile.cols(start..end.min(start.saturating_add(widest)));
+                check.origin.1 = origin + start;
+                if let Some((_, old)) = part.old {
+                    stage.take_in(old, &mut [], check);
+                }
+                stage.absorb((part.a, part.b), 0..k, None, check);
+                stage.check(part, check)?;
+                start += part.c.shape().1;
+            }
+            start = end + 1;
         }
-        Ok(mended)
+        stage.zero_cols.clear();
+        check.origin.1 = origin;
+        (check.report.unchecked, check.report.suspects) = (unchecked, suspects.max(check.report.suspects));
+        Ok(())
     }
 }

@@ -1,11 +1,16 @@
 //! Comparing entries one by one, where the checksums cannot help.
 
-use super::judge::{Verdict, judge, worst_rounding};
-use super::screen::{Expected, Screen, aligned, is_tame, rows_of};
+use super::bounds::{suspicious, worst_rounding};
+use super::buffers::{aligned, rows_of};
+use super::judge::{Verdict, judge};
+use super::screen::Screen;
+use super::sift::Expected;
+use super::sizes::is_tame;
 use crate::field::Float;
-use crate::gemm::check::{Check, Tile};
-use crate::gemm::{Site, Via};
-use crate::kernel::{Sums, Vector, sweep};
+use crate::gemm::check::{Charge, Check, Tile};
+use crate::gemm::engine::Site;
+use crate::gemm::report::{Evidence, Via};
+use crate::kernel::{Sums, Vector, copy, sweep};
 use crate::ranges::pieces;
 use crate::{Error, Operand};
 
@@ -24,18 +29,31 @@ fn scaled<T: Float>(factor: f64, tile: &Tile<'_, T>, (row, col): (f64, f64), old
     factor * large * small + factor * old.magnitude()
 }
 
-/// Whether an entry that is `distance` from a sound estimate is too near it to need judging.
+/// What two honest sums of terms of one sign seldom differ by, as a multiple of the norms. The worst is
+/// 2k·u, and constant terms reach an eighth of that.
+fn drift<T: Float>(k: usize) -> f64 {
+    (k as f64 / 4.0).max(2.0) * T::UNIT_ROUNDOFF
+}
+
+/// How near a sound estimate an entry must be to need no judging, as a multiple of its norms.
+pub(super) fn nearness<T: Float>(tile: &Tile<'_, T>, check: &Check<'_, T>) -> f64 {
+    let k = tile.a.shape().1;
+    if check.settings.sensitive {
+        2.0 * T::UNIT_ROUNDOFF
+    } else {
+        drift::<T>(k).min(suspicious::<T>(k) / 2.0)
+    }
+}
+
+/// Whether `distance` is at most `nearness` times the norms, or may come from underflow.
 #[inline]
 fn is_near<T: Float>(
-    distance: f64,
+    (distance, nearness): (f64, f64),
     tile: &Tile<'_, T>,
     norms: (f64, f64),
     old: T,
-    check: &Check<'_, T>,
 ) -> bool {
-    let k = tile.a.shape().1 as f64;
-    let units = if check.settings.sensitive { 2.0 } else { (k / 4.0).max(2.0) };
-    let tolerance = scaled(units * T::UNIT_ROUNDOFF, tile, norms, old) + k * T::SMALLEST / 2.0;
+    let tolerance = scaled(nearness, tile, norms, old) + tile.a.shape().1 as f64 * T::SMALLEST / 2.0;
     distance <= tolerance && tolerance.is_finite()
 }
 
@@ -50,64 +68,86 @@ pub(super) fn inspect<T: Float>(
     if (norms.0.is_nan() || norms.1.is_nan()) && !found.finite() {
         check.leave_unchecked(row, col);
     } else if !is_near(
-        (found - old).magnitude() + scaled(1.0, tile, norms, T::zero()),
+        ((found - old).magnitude() + scaled(1.0, tile, norms, T::zero()), nearness(tile, check)),
         tile,
         norms,
         old,
-        check,
     ) {
         judge(tile, (row, col), check)?.record((row, col), Via::Recomputed, check);
     }
     Ok(())
 }
 
-/// Recomputes whole columns and compares. Returns how many of them were innocent.
+/// Recomputes whole columns and compares. Returns how many of them were innocent. The norms are those
+/// of other units if the screen `is_balanced`.
 pub(super) fn recompute<T: Vector>(
     screen: &mut Screen<T>,
     tile: &Tile<'_, T>,
-    columns: &[Expected<T>],
+    (columns, is_balanced): (&[Expected<T>], bool),
     check: &mut Check<'_, T>,
 ) -> Result<usize, Error> {
-    let height = tile.c.shape().0;
+    let ((height, k), nearness) = (tile.a.shape(), nearness(tile, check));
+    // Balanced norms say nothing of the factors themselves, which α or flushing may push out of range.
+    let norms_bound = !is_balanced || (!check.is_wide && (tile.alpha.is_one() || (-tile.alpha).is_one()));
+    screen.loosen(nearness);
     let (mut product, mut innocent) = (reference(tile, columns), 0);
     for (expected, values) in columns.iter().zip(product.chunks_mut(height)) {
-        let (col, before) = (expected.col, check.repairs.len());
+        let (col, before) = (expected.col, check.findings.len());
         values
             .iter_mut()
             .enumerate()
             .for_each(|(row, value)| *value = tile.alpha * *value + tile.old_term(row, col));
         check.engine.disturb(Site::Repair, values);
         let distance = |row: usize, values: &[T]| (tile.c.get(row, col) - values[row]).magnitude();
-        let near = |row| {
+        let near = |row: usize, nearness| {
             is_near(
-                distance(row, values),
+                (distance(row, values), nearness),
                 tile,
                 (screen.norms[row], expected.norm),
                 tile.old_term(row, col),
-                check,
             )
         };
-        let differing: Vec<usize> =
-            (0..height).filter(|&row| !near(row) && screen.scale(row) > 0.0).collect();
-        let trusted = differing.len() > JUDGED_AT_MOST && screen.accepts_copy(tile, expected, values);
+        let mut differing: Vec<usize> =
+            (0..height).filter(|&row| screen.scales[row] > 0.0 && !near(row, nearness)).collect();
+        if differing.len() > JUDGED_AT_MOST.max(height / 2) && !check.settings.sensitive {
+            // A schoolbook engine drifts in every entry whose terms have one sign. Judging all would be slow.
+            let has_one_sign = |row: usize| {
+                let norms = (screen.norms[row], expected.norm);
+                (values[row] - tile.old_term(row, col)).magnitude() >= scaled(0.5, tile, norms, T::zero())
+            };
+            differing.retain(|&row| !(has_one_sign(row) && near(row, drift::<T>(k))));
+            screen.loosen(drift::<T>(k));
+        }
+        let trusted =
+            norms_bound && differing.len() > JUDGED_AT_MOST && screen.accepts_copy(tile, expected, values);
         for row in differing {
-            let norms = (screen.norms[row], expected.norm);
+            let (norms, old) = ((screen.norms[row], expected.norm), tile.old_term(row, col));
             let verdict =
-                match trusted && norms_prove(distance(row, values), tile, norms, tile.old_term(row, col)) {
-                    true => Verdict::Wrong { restored: values[row], proved: true },
+                match trusted && norms_prove(distance(row, values), tile, (norms, old), check.is_wide) {
+                    true => Verdict::Charged(values[row], Charge::Wrong(Evidence::Bound)),
                     false => judge(tile, (row, col), check)?,
                 };
             verdict.record((row, col), Via::Recomputed, check);
         }
-        innocent += usize::from(check.repairs.len() == before);
+        innocent += usize::from(check.findings.len() == before);
     }
     Ok(innocent)
 }
 
 /// Whether two honest sums cannot be `distance` apart, by the norms alone: each errs by at most the
 /// worst rounding, and underflow by no more than that again.
-fn norms_prove<T: Float>(distance: f64, tile: &Tile<'_, T>, (row, col): (f64, f64), old: T) -> bool {
-    let (alpha, rounding) = (tile.alpha.magnitude(), worst_rounding::<T>(tile.a.shape().1));
+fn norms_prove<T: Float>(
+    distance: f64,
+    tile: &Tile<'_, T>,
+    ((row, col), old): ((f64, f64), T),
+    is_wide: bool,
+) -> bool {
+    let (alpha, rounding) = (tile.alpha.magnitude(), worst_rounding::<T>(tile.a.shape().1, is_wide));
+    // Flushing a subnormal factor loses less than rounding does only if the norms and the scalars are tame.
+    let beta = tile.old.map_or(1.0, |(beta, _)| beta.magnitude());
+    if is_wide && ![row, alpha, beta, alpha * row * col / beta].into_iter().all(is_tame::<T>) {
+        return false;
+    }
     let sizes = [col, row * col, alpha * row, alpha * col, alpha * row * col + old.magnitude()];
     let bound = scaled(3.0 * rounding * (1.0 + rounding), tile, (row, col), old);
     sizes.into_iter().all(is_tame::<T>) && (distance > bound || distance.is_nan())
@@ -127,7 +167,7 @@ fn reference<T: Vector>(tile: &Tile<'_, T>, columns: &[Expected<T>]) -> Vec<T> {
             tile.b.rows(terms.clone()).cols(column.col..column.col + 1).copy_to(factors);
         }
         for rows in pieces(height, tallest) {
-            tile.a.rows(rows.clone()).cols(terms.clone()).copy_to(&mut packed[..rows.len() * terms.len()]);
+            copy(tile.a.rows(rows.clone()).cols(terms.clone()), &mut packed[..rows.len() * terms.len()], 1);
             let block = Operand::of_slice(packed, rows.len(), terms.len()).transpose();
             for (factors, sums) in factors.chunks(GROUP * terms.len()).zip(product.chunks_mut(GROUP * height))
             {

@@ -1,152 +1,124 @@
-//! The first stage: checksums that raise suspicion of a column. A needless suspicion costs time,
+//! The first step: checksums that raise suspicion of a column. A needless suspicion costs time,
 //! not truth, so the threshold follows the likely rounding noise and not the worst.
 
 use std::array::from_fn;
 use std::ops::Range;
 
+use super::bounds::{Noise, suspicious};
+use super::buffers::{aligned, rows_of};
+use super::sift::{Expected, count_large};
+use super::sizes::{invertible, larger, norm_from};
 use super::weights::{ROWS, WEIGHTS};
 use crate::Operand;
-use crate::field::{Float, norm};
-use crate::gemm::Site;
 use crate::gemm::check::{Check, Tile};
+use crate::gemm::engine::Site;
 use crate::kernel::{Sums, Vector, plain_sweep, sweep};
 
-/// A panel of A, encoded.
+/// A panel of A, encoded. Its thresholds are multiples of |α|·‖bⱼ‖.
 #[derive(Debug, Default)]
 pub(super) struct Screen<T> {
     /// ‖aᵢ‖, or NaN if the row is not finite.
     pub norms: Vec<f64>,
+    /// 1/‖aᵢ‖, or 0 for a row that is odd or zero. No checksum covers those.
+    pub scales: Vec<f64>,
     pub largest_norm: f64,
-    /// Rows whose norm cannot be divided by. They have weight 0, and are inspected entry by entry.
+    /// Rows whose norm is too small, too large or NaN. They are inspected entry by entry.
     pub odd_rows: Vec<usize>,
+    /// Whether each row is zero. Empty if none is.
+    pub is_zero: Vec<bool>,
+    /// The rows that the checksums cover.
+    covered: usize,
     /// W, and then W·A, a row after another.
     buffer: Vec<T>,
     /// Where they lie in it, so as to start on a cache line.
     span: Range<usize>,
-    /// The syndrome that rounding is likely to stay under, as a multiple of |α|·‖bⱼ‖.
-    likely: f64,
-    /// What rounding adds to that, as a multiple of the typical |cᵢⱼ|/‖aᵢ‖.
-    per_entry: f64,
-    /// The threshold that the floor allows, as a multiple of |α|·‖bⱼ‖: half the floor.
+    /// The columns of W·A that are computed.
+    encoded_terms: usize,
+    pub noise: Noise,
+    /// The threshold that the floor allows: half the floor.
     allowed: f64,
-    /// Whether the data has proved noisier than estimated, so that only `allowed` applies.
-    pub lenient: bool,
+    /// The least threshold. It is 0 until the data has proved noisier than estimated.
+    tolerated: f64,
+    /// The largest threshold by which a column has passed.
+    loosest: f64,
     /// The most that the old C has had to add to |α|·‖bⱼ‖ for a column to pass.
     pub leaned_on_old: f64,
+    /// Room for a column less its old terms.
+    changes: Vec<T>,
 }
 
-/// What the checksums of a column should be.
-#[derive(Clone, Copy)]
-pub(super) struct Expected<T> {
-    pub col: usize,
-    pub sums: [T; ROWS],
-    /// ‖bⱼ‖, or NaN if the column is not finite.
-    pub norm: f64,
-    /// The resolution of the sums. Next to a huge old entry, a fault would be rounded away.
-    pub blur: f64,
-}
-
-impl<T: Float> Expected<T> {
-    /// The most that `sums` may be from what they should be.
-    #[inline]
-    fn syndromes(&self, sums: [T; ROWS]) -> [f64; ROWS] {
-        from_fn(|q| (sums[q] - self.sums[q]).magnitude() + self.blur)
-    }
-}
-
-/// The entries from which the typical size in a column is estimated.
+/// The entries from which the typical size in a column is estimated. The largest of them is left out,
+/// since it may be a fault or the diagonal of a Gram matrix.
 const SAMPLE: usize = 8;
-
-/// The norm of `entries` from their sum of squares, unless that overflowed or underflowed.
-#[inline]
-pub(super) fn norm_from<T: Float>(squares: T, x: Operand<'_, T>, col: usize) -> f64 {
-    let sum = squares.parts().0 + squares.parts().1;
-    if is_tame::<T>(sum) { sum.sqrt() } else { norm(x.column(col)) }
-}
-
-/// Whether numbers of this size can be summed, and their rounding errors seen, without leaving the
-/// normal range.
-#[inline]
-pub(super) fn is_tame<T: Float>(size: f64) -> bool {
-    (T::SMALLEST / T::UNIT_ROUNDOFF..=T::LARGEST / 8.0).contains(&size)
-}
-
-/// The larger of two numbers, of which only the second may be NaN. It is faster than `f64::max`.
-#[inline]
-pub(super) fn larger(x: f64, y: f64) -> f64 {
-    if y > x { y } else { x }
-}
-
-/// `count` zeros in `buffer`.
-pub(super) fn zeroed<T: Float>(buffer: &mut Vec<T>, count: usize) -> &mut [T] {
-    buffer.clear();
-    buffer.resize(count, T::zero());
-    buffer
-}
-
-/// The place of `count` zeros in `buffer` that start on a cache line, where vectors load faster.
-pub(super) fn aligned<T: Float>(buffer: &mut Vec<T>, count: usize) -> Range<usize> {
-    let slack = 64 / size_of::<T>();
-    let start = zeroed(buffer, count + slack).as_ptr().align_offset(64).min(slack);
-    start..start + count
-}
-
-/// The first D rows of `length` items in `buffer`.
-#[inline]
-pub(super) fn rows_of<T, const D: usize>(buffer: &[T], length: usize) -> [&[T]; D] {
-    from_fn(|q| &buffer[q * length..][..length])
-}
+/// The root mean square of a Gaussian over the mean of its sizes, √(π/2), and a tenth more for the
+/// entry that is left out.
+const MEAN_TO_TYPICAL: f64 = 1.4;
 
 impl<T: Vector> Screen<T> {
-    pub fn encode(&mut self, a: Operand<'_, T>, check: &mut Check<'_, T>) {
-        let ((height, k), threads) = (a.shape(), check.settings.threads);
-        let mut buffer = std::mem::take(&mut self.buffer);
-        self.span = aligned(&mut buffer, ROWS * (height + k));
-        let (weights, encoded) = buffer[self.span.clone()].split_at_mut(ROWS * height);
-        sweep::<T, 0>(a.transpose(), [], Sums::within(weights, height), threads);
+    /// Starts on a panel, given the sums of squares of its rows with their terms multiplied by `units`.
+    pub fn start(&mut self, a: Operand<'_, T>, (squares, units): (&[T], &[T]), check: &Check<'_, T>) {
+        let (height, k) = a.shape();
         self.norms.clear();
         self.norms.extend(
-            weights[..height]
-                .iter()
-                .enumerate()
-                .map(|(row, &squares)| norm_from(squares, a.transpose(), row)),
+            squares.iter().enumerate().map(|(row, &squares)| norm_from(squares, a.transpose(), row, units)),
         );
         self.largest_norm = self.norms.iter().copied().fold(0.0, larger);
+        self.scales.clear();
+        self.scales.extend(
+            self.norms.iter().map(|norm| if invertible::<T>().contains(norm) { norm.recip() } else { 0.0 }),
+        );
+        self.covered = self.scales.iter().filter(|&&scale| scale > 0.0).count();
         self.odd_rows.clear();
-        let mut rows = Sums::<T, ROWS>::within(weights, height).weighted;
-        for (row, factors) in WEIGHTS[..height].iter().enumerate() {
-            let scale = self.scale(row);
-            if scale == 0.0 {
-                self.odd_rows.push(row);
-            }
-            rows.iter_mut()
-                .zip(factors)
-                .for_each(|(weights, &factor)| weights[row] = T::from_parts(f64::from(factor) * scale, 0.0));
+        self.is_zero.clear();
+        if self.covered < height {
+            self.odd_rows
+                .extend((0..height).filter(|&row| self.scales[row] == 0.0 && self.norms[row] != 0.0));
         }
-        self.weigh::<ROWS>(a, weights, encoded, threads);
-        check.engine.disturb(Site::Checksums, encoded);
-        self.buffer = buffer;
+        if self.covered + self.odd_rows.len() < height {
+            self.is_zero.extend(self.norms.iter().map(|&norm| norm == 0.0));
+        }
 
-        // Each term is about six standard deviations of one source of rounding noise.
-        let (h, k) = (height as f64, k as f64);
-        let unit = T::UNIT_ROUNDOFF * if T::HAS_IMAGINARY { 1.5 } else { 1.0 };
-        let one_dominant_entry = if check.settings.sensitive { 0.0 } else { 4.0 + 1.5 * k.sqrt() };
+        (self.span, self.encoded_terms) = (aligned(&mut self.buffer, ROWS * (height + k)), 0);
+        let rows = Sums::<T, ROWS>::within(&mut self.buffer[self.span.clone()], height).weighted;
+        for (q, row) in rows.into_iter().enumerate() {
+            for ((weight, factors), scale) in row.iter_mut().zip(&WEIGHTS).zip(&self.scales) {
+                // A lone row is its own checksum.
+                let factor = if height == 1 { f64::from(u8::from(q == 0)) } else { factors[q].into() };
+                *weight = T::from_parts(factor * scale, 0.0);
+            }
+        }
+
         self.allowed = check.report.relative_floor / 2.0;
-        self.likely = (unit * (4.0 + 1.5 * h.sqrt() + one_dominant_entry)).min(self.allowed);
-        self.per_entry = 1.2 * unit * (h * (k + 0.4 * h)).sqrt();
-        (self.lenient, self.leaned_on_old) = (false, 0.0);
+        self.noise = Noise::new::<T>(height, k, check.settings.sensitive);
+        self.noise.likely = self.noise.likely.min(self.allowed);
+        (self.tolerated, self.loosest, self.leaned_on_old) = (0.0, 0.0, 0.0);
     }
 
-    /// 1/‖aᵢ‖, or 0 for an odd row.
-    #[inline]
-    pub fn scale(&self, row: usize) -> f64 {
-        let norm = self.norms[row];
-        if (4.0 * T::SMALLEST..=T::LARGEST / 8.0).contains(&norm) { norm.recip() } else { 0.0 }
+    /// Computes these columns of W·A, unless an earlier tile has.
+    pub fn encode(&mut self, a: Operand<'_, T>, terms: Range<usize>, check: &mut Check<'_, T>) {
+        let (height, k) = a.shape();
+        if terms.end <= self.encoded_terms {
+            return;
+        }
+        let mut buffer = std::mem::take(&mut self.buffer);
+        let (weights, encoded) = buffer[self.span.clone()].split_at_mut(ROWS * height);
+        let mut sums = Sums::<T, ROWS>::within(encoded, k);
+        sums.weighted = sums.weighted.map(|row| &mut row[terms.clone()]);
+        self.weigh(a.cols(terms.clone()), rows_of(weights, height), sums, check.settings.threads);
+        if terms.end == k {
+            check.engine.disturb(Site::Checksums, encoded);
+        }
+        (self.buffer, self.encoded_terms) = (buffer, terms.end);
     }
 
-    /// Adds D rows of `weights` times the panel to `sums`, without letting in a row that is not finite.
-    pub fn weigh<const D: usize>(&self, a: Operand<'_, T>, weights: &[T], sums: &mut [T], threads: usize) {
-        let (weights, sums) = (rows_of::<T, D>(weights, a.shape().0), Sums::within(sums, a.shape().1));
+    /// Adds `weights` times the panel to `sums`, without letting in a row that is not finite.
+    pub fn weigh<const D: usize>(
+        &self,
+        a: Operand<'_, T>,
+        weights: [&[T]; D],
+        sums: Sums<'_, T, D>,
+        threads: usize,
+    ) {
         if self.odd_rows.iter().any(|&row| self.norms[row].is_nan()) {
             weights.into_iter().zip(sums.weighted).for_each(|(weights, sums)| plain_sweep(a, weights, sums));
         } else {
@@ -161,74 +133,113 @@ impl<T: Vector> Screen<T> {
 
     /// The rows of W·A.
     pub fn encoded(&self) -> [&[T]; ROWS] {
-        rows_of(
-            &self.buffer[self.span.start + ROWS * self.norms.len()..],
-            self.span.len() / ROWS - self.norms.len(),
-        )
+        let height = self.norms.len();
+        rows_of(&self.buffer[self.span.start + ROWS * height..], self.span.len() / ROWS - height)
     }
 
-    /// Whether the checksums `sums` of a column are as near as rounding usually leaves them.
-    #[inline]
-    pub fn is_quiet(&self, alpha: f64, expected: &Expected<T>, sums: [T; ROWS]) -> bool {
-        let threshold = self.likely * (alpha * expected.norm);
-        expected.syndromes(sums).iter().fold(true, |quiet, &syndrome| quiet & (syndrome <= threshold))
+    /// Raises the threshold, because most suspicions were needless: first to where entries become
+    /// suspicious, and then as far as the floor allows.
+    pub fn relax(&mut self, k: usize) {
+        self.tolerated = if self.tolerated == 0.0 { suspicious::<T>(k) } else { f64::INFINITY };
     }
 
-    /// Whether the checksums `sums` of `column` are as expected. NaN never is.
-    pub fn accepts(
+    /// Notes that a column has passed by this threshold.
+    pub fn loosen(&mut self, threshold: f64) {
+        self.loosest = larger(self.loosest, threshold).min(self.allowed);
+    }
+
+    /// The largest threshold by which a column has passed since the last call.
+    pub fn take_loosest(&mut self) -> f64 {
+        larger(self.noise.likely, std::mem::take(&mut self.loosest))
+    }
+
+    /// Whether the checksums `sums` of a column of the tile are as expected. NaN never is.
+    pub fn accepts(&mut self, tile: &Tile<'_, T>, expected: &Expected<T>, sums: [T; ROWS]) -> bool {
+        let syndromes = from_fn(|q| (sums[q] - expected.sums[q]).magnitude() + expected.blur);
+        let noise = self.noise(tile, expected, tile.c.cols(expected.col..expected.col + 1));
+        self.passes(tile, expected, syndromes, noise)
+    }
+
+    /// As [`accepts`](Self::accepts), for a copy of a column, and with more care. The old terms are taken
+    /// off entry by entry, so those that the product leaves alone add no noise, and the noise is estimated
+    /// from all the others. Sparse data needs both.
+    pub fn accepts_copy(&mut self, tile: &Tile<'_, T>, expected: &Expected<T>, column: &[T]) -> bool {
+        let (unit, mut squares) = (tile.alpha.magnitude() * expected.norm, 0.0);
+        self.changes.clear();
+        self.changes.extend(column.iter().zip(&self.scales).enumerate().map(|(row, (&entry, &scale))| {
+            let old = if scale == 0.0 { return T::zero() } else { tile.old_term(row, expected.col) };
+            if entry != old {
+                squares += ((entry.magnitude() + old.magnitude()) * scale / unit).powi(2);
+            }
+            entry - old
+        }));
+        let mut sums = [T::zero(); ROWS];
+        sweep(
+            Operand::of_slice(&self.changes, column.len(), 1),
+            self.weights(),
+            Sums::within(&mut sums, 1),
+            1,
+        );
+        let noise =
+            unit * self.noise.likely.hypot(self.noise.per_entry * (squares / column.len() as f64).sqrt());
+        self.passes(tile, expected, from_fn(|q| (sums[q] - expected.product[q]).magnitude()), noise)
+    }
+
+    fn passes(
         &mut self,
         tile: &Tile<'_, T>,
         expected: &Expected<T>,
-        sums: [T; ROWS],
-        column: Operand<'_, T>,
+        syndromes: [f64; ROWS],
+        noise: f64,
     ) -> bool {
-        let (alpha, syndromes) = (tile.alpha.magnitude(), expected.syndromes(sums));
-        if self.is_quiet(alpha, expected, sums) {
+        let unit = tile.alpha.magnitude() * expected.norm;
+        if syndromes.iter().all(|&syndrome| syndrome <= self.noise.likely * unit) {
             return true;
         }
-        let noise = if self.lenient {
-            f64::MAX
-        } else {
-            self.noise(tile, expected, column).clamp(f64::MIN_POSITIVE, f64::MAX)
-        };
-        let excess = syndromes.into_iter().fold(0.0, larger) / self.allowed - alpha * expected.norm;
+        let (worst, scale) = (
+            syndromes.into_iter().fold(0.0, larger),
+            larger(self.tolerated * unit, noise).clamp(f64::MIN_POSITIVE, f64::MAX).recip(),
+        );
         // A ball leaves faults a third of the room to cancel in that a box would.
-        let distance: f64 = syndromes.iter().map(|syndrome| (syndrome / noise).powi(2)).sum();
-        distance <= 1.0 && self.keeps_floor(tile, expected.col, excess)
-    }
-
-    /// As [`accepts`](Self::accepts), for a copy of a column. Its odd rows are set to zero.
-    pub fn accepts_copy(&mut self, tile: &Tile<'_, T>, expected: &Expected<T>, column: &mut [T]) -> bool {
-        self.odd_rows.iter().for_each(|&row| column[row] = T::zero());
-        let (column, mut sums) = (Operand::of_slice(column, column.len(), 1), [T::zero(); ROWS]);
-        sweep(column, self.weights(), Sums::within(&mut sums, 1), 1);
-        self.accepts(tile, expected, sums, column)
+        let distance: f64 = syndromes.iter().map(|syndrome| (syndrome * scale).powi(2)).sum();
+        let passes = distance <= 1.0 && self.keeps_floor(tile, expected.col, worst / self.allowed - unit);
+        if passes {
+            // A fault may hide behind as much noise again.
+            self.loosen(larger(worst, noise / 2.0) / unit);
+        }
+        passes
     }
 
     /// A likely bound on the rounding noise in a syndrome of `column`. Same-sign data has larger
     /// entries than its norms suggest, and so more noise.
     pub fn noise(&self, tile: &Tile<'_, T>, expected: &Expected<T>, column: Operand<'_, T>) -> f64 {
-        let height = self.norms.len();
-        let size = |row: usize| {
-            (column.get(row, 0).magnitude() + tile.old_term(row, expected.col).magnitude()) * self.scale(row)
-        };
-        // The odd offsets keep the sample from falling in step with a periodic pattern.
-        let sample = (0..SAMPLE).map(|i| size((i * height / SAMPLE + i) % height));
-        let typical = 1.25 * sample.filter(|size| size.is_finite()).sum::<f64>() / SAMPLE as f64;
-        (self.likely * tile.alpha.magnitude() * expected.norm).hypot(self.per_entry * typical)
+        let (height, mut sum, mut largest) = (self.norms.len(), 0.0, 0.0);
+        for i in 0..SAMPLE {
+            // The odd offsets keep the sample from falling in step with a periodic pattern.
+            let row = i * height / SAMPLE + i;
+            let row = if row < height { row } else { row % height };
+            let size = (column.get(row, 0).magnitude() + tile.old_term(row, expected.col).magnitude())
+                * self.scales[row];
+            if size.is_finite() {
+                // Adding the smaller of the two keeps a huge entry out of the sum.
+                (sum, largest) = (sum - larger(-largest, -size), larger(largest, size));
+            }
+        }
+        let mixed = self.noise.likely * tile.alpha.magnitude() * expected.norm;
+        let large = self.noise.per_entry * MEAN_TO_TYPICAL * sum / (SAMPLE - 1) as f64;
+        let square = mixed * mixed + large * large;
+        if square.is_normal() { square.sqrt() } else { mixed.hypot(large) }
     }
 
     /// Whether the floor allows a threshold that needs `excess` more than |α|·‖bⱼ‖. The old C may
     /// supply up to the median of |β·cᵢⱼ|/‖aᵢ‖, so that a few large entries hide nothing.
     fn keeps_floor(&mut self, tile: &Tile<'_, T>, col: usize, excess: f64) -> bool {
         let Some((beta, old)) = tile.old.filter(|_| excess > 0.0) else { return excess <= 0.0 };
-        let least = excess / beta.magnitude();
-        let large =
-            old.column(col).zip(&self.norms).filter(|&(entry, &norm)| entry.magnitude() >= least * norm);
-        let half = self.norms.len().div_ceil(2);
-        let kept = large.take(half).count() == half;
+        let least = larger(f64::MIN_POSITIVE, excess / beta.magnitude());
+        let large = old.contiguous(col).map_or(0, |old| count_large(old, &self.scales, least));
+        let kept = large >= self.covered.div_ceil(2);
         if kept {
-            self.leaned_on_old = self.leaned_on_old.max(excess);
+            self.leaned_on_old = larger(self.leaned_on_old, excess);
         }
         kept
     }

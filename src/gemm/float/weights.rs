@@ -4,7 +4,7 @@
 //! Unrelated weights make that unlikely for any set of faults.
 
 use crate::code::scramble;
-use crate::gemm::panels::TALLEST;
+use crate::gemm::plan::TALLEST;
 
 /// The number of rows.
 pub const ROWS: usize = 4;

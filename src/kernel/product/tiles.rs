@@ -1,16 +1,34 @@
-//! A packed block of A times B, a tile of C at a time, summed in registers.
+//! A block of A times B, a tile of C at a time, summed in registers.
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::tile_registers;
 use crate::kernel::Vector;
 use crate::kernel::cache::{LINE, prefetch};
+use crate::kernel::isa::dispatch;
 use crate::kernel::registers::{lanes, load, store};
 
 /// The columns of a tile.
 pub(super) const WIDTH: usize = 6;
 /// The terms in one turn of the inner loop.
 const UNROLLED: usize = 4;
+
+/// The registers down a tile: as many as leave room for a column of A and an entry of B.
+pub(super) const fn tile_registers<S: Simd>() -> usize {
+    if S::REGISTER_COUNT >= 32 { 4 } else { 2 }
+}
+
+/// The bytes down a tile, for registers of this size. AVX-512 has 32 of them, and AVX2 has 16.
+pub(super) const fn strip_bytes(register: usize) -> usize {
+    register * if register == 64 { 4 } else { 2 }
+}
+
+/// Where the tiles find A.
+#[derive(Clone, Copy)]
+pub(super) enum Strips<T> {
+    Packed(*const T),
+    /// Its start and the distance between its columns, which are whole registers long.
+    InPlace(*const T, isize),
+}
 
 /// C ← α·A·B + β·C for a real type.
 #[derive(Clone, Copy)]
@@ -19,12 +37,12 @@ pub(super) struct Tiles<T> {
     pub shape: (usize, usize, usize),
     pub alpha: T,
     pub beta: T,
-    pub packed: *const T,
+    pub a: Strips<T>,
     /// The start of each, and the distance between its columns.
-    pub b: (*const T, usize),
-    pub c: (*const T, usize),
+    pub b: (*const T, isize),
+    pub c: (*mut T, isize),
     /// How many columns ahead C is prefetched.
-    pub ahead: usize,
+    pub ahead: isize,
 }
 
 impl<T: Vector> WithSimd for Tiles<T> {
@@ -51,10 +69,10 @@ impl<T: Vector> WithSimd for Tiles<T> {
 #[allow(clippy::needless_range_loop)]
 impl<T: Vector> Tiles<T> {
     /// # Safety
-    /// `packed` holds an m×k block as [`Pack`](super::Pack) left it on this instruction set, B is
-    /// readable, and C is writable and apart from both.
+    /// A is an m×k block, in place or as it was packed for this instruction set. B is readable, and C is
+    /// writable and apart from both.
     pub unsafe fn run(self, arch: Arch) {
-        arch.dispatch(self);
+        dispatch(arch, self);
     }
 
     /// All the tiles of N columns from `col` on. Returns N.
@@ -82,7 +100,7 @@ impl<T: Vector> Tiles<T> {
     /// of B, then comes a tile of C further on, and last this tile of C.
     ///
     /// # Safety
-    /// As [`columns`](Self::columns), where R is the number of registers in this packed strip.
+    /// As [`columns`](Self::columns), where R is the number of registers in this strip.
     #[inline(always)]
     unsafe fn tile<S: Simd, const R: usize, const N: usize>(
         self,
@@ -95,15 +113,20 @@ impl<T: Vector> Tiles<T> {
         // SAFETY: `a` walks the R·k registers of the strip and `b` the k rows of N columns. C is
         // touched in those columns from `row` to at most m. Prefetches may point anywhere.
         unsafe {
-            let mut a = self.packed.add(row * k).cast::<[T::Register<S>; R]>();
-            let (mut b, c) = (self.b.0.add(col * self.b.1), self.c.0.add(col * self.c.1 + row).cast_mut());
-            let mut next_b = if strip < N { b.wrapping_add((N + strip) * self.b.1) } else { b };
+            let (mut a, step) = match self.a {
+                Strips::Packed(start) => (start.add(row * k), (R * lanes) as isize),
+                Strips::InPlace(start, step) => (start.add(row), step),
+            };
+            let (mut b, c) =
+                (self.b.0.offset(col as isize * self.b.1), self.c.0.offset(col as isize * self.c.1).add(row));
+            let mut next_b = if strip < N { b.wrapping_offset((N + strip) as isize * self.b.1) } else { b };
             macro_rules! terms {
                 ($($term:literal)*) => {
                     $(
-                        let x = a.add($term).read();
+                        let x = a.cast::<[T::Register<S>; R]>().read_unaligned();
+                        a = a.wrapping_offset(step);
                         for j in 0..N {
-                            let y = T::splat(simd, *b.add(j * self.b.1 + $term));
+                            let y = T::splat(simd, *b.offset(j as isize * self.b.1 + $term));
                             for r in 0..R {
                                 sums[j][r] = T::mul_add(simd, x[r], y, sums[j][r]);
                             }
@@ -111,7 +134,7 @@ impl<T: Vector> Tiles<T> {
                     )*
                     let count = [$($term),*].len();
                     prefetch::<2>(next_b);
-                    (a, b, next_b) = (a.add(count), b.add(count), next_b.wrapping_add(count));
+                    (b, next_b) = (b.add(count), next_b.wrapping_add(count));
                 };
             }
             macro_rules! while_fetching {
@@ -121,14 +144,14 @@ impl<T: Vector> Tiles<T> {
                         for line in 0..=R * lanes * size_of::<T>() / LINE {
                             prefetch::<$level>(column.wrapping_byte_add(line * LINE));
                         }
-                        column = column.wrapping_add(self.c.1);
+                        column = column.wrapping_offset(self.c.1);
                         terms!(0 1 2 3);
                     }
                 };
             }
             let early = (k / UNROLLED).min(N);
             let late = (k / UNROLLED - early).min(N);
-            while_fetching!(2, c.wrapping_add(self.ahead * self.c.1), early);
+            while_fetching!(2, c.wrapping_offset(self.ahead * self.c.1), early);
             for _ in early + late..k / UNROLLED {
                 terms!(0 1 2 3);
             }
@@ -142,8 +165,10 @@ impl<T: Vector> Tiles<T> {
                 ($reads:expr, $last:expr) => {
                     for j in 0..N {
                         for r in 0..R {
-                            let (to, count) =
-                                (c.add(j * self.c.1 + r * lanes), if r + 1 < R { lanes } else { $last });
+                            let (to, count) = (
+                                c.offset(j as isize * self.c.1).add(r * lanes),
+                                if r + 1 < R { lanes } else { $last },
+                            );
                             let old = if $reads {
                                 T::mul_add(simd, beta, load(simd, to, count), zero)
                             } else {

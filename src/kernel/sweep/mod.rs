@@ -2,46 +2,30 @@
 //! encoding, syndromes and recomputation are all this pass.
 
 mod pass;
+mod sums;
+#[cfg(test)]
+mod tests;
 
-use std::array::from_fn;
-
-use pass::Pass;
+use pass::{BOTH_WAYS, NO_SQUARES, Pass, SCALED, SQUARES};
 use pulp::Arch;
+pub(crate) use sums::Sums;
 
 use super::cache::level_2;
+use super::copy::gather;
+use super::isa::{arch, dispatch};
+use super::mode::join;
 use super::{Operand, Vector};
 use crate::field::Field;
 
-/// What a sweep over X adds to, with one item for each column j.
-pub(crate) struct Sums<'a, T, const D: usize> {
-    /// `Σᵢ weights[q][i]·X[i, j]`, for each q.
-    pub weighted: [&'a mut [T]; D],
-    /// `Σᵢ |X[i, j]|²`, shared between the real and the imaginary part. Empty if not wanted.
-    pub squares: &'a mut [T],
-    /// Not a sum: X is copied here on the way, column by column. Empty if not wanted.
-    pub copy: &'a mut [T],
-}
-
-impl<'a, T, const D: usize> Sums<'a, T, D> {
-    /// D rows of `count` sums from the start of `buffer`, and the squares if it has one row more.
-    pub fn within(buffer: &'a mut [T], count: usize) -> Self {
-        let mut rest = buffer;
-        let mut row = || rest.split_off_mut(..count.min(rest.len())).unwrap_or_default();
-        Self { weighted: from_fn(|_| row()), squares: row(), copy: &mut [] }
-    }
-
-    fn split_off(&mut self, rows: usize, count: usize) -> Self {
-        let front = |row: &mut &'a mut [T]| row.split_off_mut(..count).unwrap_or_default();
-        Self {
-            weighted: self.weighted.each_mut().map(front),
-            squares: front(&mut self.squares),
-            copy: self.copy.split_off_mut(..rows * count).unwrap_or_default(),
-        }
-    }
-}
-
 /// A sweep of fewer entries than this is over before another thread could start on it.
 const SHARED_FROM: usize = 1 << 16;
+
+/// Where to cut the columns for the first `threads / 2` threads, if the sweep is worth sharing.
+fn cut<T: Field>(x: Operand<'_, T>, threads: usize) -> Option<usize> {
+    let (rows, cols) = x.shape();
+    (threads >= 2 && cols >= 32 && rows * cols >= SHARED_FROM)
+        .then(|| (cols * (threads / 2) / threads).next_multiple_of(16))
+}
 
 /// Adds the sums of `x` to `sums`, on up to `threads` threads.
 pub(crate) fn sweep<T: Vector, const D: usize>(
@@ -50,15 +34,38 @@ pub(crate) fn sweep<T: Vector, const D: usize>(
     mut sums: Sums<'_, T, D>,
     threads: usize,
 ) {
-    let (rows, cols) = x.shape();
-    if threads < 2 || cols < 32 || rows * cols < SHARED_FROM {
-        return sweep_on(Arch::new(), x, weights, sums);
-    }
-    let (helpers, split) = (threads / 2, (cols * (threads / 2) / threads).next_multiple_of(16));
-    let front = sums.split_off(rows, split);
-    rayon::join(
-        || sweep(x.cols(0..split), weights, front, helpers),
-        || sweep(x.cols(split..cols), weights, sums, threads - helpers),
+    let Some(split) = cut(x, threads) else { return sweep_on(arch(), x, weights, sums) };
+    let front = sums.split_off(x.shape().0, split);
+    join(
+        || sweep(x.cols(0..split), weights, front, threads / 2),
+        || sweep(x.cols(split..x.shape().1), weights, sums, threads - threads / 2),
+    );
+}
+
+/// As [`sweep`] with squares and no copy. It also adds `Σⱼ |X[i, j]|²` to `of_rows[i]`.
+pub(crate) fn sweep_both_ways<T: Vector, const D: usize>(
+    x: Operand<'_, T>,
+    weights: [&[T]; D],
+    mut sums: Sums<'_, T, D>,
+    of_rows: &mut [T],
+    threads: usize,
+) {
+    let Some(split) = cut(x, threads) else { return both_ways_on(arch(), x, weights, sums, of_rows) };
+    let (front, mut more) = (sums.split_off(x.shape().0, split), vec![T::zero(); of_rows.len()]);
+    join(
+        || sweep_both_ways(x.cols(0..split), weights, front, of_rows, threads / 2),
+        || sweep_both_ways(x.cols(split..x.shape().1), weights, sums, &mut more, threads - threads / 2),
+    );
+    of_rows.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
+}
+
+/// Adds `Σᵢ |sᵢ·X[i, j]|²` to `squares[j]`. A complex scale has sᵢ in both of its parts.
+pub(crate) fn scaled_squares<T: Vector>(x: Operand<'_, T>, scales: &[T], squares: &mut [T], threads: usize) {
+    let Some(split) = cut(x, threads) else { return scaled_on(arch(), x, scales, squares) };
+    let (front, back) = squares.split_at_mut(split);
+    join(
+        || scaled_squares(x.cols(0..split), scales, front, threads / 2),
+        || scaled_squares(x.cols(split..x.shape().1), scales, back, threads - threads / 2),
     );
 }
 
@@ -71,72 +78,84 @@ pub(crate) fn plain_sweep<T: Field>(x: Operand<'_, T>, weights: &[T], sums: &mut
     }
 }
 
-fn sweep_on<T: Vector, const D: usize>(
+/// The reference for the squares of the columns, with each row scaled.
+fn plain_squares<T: Vector>(x: Operand<'_, T>, scale: impl Fn(usize) -> f64, squares: &mut [T]) {
+    for (col, sum) in squares.iter_mut().enumerate() {
+        let terms =
+            x.column(col).enumerate().map(|(row, entry)| (entry.to_complex() * scale(row)).norm_sqr());
+        *sum += T::from_parts(terms.sum(), 0.0);
+    }
+}
+
+/// Whether vectors can read `x`, and if so whether down its columns, and not across its rows.
+fn direction<T: Vector>(arch: Arch, x: Operand<'_, T>) -> Option<bool> {
+    let ((rows, cols), down, across) = (x.shape(), x.stored.row_stride(), x.stored.col_stride());
+    (!matches!(arch, Arch::Scalar) && (down == 1 || across == 1))
+        .then_some(down == 1 && (across != 1 || rows >= cols))
+}
+
+/// Runs the vector loops, once the lengths are seen to agree.
+#[inline]
+fn pass<T: Vector, const D: usize, const KIND: u8>(
+    arch: Arch,
+    (x, down): (Operand<'_, T>, bool),
+    (weights, scales): ([&[T]; D], &[T]),
+    (sums, of_rows): (Sums<'_, T, D>, &mut [T]),
+) {
+    let (rows, cols) = x.shape();
+    assert!(weights.iter().all(|row| row.len() == rows) && sums.weighted.iter().all(|row| row.len() == cols));
+    assert!(KIND == NO_SQUARES || sums.squares.len() == cols);
+    assert!((KIND != SCALED || scales.len() == rows) && (KIND != BOTH_WAYS || of_rows.len() == rows));
+    let (count, stride) = if down { (cols, x.stored.col_stride()) } else { (rows, x.stored.row_stride()) };
+    let is_far = count.saturating_mul(stride.unsigned_abs()) > level_2() / 8 / size_of::<T>();
+    dispatch(arch, Pass::<T, D, KIND> { x, weights, scales, sums, of_rows, down, is_far });
+}
+
+pub(super) fn sweep_on<T: Vector, const D: usize>(
     arch: Arch,
     x: Operand<'_, T>,
     weights: [&[T]; D],
     mut sums: Sums<'_, T, D>,
 ) {
-    let (rows, cols) = x.shape();
-    let (squares, is_far) = (!sums.squares.is_empty(), rows * cols * size_of::<T>() > level_2() / 4);
-    assert!(weights.iter().all(|row| row.len() == rows) && sums.weighted.iter().all(|row| row.len() == cols));
-    assert!(!squares || sums.squares.len() == cols);
-    let down = x.stored.row_stride() == 1 && (x.stored.col_stride() != 1 || rows >= cols);
-    let is_plain = matches!(arch, Arch::Scalar) || (!down && x.stored.col_stride() != 1);
-    if is_plain || !down || !squares || sums.copy.len() != rows * cols {
-        x.copy_to(std::mem::take(&mut sums.copy));
+    let (direction, squares) = (direction(arch, x), !sums.squares.is_empty());
+    assert!(sums.copy.is_empty() || sums.copy.len() == x.shape().0 * x.shape().1);
+    if !sums.copy.is_empty() && !(direction == Some(true) && squares) {
+        // SAFETY: the copy has room for every column.
+        unsafe { gather(arch, x, std::mem::take(&mut sums.copy).as_mut_ptr(), x.shape().0) };
     }
-    if is_plain {
-        weights.into_iter().zip(sums.weighted).for_each(|(weights, sums)| plain_sweep(x, weights, sums));
-        for (col, sum) in sums.squares.iter_mut().enumerate() {
-            *sum += T::from_parts(x.column(col).map(|entry| entry.to_complex().norm_sqr()).sum(), 0.0);
+    match direction {
+        Some(down) if squares => pass::<T, D, SQUARES>(arch, (x, down), (weights, &[]), (sums, &mut [])),
+        Some(down) => pass::<T, D, NO_SQUARES>(arch, (x, down), (weights, &[]), (sums, &mut [])),
+        None => {
+            weights.into_iter().zip(sums.weighted).for_each(|(weights, sums)| plain_sweep(x, weights, sums));
+            plain_squares(x, |_| 1.0, sums.squares);
         }
-    } else if squares {
-        arch.dispatch(Pass::<T, D, true> { x, weights, sums, down, is_far });
-    } else {
-        arch.dispatch(Pass::<T, D, false> { x, weights, sums, down, is_far });
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use nalgebra::{Complex, DMatrix};
-
-    use super::*;
-    use crate::kernel::small_integers;
-
-    fn agrees_with_nalgebra<T: Vector>() {
-        let padded = small_integers::<T>(140, 140);
-        for (rows, cols) in [(0, 3), (3, 0), (1, 1), (1, 9), (9, 1), (7, 5), (16, 48), (33, 67), (67, 53)] {
-            let (plain, other) = (padded.view((1, 2), (rows, cols)), padded.view((2, 1), (cols, rows)));
-            let strided = padded.view_with_steps((0, 0), (rows, cols), (1, 1));
-            let turned = Operand::from(&other);
-            let conjugated = Operand::from(&plain).adjoint().transpose();
-            for x in [(&plain).into(), (&strided).into(), turned.transpose(), turned.adjoint(), conjugated] {
-                let dense = DMatrix::from_fn(rows, cols, |i, j| x.get(i, j));
-                let weights = padded.view((3, 0), (rows, 2)).clone_owned();
-                let expected = dense.transpose() * &weights;
-                for arch in crate::kernel::supported() {
-                    let mut sums = vec![T::one(); 3 * cols];
-                    let weights = [&weights.as_slice()[..rows], &weights.as_slice()[rows..]];
-                    let mut copy = vec![T::zero(); rows * cols];
-                    sweep_on(arch, x, weights, Sums { copy: &mut copy, ..Sums::within(&mut sums, cols) });
-                    assert_eq!(copy, dense.as_slice(), "{arch:?}");
-                    assert_eq!(sums[..2 * cols], *expected.add_scalar(T::one()).as_slice(), "{arch:?}");
-                    for (col, square) in sums[2 * cols..].iter().map(|square| square.parts()).enumerate() {
-                        let norm: f64 = x.column(col).map(|entry| entry.to_complex().norm_sqr()).sum();
-                        assert_eq!(square.0 + square.1, norm + 1.0, "{arch:?}");
-                    }
-                }
-            }
-        }
+fn both_ways_on<T: Vector, const D: usize>(
+    arch: Arch,
+    x: Operand<'_, T>,
+    weights: [&[T]; D],
+    sums: Sums<'_, T, D>,
+    of_rows: &mut [T],
+) {
+    if let Some(down) = direction(arch, x) {
+        return pass::<T, D, BOTH_WAYS>(arch, (x, down), (weights, &[]), (sums, of_rows));
     }
+    weights.into_iter().zip(sums.weighted).for_each(|(weights, sums)| plain_sweep(x, weights, sums));
+    plain_squares(x, |_| 1.0, sums.squares);
+    plain_squares(x.transpose(), |_| 1.0, of_rows);
+}
 
-    #[test]
-    fn every_instruction_set_agrees_with_nalgebra() {
-        agrees_with_nalgebra::<f32>();
-        agrees_with_nalgebra::<f64>();
-        agrees_with_nalgebra::<Complex<f32>>();
-        agrees_with_nalgebra::<Complex<f64>>();
-    }
+fn scaled_on<T: Vector>(arch: Arch, x: Operand<'_, T>, scales: &[T], squares: &mut [T]) {
+    let Some(down) = direction(arch, x) else {
+        return plain_squares(x, |row| scales[row].parts().0, squares);
+    };
+    pass::<T, 0, SCALED>(
+        arch,
+        (x, down),
+        ([], scales),
+        (Sums { weighted: [], squares, copy: &mut [] }, &mut []),
+    );
 }

@@ -2,16 +2,25 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::Sums;
+use super::sums::Sums;
 use crate::kernel::cache::prefetch;
 use crate::kernel::registers::{add_totals, lanes, load, store};
 use crate::kernel::{Operand, Vector};
 
+/// The kinds of sweep: no squares; those of the columns; those of the rows too; those of the columns
+/// with each row scaled.
+pub(super) const NO_SQUARES: u8 = 0;
+pub(super) const SQUARES: u8 = 1;
+pub(super) const BOTH_WAYS: u8 = 2;
+pub(super) const SCALED: u8 = 3;
+
 /// A sweep whose lengths agree, over a matrix with a unit stride.
-pub(super) struct Pass<'a, 'b, T, const D: usize, const SQUARES: bool> {
+pub(super) struct Pass<'a, 'b, T, const D: usize, const KIND: u8> {
     pub x: Operand<'a, T>,
     pub weights: [&'a [T]; D],
+    pub scales: &'a [T],
     pub sums: Sums<'b, T, D>,
+    pub of_rows: &'b mut [T],
     /// Whether it is read down its columns, and not across its rows.
     pub down: bool,
     /// Whether the matrix is too large to be in the L2 cache still, and is worth prefetching.
@@ -20,14 +29,16 @@ pub(super) struct Pass<'a, 'b, T, const D: usize, const SQUARES: bool> {
 
 /// The rows of X that are read side by side when rows are contiguous. L1 caches have eight ways.
 const STREAMS: usize = 8;
+/// The same for a matrix that is in the cache already.
+const COMPACT_STREAMS: usize = 32;
 
-impl<T: Vector, const D: usize, const SQUARES: bool> WithSimd for Pass<'_, '_, T, D, SQUARES> {
+impl<T: Vector, const D: usize, const KIND: u8> WithSimd for Pass<'_, '_, T, D, KIND> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         // As many registers of X are in flight as leave room for their sums.
-        match D + usize::from(SQUARES) {
+        match D + usize::from(KIND != NO_SQUARES) {
             _ if S::REGISTER_COUNT >= 32 => self.run::<S, 4>(simd),
             ..=2 => self.run::<S, 4>(simd),
             3 | 4 => self.run::<S, 3>(simd),
@@ -38,7 +49,7 @@ impl<T: Vector, const D: usize, const SQUARES: bool> WithSimd for Pass<'_, '_, T
 
 // Closures would not inherit the instruction set, hence the indexed loops.
 #[allow(clippy::needless_range_loop)]
-impl<T: Vector, const D: usize, const SQUARES: bool> Pass<'_, '_, T, D, SQUARES> {
+impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
     #[inline(always)]
     fn run<S: Simd, const G: usize>(mut self, simd: S) {
         let ((rows, cols), lanes) = (self.x.shape(), lanes::<T, S>());
@@ -52,18 +63,24 @@ impl<T: Vector, const D: usize, const SQUARES: bool> Pass<'_, '_, T, D, SQUARES>
             }
             return;
         }
-        // Weighted sums cost more to reload than a compact matrix does to read in one band.
-        let is_compact = D > 0 && !self.is_far && self.x.stored.row_stride() as usize * size_of::<T>() < 1024;
-        let streams = if is_compact { rows.max(1) } else { STREAMS };
+        // The sums are stored after each band, so a compact matrix is read in deeper ones.
+        let is_compact = !self.is_far && self.x.stored.row_stride().unsigned_abs() < 1024 / size_of::<T>();
+        let streams = if is_compact || rows <= STREAMS + STREAMS / 2 { COMPACT_STREAMS } else { STREAMS };
+        let mut of_rows = [T::splat(simd, T::zero()); COMPACT_STREAMS];
         for first in (0..rows).step_by(streams) {
             let (band, mut col) = (first..rows.min(first + streams), 0);
             while col + G * lanes <= cols {
-                self.across::<S, G>(simd, band.clone(), col, lanes);
+                self.across::<S, G>(simd, band.clone(), col, lanes, &mut of_rows);
                 col += G * lanes;
             }
             while col < cols {
-                self.across::<S, 1>(simd, band.clone(), col, lanes.min(cols - col));
+                self.across::<S, 1>(simd, band.clone(), col, lanes.min(cols - col), &mut of_rows);
                 col += lanes;
+            }
+            if KIND == BOTH_WAYS {
+                for (sum, lanes) in self.of_rows[band].iter_mut().zip(&mut of_rows) {
+                    *sum += T::total(simd, std::mem::replace(lanes, T::splat(simd, T::zero())));
+                }
             }
         }
     }
@@ -79,14 +96,14 @@ impl<T: Vector, const D: usize, const SQUARES: bool> Pass<'_, '_, T, D, SQUARES>
         simd: S,
         start: *const T,
         count: usize,
-        ahead: usize,
+        ahead: isize,
     ) -> T::Register<S> {
-        if ahead > 0 {
-            prefetch::<2>(start.wrapping_add(ahead));
+        if ahead != 0 {
+            prefetch::<2>(start.wrapping_offset(ahead));
         }
         // SAFETY: as the caller promises.
         let stored = unsafe { load(simd, start, count) };
-        if self.x.conjugate { T::conjugate(simd, stored) } else { stored }
+        if T::HAS_IMAGINARY && self.x.conjugate { T::conjugate(simd, stored) } else { stored }
     }
 
     /// G contiguous columns from `col` on, as dot products.
@@ -94,18 +111,29 @@ impl<T: Vector, const D: usize, const SQUARES: bool> Pass<'_, '_, T, D, SQUARES>
     fn down<S: Simd, const G: usize>(&mut self, simd: S, col: usize) {
         let (rows, lanes, zero) = (self.x.stored.nrows(), lanes::<T, S>(), T::splat(simd, T::zero()));
         let (mut weighted, mut squares) = ([[zero; G]; D], [zero; G]);
-        let stride = self.x.stored.col_stride() as usize;
-        let start = self.x.stored.as_ptr().wrapping_add(col * stride);
+        let stride = self.x.stored.col_stride();
+        let start = self.x.stored.as_ptr().wrapping_offset(col as isize * stride);
         macro_rules! step {
             ($row:expr, $count:expr, $ahead:expr $(, $copy:expr)?) => {
                 let mut x = [zero; G];
                 for g in 0..G {
                     // SAFETY: row + count ≤ rows, and the caller keeps col + G ≤ cols.
-                    x[g] = unsafe { self.entries(simd, start.add(g * stride + $row), $count, $ahead) };
+                    x[g] = unsafe { self.entries(simd, start.offset(g as isize * stride).add($row), $count, $ahead) };
                     // SAFETY: the copy has the shape of the matrix.
                     $(unsafe { store(simd, $copy.add((col + g) * rows + $row), $count, x[g]) };)?
-                    if SQUARES {
+                    if KIND == SCALED {
+                        // SAFETY: row + count ≤ rows, the number of scales.
+                        x[g] = T::times_parts(simd, x[g], unsafe { load(simd, self.scales.as_ptr().add($row), $count) });
+                    }
+                    if KIND != NO_SQUARES {
                         squares[g] = T::add_squares(simd, x[g], squares[g]);
+                    }
+                }
+                if KIND == BOTH_WAYS {
+                    // SAFETY: row + count ≤ rows, the number of these sums.
+                    unsafe {
+                        let place = self.of_rows.as_mut_ptr().add($row);
+                        store(simd, place, $count, Self::add_all_squares(simd, x, load(simd, place, $count)));
                     }
                 }
                 for q in 0..D {
@@ -127,21 +155,35 @@ impl<T: Vector, const D: usize, const SQUARES: bool> Pass<'_, '_, T, D, SQUARES>
                 }
             }};
         }
-        let copy = self.sums.copy.as_mut_ptr();
+        let (copy, ahead) = (self.sums.copy.as_mut_ptr(), stride.wrapping_mul(G as isize) | 1);
         match self.is_far {
-            _ if SQUARES && !self.sums.copy.is_empty() => all_steps!((G * stride).max(1), copy),
-            true => all_steps!((G * stride).max(1)),
+            _ if KIND == SQUARES && !self.sums.copy.is_empty() => all_steps!(ahead, copy),
+            true => all_steps!(ahead),
             false => all_steps!(0),
         }
         for q in 0..D {
             add_totals(simd, weighted[q], &mut self.sums.weighted[q][col..]);
         }
-        if SQUARES {
+        if KIND != NO_SQUARES {
             add_totals(simd, squares, &mut self.sums.squares[col..]);
         }
     }
 
-    /// G registers of `count` columns from `col` on, in a band of contiguous rows.
+    /// `sum` plus the squares of all G registers.
+    #[inline(always)]
+    fn add_all_squares<S: Simd, const G: usize>(
+        simd: S,
+        x: [T::Register<S>; G],
+        mut sum: T::Register<S>,
+    ) -> T::Register<S> {
+        for g in 0..G {
+            sum = T::add_squares(simd, x[g], sum);
+        }
+        sum
+    }
+
+    /// G registers of `count` columns from `col` on, in a band of contiguous rows. The band is summed
+    /// apart and then added, which keeps the rounding errors of long sums small.
     #[inline(always)]
     fn across<S: Simd, const G: usize>(
         &mut self,
@@ -149,28 +191,40 @@ impl<T: Vector, const D: usize, const SQUARES: bool> Pass<'_, '_, T, D, SQUARES>
         band: std::ops::Range<usize>,
         col: usize,
         count: usize,
+        of_rows: &mut [T::Register<S>; COMPACT_STREAMS],
     ) {
         let zero = T::splat(simd, T::zero());
         let (mut weighted, mut squares, mut x) = ([[zero; G]; D], [zero; G], [zero; G]);
-        let (start, stride) = (self.x.stored.as_ptr(), self.x.stored.row_stride() as usize);
-        let ahead = if self.is_far { STREAMS * stride } else { 0 };
-        // SAFETY: the caller keeps the band within the rows and col + G·count ≤ cols. Every row of
-        // weights has one item a row, and every row of sums one a column.
-        unsafe {
-            for g in 0..G {
-                for q in 0..D {
-                    weighted[q][g] = load(simd, self.sums.weighted[q].as_ptr().add(col + g * count), count);
-                }
-                if SQUARES {
-                    squares[g] = load(simd, self.sums.squares.as_ptr().add(col + g * count), count);
-                }
+        let (start, stride) = (self.x.stored.as_ptr(), self.x.stored.row_stride());
+        let (rows, cols) = self.x.shape();
+        let ahead = match self.is_far {
+            false => 0,
+            // After the last band of a part of longer rows comes the first band of the next part.
+            true if band.end == rows && stride.unsigned_abs() >= 2 * cols => {
+                (cols as isize).wrapping_sub(stride.wrapping_mul(band.start as isize))
             }
-            for row in band {
+            true => stride.wrapping_mul(STREAMS as isize),
+        };
+        // SAFETY: the caller keeps the band within the rows and col + G·count ≤ cols. The scales and every
+        // row of weights have one item a row, and every row of sums one a column.
+        unsafe {
+            for (row, of_row) in band.zip(of_rows) {
                 for g in 0..G {
-                    x[g] = self.entries(simd, start.add(row * stride + col + g * count), count, ahead);
-                    if SQUARES {
+                    x[g] = self.entries(
+                        simd,
+                        start.offset(row as isize * stride).add(col + g * count),
+                        count,
+                        ahead,
+                    );
+                    if KIND == SCALED {
+                        x[g] = T::times_parts(simd, x[g], T::splat(simd, *self.scales.get_unchecked(row)));
+                    }
+                    if KIND != NO_SQUARES {
                         squares[g] = T::add_squares(simd, x[g], squares[g]);
                     }
+                }
+                if KIND == BOTH_WAYS {
+                    *of_row = Self::add_all_squares(simd, x, *of_row);
                 }
                 for q in 0..D {
                     let w = T::splat(simd, *self.weights[q].get_unchecked(row));
@@ -181,15 +235,12 @@ impl<T: Vector, const D: usize, const SQUARES: bool> Pass<'_, '_, T, D, SQUARES>
             }
             for g in 0..G {
                 for q in 0..D {
-                    store(
-                        simd,
-                        self.sums.weighted[q].as_mut_ptr().add(col + g * count),
-                        count,
-                        weighted[q][g],
-                    );
+                    let place = self.sums.weighted[q].as_mut_ptr().add(col + g * count);
+                    store(simd, place, count, T::plus(simd, weighted[q][g], load(simd, place, count)));
                 }
-                if SQUARES {
-                    store(simd, self.sums.squares.as_mut_ptr().add(col + g * count), count, squares[g]);
+                if KIND != NO_SQUARES {
+                    let place = self.sums.squares.as_mut_ptr().add(col + g * count);
+                    store(simd, place, count, T::plus(simd, squares[g], load(simd, place, count)));
                 }
             }
         }

@@ -1,0 +1,66 @@
+//! The engines that come with the library.
+
+use super::element::Element;
+use super::engine::{Engine, Job, Kernel};
+use super::settings::threads_for;
+use crate::kernel::{Product, Series, as_faer_mut};
+
+/// The default engine. Floats go to a kernel of our own on AVX2 and AVX-512, and to faer on other
+/// processors. Finite fields get the schoolbook product.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Builtin;
+
+impl<T: Element> Engine<T> for Builtin {
+    fn multiply(&mut self, job: &mut Job<'_, T>) {
+        let (Job { alpha, a, b, beta, threads, .. }, c) = (&*job, job.c.shape());
+        let (alpha, a, b, beta, threads, (m, k)) = (*alpha, *a, *b, *beta, *threads, a.shape());
+        assert!((k, c.1) == b.shape() && c.0 == m, "the shapes of the job do not match");
+        let c = as_faer_mut(&mut job.c);
+        let (n, series) = (c.ncols(), Series::Alone);
+        if m.min(k).min(n) == 0 {
+            return crate::kernel::scale(c, beta);
+        }
+        let method = (T::KERNEL.method)(a, b, (c.row_stride(), c.col_stride()));
+        (T::KERNEL.run)(
+            Product { alpha, a, b, beta, c, method, series },
+            threads_for(threads.max(1), (m, k, n)),
+        );
+    }
+
+    fn is_repeatable(&self) -> bool {
+        true
+    }
+
+    fn builtin_kernel(&self) -> Option<Kernel<T>> {
+        Some(T::KERNEL)
+    }
+}
+
+/// The system's BLAS as the engine, with the `system-blas` feature. It uses as many threads as that
+/// library is set to. Strides that BLAS cannot express go to [`Builtin`].
+///
+/// ```
+/// use abft::{Gemm, SystemBlas, nalgebra::DMatrix};
+///
+/// let a = DMatrix::from_element(8, 8, 0.5);
+/// let (c, _) = Gemm::new().engine(SystemBlas).multiply(&a, &a)?;
+/// assert_eq!(c, &a * &a);
+/// # Ok::<(), abft::Error>(())
+/// ```
+#[cfg(feature = "system-blas")]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SystemBlas;
+
+#[cfg(feature = "system-blas")]
+impl<T: Element + crate::field::Float> Engine<T> for SystemBlas {
+    fn multiply(&mut self, job: &mut Job<'_, T>) {
+        let c = as_faer_mut(&mut job.c);
+        if !crate::kernel::blas::gemm(job.alpha, job.a, job.b, job.beta, c) {
+            Builtin.multiply(job);
+        }
+    }
+
+    fn is_repeatable(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,49 @@
+//! Norms, and the range in which numbers can be trusted.
+
+use crate::Operand;
+use crate::field::sealed::Arithmetic;
+use crate::field::{Float, norm};
+
+/// A sum of squares, which a sweep shares between the real and the imaginary part.
+#[inline(always)]
+pub(super) fn total<T: Float>(squares: T) -> f64 {
+    if T::HAS_IMAGINARY { squares.parts().0 + squares.parts().1 } else { squares.parts().0 }
+}
+
+/// The norm of a column from its sum of squares, unless that overflowed or underflowed. Its entries are
+/// multiplied by `scales`, if there are any.
+#[inline]
+pub(super) fn norm_from<T: Float>(squares: T, x: Operand<'_, T>, col: usize, scales: &[T]) -> f64 {
+    match total(squares) {
+        sum if is_tame::<T>(sum) => sum.sqrt(),
+        sum if sum == 0.0 && is_zero(x, col) => 0.0,
+        _ if scales.is_empty() => norm(x.column(col)),
+        _ => norm(x.column(col).zip(scales).map(|(entry, scale)| entry.widen().times(scale.parts().0))),
+    }
+}
+
+/// Whether a column holds only zeros.
+pub(super) fn is_zero<T: Float>(x: Operand<'_, T>, col: usize) -> bool {
+    match x.contiguous(col) {
+        Some(column) => column.iter().fold(true, |zero, entry| zero & entry.is_zero()),
+        None => x.column(col).all(|entry| entry.is_zero()),
+    }
+}
+
+/// Whether numbers of this size can be summed, and their rounding errors seen, without leaving the
+/// normal range. The 8 leaves room for the sums of the weights, which reach 3, and for a difference.
+#[inline(always)]
+pub(super) fn is_tame<T: Float>(size: f64) -> bool {
+    (size >= T::SMALLEST / T::UNIT_ROUNDOFF) & (size <= T::LARGEST / 8.0)
+}
+
+/// The sizes whose inverses, times a weight, are normal numbers.
+pub(super) fn invertible<T: Float>() -> std::ops::RangeInclusive<f64> {
+    4.0 * T::SMALLEST..=T::LARGEST / 8.0
+}
+
+/// The larger of two numbers, of which only the second may be NaN. It is faster than `f64::max`.
+#[inline(always)]
+pub(super) fn larger(x: f64, y: f64) -> f64 {
+    if y > x { y } else { x }
+}

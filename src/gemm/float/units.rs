@@ -1,0 +1,62 @@
+//! The units of the terms. A·B is also (A·D⁻¹)·(D·B), and with D the norms of A's columns the floor of
+//! that product does not depend on the units in which A's columns and B's rows are given.
+//!
+//! The checksums stay the same in any units, so D only enters the norms.
+
+use super::sizes::{invertible, is_tame, is_zero, larger, total};
+use crate::Operand;
+use crate::field::{Float, norm};
+
+/// What the terms of a row of A, and of a column of B, are multiplied by for their norms. Both are
+/// empty for the units as given.
+#[derive(Debug, Default)]
+pub(super) struct Scales<T> {
+    pub of_a: Vec<T>,
+    pub of_b: Vec<T>,
+}
+
+/// The norm of a column of A, without its entries that are not finite.
+fn size<T: Float>(a: Operand<'_, T>, col: usize, squares: T) -> f64 {
+    match total(squares) {
+        sum if is_tame::<T>(sum) => sum.sqrt(),
+        sum if sum == 0.0 && is_zero(a, col) => 0.0,
+        _ => norm(a.column(col).filter(|entry| entry.finite())),
+    }
+}
+
+/// The largest of D over the least, from the sums of squares of A's columns. Balancing lowers no floor by
+/// more than this factor. A column of zeros makes it infinite, since its row of B then counts for nothing.
+pub(super) fn spread<T: Float>(a: Operand<'_, T>, squares: &[T]) -> f64 {
+    let extremes = |(least, largest, tame): (f64, f64, bool), size: f64| {
+        (-larger(-least, -size), larger(largest, size), tame & is_tame::<T>(size))
+    };
+    let (least, largest, tame) =
+        squares.iter().map(|&squares| total(squares)).fold((f64::INFINITY, 0.0, true), extremes);
+    if tame {
+        return (largest / least).sqrt();
+    }
+    let sizes = squares.iter().enumerate().map(|(col, &squares)| size(a, col, squares));
+    let (least, largest, _) = sizes.fold((f64::INFINITY, 0.0, true), extremes);
+    if least == largest { 1.0 } else { largest / least }
+}
+
+impl<T: Float> Scales<T> {
+    /// Sets them to D⁻¹ and D. If the product is turned, `a` is what the check sees as Bᵀ.
+    pub fn balance(&mut self, a: Operand<'_, T>, squares: &[T], is_turned: bool) {
+        let (inverses, sizes) =
+            if is_turned { (&mut self.of_b, &mut self.of_a) } else { (&mut self.of_a, &mut self.of_b) };
+        inverses.clear();
+        sizes.clear();
+        for (col, &squares) in squares.iter().enumerate() {
+            let (size, inverse) = match size(a, col, squares) {
+                0.0 => (0.0, 0.0),
+                size => {
+                    let size = size.clamp(*invertible::<T>().start(), *invertible::<T>().end());
+                    (size, size.recip())
+                }
+            };
+            sizes.push(T::from_parts(size, size));
+            inverses.push(T::from_parts(inverse, inverse));
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! What becomes of suspicious entries: a fault if the engine contradicts itself, else a doubt or nothing.
+
+use super::check::{Charge, Check, Finding};
+use super::report::{Doubt, Evidence, Value};
+use super::task::{Asking, Block, Target, Task};
+use crate::field::Field;
+use crate::{Error, Operand};
+
+/// The most times that the engine is asked again. The second time is for an entry that a new fault
+/// struck during the first.
+const REPEATS: usize = 2;
+
+/// Settles the `suspicious` entries of a block, whose old C is `old`. No other entry changes.
+pub(super) fn settle<T: Field>(
+    task: &mut Task<'_, T>,
+    (block, old): (&Block, Option<Operand<'_, T>>),
+    suspicious: &mut Vec<Finding<T>>,
+    check: &mut Check<'_, T>,
+) -> Result<(), Error> {
+    if suspicious.is_empty() {
+        return Ok(());
+    }
+    suspicious.sort_by_key(|finding| (finding.col, finding.row));
+    suspicious.dedup_by_key(|finding| (finding.col, finding.row));
+    if check.engine.is_repeatable() && matches!(task.c, Target::Compute { .. }) {
+        ask_again(task, (block, old), suspicious, check);
+        task.c.apply(check, suspicious)?;
+    }
+    for Finding { row, col, value, charge, .. } in suspicious.drain(..) {
+        if matches!(charge, Charge::Suspicious { stands_out: true, .. }) {
+            let (found, (row, col)) = (Value::from(task.c.read().get(row, col)), check.as_given(row, col));
+            check.report.doubts.push(Doubt { row, col, found, expected: Value::from(value) });
+        }
+    }
+    Ok(())
+}
+
+/// Moves the entries that come out sound to the findings, and leaves C as it was. Without the memory to
+/// keep the first answer, nothing is asked.
+fn ask_again<T: Field>(
+    task: &mut Task<'_, T>,
+    (block, old): (&Block, Option<Operand<'_, T>>),
+    suspicious: &mut Vec<Finding<T>>,
+    check: &mut Check<'_, T>,
+) {
+    let (rows, cols, mut first) = (block.rows.len(), block.cols.len(), Vec::new());
+    if first.try_reserve_exact(rows * cols).is_err() {
+        return;
+    }
+    first.resize(rows * cols, T::zero());
+    task.tile(block, None).c.copy_to(&mut first);
+    let first = Operand::of_slice(&first, rows, cols);
+    for _ in 0..REPEATS {
+        if let Some(old) = old {
+            overwrite(task, block, old);
+        }
+        task.compute(block.clone(), Asking::Again, check);
+        let mut is_unsteady = false;
+        suspicious.retain(|&finding| {
+            let Finding { row, col, value, charge: Charge::Suspicious { limit, .. }, .. } = finding else {
+                return true;
+            };
+            let (before, again) =
+                (first.get(row - block.rows.start, col - block.cols.start), task.c.read().get(row, col));
+            // Differing last bits must not carry an entry across the limit.
+            let is_sound = (again - value).magnitude() <= limit.min((before - value).magnitude() / 2.0);
+            if is_sound {
+                check.findings.push(Finding {
+                    value: again,
+                    charge: Charge::Wrong(Evidence::Repetition),
+                    ..finding
+                });
+            } else {
+                is_unsteady |= !again.finite() || (again - before).magnitude() > limit / 2.0;
+            }
+            !is_sound
+        });
+        if !is_unsteady {
+            break;
+        }
+    }
+    overwrite(task, block, first);
+}
+
+fn overwrite<T: Field>(task: &mut Task<'_, T>, block: &Block, entries: Operand<'_, T>) {
+    let Target::Compute { c, .. } = &mut task.c else { return };
+    for (j, col) in block.cols.clone().enumerate() {
+        block.rows.clone().zip(entries.column(j)).for_each(|(row, entry)| c[(row, col)] = entry);
+    }
+}

@@ -1,0 +1,25 @@
+//! The settings of a [`Gemm`](crate::Gemm), as the check sees them.
+
+/// The settings of a [`Gemm`](crate::Gemm).
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub correct: usize,
+    /// 0 stands for rayon's pool until the size of the product is known.
+    pub threads: usize,
+    pub sensitive: bool,
+}
+
+/// Products with fewer multiplications than this stay on one thread, and never start the pool. They
+/// take under 0.1 ms, and waking a thread takes a good part of that.
+const THREADED_FROM: usize = 1 << 21;
+
+/// The threads for an m×k times a k×n matrix, if at most `most` are wanted. 0 sets no limit.
+#[inline]
+pub(super) fn threads_for(most: usize, (m, k, n): (usize, usize, usize)) -> usize {
+    match most {
+        _ if m.saturating_mul(n).saturating_mul(k) < THREADED_FROM => 1,
+        1 => 1,
+        0 => rayon::current_num_threads(),
+        most => most.min(rayon::current_num_threads()),
+    }
+}

@@ -1,0 +1,176 @@
+//! Copying a matrix of any layout into contiguous columns.
+
+use pulp::Arch;
+
+use super::isa::{arch, register_bytes};
+use super::mode::join;
+use super::{Operand, Vector};
+
+/// A copy of fewer entries than this is over before another thread could start on it.
+const SHARED_FROM: usize = 1 << 16;
+
+/// Writes `x` to `copy`, column by column, on up to `threads` threads.
+pub(crate) fn copy<T: Vector>(x: Operand<'_, T>, copy: &mut [T], threads: usize) {
+    let (rows, cols) = x.shape();
+    assert_eq!(copy.len(), rows * cols);
+    if threads < 2 || cols < threads || copy.len() < SHARED_FROM {
+        // SAFETY: the slice has room for every column.
+        return unsafe { gather(arch(), x, copy.as_mut_ptr(), rows) };
+    }
+    let (first, split) = (threads / 2, cols * (threads / 2) / threads);
+    let (front, back) = copy.split_at_mut(rows * split);
+    join(
+        || self::copy(x.cols(0..split), front, first),
+        || self::copy(x.cols(split..cols), back, threads - first),
+    );
+}
+
+/// Writes the columns of `x`, conjugated if it is, `leading` entries apart from `to` on.
+///
+/// # Safety
+/// Those places are writable and lie apart from `x`, and `leading` is at least the number of rows.
+pub(super) unsafe fn gather<T: Vector>(arch: Arch, x: Operand<'_, T>, to: *mut T, leading: usize) {
+    let ((rows, cols), start) = (x.shape(), x.stored.as_ptr());
+    let (down, across) = (x.stored.row_stride(), x.stored.col_stride());
+    if rows == 0 {
+        return;
+    }
+    // SAFETY: every index is within the shape, in `x` and in the copy alike.
+    unsafe {
+        let done = match register_bytes(arch) {
+            #[cfg(target_arch = "x86_64")]
+            Some(_) if across == 1 && down != 1 => transpose::blocks(start, down, (rows, cols), to, leading),
+            _ => (0, 0),
+        };
+        for col in if done.0 == rows { done.1 } else { 0 }..cols {
+            let (from, to) = (start.offset(col as isize * across), to.add(col * leading));
+            if down == 1 {
+                to.copy_from_nonoverlapping(from, rows);
+                continue;
+            }
+            for row in if col < done.1 { done.0 } else { 0 }..rows {
+                to.add(row).write(from.offset(row as isize * down).read());
+            }
+        }
+        if x.conjugate && T::HAS_IMAGINARY {
+            for col in 0..cols {
+                let column = std::slice::from_raw_parts_mut(to.add(col * leading), rows);
+                column.iter_mut().for_each(|entry| *entry = entry.conjugated());
+            }
+        }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod transpose {
+    use std::arch::x86_64::*;
+
+    use crate::kernel::cache::{LINE, prefetch};
+
+    /// The columns that are written side by side when each lies in a page of its own. The first-level
+    /// TLB has 64 entries or more.
+    const PAGES: usize = 64;
+
+    /// Copies as many whole blocks as there are of a matrix with contiguous rows, `down` apart.
+    /// Returns the rows and the columns that are done.
+    ///
+    /// # Safety
+    /// As [`gather`](super::gather), on a processor with AVX. T has 4, 8 or 16 bytes.
+    #[target_feature(enable = "avx")]
+    pub unsafe fn blocks<T>(
+        from: *const T,
+        down: isize,
+        shape: (usize, usize),
+        to: *mut T,
+        leading: usize,
+    ) -> (usize, usize) {
+        let (half, line) = (16 / size_of::<T>(), LINE / size_of::<T>());
+        let (rows, cols) = (shape.0 - shape.0 % (2 * half), shape.1 - shape.1 % half);
+        let chunk = if leading * size_of::<T>() <= 512 { cols.max(1) } else { PAGES };
+        for first in (0..cols).step_by(chunk) {
+            // Two blocks, one above the other, fill whole cache lines of the copy.
+            for row in (0..rows).step_by(line) {
+                let mut col = first;
+                while col < cols.min(first + chunk) {
+                    // SAFETY: the blocks lie within the rows and the columns.
+                    unsafe {
+                        let (from, to) =
+                            (from.offset(row as isize * down).add(col), to.add(col * leading + row));
+                        // The four steps along a line share the prefetching of the next band of rows.
+                        for next in 0..half {
+                            prefetch::<2>(from.wrapping_offset((line + col % line + next) as isize * down));
+                        }
+                        block(from, down, to, leading);
+                        if row + line <= rows {
+                            block(from.offset(2 * half as isize * down), down, to.add(2 * half), leading);
+                        }
+                    }
+                    col += half;
+                }
+            }
+        }
+        (rows, cols)
+    }
+
+    /// 16 bytes from each of as many rows as fill a register of 32 bytes.
+    ///
+    /// # Safety
+    /// As [`blocks`], with this block inside the matrix.
+    #[inline]
+    #[target_feature(enable = "avx")]
+    unsafe fn block<T>(from: *const T, down: isize, to: *mut T, leading: usize) {
+        let half = 16 / size_of::<T>() as isize;
+        // SAFETY: the rows and the columns that are named below belong to the block.
+        let load = |row: isize| unsafe {
+            _mm256_loadu2_m128(from.offset((row + half) * down).cast(), from.offset(row * down).cast())
+        };
+        // SAFETY: as above.
+        let store = |col: usize, column| unsafe { _mm256_storeu_ps(to.add(col * leading).cast(), column) };
+        let pairs = |col: usize, x, y| {
+            store(col, _mm256_shuffle_ps::<0b01_00_01_00>(x, y));
+            store(col + 1, _mm256_shuffle_ps::<0b11_10_11_10>(x, y));
+        };
+        match half {
+            1 => store(0, load(0)),
+            2 => pairs(0, load(0), load(1)),
+            _ => {
+                let (w, x, y, z) = (load(0), load(1), load(2), load(3));
+                pairs(0, _mm256_unpacklo_ps(w, x), _mm256_unpacklo_ps(y, z));
+                pairs(2, _mm256_unpackhi_ps(w, x), _mm256_unpackhi_ps(y, z));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::{Complex, DMatrix};
+
+    use super::*;
+    use crate::kernel::{layouts, small_integers, supported};
+
+    fn agrees_with_indexing<T: Vector>() {
+        let entries = small_integers::<T>(300, 300);
+        for (rows, cols) in [(0, 2), (1, 1), (4, 2), (8, 4), (9, 70), (24, 7), (37, 131), (140, 133)] {
+            for (x, arch) in layouts(&entries, (rows, cols))
+                .into_iter()
+                .flat_map(|x| supported().into_iter().map(move |arch| (x, arch)))
+            {
+                let mut copy = DMatrix::from_element(rows + 3, cols, T::one());
+                // SAFETY: the copy has three rows to spare.
+                unsafe { gather(arch, x, copy.as_mut_ptr(), rows + 3) };
+                let expected =
+                    DMatrix::from_fn(rows + 3, cols, |i, j| if i < rows { x.get(i, j) } else { T::one() });
+                assert!(copy == expected, "{rows}×{cols}, {:?} on {arch:?}", x.strides());
+            }
+        }
+    }
+
+    #[test]
+    fn every_instruction_set_agrees_with_indexing() {
+        agrees_with_indexing::<f32>();
+        agrees_with_indexing::<f64>();
+        agrees_with_indexing::<Complex<f32>>();
+        agrees_with_indexing::<Complex<f64>>();
+    }
+}
