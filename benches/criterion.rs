@@ -4,7 +4,6 @@ mod cases;
 
 use std::time::Duration;
 
-use cases::Side;
 use criterion::{Criterion, SamplingMode};
 
 fn main() {
@@ -17,8 +16,7 @@ fn main() {
                 .configure_from_args();
             let mut group = criterion.benchmark_group(name);
             group.sampling_mode(SamplingMode::Flat);
-            for (label, side, target) in [("ours", Side::Ours, case.target), ("peer", Side::Peer, None)] {
-                let label = target.map_or(label.to_owned(), |target| format!("{label}, target {target:.2}"));
+            for (side, label) in case.sides() {
                 group.bench_function(label, |bencher| bencher.iter(|| pair(side)));
             }
         });

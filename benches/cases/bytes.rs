@@ -6,8 +6,8 @@ use abft::bytes::{ByteCodec, Seal, Shards};
 use rand::{RngExt, SeedableRng};
 use reed_solomon_simd::{ReedSolomonDecoder, ReedSolomonEncoder};
 
-use super::product::uniform;
-use super::{Case, Pair, Side};
+use super::case::{Case, Pair, Side};
+use super::shapes::uniform;
 
 pub const SHARD: usize = 1 << 20;
 /// The shards that a rebuild has lost.
@@ -20,7 +20,7 @@ pub type WordPeer = Box<dyn FnMut(&mut [u8; 255], bool)>;
 pub fn words(name: &'static str, peer: fn() -> WordPeer) -> [Case; 4] {
     [None, Some(0), Some(2), Some(16)].map(|errors| {
         let task = errors.map_or("encode".to_owned(), |errors| format!("decode, {errors} errors"));
-        Case::new(format!("RS(255, 223) {task}"), name, 0.5, move || {
+        Case::new(format!("RS(255, 223) {task}"), name, move || {
             let (codec, mut peer, mut random) =
                 (ByteCodec::qr(223, 32).unwrap(), peer(), rand::rngs::Xoshiro256PlusPlus::seed_from_u64(1));
             let pairs = [(); 64].map(|()| {
@@ -37,7 +37,7 @@ pub fn words(name: &'static str, peer: fn() -> WordPeer) -> [Case; 4] {
                     match (side, errors) {
                         (Side::Ours, None) => codec.encode(&mut word).unwrap(),
                         (Side::Ours, Some(_)) => drop(codec.decode(&mut word, &[]).unwrap()),
-                        (Side::Peer, _) => peer(&mut word, errors.is_none()),
+                        _ => peer(&mut word, errors.is_none()),
                     }
                     // The fec crate decodes only the message.
                     assert!(word == sent || (errors.is_some() && word[..223] == sent[..223]));
@@ -69,7 +69,7 @@ pub fn shards(rebuild: bool, mut peer: impl FnMut(&mut [Vec<u8>]) + 'static) -> 
     Box::new(move |side| match side {
         Side::Ours if rebuild => code.rebuild(black_box(&mut shards), &LOST).unwrap(),
         Side::Ours => code.encode(black_box(&mut shards)).unwrap(),
-        Side::Peer => peer(black_box(&mut shards)),
+        _ => peer(black_box(&mut shards)),
     })
 }
 
@@ -94,14 +94,14 @@ pub fn cases() -> Vec<Case> {
         let seal = Seal::new(&matrix);
         Box::new(move |side| match side {
             Side::Ours => assert!(seal.is_intact(&matrix).unwrap()),
-            Side::Peer => black_box(&mut copy).copy_from_slice(matrix.as_slice()),
+            _ => black_box(&mut copy).copy_from_slice(matrix.as_slice()),
         })
     };
     let mut cases = Vec::from(words("fec", fec));
     cases.extend([
-        Case::new("shards, 10 + 4, encode", "reed-solomon-simd", None, encode),
-        Case::new("shards, 10 + 4, rebuild", "reed-solomon-simd", None, rebuild),
-        Case::new("seal, check, order 2048", "copying", 4.0, seal),
+        Case::new("shards, 10 + 4, encode", "reed-solomon-simd", encode),
+        Case::new("shards, 10 + 4, rebuild", "reed-solomon-simd", rebuild),
+        Case::new("seal, check, order 2048", "copying", seal),
     ]);
     cases
 }

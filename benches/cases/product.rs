@@ -2,64 +2,55 @@
 
 use std::hint::black_box;
 
-use abft::field::Float;
 use abft::nalgebra::{Complex, DMatrix};
-use abft::{Builtin, Element, Engine, Gemm, Job};
-use faer::{Accum, MatMut, MatRef, Par};
-use rand::{RngExt, SeedableRng};
+use abft::{Builtin, Engine, Gemm, Job};
 
-use super::{Case, Pair, Side};
+use super::case::{Case, Pair, Side};
+#[cfg(feature = "system-peers")]
+use super::openblas;
+use super::shapes::{Data, Matrices, Scalar, Shape, uniform};
 
-pub trait Scalar: Float + Element + faer::traits::ComplexField {}
-impl<T: Float + Element + faer::traits::ComplexField> Scalar for T {}
+/// `ours` beside faer, and beside OpenBLAS if that is there.
+fn beside_peers<T: Scalar, F: FnMut(&mut Matrices<T>) + 'static>(
+    name: String,
+    shape: Shape,
+    threads: usize,
+    ours: fn() -> F,
+) -> Case {
+    let mut case = Case::new(name, "faer", move || {
+        let (mut x, mut ours) = (shape.matrices::<T>(), ours());
+        #[cfg(feature = "system-peers")]
+        let gemm = openblas::routine::<T>(threads);
+        Box::new(move |side| match side {
+            Side::Ours => ours(black_box(&mut x)),
+            #[cfg(feature = "system-peers")]
+            Side::Rival => openblas::call(gemm, black_box(&mut x)),
+            _ => black_box(&mut x).faer(threads),
+        })
+    });
+    // Two pools on the same cores would spin against each other.
+    case.rival = (cfg!(feature = "system-peers") && threads == 1).then_some("OpenBLAS");
+    case.on(threads)
+}
 
-/// Each order with its target on one thread.
-pub const ORDERS: [(usize, f64); 5] = [(64, 1.40), (256, 1.10), (512, 1.06), (1024, 1.04), (2048, 1.03)];
-
-pub fn uniform<T: Scalar>(rows: usize, cols: usize, seed: u64) -> DMatrix<T> {
-    let mut random = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(seed);
-    DMatrix::from_fn(rows, cols, |_, _| {
-        T::from_parts(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0))
+/// A reused [`Gemm`].
+fn reused<T: Scalar>(shape: Shape, scalar: &str, threads: usize) -> Case {
+    beside_peers::<T, _>(format!("{}{scalar}", shape.name()), shape, threads, || {
+        let mut gemm = Gemm::new();
+        move |x: &mut Matrices<T>| x.protected(&mut gemm)
     })
 }
 
-/// faer's product into memory that is already there, on rayon's pool.
-pub fn faer<T: Scalar>(a: &DMatrix<T>, b: &DMatrix<T>, accumulate: Accum, c: &mut DMatrix<T>) {
-    let [a, b] = [a, b].map(|x| MatRef::from_column_major_slice(x.as_slice(), x.nrows(), x.ncols()));
-    let c = MatMut::from_column_major_slice_mut(c.as_mut_slice(), a.nrows(), b.ncols());
-    let threads = if rayon::current_num_threads() == 1 { Par::Seq } else { Par::rayon(0) };
-    faer::linalg::matmul::matmul(c, accumulate, a, b, T::one(), threads);
-}
-
-/// `ours` on A, B and their product, beside faer.
-fn beside_faer<T: Scalar>(
-    order: usize,
-    mut ours: impl FnMut(&DMatrix<T>, &DMatrix<T>, &mut DMatrix<T>) + 'static,
-) -> Pair {
-    let (a, b, mut c) = (uniform(order, order, 1), uniform(order, order, 2), DMatrix::zeros(order, order));
-    faer(&a, &b, Accum::Replace, &mut c);
-    Box::new(move |side| match side {
-        Side::Ours => ours(&a, &b, &mut c),
-        Side::Peer => faer(&a, &b, Accum::Replace, black_box(&mut c)),
-    })
-}
-
-pub fn multiply<T: Scalar>(a: &DMatrix<T>, b: &DMatrix<T>) {
+fn multiply(a: &DMatrix<f64>, b: &DMatrix<f64>) {
     assert!(black_box(abft::multiply(a, b).unwrap()).1.faults().is_empty());
 }
 
-fn square<T: Scalar>(scalar: &str, (order, target): (usize, f64), threads: usize) -> Case {
-    let name =
-        format!("multiply, {scalar}, order {order}{}", if threads == 1 { "" } else { ", two threads" });
-    Case {
-        threads,
-        ..Case::new(name, "faer", target, move || beside_faer::<T>(order, |a, b, _| multiply(a, b)))
-    }
-}
+/// The order of the products with faults.
+const ORDER: usize = 1000;
 
-/// A protected product of order 2048 in which the entries at `positions` go wrong, beside a clean one.
+/// A protected product in which the entries at `positions` go wrong, beside a clean one.
 fn faulty(positions: Vec<(usize, usize)>) -> Pair {
-    let (a, b) = (uniform::<f64>(2048, 2048, 1), uniform(2048, 2048, 2));
+    let (a, b) = (uniform::<f64>(ORDER, ORDER, 1), uniform(ORDER, ORDER, 2));
     Box::new(move |side| {
         let positions = if side == Side::Ours { &positions[..] } else { &[] };
         let engine = |job: &mut Job<'_, f64>| {
@@ -71,67 +62,62 @@ fn faulty(positions: Vec<(usize, usize)>) -> Pair {
 }
 
 fn verify() -> Pair {
-    let (a, b) = (uniform::<f64>(2048, 2048, 1), uniform(2048, 2048, 2));
+    let (a, b) = (uniform::<f64>(ORDER, ORDER, 1), uniform(ORDER, ORDER, 2));
     let c = &a * &b;
     Box::new(move |side| match side {
         Side::Ours => assert!(abft::verify(&a, &b, &c).unwrap().faults().is_empty()),
-        Side::Peer => multiply(&a, &b),
+        _ => multiply(&a, &b),
     })
 }
 
-fn update() -> Pair {
-    let (a, b, mut c, mut gemm) =
-        (uniform::<f64>(2048, 64, 1), uniform(64, 2048, 2), uniform(2048, 2048, 3), Gemm::new());
-    Box::new(move |side| match side {
-        Side::Ours => assert!(gemm.run(-1.0, &a, &b, 1.0, &mut c).unwrap().faults().is_empty()),
-        Side::Peer => faer(&a, &b, Accum::Add, &mut c),
-    })
-}
-
-/// Our product of one order beside `peer` on another.
-fn beside(orders: [usize; 2], peer: fn(&DMatrix<f64>, &DMatrix<f64>)) -> Pair {
-    let [ours, theirs] = orders.map(|order| [1, 2].map(|seed| uniform(order, order, seed)));
-    Box::new(
-        move |side| {
-            if side == Side::Ours { multiply(&ours[0], &ours[1]) } else { peer(&theirs[0], &theirs[1]) }
-        },
-    )
+fn shapes() -> Vec<Shape> {
+    let layouts = |order| {
+        [(false, false), (true, false), (false, true), (true, true)]
+            .map(|(a, b)| Shape::square(order).transposed(a, b))
+    };
+    let updates = [256, 64, 32].map(|k| [false, true].map(|b| Shape::update(2000, k).transposed(false, b)));
+    let mut shapes = [layouts(2000), layouts(700), layouts(300)].concat();
+    shapes.extend([Shape::square(1000), Shape::square(1000).with(Data::UnlikeUnits)]);
+    shapes.extend(updates.concat());
+    shapes.extend([
+        Shape::new(100, 100_000, 100).transposed(true, false),
+        Shape::new(100, 100_000, 100),
+        Shape::new(100_000, 100, 100),
+    ]);
+    shapes.extend([Shape::new(8, 2000, 2000), Shape::new(2000, 2000, 8), Shape::new(2000, 2000, 1)]);
+    shapes.extend([64, 32, 16, 8].map(Shape::square));
+    shapes
 }
 
 pub fn cases() -> Vec<Case> {
-    let mut cases = Vec::from(ORDERS.map(|order| square::<f64>("f64", order, 1)));
-    for order in ORDERS[2..].iter().map(|&(order, target)| (order, target + 0.03)) {
-        cases.extend([square::<f64>("f64", order, 2), square::<f32>("f32", order, 1)]);
-        cases.extend([
-            square::<Complex<f32>>("complex f32", order, 1),
-            square::<Complex<f64>>("complex f64", order, 1),
-        ]);
-    }
-    for order in [1024, 2048] {
-        cases.push(Case::new(format!("multiply, f64, order {order}"), "nalgebra", 1.0, move || {
-            beside([order; 2], |a, b| drop(black_box(a * b)))
-        }));
-    }
+    let (square, turned) = (Shape::square(ORDER), Shape::square(ORDER).transposed(true, true));
     let everywhere = |rows: usize| {
-        (0..2048).flat_map(move |col| (0..rows).map(move |i| ((col + 7 * i) % 2048, col))).collect()
+        (0..ORDER).flat_map(move |col| (0..rows).map(move |i| ((col + 7 * i) % ORDER, col))).collect()
     };
+    let mut cases = Vec::from_iter(shapes().into_iter().map(|shape| reused::<f64>(shape, "", 1)));
+    cases.extend([square, turned].map(|shape| reused::<f32>(shape, ", f32", 1)));
+    cases.extend([square, turned].map(|shape| reused::<f64>(shape, "", 2)));
     cases.extend([
-        Case::new("multiply, f64, order 4", "faer", None, || beside_faer::<f64>(4, |a, b, _| multiply(a, b))),
-        Case::new("multiply, f64, order 16", "faer", None, || {
-            beside_faer::<f64>(16, |a, b, _| multiply(a, b))
+        reused::<Complex<f32>>(Shape::square(700), ", complex f32", 1),
+        reused::<Complex<f64>>(Shape::square(700), ", complex f64", 1),
+        beside_peers(format!("{}, sensitive", square.name()), square, 1, || {
+            let mut gemm = Gemm::new().sensitive(true);
+            move |x: &mut Matrices<f64>| x.protected(&mut gemm)
         }),
-        Case::new("multiply, f64, order 1024, sensitive", "faer", None, || {
-            beside_faer::<f64>(1024, |a, b, _| drop(black_box(Gemm::new().sensitive(true).multiply(a, b))))
+    ]);
+    cases.extend([ORDER, 64].map(|order| {
+        beside_peers(format!("multiply, order {order}"), Shape::square(order), 1, || {
+            |x: &mut Matrices<f64>| multiply(&x.a, &x.b)
+        })
+    }));
+    cases.extend([
+        Case::new("verify, order 1000", "multiply", verify),
+        Case::new("100 scattered faults, order 1000", "no fault", || {
+            faulty((0..100).map(|i| (i * i * 37 % ORDER, 10 * i)).collect())
         }),
-        Case::new("update, 2048 × 2048, k = 64, β = 1", "faer", 1.30, update),
-        Case::new("verify, order 2048", "multiply", 0.04, verify),
-        Case::new("100 scattered faults, order 2048", "no fault", 1.02, || {
-            faulty((0..100).map(|i| (i * i * 37 % 2048, 20 * i)).collect())
-        }),
-        Case::new("1 fault in every column, order 2048", "no fault", 4.0, move || faulty(everywhere(1))),
-        Case::new("4 faults in every column, order 2048", "no fault", 4.0, move || faulty(everywhere(4))),
-        Case::new("every entry wrong, order 2048", "no fault", 4.0, move || faulty(everywhere(2048))),
-        Case::new("10 times the entries, order 3238", "order 1024", 31.6, || beside([3238, 1024], multiply)),
+        Case::new("1 fault in every column, order 1000", "no fault", move || faulty(everywhere(1))),
+        Case::new("4 faults in every column, order 1000", "no fault", move || faulty(everywhere(4))),
+        Case::new("every entry wrong, order 1000", "no fault", move || faulty(everywhere(ORDER))),
     ]);
     cases
 }
