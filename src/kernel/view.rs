@@ -66,10 +66,8 @@ impl<'a, T: Field> Operand<'a, T> {
         let start = if shape.0 == 0 || shape.1 == 0 { std::ptr::dangling() } else { start };
         let (down, across) = plain_strides(shape, (strides.0 as isize, strides.1 as isize));
         // SAFETY: as the caller promises, and the plain strides reach the same entries.
-        Self {
-            stored: unsafe { MatRef::from_raw_parts(start, shape.0, shape.1, down, across) },
-            conjugate: false,
-        }
+        let stored = unsafe { MatRef::from_raw_parts(start, shape.0, shape.1, down, across) };
+        Self { stored, conjugate: false }
     }
 
     /// Rows and columns.

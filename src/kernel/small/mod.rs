@@ -33,8 +33,10 @@ pub(crate) struct Small<'a, T> {
     /// Memory to work in. Only its capacity is used.
     pub room: &'a mut Vec<T>,
     /// Is shown −α·B·V.
-    pub disturb: Option<&'a mut dyn FnMut(&mut [T])>,
+    pub disturb: Option<Hook<'a, T>>,
 }
+
+type Hook<'a, T> = &'a mut dyn FnMut(&mut [T]);
 
 /// The least and the largest of some sums of squares. NaN counts as the largest.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -119,7 +119,8 @@ pub(super) fn sweep_on<T: Vector, const D: usize>(
 ) {
     let (direction, squares) = (direction(arch, x), !sums.squares.is_empty());
     assert!(sums.copy.is_empty() || sums.copy.len() == x.shape().0 * x.shape().1);
-    if !sums.copy.is_empty() && !(direction == Some(true) && squares) {
+    let copies_on_the_way = direction == Some(true) && squares;
+    if !sums.copy.is_empty() && !copies_on_the_way {
         // SAFETY: the copy has room for every column.
         unsafe { gather(arch, x, std::mem::take(&mut sums.copy).as_mut_ptr(), x.shape().0) };
     }
