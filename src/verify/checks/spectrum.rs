@@ -7,6 +7,10 @@ use super::orthogonal::{orthonormal, singular_values};
 use crate::field::{Field, Float, norm};
 use crate::verify::residual::{Factor, Misfit, Probe};
 
+/// `syevr` loses orthogonality in clusters: 7 times the usual limit was measured, on west0479 plus
+/// its transpose in single precision.
+const CLUSTERS: f64 = 100.0;
+
 /// Whether all the eigenvalues sum to the trace of `a`, whose Frobenius norm is `size`.
 fn trace<T: Float>(
     a: Factor<'_, T>,
@@ -19,12 +23,12 @@ fn trace<T: Float>(
 }
 
 /// Whether `values` rise, and are all or some of the eigenvalues of the Hermitian `a`, with these
-/// `vectors`. The caller asked for them to within `tolerance`, or to full accuracy if that is 0.
+/// `vectors`. `tolerance` is that of `syevr`, and `None` for `syevd`.
 pub fn hermitian_eigenpairs<T: Float>(
     a: Factor<'_, T>,
     values: &[f64],
     vectors: Option<Factor<'_, T>>,
-    tolerance: f64,
+    tolerance: Option<f64>,
 ) -> Misfit {
     let (n, size, is_all) = (a.shape().0, a.norm(), values.len() == a.shape().0);
     let surplus = norm(values.iter().copied()) - size;
@@ -39,11 +43,12 @@ pub fn hermitian_eigenpairs<T: Float>(
         let probe = Probe::random(values.len());
         let stretched = v.times(&probe.clone().times_each(|index| values[index].into()));
         let error = a.times(&v.times(&probe)).less(1.0, &stretched).norm();
+        let orthogonality = orthonormal(v).loosened(if tolerance.is_some() { CLUSTERS } else { 1.0 });
         let largest = if is_all { values[0].abs().max(values[n - 1].abs()) } else { size };
-        misfit = misfit.and(Misfit::normwise::<T>(error, largest * probe.norm(), n)).and(orthonormal(v));
+        misfit = misfit.and(Misfit::normwise::<T>(error, largest * probe.norm(), n)).and(orthogonality);
     }
     // Vectors for rough eigenvalues need not even be orthogonal.
-    if tolerance > n as f64 * T::UNIT_ROUNDOFF * size { misfit.loosened(f64::MAX) } else { misfit }
+    if tolerance.is_some_and(|tolerance| tolerance > n as f64 * T::UNIT_ROUNDOFF * size) { misfit.loosened(f64::MAX) } else { misfit }
 }
 
 /// Whether `values` are the singular values of `a`, and `a` is U·Σ·Vᴴ if `vectors` has U and Vᴴ.

@@ -18,7 +18,7 @@ pub fn syevd<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option
     let (updates, vectors) = ([a.read_as(Structure::Hermitian(triangle))], has_vectors.then_some(a));
     let check = |old: &[Factor<'_, T>]| {
         if_converged(info, || {
-            check::hermitian_eigenpairs(old[0], &values.to_reals(), vectors.map(|v| v.view()), 0.0)
+            check::hermitian_eigenpairs(old[0], &values.to_reals(), vectors.map(|v| v.view()), None)
         })
     };
     let results = vectors.as_slice();
@@ -54,7 +54,7 @@ pub fn syevr<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option
     if args.is_query(2 + usize::from(T::HAS_IMAGINARY))? {
         return call.answer_query();
     }
-    let (tolerance, count, info) = (tolerance?.parts().0, count?, args.integers(1)?);
+    let (tolerance, count, info) = (Some(tolerance?.parts().0), count?, args.integers(1)?);
     // The caller may have room for only as many as are found.
     let (values, vectors) = (values?.cut_by(count), vectors?.map(|z| z.counted_by(count)));
     let check = |old: &[Factor<'_, T>]| {

@@ -1,0 +1,107 @@
+"""Prints a digest of the bits and the warnings of many right calls on hard data.
+
+The output must be the same with and without the preload. Files on the command line are more matrices.
+"""
+
+import ctypes
+import hashlib
+import platform
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.linalg
+from jobs import TYPES, flat, gaussian, jobs
+
+# To nearest, upward and toward zero, as fenv.h numbers them.
+ROUNDINGS = (0, 0x800, 0xC00) if platform.machine() == "x86_64" else (0, 0x400000, 0xC00000)
+set_rounding = ctypes.CDLL("libm.so.6").fesetround
+
+
+def show(name: str, run: Callable[[], Any], rounding: int = 0, parts: int | None = None) -> None:
+    with warnings.catch_warnings(record=True) as caught, np.errstate(all="warn"):
+        warnings.simplefilter("always")
+        set_rounding(rounding)
+        try:
+            result = run()
+        finally:
+            set_rounding(0)
+    digest = hashlib.sha256(b"".join(part.tobytes() for part in flat(result)[:parts])).hexdigest()[:12]
+    print(name, rounding, digest, [str(warning.message) for warning in caught])
+
+
+def hard(letter: str, n: int, random: np.random.Generator) -> Iterator[tuple[str, np.ndarray]]:
+    a, limits = gaussian(letter, (n, n), random), np.finfo(TYPES[letter])
+    grades = np.logspace(-1, 1, n) ** (limits.precision // 2 + 1)
+    yield "gaussian", a
+    yield "constant", np.full_like(a, 0.1)
+    yield "same sign", abs(a) + 3
+    yield "zero", 0 * a
+    yield "low rank", a[:, :2] @ a[:2]
+    yield "zero row and column", np.pad(a[1:, 1:], (1, 0))
+    yield "hilbert", scipy.linalg.hilbert(n)
+    yield "vandermonde", np.vander(np.linspace(0, 1, n))
+    yield "growth", np.eye(n) - np.tri(n, k=-1) + np.eye(n)[-1]
+    yield "kahan", np.triu(np.eye(n) * 1.4 - 0.4) * 0.9 ** np.arange(n)[:, None]
+    yield "jordan", np.eye(n, k=1) + 1e-9 * np.eye(n, k=1 - n)
+    yield "sparse", a * (random.random((n, n)) < 0.05)
+    yield "graded rows", a * grades[:, None]
+    yield "graded columns", a * grades
+    yield "unbalanced", np.triu(a, -1) * grades[:, None] / grades
+    for power in (0.45, 0.6, 0.97):
+        yield f"huge {power}", a * float(limits.max) ** power
+        yield f"tiny {power}", a * float(limits.tiny) ** power
+    yield "subnormal", a * float(limits.tiny) / 64
+    for special in (np.nan, np.inf):
+        yield str(special), np.where(random.random((n, n)) < 0.5 / n, special, a)
+
+
+def products(letter: str, random: np.random.Generator) -> None:
+    for n in (3, 20, 70):
+        with np.errstate(all="ignore"):
+            matrices = [(name, a.astype(TYPES[letter])) for name, a in hard(letter, n, random)]
+        for index, (name, a) in enumerate(matrices):
+            for other, b in (matrices[0], matrices[index], matrices[random.integers(len(matrices))]):
+                for rounding in ROUNDINGS:
+                    for left, right in ((a, b[::-1].copy()), (a.T, b[:, 1:]), (a, a.T), (a, b[0]), (b[:, 0], a)):
+                        show(f"{letter} {n} {name} @ {other}", partial(np.matmul, left, right), rounding)
+
+
+def routines(letter: str, name: str, a: np.ndarray, random: np.random.Generator, rounding: int) -> None:
+    with np.errstate(all="ignore"):
+        a = a.astype(TYPES[letter])
+        b, unit = a[:, : (len(a) + 1) // 2], a / np.abs(a).max()
+        hermitians = (a + a.conj().T, (unit @ unit.conj().T + 1e-3 * np.eye(len(a))).astype(a.dtype) * np.abs(a).max())
+        all_jobs = [*jobs(letter, a, b, hermitians[0]), *jobs(letter, a, gaussian(letter, b.shape, random), hermitians[1])]
+    for job in all_jobs:
+        # LAPACK's iterations may never end on such data, or print complaints. Some wrappers return work arrays.
+        iterates = job.routine[1:] in ("syevd", "heevd", "syevr", "heevr", "gesdd", "geev", "gelsd")
+        # The geev of SciPy 1.17's OpenBLAS is truly wrong where it rescales, and rightly gets a doubt.
+        if job.routine[1:] == "geev" and name.startswith(("huge", "tiny", "subnormal")):
+            continue
+        if not iterates or (rounding == 0 and all(np.isfinite(x).all() for x in (a, *hermitians))):
+            show(f"{job.routine} {len(a)} {name}", job.run, rounding, 1 if job.routine[-2:] == "qr" else None)
+
+
+def main(paths: list[str]) -> None:
+    random = np.random.default_rng(1)
+    for letter in TYPES:
+        products(letter, random)
+        for n, rounding in ((2, 0), (9, 0), (40, ROUNDINGS[1]), (150, 0)):
+            with np.errstate(all="ignore"):
+                matrices = list(hard(letter, n, random))
+            for name, a in matrices:
+                routines(letter, name, a, random, rounding)
+    for path in paths:
+        matrix = scipy.io.mmread(path)
+        if matrix.shape[0] == matrix.shape[1] <= 500:
+            for letter in "cz" if np.iscomplexobj(matrix) else "sd":
+                routines(letter, path, matrix.toarray(), random, 0)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
