@@ -7,7 +7,9 @@ use rand::{RngExt, SeedableRng};
 
 fn uniform<T: Scalar>(rows: usize, cols: usize, seed: u64) -> DMatrix<T> {
     let mut random = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(seed);
-    DMatrix::from_fn(rows, cols, |_, _| T::from_parts(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0)))
+    DMatrix::from_fn(rows, cols, |_, _| {
+        T::from_parts(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0))
+    })
 }
 
 fn size<T: Scalar>(x: &DMatrix<T>) -> f64 {
@@ -22,7 +24,8 @@ fn positive<T: Scalar>(a: &DMatrix<T>) -> DMatrix<T> {
 fn outcomes<T: Scalar>(solver: &mut Solver<'_, T>, a: &DMatrix<T>) -> [(linalg::Report, f64); 4] {
     let (b, spd) = (uniform::<T>(a.nrows(), 3, 9), positive(a));
     let (x, solved) = solver.solve(&spd, &b).unwrap();
-    let ((lu, factored), (l, rooted), (qr, turned)) = (solver.lu(a).unwrap(), solver.cholesky(&spd).unwrap(), solver.qr(a).unwrap());
+    let ((lu, factored), (l, rooted), (qr, turned)) =
+        (solver.lu(a).unwrap(), solver.cholesky(&spd).unwrap(), solver.qr(a).unwrap());
     [
         (solved, size(&(&spd * &x - &b)) / (size(&spd) * size(&x) + size(&b))),
         (factored, size(&(lu.l * lu.u - a.select_rows(&lu.order))) / size(a)),
@@ -33,12 +36,23 @@ fn outcomes<T: Scalar>(solver: &mut Solver<'_, T>, a: &DMatrix<T>) -> [(linalg::
 }
 
 fn faults_are_repaired<T: Scalar>() {
-    let graded = uniform::<T>(40, 40, 2).map_with_location(|_, col, x| x * T::from_parts(0.7_f64.powi(col as i32), 0.0));
+    let graded = uniform::<T>(40, 40, 2)
+        .map_with_location(|_, col, x| x * T::from_parts(0.7_f64.powi(col as i32), 0.0));
     let low_rank = uniform::<T>(30, 2, 3) * uniform::<T>(2, 30, 4);
-    for a in [uniform::<T>(60, 35, 1), uniform(20, 50, 1), uniform(1, 1, 1), graded, low_rank, DMatrix::repeat(9, 9, T::one())] {
+    for a in [
+        uniform::<T>(60, 35, 1),
+        uniform(20, 50, 1),
+        uniform(1, 1, 1),
+        graded,
+        low_rank,
+        DMatrix::repeat(9, 9, T::one()),
+    ] {
         for (report, error) in outcomes(&mut Solver::new(), &a) {
             let estimate = report.backward_error() / T::UNIT_ROUNDOFF;
-            assert!(report.status() == Status::Clean && report.is_checked() && !report.is_doubtful(), "{report}");
+            assert!(
+                report.status() == Status::Clean && report.is_checked() && !report.is_doubtful(),
+                "{report}"
+            );
             assert!(error < 40.0 && estimate < 8.0 * error + 4.0, "{error} and {estimate}");
         }
         for (lasts, amount) in [(false, 0.25), (true, 0.25), (false, f64::NAN), (true, f64::INFINITY)] {
@@ -47,7 +61,12 @@ fn faults_are_repaired<T: Scalar>() {
                 result[(row, 0)] += T::from_parts(if lasts || !is_repeat { amount } else { 0.0 }, 0.0);
             });
             for (report, error) in outcomes(&mut solver, &a) {
-                assert_eq!(report.cause(), Some(if lasts { Cause::Repeats } else { Cause::Transient }), "{:?}", a.shape());
+                assert_eq!(
+                    report.cause(),
+                    Some(if lasts { Cause::Repeats } else { Cause::Transient }),
+                    "{:?}",
+                    a.shape()
+                );
                 assert!(report.status() == Status::Repaired && error < 40.0, "{report}: {error}");
             }
         }
@@ -68,7 +87,9 @@ fn results_from_elsewhere_are_judged() {
     let mut order = abft::nalgebra::DVector::from_iterator(50, 0..50);
     lu.p().permute_rows(&mut order);
     for (error, status) in [(0.0, Status::Clean), (1e-7, Status::Faulty), (f64::NAN, Status::Faulty)] {
-        let spoilt = |right: &DMatrix<f64>| right.map_with_location(|i, j, x| if (i, j) == (2, 2) { x + error } else { x });
+        let spoilt = |right: &DMatrix<f64>| {
+            right.map_with_location(|i, j, x| if (i, j) == (2, 2) { x + error } else { x })
+        };
         for report in [
             linalg::verify_solve(&a, &b, &spoilt(&x)),
             linalg::verify_lu(&a, &lu.l(), &spoilt(&lu.u()), order.as_slice()),
@@ -76,7 +97,10 @@ fn results_from_elsewhere_are_judged() {
             linalg::verify_qr(&a, &spoilt(&q), &r),
         ] {
             let report = report.unwrap();
-            assert!(report.status() == status && (report.backward_error() < 1e-14) == (error == 0.0), "{report}");
+            assert!(
+                report.status() == status && (report.backward_error() < 1e-14) == (error == 0.0),
+                "{report}"
+            );
         }
     }
     // Factors that multiply to A are not enough for a QR.
@@ -92,7 +116,10 @@ fn hard_and_bad_inputs_are_named() {
     assert!(matches!(linalg::solve(&singular, &b), Err(Error::Singular { pivot: 1, .. })));
     assert_eq!(linalg::cholesky(&dmatrix![1.0, 0.0; 2.0, 1.0]).unwrap_err(), Error::NotPositiveDefinite);
     assert!(matches!(linalg::solve(&b, &b), Err(Error::Shape { .. })));
-    assert!(matches!(linalg::verify_lu(&singular, &singular, &singular, &[1, 1]), Err(Error::Invalid { .. })));
+    assert!(matches!(
+        linalg::verify_lu(&singular, &singular, &singular, &[1, 1]),
+        Err(Error::Invalid { .. })
+    ));
     assert!(!linalg::solve(&dmatrix![f64::NAN, 1.0; 1.0, 1.0], &b).unwrap().1.is_checked());
     assert_eq!(linalg::cholesky(&dmatrix![4.0, f64::NAN; 2.0, 2.0]).unwrap().0, dmatrix![2.0, 0.0; 1.0, 1.0]);
     for scale in [0.0, 1e-300, 1e300] {
@@ -103,7 +130,14 @@ fn hard_and_bad_inputs_are_named() {
     }
     for (rows, cols) in [(0, 0), (0, 3), (3, 0)] {
         let (empty, square) = (DMatrix::<f64>::zeros(rows, cols), DMatrix::identity(rows, rows));
-        let reports = [linalg::lu(&empty).unwrap().1, linalg::qr(&empty).unwrap().1, linalg::solve(&square, &empty).unwrap().1];
-        assert!(reports.iter().all(|report| report.status() == Status::Clean && report.is_checked()), "{rows}×{cols}");
+        let reports = [
+            linalg::lu(&empty).unwrap().1,
+            linalg::qr(&empty).unwrap().1,
+            linalg::solve(&square, &empty).unwrap().1,
+        ];
+        assert!(
+            reports.iter().all(|report| report.status() == Status::Clean && report.is_checked()),
+            "{rows}×{cols}"
+        );
     }
 }

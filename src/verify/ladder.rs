@@ -73,6 +73,10 @@ pub trait Attempt {
     fn run(&mut self, core: Core) -> bool;
     /// The result by other code. False if there is none.
     fn run_other_code(&mut self) -> bool;
+    /// The same call again, with the calls that it makes checked and repaired. False if it makes none.
+    fn run_with_inner_checks(&mut self) -> bool {
+        false
+    }
 }
 
 /// A second answer is evidence against the first if its residual is this many times smaller. Some
@@ -123,6 +127,9 @@ pub fn climb(attempt: &mut dyn Attempt) -> Outcome {
     } else if attempt.is_delicate(false) {
         Outcome::Unchecked
     } else if !attempt.run_other_code() {
+        if attempt.run_with_inner_checks() && attempt.misfit().is_some_and(|new| beats_first(new, FAR)) {
+            return Outcome::Repaired(cause);
+        }
         as_it_stands
     } else {
         match attempt.misfit().filter(|other| other.noise.is_finite() && !attempt.is_delicate(true)) {

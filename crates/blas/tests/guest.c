@@ -12,7 +12,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-void dgemm_(), dtrsm_(), dgetrf_();
+void dgemm_(), dtrsm_(), dgetrf_(), dgeqrf_();
 extern void (*during_call)(double *c);
 
 enum { N = 32, LD = 2 * N };
@@ -64,6 +64,7 @@ int main(int count, char **words) {
 static jmp_buf outside;
 static void jump(double *result) { during_call = NULL, longjmp(outside, 1); }
 static void spoil(double *result) { result[5] += 1; }
+static void spoil_first(double *result) { result[0] += 1; }
 static void cleaned(void *text) { puts(text); }
 void xerbla_(const char *name, const int *number, size_t length) { pthread_exit(printf("%.5s %d\n", name, *number) ? NULL : c); }
 
@@ -119,6 +120,12 @@ int main(int count, char **words) {
     TASK("exit") atexit(show), atexit(plain), plain();
     TASK("nested") solve(b);
     TASK("faulty") during_call = spoil, product("N", N, LD, 2, 3, c), solve(b);
+    TASK("qr") {
+        int info;
+        for (int i = 0; i < LD * N; i++) b[i] *= i % LD <= i / LD;
+        if (getenv("SPOIL")) during_call = spoil_first;
+        dgeqrf_(&(int){N}, &(int){N}, b, &(int){LD}, c, a, &(int){N}, &info);
+    }
     TASK("stuck") {
         /* Not a correct program: its columns all lie in one page, which stands for memory that does not
          * hold what is written to it. No factors can be stored there. */

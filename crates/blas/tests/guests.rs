@@ -21,7 +21,9 @@ impl Folder {
     fn compile(&self, source: &str, output: &str, more: &str) {
         let mut cc = Command::new("cc");
         cc.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(source)).current_dir(&self.0);
-        cc.args(["-std=gnu11", "-w", "-fPIC", "-pthread", "-o", output]).args(more.split(' ')).args(["-lm", "-ldl"]);
+        cc.args(["-std=gnu11", "-w", "-fPIC", "-pthread", "-o", output])
+            .args(more.split(' '))
+            .args(["-lm", "-ldl"]);
         assert!(cc.status().unwrap().success());
     }
 
@@ -34,9 +36,15 @@ impl Folder {
 
     /// What the program does under the preload, and the lines of its log.
     fn guarded(&self, line: &str, settings: &[(&str, &str)]) -> (Output, Vec<Value>) {
-        let (library, log) = (std::env::current_exe().unwrap().with_file_name("libabft_blas.so"), self.0.path().join("log"));
+        let (library, log) =
+            (std::env::current_exe().unwrap().with_file_name("libabft_blas.so"), self.0.path().join("log"));
         std::fs::write(&log, "").unwrap();
-        let output = self.command(line).env("LD_PRELOAD", library).env("ABFT_LOG", &log).envs(settings.to_vec()).output();
+        let output = self
+            .command(line)
+            .env("LD_PRELOAD", library)
+            .env("ABFT_LOG", &log)
+            .envs(settings.to_vec())
+            .output();
         let lines = std::fs::read_to_string(log).unwrap();
         (output.unwrap(), lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect())
     }
@@ -88,8 +96,17 @@ fn each_plugin_keeps_the_library_that_it_would_have_had() {
     folder.compile("guest.c", "b.so", "-shared -DPLUGIN ./two.so");
     folder.compile("guest.c", "early.so", "-shared -DPLUGIN -DEARLY ./two.so");
     let printed = |line: &str| folder.command(line).output().unwrap().stdout;
-    assert_ne!(printed("host l./a.so l./b.so"), printed("host g./a.so l./b.so"), "the two libraries must differ");
-    for plugins in ["l./a.so l./b.so l./a.so", "g./a.so l./b.so l./a.so", "c./a.so c./b.so c./a.so", "l./a.so g./b.so l./a.so"] {
+    assert_ne!(
+        printed("host l./a.so l./b.so"),
+        printed("host g./a.so l./b.so"),
+        "the two libraries must differ"
+    );
+    for plugins in [
+        "l./a.so l./b.so l./a.so",
+        "g./a.so l./b.so l./a.so",
+        "c./a.so c./b.so c./a.so",
+        "l./a.so g./b.so l./a.so",
+    ] {
         assert_eq!(folder.same(&format!("host {plugins}"), &[]), json!([3, 0]));
     }
     assert_eq!(folder.same("host l./early.so", &[]), json!([3, 0]));
@@ -101,25 +118,61 @@ fn faulty_calls_are_logged_and_dumped() {
     let folder = Folder::new();
     let (output, log) = folder.guarded("guest faulty", &[("ABFT_DUMP", "dumps")]);
     assert!(output.status.success() && log.iter().all(|line| line["program"] == "guest"));
-    assert_eq!(log[2]["routines"], json!({ "dgemm": { "checked": 1, "faults": 1 }, "dtrsm": { "checked": 1, "faults": 1 } }));
+    assert_eq!(
+        log[2]["routines"],
+        json!({ "dgemm": { "checked": 1, "faults": 1 }, "dtrsm": { "checked": 1, "faults": 1 } })
+    );
     assert!(log[..2].iter().all(|line| line["library"].as_str().unwrap().ends_with("/one.so")));
-    let files = |line: &Value| Vec::from_iter(line["dump"].as_array().unwrap().iter().map(|path| std::fs::read(path.as_str().unwrap()).unwrap()));
+    let files = |line: &Value| {
+        Vec::from_iter(
+            line["dump"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|path| std::fs::read(path.as_str().unwrap()).unwrap()),
+        )
+    };
     let (product, solve) = (files(&log[0]), files(&log[1]));
-    assert_eq!(product[3], br#"{"routine":"dgemm","options":"NN","scalars":[[2.0,0.0],[3.0,0.0]]}
-"#);
+    assert_eq!(
+        product[3],
+        br#"{"routine":"dgemm","options":"NN","scalars":[[2.0,0.0],[3.0,0.0]]}
+"#
+    );
     // B as it was before the solve overwrote it, and a triangle with its zeros filled in.
-    assert!(solve[1] == product[1] && solve[1].len() == 128 + 32 * 32 * 8 && solve[1][128..136] == (1.0 / 7.0_f64).to_le_bytes());
+    assert!(
+        solve[1] == product[1]
+            && solve[1].len() == 128 + 32 * 32 * 8
+            && solve[1][128..136] == (1.0 / 7.0_f64).to_le_bytes()
+    );
     assert!(solve[0][128 + 32 * 8..][..8] == [0; 8] && product[2][128..].iter().all(|&byte| byte == 0));
 }
 
 #[test]
+fn a_lasting_fault_of_an_inner_product_is_repaired_in_the_outer_routine() {
+    let folder = Folder::new();
+    let (output, log) = folder.guarded("guest qr", &[("SPOIL", "1")]);
+    assert_eq!(output.stdout, folder.command("guest qr").output().unwrap().stdout);
+    assert_eq!(
+        json!([log[0]["event"], log[1]["routines"]]),
+        json!(["fault", { "dgeqrf": { "checked": 1, "faults": 1 } }])
+    );
+}
+
+#[test]
 fn injected_faults_are_repaired_unless_that_is_turned_off() {
-    let (folder, inject) = (Folder::new(), [("ABFT_INJECT", "nan"), ("ABFT_SEED", "3"), ("ABFT_NO_REPAIR", "1")]);
+    let (folder, inject) =
+        (Folder::new(), [("ABFT_INJECT", "nan"), ("ABFT_SEED", "3"), ("ABFT_NO_REPAIR", "1")]);
     for line in ["guest nested", "guest interleaved"] {
         let plain = folder.command(line).output().unwrap().stdout;
         let [repaired, left, again] = [2, 3, 3].map(|count| folder.guarded(line, &inject[..count]));
-        assert!(repaired.0.stdout == plain && left.0.stdout != plain && left.0.stdout == again.0.stdout, "{line}");
-        assert_eq!(json!([repaired.1[0]["cause"], left.1[0]["repaired"], left.1[1]["injected"]]), json!(["transient", false, 1]));
+        assert!(
+            repaired.0.stdout == plain && left.0.stdout != plain && left.0.stdout == again.0.stdout,
+            "{line}"
+        );
+        assert_eq!(
+            json!([repaired.1[0]["cause"], left.1[0]["repaired"], left.1[1]["injected"]]),
+            json!(["transient", false, 1])
+        );
     }
 }
 

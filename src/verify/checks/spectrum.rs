@@ -48,7 +48,11 @@ pub fn hermitian_eigenpairs<T: Float>(
         misfit = misfit.and(Misfit::normwise::<T>(error, largest * probe.norm(), n)).and(orthogonality);
     }
     // Vectors for rough eigenvalues need not even be orthogonal.
-    if tolerance.is_some_and(|tolerance| tolerance > n as f64 * T::UNIT_ROUNDOFF * size) { misfit.loosened(f64::MAX) } else { misfit }
+    if tolerance.is_some_and(|tolerance| tolerance > n as f64 * T::UNIT_ROUNDOFF * size) {
+        misfit.loosened(f64::MAX)
+    } else {
+        misfit
+    }
 }
 
 /// Whether `values` are the singular values of `a`, and `a` is U·Σ·Vᴴ if `vectors` has U and Vᴴ.

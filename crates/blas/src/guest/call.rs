@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use abft::routines::{Core, Finding, Outcome};
 
 use super::binding::Real;
-use super::nesting;
+use super::nesting::{self, Inner};
 use crate::process::cores::{self, Pinned};
 use crate::process::frame::Frame;
 use crate::process::host::Host;
@@ -25,6 +25,8 @@ pub struct Call<'a> {
     pub(super) cpu: i32,
     /// What the routine left in the result register. Those translated from Fortran return an `int`.
     pub(super) returned: usize,
+    /// Whether it is checked only to repair an outer call.
+    pub(super) is_quiet: bool,
 }
 
 /// Whether any call has come in another mode than the default. Threads that the BLAS started then
@@ -45,15 +47,14 @@ impl<'a> Call<'a> {
         if !host.has_default_arithmetic() {
             HAS_SEEN_OTHER_MODE.store(true, Relaxed);
         }
-        Self { name, spelling, real, frame, host, cpu: -1, returned: 0 }
+        Self { name, spelling, real, frame, host, cpu: -1, returned: 0, is_quiet: false }
     }
 
     #[inline]
-    fn enter(&mut self, covers: bool) {
+    pub(super) fn enter(&mut self, inner: Inner) {
         let (Some(Real { address, .. }), frame) = (self.real, self.frame) else { return };
         // SAFETY: as `new` was promised.
-        self.returned =
-            nesting::within(address, covers, || self.host.lend(|| unsafe { frame.call(address) }));
+        self.returned = nesting::within(address, inner, || self.host.lend(|| unsafe { frame.call(address) }));
     }
 
     /// Runs the routine on a core, after `prepare`. False if there is no such core.
@@ -66,20 +67,21 @@ impl<'a> Call<'a> {
             _ => {}
         }
         prepare();
-        self.enter(true);
+        self.enter(Inner::Covered);
         true
     }
 
     /// Runs the routine unchecked, and counts that. What it calls in turn is checked, except that a
     /// CBLAS routine is the same call as the Fortran one beneath it.
     pub fn pass_on(&mut self) {
-        counts::add(self.name, Count::Unchecked, 1);
-        self.enter(self.spelling.interface == Interface::Cblas);
+        counts::add(self.name, Count::Unchecked, usize::from(!self.is_quiet));
+        let inner = if self.is_quiet { Inner::Mended } else { Inner::Checked };
+        self.enter(if self.spelling.interface == Interface::Cblas { Inner::Covered } else { inner });
     }
 
     /// Runs a query for the size of a work array. It computes nothing, so it is not counted.
     pub fn answer_query(&mut self) -> Option<Finding> {
-        self.enter(true);
+        self.enter(Inner::Covered);
         Some(Outcome::Clean.into())
     }
 

@@ -5,14 +5,24 @@
 
 use std::cell::Cell;
 
+/// What becomes of the calls that a real routine makes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Inner {
+    /// They are checked like the program's own.
+    Checked,
+    /// They are only passed on, since the outer check covers them.
+    Covered,
+    /// They are checked to repair the outer call, which alone is counted and logged.
+    Mended,
+}
+
 /// A real routine that this thread has entered.
 #[derive(Clone, Copy)]
 pub struct Outer {
     token_at: usize,
     /// Its address.
     pub routine: usize,
-    /// Whether the calls that it makes need no check of their own.
-    covers: bool,
+    inner: Inner,
 }
 
 thread_local!(static OUTER: Cell<Option<Outer>> = const { Cell::new(None) });
@@ -31,9 +41,10 @@ pub fn outer() -> Option<Outer> {
 
 impl Outer {
     #[inline]
-    pub fn covers_this_call(self) -> bool {
+    pub fn inner(self) -> Inner {
         // SAFETY: the word is a little way up this thread's stack.
-        self.covers && unsafe { (self.token_at as *const usize).read_volatile() } == self.token_at ^ TOKEN
+        let is_live = unsafe { (self.token_at as *const usize).read_volatile() } == self.token_at ^ TOKEN;
+        if is_live { self.inner } else { Inner::Checked }
     }
 }
 
@@ -48,12 +59,13 @@ impl Drop for Restore {
 /// Runs `work`, which calls `routine`. A call that got this far is covered by no other, so a mark
 /// that says otherwise is stale, and is dropped.
 #[inline]
-pub fn within<R>(routine: usize, covers: bool, work: impl FnOnce() -> R) -> R {
+pub fn within<R>(routine: usize, inner: Inner, work: impl FnOnce() -> R) -> R {
     let mut token = 0_usize;
     let token_at = (&raw mut token).expose_provenance();
-    // SAFETY: it is a local variable. The write is volatile, since only `covers_this_call` reads it.
+    // SAFETY: it is a local variable. The write is volatile, since only `Outer::inner` reads it.
     unsafe { (&raw mut token).write_volatile(token_at ^ TOKEN) };
-    let _restore =
-        Restore(OUTER.replace(Some(Outer { token_at, routine, covers })).filter(|outer| !outer.covers));
+    let _restore = Restore(
+        OUTER.replace(Some(Outer { token_at, routine, inner })).filter(|outer| outer.inner != Inner::Covered),
+    );
     work()
 }

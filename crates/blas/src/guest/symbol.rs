@@ -5,7 +5,7 @@ use abft::routines::{Finding, Outcome};
 use super::arguments::Arguments;
 use super::binding::{Binding, Bindings};
 use super::call::Call;
-use super::nesting;
+use super::nesting::{self, Inner, Outer};
 use crate::process::frame::{self, Frame, Registers};
 use crate::process::host::Host;
 use crate::records::names::{Name, Spelling};
@@ -64,7 +64,8 @@ impl Symbol {
             unsafe { self.substitute.unwrap_or(Self::give_up)(self, binding, frame, host) };
             return 0;
         };
-        if binding.from_library && outer.is_some_and(nesting::Outer::covers_this_call) {
+        let role = outer.filter(|_| binding.from_library).map_or(Inner::Checked, Outer::inner);
+        if role == Inner::Covered {
             // SAFETY: as the caller promises.
             return host.lend(|| unsafe { frame.call(real.address) });
         }
@@ -75,6 +76,7 @@ impl Symbol {
                 Arguments::new(frame, real.interface, real.is_wide),
             )
         };
+        call.is_quiet = role == Inner::Mended;
         let arguments = arguments.filter(|_| !settings::get().skipped[self.name.0]);
         match arguments.and_then(|mut arguments| (self.description)(&mut arguments, &mut call)) {
             None => call.pass_on(),

@@ -155,13 +155,9 @@ impl<'a> Object<'a> {
         self.dynamic.iter().filter(|entry| entry[0] == NEEDED).map(|entry| self.string(entry[1]))
     }
 
-    /// Whether this is the library that another one needs under `name`.
-    pub fn answers_to(&self, name: &[u8]) -> bool {
-        fn file(path: &[u8]) -> Option<&[u8]> {
-            path.rsplit(|&byte| byte == b'/').next()
-        }
-        self.value(SONAME).is_some_and(|offset| self.string(offset) == name)
-            || file(self.path.to_bytes()) == file(name)
+    /// The names under which another library may need this one: its own, and that of its file.
+    pub fn names(&self) -> impl Iterator<Item = &'a [u8]> {
+        self.value(SONAME).map(|offset| self.string(offset)).into_iter().chain([self.path.to_bytes()])
     }
 
     /// The address of its own definition of a symbol, in the default version.

@@ -4,6 +4,8 @@
 //! opened with `RTLD_GLOBAL`. Then it looks in the library whose `dlopen` brought the caller in, and
 //! in what that needs.
 
+use std::collections::BTreeMap;
+
 use super::elf::{DEBUG, Object};
 
 /// The objects of the process. All numbers are places in that list.
@@ -21,7 +23,16 @@ const RECORD_WORDS: usize = 112;
 
 impl<'a> Scopes<'a> {
     pub fn new(objects: &'a [Object<'a>]) -> Self {
-        let named = |name| objects.iter().position(|object| object.answers_to(name));
+        let file = |path: &'a [u8]| path.rsplit(|&byte| byte == b'/').next();
+        // A name means the first object that has it.
+        let names = objects
+            .iter()
+            .enumerate()
+            .rev()
+            .flat_map(|(place, object)| object.names().map(move |name| (file(name), place)));
+        let mut places = BTreeMap::new();
+        places.extend(names);
+        let named = |name| places.get(&file(name)).copied();
         let needs = objects.iter().map(|object| object.needed().filter_map(named).collect()).collect();
         let mut scopes = Self { objects, ourselves: 0, initial: 0, needs, global: Vec::new() };
         scopes.ourselves = scopes.holder(Self::new as *const () as usize).unwrap_or(0);

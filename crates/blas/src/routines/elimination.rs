@@ -5,7 +5,7 @@ use abft::routines::{self as check, Factor, Finding, Library, Misfit, Structure,
 
 use super::products::Triangular;
 use super::unless_refused;
-use crate::guest::{Arguments, Array, Call, Integers, Op, Operands, Scalar};
+use crate::guest::{Arguments, Array, Call, Check, Integers, Op, Operands, OwnCode, Scalar};
 
 /// Our own code starts no threads.
 const OWN: Library = Library::Faer(1);
@@ -115,8 +115,8 @@ fn factorization<T: Scalar>(
     call: &mut Call<'_>,
     (a, factor, b): (Array<T>, Array<T>, Option<Array<T>>),
     integers: &[Integers],
-    check: &dyn Fn(&[Factor<'_, T>]) -> Option<Misfit>,
-    own_code: &dyn Fn(&[Factor<'_, T>]) -> Option<()>,
+    check: Check<'_, T>,
+    own_code: OwnCode<'_, T>,
 ) -> Option<Finding> {
     let (m, n) = a.view().shape();
     let (updates, results) =

@@ -1,0 +1,50 @@
+//! Copies of a call's arrays, to check against and to run again from.
+
+use std::cell::Cell;
+
+use super::region::Region;
+
+/// Copies of some regions.
+#[derive(Default)]
+pub struct Saved {
+    words: Vec<u64>,
+    /// Each region and its copy.
+    pub pairs: Vec<(Region, Region)>,
+}
+
+thread_local!(static SPARE: Cell<Saved> = const { Cell::new(Saved { words: Vec::new(), pairs: Vec::new() }) });
+
+/// A thread keeps up to this much for its next call, since fresh pages cost more than the copy.
+pub const KEPT_BYTES: usize = 256 << 20;
+
+impl Saved {
+    /// The memory that this thread has kept, if any.
+    pub fn spare() -> Self {
+        SPARE.try_with(Cell::take).unwrap_or_default()
+    }
+
+    /// Keeps the memory for the next call, unless there is none or too much.
+    #[inline]
+    pub fn keep_spare(self) {
+        if (1..=KEPT_BYTES / size_of::<u64>()).contains(&self.words.len()) {
+            let _ = SPARE.try_with(|spare| spare.set(self));
+        }
+    }
+
+    /// Replaces what it holds. False if memory is short.
+    pub fn save(&mut self, regions: impl Iterator<Item = Region> + Clone) -> bool {
+        let words = regions.clone().map(|region| region.words()).sum();
+        if words > self.words.len() {
+            self.words = Vec::new();
+            self.words = bytemuck::allocation::try_zeroed_vec(words).unwrap_or_default();
+        }
+        self.pairs.clear();
+        let Some(mut room) = self.words.get_mut(..words) else { return false };
+        self.pairs.extend(regions.map(|region| (region, region.save(&mut room))));
+        true
+    }
+
+    pub fn put_back(&self) {
+        self.pairs.iter().for_each(|(region, copy)| region.copy_from(copy));
+    }
+}
