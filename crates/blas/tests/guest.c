@@ -12,6 +12,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#ifndef HOST
 void dgemm_(), dtrsm_(), dgetrf_(), dgeqrf_();
 extern void (*during_call)(double *c);
 
@@ -39,6 +40,7 @@ static void show(void) {
     for (size_t i = 0; i < sizeof c; i++) digest = digest * 131 + ((unsigned char *)c)[i] + 7 * ((unsigned char *)b)[i];
     printf("%lx, flags %x, errno %d, rounding %d\n", digest, flags, error, fegetround());
 }
+#endif
 
 #ifdef PLUGIN
 void work(void) { fill(1, 1), plain(), feclearexcept(FE_ALL_EXCEPT), errno = 0, show(); }
