@@ -75,8 +75,15 @@ impl<'a> Table<'a> {
              it; fill it in (nan if there is no value) or leave the column out",
             filled + 1
         );
-        if filled < self.width && header.is_none() {
+        let ends_in_blank = |line: &Line<'_>| delimiter.is_none() && line.text.ends_with(' ');
+        if filled < self.width && (header.is_none() || is_short) {
             self.warnings.push(format!("column {} is empty in every line, and is left out", filled + 1));
+        } else if is_short
+            && !header.iter().any(ends_in_blank)
+            && self.rows.iter().all(ends_in_blank)
+            && starts_with_index()
+        {
+            self.warnings.push("the first column is read as data, but may be an index if the blank that ends each row is an empty cell".to_owned());
         }
         self.cols = filled;
         self.labels = usize::from(header.map_or(Ok(false), |header| self.has_labels(header, is_declared))?);
@@ -104,6 +111,11 @@ impl<'a> Table<'a> {
         let is_prose = names.first().text.contains([' ', ':']);
         let has_fractions = || firsts().any(|name| name.parse::<f64>().is_ok_and(|x| x.fract() != 0.0));
         if may_be_title && (is_prose || has_fractions()) && firsts().any(starts_like_number) {
+            if !is_prose {
+                self.warnings.push(format!(
+                    "line {number} is taken for a title; pass --header if it is a header above row names"
+                ));
+            }
             return Ok(false);
         }
         ensure!(
