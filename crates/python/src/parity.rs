@@ -44,10 +44,14 @@ pub fn decode<'py>(
     lost: Vec<usize>,
     inner: usize,
     tolerance: Option<f64>,
+    keep_undecodable: bool,
 ) -> PyResult<(Bound<'py, PyAny>, Vec<Repair>, Vec<usize>)> {
     let tolerance = tolerance.map_or(Tolerance::Inner(inner), Tolerance::Absolute);
     with_type_of!(encoded, T => {
-        let decoded = with_copy::<T, _>(encoded, |matrix| encoded::decode(&matrix, correct, &lost, tolerance))?;
+        let decoded = with_copy::<T, _>(encoded, |matrix| {
+            let decoded = encoded::decode(&matrix, correct, &lost, tolerance)?;
+            if keep_undecodable { decoded.keep_undecodable(&matrix) } else { Ok(decoded) }
+        })?;
         let repairs = decoded.faults.iter().map(|fault| {
             (fault.row, fault.col, number(fault.found), number(fault.restored), fault.error_estimate)
         });

@@ -23,6 +23,7 @@ def test_too_much_damage_is_named(rng):
     encoded[:5] = np.nan
     decoded = abft.decode(encoded, 1)
     assert (decoded.status, decoded.undecodable_columns, decoded.data.shape) == ("faulty", [0], (20,))
+    np.testing.assert_array_equal(abft.decode(encoded, 1, keep_undecodable=True).data, encoded[:20])
     with pytest.raises(ValueError, match="NaN"):
         abft.encode(encoded)
 

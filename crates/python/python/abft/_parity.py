@@ -67,6 +67,7 @@ def decode(
     lost: Iterable[int] = (),
     inner: int | None = None,
     tolerance: float | None = None,
+    keep_undecodable: bool = False,
 ) -> Decoded:
     """Repairs an encoded matrix, or a product of one, from its own parity.
 
@@ -77,11 +78,14 @@ def decode(
         inner: The inner dimension of the product, which sets the level of rounding noise. By
             default it is the number of rows.
         tolerance: The error that each entry may have without any fault, in place of that estimate.
+        keep_undecodable: Leave an undecodable column as it came, in place of NaN.
     """
     encoded = np.asarray(encoded)
     matrix = _columns(encoded)
     inner = len(matrix) if inner is None else inner
-    entries, repairs, undecodable = _native.decode(matrix, correct, list(lost), inner, tolerance)
+    entries, repairs, undecodable = _native.decode(
+        matrix, correct, list(lost), inner, tolerance, keep_undecodable
+    )
     is_real = entries.dtype.kind == "f"
     faults = [
         Repair(row, col, found.real if is_real else found, right.real if is_real else right, estimate)
