@@ -4,9 +4,10 @@ use nalgebra::DMatrix;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::{Pattern, Random, random};
+use super::faults::Pattern;
+use super::seeds::{Random, random};
 use crate::Error;
-use crate::code::{Code, Condition};
+use crate::code::{Basis, Code, Condition};
 
 /// The condition numbers of a checksum matrix H = (G | F) and of patterns of its columns.
 ///
@@ -63,6 +64,37 @@ impl Conditioning {
         ))
     }
 
+    /// Studies a code for each length and number of checks in `sizes`, with half as many errors as
+    /// checks. `knots` gives the knots for each size. `examples/own_knots.rs` uses it.
+    ///
+    /// # Errors
+    /// As [`Code::new`], and [`Error::Invalid`] if `knots` gives another number than the length.
+    pub fn sweep(
+        basis: &Basis<f64>,
+        knots: impl Fn(usize, usize) -> Vec<f64>,
+        sizes: impl IntoIterator<Item = (usize, usize)>,
+        seed: u64,
+    ) -> Result<Vec<Self>, Error> {
+        let study = |(length, checks)| {
+            let points = knots(length, checks);
+            Error::expect_length("list of knots", points.len(), length)?;
+            Self::of(&Code::new(basis.clone(), points, checks)?, (checks / 2).max(1), seed)
+        };
+        sizes.into_iter().map(study).collect()
+    }
+
+    /// Studies any checksum matrix, with a row for each check and a column for each position.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless its entries are finite and 1 ≤ `errors` ≤ rows ≤ columns.
+    pub fn of_matrix(checksums: &DMatrix<f64>, errors: usize, seed: u64) -> Result<Self, Error> {
+        check_sizes(checksums.ncols(), checksums.nrows(), errors)?;
+        if !checksums.iter().all(|weight| weight.is_finite()) {
+            return Err(Error::invalid("checksum matrix", "it has entries that are NaN or infinite"));
+        }
+        Ok(Self::without_knots(checksums, errors, &mut random(seed, 0)))
+    }
+
     /// The yardstick: a typical code with independent Gaussian weights. It is about as well
     /// conditioned as a real code can be, but has no fast decoder.
     ///
@@ -76,8 +108,13 @@ impl Conditioning {
         squares.sort_by(|x, y| x.0.value().total_cmp(&y.0.value()));
         let (mut h, f) = (draw(length), squares.swap_remove(DRAWS / 2).1);
         h.columns_mut(length - checks, checks).copy_from(&f);
-        let parity = f.lu().solve(&h.columns(0, length - checks));
-        Ok(Self::study(&h, parity, &Vec::from_iter(0..length), errors, &mut random))
+        Ok(Self::without_knots(&h, errors, &mut random))
+    }
+
+    fn without_knots(h: &DMatrix<f64>, errors: usize, random: &mut Random) -> Self {
+        let (checks, length) = h.shape();
+        let parity = h.columns(length - checks, checks).lu().solve(&h.columns(0, length - checks));
+        Self::study(h, parity, &Vec::from_iter(0..length), errors, random)
     }
 
     fn study(

@@ -4,12 +4,15 @@ use std::ops::Range;
 
 use rand::RngExt;
 
-use super::faults::differing_bits;
-use super::{FaultModel, Pattern, Random, random};
+use super::damage::differing_bits;
+use super::faults::FaultModel;
+use super::seeds::{Random, random};
 use crate::field::{Float, norm};
 use crate::{Engine, Job, Site};
 
 /// Wraps an engine and strikes each of its products with seeded faults.
+///
+/// It may be asked again if its engine may. Only [lasting](FaultModel::sticky) faults strike then.
 ///
 /// ```
 /// use abft::study::{Damage, FaultModel, Injector, Pattern};
@@ -34,7 +37,18 @@ pub struct Injector<E> {
     /// Each model, and whether it has yet to strike the current product.
     models: Vec<(FaultModel, bool)>,
     struck: Vec<(usize, usize)>,
-    highest_bit: Option<u32>,
+    trace: Trace,
+}
+
+/// What the faults did to the last product, for a campaign.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Trace {
+    /// The bits that changed in any result or partial sum.
+    pub bits: u64,
+    /// The number of each model that struck C, and its first entry.
+    pub first_entries: Vec<(usize, (usize, usize))>,
+    /// Whether a checksum or a recomputed value was changed.
+    pub disturbed: bool,
 }
 
 /// The terms in a skipped or doubled block.
@@ -49,7 +63,7 @@ impl<E> Injector<E> {
             random: random(seed, 0),
             models: Vec::new(),
             struck: Vec::new(),
-            highest_bit: None,
+            trace: Trace::default(),
         }
     }
 
@@ -60,31 +74,31 @@ impl<E> Injector<E> {
         self
     }
 
-    /// Row and column of each entry of C that was struck in the last product, by column.
+    /// Row and column of each entry of C that was struck in the last product, by column. Asking
+    /// the engine again does not start a new product.
     pub fn struck(&self) -> &[(usize, usize)] {
         &self.struck
     }
 
-    /// The highest bit that changed in any value struck in the last product.
-    pub(super) fn highest_bit(&self) -> Option<u32> {
-        self.highest_bit
+    pub(super) fn trace(&self) -> &Trace {
+        &self.trace
     }
 
-    /// From now on only sticky faults strike, where they did before.
-    pub(super) fn keep_only_sticky(&mut self) {
-        let transient = self.models.iter_mut().filter(|(model, _)| !model.sticky);
-        transient.for_each(|(model, _)| model.pattern = Pattern::Scattered(0));
-    }
-
-    /// Calls `strike` for each model that is due at one of the `sites`, with its random numbers.
-    fn for_each_due(&mut self, sites: &[Site], mut strike: impl FnMut(&FaultModel, &mut Random)) {
-        for ((model, due), index) in
-            self.models.iter_mut().zip(1..).filter(|((model, _), _)| sites.contains(&model.site))
+    /// Calls `strike` for each model that is due at one of the `sites`, with its number and its
+    /// random numbers. On a `repeat` only lasting faults are due.
+    fn for_each_due(
+        &mut self,
+        sites: &[Site],
+        repeat: bool,
+        mut strike: impl FnMut(usize, &FaultModel, &mut Random),
+    ) {
+        for (index, (model, due)) in
+            self.models.iter_mut().enumerate().filter(|(_, (model, _))| sites.contains(&model.site))
         {
             if model.sticky {
-                strike(model, &mut random(self.seed, index));
-            } else if std::mem::take(due) {
-                strike(model, &mut self.random);
+                strike(index, model, &mut random(self.seed, index as u64 + 1));
+            } else if !repeat && std::mem::take(due) {
+                strike(index, model, &mut self.random);
             }
         }
     }
@@ -93,13 +107,15 @@ impl<E> Injector<E> {
 impl<T: Float, E: Engine<T>> Engine<T> for Injector<E> {
     fn multiply(&mut self, job: &mut Job<'_, T>) {
         self.engine.multiply(job);
-        self.models.iter_mut().for_each(|(_, due)| *due = true);
+        self.models.iter_mut().for_each(|(_, due)| *due |= !job.repeat);
         let (alpha, a, b, mut struck) = (job.alpha, job.a, job.b, Vec::new());
-        let (k, mut changed) = (a.shape().1, 0);
-        self.for_each_due(&[Site::Result, Site::PartialSum], |model, random| {
+        let (k, mut trace) = (a.shape().1, Trace::default());
+        self.for_each_due(&[Site::Result, Site::PartialSum], job.repeat, |index, model, random| {
             let cut = random.random_range(0..k);
             let block = cut - cut % BLOCK..k.min(cut - cut % BLOCK + BLOCK);
-            for (row, col) in model.pattern.draw(job.c.shape(), random) {
+            let entries = model.draw(job.c.shape(), random);
+            trace.first_entries.extend(entries.first().map(|&at| (index, at)));
+            for (row, col) in entries {
                 let sum = |terms: Range<usize>| {
                     alpha * terms.fold(T::zero(), |sum, l| sum + a.get(row, l) * b.get(l, col))
                 };
@@ -110,17 +126,27 @@ impl<T: Float, E: Engine<T>> Engine<T> for Injector<E> {
                 let before = pending.map_or(*entry, |pending| *entry - pending);
                 let after = model.damage.0.apply(before, scale, || sum(block.clone()), random);
                 *entry = pending.map_or(after, |pending| after + pending);
-                changed |= differing_bits(before, after);
+                trace.bits |= differing_bits(before, after);
                 struck.push((row, col));
             }
         });
-        struck.sort_unstable_by_key(|&(row, col)| (col, row));
-        struck.dedup();
-        (self.struck, self.highest_bit) = (struck, changed.checked_ilog2());
+        if !job.repeat {
+            struck.sort_unstable_by_key(|&(row, col)| (col, row));
+            struck.dedup();
+            (self.struck, self.trace) = (struck, trace);
+        }
     }
 
     fn accepts_tiles(&self) -> bool {
         false
+    }
+
+    fn is_repeatable(&self) -> bool {
+        self.engine.is_repeatable()
+    }
+
+    fn keeps_default_mode(&self) -> bool {
+        self.engine.keeps_default_mode()
     }
 
     fn disturb(&mut self, site: Site, values: &mut [T]) {
@@ -128,11 +154,14 @@ impl<T: Float, E: Engine<T>> Engine<T> for Injector<E> {
         if values.is_empty() {
             return;
         }
-        self.for_each_due(&[site], |model, random| {
-            for (index, _) in model.pattern.draw((values.len(), 1), random) {
+        let mut bits = 0;
+        self.for_each_due(&[site], false, |_, model, random| {
+            for (index, _) in model.draw((values.len(), 1), random) {
                 let value = values[index];
                 values[index] = model.damage.0.apply(value, || value.magnitude(), || value, random);
+                bits |= differing_bits(value, values[index]);
             }
         });
+        self.trace.disturbed |= bits != 0;
     }
 }

@@ -5,7 +5,8 @@ use std::str::FromStr;
 
 use rand_distr::StandardNormal;
 
-use super::faults::{Damage, FaultModel, Pattern};
+use super::damage::{Damage, layout};
+use super::faults::{FaultModel, Pattern};
 use crate::Error;
 use crate::field::Float;
 
@@ -122,7 +123,7 @@ impl FaultKind {
             Self::Nan => (one, Damage::nan()),
             Self::Inf => (one, Damage::infinity()),
             Self::Burst => (Pattern::Burst(2), flip),
-            Self::Lane => (Pattern::Lane((VECTOR_BITS / super::faults::layout::<T>().0) as usize), flip),
+            Self::Lane => (Pattern::Lane((VECTOR_BITS / layout::<T>().0) as usize), flip),
             Self::Tile => (MICRO_TILE, flip),
             Self::SkippedBlock => (MICRO_TILE, Damage::skipped_block()),
             Self::DoubledBlock => (MICRO_TILE, Damage::doubled_block()),
@@ -144,9 +145,15 @@ impl FromStr for FaultKind {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        Self::ALL.iter().copied().find(|kind| kind.name() == name).ok_or_else(|| {
-            let names = Vec::from_iter(Self::ALL.iter().map(|kind| kind.name())).join(", ");
-            Error::invalid("kind of fault", format!("{name:?} is none of {names}"))
-        })
+        by_name("kind of fault", name, Self::ALL)
     }
+}
+
+/// The one of `all` that prints as `name`.
+pub(super) fn by_name<K: Copy + fmt::Display>(what: &'static str, name: &str, all: &[K]) -> Result<K, Error> {
+    let names = Vec::from_iter(all.iter().map(K::to_string));
+    let position = names.iter().position(|known| known == name);
+    position
+        .map(|i| all[i])
+        .ok_or_else(|| Error::invalid(what, format!("{name:?} is none of {}", names.join(", "))))
 }

@@ -4,7 +4,9 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
-use super::{Pattern, Rate, random};
+use super::faults::Pattern;
+use super::rate::Rate;
+use super::seeds::random;
 use crate::Error;
 use crate::code::Code;
 use crate::decode::{Locator, Syndromes};

@@ -1,29 +1,42 @@
 //! Fault-injection campaigns: many seeded trials, with the same faults for every scheme.
 
-mod problem;
+mod column_code;
+mod data;
+mod machine;
+mod reference;
 mod results;
+mod routine;
 mod row_column;
 mod scheme;
 mod trial;
 
 use std::sync::Arc;
 
+pub use data::Data;
+pub use machine::{Machine, Response};
 use nalgebra::DMatrix;
-use problem::Problem;
-pub use problem::{Data, relative_floor};
 use rand::RngExt;
 use rayon::prelude::*;
-pub use results::{Outcome, Rate, Results, SizeBin, Trial};
+use reference::Reference;
+pub use reference::{passing_floor, relative_floor};
+use results::Record;
+pub use results::{Outcome, Place, Results, SizeBin, Strike, Trial};
+pub use routine::Routine;
+use routine::System;
 pub use scheme::Scheme;
+use scheme::{Own, Prepared};
+use trial::Kind;
 
-use super::{FaultModel, random};
+use super::faults::FaultModel;
+use super::seeds::random;
+use crate::code::Code;
 use crate::field::Float;
-use crate::{Element, Error};
+use crate::{Element, Error, Site, linalg};
 
 /// An experiment that strikes products with faults and judges what each [`Scheme`] makes of them.
 ///
-/// The reference is the product without faults, with the floor of each entry computed from the
-/// norms of its row and column. The same seed gives the same results on any number of threads.
+/// The reference is the product without faults, with the floor of each entry computed from its
+/// row and column. The same seed gives the same results on any number of threads.
 ///
 /// ```
 /// use abft::study::{Campaign, Damage, Data, FaultModel, Outcome, Pattern, Scheme};
@@ -39,7 +52,9 @@ use crate::{Element, Error};
 #[derive(Clone, Debug)]
 pub struct Campaign<T> {
     source: Source<T>,
-    kinds: Vec<Vec<FaultModel>>,
+    inner: Option<usize>,
+    kinds: Vec<Kind>,
+    own: Vec<Own<T>>,
     trials: usize,
     seed: u64,
     correct: usize,
@@ -53,12 +68,13 @@ enum Source<T> {
 
 /// Every trial is kept in memory.
 const MOST_TRIALS: usize = 10_000_000;
-/// Above this order a product costs far more than a trial, so several trials with faults share one.
-const SHARED_ABOVE: usize = 256;
+const MOST_LISTED: usize = 1000;
+/// Above this many terms a product costs far more than a trial, so several trials with faults share one.
+const SHARED_ABOVE: usize = 256 * 256 * 256;
 const SHARING: usize = 16;
 
 impl<T: Float + Element> Campaign<T> {
-    /// 1000 trials without faults on random square matrices of this order.
+    /// 1000 trials without faults on random factors whose product has this order.
     pub fn random(order: usize, data: Data) -> Self {
         Self::new(Source::Random(order, data))
     }
@@ -69,14 +85,52 @@ impl<T: Float + Element> Campaign<T> {
     }
 
     fn new(source: Source<T>) -> Self {
-        Self { source, kinds: Vec::new(), trials: 1000, seed: 0, correct: 2 }
+        Self { source, inner: None, kinds: Vec::new(), own: Vec::new(), trials: 1000, seed: 0, correct: 2 }
     }
 
     /// Adds a kind of trial, in which all these faults strike. Trials take the kinds in turn.
     #[must_use]
     pub fn kind(mut self, faults: impl IntoIterator<Item = FaultModel>) -> Self {
-        self.kinds.push(faults.into_iter().collect());
+        self.kinds.push(Kind { faults: faults.into_iter().collect(), in_inputs: false });
         self
+    }
+
+    /// As [`kind`](Self::kind), but each fault strikes A or B before any scheme sees them. Only
+    /// [`Scheme::Sealed`] knows what they were.
+    #[must_use]
+    pub fn input_kind(mut self, faults: impl IntoIterator<Item = FaultModel>) -> Self {
+        self.kinds.push(Kind { faults: faults.into_iter().collect(), in_inputs: true });
+        self
+    }
+
+    /// Adds a scheme of your own, whose results follow those of the listed schemes. In each trial
+    /// `respond` multiplies on the faulty machine. `examples/own_scheme.rs` uses it.
+    #[must_use]
+    pub fn scheme(
+        mut self,
+        name: &str,
+        respond: impl Fn(&mut Machine<'_, T>) -> Response<T> + Send + Sync + 'static,
+    ) -> Self {
+        self.own.push(Own { name: name.into(), respond: Arc::new(move |machine| Ok(respond(machine))) });
+        self
+    }
+
+    /// Adds, in the same way, column checksums with your own knots and basis. `code` has a knot for
+    /// each row of C. The scheme recomputes the entries that the decoder points to, and refuses the
+    /// product if that does not mend it. `examples/own_knots.rs` uses it.
+    #[must_use]
+    pub fn code(mut self, name: &str, code: Code<f64>) -> Self {
+        self.own.push(Own {
+            name: name.into(),
+            respond: Arc::new(move |machine| column_code::respond(&code, machine)),
+        });
+        self
+    }
+
+    /// The columns of a random A and the rows of a random B, in place of [the default](Data::default_inner).
+    #[must_use]
+    pub fn inner(self, inner: usize) -> Self {
+        Self { inner: Some(inner), ..self }
     }
 
     /// The number of trials, from 1 to 10⁷.
@@ -111,47 +165,112 @@ impl<T: Float + Element> Campaign<T> {
     /// # Errors
     /// As [`run`](Self::run).
     pub fn run_with(&self, schemes: &[Scheme], progress: impl Fn() + Sync) -> Result<Vec<Results>, Error> {
+        let prepare = |a, b| {
+            let reference = Reference::new(a, b)?;
+            let listed = schemes.iter().map(|&scheme| Prepared::new(scheme, &reference.factors));
+            let all = listed.chain(self.own.iter().cloned().map(Prepared::Own).map(Ok));
+            Ok((all.collect::<Result<Vec<_>, Error>>()?, reference))
+        };
+        self.each_trial(schemes, Data::default_inner, prepare, |(prepared, reference), kind, seed| {
+            trial::run(reference, prepared, kind, seed, self.correct).inspect(|_| progress())
+        })
+    }
+
+    /// As [`run_with`](Self::run_with), but strikes the result of a solve or a factorization of A.
+    /// Only a solve uses B. Sizes of errors and the [floor](Routine::floor) are backward errors. A
+    /// wrong result that is named as a doubt counts as refused.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run) and as the routine. [`Error::Invalid`] for any scheme but `Abft`, `None`
+    /// and `Twice`, and for faults anywhere but in the result.
+    pub fn run_routine(
+        &self,
+        routine: Routine,
+        schemes: &[Scheme],
+        progress: impl Fn() + Sync,
+    ) -> Result<Vec<Results>, Error>
+    where
+        T: linalg::Scalar,
+    {
+        let is_general = |scheme: &Scheme| matches!(scheme, Scheme::Abft | Scheme::None | Scheme::Twice);
+        if !self.own.is_empty() || !schemes.iter().all(is_general) {
+            return Err(Error::invalid(
+                "scheme",
+                format!("{routine} has only the schemes abft, none and twice"),
+            ));
+        }
+        if self
+            .kinds
+            .iter()
+            .any(|kind| kind.in_inputs || kind.faults.iter().any(|model| model.site != Site::Result))
+        {
+            return Err(Error::invalid("site", format!("faults can strike only the result of {routine}")));
+        }
+        let prepare = |a, b| match (routine, &self.source) {
+            (Routine::Cholesky, Source::Random(..)) => {
+                System::new(routine, routine::positive_definite(a)?, b)
+            }
+            _ => System::new(routine, a, b),
+        };
+        self.each_trial(
+            schemes,
+            |_, order| order,
+            prepare,
+            |system, kind, seed| system.trial(schemes, &kind.faults, seed).inspect(|_| progress()),
+        )
+    }
+
+    /// Runs every `trial`, on what `prepare` makes of its two matrices.
+    fn each_trial<P: Sync>(
+        &self,
+        schemes: &[Scheme],
+        default_inner: fn(Data, usize) -> usize,
+        prepare: impl Fn(DMatrix<T>, DMatrix<T>) -> Result<P, Error> + Sync,
+        trial: impl Fn(&P, &Kind, u64) -> Result<Record, Error> + Sync,
+    ) -> Result<Vec<Results>, Error> {
         if !(1..=MOST_TRIALS).contains(&self.trials) {
             return Err(Error::invalid(
                 "trials",
                 format!("{} is not between 1 and {MOST_TRIALS}", self.trials),
             ));
         }
-        let (sharing, given) = match &self.source {
-            Source::Random(order, _)
-                if *order > SHARED_ABOVE && self.kinds.iter().any(|kind| !kind.is_empty()) =>
-            {
-                (SHARING, None)
+        let no_faults = Kind::default();
+        let run = |prepared: &P, index: usize| {
+            let kind = self.kinds.get(index % self.kinds.len().max(1)).unwrap_or(&no_faults);
+            let (mut strikes, trials) =
+                trial(prepared, kind, random(self.seed, 2 * index as u64 + 1).random())?;
+            strikes.truncate(MOST_LISTED);
+            strikes.shrink_to_fit();
+            Ok((strikes, trials))
+        };
+        let records: Vec<Record> = match &self.source {
+            Source::Given(a, b) => {
+                let prepared = prepare(a.clone(), b.clone())?;
+                (0..self.trials)
+                    .into_par_iter()
+                    .map(|index| run(&prepared, index))
+                    .collect::<Result<_, Error>>()?
             }
-            Source::Random(..) => (1, None),
-            Source::Given(..) => (1, Some(self.problem(0, schemes)?)),
-        };
-        let block = |block: usize| {
-            let problem = given.clone().map_or_else(|| self.problem(block, schemes), Ok)?;
-            let mut trials = Vec::new();
-            for index in block * sharing..self.trials.min((block + 1) * sharing) {
-                let faults = self.kinds.get(index % self.kinds.len().max(1)).map_or(&[][..], Vec::as_slice);
-                let seed = random(self.seed, 2 * index as u64 + 1).random();
-                trials.extend(trial::run(&problem, faults, seed, self.correct)?);
-                progress();
+            &Source::Random(order, data) => {
+                let inner = self.inner.unwrap_or(default_inner(data, order));
+                let is_large = order.saturating_mul(order).saturating_mul(inner) > SHARED_ABOVE;
+                let sharing = if is_large && self.kinds.iter().any(|kind| !kind.faults.is_empty()) {
+                    SHARING
+                } else {
+                    1
+                };
+                let block = |block: usize| {
+                    let (a, b) = data.factors(order, inner, &mut random(self.seed, 2 * block as u64))?;
+                    let prepared = prepare(a, b)?;
+                    (block * sharing..self.trials.min((block + 1) * sharing))
+                        .map(|index| run(&prepared, index))
+                        .collect()
+                };
+                let blocks = (0..self.trials.div_ceil(sharing)).into_par_iter().map(block);
+                blocks.collect::<Result<Vec<Vec<Record>>, Error>>()?.into_iter().flatten().collect()
             }
-            Ok(trials)
         };
-        let blocks: Vec<Vec<Trial>> =
-            (0..self.trials.div_ceil(sharing)).into_par_iter().map(block).collect::<Result<_, Error>>()?;
-        let of = |position| blocks.iter().flatten().skip(position).step_by(schemes.len()).copied().collect();
-        Ok(schemes
-            .iter()
-            .enumerate()
-            .map(|(position, &scheme)| Results { scheme, trials: of(position) })
-            .collect())
-    }
-
-    fn problem(&self, block: usize, schemes: &[Scheme]) -> Result<Arc<Problem<T>>, Error> {
-        let (a, b) = match &self.source {
-            Source::Random(order, data) => data.factors(*order, &mut random(self.seed, 2 * block as u64))?,
-            Source::Given(a, b) => (a.clone(), b.clone()),
-        };
-        Problem::new(a, b, schemes).map(Arc::new)
+        let listed = schemes.iter().map(|&scheme| (scheme, scheme.name().into()));
+        Ok(Results::of(listed.chain(self.own.iter().map(|own| (Scheme::Own, own.name.clone()))), records))
     }
 }

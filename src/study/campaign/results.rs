@@ -1,15 +1,19 @@
 //! What a campaign found.
 
 use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
 
-use super::Scheme;
+use super::scheme::Scheme;
+use crate::Site;
+use crate::study::rate::Rate;
 
 /// The verdict on a scheme in one trial. The first that applies, in the order silent, false alarm,
 /// refused, repaired, harmless, is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// It mended entries, and all are now within their floor.
+    /// It mended something, and all entries are now within their floor.
     Repaired,
     /// It raised no alarm, and any fault is below the floor.
     Harmless,
@@ -17,7 +21,7 @@ pub enum Outcome {
     Refused,
     /// It gave a product with an entry that is wrong by more than its floor.
     Silent,
-    /// It blamed or changed an entry, row or column that no fault had moved.
+    /// It raised an alarm that no fault explains. A real fault is no false alarm, however small.
     FalseAlarm,
 }
 
@@ -39,35 +43,57 @@ pub struct Trial {
     pub decoded: usize,
     /// The entries that it found by recomputing and comparing.
     pub recomputed: usize,
+    /// Whether the faults moved some entry by more than its floor.
+    pub above_floor: bool,
+    /// The entries that it left in doubt.
+    pub doubts: usize,
+    /// The entries that it mended on [`Evidence::Bound`](crate::Evidence::Bound).
+    pub by_bound: usize,
+    /// Those on [`Evidence::Repetition`](crate::Evidence::Repetition).
+    pub by_repetition: usize,
+    /// Those on [`Evidence::Noise`](crate::Evidence::Noise).
+    pub by_noise: usize,
 }
 
-/// A share of trials, with its 95% Wilson score interval.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// What a fault struck. It prints as the `--site` of `abft campaign`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Rate {
-    /// The trials that count.
-    pub count: usize,
-    /// All the trials.
-    pub trials: usize,
-    /// Their ratio.
-    pub value: f64,
-    /// The lower end of the interval.
-    pub low: f64,
-    /// The upper end of the interval.
-    pub high: f64,
+pub enum Place {
+    /// The first factor, before the product began.
+    A,
+    /// The second factor, likewise.
+    B,
+    /// Something that was computed.
+    Computed(Site),
 }
 
-impl Rate {
-    /// The share that are true, of at least one.
-    pub(in crate::study) fn of(events: impl Iterator<Item = bool>) -> Self {
-        let (count, trials) =
-            events.fold((0, 0), |(count, trials), event| (count + usize::from(event), trials + 1));
-        let (x, n, z) = (count as f64, trials as f64, 1.959_964_f64);
-        let (centre, half) = (x + z * z / 2.0, z * (x * (n - x) / n + z * z / 4.0).sqrt());
-        let (value, end) = (x / n, |sum: f64| (sum / (n + z * z)).clamp(0.0, 1.0));
-        Self { count, trials, value, low: end(centre - half).min(value), high: end(centre + half).max(value) }
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::A | Self::B => "inputs",
+            Self::Computed(Site::Result) => "result",
+            Self::Computed(Site::PartialSum) => "partial-sum",
+            Self::Computed(Site::Checksums) => "checksums",
+            Self::Computed(Site::Repair) => "repair",
+        })
     }
 }
+
+/// One fault of a trial.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Strike {
+    /// The [name](crate::study::FaultModel::named) of its model.
+    pub kind: Arc<str>,
+    /// What it struck.
+    pub place: Place,
+    /// Row and column of the first entry that it struck. `None` in checksums and repairs, which
+    /// each scheme lays out in its own way.
+    pub entry: Option<(usize, usize)>,
+}
+
+/// The faults of one trial, and what each scheme made of them.
+pub(super) type Record = (Vec<Strike>, Vec<Trial>);
 
 /// The trials whose [`error_size`](Trial::error_size) lies in one interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -86,14 +112,50 @@ pub struct SizeBin {
 /// All the trials of one scheme.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Results {
-    pub(super) scheme: Scheme,
-    pub(super) trials: Vec<Trial>,
+    scheme: Scheme,
+    name: Arc<str>,
+    trials: Vec<Trial>,
+    strikes: Arc<Vec<Vec<Strike>>>,
 }
 
 impl Results {
+    /// The results of each of the `schemes`, with their names.
+    pub(super) fn of(schemes: impl Iterator<Item = (Scheme, Arc<str>)>, records: Vec<Record>) -> Vec<Self> {
+        let (strikes, trials): (Vec<_>, Vec<_>) = records.into_iter().unzip();
+        let strikes = Arc::new(strikes);
+        let results = |(position, (scheme, name)): (usize, _)| Self {
+            scheme,
+            name,
+            trials: trials.iter().map(|trials| trials[position]).collect(),
+            strikes: strikes.clone(),
+        };
+        schemes.enumerate().map(results).collect()
+    }
+
     /// The scheme.
     pub fn scheme(&self) -> Scheme {
         self.scheme
+    }
+
+    /// The scheme's name, or the one that you gave your own.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The faults of each trial, up to 1000 of them.
+    pub fn strikes(&self) -> &[Vec<Strike>] {
+        &self.strikes
+    }
+
+    /// Among the trials for which `event` has an answer, how often it is true. `None` if there are none.
+    pub fn share(&self, event: impl Fn(&Trial) -> Option<bool>) -> Option<Rate> {
+        let mut events = self.trials.iter().filter_map(event).peekable();
+        events.peek().is_some().then(|| Rate::of(events))
+    }
+
+    /// How often it raised an alarm when an entry had moved by more than its floor.
+    pub fn caught_above_floor(&self) -> Option<Rate> {
+        self.share(|trial| trial.above_floor.then_some(trial.detected))
     }
 
     /// The trials, in order.

@@ -4,10 +4,10 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::scheme::Response;
+use super::machine::{Machine, Response};
 use crate::field::Float;
 use crate::ranges::pieces;
-use crate::{Engine, Site, Via};
+use crate::{Element, Site, Via};
 
 /// For the rows and then for the columns of C: what each should sum to, and how nearly.
 pub(super) struct RowColumn<T>([(DVector<T>, Vec<f64>); 2]);
@@ -23,7 +23,7 @@ fn row_sums<T: Float>(x: &DMatrix<T>) -> DVector<T> {
     times(x, &DVector::repeat(x.ncols(), T::one()))
 }
 
-impl<T: Float> RowColumn<T> {
+impl<T: Float + Element> RowColumn<T> {
     pub fn new(
         a: &DMatrix<T>,
         b: &DMatrix<T>,
@@ -35,9 +35,10 @@ impl<T: Float> RowColumn<T> {
         )
     }
 
-    pub fn respond(&self, mut c: DMatrix<T>, engine: &mut impl Engine<T>) -> Response<T> {
+    pub fn respond(&self, machine: &mut Machine<'_, T>) -> Response<T> {
+        let mut c = machine.product();
         let mut expected = self.0.each_ref().map(|(sums, _)| sums.clone());
-        expected.iter_mut().for_each(|sums| engine.disturb(Site::Checksums, sums.as_mut_slice()));
+        expected.iter_mut().for_each(|sums| machine.disturb(Site::Checksums, sums.as_mut_slice()));
         let failing = |c: &DMatrix<T>| {
             let found = [row_sums(c), c.tr_mul(&DVector::repeat(c.nrows(), T::one()))];
             [0, 1].map(|side| {
@@ -56,13 +57,13 @@ impl<T: Float> RowColumn<T> {
                 } else {
                     expected[1][at.1] - c.column(at.1).sum()
                 }];
-                engine.disturb(Site::Repair, &mut restored);
+                machine.disturb(Site::Repair, &mut restored);
                 c[at] = restored[0];
                 entries.push((at, Via::Decoded));
             }
         }
         let is_sound = !alarm || (!entries.is_empty() && failing(&c).iter().all(Vec::is_empty));
-        Response { c: is_sound.then_some(c), entries, lines: [rows, cols] }
+        Response { lines: [rows, cols], ..Response::new(is_sound.then_some(c), entries) }
     }
 }
 

@@ -1,23 +1,27 @@
 //! The schemes that a campaign compares.
 
+use std::fmt;
+use std::sync::Arc;
+
 use nalgebra::DMatrix;
 
-use super::problem::Problem;
+use super::machine::{Factors, Machine, Response, differences};
 use super::row_column::{self, RowColumn};
+use crate::bytes::Seal;
 use crate::field::Float;
-use crate::study::Injector;
-use crate::{Element, Engine, Error, Gemm, Via};
+use crate::{Element, Error, Via};
 
 /// A way to protect a product.
 ///
-/// The last four compare the sum of every row and column of C with a checksum, and differ only in
-/// their thresholds. They repair faults that lie in one row or one column, and refuse others.
+/// Those from `HuangAbraham` to `VAbft` compare the sum of every row and column of C with a
+/// checksum, and differ only in their thresholds. They repair faults that lie in one row or one
+/// column, and refuse others.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Scheme {
     /// The protected product of this crate.
     Abft,
-    /// The same in [sensitive mode](Gemm::sensitive).
+    /// The same in [sensitive mode](crate::Gemm::sensitive).
     Sensitive,
     /// No protection.
     None,
@@ -31,88 +35,125 @@ pub enum Scheme {
     AAbft,
     /// The variance-based threshold of V-ABFT (Gao, Hua and Chen, arXiv 2602.08043).
     VAbft,
-}
-
-/// A scheme with what it computes from the factors alone.
-pub(super) enum Prepared<T> {
-    Abft { sensitive: bool },
-    None,
-    Twice,
-    RowColumn(RowColumn<T>),
-}
-
-/// What a scheme did about one product.
-pub(super) struct Response<T> {
-    /// The product, unless the scheme refused to give one.
-    pub c: Option<DMatrix<T>>,
-    /// The entries that it called wrong.
-    pub entries: Vec<((usize, usize), Via)>,
-    /// The rows and the columns that it called wrong.
-    pub lines: [Vec<usize>; 2],
-}
-
-impl<T> Response<T> {
-    fn new(c: Option<DMatrix<T>>, entries: Vec<((usize, usize), Via)>) -> Self {
-        Self { c, entries, lines: Default::default() }
-    }
+    /// The protected product, on factors that a [`Seal`] restores first.
+    Sealed,
+    /// What the results say of a scheme [of your own](super::Campaign::scheme).
+    Own,
 }
 
 impl Scheme {
-    pub(super) fn prepare<T: Float>(self, a: &DMatrix<T>, b: &DMatrix<T>) -> Result<Prepared<T>, Error> {
-        Ok(match self {
-            Self::Abft | Self::Sensitive => Prepared::Abft { sensitive: self == Self::Sensitive },
-            Self::None => Prepared::None,
-            Self::Twice => Prepared::Twice,
-            Self::HuangAbraham(threshold) if !(0.0..f64::INFINITY).contains(&threshold) => {
-                return Err(Error::invalid("threshold", format!("{threshold} is negative or not finite")));
-            }
-            Self::HuangAbraham(threshold) => {
-                Prepared::RowColumn(RowColumn::new(a, b, |a, _| vec![threshold; a.nrows()]))
-            }
-            Self::HuangAbrahamWorstCase => Prepared::RowColumn(RowColumn::new(a, b, row_column::worst_case)),
-            Self::AAbft => Prepared::RowColumn(RowColumn::new(a, b, row_column::a_abft)),
-            Self::VAbft => Prepared::RowColumn(RowColumn::new(a, b, row_column::v_abft)),
-        })
+    /// Its name, as `abft campaign --scheme` spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Abft => "abft",
+            Self::Sensitive => "sensitive",
+            Self::None => "none",
+            Self::Twice => "twice",
+            Self::HuangAbraham(_) => "huang-abraham",
+            Self::HuangAbrahamWorstCase => "huang-abraham-worst-case",
+            Self::AAbft => "a-abft",
+            Self::VAbft => "v-abft",
+            Self::Sealed => "sealed",
+            Self::Own => "own",
+        }
     }
 }
 
+type Respond<T> = dyn Fn(&mut Machine<'_, T>) -> Result<Response<T>, Error> + Send + Sync;
+
+/// A scheme of the user's own.
+#[derive(Clone)]
+pub(super) struct Own<T> {
+    pub name: Arc<str>,
+    pub respond: Arc<Respond<T>>,
+}
+
+impl<T> fmt::Debug for Own<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.name.fmt(f)
+    }
+}
+
+type Thresholds<T> = Box<dyn Fn(&DMatrix<T>, &DMatrix<T>) -> Vec<f64> + Send + Sync>;
+
+/// A scheme with what it computes from the sound factors alone.
+pub(super) enum Prepared<T> {
+    Abft { sensitive: bool },
+    Sealed([Seal; 2]),
+    None,
+    Twice,
+    RowColumn(RowColumn<T>, Thresholds<T>),
+    Own(Own<T>),
+}
+
 impl<T: Float + Element> Prepared<T> {
-    /// Multiplies on a faulty engine.
-    pub fn respond<E: Engine<T>>(
+    pub fn new(scheme: Scheme, Factors { a, b, .. }: &Factors<T>) -> Result<Self, Error> {
+        let sums = |thresholds: Thresholds<T>| Self::RowColumn(RowColumn::new(a, b, &thresholds), thresholds);
+        Ok(match scheme {
+            Scheme::Abft | Scheme::Sensitive => Self::Abft { sensitive: scheme == Scheme::Sensitive },
+            Scheme::Sealed => Self::Sealed([Seal::new(a), Seal::new(b)]),
+            Scheme::None => Self::None,
+            Scheme::Twice => Self::Twice,
+            Scheme::HuangAbraham(threshold) if !(0.0..f64::INFINITY).contains(&threshold) => {
+                return Err(Error::invalid("threshold", format!("{threshold} is negative or not finite")));
+            }
+            Scheme::HuangAbraham(threshold) => sums(Box::new(move |a, _| vec![threshold; a.nrows()])),
+            Scheme::HuangAbrahamWorstCase => sums(Box::new(row_column::worst_case)),
+            Scheme::AAbft => sums(Box::new(row_column::a_abft)),
+            Scheme::VAbft => sums(Box::new(row_column::v_abft)),
+            Scheme::Own => {
+                return Err(Error::invalid("scheme", "add a scheme of your own with Campaign::scheme"));
+            }
+        })
+    }
+
+    /// Whether it promises to name and change only entries that are wrong.
+    pub fn is_exacting(&self) -> bool {
+        matches!(self, Self::Abft { .. } | Self::Sealed(_))
+    }
+
+    /// Multiplies on a faulty machine, whose factors may be damaged already.
+    pub fn respond(
         &self,
-        problem: &Problem<T>,
-        mut engine: Injector<E>,
+        machine: &mut Machine<'_, T>,
+        is_damaged: bool,
         correct: usize,
     ) -> Result<Response<T>, Error> {
-        Ok(match self {
-            Self::Abft { sensitive } => {
-                let mut gemm = Gemm::new().threads(1).correct(correct).sensitive(*sensitive).engine(engine);
-                match gemm.multiply(&problem.a, &problem.b) {
-                    Ok((c, report)) => Response::new(
-                        Some(c),
-                        report.faults().iter().map(|fault| ((fault.row, fault.col), fault.via)).collect(),
-                    ),
-                    Err(Error::Unrepairable { .. }) => Response::new(None, Vec::new()),
-                    Err(other) => return Err(other),
+        match self {
+            Self::Abft { sensitive } => machine.protected_product(*sensitive, correct),
+            Self::Sealed(seals) => {
+                let (mut a, mut b) = (machine.a().clone(), machine.b().clone());
+                let (Ok(in_a), Ok(in_b)) = (seals[0].repair(&mut a), seals[1].repair(&mut b)) else {
+                    return Ok(Response::refuse());
+                };
+                if in_a.entries.is_empty() && in_b.entries.is_empty() {
+                    return machine.protected_product(false, correct);
+                }
+                let response = machine.on(&Factors::new(a, b)?).protected_product(false, correct)?;
+                Ok(Response { alarm: true, restored_inputs: true, ..response })
+            }
+            Self::None => Ok(Response::accept(machine.product())),
+            Self::Twice => {
+                // A third run would repeat the second, which therefore wins every tie.
+                let (first, second) = (machine.product(), machine.product());
+                let entries = differences(&first, &second);
+                Ok(Response::new(Some(second), entries.into_iter().map(|at| (at, Via::Recomputed)).collect()))
+            }
+            // Like every scheme, these take their checksums from the factors that the call is given.
+            Self::RowColumn(_, thresholds) if is_damaged => {
+                Ok(RowColumn::new(machine.a(), machine.b(), thresholds).respond(machine))
+            }
+            Self::RowColumn(checksums, _) => Ok(checksums.respond(machine)),
+            Self::Own(own) => {
+                let response = (own.respond)(machine)?;
+                let right = (machine.a().nrows(), machine.b().ncols());
+                match response.c.as_ref().map(DMatrix::shape) {
+                    Some(left) if left != right => {
+                        Err(Error::Shape { operation: "the scheme's product against A·B", left, right })
+                    }
+                    _ => Ok(response),
                 }
             }
-            Self::None => Response::new(Some(problem.computed_by(&mut engine)?), Vec::new()),
-            Self::Twice => {
-                let first = problem.computed_by(&mut engine)?;
-                engine.keep_only_sticky();
-                // A third run would repeat the second, which therefore wins every tie.
-                let second = problem.computed_by(&mut engine)?;
-                let differs =
-                    |at: &(usize, usize)| bytemuck::bytes_of(&first[*at]) != bytemuck::bytes_of(&second[*at]);
-                let entries = problem
-                    .moved(&first)
-                    .into_iter()
-                    .filter(differs)
-                    .map(|at| (at, Via::Recomputed))
-                    .collect();
-                Response::new(Some(second), entries)
-            }
-            Self::RowColumn(checksums) => checksums.respond(problem.computed_by(&mut engine)?, &mut engine),
-        })
+        }
     }
 }

@@ -1,59 +1,146 @@
-//! One trial, and the verdict on each scheme.
+//! One trial on a product, and the verdict on each scheme.
 
 use std::collections::HashSet;
 
-use super::problem::Problem;
-use super::{Outcome, Trial};
-use crate::field::Float;
-use crate::study::{FaultModel, Injector};
-use crate::{Element, Error, Job, Via};
+use nalgebra::DMatrix;
+use rand::RngExt;
 
-/// The trial of each scheme of `problem` under the same faults.
-pub(super) fn run<T: Float + Element>(
-    problem: &Problem<T>,
+use super::machine::{Factors, Machine, Response, differences};
+use super::reference::Reference;
+use super::results::{Outcome, Place, Record, Strike, Trial};
+use super::scheme::Prepared;
+use crate::field::Float;
+use crate::study::damage::differing_bits;
+use crate::study::faults::FaultModel;
+use crate::study::seeds::random;
+use crate::{Element, Error, Evidence, Via};
+
+/// The faults of one kind of trial.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Kind {
+    pub faults: Vec<FaultModel>,
+    /// Whether they strike the factors, and not their own sites.
+    pub in_inputs: bool,
+}
+
+/// What the faults did before any scheme answered.
+struct Harm {
+    entries: HashSet<(usize, usize)>,
+    lines: [HashSet<usize>; 2],
+    in_inputs: bool,
+}
+
+impl Harm {
+    /// Whether no fault explains the alarm or the changes. `left` are the entries that differ from the
+    /// clean product afterwards, and `disturbed` is whether the scheme's own values were struck.
+    fn is_unexplained<T>(
+        &self,
+        response: &Response<T>,
+        left: &[(usize, usize)],
+        disturbed: bool,
+        is_exacting: bool,
+    ) -> bool {
+        let mut blamed = response.entries.iter().map(|entry| &entry.0);
+        if self.entries.is_empty() && !self.in_inputs && !disturbed {
+            response.alarm || is_exacting && !left.is_empty()
+        } else if is_exacting {
+            blamed.chain(left).any(|at| !self.entries.contains(at))
+        } else {
+            // Sums name only lines, and a struck checksum makes its line fail for a real reason.
+            let is_innocent = |side: usize, line: &usize| !self.lines[side].contains(line);
+            let blames_line = |side: usize| response.lines[side].iter().any(|line| is_innocent(side, line));
+            let blames_entry = blamed.any(|at| is_innocent(0, &at.0) && is_innocent(1, &at.1));
+            !disturbed && !self.in_inputs && (blames_entry || blames_line(0) || blames_line(1))
+        }
+    }
+}
+
+/// The bits in which any entries of two matrices differ.
+pub(super) fn changed_bits<T: Float>(x: &DMatrix<T>, y: &DMatrix<T>) -> u64 {
+    x.iter().zip(y).fold(0, |bits, (&x, &y)| bits | differing_bits(x, y))
+}
+
+/// The factors after each fault has struck one of them.
+fn strike_inputs<T: Float + Element>(
+    sound: &Factors<T>,
     faults: &[FaultModel],
     seed: u64,
-    correct: usize,
-) -> Result<Vec<Trial>, Error> {
-    // The engine is deterministic, so its product is replayed and not computed again.
-    let replay = |job: &mut Job<'_, T>| job.c.copy_from(&problem.clean);
-    let engine = || faults.iter().cloned().fold(Injector::new(replay, seed), Injector::with);
-    let mut striker = engine();
-    let faulty = problem.computed_by(&mut striker)?;
-    let moved = problem.moved(&faulty);
-    let worst =
-        moved.iter().map(|&at| (problem.error_size(&faulty, at), at)).max_by(|x, y| x.0.total_cmp(&y.0));
-    let (rows, cols): (HashSet<usize>, HashSet<usize>) = moved.iter().copied().unzip();
-    let moved: HashSet<(usize, usize)> = moved.into_iter().collect();
+) -> Result<(Factors<T>, Vec<Strike>), Error> {
+    let (mut a, mut b, mut random) = (sound.a.clone(), sound.b.clone(), random(seed, 0));
+    let strike = |model: &FaultModel| {
+        let (place, factor) = if random.random() { (Place::A, &mut a) } else { (Place::B, &mut b) };
+        let entry = model.strike(&mut factor.as_view_mut(), random.random()).first().copied();
+        Strike { kind: model.name.clone(), place, entry }
+    };
+    let strikes = faults.iter().map(strike).collect();
+    Ok((Factors::new(a, b)?, strikes))
+}
 
-    let mut trials = Vec::new();
-    for scheme in &problem.schemes {
-        let response = scheme.respond(problem, engine(), correct)?;
-        let left = response.c.as_ref().map(|c| (c, problem.moved(c)));
-        let blames_the_innocent = response.entries.iter().any(|(at, _)| !moved.contains(at))
-            || response
-                .lines
-                .iter()
-                .zip([&rows, &cols])
-                .any(|(blamed, guilty)| blamed.iter().any(|line| !guilty.contains(line)))
-            || left.as_ref().map_or(faults.is_empty(), |(_, left)| left.iter().any(|at| !moved.contains(at)));
-        let outcome = match left {
-            Some((c, left)) if !left.iter().all(|&at| problem.is_within_floor(c, at)) => Outcome::Silent,
-            _ if blames_the_innocent => Outcome::FalseAlarm,
+/// The trial of each scheme under the same faults.
+pub(super) fn run<T: Float + Element>(
+    reference: &Reference<T>,
+    schemes: &[Prepared<T>],
+    kind: &Kind,
+    seed: u64,
+    correct: usize,
+) -> Result<Record, Error> {
+    let sound = &reference.factors;
+    let damaged = kind.in_inputs.then(|| strike_inputs(sound, &kind.faults, seed)).transpose()?;
+    let (damaged, mut strikes) =
+        damaged.map_or((None, Vec::new()), |(factors, strikes)| (Some(factors), strikes));
+    let (factors, faults) = damaged.as_ref().map_or((sound, &kind.faults[..]), |factors| (factors, &[]));
+    let input_bits =
+        damaged.iter().fold(0, |_, x| changed_bits(&x.a, &sound.a) | changed_bits(&x.b, &sound.b));
+
+    let mut striker = Machine::new(factors, faults, seed);
+    let faulty = striker.product();
+    strikes.extend(faults.iter().map(|model| Strike {
+        kind: model.name.clone(),
+        place: Place::Computed(model.site),
+        entry: None,
+    }));
+    striker.trace().first_entries.iter().for_each(|&(index, at)| strikes[index].entry = Some(at));
+
+    let passes = !kind.in_inputs && faults.iter().all(|model| !model.sticky);
+    let is_wrong = |c: &DMatrix<T>, moved: &[(usize, usize)]| {
+        !moved.iter().all(|&at| reference.is_within_floor(c, at, passes))
+    };
+    let moved = differences(&faulty, &sound.product);
+    let worst =
+        moved.iter().map(|&at| (reference.error_size(&faulty, at), at)).max_by(|x, y| x.0.total_cmp(&y.0));
+    let (above_floor, (rows, cols)) = (is_wrong(&faulty, &moved), moved.iter().copied().unzip());
+    let harm = Harm { entries: moved.into_iter().collect(), lines: [rows, cols], in_inputs: input_bits != 0 };
+
+    let judge = |scheme: &Prepared<T>| {
+        let mut machine = Machine::new(factors, faults, seed);
+        let response = scheme.respond(&mut machine, kind.in_inputs, correct)?;
+        let left = response.c.as_ref().map_or(Vec::new(), |c| differences(c, &sound.product));
+        let outcome = match &response.c {
+            Some(c) if is_wrong(c, &left) => Outcome::Silent,
+            _ if harm.is_unexplained(&response, &left, machine.trace().disturbed, scheme.is_exacting()) => {
+                Outcome::FalseAlarm
+            }
             None => Outcome::Refused,
-            _ if response.entries.is_empty() => Outcome::Harmless,
-            _ => Outcome::Repaired,
+            _ if response.alarm => Outcome::Repaired,
+            _ => Outcome::Harmless,
         };
-        let count = |via: Via| response.entries.iter().filter(|entry| entry.1 == via).count();
-        trials.push(Trial {
+        let found = |via: Via| response.entries.iter().filter(|entry| entry.1 == via).count();
+        let on = |evidence: Evidence| response.evidence.iter().filter(|&&other| other == evidence).count();
+        Ok(Trial {
             outcome,
             error_size: worst.map_or(0.0, |(size, _)| size),
-            bit: striker.highest_bit(),
-            detected: response.c.is_none() || !response.entries.is_empty(),
-            located: worst.is_some_and(|(_, at)| response.entries.iter().any(|entry| entry.0 == at)),
-            decoded: count(Via::Decoded),
-            recomputed: count(Via::Recomputed),
-        });
-    }
-    Ok(trials)
+            bit: (striker.trace().bits | input_bits).checked_ilog2(),
+            detected: response.alarm,
+            located: response.restored_inputs
+                || worst.is_some_and(|(_, at)| response.entries.iter().any(|entry| entry.0 == at)),
+            decoded: found(Via::Decoded),
+            recomputed: found(Via::Recomputed),
+            above_floor,
+            doubts: response.doubts,
+            by_bound: on(Evidence::Bound),
+            by_repetition: on(Evidence::Repetition),
+            by_noise: on(Evidence::Noise),
+        })
+    };
+    Ok((strikes, schemes.iter().map(judge).collect::<Result<_, Error>>()?))
 }

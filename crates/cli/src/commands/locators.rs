@@ -1,14 +1,16 @@
 //! `abft locators`.
 
+use std::path::PathBuf;
+
 use abft::code::{Code, Knots};
 use abft::decode::{Arnoldi, BerlekampMassey, Lanczos, Locator, Peterson};
 use abft::study::location_rate;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::value_parser;
 use serde_json::json;
 
-use super::study::{BasisName, KnotsName, Outputs, name};
-use crate::figure::{Axis, COLOURS, Figure, Panel};
+use super::study::{BasisName, KnotsName, Outputs, name, read_knots};
+use crate::figure::{Axis, Figure, Panel, Point};
 use crate::output;
 
 #[derive(clap::Args)]
@@ -20,6 +22,9 @@ pub struct Locators {
     /// The positions in a word
     #[arg(long, value_name = "N", default_value_t = 256, value_parser = value_parser!(u32).range(2..=1 << 16))]
     length: u32,
+    /// Your own knots, one a line
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["knots", "length"])]
+    knots_file: Option<PathBuf>,
     /// The errors in each word; the code has twice as many checks
     #[arg(long, value_name = "T", default_value_t = 4, value_parser = super::correct())]
     errors: usize,
@@ -42,11 +47,11 @@ const LOCATORS: [(&str, &(dyn Locator<f64> + Sync)); 4] = [
 impl Locators {
     pub fn run(self) -> Result<bool> {
         let (staged, checks) = (self.outputs.stage()?, 2 * self.errors);
-        let code = Code::new(
-            self.basis.into(),
-            Knots::from(self.knots).points(self.length as usize, checks),
-            checks,
-        )?;
+        let (knots, points) = match &self.knots_file {
+            Some(path) => (path.display().to_string(), read_knots(path)?),
+            None => (name(self.knots), Knots::from(self.knots).points(self.length as usize, checks)),
+        };
+        let code = Code::new(self.basis.into(), points, checks).with_context(|| knots.clone())?;
         let mut levels = Vec::new();
         for noise in (1..=16).rev().map(|digits| 1.0 / 10_f64.powi(digits)) {
             let rate = |&(_, locator): &(_, _)| {
@@ -60,29 +65,27 @@ impl Locators {
             };
             LOCATORS.iter().zip(rates).map(row)
         });
-        let (basis, knots) = (name(self.basis), name(self.knots));
+        let basis = name(self.basis);
         let subtitle = format!(
             "{} errors of size ½ to 1 in {} positions; {basis} basis, {knots} knots; {} words a point",
-            self.errors, self.length, self.trials
+            self.errors,
+            code.length(),
+            self.trials
         );
         let figure = || Figure {
             title: "Float locators against noise".to_owned(),
-            subtitle: subtitle.clone(),
-            legend: LOCATORS
-                .iter()
-                .map(|locator| locator.0.to_owned())
-                .zip([0, 1, 3, 6].map(|i| COLOURS[i]))
-                .collect(),
+            notes: vec![subtitle.clone()],
+            legend: LOCATORS.iter().map(|locator| locator.0.to_owned()).collect(),
             x: Axis::Log("standard deviation of the noise in each syndrome"),
             panels: vec![Panel {
                 title: String::new(),
                 y: Axis::Percent("words with every error located"),
                 series: (0..LOCATORS.len())
-                    .map(|i| levels.iter().map(|(noise, rates)| (*noise, rates[i].value)).collect())
+                    .map(|i| levels.iter().map(|(noise, rates)| Point::rate(*noise, rates[i])).collect())
                     .collect(),
-                mark: None,
+                marks: Vec::new(),
             }],
-            stacked: false,
+            why_empty: "no word was tried.",
         };
         let line = |(noise, rates): &(f64, Vec<abft::study::Rate>)| {
             std::array::from_fn(|i| {
@@ -93,7 +96,7 @@ impl Locators {
             std::array::from_fn(|i| if i == 0 { "noise" } else { LOCATORS[i - 1].0 }),
             levels.iter().map(line),
         );
-        let json = json!({ "basis": basis, "knots": knots, "length": self.length, "errors": self.errors,
+        let json = json!({ "basis": basis, "knots": knots, "length": code.length(), "errors": self.errors,
                            "trials": self.trials, "seed": self.seed, "rates": rows.clone().collect::<Vec<_>>() });
         staged.finish(figure, rows, json, format!("{subtitle}\n{table}"))
     }

@@ -1,21 +1,20 @@
-//! What the study commands share: their outputs, and the names of bases and knots.
+//! What the study commands share: their outputs, lists of numbers, and bases and knots.
 
-use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use abft::code::{Basis, Knots};
 use abft::study::Rate;
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use serde_json::{Value as Json, json};
 
 use crate::figure::Figure;
-use crate::files::Output;
+use crate::files::{self, Output, text};
 
 #[derive(clap::Args)]
 pub struct Outputs {
     /// Write a figure here
     #[arg(long, value_name = "FILE.svg")]
-    plot: Option<PathBuf>,
+    pub plot: Option<PathBuf>,
     /// Write the numbers here
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
@@ -89,7 +88,7 @@ fn cell(value: &Json) -> String {
 /// Tells the user of a flag that was given and does nothing.
 pub fn warn_if_idle(flag: &str, is_idle: bool, reason: &str) {
     if is_idle {
-        let _ = writeln!(std::io::stderr(), "warning: {flag} has no effect here: {reason}");
+        crate::output::warn(format!("{flag} has no effect here: {reason}"));
     }
 }
 
@@ -139,4 +138,48 @@ impl From<KnotsName> for Knots {
     fn from(name: KnotsName) -> Self {
         [Self::Chebyshev, Self::Dealt, Self::Equispaced, Self::Integers, Self::PowersOfTwo][name as usize]
     }
+}
+
+/// The most knots in a code.
+pub const LONGEST: usize = 1 << 18;
+
+/// A list of whole numbers, rising.
+#[derive(Clone)]
+pub struct Numbers(pub Vec<usize>);
+
+/// Reads lists and ranges such as `4,6`, `2..16:2` and `16..4096:x2`.
+pub fn numbers(text: &str, least: usize, most: usize) -> Result<Numbers> {
+    let whole = |word: &str| {
+        let number = word.trim().parse().ok().filter(|number| (least..=most).contains(number));
+        number.with_context(|| format!("{} is not a whole number from {least} to {most}", text::quoted(word)))
+    };
+    let mut all = Vec::new();
+    for item in text.split(',') {
+        let (range, step) = item.split_once(':').unwrap_or((item, "1"));
+        let (first, last) = range.split_once("..").unwrap_or((range, range));
+        let (first, last): (usize, usize) = (whole(first)?, whole(last.trim_start_matches('='))?);
+        let (factor, step) = match step.strip_prefix('x') {
+            Some(factor) => (whole(factor)?, 0),
+            None => (1, whole(step)?),
+        };
+        ensure!(first <= last && first * factor + step > first, "the range {item} does not rise");
+        all.extend(
+            std::iter::successors(Some(first), |n| Some(n * factor + step)).take_while(|&n| n <= last),
+        );
+    }
+    all.sort_unstable();
+    all.dedup();
+    Ok(Numbers(all))
+}
+
+pub fn read_knots(path: &Path) -> Result<Vec<f64>> {
+    let matrix = files::read(path)?;
+    let ((rows, cols), name) = (matrix.shape, path.display());
+    ensure!(
+        cols == 1,
+        "{name}: there must be one knot a line, with a decimal point, but it reads as {rows}×{cols}"
+    );
+    ensure!(!matrix.scalar.is_complex(), "{name}: the knots must be real");
+    ensure!(rows <= LONGEST, "{name}: {rows} knots are more than the limit of {LONGEST}");
+    Ok(matrix.parts().map(|(knot, _)| knot).collect())
 }

@@ -1,5 +1,6 @@
 //! The command, run as a user runs it.
 
+mod campaigns;
 mod codes;
 mod files;
 mod messages;

@@ -2,12 +2,12 @@
 
 use std::sync::LazyLock;
 
-use abft::study::{Damage, FaultKind, FaultModel, Pattern};
+use abft::study::{Campaign, Damage, FaultKind, FaultModel, Pattern};
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
-use crate::commands::study::name;
+use crate::commands::study::{Numbers, name, numbers, warn_if_idle};
 use crate::files::Scalar;
 
 #[derive(clap::Args)]
@@ -15,22 +15,24 @@ pub struct Faults {
     /// The kinds of fault, separated by commas; trials take them in turn
     #[arg(long, value_name = "KIND", value_delimiter = ',', default_value = "bit-flip")]
     pub fault: Vec<Kind>,
-    /// Faults in each trial
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(..=100_000), alias = "faults-per-trial")]
-    pub faults: u32,
-    /// Where they strike, separated by commas
-    #[arg(long, value_delimiter = ',', default_value = "result")]
-    pub site: Vec<Site>,
+    /// Faults in each trial; a list or a range, such as 1,2,4 or 1..8 or 1..64:x2, sweeps over them [default: 1]
+    #[arg(long, value_name = "N", value_parser = |text: &str| numbers(text, 0, MOST_FAULTS), alias = "faults-per-trial")]
+    faults: Option<Numbers>,
+    /// Where they strike, separated by commas [default: result]
+    #[arg(long, value_delimiter = ',')]
+    site: Vec<Site>,
     /// The bits that flips choose from, ends included; 0 is the last of the mantissa [default: all]
     #[arg(long, value_name = "LOW..HIGH", value_parser = ends::<u32>)]
     bits: Option<(u32, u32)>,
     /// The sizes of additive errors, over ‖aᵢ‖·‖bⱼ‖ [default: from a tenth of the unit roundoff to 1]
     #[arg(long, value_name = "LOW..HIGH", value_parser = ends::<f64>)]
     error: Option<(f64, f64)>,
-    /// The standard deviation of Gaussian errors
-    #[arg(long, value_name = "X", default_value_t = 1.0)]
-    deviation: f64,
+    /// The standard deviation of Gaussian errors [default: 1]
+    #[arg(long, value_name = "X")]
+    deviation: Option<f64>,
 }
+
+const MOST_FAULTS: usize = 100_000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -72,6 +74,8 @@ pub enum Site {
     Repair,
     /// All of the above
     All,
+    /// The entries of A or B, before the product begins; only seals can tell
+    Inputs,
 }
 
 fn ends<T: std::str::FromStr + PartialOrd>(text: &str) -> Result<(T, T)> {
@@ -80,55 +84,103 @@ fn ends<T: std::str::FromStr + PartialOrd>(text: &str) -> Result<(T, T)> {
     ends.filter(|(low, high)| low <= high).context("write one number, or two as LOW..HIGH")
 }
 
-/// `chosen`, with `all` standing for the other values.
+/// `chosen`, with `all` standing for the values that are listed before it.
 pub fn expanded<T: ValueEnum + Copy + PartialEq>(chosen: &[T], all: T) -> Vec<T> {
-    let every = T::value_variants().iter().copied().filter(|&value| value != all);
-    if chosen.contains(&all) { every.collect() } else { chosen.to_vec() }
+    if !chosen.contains(&all) {
+        return chosen.to_vec();
+    }
+    let every = Vec::from_iter(T::value_variants().iter().copied().take_while(|&value| value != all));
+    let others = chosen.iter().filter(|&value| *value != all && !every.contains(value));
+    every.iter().chain(others).copied().collect()
 }
 
 impl Faults {
-    /// The faults of each kind of trial.
-    pub fn kinds<T: Scalar>(&self) -> Result<Vec<Vec<FaultModel>>> {
-        let (scalar, unit_roundoff) = (T::TYPE, T::UNIT_ROUNDOFF);
-        let width = if scalar.is_double() { 64 } else { 32 };
+    /// The faults in a trial, for each campaign of a sweep.
+    pub fn counts(&self) -> &[usize] {
+        self.faults.as_ref().map_or(&[1], |counts| &counts.0)
+    }
+
+    pub fn sites(&self) -> &[Site] {
+        if self.site.is_empty() { &[Site::Result] } else { &self.site }
+    }
+
+    pub fn warn_of_idle_flags(&self) {
+        let kinds = expanded(&self.fault, Kind::All);
+        let is_harmless = kinds.iter().all(|&kind| kind == Kind::None);
+        let lacks = |kind| !kinds.contains(&Kind::One(kind));
+        let flips =
+            |kind: &Kind| matches!(kind, Kind::One(kind) if kind.model::<f64>().within_bits(0..1).is_some());
+        warn_if_idle(
+            "--bits",
+            self.bits.is_some() && !kinds.iter().any(flips),
+            "no --fault chooses among bits",
+        );
+        warn_if_idle(
+            "--error",
+            self.error.is_some() && lacks(FaultKind::Additive),
+            "it is for --fault additive",
+        );
+        warn_if_idle(
+            "--deviation",
+            self.deviation.is_some() && lacks(FaultKind::Gaussian),
+            "it is for --fault gaussian",
+        );
+        warn_if_idle("--faults", self.faults.is_some() && is_harmless, "--fault is none");
+        warn_if_idle("--site", !self.site.is_empty() && is_harmless, "--fault is none");
+    }
+
+    /// `campaign` with a kind of trial for each site and kind of fault, and `count` faults in each.
+    pub fn add_to<T: Scalar>(&self, mut campaign: Campaign<T>, count: usize) -> Result<Campaign<T>> {
+        let models = self.models::<T>()?;
+        for site in expanded(self.sites(), Site::All) {
+            for model in &models {
+                let faults = model.clone().map_or(Vec::new(), |model| site.place(model, count));
+                campaign =
+                    if site == Site::Inputs { campaign.input_kind(faults) } else { campaign.kind(faults) };
+            }
+        }
+        Ok(campaign)
+    }
+
+    fn models<T: Scalar>(&self) -> Result<Vec<Option<FaultModel>>> {
+        let width = if T::TYPE.is_double() { 64 } else { 32 };
         let (first, last) = self.bits.unwrap_or((0, width - 1));
-        ensure!(last < width, "--bits {first}..{last}: {} has the bits 0 to {}", scalar.name(), width - 1);
-        let (low, high) = self.error.unwrap_or((unit_roundoff / 10.0, 1.0));
+        ensure!(last < width, "--bits {first}..{last}: {} has the bits 0 to {}", T::TYPE.name(), width - 1);
+        let (low, high) = self.error.unwrap_or((T::UNIT_ROUNDOFF / 10.0, 1.0));
         ensure!(
             low > 0.0 && high.is_finite(),
             "--error {low:e}..{high:e}: the sizes must be positive and finite"
         );
-        let normal = rand_distr::Normal::new(0.0, self.deviation).ok().filter(|_| self.deviation > 0.0);
-        let normal = normal
-            .with_context(|| format!("--deviation {}: it must be positive and finite", self.deviation))?;
-        let mut kinds = Vec::new();
-        for site in expanded(&self.site, Site::All) {
-            for kind in expanded(&self.fault, Kind::All) {
-                let single = |damage| Some(FaultModel::new(Pattern::Scattered(1), damage).named(&name(kind)));
-                let model = match kind {
-                    Kind::None | Kind::All => None,
-                    Kind::One(FaultKind::Additive) => single(Damage::relative(low, high)),
-                    Kind::One(FaultKind::Gaussian) => single(Damage::additive(normal)),
-                    Kind::One(kind) => Some(kind.model::<T>()),
-                };
-                let model = model.map(|model| model.within_bits(first..last + 1).unwrap_or(model));
-                kinds.push(model.map_or(Vec::new(), |model| site.place(model, self.faults as usize)));
-            }
-        }
-        Ok(kinds)
+        let deviation = self.deviation.unwrap_or(1.0);
+        let normal = rand_distr::Normal::new(0.0, deviation).ok().filter(|_| deviation > 0.0);
+        let normal =
+            normal.with_context(|| format!("--deviation {deviation}: it must be positive and finite"))?;
+        let model = |kind: Kind| {
+            let single = |damage| FaultModel::new(Pattern::Scattered(1), damage).named(&name(kind));
+            let model = match kind {
+                Kind::None | Kind::All => return None,
+                Kind::One(FaultKind::Additive) => single(Damage::relative(low, high)),
+                Kind::One(FaultKind::Gaussian) => single(Damage::additive(normal)),
+                Kind::One(kind) => kind.model::<T>(),
+            };
+            Some(model.within_bits(first..last + 1).unwrap_or(model))
+        };
+        Ok(expanded(&self.fault, Kind::All).into_iter().map(model).collect())
     }
 }
 
 impl Site {
     fn place(self, model: FaultModel, count: usize) -> Vec<FaultModel> {
         let site = match self {
-            Self::Result | Self::All => abft::Site::Result,
+            Self::Result | Self::All | Self::Inputs => abft::Site::Result,
             Self::PartialSum => abft::Site::PartialSum,
             Self::Checksums => abft::Site::Checksums,
             Self::Repair => abft::Site::Repair,
         };
-        let to_mend = (self == Self::Repair)
-            .then(|| FaultModel::new(Pattern::Scattered(1), Damage::relative(0.25, 1.0)));
+        let to_mend = (self == Self::Repair).then(|| {
+            FaultModel::new(Pattern::Scattered(1), Damage::relative(0.25, 1.0))
+                .named(FaultKind::Additive.name())
+        });
         std::iter::repeat_n(model.at(site), count).chain(to_mend).collect()
     }
 }

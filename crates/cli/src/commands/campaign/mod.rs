@@ -1,57 +1,61 @@
 //! `abft campaign`: what to run.
 
+mod charts;
 mod faults;
 mod report;
+mod schemes;
+mod summary;
 
 use std::path::PathBuf;
 
-use abft::study::{self, Data, Scheme};
-use anyhow::{Context, Result};
+use abft::study::{self, Data, FaultKind, Routine};
+use anyhow::{Context, Result, bail, ensure};
+use charts::Chart;
 use clap::{ValueEnum, value_parser};
-use faults::{Faults, Kind, expanded};
+use faults::{Faults, Kind, Site};
 use indicatif::{ProgressBar, ProgressStyle};
-use report::{Chart, Summary};
+use schemes::Schemes;
 use serde_json::json;
+use summary::{Floors, Summary};
 
 use super::product::read_factors;
-use super::study::{Outputs, name};
-use crate::files::{Matrix, Scalar, ScalarType, check_size, with_scalar};
+use super::study::{Outputs, name, warn_if_idle};
+use crate::files::{self, Matrix, Scalar, ScalarType, check_size, with_scalar};
 
 #[derive(clap::Args)]
 pub struct Campaign {
-    /// The order of the random matrices
-    #[arg(long, value_name = "N", default_value_t = 128, value_parser = value_parser!(u32).range(1..))]
-    size: u32,
+    /// What to strike
+    #[arg(long, default_value = "product")]
+    routine: RoutineName,
+    /// The order of the random product [default: 128, or 16 for long-sums]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    size: Option<u32>,
+    /// The columns of A and rows of B [default: N; in a product 12 for vandermonde and 200000 for long-sums]
+    #[arg(long, value_name = "K", value_parser = value_parser!(u32).range(1..))]
+    inner: Option<u32>,
     /// The distribution of their entries
     #[arg(long, default_value = "uniform")]
     data: DataName,
-    /// Your own two factors, in place of random ones
-    #[arg(long, num_args = 2, value_names = ["A", "B"], conflicts_with_all = ["size", "data"], action = clap::ArgAction::Set)]
+    /// Your own matrices, in place of random ones; a factorization takes only A
+    #[arg(long, num_args = 1..=2, value_names = ["A", "B"], conflicts_with_all = ["size", "inner", "data"], action = clap::ArgAction::Set)]
     matrices: Vec<PathBuf>,
     /// [default: f64, or the type of the files]
     #[arg(long)]
     scalar: Option<ScalarType>,
-    /// The products to strike
+    /// The trials to run
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..=10_000_000))]
     trials: u32,
     #[command(flatten)]
     faults: Faults,
-    /// The schemes to compare on the same faults, separated by commas
-    #[arg(long, value_delimiter = ',', default_value = "abft")]
-    scheme: Vec<SchemeName>,
-    /// Faults that our schemes locate in each column
-    #[arg(long, value_name = "T", default_value_t = 2, value_parser = super::correct())]
-    correct: usize,
-    /// The fixed threshold of huang-abraham [default: the root of the unit roundoff]
-    #[arg(long, value_name = "X")]
-    threshold: Option<f64>,
+    #[command(flatten)]
+    schemes: Schemes,
     /// Chooses the data and the faults
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
     /// The most threads to use; the results do not depend on it [default: all cores]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// What --plot shows [default: bits for --fault bit-flip, otherwise sizes]
+    /// What --plot shows [default: faults for a sweep, bits for --fault bit-flip, otherwise sizes]
     #[arg(long)]
     figure: Option<Chart>,
     #[command(flatten)]
@@ -69,119 +73,164 @@ enum DataName {
     Positive,
     /// Rows of A and columns of B scaled from 1e-6 to 1e6
     Graded,
+    /// Features in unlike units times weights: columns of A scaled from 1e-6 to 1e6, rows of B inversely
+    #[value(alias = "unlike-units")]
+    Units,
+    /// The powers of random points times the coefficients of polynomials
+    Vandermonde,
+    /// The Gram matrix of many standard normal samples
+    #[value(alias = "gram")]
+    LongSums,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum SchemeName {
-    /// The protected product
-    Abft,
-    /// The same in sensitive mode
-    Sensitive,
-    /// No protection
-    None,
-    /// Computing twice, and a third time to break a tie
-    Twice,
-    /// Row and column sums with a fixed threshold
-    HuangAbraham,
-    /// Row and column sums with a worst-case threshold
-    HuangAbrahamWorstCase,
-    /// Row and column sums with the threshold of A-ABFT
-    AAbft,
-    /// Row and column sums with the threshold of V-ABFT
-    VAbft,
-    /// All of the above
-    All,
+enum RoutineName {
+    /// C = A·B
+    #[value(alias = "gemm")]
+    Product,
+    /// The X with A·X = B
+    Solve,
+    /// The factors L and U of A
+    Lu,
+    /// The Cholesky factor of A; random data is first made positive definite
+    Cholesky,
+    /// The Q of A = Q·R
+    Qr,
 }
 
-impl SchemeName {
-    fn scheme(self, threshold: f64) -> Scheme {
-        match self {
-            Self::Abft | Self::All => Scheme::Abft,
-            Self::Sensitive => Scheme::Sensitive,
-            Self::None => Scheme::None,
-            Self::Twice => Scheme::Twice,
-            Self::HuangAbraham => Scheme::HuangAbraham(threshold),
-            Self::HuangAbrahamWorstCase => Scheme::HuangAbrahamWorstCase,
-            Self::AAbft => Scheme::AAbft,
-            Self::VAbft => Scheme::VAbft,
-        }
-    }
-}
+/// The most trials in all the campaigns of a sweep, which are all kept in memory.
+const MOST_TRIALS: u64 = 10_000_000;
 
 impl Campaign {
     pub fn run(self) -> Result<bool> {
-        let factors = if let [a, b] = &self.matrices[..] { Some(read_factors(a, b)?) } else { None };
-        let of_files = factors.as_ref().map(|(a, b)| a.scalar.promote(b.scalar));
+        let matrices = self.read_matrices()?;
+        let of_files = matrices.iter().map(|matrix| matrix.scalar).reduce(ScalarType::promote);
         let scalar = self.scalar.or(of_files).unwrap_or(ScalarType::F64);
-        anyhow::ensure!(
+        ensure!(
             scalar.is_complex() || !of_files.is_some_and(ScalarType::is_complex),
             "--scalar {}: the matrices are complex",
             scalar.name()
         );
+        self.faults.warn_of_idle_flags();
+        warn_if_idle("--figure", self.figure.is_some() && self.outputs.plot.is_none(), "there is no --plot");
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into());
         pool.build_global()?;
-        with_scalar!(scalar, T => self.run_as::<T>(factors))
+        with_scalar!(scalar, T => self.run_as::<T>(matrices))
     }
 
-    fn run_as<T: Scalar>(self, factors: Option<(Matrix, Matrix)>) -> Result<bool> {
-        let (staged, order) = (self.outputs.stage()?, self.size as usize);
-        let ((m, k), n) = factors.as_ref().map_or(((order, order), order), |(a, b)| (a.shape, b.shape.1));
+    fn read_matrices(&self) -> Result<Vec<Matrix>> {
+        let needs_two = matches!(self.routine, RoutineName::Product | RoutineName::Solve);
+        Ok(match &self.matrices[..] {
+            [] => Vec::new(),
+            [a, b] if self.routine == RoutineName::Product => <[Matrix; 2]>::from(read_factors(a, b)?).into(),
+            [a, b] if needs_two => vec![files::read(a)?, files::read(b)?],
+            _ if needs_two => bail!("--matrices: a {} needs two files, A and B", name(self.routine)),
+            [a, rest @ ..] => {
+                warn_if_idle("the second of --matrices", !rest.is_empty(), "a factorization takes only A");
+                vec![files::read(a)?]
+            }
+        })
+    }
+
+    /// A campaign on the matrices, and m, k and n for its m×k matrix A and k×n matrix B.
+    fn source<T: Scalar>(&self, matrices: Vec<Matrix>) -> Result<(study::Campaign<T>, [usize; 3])> {
+        let (data, is_product) = (name(self.data).parse::<Data>()?, self.routine == RoutineName::Product);
+        let order = self.size.unwrap_or(if data == Data::LongSums { 16 } else { 128 }) as usize;
+        let inner =
+            self.inner.map_or(if is_product { data.default_inner(order) } else { order }, |k| k as usize);
+        let (m, k) = matrices.first().map_or((order, inner), |a| a.shape);
+        let n = matrices.last().map_or(order, |b| b.shape.1);
         // Each thread holds the factors, a few copies of them and a few products.
         check_size::<T>(m as u64, n as u64).context("the product")?;
-        let entries =
-            [(m, k), (k, n), (m, n)].map(|(rows, cols)| rows as u64 * cols as u64).iter().sum::<u64>();
-        crate::files::check_memory(entries * (3 * size_of::<T>() * rayon::current_num_threads()) as u64)
-            .context("the campaign is too large")?;
-        let (campaign, data) = match factors {
-            Some((a, b)) => (
-                study::Campaign::<T>::on(a.into()?, b.into()?),
-                format!("{} times {}", self.matrices[0].display(), self.matrices[1].display()),
-            ),
-            None => (
-                study::Campaign::random(
-                    order,
-                    [Data::Uniform, Data::Gaussian, Data::Positive, Data::Graded][self.data as usize],
-                ),
-                name(self.data),
-            ),
+        let entries = [(m, k), (k, n), (m, n)].map(|(rows, cols)| rows as u64 * cols as u64);
+        let bytes = entries
+            .into_iter()
+            .fold(0, u64::saturating_add)
+            .saturating_mul((3 * size_of::<T>() * rayon::current_num_threads()) as u64);
+        files::check_memory(bytes).context("the campaign is too large")?;
+        let mut given = matrices.into_iter().map(Matrix::into::<T>);
+        let campaign = match given.next().transpose()? {
+            Some(a) => study::Campaign::on(a, given.next().transpose()?.unwrap_or_default()),
+            None => study::Campaign::random(order, data).inner(inner),
         };
-        let campaign = self.faults.kinds::<T>()?.into_iter().fold(campaign, study::Campaign::kind);
-        let (names, threshold) =
-            (expanded(&self.scheme, SchemeName::All), self.threshold.unwrap_or(T::UNIT_ROUNDOFF.sqrt()));
-        let schemes: Vec<Scheme> = names.iter().map(|name| name.scheme(threshold)).collect();
+        Ok((campaign, [m, k, n]))
+    }
 
-        let bar = ProgressBar::new(self.trials.into())
-            .with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} trials, {eta} left")?);
-        let results = campaign
+    fn run_as<T: Scalar + abft::linalg::Scalar>(self, matrices: Vec<Matrix>) -> Result<bool> {
+        let (staged, counts) = (self.outputs.stage()?, self.faults.counts());
+        let total = u64::from(self.trials) * counts.len() as u64;
+        ensure!(total <= MOST_TRIALS, "--faults and --trials give {total} trials, more than {MOST_TRIALS}");
+        let routine = (self.routine != RoutineName::Product)
+            .then(|| name(self.routine).parse::<Routine>())
+            .transpose()?;
+        let (campaign, [m, k, n]) = self.source::<T>(matrices)?;
+        let campaign = self
+            .schemes
+            .add_own_to(campaign, m)?
             .trials(self.trials as usize)
             .seed(self.seed)
-            .correct(self.correct)
-            .run_with(&schemes, || bar.inc(1));
+            .correct(self.schemes.correct());
+        let schemes =
+            self.schemes.listed::<T>(self.faults.sites().contains(&Site::Inputs), routine.is_none());
+
+        let bar = ProgressBar::new(total)
+            .with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} trials, {eta} left")?);
+        let run = |&count: &usize| {
+            let (campaign, progress) = (self.faults.add_to(campaign.clone(), count)?, || bar.inc(1));
+            Ok((
+                count,
+                match routine {
+                    Some(routine) => campaign.run_routine(routine, &schemes, progress)?,
+                    None => campaign.run_with(&schemes, progress)?,
+                },
+            ))
+        };
+        let sweep = counts.iter().map(run).collect::<Result<Vec<_>>>();
         bar.finish_and_clear();
 
-        let fault = self.faults.fault.iter().copied().map(name).collect::<Vec<_>>().join(",");
-        let site = self.faults.site.iter().copied().map(name).collect::<Vec<_>>().join(",");
-        let summary = Summary {
-            description: format!(
-                "{m}×{k} times {k}×{n}, {}, {data}; {} trials; fault {fault} × {} at {site}; seed {}",
-                T::TYPE.name(),
-                self.trials,
-                self.faults.faults,
-                self.seed
-            ),
-            settings: json!({ "rows": m, "inner": k, "cols": n, "scalar": T::TYPE.name(), "data": data, "trials": self.trials,
-                              "fault": fault, "faults": self.faults.faults, "site": site, "correct": self.correct,
-                              "threshold": threshold, "seed": self.seed }),
-            floor: study::relative_floor::<T>(k),
-            schemes: names.into_iter().map(name).zip(results?).collect(),
+        let chart = self.figure.unwrap_or(match &self.faults.fault[..] {
+            _ if counts.len() > 1 => Chart::Faults,
+            [Kind::One(FaultKind::BitFlip)] => Chart::Bits,
+            _ => Chart::Sizes,
+        });
+        report::finish(staged, &self.summary::<T>(routine, [m, k, n], sweep?), chart)
+    }
+
+    fn summary<T: Scalar>(
+        &self,
+        routine: Option<Routine>,
+        [m, k, n]: [usize; 3],
+        sweep: summary::Sweep,
+    ) -> Summary {
+        let files = Vec::from_iter(self.matrices.iter().map(|path| path.display().to_string()));
+        let data = if files.is_empty() {
+            name(self.data)
+        } else {
+            files.join(if routine.is_some() { " and " } else { " times " })
         };
-        summary.finish(
-            staged,
-            self.figure.unwrap_or(if self.faults.fault == [Kind::One(study::FaultKind::BitFlip)] {
-                Chart::Bits
-            } else {
-                Chart::Sizes
-            }),
-        )
+        let fault = Vec::from_iter(self.faults.fault.iter().copied().map(name)).join(",");
+        let site = Vec::from_iter(self.faults.sites().iter().copied().map(name)).join(",");
+        let counts = Vec::from_iter(self.faults.counts().iter().map(usize::to_string)).join(",");
+        // Random data for Cholesky is A·Aᴴ.
+        let k = if routine == Some(Routine::Cholesky) { m } else { k };
+        let (task, floors) = match routine {
+            Some(routine) => (format!("{routine} of {m}×{k}"), Floors::Routine(routine.floor::<T>(m.max(k)))),
+            None => (
+                format!("{m}×{k} times {k}×{n}"),
+                Floors::Product { any: study::relative_floor::<T>(k), passing: study::passing_floor::<T>(k) },
+            ),
+        };
+        let (scalar, trials, seed) = (T::TYPE.name(), self.trials, self.seed);
+        Summary {
+            description: format!(
+                "{task}, {scalar}, {data}; {trials} trials; fault {fault} × {counts} at {site}; seed {seed}"
+            ),
+            settings: json!({ "rows": m, "inner": k, "cols": n, "scalar": scalar, "data": data, "trials": trials,
+                              "fault": fault, "faults": self.faults.counts()[0], "site": site,
+                              "correct": self.schemes.correct(), "threshold": self.schemes.threshold::<T>(),
+                              "seed": seed, "routine": name(self.routine) }),
+            floors,
+            sweep,
+        }
     }
 }

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use abft::code::{Code, Knots};
 use abft::study::Conditioning;
 use anyhow::{Context, Result, bail, ensure};
-use report::Row;
+use report::{Origin, Row};
 
-use super::study::{BasisName, KnotsName, Outputs, name};
-use crate::files::{self, text};
+use super::study::{BasisName, KnotsName, LONGEST, Numbers, Outputs, name, numbers, read_knots};
+use crate::files;
 
 #[derive(clap::Args)]
 #[command(
@@ -21,17 +21,20 @@ pub struct Condition {
     #[arg(long, value_delimiter = ',', default_value = "chebyshev")]
     basis: Vec<BasisName>,
     /// The checksum rows
-    #[arg(long, value_name = "R", value_parser = |text: &str| numbers(text, MOST_CHECKS), required_unless_present = "paper")]
+    #[arg(long, value_name = "R", value_parser = |text: &str| numbers(text, 1, MOST_CHECKS), required_unless_present_any = ["paper", "matrix_file"])]
     checks: Option<Numbers>,
     /// One or more, separated by commas
     #[arg(long, value_name = "NAME", value_delimiter = ',', default_value = "chebyshev")]
     knots: Vec<KnotsName>,
     /// The number of knots; the last R are the parity knots [default: R]
-    #[arg(long, value_name = "N", value_parser = |text: &str| numbers(text, LONGEST))]
+    #[arg(long, value_name = "N", value_parser = |text: &str| numbers(text, 1, LONGEST))]
     length: Option<Numbers>,
     /// Your own knots, one a line; the last R are the parity knots
     #[arg(long, value_name = "FILE", conflicts_with_all = ["knots", "length"])]
     knots_file: Option<PathBuf>,
+    /// Your own checksum matrix H, with R rows and N columns
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["basis", "checks", "knots", "length", "knots_file", "paper"])]
+    matrix_file: Option<PathBuf>,
     /// The positions in an error pattern [default: R/2]
     #[arg(long, value_name = "E")]
     errors: Option<usize>,
@@ -46,48 +49,8 @@ pub struct Condition {
 }
 
 const MOST_CHECKS: usize = 256;
-const LONGEST: usize = 1 << 18;
 /// The most sizes in one sweep.
 const MOST_SIZES: usize = 4096;
-
-#[derive(Clone)]
-struct Numbers(Vec<usize>);
-
-fn numbers(text: &str, most: usize) -> Result<Numbers> {
-    let whole = |word: &str| {
-        let number = word.trim().parse().ok().filter(|number| (1..=most).contains(number));
-        number.with_context(|| format!("{} is not a whole number from 1 to {most}", text::quoted(word)))
-    };
-    let mut all = Vec::new();
-    for item in text.split(',') {
-        let (range, step) = item.split_once(':').unwrap_or((item, "1"));
-        let (first, last) = range.split_once("..").unwrap_or((range, range));
-        let (first, last): (usize, usize) = (whole(first)?, whole(last.trim_start_matches('='))?);
-        let (factor, step) = match step.strip_prefix('x') {
-            Some(factor) => (whole(factor)?, 0),
-            None => (1, whole(step)?),
-        };
-        ensure!(first <= last && factor + step > 1, "the range {item} does not rise");
-        all.extend(
-            std::iter::successors(Some(first), |n| Some(n * factor + step)).take_while(|&n| n <= last),
-        );
-    }
-    all.sort_unstable();
-    all.dedup();
-    Ok(Numbers(all))
-}
-
-fn read_knots(path: &Path) -> Result<Vec<f64>> {
-    let matrix = files::read(path)?;
-    let ((rows, cols), name) = (matrix.shape, path.display());
-    ensure!(
-        cols == 1,
-        "{name}: there must be one knot a line, with a decimal point, but it reads as {rows}×{cols}"
-    );
-    ensure!(!matrix.scalar.is_complex(), "{name}: the knots must be real");
-    ensure!(rows <= LONGEST, "{name}: {rows} knots are more than the limit of {LONGEST}");
-    Ok(matrix.parts().map(|(knot, _)| knot).collect())
-}
 
 impl Condition {
     pub fn run(self) -> Result<bool> {
@@ -97,7 +60,7 @@ impl Condition {
         };
         let own =
             self.knots_file.as_ref().map(|path| read_knots(path).map(|knots| (path, knots))).transpose()?;
-        let sizes = self.sizes(own.as_ref().map(|(_, knots)| knots.len()))?;
+        let mut sizes = self.sizes(own.as_ref().map(|(_, knots)| knots.len()))?;
         if self.paper {
             rows.push(named(BasisName::Chebyshev, KnotsName::Chebyshev, (8, 6))?);
             for size in [6, 8] {
@@ -117,9 +80,14 @@ impl Condition {
                 }
             }
         }
+        if let Some(path) = &self.matrix_file {
+            let row = self.study_matrix(path)?;
+            sizes.push((row.length, row.checks));
+            rows.push(row);
+        }
         for (length, checks) in sizes {
             let conditioning = Conditioning::gaussian(length, checks, self.errors(checks), self.seed)?;
-            rows.push(Row { basis: "gaussian".to_owned(), knots: None, length, checks, conditioning });
+            rows.push(Row { origin: Origin::Gaussian, length, checks, conditioning });
         }
         report::finish(staged, &rows)
     }
@@ -147,9 +115,27 @@ impl Condition {
         self.errors.unwrap_or((checks / 2).max(1))
     }
 
+    fn study_matrix(&self, path: &Path) -> Result<Row> {
+        let (matrix, name) = (files::read(path)?, path.display().to_string());
+        let (checks, length) = matrix.shape;
+        ensure!(!matrix.scalar.is_complex(), "{name}: the checksum matrix must be real");
+        ensure!(
+            checks <= MOST_CHECKS && length <= LONGEST,
+            "{name}: {checks}×{length} is past the limit of {MOST_CHECKS} rows and {LONGEST} columns"
+        );
+        let conditioning = Conditioning::of_matrix(&matrix.into::<f64>()?, self.errors(checks), self.seed)
+            .context(name.clone())?;
+        Ok(Row { origin: Origin::File(name), length, checks, conditioning })
+    }
+
     fn study(&self, basis: BasisName, knots: String, points: Vec<f64>, checks: usize) -> Result<Row> {
         let code = Code::new(basis.into(), points, checks).with_context(|| knots.clone())?;
         let conditioning = Conditioning::of(&code, self.errors(checks), self.seed)?;
-        Ok(Row { basis: name(basis), knots: Some(knots), length: code.length(), checks, conditioning })
+        Ok(Row {
+            origin: Origin::Knots { basis: name(basis), knots },
+            length: code.length(),
+            checks,
+            conditioning,
+        })
     }
 }

@@ -6,14 +6,19 @@ use anyhow::Result;
 use serde_json::{Value as Json, json};
 
 use crate::commands::study::Staged;
-use crate::figure::{Axis, COLOURS, Figure, Panel};
+use crate::figure::{Axis, Figure, Panel, Point};
 use crate::output;
+
+/// Where a checksum matrix comes from.
+pub enum Origin {
+    Knots { basis: String, knots: String },
+    File(String),
+    Gaussian,
+}
 
 /// One code that was studied.
 pub struct Row {
-    pub basis: String,
-    /// `None` for the Gaussian code.
-    pub knots: Option<String>,
+    pub origin: Origin,
     pub length: usize,
     pub checks: usize,
     pub conditioning: Conditioning,
@@ -32,14 +37,21 @@ const MEASURES: [Measure; 5] = [
 
 impl Row {
     fn name(&self) -> String {
-        self.knots
-            .as_ref()
-            .map_or("Gaussian random code".to_owned(), |knots| format!("{} basis, {knots} knots", self.basis))
+        match &self.origin {
+            Origin::Knots { basis, knots } => format!("{basis} basis, {knots} knots"),
+            Origin::File(name) => format!("matrix {name}"),
+            Origin::Gaussian => "Gaussian random code".to_owned(),
+        }
     }
 
     fn json(&self) -> Json {
         let code = &self.conditioning;
-        let mut row = json!({ "basis": self.basis, "knots": self.knots, "length": self.length, "checks": self.checks,
+        let (basis, knots, file) = match &self.origin {
+            Origin::Knots { basis, knots } => (basis.as_str(), Some(knots), None),
+            Origin::File(name) => ("matrix", None, Some(name)),
+            Origin::Gaussian => ("gaussian", None, None),
+        };
+        let mut row = json!({ "basis": basis, "knots": knots, "length": self.length, "checks": self.checks,
                               "errors": code.worst_positions.len() });
         for (key, condition) in MEASURES.map(|(key, _, of)| (key, of(code))) {
             row[format!("{key}_condition")] = json!(condition.is_resolved().then(|| condition.value()));
@@ -48,6 +60,7 @@ impl Row {
         row["digits_lost"] = json!(code.parity.is_resolved().then(|| code.parity.digits_lost()));
         row["growth"] = output::number(code.growth);
         row["worst_positions"] = json!(code.worst_positions);
+        row["matrix"] = json!(file);
         row
     }
 
@@ -102,9 +115,11 @@ fn figure(rows: &[Row]) -> Figure {
     let panel = |(_, title, of): Measure| {
         let point = |row: &Row| {
             let condition = of(&row.conditioning);
-            condition
-                .is_resolved()
-                .then(|| (if by_length { row.length } else { row.checks } as f64, condition.value()))
+            condition.is_resolved().then(|| Point {
+                x: if by_length { row.length } else { row.checks } as f64,
+                y: condition.value(),
+                interval: None,
+            })
         };
         let series = names
             .iter()
@@ -113,12 +128,10 @@ fn figure(rows: &[Row]) -> Figure {
             title: title.to_owned(),
             y: Axis::Log("2-norm condition number"),
             series: series.collect(),
-            mark: None,
+            marks: Vec::new(),
         }
     };
-    let colour = |(index, name): (usize, &String)| {
-        (name.clone(), COLOURS[if name.starts_with("Gaussian") { 7 } else { index % 7 }])
-    };
+    let panels = [0, 1, 2, 4].map(|measure| panel(MEASURES[measure])).into();
     let fixed = match rows[0] {
         Row { checks, .. } if by_length => format!("R = {checks}. "),
         Row { length, .. } if rows.iter().all(|row| row.length == length) => format!("N = {length}. "),
@@ -126,10 +139,10 @@ fn figure(rows: &[Row]) -> Figure {
     };
     Figure {
         title: "Conditioning of checksum codes".to_owned(),
-        subtitle: format!("{fixed}Points past 10¹⁴, which double precision cannot resolve, are left out."),
-        legend: names.iter().enumerate().map(colour).collect(),
+        notes: vec![format!("{fixed}Points past 10¹⁴, which double precision cannot resolve, are left out.")],
+        legend: names,
         x: if by_length { Axis::Log("length N") } else { Axis::Linear("checksum rows R") },
-        panels: [0, 1, 2, 4].map(|measure| panel(MEASURES[measure])).into(),
-        stacked: false,
+        panels,
+        why_empty: "every condition number is past 10¹⁴.",
     }
 }

@@ -1,0 +1,45 @@
+//! `abft campaign`: what was run, and what came of it.
+
+use abft::study::{Outcome, Results};
+use serde_json::Value as Json;
+
+/// For each number of faults in a trial, the results of each scheme.
+pub type Sweep = Vec<(usize, Vec<Results>)>;
+
+pub struct Summary {
+    pub description: String,
+    pub settings: Json,
+    pub floors: Floors,
+    pub sweep: Sweep,
+}
+
+/// The size above which an error counts as one.
+#[derive(Clone, Copy)]
+pub enum Floors {
+    /// Over ‖aᵢ‖·‖bⱼ‖: for any fault, and for a passing one in a sum of mixed signs.
+    Product { any: f64, passing: f64 },
+    /// A backward error.
+    Routine(f64),
+}
+
+pub const OUTCOMES: [(&str, Outcome); 5] = [
+    ("repaired", Outcome::Repaired),
+    ("harmless", Outcome::Harmless),
+    ("refused", Outcome::Refused),
+    ("silent", Outcome::Silent),
+    ("false_alarm", Outcome::FalseAlarm),
+];
+
+impl Floors {
+    pub fn definition(self) -> String {
+        match self {
+            Self::Product { any, passing } => format!(
+                "floor: abft's promise, which every scheme is held to. It is {any:.1e}·‖aᵢ‖·‖bⱼ‖, or \
+                 {passing:.1e}·‖aᵢ‖·‖bⱼ‖ for a passing fault in a sum of mixed signs, and less in unlike units."
+            ),
+            Self::Routine(floor) => {
+                format!("floor: a backward error of {floor:.1e}. Sizes of errors are backward errors.")
+            }
+        }
+    }
+}
