@@ -170,10 +170,14 @@ impl Shards {
 
     /// Overwrites `outputs` with combinations of one block of the inputs.
     fn combine(&self, factors: &[u8], inputs: &[&[u8]], block: Range<usize>, outputs: &mut [&mut [u8]]) {
-        outputs.iter_mut().for_each(|output| output.fill(0));
-        for (factors, inputs) in factors.chunks((STREAMS * outputs.len()).max(1)).zip(inputs.chunks(STREAMS))
-        {
-            self.products.add(factors, inputs.iter().map(|input| &input[block.clone()]), outputs);
+        let groups = factors.chunks((STREAMS * outputs.len()).max(1)).zip(inputs.chunks(STREAMS));
+        for (index, (factors, inputs)) in groups.enumerate() {
+            self.products.combine(
+                index > 0,
+                factors,
+                inputs.iter().map(|input| &input[block.clone()]),
+                outputs,
+            );
         }
     }
 
