@@ -15,6 +15,7 @@ mod settings;
 mod task;
 #[cfg(test)]
 mod tests;
+mod workspace;
 
 pub use builtin::Builtin;
 #[cfg(feature = "system-blas")]

@@ -7,31 +7,11 @@ use super::repeat::settle;
 use super::report::{Report, Status};
 use super::settings::threads_for;
 use super::task::{Asking, Block, Target, Task};
+use super::workspace::{Old, Workspace};
 use crate::field::Field;
 use crate::kernel::{Method, SMALL};
 use crate::ranges::pieces;
 use crate::{Error, Operand};
-
-/// Memory that a reused object keeps.
-#[derive(Debug)]
-pub struct Workspace<T, C> {
-    checker: C,
-    old: Vec<T>,
-    /// The shape of C, if `old` holds all of it.
-    kept: Option<(usize, usize)>,
-}
-
-impl<T: Field, C> Workspace<T, C> {
-    pub(super) fn old_c(&self, shape: (usize, usize)) -> Option<Operand<'_, T>> {
-        (self.kept == Some(shape)).then(|| Operand::of_slice(&self.old, shape.0, shape.1))
-    }
-}
-
-impl<T, C: Default> Default for Workspace<T, C> {
-    fn default() -> Self {
-        Self { checker: C::default(), old: Vec::new(), kept: None }
-    }
-}
 
 /// A task under way.
 struct Run<'r, 'a, 'e, T> {
@@ -88,7 +68,7 @@ impl<T: Field> Run<'_, '_, '_, T> {
         } else {
             self.plan()
         };
-        if plan.order == Order::ByTiles {
+        if plan.order != Order::Whole {
             self.panels(plan, checker, |run, checker, block| {
                 run.compute_and_check(plan, checker, block, old)
             })?;
@@ -98,9 +78,9 @@ impl<T: Field> Run<'_, '_, '_, T> {
         let old = if self.task.beta.is_zero() {
             None
         } else {
-            C::keep(self.task.c.read(), room(old, shape)?, self.check.settings.threads);
+            C::keep(self.task.c.read(), old.room(shape)?, self.check.settings.threads);
             *kept = Some(shape);
-            Some(Operand::of_slice(old, shape.0, shape.1))
+            Some(old.read(shape))
         };
         self.task.compute(whole.clone(), Asking::First, self.check);
         if is_small && checker.is_plainly_right(&self.task.tile(&whole, old), self.check) {
@@ -140,9 +120,15 @@ impl<T: Field> Run<'_, '_, '_, T> {
         for rows in pieces(whole.rows.end, self.check.height) {
             self.check.origin = (rows.start, 0);
             checker.encode(self.task.a.rows(rows.clone()), self.check);
-            for cols in pieces(whole.cols.end, plan.width) {
-                self.check.origin.1 = cols.start;
-                visit(self, checker, Block { rows: rows.clone(), cols, terms: whole.terms.clone() })?;
+            while self.check.origin.1 < whole.cols.end {
+                let (start, width) = (self.check.origin.1, plan.next_width(self.check.report.suspects > 0));
+                let cols = start..whole.cols.end.min(start + width);
+                visit(
+                    self,
+                    checker,
+                    Block { rows: rows.clone(), cols: cols.clone(), terms: whole.terms.clone() },
+                )?;
+                self.check.origin.1 = cols.end;
             }
         }
         Ok(())
@@ -170,20 +156,26 @@ impl<T: Field> Run<'_, '_, '_, T> {
         plan: Plan,
         checker: &mut impl Checker<T>,
         block: Block,
-        buffer: &mut Vec<T>,
+        buffer: &mut Old<T>,
     ) -> Result<(), Error> {
         let (shape, k) = ((block.rows.len(), block.cols.len()), block.terms.end);
         let old = if self.task.beta.is_zero() {
             None
         } else {
-            checker.take_in(self.task.tile(&block, None).c, room(buffer, shape)?, self.check);
-            Some(Operand::of_slice(buffer, shape.0, shape.1))
+            checker.take_in(self.task.tile(&block, None).c, buffer.room(shape)?, self.check);
+            Some(buffer.read(shape))
         };
         // Without any term, C is still to be scaled.
         for terms in pieces(k.max(1), plan.depth).map(|terms| terms.start..terms.end.min(k)) {
+            let part = Block { terms: terms.clone(), ..block.clone() };
+            if plan.order == Order::EngineFirst {
+                self.task.compute(part.clone(), Asking::First, self.check);
+            }
             let tile = self.task.tile(&block, None);
-            checker.absorb(tile.a, tile.b, terms.clone(), self.check);
-            self.task.compute(Block { terms, ..block.clone() }, Asking::First, self.check);
+            checker.absorb(tile.a, tile.b, terms, self.check);
+            if plan.order == Order::ByTiles {
+                self.task.compute(part, Asking::First, self.check);
+            }
         }
         self.mend(checker, &block, old)?;
         // The old C of this tile is about to be lost. Without one, suspicious entries wait for the end.
@@ -218,13 +210,4 @@ impl<T: Field> Run<'_, '_, '_, T> {
         }
         settle(self.task, (&whole, old), &mut self.suspicious, self.check)
     }
-}
-
-/// Room in `buffer` for a matrix of this shape.
-fn room<T: Field>(buffer: &mut Vec<T>, (rows, cols): (usize, usize)) -> Result<&mut [T], Error> {
-    if let Some(more) = (rows * cols).checked_sub(buffer.len()) {
-        buffer.try_reserve_exact(more).map_err(|_| Error::Memory { rows, cols })?;
-        buffer.resize(rows * cols, T::zero());
-    }
-    Ok(&mut buffer[..rows * cols])
 }

@@ -48,6 +48,8 @@ pub(super) enum Order {
     Whole,
     /// For each tile, just before its check. One tile of the old C is kept.
     ByTiles,
+    /// The same, but each block of B goes to the engine first, which has work to do while it arrives.
+    EngineFirst,
 }
 
 /// The order of work, the columns of a tile, and the terms that are taken at a time.
@@ -67,7 +69,24 @@ pub(super) fn is_better_turned(m: usize, n: usize) -> bool {
 #[inline]
 pub(super) fn panel_height(m: usize, k: usize, sensitive: bool) -> usize {
     let tallest = if sensitive { SENSITIVE_HEIGHT } else { k.clamp(LEAST_TERMS, TALLEST) };
-    if m <= tallest { m } else { m.div_ceil(m.div_ceil(tallest)) }
+    if m <= tallest {
+        return m;
+    }
+    // Whole tiles of the kernel, and columns of whole cache lines, are faster.
+    let even = m.div_ceil(m.div_ceil(tallest));
+    [64, 32, 16]
+        .map(|unit| even.next_multiple_of(unit))
+        .into_iter()
+        .find(|&height| height <= tallest)
+        .unwrap_or(even)
+}
+
+impl Plan {
+    /// The columns of the next tile. Recomputing suspect columns takes a pass over the panel, so once there
+    /// are some, enough columns must share it.
+    pub fn next_width(&self, has_suspects: bool) -> usize {
+        if has_suspects && self.order == Order::Whole { self.width.max(WIDEST) } else { self.width }
+    }
 }
 
 impl Outline {
@@ -82,7 +101,9 @@ impl Outline {
             _ if self.has_old || m > height || !self.accepts_tiles => whole,
             Some(depth) if self.threads == 1 && m <= NARROW && k > 0 => self.narrow(depth),
             // Encoding a lone panel first brings A into the cache for the engine.
-            _ if n <= WIDEST => Plan { order: Order::ByTiles, width: n, ..whole },
+            _ if n <= WIDEST && m * k <= level_2() / self.entry_bytes => {
+                Plan { order: Order::ByTiles, width: n, ..whole }
+            }
             _ => whole,
         }
     }
@@ -97,7 +118,7 @@ impl Outline {
     fn checked_width(&self, height: usize) -> usize {
         match self.has_plain {
             _ if self.threads > 1 => WIDEST * (LEAST_TERMS / height).clamp(1, 8),
-            (true, true) => self.cached(height, 16),
+            (true, true) => self.cached(height + self.shape.1 / 2, 16),
             _ => self.cached(height + self.shape.1 + SUMS, 16).max(WIDEST / 4),
         }
     }
@@ -127,6 +148,7 @@ impl Outline {
             _ if depth == k => (self.cached(k + m + SUMS, 96), depth),
             _ => (self.cached(depth, 96), depth),
         };
-        Plan { order: Order::ByTiles, width, depth }
+        let order = if m > THIN && self.has_plain.1 { Order::EngineFirst } else { Order::ByTiles };
+        Plan { order, width, depth }
     }
 }

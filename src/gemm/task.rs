@@ -82,6 +82,7 @@ impl<T: Field> Task<'_, T> {
     }
 
     /// The method of the built-in kernel, if that is the engine and has work to do.
+    #[inline]
     pub(super) fn method(&self, check: &Check<'_, T>) -> Option<Method> {
         let (Target::Compute { c, .. }, Some(kernel), false) =
             (&self.c, check.engine.builtin_kernel(), self.alpha.is_zero())
@@ -120,7 +121,7 @@ impl<T: Field> Task<'_, T> {
         let (a, b) = (self.a.rows(rows).cols(terms.clone()), self.b.rows(terms).cols(cols));
         let (a, b, c) =
             if check.is_turned { (b.transpose(), a.transpose(), c.transpose_mut()) } else { (a, b, c) };
-        self.mode.during(|| match (method, check.engine.builtin_kernel()) {
+        let work = || match (method, check.engine.builtin_kernel()) {
             (Some(method), Some(kernel)) => {
                 (kernel.run)(Product { alpha, a, b, beta, c, method, series }, threads)
             }
@@ -130,7 +131,8 @@ impl<T: Field> Task<'_, T> {
                 let job = Job::new(alpha, a, b, beta, as_view_mut(c));
                 check.engine.multiply(&mut Job { origin, threads, repeat: asking == Asking::Again, ..job });
             }
-        });
+        };
+        if self.mode.acts_like(FloatMode::DEFAULT) { work() } else { self.mode.during(work) }
     }
 }
 

@@ -29,6 +29,8 @@ pub trait Vector: Float + faer::traits::ComplexField {
     fn inverse_roots<S: Simd>(simd: S, x: Self::Register<S>) -> Self::Register<S>;
     /// The product of each pair of real numbers.
     fn times_parts<S: Simd>(simd: S, x: Self::Register<S>, y: Self::Register<S>) -> Self::Register<S>;
+    /// The quotient of each pair of real numbers.
+    fn over_parts<S: Simd>(simd: S, x: Self::Register<S>, y: Self::Register<S>) -> Self::Register<S>;
     /// The sum of each pair of real numbers.
     fn plus<S: Simd>(simd: S, x: Self::Register<S>, y: Self::Register<S>) -> Self::Register<S>;
     /// The sum of the lanes.
@@ -71,6 +73,10 @@ macro_rules! vector {
             #[inline(always)]
             fn times_parts<S: Simd>(simd: S, x: S::$register, y: S::$register) -> S::$register {
                 cast(simd.$mul(cast(x), cast(y)))
+            }
+            #[inline(always)]
+            fn over_parts<S: Simd>(simd: S, x: S::$register, y: S::$register) -> S::$register {
+                cast(simd.$div(cast(x), cast(y)))
             }
             #[inline(always)]
             fn plus<S: Simd>(simd: S, x: S::$register, y: S::$register) -> S::$register {

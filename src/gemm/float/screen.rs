@@ -5,7 +5,7 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::bounds::{Noise, suspicious};
-use super::buffers::{aligned, rows_of};
+use super::buffers::{aligned, rows_of, zeroed};
 use super::sift::{Expected, count_large};
 use super::sizes::{invertible, larger, norm_from};
 use super::weights::{ROWS, WEIGHTS};
@@ -27,7 +27,7 @@ pub(super) struct Screen<T> {
     /// Whether each row is zero. Empty if none is.
     pub is_zero: Vec<bool>,
     /// The rows that the checksums cover.
-    covered: usize,
+    covered: Vec<usize>,
     /// W, and then W·A, a row after another.
     buffer: Vec<T>,
     /// Where they lie in it, so as to start on a cache line.
@@ -67,14 +67,15 @@ impl<T: Vector> Screen<T> {
         self.scales.extend(
             self.norms.iter().map(|norm| if invertible::<T>().contains(norm) { norm.recip() } else { 0.0 }),
         );
-        self.covered = self.scales.iter().filter(|&&scale| scale > 0.0).count();
+        self.covered.clear();
+        self.covered.extend((0..height).filter(|&row| self.scales[row] > 0.0));
         self.odd_rows.clear();
         self.is_zero.clear();
-        if self.covered < height {
+        if self.covered.len() < height {
             self.odd_rows
                 .extend((0..height).filter(|&row| self.scales[row] == 0.0 && self.norms[row] != 0.0));
         }
-        if self.covered + self.odd_rows.len() < height {
+        if self.covered.len() + self.odd_rows.len() < height {
             self.is_zero.extend(self.norms.iter().map(|&norm| norm == 0.0));
         }
 
@@ -165,14 +166,14 @@ impl<T: Vector> Screen<T> {
     /// from all the others. Sparse data needs both.
     pub fn accepts_copy(&mut self, tile: &Tile<'_, T>, expected: &Expected<T>, column: &[T]) -> bool {
         let (unit, mut squares) = (tile.alpha.magnitude() * expected.norm, 0.0);
-        self.changes.clear();
-        self.changes.extend(column.iter().zip(&self.scales).enumerate().map(|(row, (&entry, &scale))| {
-            let old = if scale == 0.0 { return T::zero() } else { tile.old_term(row, expected.col) };
+        let (changes, inverse) = (zeroed(&mut self.changes, column.len()), unit.recip());
+        for &row in &self.covered {
+            let (entry, old) = (column[row], tile.old_term(row, expected.col));
             if entry != old {
-                squares += ((entry.magnitude() + old.magnitude()) * scale / unit).powi(2);
+                squares += ((entry.magnitude() + old.magnitude()) * self.scales[row] * inverse).powi(2);
             }
-            entry - old
-        }));
+            changes[row] = entry - old;
+        }
         let mut sums = [T::zero(); ROWS];
         sweep(
             Operand::of_slice(&self.changes, column.len(), 1),
@@ -237,7 +238,7 @@ impl<T: Vector> Screen<T> {
         let Some((beta, old)) = tile.old.filter(|_| excess > 0.0) else { return excess <= 0.0 };
         let least = larger(f64::MIN_POSITIVE, excess / beta.magnitude());
         let large = old.contiguous(col).map_or(0, |old| count_large(old, &self.scales, least));
-        let kept = large >= self.covered.div_ceil(2);
+        let kept = large >= self.covered.len().div_ceil(2);
         if kept {
             self.leaned_on_old = larger(self.leaned_on_old, excess);
         }

@@ -25,7 +25,11 @@ pub(super) fn norm_from<T: Float>(squares: T, x: Operand<'_, T>, col: usize, sca
 /// Whether a column holds only zeros.
 pub(super) fn is_zero<T: Float>(x: Operand<'_, T>, col: usize) -> bool {
     match x.contiguous(col) {
-        Some(column) => column.iter().fold(true, |zero, entry| zero & entry.is_zero()),
+        Some(column) => {
+            column.iter().fold(0, |bits, entry| bits | entry.parts().0.to_bits() | entry.parts().1.to_bits())
+                << 1
+                == 0
+        }
         None => x.column(col).all(|entry| entry.is_zero()),
     }
 }

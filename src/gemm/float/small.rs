@@ -34,9 +34,10 @@ fn has_quiet_rows<T: Vector>(tile: &Tile<'_, T>, room: &mut Vec<T>, check: &mut 
     if !(T::UNIT_ROUNDOFF..=T::UNIT_ROUNDOFF.recip()).contains(&size) {
         return false;
     }
+    let noise = Noise::new::<T>(n, k, false);
     let mut disturb = |values: &mut [T]| check.engine.disturb(Site::Checksums, values);
     let (gain, disturb) =
-        (T::from_parts(T::UNIT_ROUNDOFF.recip(), 0.0), (!is_builtin).then_some(&mut disturb as _));
+        (T::from_parts((T::UNIT_ROUNDOFF * size).recip(), 0.0), (!is_builtin).then_some(&mut disturb as _));
     let Some(found) = (Small { alpha, a, b, old, c, weights: &WEIGHTS, gain, room, disturb }).run(arch())
     else {
         return false;
@@ -51,9 +52,8 @@ fn has_quiet_rows<T: Vector>(tile: &Tile<'_, T>, room: &mut Vec<T>, check: &mut 
     }
 
     let (largest_a, largest_b) = (found.rows_of_a.largest.sqrt(), size * found.cols_of_b.largest.sqrt());
-    let (noise, syndrome) = (Noise::new::<T>(n, k, false), found.syndrome.sqrt() * T::UNIT_ROUNDOFF / size);
-    let mut threshold = noise.likely;
-    if syndrome > threshold {
+    let (syndrome, mut threshold) = (found.syndrome * T::UNIT_ROUNDOFF.powi(2), noise.likely);
+    if syndrome > threshold * threshold {
         // Terms of one sign give larger entries, and more noise. The lesser of two corners shows it.
         let corner = |row, col| tile.c.get(row, col).magnitude() + tile.old_term(row, col).magnitude();
         let typical = corner(a.shape().0 - 1, 0).min(corner(0, n - 1)) / (largest_a * largest_b);
@@ -61,7 +61,8 @@ fn has_quiet_rows<T: Vector>(tile: &Tile<'_, T>, room: &mut Vec<T>, check: &mut 
     }
     // The threshold must also be under the floor in balanced units, as in `check_units`.
     let (report, Span { least, largest }) = (&mut check.report, found.cols_of_a);
-    let passes = syndrome <= threshold && (threshold / report.relative_floor).powi(2) * largest <= least;
+    let passes =
+        syndrome <= threshold * threshold && (threshold / report.relative_floor).powi(2) * largest <= least;
     if passes {
         report.floor = report.floor_for(largest_a, largest_b) + report.relative_floor * found.old.sqrt();
     }

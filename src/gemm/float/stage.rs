@@ -33,11 +33,15 @@ pub(super) struct Stage<T: Field> {
     /// The suspect columns since the decoder last mended one.
     undecoded: usize,
     batch: usize,
+    /// By how many the recomputed columns that were right outnumber the others.
+    needless: usize,
 }
 
 /// The columns that are recomputed together, to share the passes over A. Batches start small, to
 /// learn early if the suspicions are needless, and double.
 const BATCH: RangeInclusive<usize> = 64..=512;
+/// When that count reaches half of a first batch, the data is taken to be noisier than estimated.
+const NEEDLESS: usize = 32;
 /// After this many failures in a row, the decoder is tried on only one column in this many.
 const PATIENCE: usize = 16;
 
@@ -52,7 +56,7 @@ impl<T: Vector> Stage<T> {
     pub fn start_panel(&mut self, a: Operand<'_, T>, squares: &[T], check: &Check<'_, T>) {
         self.screen.start(a, (squares, &self.scales.of_a), check);
         self.zero_cols.clear();
-        (self.locator, self.undecoded, self.batch) = (None, 0, *BATCH.start());
+        (self.locator, self.undecoded, self.needless, self.batch) = (None, 0, 0, *BATCH.start());
     }
 
     pub fn take_in(&mut self, old: Operand<'_, T>, copy: &mut [T], check: &Check<'_, T>) {
@@ -185,10 +189,10 @@ impl<T: Vector> Stage<T> {
     ) -> Result<(), Error> {
         if !queue.is_empty() {
             let innocent = recompute(&mut self.screen, tile, (queue, !self.scales.of_b.is_empty()), check)?;
-            if innocent > (self.batch / 2).min(queue.len() / 2 + BATCH.start() / 4)
-                && !check.settings.sensitive
-            {
+            self.needless = (self.needless + 2 * innocent).saturating_sub(queue.len());
+            if self.needless >= NEEDLESS && !check.settings.sensitive {
                 self.screen.relax(tile.a.shape().1);
+                self.needless = 0;
             }
             self.batch = (2 * self.batch).min(*BATCH.end());
             queue.clear();

@@ -10,7 +10,7 @@ use std::ops::Range;
 use faer::reborrow::ReborrowMut;
 
 use super::job::{Product, Series};
-use super::method::Kind;
+use super::method::{Kind, LEVEL_1};
 use super::pack::Pack;
 use super::tiles::{Strips, Tiles, WIDTH, strip_bytes};
 use crate::field::Float;
@@ -144,7 +144,16 @@ impl<T: Vector> Product<'_, T> {
             a,
             b: (b.as_ptr().cast(), parts as isize * b.stored.col_stride()),
             c: (c.ptr_at(rows.start, col).cast_mut().cast(), parts as isize * c.col_stride()),
-            ahead: if self.series == Series::Alone { WIDTH } else { c.ncols() } as isize,
+            ahead: match self.series {
+                Series::Alone
+                    if c.ncols().saturating_mul(c.col_stride().unsigned_abs())
+                        <= LEVEL_1 / size_of::<T>() =>
+                {
+                    0
+                }
+                Series::Alone => WIDTH as isize,
+                Series::First | Series::Later => c.ncols() as isize,
+            },
         };
         // SAFETY: as the caller promises. C has contiguous columns, and is ours to write.
         unsafe { tiles.run(self.method.arch) };

@@ -34,7 +34,7 @@ const THIN: usize = 12;
 /// The columns of A that a thin product reads side by side. Hardware prefetchers follow 16 to 32 streams.
 const THIN_DEPTH: usize = 16;
 /// An A that spans no more bytes than the smallest L1 cache gains nothing from packing.
-const LEVEL_1: usize = 32 << 10;
+pub(super) const LEVEL_1: usize = 32 << 10;
 
 impl Method {
     /// For a field without kernels.

@@ -41,7 +41,7 @@ pub(super) struct Tiles<T> {
     /// The start of each, and the distance between its columns.
     pub b: (*const T, isize),
     pub c: (*mut T, isize),
-    /// How many columns ahead C is prefetched.
+    /// How many columns ahead C is prefetched, or 0 if it is in the cache.
     pub ahead: isize,
 }
 
@@ -145,18 +145,19 @@ impl<T: Vector> Tiles<T> {
                             prefetch::<$level>(column.wrapping_byte_add(line * LINE));
                         }
                         column = column.wrapping_offset(self.c.1);
-                        terms!(0 1 2 3);
+                        terms!(0 1);
                     }
                 };
             }
-            let early = (k / UNROLLED).min(N);
-            let late = (k / UNROLLED - early).min(N);
+            let turns = if self.ahead == 0 { 0 } else { k / 2 };
+            let (early, late) = (turns.min(N), turns.saturating_sub(N).min(N));
+            let rest = k - 2 * (early + late);
             while_fetching!(2, c.wrapping_offset(self.ahead * self.c.1), early);
-            for _ in early + late..k / UNROLLED {
+            for _ in 0..rest / UNROLLED {
                 terms!(0 1 2 3);
             }
             while_fetching!(1, c, late);
-            for _ in 0..k % UNROLLED {
+            for _ in 0..rest % UNROLLED {
                 terms!(0);
             }
 

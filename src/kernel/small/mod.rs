@@ -3,9 +3,11 @@
 //! They run along the rows of C, as C·V − α·A·(B·V), because down contiguous columns that needs no
 //! sums across a register.
 
+mod loops;
 #[cfg(test)]
 mod tests;
 
+use loops::{D, add, column_squares, in_registers, place};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::kernel::isa::{dispatch, register_bytes};
@@ -14,8 +16,6 @@ use crate::kernel::{Operand, Vector};
 
 /// The largest dimension. Three matrices of this order still lie in the L2 cache.
 pub(crate) const SMALL: usize = 64;
-/// The checksums of each row.
-const D: usize = 4;
 /// The rows of [`SMALL`] values to work in: five of squares, V, B·V, and one to spare for alignment.
 const ROOM: usize = 5 + 2 * D + 1;
 
@@ -83,80 +83,6 @@ impl<T: Vector> Small<'_, T> {
     }
 }
 
-/// Entry (`row`, `col`) of a matrix with contiguous columns.
-#[inline(always)]
-fn place<T>(x: Operand<'_, T>, row: usize, col: usize) -> *const T {
-    x.stored.as_ptr().wrapping_offset(col as isize * x.stored.col_stride()).wrapping_add(row)
-}
-
-/// Writes the sum of squares of each column to `to`.
-///
-/// # Safety
-/// The columns are contiguous, and `to` has room for them.
-#[inline(always)]
-unsafe fn column_squares<T: Vector, S: Simd>(simd: S, x: Operand<'_, T>, to: *mut T) {
-    let ((rows, cols), lanes) = (x.shape(), lanes::<T, S>());
-    for col in 0..cols {
-        let mut sum = T::splat(simd, T::zero());
-        // SAFETY: the loads stay within the column.
-        unsafe {
-            for register in 0..rows / lanes {
-                sum = T::add_squares(simd, load(simd, place(x, register * lanes, col), lanes), sum);
-            }
-            if rows % lanes > 0 {
-                sum = T::add_squares(simd, load(simd, place(x, rows - rows % lanes, col), rows % lanes), sum);
-            }
-            to.add(col).write(T::total(simd, sum));
-        }
-    }
-}
-
-/// Runs `$body` over `$rows` rows, with `$g` registers of `$count` rows each from `$row` on.
-macro_rules! in_registers {
-    ($rows:expr, $lanes:expr, |$g:ident, $row:ident, $count:ident| $body:block) => {
-        let mut $row = 0;
-        while $row + 2 * $lanes <= $rows {
-            const $g: usize = 2;
-            let $count = $lanes;
-            $body
-            $row += 2 * $lanes;
-        }
-        while $row < $rows {
-            const $g: usize = 1;
-            let left = $rows - $row;
-            if left >= $lanes {
-                let $count = $lanes;
-                $body
-            } else {
-                let $count = left;
-                $body
-            }
-            $row += $lanes;
-        }
-    };
-}
-
-/// Adds `x` times the D factors that lie `step` apart to the sums of G registers.
-///
-/// # Safety
-/// The factors are readable.
-#[inline(always)]
-#[allow(clippy::needless_range_loop)]
-unsafe fn add<T: Vector, S: Simd, const G: usize>(
-    simd: S,
-    x: [T::Register<S>; G],
-    (factors, step): (*const T, usize),
-    sums: &mut [[T::Register<S>; G]; D],
-) {
-    for q in 0..D {
-        // SAFETY: as the caller promises.
-        let factor = T::splat(simd, unsafe { *factors.add(q * step) });
-        for g in 0..G {
-            sums[q][g] = T::mul_add(simd, factor, x[g], sums[q][g]);
-        }
-    }
-}
-
 // Closures would not inherit the instruction set, hence the macro and the indexed loops.
 #[allow(clippy::needless_range_loop)]
 impl<T: Vector> WithSimd for Small<'_, T> {
@@ -219,7 +145,9 @@ impl<T: Vector> WithSimd for Small<'_, T> {
                 for col in 0..n {
                     for g in 0..G {
                         x[g] = load(simd, place(self.c, row + g * lanes, col), count);
-                        if let Some((beta, old)) = self.old {
+                    }
+                    if let Some((beta, old)) = self.old {
+                        for g in 0..G {
                             let old = load(simd, place(old, row + g * lanes, col), count);
                             x[g] = T::mul_add(simd, T::splat(simd, -beta), old, x[g]);
                             old_squares[g] = T::add_squares(simd, old, old_squares[g]);
@@ -235,12 +163,15 @@ impl<T: Vector> WithSimd for Small<'_, T> {
                     add(simd, x, (encoded.add(term), k), &mut sums);
                 }
                 for g in 0..G {
-                    let scale =
-                        T::mul_add(simd, T::splat(simd, self.gain), T::inverse_roots(simd, squares[g]), zero);
                     let mut total = zero;
                     for q in 0..D {
-                        total = T::add_squares(simd, T::mul_add(simd, scale, sums[q][g], zero), total);
+                        total = T::add_squares(
+                            simd,
+                            T::times_parts(simd, T::splat(simd, self.gain), sums[q][g]),
+                            total,
+                        );
                     }
+                    let total = T::over_parts(simd, total, squares[g]);
                     store(simd, norms.add(row + g * lanes), lanes, squares[g]);
                     store(simd, olds.add(row + g * lanes), lanes, old_squares[g]);
                     store(simd, syndromes.add(row + g * lanes), lanes, total);
