@@ -16,6 +16,8 @@ pub struct Case {
     pub peer: &'static str,
     /// A second peer. The faster of the two counts.
     pub rival: Option<&'static str>,
+    /// Whether the first peer runs.
+    pub has_peer: bool,
     /// The size of rayon's pool.
     pub threads: usize,
     prepare: Box<dyn Fn() -> Pair + Sync>,
@@ -27,7 +29,7 @@ impl Case {
         peer: &'static str,
         prepare: impl Fn() -> Pair + Sync + 'static,
     ) -> Self {
-        Self { name: name.into(), peer, rival: None, threads: 1, prepare: Box::new(prepare) }
+        Self { name: name.into(), peer, rival: None, has_peer: true, threads: 1, prepare: Box::new(prepare) }
     }
 
     pub fn on(self, threads: usize) -> Self {
@@ -37,10 +39,9 @@ impl Case {
 
     /// Our side first, and then each peer, with their names.
     pub fn sides(&self) -> Vec<(Side, &'static str)> {
-        [(Side::Ours, "ours"), (Side::Peer, self.peer)]
-            .into_iter()
-            .chain(self.rival.map(|name| (Side::Rival, name)))
-            .collect()
+        let peers =
+            [self.has_peer.then_some((Side::Peer, self.peer)), self.rival.map(|name| (Side::Rival, name))];
+        [(Side::Ours, "ours")].into_iter().chain(peers.into_iter().flatten()).collect()
     }
 
     /// Makes the data, and calls `measure` with the pair on a pool of the right size.

@@ -100,10 +100,12 @@ pub fn cases() -> Vec<Case> {
     let mut cases = vec![Case::new("SystemBlas, A·B, order 1000", "OpenBLAS", || {
         as_engine(Shape::square(1000), SystemBlas)
     })];
-    // TEMPORARY
-    cases.extend(shapes.map(|shape| {
-        Case::new(format!("whole, {}", shape.name()), "OpenBLAS", move || as_engine(shape, Whole))
-    }));
+    let whole = |shape: Shape| {
+        Case::new(format!("SystemBlas in one piece, {}", shape.name()), "OpenBLAS", move || {
+            as_engine(shape, Whole)
+        })
+    };
+    cases.extend([update, update.with(Data::Sparse)].map(whole));
     cases.extend([4, 64, 256].map(|order| preloaded(Shape::square(order), 1)));
     cases.extend([1, 2].into_iter().flat_map(|threads| shapes.map(|shape| preloaded(shape, threads))));
     cases

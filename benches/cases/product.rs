@@ -30,6 +30,10 @@ fn beside_peers<T: Scalar, F: FnMut(&mut Matrices<T>) + 'static>(
     });
     // Two pools on the same cores would spin against each other.
     case.rival = (cfg!(feature = "system-peers") && threads == 1).then_some("OpenBLAS");
+    // faer cannot be held to a lesser instruction set.
+    if std::env::var_os("ABFT_INSTRUCTIONS").is_some() && case.rival.is_some() {
+        case.has_peer = false;
+    }
     case.on(threads)
 }
 

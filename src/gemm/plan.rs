@@ -96,7 +96,7 @@ impl Outline {
         let whole = Plan { order: Order::Whole, width: self.checked_width(height), depth: k.max(1) };
         match self.kernel_depth {
             _ if self.has_old && self.accepts_tiles => {
-                Plan { order: Order::ByTiles, width: self.update_width(height), ..whole }
+                Plan { order: Order::EngineFirst, width: self.update_width(height), ..whole }
             }
             _ if self.has_old || m > height || !self.accepts_tiles => whole,
             Some(depth) if self.threads == 1 && m <= NARROW && k > 0 => self.narrow(depth),

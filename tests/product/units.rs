@@ -114,3 +114,32 @@ fn sparse_updates_are_not_suspect_and_their_zeros_stay_checked() {
         }
     }
 }
+
+#[test]
+fn a_dominant_diagonal_in_the_old_c_is_not_suspect_and_hides_nothing() {
+    fn test<T: Scalar>() {
+        let (a, b) = (uniform::<T>(300, 600, 1), uniform::<T>(600, 300, 2));
+        for (rest, diagonal) in [(0.0, 1e6), (1.0, 1e20), (1e3, 3e7)] {
+            let mut old = uniform::<T>(300, 300, 3) * real::<T>(rest);
+            old.fill_diagonal(real(diagonal));
+            let report = Gemm::new().run(T::one(), &a, &b, T::one(), &mut old.clone()).unwrap();
+            assert!(
+                report.faults().is_empty() && report.suspects() <= 3,
+                "{diagonal}: {}",
+                report.suspects()
+            );
+            let errors =
+                [((5, 5), 0.01 * diagonal), ((7, 9), 3.0 * floor(&a, &b, (7, 9)) * (1.0 + rest / 100.0))];
+            let engine = |job: &mut Job<'_, T>| {
+                Builtin.multiply(job);
+                errors.iter().for_each(|&(at, error)| job.c[at] += real(error));
+            };
+            let report = Gemm::new().engine(engine).run(T::one(), &a, &b, T::one(), &mut old).unwrap();
+            assert_eq!(
+                Vec::from_iter(report.faults().iter().map(|fault| (fault.row, fault.col))),
+                [(5, 5), (7, 9)]
+            );
+        }
+    }
+    for_each_type!(test);
+}

@@ -19,6 +19,18 @@ pub(super) fn suspicious<T: Float>(k: usize) -> f64 {
     8.0 * (k.max(LEAST_TERMS) as f64).sqrt() * T::UNIT_ROUNDOFF
 }
 
+/// What two honest sums of terms of one sign seldom differ by, as a multiple of the norms. The worst is
+/// 2k·u, and constant terms reach an eighth of that.
+pub(super) fn drift<T: Float>(k: usize) -> f64 {
+    (k as f64 / 4.0).max(2.0) * T::UNIT_ROUNDOFF
+}
+
+/// How near a sound estimate an entry must be to need no judging, as a multiple of its norms.
+#[inline]
+pub(super) fn nearness<T: Float>(k: usize) -> f64 {
+    drift::<T>(k).min(suspicious::<T>(k) / 2.0)
+}
+
 /// Bounds that the rounding noise in a syndrome is likely to stay under. Each term is about six standard
 /// deviations of one source of noise. One rounding of x has a standard deviation of about 0.43·u·|x|, and
 /// a weight, uniform on ±1.5, has one of 0.87.

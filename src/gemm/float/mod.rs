@@ -1,6 +1,7 @@
 //! The check over floats. Each tile is checked in the units as given, and where those are too uneven
 //! for the floor, once more in balanced units.
 
+mod accept;
 mod bounds;
 mod buffers;
 mod judge;

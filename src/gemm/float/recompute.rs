@@ -1,6 +1,6 @@
 //! Comparing entries one by one, where the checksums cannot help.
 
-use super::bounds::{suspicious, worst_rounding};
+use super::bounds::{self, drift, worst_rounding};
 use super::buffers::{aligned, rows_of};
 use super::judge::{Verdict, judge};
 use super::screen::Screen;
@@ -29,20 +29,10 @@ fn scaled<T: Float>(factor: f64, tile: &Tile<'_, T>, (row, col): (f64, f64), old
     factor * large * small + factor * old.magnitude()
 }
 
-/// What two honest sums of terms of one sign seldom differ by, as a multiple of the norms. The worst is
-/// 2k·u, and constant terms reach an eighth of that.
-fn drift<T: Float>(k: usize) -> f64 {
-    (k as f64 / 4.0).max(2.0) * T::UNIT_ROUNDOFF
-}
-
-/// How near a sound estimate an entry must be to need no judging, as a multiple of its norms.
+/// [`bounds::nearness`], or in sensitive mode next to nothing.
 pub(super) fn nearness<T: Float>(tile: &Tile<'_, T>, check: &Check<'_, T>) -> f64 {
     let k = tile.a.shape().1;
-    if check.settings.sensitive {
-        2.0 * T::UNIT_ROUNDOFF
-    } else {
-        drift::<T>(k).min(suspicious::<T>(k) / 2.0)
-    }
+    if check.settings.sensitive { 2.0 * T::UNIT_ROUNDOFF } else { bounds::nearness::<T>(k) }
 }
 
 /// Whether `distance` is at most `nearness` times the norms, or may come from underflow.

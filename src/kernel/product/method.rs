@@ -29,6 +29,8 @@ pub(super) enum Kind {
     Portable,
 }
 
+/// The longest sum in registers. Its rounding on constant data stays under what makes an entry suspicious.
+const LONGEST: usize = 512;
 /// Up to this many columns of B, an entry of A is used too seldom to repay packing.
 const THIN: usize = 12;
 /// The columns of A that a thin product reads side by side. Hardware prefetchers follow 16 to 32 streams.
@@ -54,14 +56,16 @@ impl Method {
         let (a, b) = if transposed { (b.transpose(), a.transpose()) } else { (a, b) };
         let ((m, k), n, parts) = (a.shape(), b.shape().1, 1 + usize::from(T::HAS_IMAGINARY));
         // Six columns of B this long take half of the L1 cache, or with AVX-512 three quarters.
-        let longest = 8 * register / parts;
+        let longest = (64 * register / size_of::<T::Part>()).min(LONGEST) / parts;
         let depth = if k <= longest { k } else { k.div_ceil(k.div_ceil(longest)) };
         let (down, across) = (a.stored.row_stride(), a.stored.col_stride());
         let column = across.unsigned_abs().saturating_mul(size_of::<T>());
+        // The narrow strips of AVX2 use a line of each column, and at common strides those share few sets.
+        let near = if register == 64 { LEVEL_1 } else { LEVEL_1 / 4 };
         let is_readable = down == 1 && !T::HAS_IMAGINARY;
         let (kind, depth) = if n <= 2 && across == 1 && (down != 1 || m == 1) && b.has_plain_columns() {
             (Kind::Dots, k)
-        } else if is_readable && (column.saturating_mul(k) <= LEVEL_1 || column <= 4 * register) {
+        } else if is_readable && (column.saturating_mul(k) <= near || column <= 4 * register) {
             (Kind::InPlace, depth)
         } else if is_readable && n <= THIN {
             (Kind::InPlace, k.min(THIN_DEPTH))

@@ -3,6 +3,7 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use super::tiles::tile_registers;
+use crate::kernel::cache::prefetch;
 use crate::kernel::copy::gather;
 use crate::kernel::isa::dispatch;
 use crate::kernel::registers::{lanes, load};
@@ -89,10 +90,11 @@ impl<T: Vector> Pack<'_, T> {
     /// `count` entries from (`row`, `col`) on are contiguous in the block, and fit in a register.
     #[inline(always)]
     unsafe fn take<S: Simd>(&self, simd: S, (row, col): (usize, usize), count: usize) -> T::Register<S> {
-        let stored = self.block.stored;
+        let stride = self.block.stored.col_stride();
+        let start = self.block.as_ptr().wrapping_offset(col as isize * stride).wrapping_add(row);
+        prefetch::<2>(start.wrapping_offset(stride.wrapping_mul(STREAMS as isize)));
         // SAFETY: as the caller promises.
-        let entries =
-            unsafe { load(simd, stored.as_ptr().offset(col as isize * stored.col_stride()).add(row), count) };
+        let entries = unsafe { load(simd, start, count) };
         if T::HAS_IMAGINARY && self.block.conjugate { T::conjugate(simd, entries) } else { entries }
     }
 

@@ -5,6 +5,17 @@ use nalgebra::Complex;
 use super::*;
 use crate::kernel::{as_faer_mut, layouts, small_integers, supported};
 
+/// C within its padding: transposed, upside down, mirrored or plain.
+fn inside<T: Vector>(padded: &mut DMatrix<T>, (m, n): (usize, usize), case: usize) -> MatMut<'_, T> {
+    let all = as_faer_mut(padded);
+    match case % 7 {
+        0 => all.transpose_mut().submatrix_mut(1, 1, m, n),
+        1 => all.submatrix_mut(1, 1, m, n).reverse_rows_mut(),
+        2 => all.submatrix_mut(1, 1, m, n).reverse_cols_mut(),
+        _ => all.submatrix_mut(1, 1, m, n),
+    }
+}
+
 /// Padding around C must survive, and so must nothing of C itself when β = 0.
 fn agrees_with_the_definition<T: Vector>() {
     let (entries, scalar) = (small_integers::<T>(1300, 1300), T::from_parts);
@@ -19,28 +30,19 @@ fn agrees_with_the_definition<T: Vector>() {
             case += 1;
             let alpha = [scalar(3.0, 0.0), scalar(1.0, -2.0)][case / 3 % 2];
             let beta = [scalar(0.0, 0.0), scalar(1.0, 0.0), scalar(-2.0, 1.0)][case % 3];
-            let view = |padded| -> MatMut<'_, T> {
-                let inner = as_faer_mut(padded);
-                match case % 5 {
-                    0 => inner.transpose_mut().submatrix_mut(1, 1, m, n),
-                    1 => inner.submatrix_mut(1, 1, m, n).reverse_rows_mut(),
-                    2 => inner.submatrix_mut(1, 1, m, n).reverse_cols_mut(),
-                    _ => inner.submatrix_mut(1, 1, m, n),
-                }
-            };
-            let (mut before, mut expected): (DMatrix<T>, DMatrix<T>);
-            before =
-                if case % 5 == 0 { small_integers(n + 20, m + 2) } else { small_integers(m + 20, n + 2) };
-            expected = before.clone();
+            let mut before: DMatrix<T> =
+                if case % 7 == 0 { small_integers(n + 20, m + 2) } else { small_integers(m + 20, n + 2) };
+            let mut expected = before.clone();
             let (method, series) = (Method::PORTABLE, Series::Alone);
-            Product { alpha, a, b, beta, c: view(&mut expected), method, series }.schoolbook();
+            Product { alpha, a, b, beta, c: inside(&mut expected, (m, n), case), method, series }
+                .schoolbook();
             if beta.is_zero() {
-                view(&mut before).fill(scalar(f64::NAN, 0.0));
+                inside(&mut before, (m, n), case).fill(scalar(f64::NAN, 0.0));
             }
             let runs = Vec::from_iter(supported().into_iter().flat_map(|arch| [(arch, 1), (arch, 5)]));
             let mut results = vec![before.clone(); runs.len()];
             for (padded, &(arch, threads)) in results.iter_mut().zip(&runs) {
-                let c = view(padded);
+                let c = inside(padded, (m, n), case);
                 let method = Method::on(arch, a, b, (c.row_stride(), c.col_stride()));
                 let product = Product { alpha, a, b, beta, c, method, series };
                 match threads {

@@ -155,7 +155,9 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
                 }
             }};
         }
-        let (copy, ahead) = (self.sums.copy.as_mut_ptr(), stride.wrapping_mul(G as isize) | 1);
+        // The prefetches must be some 16 KiB ahead to cover the latency of memory.
+        let groups = if rows * size_of::<T>() < 4096 { 2 } else { 1 };
+        let (copy, ahead) = (self.sums.copy.as_mut_ptr(), stride.wrapping_mul(groups * G as isize) | 1);
         match self.is_far {
             _ if KIND == SQUARES && !self.sums.copy.is_empty() => all_steps!(ahead, copy),
             true => all_steps!(ahead),
