@@ -75,7 +75,9 @@ def main(library: str, words: list[str]) -> None:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     bare = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     servers = [
-        subprocess.Popen([sys.executable, __file__], env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        subprocess.Popen(
+            [sys.executable, __file__], env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
         for env in ({**bare, "LD_PRELOAD": os.path.abspath(library)}, bare)
     ]
     ratios = {}
@@ -89,7 +91,10 @@ def main(library: str, words: list[str]) -> None:
             turn = (-1) ** len(pairs)
             pairs.append([float(ask(server, name)) for server in servers[::turn]][::turn])
         ratios[name] = statistics.median(ours / theirs for ours, theirs in pairs)
-        print(f"| `{name}` | {1e3 * statistics.median(pair[1] for pair in pairs):.3g} ms | {ratios[name]:.2f} |", flush=True)
+        print(
+            f"| `{name}` | {1e3 * statistics.median(pair[1] for pair in pairs):.3g} ms | {ratios[name]:.2f} |",
+            flush=True,
+        )
     if not words:
         mean = statistics.geometric_mean(ratio for name, ratio in ratios.items() if name not in QUADRATIC)
         print(f"| geometric mean, without the last two | | {mean:.2f} |")

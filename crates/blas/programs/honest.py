@@ -67,7 +67,13 @@ def products(letter: str, random: np.random.Generator) -> None:
         for index, (name, a) in enumerate(matrices):
             for other, b in (matrices[0], matrices[index], matrices[random.integers(len(matrices))]):
                 for rounding in ROUNDINGS:
-                    for left, right in ((a, b[::-1].copy()), (a.T, b[:, 1:]), (a, a.T), (a, b[0]), (b[:, 0], a)):
+                    for left, right in (
+                        (a, b[::-1].copy()),
+                        (a.T, b[:, 1:]),
+                        (a, a.T),
+                        (a, b[0]),
+                        (b[:, 0], a),
+                    ):
                         show(f"{letter} {n} {name} @ {other}", partial(np.matmul, left, right), rounding)
 
 
@@ -75,8 +81,14 @@ def routines(letter: str, name: str, a: np.ndarray, random: np.random.Generator,
     with np.errstate(all="ignore"):
         a = a.astype(TYPES[letter])
         b, unit = a[:, : (len(a) + 1) // 2], a / np.abs(a).max()
-        hermitians = (a + a.conj().T, (unit @ unit.conj().T + 1e-3 * np.eye(len(a))).astype(a.dtype) * np.abs(a).max())
-        all_jobs = [*jobs(letter, a, b, hermitians[0]), *jobs(letter, a, gaussian(letter, b.shape, random), hermitians[1])]
+        hermitians = (
+            a + a.conj().T,
+            (unit @ unit.conj().T + 1e-3 * np.eye(len(a))).astype(a.dtype) * np.abs(a).max(),
+        )
+        all_jobs = [
+            *jobs(letter, a, b, hermitians[0]),
+            *jobs(letter, a, gaussian(letter, b.shape, random), hermitians[1]),
+        ]
     for job in all_jobs:
         # LAPACK's iterations may never end on such data, or print complaints. Some wrappers return work arrays.
         iterates = job.routine[1:] in ("syevd", "heevd", "syevr", "heevr", "gesdd", "geev", "gelsd")

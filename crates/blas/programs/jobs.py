@@ -29,7 +29,9 @@ def jobs(letter: str, a: np.ndarray, b: np.ndarray, spd: np.ndarray) -> Iterator
     yield job("gemm", (11,), alpha, a, b, beta, b, trans_a=2)
     yield job("gemm", (11,), 1, a, b)
     for op in range(3):
-        yield job("gemv", (9,), alpha, a, b[:, 0], beta, b[:, -1], trans=op, incx=(-1) ** op, incy=(-1) ** (op // 2))
+        yield job(
+            "gemv", (9,), alpha, a, b[:, 0], beta, b[:, -1], trans=op, incx=(-1) ** op, incy=(-1) ** (op // 2)
+        )
     lu, pivots, _ = getattr(lapack, letter + "getrf")(a)
     qr, tau, _, _ = getattr(lapack, letter + "geqrf")(b)
     for lower in (0, 1):

@@ -42,7 +42,10 @@ def main(library: str) -> None:
                 clean = flat(job.run())
                 assert not log.read(), job.routine
                 for argument, (mode, allowed, cause), amount in (
-                    (argument, way, amount) for argument in job.outputs for way in ways for amount in (3.0, np.nan)
+                    (argument, way, amount)
+                    for argument in job.outputs
+                    for way in ways
+                    for amount in (3.0, np.nan)
                 ):
                     name = f"{job.routine}, argument {argument}, {cause}, {amount}"
                     erring.routine, erring.argument, erring.amount = job.routine.encode(), argument, amount
@@ -67,9 +70,15 @@ def main(library: str) -> None:
                     tolerance = 3e4 * np.finfo(a.dtype).eps if mode == ALWAYS else 0
                     for right, result in zip(clean, found) if not is_doubt else ():
                         # Work arrays hold anything past their first entry.
-                        if right.ndim != 1 or job.routine[1:] not in ("geqrf", "orgqr", "ungqr") or len(right) <= 30:
+                        if (
+                            right.ndim != 1
+                            or job.routine[1:] not in ("geqrf", "orgqr", "ungqr")
+                            or len(right) <= 30
+                        ):
                             size = np.nanmax(np.abs(right), initial=0)
-                            np.testing.assert_allclose(result, right, rtol=0, atol=tolerance * size, err_msg=name)
+                            np.testing.assert_allclose(
+                                result, right, rtol=0, atol=tolerance * size, err_msg=name
+                            )
     print(f"{trials} faults had the right outcome and cause")
 
 

@@ -45,7 +45,7 @@ pub(crate) use with_type_of;
 pub struct Stack<'a, T> {
     start: *const T,
     /// The length of each axis, and its stride in entries.
-    axes: Vec<(usize, usize)>,
+    axes: Vec<(usize, isize)>,
     array: PhantomData<&'a [T]>,
 }
 
@@ -54,20 +54,19 @@ unsafe impl<T: Sync> Sync for Stack<'_, T> {}
 
 impl<'a, T: Scalar> Stack<'a, T> {
     pub fn new(array: &'a Bound<'_, PyAny>) -> PyResult<Self> {
-        let (array, size) = (array.cast::<PyArrayDyn<T>>()?, size_of::<T>());
-        let axis = |(&length, &bytes): (&usize, &isize)| match usize::try_from(bytes) {
+        let (array, size) = (array.cast::<PyArrayDyn<T>>()?, size_of::<T>() as isize);
+        let axis = |(&length, &bytes): (&usize, &isize)| match bytes % size {
             _ if length < 2 || array.is_empty() => Some((length, 0)),
-            Ok(bytes) if bytes % size == 0 => Some((length, bytes / size)),
+            0 => Some((length, bytes / size)),
             _ => None,
         };
         let axes: Option<Vec<_>> = array.shape().iter().zip(array.strides()).map(axis).collect();
         let axes = axes.filter(|axes| axes.len() >= 2 && array.is_aligned());
-        let axes = axes
-            .ok_or_else(|| PyValueError::new_err("not an aligned stack of matrices with forward strides"))?;
+        let axes = axes.ok_or_else(|| PyValueError::new_err("not an aligned stack of matrices"))?;
         Ok(Self { start: array.data(), axes, array: PhantomData })
     }
 
-    fn outer(&self) -> &[(usize, usize)] {
+    fn outer(&self) -> &[(usize, isize)] {
         &self.axes[..self.axes.len() - 2]
     }
 
@@ -80,13 +79,16 @@ impl<'a, T: Scalar> Stack<'a, T> {
         assert!(index < self.count());
         let mut offset = 0;
         for (length, stride) in self.outer().iter().rev() {
-            offset += index % length * stride;
+            offset += (index % length) as isize * stride;
             index /= length;
         }
         let ((rows, down), (cols, across)) =
             (self.axes[self.outer().len()], self.axes[self.outer().len() + 1]);
         // SAFETY: these are aligned entries of the array, which lives for 'a. As with NumPy's own
-        // functions, the caller must not let another thread write to it meanwhile.
-        unsafe { Operand::from_raw_parts(self.start.add(offset), (rows, cols), (down, across)) }
+        // functions, the caller must not let another thread write to it meanwhile. A negative stride
+        // keeps its bits in the cast, which is how the operand takes it.
+        unsafe {
+            Operand::from_raw_parts(self.start.offset(offset), (rows, cols), (down as usize, across as usize))
+        }
     }
 }

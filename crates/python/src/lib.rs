@@ -1,5 +1,5 @@
 //! The module `abft._native`. The Python files beside it apply NumPy's rules, and hand it only arrays
-//! of one float type, aligned, in the machine's byte order and without negative strides.
+//! of one float type, aligned and in the machine's byte order.
 #![cfg(feature = "extension")]
 
 mod arrays;

@@ -65,6 +65,7 @@ def test_types_follow_numpy(rng):
 def test_shapes_follow_numpy(rng, shapes, dtype):
     a, b = (rng.integers(-9, 9, shape).astype(dtype) for shape in shapes)
     assert same(abft.matmul(a, b), a @ b)
+    assert same(abft.matmul(np.flip(a), np.flip(b)), np.flip(a) @ np.flip(b))
     c = np.array(a @ b)
     assert abft.verify(a, b, c).status == "clean"
     if c.size:
@@ -91,7 +92,7 @@ def test_views_are_not_copied(rng):
     a = rng.normal(size=(1000, 1000))
     abft.matmul(a[:2], a)
     tracemalloc.start()
-    abft.matmul(a[:2], a.T), abft.matmul(a[::2, 1:], a[1:, :2]), abft.matmul(a[:6].reshape(3, 2, -1), a)
+    abft.matmul(a[:2], a.T), abft.matmul(a[::-2, 1:], a[1:, :2]), abft.matmul(a[:6].reshape(3, 2, -1), a)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < a.nbytes / 20

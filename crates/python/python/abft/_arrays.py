@@ -12,10 +12,10 @@ FLOATS = "fdFD"
 
 
 def plain(array: Array, dtype: DTypeLike) -> Array:
-    """The array in a native type, aligned and with forward strides. It is copied only if it must be."""
+    """The array in a native type, aligned and with strides of whole entries. Copied only if need be."""
     if array.dtype == dtype and array.flags.aligned:
         axes = zip(array.shape, array.strides, strict=True)
-        if all(length < 2 or (stride >= 0 and stride % array.itemsize == 0) for length, stride in axes):
+        if all(length < 2 or stride % array.itemsize == 0 for length, stride in axes):
             return array
     # A matrix that was broadcast into a stack is copied once.
     distinct = array[tuple(slice(1 if stride == 0 else None) for stride in array.strides[:-2])]
