@@ -2,6 +2,7 @@
 //! pseudo-random vector, and the difference is weighed against the rounding noise.
 
 mod factor;
+mod loops;
 mod misfit;
 mod pass;
 mod probe;

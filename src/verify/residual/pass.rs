@@ -1,20 +1,17 @@
 //! One pass over a matrix or one of its strict triangles, which multiplies a probe and sums the sizes
-//! of the terms. The loops are safe code, which the compiler vectorises for each instruction set.
+//! of the terms.
 
 use std::array::from_fn;
 use std::ops::Range;
 
 use faer::MatRef;
 use nalgebra::Complex;
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Arch, Scalar, Simd, WithSimd};
 
+use super::loops::{add, add_multiples, dots};
 use super::probe::Probe;
 use crate::Operand;
 use crate::field::Float;
-
-/// The columns that are read side by side, and the sums kept apart in each: one AVX-512 register.
-const GROUP: usize = 4;
-const LANES: usize = 8;
 
 /// The entries that a pass reads.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,7 +48,7 @@ pub fn accumulate<T: Float, const SQUARES: bool>(
     x: &Probe,
     sums: &mut Probe,
 ) {
-    accumulate_on::<T, SQUARES>(Arch::new(), matrix, part, x, sums);
+    accumulate_on::<T, SQUARES>(crate::kernel::arch(), matrix, part, x, sums);
 }
 
 fn accumulate_on<T: Float, const SQUARES: bool>(
@@ -89,21 +86,10 @@ fn plain<T: Float, const SQUARES: bool>(
 ) {
     let (rows, cols) = matrix.shape();
     for (row, col) in (0..cols).flat_map(|col| part.rows(col, rows).map(move |row| (row, col))) {
-        let added = term::<T, SQUARES>(matrix.get(row, col), 1.0, x.map(|plane| plane[col]));
-        sums.iter_mut().zip(added).for_each(|(plane, added)| plane[row] += added);
+        let before = sums.each_ref().map(|plane| plane[row]);
+        let after = add::<Scalar, T, SQUARES>(before, matrix.get(row, col), 1.0, x.map(|plane| plane[col]));
+        sums.iter_mut().zip(after).for_each(|(plane, after)| plane[row] = after);
     }
-}
-
-/// The real part, imaginary part and size of an entry times a value of a probe.
-#[inline(always)]
-fn term<T: Float, const SQUARES: bool>(entry: T, sign: f64, [x, y, size]: [f64; 3]) -> [f64; 3] {
-    let (re, im) = entry.parts();
-    if !T::HAS_IMAGINARY {
-        let scaled = re * size;
-        return [re * x, 0.0, if SQUARES { scaled * scaled } else { scaled.abs() }];
-    }
-    let (im, p, q) = (sign * im, re * size, im * size);
-    [re * x - im * y, re * y + im * x, if SQUARES { p * p + q * q } else { p.abs() + q.abs() }]
 }
 
 /// `stored` has contiguous columns. With `DOTS` it is the transpose of the matrix.
@@ -119,32 +105,47 @@ impl<T: Float, const SQUARES: bool, const DOTS: bool> WithSimd for Pass<'_, T, S
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, _: S) {
-        let (rows, cols) = (self.stored.nrows(), self.stored.ncols());
-        for first in (0..cols).step_by(GROUP) {
-            // The rows that a whole group shares go together, and the ragged ends alone.
-            let (left, right) = (self.part.rows(first, rows), self.part.rows(first + GROUP - 1, rows));
-            let shared = if first + GROUP <= cols { right.start..left.end } else { 0..0 };
-            self.columns::<GROUP>(first, shared.clone());
-            for col in first..cols.min(first + GROUP) {
-                let own = self.part.rows(col, rows);
-                self.columns::<1>(col, own.start..shared.start.min(own.end));
-                self.columns::<1>(col, shared.end.max(own.start)..own.end);
-            }
+    fn with_simd<S: Simd>(self, _: S) {
+        // Eight columns side by side were measured to read memory a third faster than one or four.
+        // Dot products take as many as leave room for their sums in the registers.
+        match (DOTS, S::REGISTER_COUNT >= 32 && size_of::<S::f64s>() == 64, T::HAS_IMAGINARY) {
+            (false, _, false) | (true, true, false) => self.run::<S, 8>(),
+            (false, _, true) | (true, true, true) => self.run::<S, 4>(),
+            (true, false, false) => self.run::<S, 2>(),
+            (true, false, true) => self.run::<S, 1>(),
         }
     }
 }
 
 impl<T: Float, const SQUARES: bool, const DOTS: bool> Pass<'_, T, SQUARES, DOTS> {
     #[inline(always)]
-    fn columns<const G: usize>(&mut self, first: usize, rows: Range<usize>) {
+    fn run<S: Simd, const G: usize>(mut self) {
+        let (rows, cols) = (self.stored.nrows(), self.stored.ncols());
+        for first in (0..cols).step_by(G) {
+            // The rows that a whole group shares go together, and the ragged ends alone.
+            let (left, right) = (self.part.rows(first, rows), self.part.rows(first + G - 1, rows));
+            let shared = if first + G <= cols { right.start..left.end } else { 0..0 };
+            self.columns::<S, G>(first, shared.clone());
+            for col in first..cols.min(first + G) {
+                let own = self.part.rows(col, rows);
+                let is_before = own.start < shared.start;
+                self.columns::<S, 1>(
+                    col,
+                    if is_before { own.start..shared.start } else { shared.end.max(own.start)..own.end },
+                );
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn columns<S: Simd, const G: usize>(&mut self, first: usize, rows: Range<usize>) {
         if rows.is_empty() {
             return;
         }
         let columns: [&[T]; G] = from_fn(|g| contiguous(self.stored, first + g, rows.clone()));
         let (x, [re, im, sizes]) = (self.x, &mut self.sums);
         if DOTS {
-            let totals = dots::<T, SQUARES, G>(columns, self.sign, x.map(|plane| &plane[rows.clone()]));
+            let totals = dots::<S, T, SQUARES, G>(columns, self.sign, x.map(|plane| &plane[rows.clone()]));
             for (col, total) in (first..).zip(totals) {
                 (re[col], im[col], sizes[col]) =
                     (re[col] + total[0], im[col] + total[1], sizes[col] + total[2]);
@@ -152,7 +153,7 @@ impl<T: Float, const SQUARES: bool, const DOTS: bool> Pass<'_, T, SQUARES, DOTS>
         } else {
             let x = from_fn(|g| x.map(|plane| plane[first + g]));
             let (re, im, sizes) = (&mut re[rows.clone()], &mut im[rows.clone()], &mut sizes[rows]);
-            add_multiples::<T, SQUARES, G>(columns, self.sign, x, re, im, sizes);
+            add_multiples::<S, T, SQUARES, G>(columns, self.sign, x, re, im, sizes);
         }
     }
 }
@@ -166,81 +167,10 @@ fn contiguous<T>(stored: MatRef<'_, T>, col: usize, rows: Range<usize>) -> &[T] 
     column.try_as_col_major().expect("the row stride was seen to be 1").as_slice()
 }
 
-// Closures would not inherit the instruction set, hence the indexed loops.
-#[allow(clippy::needless_range_loop)]
-#[inline(always)]
-fn add_multiples<T: Float, const SQUARES: bool, const G: usize>(
-    mut columns: [&[T]; G],
-    sign: f64,
-    x: [[f64; 3]; G],
-    re: &mut [f64],
-    im: &mut [f64],
-    sizes: &mut [f64],
-) {
-    let rows = re.len();
-    let (im, sizes) = (&mut im[..rows], &mut sizes[..rows]);
-    for g in 0..G {
-        columns[g] = &columns[g][..rows];
-    }
-    for row in 0..rows {
-        let mut sum = term::<T, SQUARES>(columns[0][row], sign, x[0]);
-        for g in 1..G {
-            let added = term::<T, SQUARES>(columns[g][row], sign, x[g]);
-            sum = [sum[0] + added[0], sum[1] + added[1], sum[2] + added[2]];
-        }
-        re[row] += sum[0];
-        sizes[row] += sum[2];
-        if T::HAS_IMAGINARY {
-            im[row] += sum[1];
-        }
-    }
-}
-
-#[allow(clippy::needless_range_loop)]
-#[inline(always)]
-fn dots<T: Float, const SQUARES: bool, const G: usize>(
-    columns: [&[T]; G],
-    sign: f64,
-    x: [&[f64]; 3],
-) -> [[f64; 3]; G] {
-    let (rows, mut totals) = (x[0].len(), [[0.0; 3]; G]);
-    let whole = rows - rows % LANES;
-    for g in 0..G {
-        let mut lanes = [[0.0; LANES]; 3];
-        let entries = columns[g][..whole].as_chunks::<LANES>().0;
-        let (re, im, sizes) = (
-            x[0][..whole].as_chunks::<LANES>().0,
-            x[1][..whole].as_chunks::<LANES>().0,
-            x[2][..whole].as_chunks::<LANES>().0,
-        );
-        for chunk in 0..whole / LANES {
-            for lane in 0..LANES {
-                let x = [re[chunk][lane], im[chunk][lane], sizes[chunk][lane]];
-                let added = term::<T, SQUARES>(entries[chunk][lane], sign, x);
-                lanes[0][lane] += added[0];
-                lanes[2][lane] += added[2];
-                if T::HAS_IMAGINARY {
-                    lanes[1][lane] += added[1];
-                }
-            }
-        }
-        for row in whole..rows {
-            let added = term::<T, SQUARES>(columns[g][row], sign, [x[0][row], x[1][row], x[2][row]]);
-            totals[g] = [totals[g][0] + added[0], totals[g][1] + added[1], totals[g][2] + added[2]];
-        }
-        for plane in 0..3 {
-            for lane in 0..LANES {
-                totals[g][plane] += lanes[plane][lane];
-            }
-        }
-    }
-    totals
-}
-
 /// x ← H₀·H₁·…·x, where Hⱼ = I − τⱼ·v·vᴴ and v is 1 followed by column j of `vectors` below its
 /// diagonal. Returns how far the worst of them is from unitary. The columns are contiguous.
 pub fn reflect<T: Float>(vectors: Operand<'_, T>, factors: &[T], x: &mut Probe) -> f64 {
-    Arch::new().dispatch(Reflections { stored: vectors.stored, factors, x })
+    crate::kernel::arch().dispatch(Reflections { stored: vectors.stored, factors, x })
 }
 
 struct Reflections<'a, T> {
@@ -261,11 +191,11 @@ impl<T: Float> WithSimd for Reflections<'_, T> {
             let (factor, below, v) =
                 (factor.to_complex(), col + 1..rows, contiguous(self.stored, col, col + 1..rows));
             let x = [&re[below.clone()], &im[below.clone()], &sizes[below.clone()]];
-            let [[dot_re, dot_im, squares]] = dots::<T, true, 1>([v], -1.0, x);
+            let [[dot_re, dot_im, squares]] = dots::<S, T, true, 1>([v], -1.0, x);
             let step = -factor * Complex::new(re[col] + dot_re, im[col] + dot_im);
             (re[col], im[col]) = (re[col] + step.re, im[col] + step.im);
             let (re, im, sizes) = (&mut re[below.clone()], &mut im[below.clone()], &mut sizes[below]);
-            add_multiples::<T, true, 1>([v], 1.0, [[step.re, step.im, 0.0]], re, im, sizes);
+            add_multiples::<S, T, true, 1>([v], 1.0, [[step.re, step.im, 0.0]], re, im, sizes);
             let defect = (factor.norm_sqr() * (1.0 + squares) - 2.0 * factor.re).abs();
             worst = if defect.is_nan() { f64::INFINITY } else { worst.max(defect) };
         }
@@ -291,6 +221,11 @@ mod tests {
                 for part in [Part::All, Part::Below, Part::Above] {
                     let mut expected = Probe::zeros(matrix.shape().0);
                     plain::<T, SQUARES>(matrix, part, x.planes(), expected.planes_mut());
+                    if part == Part::All {
+                        let values = DMatrix::from_fn(x.len(), 1, |j, _| entry(j, 2));
+                        let product = matrix.to_matrix() * values;
+                        assert!(product.iter().enumerate().all(|(i, y)| y.to_complex() == expected.value(i)));
+                    }
                     for arch in crate::kernel::supported() {
                         let mut sums = Probe::zeros(matrix.shape().0);
                         accumulate_on::<T, SQUARES>(arch, matrix, part, &x, &mut sums);

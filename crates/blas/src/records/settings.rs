@@ -9,7 +9,8 @@ use abft::study::FaultKind;
 use super::log::{bad_setting, path_in};
 use super::names::{Name, STEMS};
 
-const KNOWN: [&str; 10] = [
+const KNOWN: [&str; 11] = [
+    "ABFT_INSTRUCTIONS",
     "ABFT_BLAS",
     "ABFT_LOG",
     "ABFT_SKIP",
