@@ -1,10 +1,13 @@
 //! Products with a vector, or with a symmetric or triangular operand. They are screened where they
 //! lie. Only after a failed screen are they written out as a general product, for the decoder.
 
+use std::ops::Range;
+
 use super::ladder::{Core, Outcome};
 use super::product::{Finding, Options, Product, Routine};
 use super::residual::{Factor, Misfit, Probe, Structure};
 use super::unchecked::Scalar;
+use crate::ranges::pieces;
 use crate::{Error, Job, Operand};
 
 /// C ← α·A·B + β·C, with no dimension 0 and α ≠ 0.
@@ -37,6 +40,8 @@ pub trait Computed<T> {
 /// Sensitive mode hands a product to the checksums from this share of the likely noise: about three
 /// standard deviations.
 const SENSITIVE: f64 = 0.3;
+/// The rows of a general matrix that are screened together. Their sums then stay in a 32 KiB cache.
+const BLOCK: usize = 1024;
 
 impl<'a, T: Scalar> Structured<'a, T> {
     /// α·A·B alone.
@@ -72,18 +77,23 @@ impl<'a, T: Scalar> Structured<'a, T> {
             true => Probe::against(&Vec::from_iter(c.diagonal().map(|entry| entry.magnitude().sqrt()))),
             false => Probe::against(&self.b.column_sizes()),
         };
-        let mut residual = c.times(&probe);
-        for (alpha, a, b) in [(self.alpha, self.a, self.b)].into_iter().chain(self.mirror(c.structure)) {
-            residual = residual.less(alpha.to_complex(), &a.times(&b.times(&probe)));
-        }
-        if let Some((beta, old)) = self.old {
-            residual = residual.less(beta.to_complex(), &old.times(&probe));
-        }
+        let terms = [(self.alpha, self.a, self.b)].into_iter().chain(self.mirror(c.structure));
+        let terms = Vec::from_iter(terms.map(|(alpha, a, b)| (alpha.to_complex(), a, b.times(&probe))));
+        let (m, is_general) = (c.shape().0, [c.structure, self.a.structure] == [Structure::General; 2]);
+        let misfit = |rows: Range<usize>| {
+            let mut residual = c.rows(rows.clone()).times(&probe);
+            for (alpha, a, x) in &terms {
+                residual = residual.less(*alpha, &a.rows(rows.clone()).times(x));
+            }
+            if let Some((beta, old)) = self.old {
+                residual = residual.less(beta.to_complex(), &old.rows(rows).times(&probe));
+            }
+            Misfit::entrywise::<T>(&residual, k << usize::from(self.is_mirrored), k + n)
+        };
         let mut diagonal = c.read_as(Structure::General).diagonal();
         let is_real =
             !matches!(c.structure, Structure::Hermitian(_)) || diagonal.all(|entry| entry.parts().1 == 0.0);
-        Misfit::entrywise::<T>(&residual, k << usize::from(self.is_mirrored), k + n)
-            .and(Misfit::unless(is_real))
+        pieces(m, if is_general { BLOCK } else { m }).map(misfit).fold(Misfit::unless(is_real), Misfit::and)
     }
 
     #[cold]

@@ -14,7 +14,7 @@ from collections.abc import Callable
 ORDER = 1000
 LEAST_PAIRS, LEAST_SECONDS = 7, 2.0
 # These are O(n²) themselves, so they stay out of the mean.
-QUADRATIC = ("a @ v", "lu_solve, one vector")
+QUADRATIC = ("a @ v", "100000 × 10 @ v", "lu_solve, one vector")
 
 
 def everyday_jobs() -> dict[str, Callable[[], object]]:
@@ -47,6 +47,7 @@ def everyday_jobs() -> dict[str, Callable[[], object]]:
         "Ridge": lambda: Ridge().fit(a, v),
         "PCA": lambda: PCA(50, random_state=0).fit(a),
         "a @ v": lambda: a @ v,
+        "100000 × 10 @ v": lambda: a.reshape(-1, 10) @ v[:10],
         "lu_solve, one vector": lambda: sl.lu_solve(lu, v),
     }
 
@@ -91,13 +92,11 @@ def main(library: str, words: list[str]) -> None:
             turn = (-1) ** len(pairs)
             pairs.append([float(ask(server, name)) for server in servers[::turn]][::turn])
         ratios[name] = statistics.median(ours / theirs for ours, theirs in pairs)
-        print(
-            f"| `{name}` | {1e3 * statistics.median(pair[1] for pair in pairs):.3g} ms | {ratios[name]:.2f} |",
-            flush=True,
-        )
+        seconds = statistics.median(theirs for _, theirs in pairs)
+        print(f"| `{name}` | {1e3 * seconds:.3g} ms | {ratios[name]:.2f} |", flush=True)
     if not words:
         mean = statistics.geometric_mean(ratio for name, ratio in ratios.items() if name not in QUADRATIC)
-        print(f"| geometric mean, without the last two | | {mean:.2f} |")
+        print(f"| geometric mean, without the last three | | {mean:.2f} |")
     for server in servers:
         server.communicate()
 

@@ -90,12 +90,13 @@ def routines(letter: str, name: str, a: np.ndarray, random: np.random.Generator,
             *jobs(letter, a, gaussian(letter, b.shape, random), hermitians[1]),
         ]
     for job in all_jobs:
-        # LAPACK's iterations may never end on such data, or print complaints. Some wrappers return work arrays.
+        # LAPACK's iterations may never end on such data, or print complaints.
         iterates = job.routine[1:] in ("syevd", "heevd", "syevr", "heevr", "gesdd", "geev", "gelsd")
         # The geev of SciPy 1.17's OpenBLAS is truly wrong where it rescales, and rightly gets a doubt.
         if job.routine[1:] == "geev" and name.startswith(("huge", "tiny", "subnormal")):
             continue
         if not iterates or (rounding == 0 and all(np.isfinite(x).all() for x in (a, *hermitians))):
+            # The wrappers of QR also return a work array.
             show(f"{job.routine} {len(a)} {name}", job.run, rounding, 1 if job.routine[-2:] == "qr" else None)
 
 

@@ -68,7 +68,7 @@ def main(library: str) -> None:
                     assert cause != "core" or lines[0]["cpu"] == erring.core, name
                     assert lines[0]["library"].endswith("erring.so"), name
                     tolerance = 3e4 * np.finfo(a.dtype).eps if mode == ALWAYS else 0
-                    for right, result in zip(clean, found) if not is_doubt else ():
+                    for right, result in zip(clean, found, strict=True) if not is_doubt else ():
                         # Work arrays hold anything past their first entry.
                         if (
                             right.ndim != 1

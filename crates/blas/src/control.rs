@@ -20,7 +20,7 @@ static AT_EXIT: extern "C" fn() = end;
 
 extern "C" fn start() {
     extern "C" fn in_child() {
-        elf::after_fork();
+        elf::in_child();
         threads::forget();
         counts::start_afresh();
         events::NOTABLE.store(0, Relaxed);

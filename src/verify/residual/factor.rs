@@ -108,6 +108,11 @@ impl<'a, T: Float> Factor<'a, T> {
         Self { entries: self.entries.rows(0..rows).cols(0..cols), ..self }
     }
 
+    /// Some rows of a general matrix, or all those of any.
+    pub(crate) fn rows(self, rows: std::ops::Range<usize>) -> Self {
+        Self { entries: self.entries.rows(rows), ..self }
+    }
+
     /// Rows and columns.
     pub fn shape(self) -> (usize, usize) {
         self.entries.shape()

@@ -1,5 +1,7 @@
 //! How badly a result fits its inputs.
 
+use nalgebra::Complex;
+
 use super::probe::Probe;
 use crate::field::{Field, Float};
 
@@ -34,11 +36,16 @@ impl Misfit {
     /// Each entry of a residual against its own size, for elimination, substitution and products.
     /// The routine summed `terms` terms, and the check summed `width`.
     pub(crate) fn entrywise<T: Float>(residual: &Probe, terms: usize, width: usize) -> Self {
-        let ratio = |index| match residual.size(index) {
-            f64::INFINITY => f64::INFINITY,
-            size => or_infinite(residual.value(index).magnitude() / size),
-        };
-        Self::of_sums::<T>((0..residual.len()).map(ratio).fold(0.0, f64::max), terms, width)
+        let ([re, im, sizes], mut worst) = (residual.planes(), 0.0);
+        for ((&re, &im), &size) in re.iter().zip(im).zip(sizes) {
+            let error = if T::HAS_IMAGINARY { Complex::new(re, im).magnitude() } else { re.abs() };
+            // Most rows are no worse than an earlier one, and need no division.
+            if !(error <= worst * size && size < f64::INFINITY) {
+                worst =
+                    if size < f64::INFINITY { or_infinite(error / size).max(worst) } else { f64::INFINITY };
+            }
+        }
+        Self::of_sums::<T>(worst, terms, width)
     }
 
     /// The same from the ratio of a residual to its size.

@@ -93,11 +93,11 @@ impl Probe {
 
     /// The probe less `factor` times another.
     pub fn less(mut self, factor: impl Into<Complex<f64>>, other: &Self) -> Self {
-        let factor = factor.into();
-        for index in 0..self.len() {
-            let size = self.size(index) + factor.l1_norm() * other.size(index);
-            self.set(index, self.value(index) - factor * other.value(index), size);
+        let (factor, [re, im, sizes], [x, y, others]) = (factor.into(), self.planes_mut(), other.planes());
+        for ((re, im), (x, y)) in re.iter_mut().zip(im).zip(x.iter().zip(y)) {
+            (*re, *im) = (*re - (factor.re * x - factor.im * y), *im - (factor.re * y + factor.im * x));
         }
+        sizes.iter_mut().zip(others).for_each(|(size, other)| *size += factor.l1_norm() * other);
         self
     }
 

@@ -47,14 +47,24 @@ static FORKING: AtomicBool = AtomicBool::new(false);
 /// glibc leaves the list locked in the child if another thread held it at the fork.
 pub extern "C" fn before_fork() {
     FORKING.store(true, SeqCst);
-    // A reader that left by `longjmp` never reports back, so the wait is bounded.
-    for _ in (0..2000).take_while(|_| READERS.load(SeqCst) > 0) {
-        std::thread::sleep(std::time::Duration::from_micros(100));
-    }
+    wait_while(|| READERS.load(SeqCst) > 0);
 }
 
 pub extern "C" fn after_fork() {
     FORKING.store(false, SeqCst);
+}
+
+pub fn in_child() {
+    READERS.store(0, SeqCst);
+    after_fork();
+}
+
+/// Waits for a fifth of a second at most. A reader that left by `longjmp` never reports back, and
+/// another library's fork handler may be waiting for this thread.
+fn wait_while(condition: impl Fn() -> bool) {
+    for _ in (0..2000).take_while(|_| condition()) {
+        std::thread::sleep(std::time::Duration::from_micros(100));
+    }
 }
 
 /// Calls `visit` for each object, until it returns true. The lock is recursive.
@@ -69,9 +79,12 @@ fn each(mut visit: &mut dyn FnMut(&dl_phdr_info) -> bool) {
 
 /// Runs `work` while no object can come or go, and gives it the number of unloads so far.
 fn locked<R>(work: impl FnOnce(u64) -> R) -> R {
-    while (READERS.fetch_add(1, SeqCst), FORKING.load(SeqCst)).1 {
+    READERS.fetch_add(1, SeqCst);
+    // Each turn is one fork. The count is raised before the flag is read, so no fork slips between them.
+    for _ in (0..8).take_while(|_| FORKING.load(SeqCst)) {
         READERS.fetch_sub(1, SeqCst);
-        std::thread::yield_now();
+        wait_while(|| FORKING.load(SeqCst));
+        READERS.fetch_add(1, SeqCst);
     }
     let (mut work, mut result) = (Some(work), None);
     each(&mut |info| {
