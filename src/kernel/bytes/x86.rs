@@ -8,7 +8,7 @@ macro_rules! kernel {
             use crate::kernel::bytes::tables::Tables;
             use crate::kernel::cache::{LINE, prefetch};
 
-            /// How far ahead the inputs are prefetched.
+            /// How far ahead the slices are prefetched. From 256 to 1024 bytes the speed is much the same.
             const AHEAD: usize = 512;
             const BYTES: usize = size_of::<$vector>();
 
@@ -64,14 +64,16 @@ macro_rules! kernel {
                         sums[o] = bytemuck::pod_read_unaligned(&outputs[o][place.clone()]);
                     }
                 }
+                let fetch_ahead = |slice: &[u8]| {
+                    for line in 0..if V > 1 { V * BYTES / LINE } else { 0 } {
+                        prefetch::<1>(slice.as_ptr().wrapping_add(start + AHEAD + line * LINE));
+                    }
+                };
+                outputs[..O].iter().for_each(|output| fetch_ahead(output));
                 for (factors, input) in terms {
                     let (bytes, factors): ([$vector; V], _) =
                         (bytemuck::pod_read_unaligned(&input[place.clone()]), &factors[..O]);
-                    if V > 1 {
-                        for line in 0..V * BYTES / LINE {
-                            prefetch::<1>(input.as_ptr().wrapping_add(start + AHEAD + line * LINE));
-                        }
-                    }
+                    fetch_ahead(input);
                     for o in 0..O {
                         for v in 0..V {
                             sums[o][v] = $xor(sums[o][v], times(tables, factors[o].into(), bytes[v]));
