@@ -132,7 +132,10 @@ pub fn climb(attempt: &mut dyn Attempt) -> Outcome {
         }
         as_it_stands
     } else {
-        match attempt.misfit().filter(|other| other.noise.is_finite() && !attempt.is_delicate(true)) {
+        let other = attempt.misfit();
+        // Elimination may overflow, or meet a tiny pivot, on the way from ordinary inputs.
+        let is_ordinary = |other: &Misfit| other.noise.is_finite() && !attempt.is_delicate(true);
+        match other.filter(|other| !first.is_proved || is_ordinary(other)) {
             None => Outcome::Unchecked,
             Some(other) if beats_first(other, FAR) => return Outcome::Repaired(cause),
             Some(other) if first.is_proved && first.excess.min(other.excess) > 1.0 => Outcome::Refused(cause),

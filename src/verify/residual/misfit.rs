@@ -62,7 +62,7 @@ impl Misfit {
 
     /// An error against the scale of the whole problem of order `n`, for orthogonal methods.
     pub(crate) fn normwise<T: Float>(error: f64, scale: f64, n: usize) -> Self {
-        let (n, flushed) = (n as f64, n as f64 * T::SMALLEST);
+        let (n, flushed) = (n as f64, n.max(1) as f64 * T::SMALLEST);
         let units = if scale.is_finite() {
             or_infinite(error / (T::UNIT_ROUNDOFF * scale + flushed))
         } else {
