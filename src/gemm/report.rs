@@ -148,7 +148,7 @@ impl Report {
     pub(super) fn finish(&mut self, status: Status, is_turned: bool) {
         if !self.faults.is_empty() {
             // A fault that is left in place may have been found in both units.
-            self.faults.sort_by_key(|fault| (fault.col, fault.row));
+            self.faults.sort_unstable_by_key(|fault| (fault.col, fault.row));
             self.faults.dedup_by_key(|fault| (fault.col, fault.row));
             self.status = status;
         }

@@ -159,7 +159,10 @@ impl<T: Field> Target<'_, T> {
         check: &mut Check<'_, T>,
         suspicious: &mut Vec<Finding<T>>,
     ) -> Result<(), Error> {
-        while let Some(finding @ Finding { value, via, .. }) = check.findings.pop() {
+        if check.findings.is_empty() {
+            return Ok(());
+        }
+        for finding @ Finding { value, via, .. } in std::mem::take(&mut check.findings) {
             let Charge::Wrong(evidence) = finding.charge else {
                 suspicious.push(finding);
                 continue;
