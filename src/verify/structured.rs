@@ -99,7 +99,9 @@ impl<'a, T: Scalar> Structured<'a, T> {
     #[cold]
     fn decode(self, computed: &mut dyn Computed<T>, options: Options) -> Result<Option<Finding>, Error> {
         let ((m, k), n, structure) = (self.a.shape(), self.b.shape().1, computed.result().structure);
-        let dense = |x: Factor<'_, T>| (x.structure != Structure::General).then(|| x.to_matrix()).transpose();
+        // A vector may run backwards, which an engine cannot be given.
+        let is_plain = |x: Factor<'_, T>| x.structure == Structure::General && x.shape().1 > 1;
+        let dense = |x: Factor<'_, T>| (!is_plain(x)).then(|| x.to_matrix()).transpose();
         let (mut a, mut b) = (dense(self.a)?, dense(self.b)?);
         if let Some((alpha, left, right)) = self.mirror(structure) {
             // The two terms become one of twice the length. Their coefficients have the same size.

@@ -17,7 +17,7 @@ enum {
     ABFT_CLEAN = 0,
     ABFT_REPAIRED = 1,
     ABFT_UNREPAIRABLE = 2, /* C is not to be used. */
-    ABFT_NO_MEMORY = 3     /* No room to keep the old C. C is not to be used. */
+    ABFT_NO_MEMORY = 3     /* Not returned: without room for the old C, every entry counts as unchecked. */
 };
 
 /* All zero unless the result is ABFT_CLEAN or ABFT_REPAIRED. */
@@ -25,7 +25,7 @@ typedef struct abft_report {
     int64_t faults;     /* Entries that were wrong, and are repaired: */
     int64_t decoded;    /* those located from the checksums, */
     int64_t recomputed; /* and those found by recomputing their column. */
-    int64_t unchecked;  /* Entries with NaN, Inf or overflow in their terms. */
+    int64_t unchecked;  /* Entries with NaN, Inf or overflow in their terms; all if C overlaps A or B. */
     double floor;       /* A fault larger than this is caught in any other entry. */
 } abft_report;
 

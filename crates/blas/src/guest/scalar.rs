@@ -6,12 +6,15 @@ use std::thread::LocalKey;
 use abft::Gemm;
 use abft::nalgebra::Complex;
 
+/// It is empty while a call has it.
+type Kept<T> = Cell<Option<Box<Option<Gemm<T>>>>>;
+
 pub trait Scalar: abft::routines::Scalar {
     /// The type of its parts.
     type Component: Scalar;
 
     /// Where a thread keeps the work areas of its products between calls.
-    fn memory() -> &'static LocalKey<Cell<Option<Box<Option<Gemm<Self>>>>>>;
+    fn memory() -> &'static LocalKey<Kept<Self>>;
 }
 
 macro_rules! scalars {
@@ -19,8 +22,8 @@ macro_rules! scalars {
         impl Scalar for $scalar {
             type Component = $component;
 
-            fn memory() -> &'static LocalKey<Cell<Option<Box<Option<Gemm<Self>>>>>> {
-                thread_local!(static KEPT: Cell<Option<Box<Option<Gemm<$scalar>>>>> = const { Cell::new(None) });
+            fn memory() -> &'static LocalKey<Kept<Self>> {
+                thread_local!(static KEPT: Kept<$scalar> = const { Cell::new(None) });
                 &KEPT
             }
         }

@@ -219,10 +219,9 @@ pub unsafe fn explicit<T: Scalar>(
             (matches!(outcome, Outcome::Repaired(_)).into(), counts)
         }
     };
+    let report = frame.words[if T::HAS_IMAGINARY { 14 } else { 12 }] as *mut Counts;
     // SAFETY: as the caller promises.
-    if let Some(report) =
-        unsafe { (frame.words[if T::HAS_IMAGINARY { 14 } else { 12 }] as *mut Counts).as_mut() }
-    {
+    if let Some(report) = unsafe { report.as_mut() } {
         *report = counts;
     }
     status
