@@ -23,6 +23,7 @@ pub(crate) use cache::level_2;
 pub(crate) use copy::copy;
 pub(crate) use isa::{arch, vectorized};
 pub use mode::FloatMode;
+pub(crate) use mode::join;
 pub use output::Output;
 pub(crate) use output::{as_faer_mut, as_view_mut, scale};
 pub use product::Product;

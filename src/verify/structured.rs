@@ -73,20 +73,21 @@ impl<'a, T: Scalar> Structured<'a, T> {
             (Structure::Hermitian(_), _) | (Structure::Symmetric(_), false)
         );
         let probe = match has_real_squares && !self.is_mirrored && self.old.is_none() {
-            _ if n == 1 => Probe::random(1),
+            _ if n == 1 => Probe::one(),
             true => Probe::against(&Vec::from_iter(c.diagonal().map(|entry| entry.magnitude().sqrt()))),
             false => Probe::against(&self.b.column_sizes()),
         };
+        let times = |x: Factor<'_, T>| if n == 1 { x.as_probe() } else { x.times(&probe) };
         let terms = [(self.alpha, self.a, self.b)].into_iter().chain(self.mirror(c.structure));
-        let terms = Vec::from_iter(terms.map(|(alpha, a, b)| (alpha.to_complex(), a, b.times(&probe))));
+        let terms = Vec::from_iter(terms.map(|(alpha, a, b)| (alpha.to_complex(), a, times(b))));
         let (m, is_general) = (c.shape().0, [c.structure, self.a.structure] == [Structure::General; 2]);
         let misfit = |rows: Range<usize>| {
-            let mut residual = c.rows(rows.clone()).times(&probe);
+            let mut residual = times(c.rows(rows.clone()));
             for (alpha, a, x) in &terms {
                 residual = residual.less(*alpha, &a.rows(rows.clone()).times(x));
             }
             if let Some((beta, old)) = self.old {
-                residual = residual.less(beta.to_complex(), &old.rows(rows).times(&probe));
+                residual = residual.less(beta.to_complex(), &times(old.rows(rows)));
             }
             Misfit::entrywise::<T>(&residual, k << usize::from(self.is_mirrored), k + n)
         };

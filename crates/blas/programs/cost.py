@@ -74,7 +74,9 @@ def ask(server: "subprocess.Popen[str]", line: str | None) -> str:
 def main(library: str, words: list[str]) -> None:
     # Both sides take the same core, so that neither gets a better one.
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    bare = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    # Otherwise our copies move malloc's thresholds, and spare the job its own page faults.
+    malloc = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(1 << 30)}
+    bare = {**os.environ, **malloc, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     servers = [
         subprocess.Popen(
             [sys.executable, __file__], env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True

@@ -127,6 +127,27 @@ pub(super) fn is_untouched<T: Float>(tile: &Tile<'_, T>, col: usize, chosen: Opt
     )
 }
 
+/// Fewer columns than this are compared before another thread could start on them.
+const SHARED_FROM: usize = 128;
+
+/// Sets the flag of each column from `first` on, on up to `threads` threads.
+pub(super) fn fill_shared(
+    flags: &mut [bool],
+    first: usize,
+    threads: usize,
+    flag: &(impl Fn(usize) -> bool + Sync),
+) {
+    if threads < 2 || flags.len() < SHARED_FROM {
+        return flags.iter_mut().zip(first..).for_each(|(slot, col)| *slot = flag(col));
+    }
+    let (helpers, split) = (threads / 2, flags.len() * (threads / 2) / threads);
+    let (front, back) = flags.split_at_mut(split);
+    crate::kernel::join(
+        || fill_shared(front, first, helpers, flag),
+        || fill_shared(back, first + split, threads - helpers, flag),
+    );
+}
+
 /// How many entries of `column` are at least `least` once they are multiplied by their `scales`.
 pub(super) fn count_large<T: Float>(column: &[T], scales: &[f64], least: f64) -> usize {
     vectorized(

@@ -8,7 +8,7 @@ use super::buffers::{rows_of, zeroed};
 use super::locate::Locator;
 use super::recompute::{inspect, nearness, recompute};
 use super::screen::Screen;
-use super::sift::{Expected, TileSums, is_untouched};
+use super::sift::{Expected, TileSums, fill_shared, is_untouched};
 use super::sizes::{is_tame, larger, norm_from};
 use super::units::Scales;
 use super::weights::ROWS;
@@ -29,6 +29,8 @@ pub(super) struct Stage<T: Field> {
     sums: Vec<T>,
     old_sums: Vec<T>,
     is_loud: Vec<bool>,
+    /// Whether the entries of each column that a zero row or column leaves alone are as they were.
+    is_exact: Vec<bool>,
     column: Vec<T>,
     /// The suspect columns since the decoder last mended one.
     undecoded: usize,
@@ -109,13 +111,25 @@ impl<T: Vector> Stage<T> {
 
         let covers_all = self.screen.odd_rows.is_empty() && self.screen.is_zero.is_empty();
         let is_done = covers_all && !is_loud.iter().fold(false, |any, &is_loud| any | is_loud);
-        for col in (0..if is_done { 0 } else { width }).filter(|&col| is_loud[col] || !covers_all) {
-            let norm = norm_from(sums.of_b[ROWS][col], tile.b, col, &self.scales.of_b);
+        let (mut is_exact, threads) = (take(&mut self.is_exact), check.settings.threads);
+        let norm_of =
+            |col: usize, scales: &Scales<T>| norm_from(sums.of_b[ROWS][col], tile.b, col, &scales.of_b);
+        is_exact.clear();
+        is_exact.resize(if is_done { 0 } else { width }, true);
+        let (is_zero, scales) = (&self.screen.is_zero[..], &self.scales);
+        fill_shared(&mut is_exact, 0, threads, &|col| match (is_loud[col] || !covers_all)
+            && norm_of(col, scales) == 0.0
+        {
+            true => is_untouched(&tile, col, None),
+            false => is_zero.is_empty() || is_untouched(&tile, col, Some(is_zero)),
+        });
+        for col in (0..is_exact.len()).filter(|&col| is_loud[col] || !covers_all) {
+            let norm = norm_of(col, &self.scales);
             largest_b = larger(largest_b, norm);
             if let (Some((_, old)), Some((_, of_old))) = (tile.old, &of_old) {
                 largest_old = larger(largest_old, norm_from(of_old[ROWS][col], old, col, &[]));
             }
-            self.inspect_uncovered(&tile, (col, norm), check)?;
+            self.inspect_uncovered(&tile, (col, norm), is_exact[col], check)?;
             if is_loud[col] && norm != 0.0 {
                 self.examine(
                     &tile,
@@ -127,7 +141,7 @@ impl<T: Vector> Stage<T> {
             }
         }
         self.recompute(&tile, &mut queue, check)?;
-        (self.sums, self.old_sums, self.is_loud) = (buffer, old_sums, is_loud);
+        (self.sums, self.old_sums, self.is_loud, self.is_exact) = (buffer, old_sums, is_loud, is_exact);
 
         let floor = check
             .report
@@ -142,20 +156,18 @@ impl<T: Vector> Stage<T> {
         &mut self,
         tile: &Tile<'_, T>,
         (col, norm): (usize, f64),
+        is_exact: bool,
         check: &mut Check<'_, T>,
     ) -> Result<(), Error> {
         let screen = &mut self.screen;
         if !screen.odd_rows.is_empty() {
             screen.loosen(nearness(tile, check));
         }
-        let is_right = if norm == 0.0 {
+        if norm == 0.0 {
             self.zero_cols.push(check.origin.1 + col);
-            is_untouched(tile, col, None)
-        } else {
-            screen.is_zero.is_empty() || is_untouched(tile, col, Some(&screen.is_zero))
-        };
+        }
         let is_due = |&row: &usize| screen.norms[row] == 0.0 || (norm == 0.0 && screen.scales[row] > 0.0);
-        let moved = (0..if is_right { 0 } else { screen.norms.len() }).filter(is_due);
+        let moved = (0..if is_exact { 0 } else { screen.norms.len() }).filter(is_due);
         for row in screen.odd_rows.iter().copied().chain(moved) {
             inspect(tile, (row, col), (screen.norms[row], norm), check)?;
         }

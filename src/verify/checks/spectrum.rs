@@ -7,8 +7,8 @@ use super::orthogonal::{orthonormal, singular_values};
 use crate::field::{Field, Float, norm};
 use crate::verify::residual::{Factor, Misfit, Probe};
 
-/// `syevr` loses orthogonality in clusters: 7 times the usual limit was measured, on west0479 plus
-/// its transpose in single precision.
+/// `syevr` keeps its vectors less orthogonal than other methods. It exceeds the usual noise on most
+/// large matrices, and 7 times the usual limit on west0479 plus its transpose in single precision.
 const CLUSTERS: f64 = 100.0;
 
 /// Whether all the eigenvalues sum to the trace of `a`, whose Frobenius norm is `size`.
@@ -43,7 +43,7 @@ pub fn hermitian_eigenpairs<T: Float>(
         let probe = Probe::random(values.len());
         let stretched = v.times(&probe.clone().times_each(|index| values[index].into()));
         let error = a.times(&v.times(&probe)).less(1.0, &stretched).norm();
-        let orthogonality = orthonormal(v).loosened(if tolerance.is_some() { CLUSTERS } else { 1.0 });
+        let orthogonality = orthonormal(v).over(if tolerance.is_some() { CLUSTERS } else { 1.0 });
         let largest = if is_all { values[0].abs().max(values[n - 1].abs()) } else { size };
         misfit = misfit.and(Misfit::normwise::<T>(error, largest * probe.norm(), n)).and(orthogonality);
     }

@@ -199,13 +199,16 @@ impl<'a, T: Float> Factor<'a, T> {
     /// The product with a probe. Where squares leave the range of a double, the size is the plain
     /// sum of the terms, which is never smaller.
     fn times_exactly(self, x: &Probe) -> Probe {
-        let (mut sums, mut plain) = (self.sums::<true>(x), None);
-        let is_single = T::UNIT_ROUNDOFF > f64::EPSILON;
-        for (row, size) in sums.planes_mut()[2].iter_mut().enumerate() {
-            *size = match is_single || size.is_nan() || (1e-280..f64::MAX).contains(size) {
-                true => size.sqrt(),
-                false => plain.get_or_insert_with(|| self.sums::<false>(x)).size(row),
-            };
+        let mut sums = self.sums::<true>(x);
+        let ([.., sizes], is_single) = (sums.planes_mut(), T::UNIT_ROUNDOFF > f64::EPSILON);
+        let is_lost = |square: f64| !is_single && !(1e-280..=f64::MAX).contains(&square);
+        if sizes.iter().fold(false, |any, &square| any | is_lost(square)) {
+            let plain = self.sums::<false>(x);
+            for (size, &plain) in sizes.iter_mut().zip(plain.planes()[2]) {
+                *size = if is_lost(*size) { plain } else { size.sqrt() };
+            }
+        } else {
+            sizes.iter_mut().for_each(|size| *size = size.sqrt());
         }
         sums
     }
@@ -216,6 +219,17 @@ impl<'a, T: Float> Factor<'a, T> {
         let flushed = T::SMALLEST / T::UNIT_ROUNDOFF * weights + f64::MIN_POSITIVE / T::UNIT_ROUNDOFF;
         product.planes_mut()[2].iter_mut().for_each(|size| *size += flushed);
         product
+    }
+
+    /// A matrix of one column times [`Probe::one`].
+    pub(crate) fn as_probe(self) -> Probe {
+        let mut probe = Probe::zeros(self.shape().0);
+        let [re, im, sizes] = probe.planes_mut();
+        for (row, ((re, im), size)) in re.iter_mut().zip(im).zip(sizes).enumerate() {
+            let entry = self.get(row, 0);
+            ((*re, *im), *size) = (entry.parts(), entry.magnitude() + T::SMALLEST / T::UNIT_ROUNDOFF);
+        }
+        probe
     }
 
     /// About the 2-norm of each column.

@@ -68,12 +68,13 @@ pub fn add_multiples<S: Simd, T: Float, const SQUARES: bool, const G: usize>(
 /// The dot product of each column with `x`.
 #[inline(always)]
 pub fn dots<S: Simd, T: Float, const SQUARES: bool, const G: usize>(
-    columns: [&[T]; G],
+    mut columns: [&[T]; G],
     sign: f64,
     x: [&[f64]; 3],
 ) -> [[f64; 3]; G] {
     let (rows, mut totals) = (x[0].len(), [[0.0; 3]; G]);
-    let whole = rows - rows % LANES;
+    // Adding up the lanes costs more than they save on a short sum.
+    let whole = if rows < 3 * LANES { 0 } else { rows - rows % LANES };
     if whole > 0 {
         let (mut entries, mut planes) = ([&[] as &[[T; LANES]]; G], [&[] as &[[f64; LANES]]; 3]);
         for g in 0..G {
@@ -99,6 +100,10 @@ pub fn dots<S: Simd, T: Float, const SQUARES: bool, const G: usize>(
         for g in 0..G {
             totals[g] = [total(re[g]), total(im[g]), total(sizes[g])];
         }
+    }
+    let x = [x[0], &x[1][..rows], &x[2][..rows]];
+    for g in 0..G {
+        columns[g] = &columns[g][..rows];
     }
     for row in whole..rows {
         for g in 0..G {

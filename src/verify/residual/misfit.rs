@@ -80,6 +80,11 @@ impl Misfit {
         Self { noise: self.noise.max(other.noise), excess: self.excess.max(other.excess), is_proved }
     }
 
+    /// For a method whose noise and limit are both `factor` times the usual ones.
+    pub(crate) fn over(self, factor: f64) -> Self {
+        Self { noise: self.noise / factor, excess: self.excess / factor, ..self }
+    }
+
     /// For a method whose honest error may be `factor` times the usual limit.
     #[must_use]
     pub fn loosened(self, factor: f64) -> Self {

@@ -1,7 +1,6 @@
 //! One pass over a matrix or one of its strict triangles, which multiplies a probe and sums the sizes
 //! of the terms.
 
-use std::array::from_fn;
 use std::ops::Range;
 
 use faer::MatRef;
@@ -142,18 +141,28 @@ impl<T: Float, const SQUARES: bool, const DOTS: bool> Pass<'_, T, SQUARES, DOTS>
         if rows.is_empty() {
             return;
         }
-        let columns: [&[T]; G] = from_fn(|g| contiguous(self.stored, first + g, rows.clone()));
+        // Closures would not inherit the instruction set, and are then not inlined.
+        let (mut columns, mut factors) = ([&[] as &[T]; G], [[0.0; 3]; G]);
+        for (col, (column, factor)) in (first..).zip(columns.iter_mut().zip(&mut factors)) {
+            *column = contiguous(self.stored, col, rows.clone());
+            if !DOTS {
+                *factor = [self.x[0][col], self.x[1][col], self.x[2][col]];
+            }
+        }
         let (x, [re, im, sizes]) = (self.x, &mut self.sums);
         if DOTS {
-            let totals = dots::<S, T, SQUARES, G>(columns, self.sign, x.map(|plane| &plane[rows.clone()]));
+            let totals = dots::<S, T, SQUARES, G>(
+                columns,
+                self.sign,
+                [&x[0][rows.clone()], &x[1][rows.clone()], &x[2][rows]],
+            );
             for (col, total) in (first..).zip(totals) {
                 (re[col], im[col], sizes[col]) =
                     (re[col] + total[0], im[col] + total[1], sizes[col] + total[2]);
             }
         } else {
-            let x = from_fn(|g| x.map(|plane| plane[first + g]));
             let (re, im, sizes) = (&mut re[rows.clone()], &mut im[rows.clone()], &mut sizes[rows]);
-            add_multiples::<S, T, SQUARES, G>(columns, self.sign, x, re, im, sizes);
+            add_multiples::<S, T, SQUARES, G>(columns, self.sign, factors, re, im, sizes);
         }
     }
 }

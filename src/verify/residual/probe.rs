@@ -25,6 +25,11 @@ impl Probe {
         probe
     }
 
+    /// The number 1, which is all that one column needs.
+    pub fn one() -> Self {
+        Self { planes: vec![1.0, 0.0, 1.0] }
+    }
+
     /// Pseudo-random values of size ¾ to 1¼. None is small, so no single fault can hide.
     pub fn random(length: usize) -> Self {
         let mut probe = Self::zeros(length);
