@@ -115,6 +115,8 @@ impl<T: Vector> Stage<T> {
         let norm_of =
             |col: usize, scales: &Scales<T>| norm_from(sums.of_b[ROWS][col], tile.b, col, &scales.of_b);
         is_exact.clear();
+        // Room is made even if none is needed now, so that no later run of this shape allocates.
+        is_exact.reserve(width);
         is_exact.resize(if is_done { 0 } else { width }, true);
         let (is_zero, scales) = (&self.screen.is_zero[..], &self.scales);
         fill_shared(&mut is_exact, 0, threads, &|col| match (is_loud[col] || !covers_all)
