@@ -11,6 +11,9 @@ pub mod field;
 mod gemm;
 mod kernel;
 mod poly;
+#[cfg(feature = "precompile")]
+#[doc(hidden)]
+pub mod precompile;
 mod ranges;
 pub mod study;
 mod verify;

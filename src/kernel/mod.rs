@@ -13,6 +13,7 @@ mod mode;
 mod output;
 mod product;
 mod registers;
+mod residual;
 mod small;
 mod sweep;
 mod vector;
@@ -30,6 +31,7 @@ pub use product::Product;
 #[cfg(test)]
 pub(crate) use product::pack::SPOIL;
 pub(crate) use product::{Method, Series, new_product};
+pub(crate) use residual::{Portion, accumulate, reflect};
 pub(crate) use small::{SMALL, Small, Span};
 pub(crate) use sweep::{Sums, plain_sweep, scaled_squares, sweep, sweep_both_ways};
 pub(crate) use vector::Vector;

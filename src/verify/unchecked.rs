@@ -38,6 +38,7 @@ impl Library {
     ///
     /// # Errors
     /// [`Error::Memory`].
+    #[inline(never)]
     pub fn lu<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, Vec<usize>), Error> {
         let (mut packed, (rows, cols)) = (a.to_matrix()?, a.shape());
         let mut order = Vec::from_iter(0..rows);
@@ -63,6 +64,7 @@ impl Library {
     ///
     /// # Errors
     /// [`Error::NotPositiveDefinite`] or [`Error::Memory`].
+    #[inline(never)]
     pub fn cholesky<T: Scalar>(self, a: Factor<'_, T>) -> Result<DMatrix<T>, Error> {
         let mut l = a.to_matrix()?;
         let Self::Faer(threads) = self else {
@@ -86,7 +88,8 @@ impl Library {
     }
 
     /// Q with orthonormal columns and the upper triangular R, both cut to the smaller dimension.
-    pub(super) fn qr<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, DMatrix<T>), Error> {
+    #[inline(never)]
+    pub(crate) fn qr<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, DMatrix<T>), Error> {
         let copy = a.to_matrix()?;
         if self == Self::Nalgebra || copy.is_empty() {
             return Ok(copy.qr().unpack());
@@ -100,6 +103,7 @@ impl Library {
     ///
     /// # Errors
     /// [`Error::Memory`].
+    #[inline(never)]
     pub fn solve<T: Scalar>(
         self,
         system: System<'_, T>,

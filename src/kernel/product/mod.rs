@@ -74,6 +74,7 @@ impl<T: Vector> Product<'_, T> {
         .share(threads);
     }
 
+    #[inline(never)]
     fn share(self, threads: usize) {
         let Self { alpha, a, b, beta, method, .. } = self;
         let (m, n) = self.c.shape();

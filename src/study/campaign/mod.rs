@@ -66,6 +66,8 @@ enum Source<T> {
     Given(DMatrix<T>, DMatrix<T>),
 }
 
+type Progress<'a> = &'a (dyn Fn() + Sync);
+
 /// Every trial is kept in memory.
 const MOST_TRIALS: usize = 10_000_000;
 const MOST_LISTED: usize = 1000;
@@ -165,6 +167,15 @@ impl<T: Float + Element> Campaign<T> {
     /// # Errors
     /// As [`run`](Self::run).
     pub fn run_with(&self, schemes: &[Scheme], progress: impl Fn() + Sync) -> Result<Vec<Results>, Error> {
+        self.strike_products(schemes, &progress)
+    }
+
+    #[inline(never)]
+    pub(crate) fn strike_products(
+        &self,
+        schemes: &[Scheme],
+        progress: Progress<'_>,
+    ) -> Result<Vec<Results>, Error> {
         let prepare = |a, b| {
             let reference = Reference::new(a, b)?;
             let listed = schemes.iter().map(|&scheme| Prepared::new(scheme, &reference.factors));
@@ -188,6 +199,19 @@ impl<T: Float + Element> Campaign<T> {
         routine: Routine,
         schemes: &[Scheme],
         progress: impl Fn() + Sync,
+    ) -> Result<Vec<Results>, Error>
+    where
+        T: linalg::Scalar,
+    {
+        self.strike_routine(routine, schemes, &progress)
+    }
+
+    #[inline(never)]
+    pub(crate) fn strike_routine(
+        &self,
+        routine: Routine,
+        schemes: &[Scheme],
+        progress: Progress<'_>,
     ) -> Result<Vec<Results>, Error>
     where
         T: linalg::Scalar,

@@ -1,7 +1,8 @@
 //! QR and least squares. Orthogonal transformations mix the rows, so residuals are normwise.
 
 use crate::field::{Float, norm};
-use crate::verify::residual::{Factor, Misfit, Probe, Structure, Triangle, reflect};
+use crate::kernel::reflect;
+use crate::verify::residual::{Factor, Misfit, Probe, Structure, Triangle};
 
 /// Whether the columns of `q` are orthonormal.
 pub(super) fn orthonormal<T: Float>(q: Factor<'_, T>) -> Misfit {
@@ -29,7 +30,7 @@ pub fn householder_qr<T: Float>(a: Factor<'_, T>, packed: Factor<'_, T>, factors
     let mut defect = 0.0;
     let misfit = reproduces(a, |probe| {
         let mut product = packed.read_as(Structure::Triangular(Triangle::Upper)).times(probe);
-        defect = reflect(packed.entries, factors, &mut product);
+        defect = reflect(packed.entries, factors, product.planes_mut());
         product
     });
     misfit.and(Misfit::normwise::<T>(defect, 2.0, a.shape().0))
@@ -40,7 +41,7 @@ pub fn householder_qr<T: Float>(a: Factor<'_, T>, packed: Factor<'_, T>, factors
 pub fn householder_q<T: Float>(packed: Factor<'_, T>, factors: &[T], q: Factor<'_, T>) -> Option<Misfit> {
     let (rows, probe) = (q.shape().0, Probe::random(q.shape().1));
     let mut expected = probe.select(0..rows);
-    let defect = reflect(packed.entries, factors, &mut expected);
+    let defect = reflect(packed.entries, factors, expected.planes_mut());
     let error = q.times(&probe).less(1.0, &expected).norm();
     (defect < 0.5 / rows as f64).then(|| Misfit::normwise::<T>(error, probe.norm(), rows))
 }

@@ -2,9 +2,9 @@
 
 use nalgebra::DMatrix;
 
-use super::pass::{Part, accumulate};
 use super::probe::Probe;
 use crate::field::Float;
+use crate::kernel::{Portion, accumulate};
 use crate::{Element, Error, Operand};
 
 /// One of the two triangles of a matrix.
@@ -47,22 +47,22 @@ impl Structure {
     #[inline]
     pub fn stored_rows(self, col: usize, rows: usize) -> std::ops::Range<usize> {
         let unit = usize::from(matches!(self, Self::Unit(_)));
-        match self.part() {
-            Part::All => 0..rows,
-            Part::Below => (col + unit).min(rows)..rows,
-            Part::Above => 0..(col + 1 - unit).min(rows),
+        match self.portion() {
+            Portion::All => 0..rows,
+            Portion::Below => (col + unit).min(rows)..rows,
+            Portion::Above => 0..(col + 1 - unit).min(rows),
         }
     }
 
     #[inline]
-    fn part(self) -> Part {
+    fn portion(self) -> Portion {
         match self {
-            Self::General => Part::All,
+            Self::General => Portion::All,
             Self::Triangular(side) | Self::Unit(side) | Self::Symmetric(side) | Self::Hermitian(side) => {
                 if side == Triangle::Lower {
-                    Part::Below
+                    Portion::Below
                 } else {
-                    Part::Above
+                    Portion::Above
                 }
             }
         }
@@ -165,6 +165,7 @@ impl<'a, T: Float> Factor<'a, T> {
     ///
     /// # Errors
     /// [`Error::Memory`].
+    #[inline(never)]
     pub fn to_matrix(self) -> Result<DMatrix<T>, Error>
     where
         T: Element,
@@ -177,8 +178,9 @@ impl<'a, T: Float> Factor<'a, T> {
     }
 
     fn sums<const SQUARES: bool>(self, x: &Probe) -> Probe {
-        let (mut sums, part) = (Probe::zeros(self.shape().0), self.structure.part());
-        accumulate::<T, SQUARES>(self.entries, part, x, &mut sums);
+        let mut sums = Probe::zeros(self.shape().0);
+        let portion = self.structure.portion();
+        accumulate::<T, SQUARES>(self.entries, portion, x.planes(), sums.planes_mut());
         let mirror = match self.structure {
             Structure::General => return sums,
             Structure::Symmetric(_) => Some(self.entries.transpose()),
@@ -186,7 +188,7 @@ impl<'a, T: Float> Factor<'a, T> {
             _ => None,
         };
         if let Some(mirror) = mirror {
-            accumulate::<T, SQUARES>(mirror, part.transpose(), x, &mut sums);
+            accumulate::<T, SQUARES>(mirror, portion.transpose(), x.planes(), sums.planes_mut());
         }
         for (index, entry) in self.diagonal().enumerate() {
             let size = entry.magnitude() * x.size(index);
@@ -214,6 +216,7 @@ impl<'a, T: Float> Factor<'a, T> {
     }
 
     /// The product with a probe. Its sizes allow for any entry or term having been flushed to zero.
+    #[inline(never)]
     pub(crate) fn times(self, x: &Probe) -> Probe {
         let (mut product, weights) = (self.times_exactly(x), x.planes()[2].iter().sum::<f64>());
         let flushed = T::SMALLEST / T::UNIT_ROUNDOFF * weights + f64::MIN_POSITIVE / T::UNIT_ROUNDOFF;
@@ -233,11 +236,13 @@ impl<'a, T: Float> Factor<'a, T> {
     }
 
     /// About the 2-norm of each column.
+    #[inline(never)]
     pub(crate) fn column_sizes(self) -> Vec<f64> {
         self.transpose().times_exactly(&Probe::gauge(self.shape().0, 1.0)).planes()[2].to_vec()
     }
 
     /// The Frobenius norm.
+    #[inline(never)]
     pub(crate) fn norm(self) -> f64 {
         let scale = self.column_sizes().into_iter().fold(1e-300, f64::max);
         let squares = self.sums::<true>(&Probe::gauge(self.shape().1, scale.recip()));

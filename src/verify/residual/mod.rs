@@ -2,12 +2,9 @@
 //! pseudo-random vector, and the difference is weighed against the rounding noise.
 
 mod factor;
-mod loops;
 mod misfit;
-mod pass;
 mod probe;
 
 pub use factor::{Factor, Structure, Triangle};
 pub use misfit::Misfit;
-pub(super) use pass::reflect;
 pub(super) use probe::Probe;

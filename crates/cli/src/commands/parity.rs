@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::correct;
 use super::study::warn_if_idle;
-use crate::files::{self, Matrix, MatrixOutput, Scalar, single_majority, with_scalar};
+use crate::files::{self, Entry, Matrix, MatrixOutput, single_majority, with_scalar};
 use crate::output;
 
 #[derive(clap::Args)]
@@ -76,7 +76,7 @@ impl Decode {
         with_scalar!(p.scalar, T => self.run_as::<T>(p))
     }
 
-    fn run_as<T: Scalar>(self, p: Matrix) -> Result<bool> {
+    fn run_as<T: Entry>(self, p: Matrix) -> Result<bool> {
         let (file, p) = (MatrixOutput::new(&self.output)?, p.into::<T>()?);
         let inner = self.inner.unwrap_or(p.nrows());
         let tolerance = match self.tolerance {
@@ -92,7 +92,7 @@ impl Decode {
     }
 
     /// Decodes single-precision values that were read as double, as from text.
-    fn run_single<T: Scalar>(&self, p: &DMatrix<T>, inner: usize, file: MatrixOutput) -> Result<bool> {
+    fn run_single<T: Entry>(&self, p: &DMatrix<T>, inner: usize, file: MatrixOutput) -> Result<bool> {
         with_scalar!(files::ScalarType::new(false, T::TYPE.is_complex()), S => {
             let decoded = self.decode(&p.map(convert::<T, S>), Tolerance::Inner(inner))?;
             let is_kept = |col| self.keep_undecodable && decoded.undecodable_columns.binary_search(&col).is_ok();
@@ -102,13 +102,13 @@ impl Decode {
         })
     }
 
-    fn decode<T: Scalar>(&self, p: &DMatrix<T>, tolerance: Tolerance) -> Result<Decoded<T>> {
+    fn decode<T: Entry>(&self, p: &DMatrix<T>, tolerance: Tolerance) -> Result<Decoded<T>> {
         let decoded = encoded::decode(p, self.correct, &self.lost, tolerance)
             .with_context(|| self.p.display().to_string())?;
         Ok(if self.keep_undecodable { decoded.keep_undecodable(p)? } else { decoded })
     }
 
-    fn print<T: Scalar>(&self, decoded: &Decoded<T>) -> Result<bool> {
+    fn print<T: Entry>(&self, decoded: &Decoded<T>) -> Result<bool> {
         let (faults, lost) = (&decoded.faults, &decoded.undecodable_columns);
         let status = match (faults.len(), lost.len()) {
             (0, 0) => "clean",
@@ -155,12 +155,12 @@ impl Decode {
     }
 }
 
-fn convert<T: Scalar, S: Scalar>(value: T) -> S {
+fn convert<T: Entry, S: Entry>(value: T) -> S {
     S::from_parts(value.parts().0, value.parts().1)
 }
 
 /// Whether most of the parity is single precision. The data may be, as integers are, by chance.
-fn has_single_parity<T: Scalar>(p: &DMatrix<T>, checks: usize) -> bool {
+fn has_single_parity<T: Entry>(p: &DMatrix<T>, checks: usize) -> bool {
     let parity = p.rows(p.nrows().saturating_sub(checks), checks.min(p.nrows()));
     single_majority(parity.iter().map(|entry| entry.parts())) > 0
 }

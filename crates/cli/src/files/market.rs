@@ -6,7 +6,7 @@ use std::io::Write;
 use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use super::matrix::{Matrix, Scalar, check_size};
+use super::matrix::{Entry, Matrix, check_size};
 use super::text::{self, quoted};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -129,7 +129,7 @@ pub fn parse(text: &str) -> Result<Matrix> {
 }
 
 /// The matrix of a size line and the entries after it. Repeated positions are summed.
-fn fill<T: Scalar>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
+fn fill<T: Entry>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
     let ((number, size_line), entries) = (lines[0], &lines[1..]);
     let (rows, cols, stored) = banner.sizes(size_line).with_context(|| format!("line {number}"))?;
     let (rows, cols) = check_size::<T>(rows, cols).with_context(|| format!("line {number}"))?;
@@ -201,7 +201,7 @@ fn refuse_mirrored(entries: impl Iterator<Item = (usize, usize, usize)> + Clone)
     Ok(())
 }
 
-pub fn write<T: Scalar>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
+pub fn write<T: Entry>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
     let field = if T::TYPE.is_complex() { "complex" } else { "real" };
     writeln!(out, "%%MatrixMarket matrix array {field} general\n{} {}", matrix.nrows(), matrix.ncols())?;
     for (re, im) in matrix.iter().map(|entry| entry.parts()) {

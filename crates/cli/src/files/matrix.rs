@@ -8,7 +8,7 @@ use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Result, ensure};
 
 /// A scalar type that files hold.
-pub trait Scalar: Float + abft::Element + npyz::AutoSerialize + npyz::Deserialize {
+pub trait Entry: abft::linalg::Scalar {
     const TYPE: ScalarType;
 }
 
@@ -23,16 +23,16 @@ pub enum ScalarType {
     ComplexF64,
 }
 
-impl Scalar for f32 {
+impl Entry for f32 {
     const TYPE: ScalarType = ScalarType::F32;
 }
-impl Scalar for f64 {
+impl Entry for f64 {
     const TYPE: ScalarType = ScalarType::F64;
 }
-impl Scalar for Complex<f32> {
+impl Entry for Complex<f32> {
     const TYPE: ScalarType = ScalarType::ComplexF32;
 }
-impl Scalar for Complex<f64> {
+impl Entry for Complex<f64> {
     const TYPE: ScalarType = ScalarType::ComplexF64;
 }
 
@@ -82,7 +82,7 @@ pub struct Matrix {
 }
 
 impl Matrix {
-    pub fn new<T: Scalar>(matrix: DMatrix<T>) -> Self {
+    pub fn new<T: Entry>(matrix: DMatrix<T>) -> Self {
         Self { scalar: T::TYPE, shape: matrix.shape(), entries: Box::new(matrix) }
     }
 
@@ -99,20 +99,20 @@ impl Matrix {
     }
 
     /// The entries as type T, copied only if that is not their type.
-    pub fn as_type<T: Scalar>(&self) -> Result<Cow<'_, DMatrix<T>>> {
+    pub fn as_type<T: Entry>(&self) -> Result<Cow<'_, DMatrix<T>>> {
         self.entries
             .downcast_ref()
             .map_or_else(|| self.converted().map(Cow::Owned), |own| Ok(Cow::Borrowed(own)))
     }
 
-    fn converted<T: Scalar>(&self) -> Result<DMatrix<T>> {
+    fn converted<T: Entry>(&self) -> Result<DMatrix<T>> {
         let (rows, cols) = self.shape;
         check_size::<T>(rows as u64, cols as u64)?;
         Ok(DMatrix::from_iterator(rows, cols, self.parts().map(|(re, im)| T::from_parts(re, im))))
     }
 
     /// The entries as type T, bit for bit if that is their type.
-    pub fn into<T: Scalar>(self) -> Result<DMatrix<T>> {
+    pub fn into<T: Entry>(self) -> Result<DMatrix<T>> {
         match self.entries.downcast() {
             Ok(matrix) => Ok(*matrix),
             Err(entries) => Self { entries, ..self }.converted(),

@@ -19,7 +19,7 @@ use anyhow::{Context, Result, ensure};
 use format::{Format, format_of};
 pub use header::Header;
 pub(crate) use matrix::with_scalar;
-pub use matrix::{Matrix, Scalar, ScalarType};
+pub use matrix::{Entry, Matrix, ScalarType};
 pub use matrix::{check_memory, check_size, single_majority};
 pub use staged::{MatrixOutput, Output};
 

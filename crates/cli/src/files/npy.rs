@@ -1,39 +1,58 @@
-//! NumPy's .npy files.
+//! NumPy's .npy files: a magic string, a version, a header that is a Python dictionary, and the entries.
 
-use std::io::{Chain, Cursor, Read, Write};
+use std::io::Write;
 
 use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, bail, ensure};
-use npyz::{DType, NpyFile, Order, TypeChar, WriterBuilder};
 
-use super::matrix::{Matrix, Scalar, check_size};
+use super::matrix::{Entry, Matrix, check_size};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
-/// A file whose header was respelt, followed by its data.
-type File<'a> = NpyFile<Chain<Cursor<Vec<u8>>, &'a [u8]>>;
-type Reader = fn(File<'_>, (u64, u64)) -> Result<Matrix>;
-
 /// NumPy's own limit on a header that it will parse.
 const LONGEST_HEADER: usize = 10_000;
+/// The length of the headers that we write. NumPy wants the entries to start at a multiple of 64 bytes,
+/// and ten bytes come before the header.
+const WRITTEN_HEADER: usize = 128 - 10;
+const NATIVE_ORDER: char = if cfg!(target_endian = "big") { '>' } else { '<' };
+const MALFORMED: &str = "the header is malformed";
 
-/// The header without the spellings that npyz does not know: Python 2's `2L` and `u'descr'`, and a
-/// type in the machine's own byte order.
-fn respelt(header: &str) -> String {
-    let native = if cfg!(target_endian = "little") { '<' } else { '>' };
-    let pieces = header.split(['\'', '"']).enumerate().map(|(index, piece)| {
-        let bare = piece.trim_start_matches(['=', '|']);
-        match bare.as_bytes() {
-            _ if index % 2 == 0 => piece.trim_end_matches('u').replace('L', ""),
-            [b'f' | b'c' | b'i' | b'u' | b'b', b'1'..=b'9', ..] => format!("{native}{bare}"),
-            _ => piece.to_owned(),
-        }
-    });
-    pieces.collect::<Vec<_>>().join("'") + "\n"
+/// The array in a file.
+struct Array<'a> {
+    rows: u64,
+    cols: u64,
+    is_fortran_order: bool,
+    dtype: Dtype,
+    /// All that follows the header.
+    data: &'a [u8],
 }
 
-/// Checks what npyz takes on trust, and returns the file with the number of bytes after its header.
-fn open(bytes: &[u8]) -> Result<(File<'_>, usize)> {
+/// A type as NumPy spells it, such as `<f8`.
+struct Dtype {
+    is_big_endian: bool,
+    kind: char,
+    bytes: usize,
+}
+
+impl Dtype {
+    fn parse(text: &str) -> Option<Self> {
+        let mut letters = text.trim_start_matches(['<', '>', '=', '|']).chars();
+        let kind = letters.next()?;
+        let bytes = letters.as_str().parse().ok()?;
+        let is_big_endian = text.starts_with('>') || (NATIVE_ORDER == '>' && !text.starts_with('<'));
+        matches!((kind, bytes), ('f', 2 | 4 | 8) | ('c', 8 | 16) | ('b', 1) | ('i' | 'u', 1 | 2 | 4 | 8))
+            .then_some(Self { is_big_endian, kind, bytes })
+    }
+
+    /// The bits of one real number or integer.
+    fn bits(&self, bytes: &[u8]) -> u64 {
+        let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
+        if self.is_big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
+    }
+}
+
+/// The header, without spaces and with one kind of quote, and the bytes after it.
+fn split(bytes: &[u8]) -> Result<(String, &[u8])> {
     let truncated = "the file is truncated in its header";
     ensure!(
         bytes.starts_with(MAGIC) || MAGIC.starts_with(bytes),
@@ -46,90 +65,117 @@ fn open(bytes: &[u8]) -> Result<(File<'_>, usize)> {
         _ => bail!(truncated),
     };
     let (header, data) = rest.split_at_checked(length).context(truncated)?;
-    let header = String::from_utf8_lossy(header.trim_ascii_end());
-    ensure!(header.len() <= LONGEST_HEADER, "the header is too large: {length} bytes");
-    let header = respelt(&header);
+    ensure!(header.trim_ascii_end().len() <= LONGEST_HEADER, "the header is too large: {length} bytes");
+    let header = String::from_utf8_lossy(header).replace(char::is_whitespace, "").replace('"', "'");
+    ensure!(header.starts_with('{') && header.ends_with('}'), MALFORMED);
     ensure!(
         header.matches(['(', '[', '{']).count() <= 2,
         "the header describes records or nested data, not a matrix of numbers"
     );
-    let shape =
-        header.split_once(['(', '[']).and_then(|(_, rest)| rest.split([')', ']']).next()).unwrap_or_default();
-    let sizes = shape.split(',').filter_map(|size| size.trim().parse::<f64>().ok());
-    let entries: f64 = sizes.map(|size| size.abs().max(1.0)).product();
-    ensure!(entries < 1e18, "the shape ({shape}) is too large for the file and the size limit");
-    let start = [MAGIC, &[2, 0], &(header.len() as u32).to_le_bytes(), header.as_bytes()].concat();
-    Ok((NpyFile::new(Cursor::new(start).chain(data)).context("the header is malformed")?, data.len()))
+    Ok((header, data))
 }
 
-/// The shape, the bytes that the entries take, and the function that reads them.
-fn describe(file: &File<'_>) -> Result<((u64, u64), u128, Reader)> {
-    let (rows, cols) = match *file.shape() {
-        [] => (1, 1),
-        [rows] => (rows, 1),
-        [rows, cols] => (rows, cols),
-        ref shape => bail!("the array has {} dimensions, not 1 or 2: its shape is {shape:?}", shape.len()),
-    };
-    let DType::Plain(kind) = file.dtype() else { bail!("the array holds records, not numbers") };
-    let read: Reader = match (kind.type_char(), kind.size_field()) {
-        (TypeChar::Float, 2) => |file, shape| entries(file, shape, npyz::half::f16::to_f32),
-        (TypeChar::Float, 4) => |file, shape| entries(file, shape, |x: f32| x),
-        (TypeChar::Float, 8) => |file, shape| entries(file, shape, |x: f64| x),
-        (TypeChar::Complex, 8) => |file, shape| entries(file, shape, |z: Complex<f32>| z),
-        (TypeChar::Complex, 16) => |file, shape| entries(file, shape, |z: Complex<f64>| z),
-        (TypeChar::Bool, 1) => |file, shape| entries(file, shape, |x: bool| f64::from(x)),
-        (TypeChar::Int, 1) => |file, shape| entries(file, shape, |x: i8| f64::from(x)),
-        (TypeChar::Int, 2) => |file, shape| entries(file, shape, |x: i16| f64::from(x)),
-        (TypeChar::Int, 4) => |file, shape| entries(file, shape, |x: i32| f64::from(x)),
-        (TypeChar::Int, 8) => |file, shape| entries(file, shape, |x: i64| x as f64),
-        (TypeChar::Uint, 1) => |file, shape| entries(file, shape, |x: u8| f64::from(x)),
-        (TypeChar::Uint, 2) => |file, shape| entries(file, shape, |x: u16| f64::from(x)),
-        (TypeChar::Uint, 4) => |file, shape| entries(file, shape, |x: u32| f64::from(x)),
-        (TypeChar::Uint, 8) => |file, shape| entries(file, shape, |x: u64| x as f64),
-        _ => bail!(
-            "the dtype {kind} is not supported; save it as float32, float64, complex64, complex128 or an integer type"
-        ),
-    };
-    Ok(((rows, cols), u128::from(rows) * u128::from(cols) * u128::from(kind.size_field()), read))
+/// The text between two of the `marks` that is the value of a key. Python 2 puts a `u` before a string.
+fn value<'a>(header: &'a str, key: &str, marks: &[char]) -> Option<&'a str> {
+    let (_, rest) = header.split_once(&format!("'{key}':"))?;
+    Some(rest.trim_start_matches('u').strip_prefix(marks)?.split_once(marks)?.0)
+}
+
+/// Rows and columns. Python 2 puts an `L` after each.
+fn shape(text: &str) -> Result<(u64, u64)> {
+    let sizes = text.split_terminator(',').map(|size| size.trim_end_matches('L').parse::<u128>());
+    let sizes: Vec<u128> = sizes.collect::<Result<_, _>>().ok().context(MALFORMED)?;
+    let entries: f64 = sizes.iter().map(|&size| size.max(1) as f64).product();
+    ensure!(entries < 1e18, "the shape ({text}) is too large for the file and the size limit");
+    match sizes[..] {
+        [] => Ok((1, 1)),
+        [rows] => Ok((rows as u64, 1)),
+        [rows, cols] => Ok((rows as u64, cols as u64)),
+        _ => bail!("the array has {} dimensions, not 1 or 2: its shape is {sizes:?}", sizes.len()),
+    }
+}
+
+impl<'a> Array<'a> {
+    fn open(bytes: &'a [u8]) -> Result<Self> {
+        let (header, data) = split(bytes)?;
+        let (rows, cols) = shape(value(&header, "shape", &['(', ')', '[', ']']).context(MALFORMED)?)?;
+        let is_fortran_order = header.contains("'fortran_order':True");
+        ensure!(is_fortran_order != header.contains("'fortran_order':False"), MALFORMED);
+        let descr = value(&header, "descr", &['\'']).context(MALFORMED)?;
+        let Some(dtype) = Dtype::parse(descr) else {
+            bail!(
+                "the dtype {} is not supported; save it as float32, float64, complex64, complex128 or an integer type",
+                descr.escape_debug()
+            )
+        };
+        Ok(Self { rows, cols, is_fortran_order, dtype, data })
+    }
+
+    /// The bytes that the header promises.
+    fn claimed(&self) -> u64 {
+        self.rows * self.cols * self.dtype.bytes as u64
+    }
+
+    fn entries<T: Entry>(&self, convert: impl Fn(&[u8]) -> T) -> Result<Matrix> {
+        let (rows, cols) = check_size::<T>(self.rows, self.cols)?;
+        let (down, across) = if self.is_fortran_order { (1, rows) } else { (cols, 1) };
+        let size = self.dtype.bytes;
+        let entry = |row, col| convert(&self.data[(row * down + col * across) * size..][..size]);
+        Ok(Matrix::new(DMatrix::from_fn(rows, cols, entry)))
+    }
 }
 
 /// The length of the file that begins with `start`, unless its matrix is too large.
 pub fn length(start: &[u8]) -> Result<u64> {
-    let (file, held) = open(start)?;
-    let ((rows, cols), claimed, _) = describe(&file)?;
-    check_size::<f32>(rows, cols)?;
-    Ok((start.len() - held) as u64 + claimed as u64)
+    let array = Array::open(start)?;
+    check_size::<f32>(array.rows, array.cols)?;
+    Ok((start.len() - array.data.len()) as u64 + array.claimed())
 }
 
 pub fn parse(bytes: &[u8]) -> Result<Matrix> {
-    let (file, held) = open(bytes)?;
-    let (((rows, cols), claimed, read), held) = (describe(&file)?, held as u128);
+    let array = Array::open(bytes)?;
+    let Array { rows, cols, dtype, .. } = &array;
+    let (claimed, held) = (array.claimed(), array.data.len() as u64);
     let fault = if claimed > held { "is truncated" } else { "does not match its header" };
     ensure!(
         claimed == held,
         "the file {fault}: a {rows}×{cols} matrix takes {claimed} bytes, but it holds {held}"
     );
-    read(file, (rows, cols))
-}
-
-fn entries<S: npyz::Deserialize, T: Scalar>(
-    file: File<'_>,
-    shape: (u64, u64),
-    convert: fn(S) -> T,
-) -> Result<Matrix> {
-    let ((rows, cols), by_rows) = (check_size::<T>(shape.0, shape.1)?, file.order() == Order::C);
-    let mut matrix = DMatrix::zeros(rows, cols);
-    for (index, entry) in file.data::<S>()?.enumerate() {
-        let position = if by_rows { (index / cols, index % cols) } else { (index % rows, index / rows) };
-        matrix[position] = convert(entry?);
+    let single = |bytes: &[u8]| f32::from_bits(dtype.bits(bytes) as u32);
+    let double = |bytes: &[u8]| f64::from_bits(dtype.bits(bytes));
+    let unused_bits = 64_usize.saturating_sub(8 * dtype.bytes);
+    match (dtype.kind, dtype.bytes) {
+        ('f', 2) => array.entries(|bytes| half(dtype.bits(bytes))),
+        ('f', 4) => array.entries(single),
+        ('f', _) => array.entries(double),
+        ('c', 8) => array.entries(|bytes| Complex::new(single(&bytes[..4]), single(&bytes[4..]))),
+        ('c', _) => array.entries(|bytes| Complex::new(double(&bytes[..8]), double(&bytes[8..]))),
+        ('i', _) => array.entries(|bytes| ((dtype.bits(bytes) << unused_bits) as i64 >> unused_bits) as f64),
+        _ => array.entries(|bytes| dtype.bits(bytes) as f64),
     }
-    Ok(Matrix::new(matrix))
 }
 
-/// Writes in C order, NumPy's default.
-pub fn write<T: Scalar>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
-    let shape = [matrix.nrows() as u64, matrix.ncols() as u64];
-    let mut writer = npyz::WriteOptions::<T>::new().default_dtype().shape(&shape).writer(out).begin_nd()?;
-    matrix.row_iter().try_for_each(|row| writer.extend(row.iter().copied()))?;
-    Ok(writer.finish()?)
+/// A float16: a sign, 5 bits of exponent with a bias of 15, and 10 bits of fraction.
+fn half(bits: u64) -> f32 {
+    let fraction = (bits & 0x3ff) as f32 / 1024.0;
+    let size = match (bits >> 10 & 0x1f) as i32 {
+        0 => fraction * 2_f32.powi(-14),
+        31 if fraction == 0.0 => f32::INFINITY,
+        31 => f32::NAN,
+        exponent => (1.0 + fraction) * 2_f32.powi(exponent - 15),
+    };
+    if bits & 0x8000 == 0 { size } else { -size }
+}
+
+/// Writes version 1.0, in C order, which is NumPy's default.
+pub fn write<T: Entry>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
+    let (rows, cols) = matrix.shape();
+    let dtype = format!("{NATIVE_ORDER}{}{}", if T::TYPE.is_complex() { 'c' } else { 'f' }, size_of::<T>());
+    let header = format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': ({rows}, {cols}), }}");
+    out.write_all(&[MAGIC, &[1, 0], &(WRITTEN_HEADER as u16).to_le_bytes()].concat())?;
+    writeln!(out, "{header:0$}", WRITTEN_HEADER - 1)?;
+    for row in matrix.row_iter() {
+        row.iter().try_for_each(|entry| out.write_all(bytemuck::bytes_of(entry)))?;
+    }
+    Ok(())
 }

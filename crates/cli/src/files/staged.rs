@@ -8,7 +8,7 @@ use abft::nalgebra::DMatrix;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::format::{Format, format_of};
-use super::matrix::Scalar;
+use super::matrix::Entry;
 use super::{delimited, market, npy};
 
 /// A file to write. It is staged beside its destination at once, so that a bad path is refused
@@ -59,7 +59,7 @@ impl MatrixOutput {
         Ok(Self(Output::new(path)?, format))
     }
 
-    pub fn write<T: Scalar>(self, matrix: &DMatrix<T>) -> Result<()> {
+    pub fn write<T: Entry>(self, matrix: &DMatrix<T>) -> Result<()> {
         self.0.write(|out| match self.1 {
             Format::Npy => npy::write(out, matrix),
             Format::Market => market::write(out, matrix),

@@ -8,7 +8,7 @@ use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
 use crate::commands::study::{Numbers, name, numbers, warn_if_idle};
-use crate::files::Scalar;
+use crate::files::Entry;
 
 #[derive(clap::Args)]
 pub struct Faults {
@@ -130,7 +130,7 @@ impl Faults {
     }
 
     /// `campaign` with a kind of trial for each site and kind of fault, and `count` faults in each.
-    pub fn add_to<T: Scalar>(&self, mut campaign: Campaign<T>, count: usize) -> Result<Campaign<T>> {
+    pub fn add_to<T: Entry>(&self, mut campaign: Campaign<T>, count: usize) -> Result<Campaign<T>> {
         let models = self.models::<T>()?;
         for site in expanded(self.sites(), Site::All) {
             for model in &models {
@@ -142,7 +142,7 @@ impl Faults {
         Ok(campaign)
     }
 
-    fn models<T: Scalar>(&self) -> Result<Vec<Option<FaultModel>>> {
+    fn models<T: Entry>(&self) -> Result<Vec<Option<FaultModel>>> {
         let width = if T::TYPE.is_double() { 64 } else { 32 };
         let (first, last) = self.bits.unwrap_or((0, width - 1));
         ensure!(last < width, "--bits {first}..{last}: {} has the bits 0 to {}", T::TYPE.name(), width - 1);

@@ -20,7 +20,7 @@ use summary::{Floors, Summary};
 
 use super::product::read_factors;
 use super::study::{Outputs, name, warn_if_idle};
-use crate::files::{self, Matrix, Scalar, ScalarType, check_size, with_scalar};
+use crate::files::{self, Entry, Matrix, ScalarType, check_size, with_scalar};
 
 #[derive(clap::Args)]
 pub struct Campaign {
@@ -133,7 +133,7 @@ impl Campaign {
     }
 
     /// A campaign on the matrices, and m, k and n for its m×k matrix A and k×n matrix B.
-    fn source<T: Scalar>(&self, matrices: Vec<Matrix>) -> Result<(study::Campaign<T>, [usize; 3])> {
+    fn source<T: Entry>(&self, matrices: Vec<Matrix>) -> Result<(study::Campaign<T>, [usize; 3])> {
         let (data, is_product) = (name(self.data).parse::<Data>()?, self.routine == RoutineName::Product);
         let order = self.size.unwrap_or(if data == Data::LongSums { 16 } else { 128 }) as usize;
         let inner =
@@ -156,7 +156,7 @@ impl Campaign {
         Ok((campaign, [m, k, n]))
     }
 
-    fn run_as<T: Scalar + abft::linalg::Scalar>(self, matrices: Vec<Matrix>) -> Result<bool> {
+    fn run_as<T: Entry>(self, matrices: Vec<Matrix>) -> Result<bool> {
         let (staged, counts) = (self.outputs.stage()?, self.faults.counts());
         let total = u64::from(self.trials) * counts.len() as u64;
         ensure!(total <= MOST_TRIALS, "--faults and --trials give {total} trials, more than {MOST_TRIALS}");
@@ -196,7 +196,7 @@ impl Campaign {
         report::finish(staged, &self.summary::<T>(routine, [m, k, n], sweep?), chart)
     }
 
-    fn summary<T: Scalar>(
+    fn summary<T: Entry>(
         &self,
         routine: Option<Routine>,
         [m, k, n]: [usize; 3],

@@ -9,7 +9,7 @@ use clap::ValueEnum;
 
 use super::faults::expanded;
 use crate::commands::study::{BasisName, read_knots, warn_if_idle};
-use crate::files::Scalar;
+use crate::files::Entry;
 
 #[derive(clap::Args)]
 pub struct Schemes {
@@ -75,12 +75,12 @@ impl Schemes {
         self.correct.unwrap_or(2)
     }
 
-    pub fn threshold<T: Scalar>(&self) -> f64 {
+    pub fn threshold<T: Entry>(&self) -> f64 {
         self.threshold.unwrap_or(T::UNIT_ROUNDOFF.sqrt())
     }
 
     /// The built-in schemes. Unless the user lists others, seals join in where they have work to do.
-    pub fn listed<T: Scalar>(&self, strikes_inputs: bool, is_product: bool) -> Vec<Scheme> {
+    pub fn listed<T: Entry>(&self, strikes_inputs: bool, is_product: bool) -> Vec<Scheme> {
         use SchemeName::{Abft, All, HuangAbraham, Sealed, Sensitive, Twice};
         let has_all = self.scheme.contains(&All);
         let mut names = match &self.scheme[..] {
@@ -107,7 +107,7 @@ impl Schemes {
     }
 
     /// `campaign` with the scheme of --knots-file, for a product with this many rows.
-    pub fn add_own_to<T: Scalar>(&self, campaign: Campaign<T>, rows: usize) -> Result<Campaign<T>> {
+    pub fn add_own_to<T: Entry>(&self, campaign: Campaign<T>, rows: usize) -> Result<Campaign<T>> {
         let Some(path) = &self.knots_file else { return Ok(campaign) };
         let (knots, name) = (read_knots(path)?, path.display().to_string());
         ensure!(knots.len() == rows, "{name}: it has {} knots, but the product has {rows} rows", knots.len());

@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use abft::Fault;
-use npyz::half::f16;
 
 use super::precision::parts;
 use crate::files::Matrix;
@@ -26,6 +25,11 @@ struct Rounding {
     last_place: i32,
 }
 
+/// Half precision has 11 of a double's 53 bits. Its numbers are multiples of 2⁻²⁴, or 6·10⁻⁸, up to 65504.
+fn is_half_precision(x: f64) -> bool {
+    x.to_bits().trailing_zeros() >= 53 - 11 && (x * 2_f64.powi(24)).fract() == 0.0 && x.abs() <= 65504.0
+}
+
 impl Rounding {
     /// `None` if the matrix has all its digits, or may well be exact, as small integers are.
     fn of(matrix: &Matrix) -> Option<Self> {
@@ -34,9 +38,7 @@ impl Rounding {
             return None;
         }
         if !matrix.is_double() {
-            // Half precision has 11 bits, and its smallest number is 6·10⁻⁸.
-            let is_half = values().all(|x| f16::from_f64(x).to_f64() == x);
-            return is_half.then_some(Self { digits: 3, last_place: -7 });
+            return values().all(is_half_precision).then_some(Self { digits: 3, last_place: -7 });
         }
         let mut rounding = Self { digits: 0, last_place: i32::MAX };
         for spelt in values().map(|x| format!("{:e}", x.abs())) {

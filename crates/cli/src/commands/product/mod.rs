@@ -12,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use precision::{is_single_precision, looks_single, parts};
 use report::Summary;
 
-use crate::files::{self, Matrix, MatrixOutput, Scalar, ScalarType, check_size, with_scalar};
+use crate::files::{self, Entry, Matrix, MatrixOutput, ScalarType, check_size, with_scalar};
 use crate::{environment, output};
 
 #[derive(clap::Args)]
@@ -83,7 +83,7 @@ impl Multiply {
         with_scalar!(a.scalar.promote(b.scalar), T => self.run_as::<T>(a, b))
     }
 
-    fn run_as<T: Scalar>(self, a: Matrix, b: Matrix) -> Result<bool> {
+    fn run_as<T: Entry>(self, a: Matrix, b: Matrix) -> Result<bool> {
         let ((m, k), n) = (a.shape, b.shape.1);
         let product = || format!("the product of {} and {}", self.a.display(), self.b.display());
         check_size::<T>(m as u64, n as u64).with_context(product)?;
@@ -157,7 +157,7 @@ impl Verify {
     }
 }
 
-fn write_repaired<T: Scalar>(c: Matrix, report: &Report, file: MatrixOutput) -> Result<()> {
+fn write_repaired<T: Entry>(c: Matrix, report: &Report, file: MatrixOutput) -> Result<()> {
     let mut c = c.into::<T>()?;
     for fault in report.faults() {
         let (re, im) = parts(fault.restored).context("a repair is not a floating-point value")?;
@@ -172,7 +172,7 @@ impl Options {
             environment::switch("ABFT_SENSITIVE").inspect_err(|cause| output::warn(cause)).unwrap_or(false);
     }
 
-    fn gemm<T: Scalar>(&self) -> Gemm<T> {
+    fn gemm<T: Entry>(&self) -> Gemm<T> {
         Gemm::new().correct(self.correct).sensitive(self.sensitive)
     }
 

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use marks::DecimalMarks;
 use table::Table;
 
-use super::matrix::{Matrix, Scalar, check_size};
+use super::matrix::{Entry, Matrix, check_size};
 use super::text;
 
 /// The matrix, and a warning for each guess that it took. `has_header` says that the first row
@@ -60,7 +60,7 @@ pub fn parse(text: &str, has_header: bool) -> Result<(Matrix, Vec<String>)> {
     Ok((Matrix::new(complex), warnings))
 }
 
-pub fn write<T: Scalar>(out: &mut dyn Write, matrix: &DMatrix<T>, delimiter: char) -> Result<()> {
+pub fn write<T: Entry>(out: &mut dyn Write, matrix: &DMatrix<T>, delimiter: char) -> Result<()> {
     ensure!(!matrix.is_empty(), "text cannot hold the shape of an empty matrix; use .npy or .mtx");
     for row in matrix.row_iter() {
         for (column, (re, im)) in (1..).zip(row.iter().map(|entry| entry.parts())) {

@@ -1,5 +1,11 @@
-//! One pass over a matrix or one of its strict triangles, which multiplies a probe and sums the sizes
-//! of the terms.
+//! One pass over a matrix or one of its strict triangles, which multiplies a vector and sums the sizes
+//! of the terms. Unlike a sweep it works in double precision, whatever the type of the matrix.
+//!
+//! A vector is three planes: its real parts, its imaginary parts and its sizes.
+
+mod loops;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
@@ -7,20 +13,20 @@ use faer::MatRef;
 use nalgebra::Complex;
 use pulp::{Arch, Scalar, Simd, WithSimd};
 
-use super::loops::{add, add_multiples, dots};
-use super::probe::Probe;
-use crate::Operand;
+use super::Operand;
+use super::isa::arch;
 use crate::field::Float;
+use loops::{add, add_multiples, dots};
 
 /// The entries that a pass reads.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Part {
+pub enum Portion {
     All,
     Below,
     Above,
 }
 
-impl Part {
+impl Portion {
     pub fn transpose(self) -> Self {
         match self {
             Self::All => Self::All,
@@ -39,52 +45,53 @@ impl Part {
     }
 }
 
-/// Adds `part` of `matrix` times `x` to `sums`. Their sizes gain the squares of the terms, or
+/// Adds `portion` of `matrix` times `x` to `sums`. Their sizes gain the squares of the terms, or
 /// without `SQUARES` the terms' absolute values.
+#[inline(never)]
 pub fn accumulate<T: Float, const SQUARES: bool>(
     matrix: Operand<'_, T>,
-    part: Part,
-    x: &Probe,
-    sums: &mut Probe,
+    portion: Portion,
+    x: [&[f64]; 3],
+    sums: [&mut [f64]; 3],
 ) {
-    accumulate_on::<T, SQUARES>(crate::kernel::arch(), matrix, part, x, sums);
+    accumulate_on::<T, SQUARES>(arch(), matrix, portion, x, sums);
 }
 
 fn accumulate_on<T: Float, const SQUARES: bool>(
     arch: Arch,
     matrix: Operand<'_, T>,
-    part: Part,
-    x: &Probe,
-    sums: &mut Probe,
+    portion: Portion,
+    x: [&[f64]; 3],
+    sums: [&mut [f64]; 3],
 ) {
-    let ((rows, cols), stored, sign) =
-        (matrix.shape(), matrix.stored, if matrix.conjugate { -1.0 } else { 1.0 });
-    assert_eq!((rows, cols), (sums.len(), x.len()));
-    let (x, sums) = (x.planes(), sums.planes_mut());
+    let (rows, cols) = matrix.shape();
+    let stored = matrix.stored;
+    let sign = if matrix.conjugate { -1.0 } else { 1.0 };
+    assert_eq!((rows, cols), (sums[0].len(), x[0].len()));
     if stored.row_stride() == 1 && (stored.col_stride() != 1 || rows >= cols) {
-        arch.dispatch(Pass::<T, SQUARES, false> { stored, sign, part, x, sums });
+        arch.dispatch(Pass::<T, SQUARES, false> { stored, sign, portion, x, sums });
     } else if stored.col_stride() == 1 {
         arch.dispatch(Pass::<T, SQUARES, true> {
             stored: stored.transpose(),
             sign,
-            part: part.transpose(),
+            portion: portion.transpose(),
             x,
             sums,
         });
     } else {
-        plain::<T, SQUARES>(matrix, part, x, sums);
+        plain::<T, SQUARES>(matrix, portion, x, sums);
     }
 }
 
 /// The reference, for any strides.
 fn plain<T: Float, const SQUARES: bool>(
     matrix: Operand<'_, T>,
-    part: Part,
+    portion: Portion,
     x: [&[f64]; 3],
     mut sums: [&mut [f64]; 3],
 ) {
     let (rows, cols) = matrix.shape();
-    for (row, col) in (0..cols).flat_map(|col| part.rows(col, rows).map(move |row| (row, col))) {
+    for (row, col) in (0..cols).flat_map(|col| portion.rows(col, rows).map(move |row| (row, col))) {
         let before = sums.each_ref().map(|plane| plane[row]);
         let after = add::<Scalar, T, SQUARES>(before, matrix.get(row, col), 1.0, x.map(|plane| plane[col]));
         sums.iter_mut().zip(after).for_each(|(plane, after)| plane[row] = after);
@@ -95,7 +102,7 @@ fn plain<T: Float, const SQUARES: bool>(
 struct Pass<'a, T, const SQUARES: bool, const DOTS: bool> {
     stored: MatRef<'a, T>,
     sign: f64,
-    part: Part,
+    portion: Portion,
     x: [&'a [f64]; 3],
     sums: [&'a mut [f64]; 3],
 }
@@ -122,11 +129,11 @@ impl<T: Float, const SQUARES: bool, const DOTS: bool> Pass<'_, T, SQUARES, DOTS>
         let (rows, cols) = (self.stored.nrows(), self.stored.ncols());
         for first in (0..cols).step_by(G) {
             // The rows that a whole group shares go together, and the ragged ends alone.
-            let (left, right) = (self.part.rows(first, rows), self.part.rows(first + G - 1, rows));
+            let (left, right) = (self.portion.rows(first, rows), self.portion.rows(first + G - 1, rows));
             let shared = if first + G <= cols { right.start..left.end } else { 0..0 };
             self.columns::<S, G>(first, shared.clone());
             for col in first..cols.min(first + G) {
-                let own = self.part.rows(col, rows);
+                let own = self.portion.rows(col, rows);
                 let is_before = own.start < shared.start;
                 self.columns::<S, 1>(
                     col,
@@ -178,14 +185,15 @@ fn contiguous<T>(stored: MatRef<'_, T>, col: usize, rows: Range<usize>) -> &[T] 
 
 /// x ← H₀·H₁·…·x, where Hⱼ = I − τⱼ·v·vᴴ and v is 1 followed by column j of `vectors` below its
 /// diagonal. Returns how far the worst of them is from unitary. The columns are contiguous.
-pub fn reflect<T: Float>(vectors: Operand<'_, T>, factors: &[T], x: &mut Probe) -> f64 {
-    crate::kernel::arch().dispatch(Reflections { stored: vectors.stored, factors, x })
+#[inline(never)]
+pub fn reflect<T: Float>(vectors: Operand<'_, T>, factors: &[T], x: [&mut [f64]; 3]) -> f64 {
+    arch().dispatch(Reflections { stored: vectors.stored, factors, x })
 }
 
 struct Reflections<'a, T> {
     stored: MatRef<'a, T>,
     factors: &'a [T],
-    x: &'a mut Probe,
+    x: [&'a mut [f64]; 3],
 }
 
 impl<T: Float> WithSimd for Reflections<'_, T> {
@@ -193,8 +201,9 @@ impl<T: Float> WithSimd for Reflections<'_, T> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> f64 {
-        let (rows, mut worst) = (self.x.len(), 0.0_f64);
-        let [re, im, sizes] = self.x.planes_mut();
+        let [re, im, sizes] = self.x;
+        let rows = re.len();
+        let mut worst = 0.0_f64;
         sizes.fill(1.0);
         for (col, factor) in self.factors.iter().enumerate().rev().filter(|(_, factor)| !factor.is_zero()) {
             let (factor, below, v) =
@@ -209,49 +218,5 @@ impl<T: Float> WithSimd for Reflections<'_, T> {
             worst = if defect.is_nan() { f64::INFINITY } else { worst.max(defect) };
         }
         worst
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use nalgebra::DMatrix;
-
-    use super::*;
-
-    /// Small integers, so that every order of summation is exact.
-    fn agrees_with_plain<T: Float, const SQUARES: bool>() {
-        let entry =
-            |i: usize, j: usize| T::from_parts(((7 * i + j * j) % 9) as f64 - 4.0, ((i + 3 * j) % 5) as f64);
-        for (rows, cols) in [(1, 1), (1, 9), (9, 1), (7, 5), (16, 48), (67, 33), (40, 40)] {
-            let stored = DMatrix::from_fn(rows, cols, entry);
-            for matrix in [Operand::from(&stored), Operand::from(&stored).adjoint()] {
-                let mut x = Probe::zeros(matrix.shape().1);
-                (0..x.len()).for_each(|j| x.set(j, entry(j, 2).to_complex(), (j % 3) as f64));
-                for part in [Part::All, Part::Below, Part::Above] {
-                    let mut expected = Probe::zeros(matrix.shape().0);
-                    plain::<T, SQUARES>(matrix, part, x.planes(), expected.planes_mut());
-                    if part == Part::All {
-                        let values = DMatrix::from_fn(x.len(), 1, |j, _| entry(j, 2));
-                        let product = matrix.to_matrix() * values;
-                        assert!(product.iter().enumerate().all(|(i, y)| y.to_complex() == expected.value(i)));
-                    }
-                    for arch in crate::kernel::supported() {
-                        let mut sums = Probe::zeros(matrix.shape().0);
-                        accumulate_on::<T, SQUARES>(arch, matrix, part, &x, &mut sums);
-                        assert_eq!(sums.planes(), expected.planes(), "{rows}×{cols}, {part:?}, {arch:?}");
-                    }
-                }
-            }
-        }
-    }
-
-    #[test]
-    fn every_instruction_set_agrees_with_the_plain_pass() {
-        agrees_with_plain::<f32, true>();
-        agrees_with_plain::<f64, true>();
-        agrees_with_plain::<f64, false>();
-        agrees_with_plain::<Complex<f32>, true>();
-        agrees_with_plain::<Complex<f64>, true>();
-        agrees_with_plain::<Complex<f64>, false>();
     }
 }

@@ -1,0 +1,46 @@
+//! The pass on every instruction set, against the plain one, and that against nalgebra.
+
+use nalgebra::DMatrix;
+
+use super::*;
+
+/// Small integers, so that every order of summation is exact.
+fn agrees_with_plain<T: Float, const SQUARES: bool>() {
+    let entry =
+        |i: usize, j: usize| T::from_parts(((7 * i + j * j) % 9) as f64 - 4.0, ((i + 3 * j) % 5) as f64);
+    for (rows, cols) in [(1, 1), (1, 9), (9, 1), (7, 5), (16, 48), (67, 33), (40, 40)] {
+        let stored = DMatrix::from_fn(rows, cols, entry);
+        for matrix in [Operand::from(&stored), Operand::from(&stored).adjoint()] {
+            let (rows, cols) = matrix.shape();
+            let values = DMatrix::from_fn(cols, 1, |j, _| entry(j, 2));
+            let (re, im): (Vec<f64>, Vec<f64>) = values.iter().map(|value| value.parts()).unzip();
+            let sizes = Vec::from_iter((0..cols).map(|j| (j % 3) as f64));
+            let x = [&re[..], &im, &sizes];
+            let zeros = || [(); 3].map(|()| vec![0.0; rows]);
+            for portion in [Portion::All, Portion::Below, Portion::Above] {
+                let mut expected = zeros();
+                plain::<T, SQUARES>(matrix, portion, x, expected.each_mut().map(Vec::as_mut_slice));
+                if portion == Portion::All {
+                    let product = matrix.to_matrix() * &values;
+                    assert!((0..rows).all(|i| product[i].parts() == (expected[0][i], expected[1][i])));
+                }
+                for arch in crate::kernel::supported() {
+                    let mut sums = zeros();
+                    let planes = sums.each_mut().map(Vec::as_mut_slice);
+                    accumulate_on::<T, SQUARES>(arch, matrix, portion, x, planes);
+                    assert_eq!(sums, expected, "{rows}×{cols}, {portion:?}, {arch:?}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn every_instruction_set_agrees_with_the_plain_pass() {
+    agrees_with_plain::<f32, true>();
+    agrees_with_plain::<f64, true>();
+    agrees_with_plain::<f64, false>();
+    agrees_with_plain::<Complex<f32>, true>();
+    agrees_with_plain::<Complex<f64>, true>();
+    agrees_with_plain::<Complex<f64>, false>();
+}
