@@ -7,7 +7,7 @@ use crate::Error;
 use crate::code::ReedSolomon;
 use crate::decode::{BerlekampMassey, Correction, Evaluator, Forney, Locator, Syndromes};
 use crate::field::{Extension, Gf, Modulus};
-use crate::kernel::{Products, VECTOR_BYTES};
+use crate::kernel::{Multiplier, VECTOR_BYTES};
 
 /// A systematic Reed-Solomon code on bytes: the data, and then the parity.
 ///
@@ -41,7 +41,7 @@ use crate::kernel::{Products, VECTOR_BYTES};
 #[derive(Clone, Debug)]
 pub struct ByteCodec<M = Extension<2, 0x11d>> {
     code: ReedSolomon<M>,
-    products: Products,
+    multiplier: Multiplier,
     parity: ByteMatrix,
     checksums: ByteMatrix,
     /// The powers of the knots, which turn coefficients into values.
@@ -64,9 +64,9 @@ impl ByteMatrix {
         Self { stride, bytes: matrix.map(byte).resize_vertically(stride, 0).as_slice().to_vec() }
     }
 
-    fn times(&self, vector: &[u8], products: &Products) -> [u8; LONGEST] {
+    fn times(&self, vector: &[u8], multiplier: &Multiplier) -> [u8; LONGEST] {
         let mut result = [0; LONGEST];
-        products.add(vector, self.bytes.chunks_exact(self.stride), &mut [&mut result[..self.stride]]);
+        multiplier.add(vector, self.bytes.chunks_exact(self.stride), &mut [&mut result[..self.stride]]);
         result
     }
 }
@@ -96,7 +96,7 @@ impl<M: Modulus> ByteCodec<M> {
         });
         let [parity, checksums, powers] =
             [checks.parity_matrix(), checks.checksum_matrix(), powers].map(ByteMatrix::new);
-        Ok(Self { code, products: Products::new::<M>(), parity, checksums, powers })
+        Ok(Self { code, multiplier: Multiplier::new::<M>(), parity, checksums, powers })
     }
 
     /// Overwrites the last n − k bytes of `word` with the parity of the first k.
@@ -106,7 +106,7 @@ impl<M: Modulus> ByteCodec<M> {
     pub fn encode(&self, word: &mut [u8]) -> Result<(), Error> {
         Error::expect_length("word", word.len(), self.code.code().length())?;
         let (data, parity) = word.split_at_mut(self.code.dimension());
-        parity.copy_from_slice(&self.parity.times(data, &self.products)[..parity.len()]);
+        parity.copy_from_slice(&self.parity.times(data, &self.multiplier)[..parity.len()]);
         Ok(())
     }
 
@@ -117,7 +117,7 @@ impl<M: Modulus> ByteCodec<M> {
     pub fn decode(&self, word: &mut [u8], erasures: &[usize]) -> Result<Vec<Correction<u8>>, Error> {
         let code = self.code.code();
         Error::expect_length("word", word.len(), code.length())?;
-        let sums = self.checksums.times(word, &self.products);
+        let sums = self.checksums.times(word, &self.multiplier);
         if erasures.is_empty() && sums == [0; LONGEST] {
             return Ok(Vec::new());
         }
@@ -143,7 +143,7 @@ impl<M: Modulus> ByteCodec<M> {
     fn errors(&self, syndromes: &Syndromes<'_, Gf<M>>) -> Option<Vec<(usize, u8)>> {
         let locator = BerlekampMassey.locate(syndromes)?;
         let coefficients: Vec<u8> = locator.coefficients().iter().copied().map(byte).collect();
-        let at_knots = self.powers.times(&coefficients, &self.products);
+        let at_knots = self.powers.times(&coefficients, &self.multiplier);
         let roots: Vec<usize> =
             (0..syndromes.code().length()).filter(|&position| at_knots[position] == 0).collect();
         let values = Forney.values(syndromes, &roots).filter(|_| locator.degree() == Some(roots.len()))?;

@@ -8,7 +8,7 @@ use crate::Error;
 use crate::code::{Code, ReedSolomon};
 use crate::decode::{BerlekampMassey, Decoder, Forney, Syndromes};
 use crate::field::{Extension, Gf256};
-use crate::kernel::Products;
+use crate::kernel::Multiplier;
 use crate::ranges::pieces;
 
 /// k data shards followed by n − k parity shards. Any k of them give the rest.
@@ -31,7 +31,7 @@ use crate::ranges::pieces;
 #[derive(Clone, Debug)]
 pub struct Shards {
     code: Code<Gf256>,
-    products: Products,
+    multiplier: Multiplier,
 }
 
 /// The bytes of each shard that are worked on together, so that the sums stay in the L1 cache.
@@ -54,7 +54,7 @@ impl Shards {
         let points = (0..=u8::MAX).take(data + parity).map(symbol).collect();
         Ok(Self {
             code: ReedSolomon::evaluation(points, data)?.code().clone(),
-            products: Products::new::<Extension<2, 0x11d>>(),
+            multiplier: Multiplier::new::<Extension<2, 0x11d>>(),
         })
     }
 
@@ -172,7 +172,7 @@ impl Shards {
     fn combine(&self, factors: &[u8], inputs: &[&[u8]], block: Range<usize>, outputs: &mut [&mut [u8]]) {
         let groups = factors.chunks((STREAMS * outputs.len()).max(1)).zip(inputs.chunks(STREAMS));
         for (index, (factors, inputs)) in groups.enumerate() {
-            self.products.combine(
+            self.multiplier.combine(
                 index > 0,
                 factors,
                 inputs.iter().map(|input| &input[block.clone()]),

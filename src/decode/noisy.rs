@@ -58,8 +58,8 @@ pub(super) fn decode<F: Field>(
             let found = Vec::from_iter(
                 located.iter().map(|&position: &usize| (position, word[position].times(scale))),
             );
-            let spread = rivals::spread(&syndromes, &found, most_erased - erased.len());
-            let correct = |(&position, spread): (&usize, f64)| {
+            let ambiguity = rivals::ambiguity(&syndromes, &found, most_erased - erased.len());
+            let correct = |(&position, ambiguity): (&usize, f64)| {
                 let (error, doubt) = solve_for(&syndromes, position, &erased);
                 let restored = (-error).times(scale.recip());
                 // A value that is less sure than the data is large says nothing.
@@ -68,10 +68,10 @@ pub(super) fn decode<F: Field>(
                     position,
                     found: word[position],
                     restored,
-                    error_estimate: doubt.max(spread) / scale,
+                    error_estimate: doubt.max(ambiguity) / scale,
                 })
             };
-            return erased.iter().zip(spread).map(correct).collect::<Option<_>>().ok_or_else(refusal);
+            return erased.iter().zip(ambiguity).map(correct).collect::<Option<_>>().ok_or_else(refusal);
         }
         let firm = firm_positions(&syndromes, &fit).ok_or_else(refusal)?;
         located.extend(&firm);

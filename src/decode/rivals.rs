@@ -29,7 +29,7 @@ struct Contest<'a, F> {
     /// What each erasure should hold.
     restored: Vec<F>,
     residual: f64,
-    spread: Vec<f64>,
+    ambiguity: Vec<f64>,
 }
 
 impl<F: Field> Contest<'_, F> {
@@ -51,7 +51,7 @@ impl<F: Field> Contest<'_, F> {
                     Ok(slot) => (slot, value - self.restored[slot]),
                     Err(_) => (blamed, value),
                 };
-                self.spread[slot] = self.spread[slot].max(SAFETY * change.magnitude());
+                self.ambiguity[slot] = self.ambiguity[slot].max(SAFETY * change.magnitude());
             }
         }
     }
@@ -61,7 +61,7 @@ impl<F: Field> Contest<'_, F> {
 ///
 /// `located` are those erasures that the decoder found by itself, and `spare` more errors are
 /// within capacity.
-pub(super) fn spread<F: Field>(
+pub(super) fn ambiguity<F: Field>(
     syndromes: &Syndromes<'_, F>,
     located: &[Symbol<F>],
     spare: usize,
@@ -73,7 +73,7 @@ pub(super) fn spread<F: Field>(
     };
     let weakest = located.iter().copied().min_by(|x, y| size(x).total_cmp(&size(y)));
     let residual = Fit::residual_of(syndromes, ours);
-    let mut contest = Contest { syndromes, restored, residual, spread: vec![0.0; ours.len()] };
+    let mut contest = Contest { syndromes, restored, residual, ambiguity: vec![0.0; ours.len()] };
     for (slot, &position) in ours.iter().enumerate() {
         let near = nearest(code, position, ours, NEARBY);
         if spare > 0 {
@@ -103,5 +103,5 @@ pub(super) fn spread<F: Field>(
             }
         }
     }
-    contest.spread
+    contest.ambiguity
 }

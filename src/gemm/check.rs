@@ -60,8 +60,8 @@ pub(super) struct Finding<T> {
 pub(super) struct Check<'a, T> {
     pub engine: &'a mut dyn Engine<T>,
     pub settings: Settings,
-    /// Whether the engine may have rounded in one direction, or taken subnormals for zero.
-    pub is_wide: bool,
+    /// Whether the bounds allow for an engine that rounds in one direction, or takes subnormals for zero.
+    pub allows_any_mode: bool,
     /// Whether the matrices are those of Cᵀ = Bᵀ·Aᵀ. Rows and columns are swapped back at the end.
     pub is_turned: bool,
     /// The rows in a full panel.

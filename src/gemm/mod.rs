@@ -26,7 +26,7 @@ use nalgebra::{DMatrix, Dim, Matrix, RawStorageMut};
 use plan::NARROW;
 pub use report::{Doubt, Evidence, Fault, Report, Status, Unchecked, Value, Via};
 use settings::{Settings, threads_for};
-use task::{Target, Task};
+use task::{Goal, Task};
 
 use crate::kernel::as_faer_mut;
 pub use crate::kernel::{FloatMode, Output};
@@ -48,7 +48,7 @@ pub fn multiply<'a, T: Element>(
     let Some(mut c) = (m.min(n) > NARROW).then(|| T::new_product(a, b, threads)).flatten() else {
         return gemm.multiply(a, b);
     };
-    let done = Target::Compute { c: as_faer_mut(&mut c), repair: true, is_done: true };
+    let done = Goal::Compute { c: as_faer_mut(&mut c), repair: true, is_done: true };
     let report = gemm.start(T::one(), a, b, T::zero(), done)?;
     Ok((c, report))
 }
@@ -198,7 +198,7 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         beta: T,
         c: impl Into<Output<'c, T>>,
     ) -> Result<Report, Error> {
-        let c = Target::Compute { c: c.into().stored, repair: !self.detect_only, is_done: false };
+        let c = Goal::Compute { c: c.into().stored, repair: !self.detect_only, is_done: false };
         self.start(alpha, a.into(), b.into(), beta, c)
     }
 
@@ -228,7 +228,7 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         b: impl Into<Operand<'a, T>>,
         c: impl Into<Operand<'a, T>>,
     ) -> Result<Report, Error> {
-        self.start(T::one(), a.into(), b.into(), T::zero(), Target::Verify(c.into()))
+        self.start(T::one(), a.into(), b.into(), T::zero(), Goal::Verify(c.into()))
     }
 
     /// [`repair`] with these settings.
@@ -254,7 +254,7 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         b: impl Into<Operand<'a, T>>,
         c: impl Into<Output<'c, T>>,
     ) -> Result<Report, Error> {
-        self.start(T::one(), a.into(), b.into(), T::zero(), Target::Repair(c.into().stored))
+        self.start(T::one(), a.into(), b.into(), T::zero(), Goal::Repair(c.into().stored))
     }
 
     /// The copy of the old C that the last run kept, if it had this shape, β ≠ 0 and an engine that
@@ -269,7 +269,7 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         a: Operand<'a, T>,
         b: Operand<'a, T>,
         beta: T,
-        c: Target<'a, T>,
+        c: Goal<'a, T>,
     ) -> Result<Report, Error> {
         let (settings, left, right) = (self.settings, product_shape(a, b)?, c.read().shape());
         if left != right {
@@ -279,7 +279,7 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
             let reason = format!("{} is not between 1 and {MOST_CORRECTED}", settings.correct);
             return Err(Error::invalid("number of faults to correct", reason));
         }
-        if matches!(c, Target::Compute { .. }) && self.engine.builtin_kernel().is_none() {
+        if matches!(c, Goal::Compute { .. }) && self.engine.builtin_kernel().is_none() {
             let operands = [("A", a), ("B", b), ("C", c.read())];
             if let Some((name, _)) = operands.iter().find(|(_, operand)| operand.is_reversed()) {
                 let reason = format!("{name} has a negative stride, which only the built-in engine takes");

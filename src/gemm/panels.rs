@@ -6,7 +6,7 @@ use super::plan::{LEAST_TERMS, Order, Outline, Plan, is_better_turned, panel_hei
 use super::repeat::settle;
 use super::report::{Report, Status};
 use super::settings::threads_for;
-use super::task::{Asking, Block, Target, Task};
+use super::task::{Asking, Block, Goal, Task};
 use super::workspace::{Old, Workspace};
 use crate::field::Field;
 use crate::kernel::{Method, SMALL};
@@ -42,10 +42,18 @@ pub(super) fn run<T: Field>(
         task = task.turned();
     }
     let height = panel_height(task.a.shape().0, k, settings.sensitive);
-    let is_wide = !(task.mode.has_default_arithmetic() && engine.keeps_default_mode());
-    let report = Report::blank::<T>(k, k.max(LEAST_TERMS), (height, 2 * settings.correct), is_wide);
-    let mut check =
-        Check { engine, settings, is_wide, is_turned, height, findings: Vec::new(), report, origin: (0, 0) };
+    let allows_any_mode = !(task.mode.has_default_arithmetic() && engine.keeps_default_mode());
+    let report = Report::blank::<T>(k, k.max(LEAST_TERMS), (height, 2 * settings.correct), allows_any_mode);
+    let mut check = Check {
+        engine,
+        settings,
+        allows_any_mode,
+        is_turned,
+        height,
+        findings: Vec::new(),
+        report,
+        origin: (0, 0),
+    };
     workspace.kept = None;
     if m > 0 && n > 0 {
         Run { task: &mut task, check: &mut check, suspicious: Vec::new() }.all(workspace)?;
@@ -92,7 +100,7 @@ impl<T: Field> Run<'_, '_, '_, T> {
 
     fn plan(&self) -> Plan {
         let (task, check) = (&*self.task, &*self.check);
-        let is_due = matches!(task.c, Target::Compute { is_done: false, .. });
+        let is_due = matches!(task.c, Goal::Compute { is_done: false, .. });
         let outline = Outline {
             shape: (task.a.shape().0, task.a.shape().1, task.b.shape().1),
             entry_bytes: size_of::<T>(),

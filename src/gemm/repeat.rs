@@ -2,7 +2,7 @@
 
 use super::check::{Charge, Check, Finding};
 use super::report::{Doubt, Evidence, Value};
-use super::task::{Asking, Block, Target, Task};
+use super::task::{Asking, Block, Goal, Task};
 use crate::field::Field;
 use crate::{Error, Operand};
 
@@ -22,7 +22,7 @@ pub(super) fn settle<T: Field>(
     }
     suspicious.sort_by_key(|finding| (finding.col, finding.row));
     suspicious.dedup_by_key(|finding| (finding.col, finding.row));
-    if check.engine.is_repeatable() && matches!(task.c, Target::Compute { .. }) {
+    if check.engine.is_repeatable() && matches!(task.c, Goal::Compute { .. }) {
         ask_again(task, (block, old), suspicious, check);
         task.c.apply(check, suspicious)?;
     }
@@ -83,7 +83,7 @@ fn ask_again<T: Field>(
 }
 
 fn overwrite<T: Field>(task: &mut Task<'_, T>, block: &Block, entries: Operand<'_, T>) {
-    let Target::Compute { c, .. } = &mut task.c else { return };
+    let Goal::Compute { c, .. } = &mut task.c else { return };
     for (j, col) in block.cols.clone().enumerate() {
         block.rows.clone().zip(entries.column(j)).for_each(|(row, entry)| c[(row, col)] = entry);
     }

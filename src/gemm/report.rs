@@ -123,12 +123,13 @@ impl Report {
         k: usize,
         charged: usize,
         (height, checks): (usize, usize),
-        is_wide: bool,
+        allows_any_mode: bool,
     ) -> Self {
         let parts = if T::HAS_IMAGINARY { 2.0 } else { 1.0 };
         // Flushing loses the smallest normal number in each operation: 3 for a real term and 12 for a
         // complex one, with one term more for the old C. A fault must exceed twice the bound.
-        let underflow = if is_wide { 8.0 * parts * parts * (k + 1) as f64 } else { k as f64 } * T::SMALLEST;
+        let underflow =
+            if allows_any_mode { 8.0 * parts * parts * (k + 1) as f64 } else { k as f64 } * T::SMALLEST;
         Self {
             status: Status::Clean,
             faults: Vec::new(),

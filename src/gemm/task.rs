@@ -19,14 +19,14 @@ pub struct Task<'a, T> {
     pub a: Operand<'a, T>,
     pub b: Operand<'a, T>,
     pub beta: T,
-    pub c: Target<'a, T>,
+    pub c: Goal<'a, T>,
     pub settings: Settings,
     /// The caller's floating-point mode, in which the engine runs.
     pub mode: FloatMode,
 }
 
 /// C, and what is to be done with it.
-pub enum Target<'a, T> {
+pub enum Goal<'a, T> {
     /// If it `is_done`, the engine has written C already.
     Compute {
         c: MatMut<'a, T>,
@@ -60,11 +60,9 @@ impl<T: Field> Task<'_, T> {
     /// The same task for Cᵀ = Bᵀ·Aᵀ.
     pub(super) fn turned(self) -> Self {
         let c = match self.c {
-            Target::Compute { c, repair, is_done } => {
-                Target::Compute { c: c.transpose_mut(), repair, is_done }
-            }
-            Target::Repair(c) => Target::Repair(c.transpose_mut()),
-            Target::Verify(c) => Target::Verify(c.transpose()),
+            Goal::Compute { c, repair, is_done } => Goal::Compute { c: c.transpose_mut(), repair, is_done },
+            Goal::Repair(c) => Goal::Repair(c.transpose_mut()),
+            Goal::Verify(c) => Goal::Verify(c.transpose()),
         };
         Self { a: self.b.transpose(), b: self.a.transpose(), c, ..self }
     }
@@ -84,7 +82,7 @@ impl<T: Field> Task<'_, T> {
     /// The method of the built-in kernel, if that is the engine and has work to do.
     #[inline]
     pub(super) fn method(&self, check: &Check<'_, T>) -> Option<Method> {
-        let (Target::Compute { c, .. }, Some(kernel), false) =
+        let (Goal::Compute { c, .. }, Some(kernel), false) =
             (&self.c, check.engine.builtin_kernel(), self.alpha.is_zero())
         else {
             return None;
@@ -103,7 +101,7 @@ impl<T: Field> Task<'_, T> {
         check: &mut Check<'_, T>,
     ) {
         let method = self.method(check);
-        let Target::Compute { c, is_done, .. } = &mut self.c else { return };
+        let Goal::Compute { c, is_done, .. } = &mut self.c else { return };
         if *is_done && asking == Asking::First {
             return;
         }
@@ -136,7 +134,7 @@ impl<T: Field> Task<'_, T> {
     }
 }
 
-impl<T: Field> Target<'_, T> {
+impl<T: Field> Goal<'_, T> {
     #[inline]
     pub fn read(&self) -> Operand<'_, T> {
         match self {

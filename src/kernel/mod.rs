@@ -19,7 +19,7 @@ mod sweep;
 mod vector;
 mod view;
 
-pub(crate) use bytes::{Products, VECTOR_BYTES};
+pub(crate) use bytes::{Multiplier, VECTOR_BYTES};
 pub(crate) use cache::level_2;
 pub(crate) use copy::copy;
 pub(crate) use isa::{arch, vectorized};

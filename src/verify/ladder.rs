@@ -62,7 +62,7 @@ pub trait Attempt {
     /// Whether no input is NaN or infinite.
     fn has_finite_inputs(&self) -> bool;
     /// Whether an input, or if asked the current result, is near overflow or underflow.
-    fn is_delicate(&self, with_result: bool) -> bool;
+    fn is_near_range_limit(&self, with_result: bool) -> bool;
     /// Whether the routine may round in one direction, which makes its errors add up.
     fn may_round_one_way(&self) -> bool;
     /// Saves the current result. False if memory is short.
@@ -124,7 +124,7 @@ pub fn climb(attempt: &mut dyn Attempt) -> Outcome {
     let as_it_stands = if first.excess > 1.0 { Outcome::Doubt(cause) } else { Outcome::Clean };
     let outcome = if !is_far(first) {
         if first.noise.is_finite() { Outcome::Clean } else { Outcome::Unchecked }
-    } else if attempt.is_delicate(false) {
+    } else if attempt.is_near_range_limit(false) {
         Outcome::Unchecked
     } else if !attempt.run_other_code() {
         if attempt.run_with_inner_checks() && attempt.misfit().is_some_and(|new| beats_first(new, FAR)) {
@@ -134,7 +134,7 @@ pub fn climb(attempt: &mut dyn Attempt) -> Outcome {
     } else {
         let other = attempt.misfit();
         // Elimination may overflow, or meet a tiny pivot, on the way from ordinary inputs.
-        let is_ordinary = |other: &Misfit| other.noise.is_finite() && !attempt.is_delicate(true);
+        let is_ordinary = |other: &Misfit| other.noise.is_finite() && !attempt.is_near_range_limit(true);
         match other.filter(|other| !first.is_proved || is_ordinary(other)) {
             None => Outcome::Unchecked,
             Some(other) if beats_first(other, FAR) => return Outcome::Repaired(cause),

@@ -32,7 +32,7 @@ const MOST_DOMINANT: usize = 8;
 impl<T: Vector> Screen<T> {
     /// Whether the checksums `sums` of a column of the tile are as expected. NaN never is.
     pub fn accepts(&mut self, tile: &Tile<'_, T>, expected: &Expected<T>, sums: [T; ROWS]) -> bool {
-        let syndromes = from_fn(|q| (sums[q] - expected.sums[q]).magnitude() + expected.blur);
+        let syndromes = from_fn(|q| (sums[q] - expected.sums[q]).magnitude() + expected.resolution);
         let noise = self.noise(tile, expected, tile.c.cols(expected.col..expected.col + 1));
         self.passes(tile, expected, syndromes, noise)
     }
@@ -136,7 +136,7 @@ impl<T: Vector> Screen<T> {
         let large = old.contiguous(col).map_or(0, |old| count_large(old, &self.scales, least));
         let kept = large >= self.covered.len().div_ceil(2);
         if kept {
-            self.leaned_on_old = larger(self.leaned_on_old, excess);
+            self.old_allowance = larger(self.old_allowance, excess);
         }
         kept
     }

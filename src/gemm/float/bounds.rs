@@ -6,8 +6,8 @@ use crate::gemm::plan::LEAST_TERMS;
 /// The worst rounding error of an entry of k terms in any order, as a multiple of the sum of their
 /// sizes: Jeannerod and Rump's k·u, with 6 more for α, β and our own sum. Complex parts have 2k terms
 /// each, which makes 2√2 or less than 3. Rounding in one direction errs by 2u a step.
-pub(super) fn worst_rounding<T: Float>(k: usize, is_wide: bool) -> f64 {
-    let factor = if T::HAS_IMAGINARY { 3.0 } else { 1.0 } * if is_wide { 2.0 } else { 1.0 };
+pub(super) fn worst_rounding<T: Float>(k: usize, allows_any_mode: bool) -> f64 {
+    let factor = if T::HAS_IMAGINARY { 3.0 } else { 1.0 } * if allows_any_mode { 2.0 } else { 1.0 };
     (k as f64 + 6.0) * T::UNIT_ROUNDOFF * factor
 }
 

@@ -1,7 +1,7 @@
 //! Mending a suspect column entry by entry, where the Chebyshev checksums point.
 
 use super::buffers::{rows_of, zeroed};
-use super::judge::{Verdict, judge};
+use super::judge::judge;
 use super::screen::Screen;
 use super::sift::Expected;
 use crate::code::Code;
@@ -16,7 +16,7 @@ use crate::{Error, Operand};
 
 /// The 2t Chebyshev checksum rows of a panel, which are not computed until a column is suspect.
 #[derive(Debug)]
-pub(super) struct Locator<T: Field> {
+pub(super) struct Chebyshev<T: Field> {
     code: Code<T::Wide>,
     /// W and W·A in groups of [`GROUP`] rows, the last one padded with zeros.
     weights: Vec<T>,
@@ -28,7 +28,7 @@ const GROUP: usize = 4;
 /// The knots beside an innocent candidate that are tried too.
 const NEIGHBOURS: usize = 4;
 
-impl<T: Vector> Locator<T> {
+impl<T: Vector> Chebyshev<T> {
     pub fn new(screen: &Screen<T>, a: Operand<'_, T>, check: &mut Check<'_, T>) -> Result<Self, Error> {
         let ((height, k), checks) = (a.shape(), 2 * check.settings.correct);
         let code = Code::<T::Wide>::dealt(check.height.max(checks), checks)?;
@@ -58,9 +58,9 @@ impl<T: Vector> Locator<T> {
         check: &mut Check<'_, T>,
     ) -> Result<bool, Error> {
         let (col, first, checks) = (expected.col, check.findings.len(), self.code.checks());
-        let mut target = self.sums(&self.encoded, tile.b.cols(col..col + 1), tile.alpha);
+        let mut right_sums = self.sums(&self.encoded, tile.b.cols(col..col + 1), tile.alpha);
         if let Some((beta, old)) = tile.old {
-            target
+            right_sums
                 .iter_mut()
                 .zip(self.sums(&self.weights, old.cols(col..col + 1), beta))
                 .for_each(|(sum, old)| *sum += old);
@@ -82,7 +82,7 @@ impl<T: Vector> Locator<T> {
         for _ in 0..=checks {
             if rows.is_empty() {
                 let noise = screen.noise(tile, expected, Operand::of_slice(column, column.len(), 1));
-                (rows, explained) = self.candidates(&target, column, noise).unwrap_or_default();
+                (rows, explained) = self.candidates(&right_sums, column, noise).unwrap_or_default();
             }
             let before = check.findings.len();
             for candidate in rows.drain(..).take(checks) {
@@ -94,8 +94,7 @@ impl<T: Vector> Locator<T> {
                         continue;
                     }
                     judged.push(row);
-                    if let wrong @ Verdict::Charged(restored, _) = judge(tile, (row, col), check)? {
-                        wrong.record((row, col), Via::Decoded, check);
+                    if let Some(restored) = judge(tile, (row, col), Via::Decoded, check)? {
                         column[row] = restored;
                         break;
                     }
@@ -113,9 +112,10 @@ impl<T: Vector> Locator<T> {
     }
 
     /// The likeliest wrong rows, and whether they explain the syndromes down to the noise.
-    fn candidates(&self, target: &[T::Wide], column: &[T], noise: f64) -> Option<(Vec<usize>, bool)> {
+    fn candidates(&self, right_sums: &[T::Wide], column: &[T], noise: f64) -> Option<(Vec<usize>, bool)> {
         let sums = self.sums(&self.weights, Operand::of_slice(column, column.len(), 1), T::one());
-        let values: Vec<T::Wide> = sums.into_iter().zip(target).map(|(sum, &target)| sum - target).collect();
+        let values: Vec<T::Wide> =
+            sums.into_iter().zip(right_sums).map(|(sum, &right_sums)| sum - right_sums).collect();
         let largest = values.iter().map(|value| value.magnitude()).fold(0.0, f64::max);
         let values = values.into_iter().map(|value| value.times(largest.recip())).collect();
         // The screen's threshold is several standard deviations, and its weights are larger.

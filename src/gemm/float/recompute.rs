@@ -2,10 +2,10 @@
 
 use super::bounds::{self, drift, worst_rounding};
 use super::buffers::{aligned, rows_of};
-use super::judge::{Verdict, judge};
+use super::judge::judge;
 use super::screen::Screen;
 use super::sift::Expected;
-use super::sizes::is_tame;
+use super::sizes::is_in_safe_range;
 use crate::field::Float;
 use crate::gemm::check::{Charge, Check, Tile};
 use crate::gemm::engine::Site;
@@ -63,22 +63,22 @@ pub(super) fn inspect<T: Float>(
         norms,
         old,
     ) {
-        judge(tile, (row, col), check)?.record((row, col), Via::Recomputed, check);
+        judge(tile, (row, col), Via::Recomputed, check)?;
     }
     Ok(())
 }
 
-/// Recomputes whole columns and compares. Returns how many of them were innocent. The norms are those
-/// of other units if the screen `is_balanced`.
+/// Recomputes whole columns and compares. Returns how many of them were innocent.
 pub(super) fn recompute<T: Vector>(
     screen: &mut Screen<T>,
     tile: &Tile<'_, T>,
-    (columns, is_balanced): (&[Expected<T>], bool),
+    columns: &[Expected<T>],
     check: &mut Check<'_, T>,
 ) -> Result<usize, Error> {
     let ((height, k), nearness) = (tile.a.shape(), nearness(tile, check));
     // Balanced norms say nothing of the factors themselves, which α or flushing may push out of range.
-    let norms_bound = !is_balanced || (!check.is_wide && (tile.alpha.is_one() || (-tile.alpha).is_one()));
+    let norms_bound =
+        !screen.is_balanced || (!check.allows_any_mode && (tile.alpha.is_one() || (-tile.alpha).is_one()));
     screen.loosen(nearness);
     let (mut product, mut innocent) = (reference(tile, columns), 0);
     for (expected, values) in columns.iter().zip(product.chunks_mut(height)) {
@@ -112,12 +112,11 @@ pub(super) fn recompute<T: Vector>(
             norms_bound && differing.len() > JUDGED_AT_MOST && screen.accepts_copy(tile, expected, values);
         for row in differing {
             let (norms, old) = ((screen.norms[row], expected.norm), tile.old_term(row, col));
-            let verdict =
-                match trusted && norms_prove(distance(row, values), tile, (norms, old), check.is_wide) {
-                    true => Verdict::Charged(values[row], Charge::Wrong(Evidence::Bound)),
-                    false => judge(tile, (row, col), check)?,
-                };
-            verdict.record((row, col), Via::Recomputed, check);
+            if trusted && norms_prove(distance(row, values), tile, (norms, old), check.allows_any_mode) {
+                check.note((row, col), values[row], Via::Recomputed, Charge::Wrong(Evidence::Bound));
+            } else {
+                judge(tile, (row, col), Via::Recomputed, check)?;
+            }
         }
         innocent += usize::from(check.findings.len() == before);
     }
@@ -130,17 +129,18 @@ fn norms_prove<T: Float>(
     distance: f64,
     tile: &Tile<'_, T>,
     ((row, col), old): ((f64, f64), T),
-    is_wide: bool,
+    allows_any_mode: bool,
 ) -> bool {
-    let (alpha, rounding) = (tile.alpha.magnitude(), worst_rounding::<T>(tile.a.shape().1, is_wide));
-    // Flushing a subnormal factor loses less than rounding does only if the norms and the scalars are tame.
+    let (alpha, rounding) = (tile.alpha.magnitude(), worst_rounding::<T>(tile.a.shape().1, allows_any_mode));
+    // Flushing a subnormal factor loses less than rounding does only if the norms and the scalars are in range.
     let beta = tile.old.map_or(1.0, |(beta, _)| beta.magnitude());
-    if is_wide && ![row, alpha, beta, alpha * row * col / beta].into_iter().all(is_tame::<T>) {
+    if allows_any_mode && ![row, alpha, beta, alpha * row * col / beta].into_iter().all(is_in_safe_range::<T>)
+    {
         return false;
     }
     let sizes = [col, row * col, alpha * row, alpha * col, alpha * row * col + old.magnitude()];
     let bound = scaled(3.0 * rounding * (1.0 + rounding), tile, (row, col), old);
-    sizes.into_iter().all(is_tame::<T>) && (distance > bound || distance.is_nan())
+    sizes.into_iter().all(is_in_safe_range::<T>) && (distance > bound || distance.is_nan())
 }
 
 /// A times these columns of B, by sweeps over packed blocks.

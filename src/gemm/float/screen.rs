@@ -16,6 +16,8 @@ use crate::kernel::{Sums, Vector, plain_sweep, sweep};
 pub(super) struct Screen<T> {
     /// ‖aᵢ‖, or NaN if the row is not finite.
     pub norms: Vec<f64>,
+    /// Whether the norms are in balanced units.
+    pub is_balanced: bool,
     /// 1/‖aᵢ‖, or 0 for a row that is odd or zero. No checksum covers those.
     pub scales: Vec<f64>,
     pub largest_norm: f64,
@@ -39,15 +41,16 @@ pub(super) struct Screen<T> {
     /// The largest threshold by which a column has passed.
     loosest: f64,
     /// The most that the old C has had to add to |α|·‖bⱼ‖ for a column to pass.
-    pub leaned_on_old: f64,
+    pub old_allowance: f64,
     /// Room for a column less its old terms.
     pub changes: Vec<T>,
 }
 
 impl<T: Vector> Screen<T> {
     /// Starts on a panel, given the sums of squares of its rows with their terms multiplied by `units`.
-    pub fn start(&mut self, a: Operand<'_, T>, (squares, units): (&[T], &[T]), check: &Check<'_, T>) {
+    pub fn start(&mut self, a: Operand<'_, T>, squares: &[T], units: &[T], check: &Check<'_, T>) {
         let (height, k) = a.shape();
+        self.is_balanced = !units.is_empty();
         self.norms.clear();
         self.norms.extend(
             squares.iter().enumerate().map(|(row, &squares)| norm_from(squares, a.transpose(), row, units)),
@@ -82,7 +85,7 @@ impl<T: Vector> Screen<T> {
         self.allowed = check.report.relative_floor / 2.0;
         self.noise = Noise::new::<T>(height, k, check.settings.sensitive);
         self.noise.likely = self.noise.likely.min(self.allowed);
-        (self.tolerated, self.loosest, self.leaned_on_old) = (0.0, 0.0, 0.0);
+        (self.tolerated, self.loosest, self.old_allowance) = (0.0, 0.0, 0.0);
     }
 
     /// Computes these columns of W·A, unless an earlier tile has.
@@ -115,6 +118,11 @@ impl<T: Vector> Screen<T> {
         } else {
             sweep(a, weights, sums, threads);
         }
+    }
+
+    /// Whether the checksums cover every row.
+    pub fn covers_all(&self) -> bool {
+        self.covered.len() == self.norms.len()
     }
 
     /// The rows of W.

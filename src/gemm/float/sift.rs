@@ -2,14 +2,15 @@
 
 use std::array::from_fn;
 
-use super::sizes::{is_tame, larger, total};
+use super::buffers::rows_of;
+use super::sizes::{is_in_safe_range, larger, total};
 use super::weights::ROWS;
 use crate::field::Float;
 use crate::gemm::check::Tile;
 use crate::kernel::vectorized;
 
 /// What the checksums of a column should be.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Expected<T> {
     pub col: usize,
     /// Those of α·A·B alone.
@@ -18,7 +19,7 @@ pub(super) struct Expected<T> {
     /// ‖bⱼ‖, or NaN if the column is not finite.
     pub norm: f64,
     /// The resolution of the sums. Next to a huge old entry, a fault would be rounded away.
-    pub blur: f64,
+    pub resolution: f64,
 }
 
 /// The sums over a tile, with an item for each column. The last row of B's and the old C's is squares.
@@ -30,36 +31,55 @@ pub(super) struct TileSums<'a, T> {
     pub of_old: Option<(T, [&'a [T]; ROWS + 1])>,
 }
 
+/// The largest norm of a column of B, and of the old C.
+#[derive(Clone, Copy)]
+pub(super) struct Largest {
+    pub of_b: f64,
+    pub of_old: f64,
+}
+
 /// No less than the magnitude, and without a branch.
 #[inline(always)]
 fn size<T: Float>(x: T) -> f64 {
     if T::HAS_IMAGINARY { x.parts().0.abs() + x.parts().1.abs() } else { x.parts().0.abs() }
 }
 
-impl<T: Float> TileSums<'_, T> {
+impl<'a, T: Float> TileSums<'a, T> {
+    /// `sums` has the rows of B and then those of C.
+    #[inline(always)]
+    pub fn new(tile: &Tile<'_, T>, sums: &'a [T], old_sums: &'a [T]) -> Self {
+        let width = tile.c.shape().1;
+        Self {
+            alpha: tile.alpha,
+            of_b: rows_of(sums, width),
+            of_c: rows_of(&sums[(ROWS + 1) * width..], width),
+            of_old: tile.old.map(|(beta, _)| (beta, rows_of(old_sums, width))),
+        }
+    }
+
     /// What the checksums of a column should be, given the norm of that column of B.
     #[inline(always)]
     pub fn expected(&self, col: usize, norm: f64) -> Expected<T> {
         let product = from_fn(|q| self.alpha * self.of_b[q][col]);
-        let mut expected = Expected { col, product, sums: product, norm, blur: 0.0 };
+        let mut expected = Expected { col, product, sums: product, norm, resolution: 0.0 };
         if let Some((beta, of_old)) = self.of_old {
             for (sum, of_old) in expected.sums.iter_mut().zip(of_old) {
                 *sum += beta * of_old[col];
-                expected.blur = larger(expected.blur, 2.0 * T::UNIT_ROUNDOFF * size(beta * of_old[col]));
+                expected.resolution =
+                    larger(expected.resolution, 2.0 * T::UNIT_ROUNDOFF * size(beta * of_old[col]));
             }
         }
         expected
     }
 
-    /// Marks the columns that need a closer look: those with a syndrome above `threshold`·‖bⱼ‖, and those
-    /// whose sums are out of range. Returns the largest sum of squares of the other columns, in B and
-    /// in the old C.
-    pub fn sift(&self, threshold: f64, is_loud: &mut [bool]) -> (f64, f64) {
+    /// Flags the columns that need a closer look: those with a syndrome above `threshold`·‖bⱼ‖, and those
+    /// whose sums are out of range. Returns the largest norms among the other columns.
+    pub fn sift(&self, threshold: f64, is_flagged: &mut [bool]) -> Largest {
         vectorized(
             #[inline(always)]
             || match self.of_old {
-                None => self.sift_with::<false>((T::zero(), self.of_b), threshold, is_loud),
-                Some(of_old) => self.sift_with::<true>(of_old, threshold, is_loud),
+                None => self.sift_with::<false>((T::zero(), self.of_b), threshold, is_flagged),
+                Some(of_old) => self.sift_with::<true>(of_old, threshold, is_flagged),
             },
         )
     }
@@ -70,9 +90,9 @@ impl<T: Float> TileSums<'_, T> {
         &self,
         (beta, of_old): (T, [&[T]; ROWS + 1]),
         threshold: f64,
-        is_loud: &mut [bool],
-    ) -> (f64, f64) {
-        let (width, alpha, scale) = (is_loud.len(), self.alpha, self.alpha.magnitude());
+        is_flagged: &mut [bool],
+    ) -> Largest {
+        let (width, alpha, scale) = (is_flagged.len(), self.alpha, self.alpha.magnitude());
         let (mut of_b, mut of_c, mut of_old) = (self.of_b, self.of_c, of_old);
         for row in of_b.iter_mut().chain(&mut of_c).chain(&mut of_old) {
             *row = &row[..width];
@@ -82,25 +102,26 @@ impl<T: Float> TileSums<'_, T> {
         for col in 0..width {
             let (squares, old_squares) =
                 (total(of_b[ROWS][col]), if OLD { total(of_old[ROWS][col]) } else { 0.0 });
-            let (norm, mut blur) = (squares.sqrt(), 0.0);
-            let mut is_quiet = is_tame::<T>(squares) & is_tame::<T>(scale * norm);
-            is_quiet &= !OLD | is_tame::<T>(old_squares) | (old_squares == 0.0);
+            let (norm, mut resolution) = (squares.sqrt(), 0.0);
+            let mut passes = is_in_safe_range::<T>(squares) & is_in_safe_range::<T>(scale * norm);
+            passes &= !OLD | is_in_safe_range::<T>(old_squares) | (old_squares == 0.0);
             let mut expected = [T::zero(); ROWS];
             for q in 0..ROWS {
                 expected[q] = alpha * of_b[q][col];
                 if OLD {
                     expected[q] += beta * of_old[q][col];
-                    blur = larger(blur, 2.0 * T::UNIT_ROUNDOFF * size(beta * of_old[q][col]));
+                    resolution = larger(resolution, 2.0 * T::UNIT_ROUNDOFF * size(beta * of_old[q][col]));
                 }
             }
             for q in 0..ROWS {
-                is_quiet &= size(of_c[q][col] - expected[q]) + blur <= threshold * norm;
+                passes &= size(of_c[q][col] - expected[q]) + resolution <= threshold * norm;
             }
-            is_loud[col] = !is_quiet;
-            largest_b = largest_b.max(squares.to_bits() as i64 & -i64::from(is_quiet));
-            largest_old = largest_old.max(old_squares.to_bits() as i64 & -i64::from(is_quiet));
+            is_flagged[col] = !passes;
+            largest_b = largest_b.max(squares.to_bits() as i64 & -i64::from(passes));
+            largest_old = largest_old.max(old_squares.to_bits() as i64 & -i64::from(passes));
         }
-        (f64::from_bits(largest_b as u64), f64::from_bits(largest_old as u64))
+        let norm = |squares: i64| f64::from_bits(squares as u64).sqrt();
+        Largest { of_b: norm(largest_b), of_old: norm(largest_old) }
     }
 }
 
@@ -130,21 +151,22 @@ pub(super) fn is_untouched<T: Float>(tile: &Tile<'_, T>, col: usize, chosen: Opt
 /// Fewer columns than this are compared before another thread could start on them.
 const SHARED_FROM: usize = 128;
 
-/// Sets the flag of each column from `first` on, on up to `threads` threads.
-pub(super) fn fill_shared(
-    flags: &mut [bool],
+/// Fills the slot of each column from `first` on, on up to `threads` threads.
+pub(super) fn fill_shared<V: Send>(
+    slots: &mut [V],
     first: usize,
     threads: usize,
-    flag: &(impl Fn(usize) -> bool + Sync),
+    value: &(impl Fn(usize) -> V + Sync),
 ) {
-    if threads < 2 || flags.len() < SHARED_FROM {
-        return flags.iter_mut().zip(first..).for_each(|(slot, col)| *slot = flag(col));
+    if threads < 2 || slots.len() < SHARED_FROM {
+        return slots.iter_mut().zip(first..).for_each(|(slot, col)| *slot = value(col));
     }
-    let (helpers, split) = (threads / 2, flags.len() * (threads / 2) / threads);
-    let (front, back) = flags.split_at_mut(split);
+    let helpers = threads / 2;
+    let split = slots.len() * helpers / threads;
+    let (front, back) = slots.split_at_mut(split);
     crate::kernel::join(
-        || fill_shared(front, first, helpers, flag),
-        || fill_shared(back, first + split, threads - helpers, flag),
+        || fill_shared(front, first, helpers, value),
+        || fill_shared(back, first + split, threads - helpers, value),
     );
 }
 

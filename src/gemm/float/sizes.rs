@@ -15,7 +15,7 @@ pub(super) fn total<T: Float>(squares: T) -> f64 {
 #[inline]
 pub(super) fn norm_from<T: Float>(squares: T, x: Operand<'_, T>, col: usize, scales: &[T]) -> f64 {
     match total(squares) {
-        sum if is_tame::<T>(sum) => sum.sqrt(),
+        sum if is_in_safe_range::<T>(sum) => sum.sqrt(),
         sum if sum == 0.0 && is_zero(x, col) => 0.0,
         _ if scales.is_empty() => norm(x.column(col)),
         _ => norm(x.column(col).zip(scales).map(|(entry, scale)| entry.widen().times(scale.parts().0))),
@@ -37,7 +37,7 @@ pub(super) fn is_zero<T: Float>(x: Operand<'_, T>, col: usize) -> bool {
 /// Whether numbers of this size can be summed, and their rounding errors seen, without leaving the
 /// normal range. The 8 leaves room for the sums of the weights, which reach 3, and for a difference.
 #[inline(always)]
-pub(super) fn is_tame<T: Float>(size: f64) -> bool {
+pub(super) fn is_in_safe_range<T: Float>(size: f64) -> bool {
     (size >= T::SMALLEST / T::UNIT_ROUNDOFF) & (size <= T::LARGEST / 8.0)
 }
 

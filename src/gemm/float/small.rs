@@ -4,7 +4,7 @@
 use num_traits::Zero;
 
 use super::bounds::{Noise, suspicious, worst_rounding};
-use super::sizes::{is_tame, larger};
+use super::sizes::{is_in_safe_range, larger};
 use super::weights::WEIGHTS;
 use crate::field::{Field, Float};
 use crate::gemm::check::{Check, Tile};
@@ -22,15 +22,15 @@ pub(super) fn is_plainly_right<T: Vector>(
     check: &mut Check<'_, T>,
 ) -> bool {
     let ((m, k), n) = (tile.a.shape(), tile.b.shape().1);
-    has_quiet_rows(tile, room, check) || (m * k * n <= TINY && is_as_recomputed(tile, &mut check.report))
+    rows_pass(tile, room, check) || (m * k * n <= TINY && is_as_recomputed(tile, &mut check.report))
 }
 
 /// Whether the checksums of every row are as near as rounding usually leaves them.
 #[inline]
-fn has_quiet_rows<T: Vector>(tile: &Tile<'_, T>, room: &mut Vec<T>, check: &mut Check<'_, T>) -> bool {
+fn rows_pass<T: Vector>(tile: &Tile<'_, T>, room: &mut Vec<T>, check: &mut Check<'_, T>) -> bool {
     let (Tile { alpha, a, b, old, c }, size) = (*tile, tile.alpha.magnitude());
     let (k, n, is_builtin) = (a.shape().1, b.shape().1, check.engine.builtin_kernel().is_some());
-    // With α this near 1, and tame sums of squares, no checksum underflows.
+    // With α this near 1, and sums of squares in the safe range, no checksum underflows.
     if !(T::UNIT_ROUNDOFF..=T::UNIT_ROUNDOFF.recip()).contains(&size) {
         return false;
     }
@@ -42,10 +42,10 @@ fn has_quiet_rows<T: Vector>(tile: &Tile<'_, T>, room: &mut Vec<T>, check: &mut 
     else {
         return false;
     };
-    let is_tame = |span: Span| is_tame::<T>(span.least) & is_tame::<T>(span.largest);
-    if !(is_tame(found.rows_of_a)
-        & is_tame(found.cols_of_a)
-        & is_tame(found.cols_of_b)
+    let is_safe = |span: Span| is_in_safe_range::<T>(span.least) & is_in_safe_range::<T>(span.largest);
+    if !(is_safe(found.rows_of_a)
+        & is_safe(found.cols_of_a)
+        & is_safe(found.cols_of_b)
         & found.old.is_finite())
     {
         return false;
@@ -92,7 +92,7 @@ fn is_as_recomputed<T: Float>(tile: &Tile<'_, T>, report: &mut Report) -> bool {
         (largest_a, largest_b) = (larger(largest_a, squares[0]), larger(largest_b, squares[1]));
         largest_old = larger(largest_old, old.magnitude());
     }
-    let has_floor = is_tame::<T>(largest_a) && is_tame::<T>(largest_b);
+    let has_floor = is_in_safe_range::<T>(largest_a) && is_in_safe_range::<T>(largest_b);
     if has_floor {
         report.floor = report.floor_for(largest_a.sqrt(), alpha.magnitude() * largest_b.sqrt())
             + report.relative_floor * largest_old;

@@ -1,15 +1,15 @@
-//! The check of a tile in one choice of units: screen each column, locate faults in a suspect one, judge
-//! each candidate, and recompute the column if that is not enough.
+//! The check of a tile in one choice of units: sum its columns, clear those whose sums are as expected,
+//! and hand the others on as suspects.
 
 use std::mem::take;
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 
-use super::buffers::{rows_of, zeroed};
-use super::locate::Locator;
-use super::recompute::{inspect, nearness, recompute};
+use super::buffers::zeroed;
+use super::recompute::{inspect, nearness};
 use super::screen::Screen;
-use super::sift::{Expected, TileSums, fill_shared, is_untouched};
-use super::sizes::{is_tame, larger, norm_from};
+use super::sift::{Largest, TileSums, fill_shared, is_untouched};
+use super::sizes::{larger, norm_from};
+use super::suspects::Suspects;
 use super::units::Scales;
 use super::weights::ROWS;
 use crate::field::Field;
@@ -22,30 +22,24 @@ use crate::{Error, Operand};
 pub(super) struct Stage<T: Field> {
     pub scales: Scales<T>,
     pub screen: Screen<T>,
+    pub suspects: Suspects<T>,
     /// The columns of the whole product in which B has been seen to be zero. The caller clears them.
     pub zero_cols: Vec<usize>,
-    locator: Option<Box<Locator<T>>>,
     /// The sums over B and then those over C.
     sums: Vec<T>,
     old_sums: Vec<T>,
-    is_loud: Vec<bool>,
-    /// Whether the entries of each column that a zero row or column leaves alone are as they were.
-    is_exact: Vec<bool>,
-    column: Vec<T>,
-    /// The suspect columns since the decoder last mended one.
-    undecoded: usize,
-    batch: usize,
-    /// By how many the recomputed columns that were right outnumber the others.
-    needless: usize,
+    is_flagged: Vec<bool>,
+    columns: Vec<Option<Column>>,
 }
 
-/// The columns that are recomputed together, to share the passes over A. Batches start small, to
-/// learn early if the suspicions are needless, and double.
-const BATCH: RangeInclusive<usize> = 64..=512;
-/// When that count reaches half of a first batch, the data is taken to be noisier than estimated.
-const NEEDLESS: usize = 32;
-/// After this many failures in a row, the decoder is tried on only one column in this many.
-const PATIENCE: usize = 16;
+/// A column that the checksums have not cleared whole: they flagged it, or do not cover all its rows.
+#[derive(Clone, Copy, Debug)]
+struct Column {
+    /// ‖bⱼ‖.
+    norm: f64,
+    /// Whether its entries without any term, from a zero row or a zero column, are as they were.
+    is_untouched: bool,
+}
 
 /// The first of the checksum rows, which is all that a lone row of A has.
 fn first_row<'a, T>(weights: [&'a [T]; ROWS], sums: Sums<'a, T, ROWS>) -> ([&'a [T]; 1], Sums<'a, T, 1>) {
@@ -56,9 +50,9 @@ fn first_row<'a, T>(weights: [&'a [T]; ROWS], sums: Sums<'a, T, ROWS>) -> ([&'a 
 impl<T: Vector> Stage<T> {
     /// `squares` are those of the rows of `a`, in the units of this stage.
     pub fn start_panel(&mut self, a: Operand<'_, T>, squares: &[T], check: &Check<'_, T>) {
-        self.screen.start(a, (squares, &self.scales.of_a), check);
+        self.screen.start(a, squares, &self.scales.of_a, check);
         self.zero_cols.clear();
-        (self.locator, self.undecoded, self.needless, self.batch) = (None, 0, 0, *BATCH.start());
+        self.suspects.start_panel();
     }
 
     pub fn take_in(&mut self, old: Operand<'_, T>, copy: &mut [T], check: &Check<'_, T>) {
@@ -70,12 +64,15 @@ impl<T: Vector> Stage<T> {
     /// Adds some terms to (W·A)·B and to the squares of B's columns, and if asked to those of its rows.
     pub fn absorb(
         &mut self,
-        (a, b): (Operand<'_, T>, Operand<'_, T>),
+        a: Operand<'_, T>,
+        b: Operand<'_, T>,
         terms: Range<usize>,
         of_rows: Option<&mut [T]>,
         check: &mut Check<'_, T>,
     ) {
-        let (width, threads, b) = (b.shape().1, check.settings.threads, b.rows(terms.clone()));
+        let threads = check.settings.threads;
+        let b = b.rows(terms.clone());
+        let width = b.shape().1;
         if terms.start == 0 {
             zeroed(&mut self.sums, (2 * ROWS + 1) * width);
         }
@@ -97,148 +94,102 @@ impl<T: Vector> Stage<T> {
 
     /// Checks a tile whose terms are all absorbed. Returns its floor.
     pub fn check(&mut self, tile: Tile<'_, T>, check: &mut Check<'_, T>) -> Result<f64, Error> {
-        let (width, alpha) = (tile.c.shape().1, tile.alpha.magnitude());
-        let (mut buffer, old_sums, mut is_loud) =
-            (take(&mut self.sums), take(&mut self.old_sums), take(&mut self.is_loud));
-        let (of_b, of_c) = buffer.split_at_mut((ROWS + 1) * width);
-        sweep(tile.c, self.screen.weights(), Sums::within(of_c, width), check.settings.threads);
-        let of_old = tile.old.map(|(beta, _)| (beta, rows_of(&old_sums, width)));
-        let sums =
-            TileSums { alpha: tile.alpha, of_b: rows_of(of_b, width), of_c: rows_of(of_c, width), of_old };
-        is_loud.resize(width, false);
-        let (largest_b, largest_old) = sums.sift(self.screen.noise.likely * alpha, &mut is_loud);
-        let (mut largest_b, mut largest_old, mut queue) = (largest_b.sqrt(), largest_old.sqrt(), Vec::new());
+        let width = tile.c.shape().1;
+        let of_c = Sums::within(&mut self.sums[(ROWS + 1) * width..], width);
+        sweep(tile.c, self.screen.weights(), of_c, check.settings.threads);
 
-        let covers_all = self.screen.odd_rows.is_empty() && self.screen.is_zero.is_empty();
-        let is_done = covers_all && !is_loud.iter().fold(false, |any, &is_loud| any | is_loud);
-        let (mut is_exact, threads) = (take(&mut self.is_exact), check.settings.threads);
-        let norm_of =
-            |col: usize, scales: &Scales<T>| norm_from(sums.of_b[ROWS][col], tile.b, col, &scales.of_b);
-        is_exact.clear();
+        let threshold = self.screen.noise.likely * tile.alpha.magnitude();
+        self.is_flagged.resize(width, false);
+        let mut largest =
+            TileSums::new(&tile, &self.sums, &self.old_sums).sift(threshold, &mut self.is_flagged);
+
         // Room is made even if none is needed now, so that no later run of this shape allocates.
-        is_exact.reserve(width);
-        is_exact.resize(if is_done { 0 } else { width }, true);
-        let (is_zero, scales) = (&self.screen.is_zero[..], &self.scales);
-        fill_shared(&mut is_exact, 0, threads, &|col| match (is_loud[col] || !covers_all)
-            && norm_of(col, scales) == 0.0
-        {
-            true => is_untouched(&tile, col, None),
-            false => is_zero.is_empty() || is_untouched(&tile, col, Some(is_zero)),
-        });
-        for col in (0..is_exact.len()).filter(|&col| is_loud[col] || !covers_all) {
-            let norm = norm_of(col, &self.scales);
-            largest_b = larger(largest_b, norm);
-            if let (Some((_, old)), Some((_, of_old))) = (tile.old, &of_old) {
-                largest_old = larger(largest_old, norm_from(of_old[ROWS][col], old, col, &[]));
+        self.columns.clear();
+        self.columns.reserve(width);
+        let is_any_flagged = self.is_flagged.iter().fold(false, |any, &is_flagged| any | is_flagged);
+        if is_any_flagged || !self.screen.covers_all() {
+            self.measure_columns(&tile, check.settings.threads);
+            self.examine_columns(&tile, &mut largest, check)?;
+        }
+        Ok(self.floor(&tile, largest, check))
+    }
+
+    /// Fills `columns`. Sparse data has a pass over most of the tile here, so threads share it.
+    fn measure_columns(&mut self, tile: &Tile<'_, T>, threads: usize) {
+        let sums = TileSums::new(tile, &self.sums, &self.old_sums);
+        let zero_rows = &self.screen.is_zero[..];
+        let measure = |col: usize| {
+            if self.screen.covers_all() && !self.is_flagged[col] {
+                return None;
             }
-            self.inspect_uncovered(&tile, (col, norm), is_exact[col], check)?;
-            if is_loud[col] && norm != 0.0 {
-                self.examine(
-                    &tile,
-                    sums.expected(col, norm),
-                    sums.of_c.map(|sums| sums[col]),
-                    &mut queue,
+            let norm = norm_from(sums.of_b[ROWS][col], tile.b, col, &self.scales.of_b);
+            let is_untouched = if norm == 0.0 {
+                is_untouched(tile, col, None)
+            } else {
+                zero_rows.is_empty() || is_untouched(tile, col, Some(zero_rows))
+            };
+            Some(Column { norm, is_untouched })
+        };
+        self.columns.resize(tile.c.shape().1, None);
+        fill_shared(&mut self.columns, 0, threads, &measure);
+    }
+
+    /// Takes a closer look at each of `columns`, and adds their norms to `largest`.
+    fn examine_columns(
+        &mut self,
+        tile: &Tile<'_, T>,
+        largest: &mut Largest,
+        check: &mut Check<'_, T>,
+    ) -> Result<(), Error> {
+        let sums = TileSums::new(tile, &self.sums, &self.old_sums);
+        for (col, column) in self.columns.iter().enumerate() {
+            let Some(column) = *column else { continue };
+            largest.of_b = larger(largest.of_b, column.norm);
+            if let (Some((_, old)), Some((_, of_old))) = (tile.old, &sums.of_old) {
+                largest.of_old = larger(largest.of_old, norm_from(of_old[ROWS][col], old, col, &[]));
+            }
+            inspect_uncovered(&mut self.screen, tile, col, column, check)?;
+            if column.norm == 0.0 {
+                self.zero_cols.push(check.origin.1 + col);
+            } else if self.is_flagged[col] {
+                let found = sums.of_c.map(|sums| sums[col]);
+                self.suspects.examine(
+                    &mut self.screen,
+                    tile,
+                    sums.expected(col, column.norm),
+                    found,
                     check,
                 )?;
             }
         }
-        self.recompute(&tile, &mut queue, check)?;
-        (self.sums, self.old_sums, self.is_loud, self.is_exact) = (buffer, old_sums, is_loud, is_exact);
+        self.suspects.recompute_queue(&mut self.screen, tile, check)
+    }
 
-        let floor = check
-            .report
-            .floor_for(self.screen.largest_norm, larger(0.0, alpha * largest_b) + self.screen.leaned_on_old);
+    fn floor(&self, tile: &Tile<'_, T>, largest: Largest, check: &Check<'_, T>) -> f64 {
         let beta = tile.old.map_or(0.0, |(beta, _)| beta.magnitude());
-        Ok(floor + check.report.relative_floor * larger(0.0, beta * largest_old))
+        let column_norm = larger(0.0, tile.alpha.magnitude() * largest.of_b) + self.screen.old_allowance;
+        let of_product = check.report.floor_for(self.screen.largest_norm, column_norm);
+        of_product + check.report.relative_floor * larger(0.0, beta * largest.of_old)
     }
+}
 
-    /// The entries of a column that no checksum covers: all if that column of B is zero, and else those
-    /// in odd rows and in zero rows.
-    fn inspect_uncovered(
-        &mut self,
-        tile: &Tile<'_, T>,
-        (col, norm): (usize, f64),
-        is_exact: bool,
-        check: &mut Check<'_, T>,
-    ) -> Result<(), Error> {
-        let screen = &mut self.screen;
-        if !screen.odd_rows.is_empty() {
-            screen.loosen(nearness(tile, check));
-        }
-        if norm == 0.0 {
-            self.zero_cols.push(check.origin.1 + col);
-        }
-        let is_due = |&row: &usize| screen.norms[row] == 0.0 || (norm == 0.0 && screen.scales[row] > 0.0);
-        let moved = (0..if is_exact { 0 } else { screen.norms.len() }).filter(is_due);
-        for row in screen.odd_rows.iter().copied().chain(moved) {
-            inspect(tile, (row, col), (screen.norms[row], norm), check)?;
-        }
-        Ok(())
+/// The entries of a column that no checksum covers: all if that column of B is zero, and else those
+/// in odd rows and in zero rows.
+fn inspect_uncovered<T: Vector>(
+    screen: &mut Screen<T>,
+    tile: &Tile<'_, T>,
+    col: usize,
+    column: Column,
+    check: &mut Check<'_, T>,
+) -> Result<(), Error> {
+    if !screen.odd_rows.is_empty() {
+        screen.loosen(nearness(tile, check));
     }
-
-    /// A second look at a column, by its checksums `sums` if its scale lets them be trusted.
-    #[inline(never)]
-    fn examine(
-        &mut self,
-        tile: &Tile<'_, T>,
-        expected: Expected<T>,
-        sums: [T; ROWS],
-        queue: &mut Vec<Expected<T>>,
-        check: &mut Check<'_, T>,
-    ) -> Result<(), Error> {
-        let is_tame = is_tame::<T>(expected.norm) && is_tame::<T>(tile.alpha.magnitude() * expected.norm);
-        if !(is_tame
-            && (self.screen.accepts(tile, &expected, sums) || self.decode(tile, &expected, check)?))
-        {
-            queue.push(expected);
-        }
-        if queue.len() == self.batch { self.recompute(tile, queue, check) } else { Ok(()) }
+    let has_no_terms =
+        |&row: &usize| screen.norms[row] == 0.0 || (column.norm == 0.0 && screen.scales[row] > 0.0);
+    let moved = (0..if column.is_untouched { 0 } else { screen.norms.len() }).filter(has_no_terms);
+    for row in screen.odd_rows.iter().copied().chain(moved) {
+        inspect(tile, (row, col), (screen.norms[row], column.norm), check)?;
     }
-
-    fn recompute(
-        &mut self,
-        tile: &Tile<'_, T>,
-        queue: &mut Vec<Expected<T>>,
-        check: &mut Check<'_, T>,
-    ) -> Result<(), Error> {
-        if !queue.is_empty() {
-            let innocent = recompute(&mut self.screen, tile, (queue, !self.scales.of_b.is_empty()), check)?;
-            self.needless = (self.needless + 2 * innocent).saturating_sub(queue.len());
-            if self.needless >= NEEDLESS && !check.settings.sensitive {
-                self.screen.relax(tile.a.shape().1);
-                self.needless = 0;
-            }
-            self.batch = (2 * self.batch).min(*BATCH.end());
-            queue.clear();
-        }
-        Ok(())
-    }
-
-    /// Tries to clear a column without recomputing all of it.
-    #[cold]
-    fn decode(
-        &mut self,
-        tile: &Tile<'_, T>,
-        expected: &Expected<T>,
-        check: &mut Check<'_, T>,
-    ) -> Result<bool, Error> {
-        tile.c.cols(expected.col..expected.col + 1).copy_to(zeroed(&mut self.column, tile.c.shape().0));
-        if self.screen.accepts_copy(tile, expected, &self.column) {
-            return Ok(true);
-        }
-        check.report.suspects += 1;
-        self.undecoded += 1;
-        if self.undecoded > PATIENCE && !self.undecoded.is_multiple_of(PATIENCE) {
-            return Ok(false);
-        }
-        let locator = match &mut self.locator {
-            Some(locator) => locator,
-            empty => empty.insert(Box::new(Locator::new(&self.screen, tile.a, check)?)),
-        };
-        let mended = locator.mend(&mut self.screen, tile, expected, &mut self.column, check)?;
-        if mended {
-            self.undecoded = 0;
-        }
-        Ok(mended)
-    }
+    Ok(())
 }

@@ -2,6 +2,7 @@
 //! compensated, is in double precision, and shares no code with any engine.
 
 use crate::field::{Field, Float, norm};
+use crate::gemm::check::Tile;
 
 /// 2⁻⁵⁴⁰. No sum of products overflows once both factors are scaled by it.
 pub(super) const SHRINK: f64 = f64::from_bits((1023 - 540) << 52);
@@ -22,6 +23,13 @@ pub(super) struct Sum<W> {
 }
 
 impl<W: Field> Terms<W> {
+    pub fn of<T: Float<Wide = W>>(tile: &Tile<'_, T>, row: usize, col: usize) -> Self {
+        let (beta, old) = tile.old.map_or((T::zero(), T::zero()), |(beta, old)| (beta, old.get(row, col)));
+        let pairs = tile.a.transpose().column(row).zip(tile.b.column(col));
+        let pairs = pairs.map(|(a, b)| (a.widen(), b.widen())).collect();
+        Self { alpha: tile.alpha.widen(), pairs, beta: beta.widen(), old: old.widen() }
+    }
+
     /// `factor` times the entry.
     pub fn sum(&self, factor: f64) -> Sum<W> {
         let (mut sum, mut lost, mut size) = (W::zero(), W::zero(), 0.0);
@@ -44,8 +52,20 @@ impl<W: Field> Terms<W> {
     }
 
     /// The factors of every term.
-    pub fn factors(&self) -> impl Iterator<Item = (W, W)> {
+    fn factors(&self) -> impl Iterator<Item = (W, W)> {
         self.pairs.iter().copied().chain([(self.beta, self.old)])
+    }
+
+    pub fn are_finite(&self) -> bool {
+        self.alpha.finite() && self.factors().all(|(a, b)| a.finite() && b.finite())
+    }
+
+    /// Whether a NaN or an Inf must reach the entry. An engine may skip only a term with a zero factor.
+    pub fn rule_out_finite<T: Float>(&self, allows_any_mode: bool) -> bool {
+        let is_zero = |x: W| x.is_zero() || (allows_any_mode && x.magnitude() < 2.0 * T::SMALLEST);
+        let may_skip_all = !self.pairs.is_empty() && is_zero(self.alpha);
+        let must_show = |(a, b): (W, W)| !((a.finite() && b.finite()) || is_zero(a) || is_zero(b));
+        !may_skip_all && self.factors().any(must_show)
     }
 
     /// Scales the entry by `SHRINK²`, in the factors whose product overflowed.
@@ -89,7 +109,7 @@ impl<W: Field> Terms<W> {
     /// such a factor, and the smallest normal number in every operation on the others.
     pub fn flushed<T: Float>(&self) -> f64 {
         // The size of the parts of a factor that may count as zero.
-        let frail = |x: W| {
+        let subnormal = |x: W| {
             let z = x.to_complex();
             [z.re.abs(), z.im.abs()].into_iter().filter(|&part| part < T::SMALLEST).sum::<f64>()
         };
@@ -98,8 +118,8 @@ impl<W: Field> Terms<W> {
         let lost_in = |factor: f64, (a, b): (W, W)| match a.is_zero() || b.is_zero() {
             true => 0.0,
             false => {
-                factor * frail(a) * b.magnitude()
-                    + factor * frail(b) * a.magnitude()
+                factor * subnormal(a) * b.magnitude()
+                    + factor * subnormal(b) * a.magnitude()
                     + operations * T::SMALLEST * factor.max(1.0)
             }
         };
@@ -109,7 +129,7 @@ impl<W: Field> Terms<W> {
                 if self.alpha.is_one() {
                     0.0
                 } else {
-                    (frail(self.alpha * x) + frail(self.alpha) * x.magnitude()) * y.magnitude()
+                    (subnormal(self.alpha * x) + subnormal(self.alpha) * x.magnitude()) * y.magnitude()
                 }
             };
             lost_in(alpha, (a, b)) + early(a, b) + early(b, a)

@@ -3,7 +3,7 @@
 //!
 //! The checksums stay the same in any units, so D only enters the norms.
 
-use super::sizes::{invertible, is_tame, is_zero, larger, total};
+use super::sizes::{invertible, is_in_safe_range, is_zero, larger, total};
 use crate::Operand;
 use crate::field::{Float, norm};
 
@@ -18,7 +18,7 @@ pub(super) struct Scales<T> {
 /// The norm of a column of A, without its entries that are not finite.
 fn size<T: Float>(a: Operand<'_, T>, col: usize, squares: T) -> f64 {
     match total(squares) {
-        sum if is_tame::<T>(sum) => sum.sqrt(),
+        sum if is_in_safe_range::<T>(sum) => sum.sqrt(),
         sum if sum == 0.0 && is_zero(a, col) => 0.0,
         _ => norm(a.column(col).filter(|entry| entry.finite())),
     }
@@ -26,13 +26,13 @@ fn size<T: Float>(a: Operand<'_, T>, col: usize, squares: T) -> f64 {
 
 /// The largest of D over the least, from the sums of squares of A's columns. Balancing lowers no floor by
 /// more than this factor. A column of zeros makes it infinite, since its row of B then counts for nothing.
-pub(super) fn spread<T: Float>(a: Operand<'_, T>, squares: &[T]) -> f64 {
-    let extremes = |(least, largest, tame): (f64, f64, bool), size: f64| {
-        (-larger(-least, -size), larger(largest, size), tame & is_tame::<T>(size))
+pub(super) fn unevenness<T: Float>(a: Operand<'_, T>, squares: &[T]) -> f64 {
+    let extremes = |(least, largest, is_safe): (f64, f64, bool), size: f64| {
+        (-larger(-least, -size), larger(largest, size), is_safe & is_in_safe_range::<T>(size))
     };
-    let (least, largest, tame) =
+    let (least, largest, is_safe) =
         squares.iter().map(|&squares| total(squares)).fold((f64::INFINITY, 0.0, true), extremes);
-    if tame {
+    if is_safe {
         return (largest / least).sqrt();
     }
     let sizes = squares.iter().enumerate().map(|(col, &squares)| size(a, col, squares));

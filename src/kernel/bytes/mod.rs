@@ -11,7 +11,7 @@ use crate::field::Modulus;
 
 /// The tables of one field.
 #[derive(Clone)]
-pub(crate) struct Products(Box<Tables>);
+pub(crate) struct Multiplier(Box<Tables>);
 
 #[derive(Clone, Copy, Debug)]
 enum InstructionSet {
@@ -56,13 +56,13 @@ const OUTPUTS: usize = 4;
 /// Slices whose length is a multiple of this have no slow tail.
 pub(crate) const VECTOR_BYTES: usize = 32;
 
-impl std::fmt::Debug for Products {
+impl std::fmt::Debug for Multiplier {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Products")
+        f.write_str("Multiplier")
     }
 }
 
-impl Products {
+impl Multiplier {
     /// The tables of a field of order 256.
     pub fn new<M: Modulus>() -> Self {
         Self(Box::new(Tables::new::<M>()))
@@ -164,7 +164,7 @@ mod tests {
 
     #[test]
     fn every_instruction_set_agrees_with_shift_and_add() {
-        let products = Products::new::<Extension<2, 0x11d>>();
+        let multiplier = Multiplier::new::<Extension<2, 0x11d>>();
         let bytes = |seed: usize, length: usize| {
             (0..length).map(|i| scramble((1000 * seed + i) as u64) as u8).collect::<Vec<_>>()
         };
@@ -176,7 +176,7 @@ mod tests {
             for (set, keep) in supported(length).flat_map(|set| [(set, false), (set, true)]) {
                 let mut outputs = vec![vec![7; length]; count];
                 let mut slices: Vec<&mut [u8]> = outputs.iter_mut().map(Vec::as_mut_slice).collect();
-                products.combine_with(set, keep, &factors, inputs.iter().map(Vec::as_slice), &mut slices);
+                multiplier.combine_with(set, keep, &factors, inputs.iter().map(Vec::as_slice), &mut slices);
                 for (o, at) in (0..count).flat_map(|o| (0..length).map(move |at| (o, at))) {
                     let expected = (0..5).fold(7 * u8::from(keep), |sum, i| {
                         sum ^ product(factors[i * count + o], inputs[i][at])

@@ -10,8 +10,29 @@ pub(super) const D: usize = 4;
 
 /// Entry (`row`, `col`) of a matrix with contiguous columns.
 #[inline(always)]
-pub(super) fn place<T>(x: Operand<'_, T>, row: usize, col: usize) -> *const T {
+fn place<T>(x: Operand<'_, T>, row: usize, col: usize) -> *const T {
     x.stored.as_ptr().wrapping_offset(col as isize * x.stored.col_stride()).wrapping_add(row)
+}
+
+/// G registers down a column, with `count` rows each from `row` on.
+///
+/// # Safety
+/// The columns are contiguous, and have those rows.
+#[inline(always)]
+#[allow(clippy::needless_range_loop)]
+pub(super) unsafe fn rows<T: Vector, S: Simd, const G: usize>(
+    simd: S,
+    x: Operand<'_, T>,
+    row: usize,
+    count: usize,
+    col: usize,
+) -> [T::Register<S>; G] {
+    let mut registers = [T::splat(simd, T::zero()); G];
+    for g in 0..G {
+        // SAFETY: as the caller promises.
+        registers[g] = unsafe { load(simd, place(x, row + g * lanes::<T, S>(), col), count) };
+    }
+    registers
 }
 
 /// Writes the sum of squares of each column to `to`.
@@ -64,33 +85,31 @@ unsafe fn group_squares<T: Vector, S: Simd, const G: usize>(
     }
 }
 
-/// Runs `$body` over `$rows` rows, with `$g` registers of `$count` rows each from `$row` on.
+/// Runs `$body` over `$rows` rows, with `$g` registers of `$count` rows each from `$row` on. It is a
+/// macro since a closure could not take `$g` as a constant. The types `T` and `S` are the caller's.
 macro_rules! in_registers {
-    ($rows:expr, $lanes:expr, |$g:ident, $row:ident, $count:ident| $body:block) => {
+    ($rows:expr, |$g:ident, $row:ident, $count:ident| $body:expr) => {
+        let $count = lanes::<T, S>();
         let mut $row = 0;
-        while S::REGISTER_COUNT >= 32 && $row + 4 * $lanes <= $rows {
+        while S::REGISTER_COUNT >= 32 && $row + 4 * $count <= $rows {
             const $g: usize = 4;
-            let $count = $lanes;
-            $body
-            $row += 4 * $lanes;
+            $body;
+            $row += 4 * $count;
         }
-        while $row + 2 * $lanes <= $rows {
+        while $row + 2 * $count <= $rows {
             const $g: usize = 2;
-            let $count = $lanes;
-            $body
-            $row += 2 * $lanes;
+            $body;
+            $row += 2 * $count;
         }
-        while $row < $rows {
+        if $row + $count <= $rows {
             const $g: usize = 1;
-            let left = $rows - $row;
-            if left >= $lanes {
-                let $count = $lanes;
-                $body
-            } else {
-                let $count = left;
-                $body
-            }
-            $row += $lanes;
+            $body;
+            $row += $count;
+        }
+        if $row < $rows {
+            const $g: usize = 1;
+            let $count = $rows - $row;
+            $body;
         }
     };
 }
@@ -106,7 +125,8 @@ pub(super) use in_registers;
 pub(super) unsafe fn add<T: Vector, S: Simd, const G: usize>(
     simd: S,
     x: [T::Register<S>; G],
-    (factors, step): (*const T, usize),
+    factors: *const T,
+    step: usize,
     sums: &mut [[T::Register<S>; G]; D],
 ) {
     for q in 0..D {

@@ -7,7 +7,7 @@ mod loops;
 #[cfg(test)]
 mod tests;
 
-use loops::{D, add, column_squares, in_registers, place};
+use loops::{D, add, column_squares, in_registers, rows};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::kernel::isa::{dispatch, register_bytes};
@@ -16,9 +16,6 @@ use crate::kernel::{Operand, Vector};
 
 /// The largest dimension. Three matrices of this order still lie in the L2 cache.
 pub(crate) const SMALL: usize = 64;
-/// The rows of [`SMALL`] values to work in: five of squares, V, B·V, and one to spare for alignment.
-const ROOM: usize = 5 + 2 * D + 1;
-
 /// A computed product with its weights, which are divided here by the norms of B's columns.
 pub(crate) struct Small<'a, T> {
     pub alpha: T,
@@ -59,9 +56,14 @@ pub(crate) struct Summary {
 
 impl Span {
     /// Floats without a sign are ordered as their bits, and integers compare without branches.
+    ///
+    /// # Safety
+    /// `count` values from `start` have been written.
     #[inline(always)]
-    fn of(values: impl Iterator<Item = f64>) -> Self {
-        let bits = values.map(|value| value.abs().to_bits() as i64);
+    unsafe fn of<T: Vector>(start: *const T, count: usize) -> Self {
+        // SAFETY: as the caller promises.
+        let values = unsafe { std::slice::from_raw_parts(start, count) };
+        let bits = values.iter().map(|value| value.parts().0.abs().to_bits() as i64);
         let (least, largest) =
             bits.fold((i64::MAX, 0), |(least, largest), bits| (least.min(bits), largest.max(bits)));
         Self { least: f64::from_bits(least as u64), largest: f64::from_bits(largest as u64) }
@@ -83,109 +85,165 @@ impl<T: Vector> Small<'_, T> {
     }
 }
 
-// Closures would not inherit the instruction set, hence the macro and the indexed loops.
-#[allow(clippy::needless_range_loop)]
+/// The arrays that the steps hand on, each on a cache line. Every value is written before it is read.
+#[derive(Clone, Copy)]
+struct Arrays<T> {
+    /// The sums of squares of A's columns and rows, of B's columns, and of the old C's rows.
+    cols_of_a: *mut T,
+    rows_of_a: *mut T,
+    cols_of_b: *mut T,
+    rows_of_old: *mut T,
+    /// 1/‖bⱼ‖.
+    scales: *mut T,
+    /// The squared norm of each row's syndromes, times the gain, over that of its row of A.
+    syndromes: *mut T,
+    /// V, a row after another.
+    weights: *mut T,
+    /// −α·B·V, a column after another.
+    encoded: *mut T,
+}
+
+impl<T> Arrays<T> {
+    /// Six arrays of [`SMALL`] values and two that are D times as long. One more is spare, for alignment.
+    #[inline(always)]
+    fn within(room: &mut Vec<T>) -> Self {
+        room.clear();
+        room.reserve((6 + 2 * D + 1) * SMALL);
+        let start = room.as_mut_ptr();
+        let start = start.wrapping_add(start.align_offset(64).min(SMALL));
+        let [cols_of_a, rows_of_a, cols_of_b, rows_of_old, scales, syndromes, weights, encoded] =
+            [0, 1, 2, 3, 4, 5, 6, 6 + D].map(|index| start.wrapping_add(index * SMALL));
+        Self { cols_of_a, rows_of_a, cols_of_b, rows_of_old, scales, syndromes, weights, encoded }
+    }
+}
+
 impl<T: Vector> WithSimd for Small<'_, T> {
     type Output = Summary;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Summary {
+    fn with_simd<S: Simd>(mut self, simd: S) -> Summary {
         if T::HAS_IMAGINARY {
             unreachable!("complex types are refused by `run`");
         }
-        let ((m, k), n, lanes, zero) =
-            (self.a.shape(), self.b.shape().1, lanes::<T, S>(), T::splat(simd, T::zero()));
-        self.room.clear();
-        self.room.reserve(ROOM * SMALL);
-        let start = self.room.as_mut_ptr();
-        let start = start.wrapping_add(start.align_offset(64).min(SMALL));
-        let [of_a, of_b, norms, olds, syndromes, v] =
-            [0, 1, 2, 3, 4, 5].map(|row| start.wrapping_add(row * SMALL));
-        // SAFETY: `run` has checked the shapes and the strides. V takes D·n places and −α·B·V takes D·k,
-        // and every value in the room is written before it is read.
+        let (m, k) = self.a.shape();
+        let n = self.b.shape().1;
+        let arrays = Arrays::within(self.room);
+        // SAFETY: `run` has checked the shapes and the strides, and each step fills the arrays that the
+        // next ones read.
         unsafe {
-            let values =
-                |start: *mut T, count| std::slice::from_raw_parts(start, count).iter().map(|x| x.parts().0);
-            let encoded = v.add(D * SMALL);
-            column_squares(simd, self.b, of_b);
-            column_squares(simd, self.a, of_a);
-            in_registers!(n, lanes, |G, col, count| {
-                for g in 0..G {
-                    let scales = T::inverse_roots(simd, load(simd, of_b.add(col + g * lanes), count));
-                    store(simd, norms.add(col + g * lanes), lanes, scales);
-                }
+            column_squares(simd, self.b, arrays.cols_of_b);
+            column_squares(simd, self.a, arrays.cols_of_a);
+            self.scale_weights(simd, arrays);
+            in_registers!(k, |G, row, count| self.encode::<S, G>(simd, arrays, row, count));
+            if let Some(disturb) = &mut self.disturb {
+                disturb(std::slice::from_raw_parts_mut(arrays.encoded, D * k));
+            }
+            in_registers!(m, |G, row, count| self.syndromes::<S, G>(simd, arrays, row, count));
+            Summary {
+                rows_of_a: Span::of(arrays.rows_of_a, m),
+                cols_of_a: Span::of(arrays.cols_of_a, k),
+                cols_of_b: Span::of(arrays.cols_of_b, n),
+                old: self.old.map_or(0.0, |(beta, _)| {
+                    beta.magnitude().powi(2) * Span::of(arrays.rows_of_old, m).largest
+                }),
+                syndrome: Span::of(arrays.syndromes, m).largest,
+            }
+        }
+    }
+}
+
+/// The steps. Each is safe only in its place in `with_simd`, and those with a `row` work on G registers
+/// of `count` rows from there on. Closures would not inherit the instruction set, hence the indexed loops.
+#[allow(clippy::needless_range_loop)]
+impl<T: Vector> Small<'_, T> {
+    /// V: the weights, each over the norm of its column of B.
+    #[inline(always)]
+    unsafe fn scale_weights<S: Simd>(&self, simd: S, arrays: Arrays<T>) {
+        let n = self.b.shape().1;
+        let lanes = lanes::<T, S>();
+        // SAFETY: an array holds whole registers, and V takes D·n places.
+        unsafe {
+            in_registers!(n, |G, col, count| for g in 0..G {
+                let squares = load(simd, arrays.cols_of_b.add(col + g * lanes), count);
+                store(simd, arrays.scales.add(col + g * lanes), lanes, T::inverse_roots(simd, squares));
             });
             for (col, weights) in self.weights[..n].iter().enumerate() {
-                let scale = *norms.add(col);
-                v.add(D * col)
-                    .cast::<[T; D]>()
-                    .write(weights.map(|weight| T::from_parts(weight.into(), 0.0) * scale));
+                let scale = *arrays.scales.add(col);
+                let scaled = weights.map(|weight| T::from_parts(weight.into(), 0.0) * scale);
+                arrays.weights.add(D * col).cast::<[T; D]>().write(scaled);
             }
-            in_registers!(k, lanes, |G, row, count| {
-                let (mut sums, mut x) = ([[zero; G]; D], [zero; G]);
-                for col in 0..n {
-                    for g in 0..G {
-                        x[g] = load(simd, place(self.b, row + g * lanes, col), count);
-                    }
-                    add(simd, x, (v.add(D * col), 1), &mut sums);
-                }
-                for q in 0..D {
-                    for g in 0..G {
-                        let sum = T::mul_add(simd, T::splat(simd, -self.alpha), sums[q][g], zero);
-                        store(simd, encoded.add(q * k + row + g * lanes), count, sum);
-                    }
-                }
-            });
-            if let Some(disturb) = self.disturb {
-                disturb(std::slice::from_raw_parts_mut(encoded, D * k));
+        }
+    }
+
+    /// −α·B·V.
+    #[inline(always)]
+    unsafe fn encode<S: Simd, const G: usize>(&self, simd: S, arrays: Arrays<T>, row: usize, count: usize) {
+        let (k, n) = self.b.shape();
+        let zero = T::splat(simd, T::zero());
+        let mut sums = [[zero; G]; D];
+        // SAFETY: the rows lie within B, and the result takes D·k places.
+        unsafe {
+            for col in 0..n {
+                add(simd, rows(simd, self.b, row, count, col), arrays.weights.add(D * col), 1, &mut sums);
             }
-            in_registers!(m, lanes, |G, row, count| {
-                let (mut sums, mut x, mut squares, mut old_squares) =
-                    ([[zero; G]; D], [zero; G], [zero; G], [zero; G]);
-                for col in 0..n {
-                    for g in 0..G {
-                        x[g] = load(simd, place(self.c, row + g * lanes, col), count);
-                    }
-                    if let Some((beta, old)) = self.old {
-                        for g in 0..G {
-                            let old = load(simd, place(old, row + g * lanes, col), count);
-                            x[g] = T::mul_add(simd, T::splat(simd, -beta), old, x[g]);
-                            old_squares[g] = T::add_squares(simd, old, old_squares[g]);
-                        }
-                    }
-                    add(simd, x, (v.add(D * col), 1), &mut sums);
-                }
-                for term in 0..k {
-                    for g in 0..G {
-                        x[g] = load(simd, place(self.a, row + g * lanes, term), count);
-                        squares[g] = T::add_squares(simd, x[g], squares[g]);
-                    }
-                    add(simd, x, (encoded.add(term), k), &mut sums);
-                }
+            for q in 0..D {
                 for g in 0..G {
-                    let mut total = zero;
-                    for q in 0..D {
-                        total = T::add_squares(
-                            simd,
-                            T::times_parts(simd, T::splat(simd, self.gain), sums[q][g]),
-                            total,
-                        );
-                    }
-                    let total = T::over_parts(simd, total, squares[g]);
-                    store(simd, norms.add(row + g * lanes), lanes, squares[g]);
-                    store(simd, olds.add(row + g * lanes), lanes, old_squares[g]);
-                    store(simd, syndromes.add(row + g * lanes), lanes, total);
+                    let sum = T::mul_add(simd, T::splat(simd, -self.alpha), sums[q][g], zero);
+                    store(simd, arrays.encoded.add(q * k + row + g * lanes::<T, S>()), count, sum);
                 }
-            });
-            let old = self
-                .old
-                .map_or(0.0, |(beta, _)| beta.magnitude().powi(2) * Span::of(values(olds, m)).largest);
-            Summary {
-                rows_of_a: Span::of(values(norms, m)),
-                cols_of_a: Span::of(values(of_a, k)),
-                cols_of_b: Span::of(values(of_b, n)),
-                old,
-                syndrome: Span::of(values(syndromes, m)).largest,
+            }
+        }
+    }
+
+    /// (C − β·old)·V − α·A·(B·V), and on the way the squares of the rows of A and of the old C.
+    #[inline(always)]
+    unsafe fn syndromes<S: Simd, const G: usize>(
+        &self,
+        simd: S,
+        arrays: Arrays<T>,
+        row: usize,
+        count: usize,
+    ) {
+        let (k, n) = self.b.shape();
+        let lanes = lanes::<T, S>();
+        let zero = T::splat(simd, T::zero());
+        let mut sums = [[zero; G]; D];
+        let mut of_a = [zero; G];
+        let mut of_old = [zero; G];
+        // SAFETY: the rows lie within A, C and the old C, and an array holds whole registers.
+        unsafe {
+            for col in 0..n {
+                let mut change = rows::<T, S, G>(simd, self.c, row, count, col);
+                if let Some((beta, old)) = self.old {
+                    let old = rows::<T, S, G>(simd, old, row, count, col);
+                    for g in 0..G {
+                        change[g] = T::mul_add(simd, T::splat(simd, -beta), old[g], change[g]);
+                        of_old[g] = T::add_squares(simd, old[g], of_old[g]);
+                    }
+                }
+                add(simd, change, arrays.weights.add(D * col), 1, &mut sums);
+            }
+            for term in 0..k {
+                let a = rows::<T, S, G>(simd, self.a, row, count, term);
+                for g in 0..G {
+                    of_a[g] = T::add_squares(simd, a[g], of_a[g]);
+                }
+                add(simd, a, arrays.encoded.add(term), k, &mut sums);
+            }
+            for g in 0..G {
+                let mut total = zero;
+                for q in 0..D {
+                    let amplified = T::times_parts(simd, T::splat(simd, self.gain), sums[q][g]);
+                    total = T::add_squares(simd, amplified, total);
+                }
+                store(simd, arrays.rows_of_a.add(row + g * lanes), lanes, of_a[g]);
+                store(simd, arrays.rows_of_old.add(row + g * lanes), lanes, of_old[g]);
+                store(
+                    simd,
+                    arrays.syndromes.add(row + g * lanes),
+                    lanes,
+                    T::over_parts(simd, total, of_a[g]),
+                );
             }
         }
     }

@@ -107,8 +107,8 @@ fn pass<T: Vector, const D: usize, const KIND: u8>(
     assert!(KIND == NO_SQUARES || sums.squares.len() == cols);
     assert!((KIND != SCALED || scales.len() == rows) && (KIND != BOTH_WAYS || of_rows.len() == rows));
     let (count, stride) = if down { (cols, x.stored.col_stride()) } else { (rows, x.stored.row_stride()) };
-    let is_far = count.saturating_mul(stride.unsigned_abs()) > level_2() / 8 / size_of::<T>();
-    dispatch(arch, Pass::<T, D, KIND> { x, weights, scales, sums, of_rows, down, is_far });
+    let exceeds_cache = count.saturating_mul(stride.unsigned_abs()) > level_2() / 8 / size_of::<T>();
+    dispatch(arch, Pass::<T, D, KIND> { x, weights, scales, sums, of_rows, down, exceeds_cache });
 }
 
 pub(super) fn sweep_on<T: Vector, const D: usize>(

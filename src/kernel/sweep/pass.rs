@@ -24,7 +24,13 @@ pub(super) struct Pass<'a, 'b, T, const D: usize, const KIND: u8> {
     /// Whether it is read down its columns, and not across its rows.
     pub down: bool,
     /// Whether the matrix is too large to be in the L2 cache still, and is worth prefetching.
-    pub is_far: bool,
+    pub exceeds_cache: bool,
+}
+
+/// The sums of G columns, still apart in the lanes of registers.
+struct Partial<R, const D: usize, const G: usize> {
+    weighted: [[R; G]; D],
+    squares: [R; G],
 }
 
 /// The rows of X that are read side by side when rows are contiguous. L1 caches have eight ways.
@@ -64,7 +70,8 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
             return;
         }
         // The sums are stored after each band, so a compact matrix is read in deeper ones.
-        let is_compact = !self.is_far && self.x.stored.row_stride().unsigned_abs() < 1024 / size_of::<T>();
+        let is_compact =
+            !self.exceeds_cache && self.x.stored.row_stride().unsigned_abs() < 1024 / size_of::<T>();
         let streams = if is_compact || rows <= STREAMS + STREAMS / 2 { COMPACT_STREAMS } else { STREAMS };
         let mut of_rows = [T::splat(simd, T::zero()); COMPACT_STREAMS];
         for first in (0..rows).step_by(streams) {
@@ -109,65 +116,94 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
     /// G contiguous columns from `col` on, as dot products.
     #[inline(always)]
     fn down<S: Simd, const G: usize>(&mut self, simd: S, col: usize) {
-        let (rows, lanes, zero) = (self.x.stored.nrows(), lanes::<T, S>(), T::splat(simd, T::zero()));
-        let (mut weighted, mut squares) = ([[zero; G]; D], [zero; G]);
-        let stride = self.x.stored.col_stride();
-        let start = self.x.stored.as_ptr().wrapping_offset(col as isize * stride);
-        macro_rules! step {
-            ($row:expr, $count:expr, $ahead:expr $(, $copy:expr)?) => {
-                let mut x = [zero; G];
-                for g in 0..G {
-                    // SAFETY: row + count ≤ rows, and the caller keeps col + G ≤ cols.
-                    x[g] = unsafe { self.entries(simd, start.offset(g as isize * stride).add($row), $count, $ahead) };
-                    // SAFETY: the copy has the shape of the matrix.
-                    $(unsafe { store(simd, $copy.add((col + g) * rows + $row), $count, x[g]) };)?
-                    if KIND == SCALED {
-                        // SAFETY: row + count ≤ rows, the number of scales.
-                        x[g] = T::times_parts(simd, x[g], unsafe { load(simd, self.scales.as_ptr().add($row), $count) });
-                    }
-                    if KIND != NO_SQUARES {
-                        squares[g] = T::add_squares(simd, x[g], squares[g]);
-                    }
-                }
-                if KIND == BOTH_WAYS {
-                    // SAFETY: row + count ≤ rows, the number of these sums.
-                    unsafe {
-                        let place = self.of_rows.as_mut_ptr().add($row);
-                        store(simd, place, $count, Self::add_all_squares(simd, x, load(simd, place, $count)));
-                    }
-                }
-                for q in 0..D {
-                    // SAFETY: row + count ≤ rows, the length of every row of weights.
-                    let w = unsafe { load(simd, self.weights[q].as_ptr().add($row), $count) };
-                    for g in 0..G {
-                        weighted[q][g] = T::mul_add(simd, w, x[g], weighted[q][g]);
-                    }
-                }
-            };
-        }
-        macro_rules! all_steps {
-            ($ahead:expr $(, $copy:expr)?) => {{
-                for register in 0..rows / lanes {
-                    step!(register * lanes, lanes, $ahead $(, $copy)?);
-                }
-                if rows % lanes > 0 {
-                    step!(rows - rows % lanes, rows % lanes, 0 $(, $copy)?);
-                }
-            }};
-        }
-        // The prefetches must be some 16 KiB ahead to cover the latency of memory.
-        let groups = if rows * size_of::<T>() < 4096 { 2 } else { 1 };
-        let (copy, ahead) = (self.sums.copy.as_mut_ptr(), stride.wrapping_mul(groups * G as isize) | 1);
-        match self.is_far {
-            _ if KIND == SQUARES && !self.sums.copy.is_empty() => all_steps!(ahead, copy),
-            true => all_steps!(ahead),
-            false => all_steps!(0),
-        }
+        // The prefetches must be some 16 KiB ahead to cover the latency of memory. An odd distance
+        // shows the compiler that it is not 0.
+        let groups = if self.x.stored.nrows() * size_of::<T>() < 4096 { 2 } else { 1 };
+        let ahead = self.x.stored.col_stride().wrapping_mul(groups * G as isize) | 1;
+        // Each case gets a loop of its own, with no branch in it.
+        let partial = if KIND == SQUARES && !self.sums.copy.is_empty() {
+            self.sum_columns::<S, G, true>(simd, col, ahead)
+        } else if self.exceeds_cache {
+            self.sum_columns::<S, G, false>(simd, col, ahead)
+        } else {
+            self.sum_columns::<S, G, false>(simd, col, 0)
+        };
         for q in 0..D {
-            add_totals(simd, weighted[q], &mut self.sums.weighted[q][col..]);
+            add_totals(simd, partial.weighted[q], &mut self.sums.weighted[q][col..]);
         }
         if KIND != NO_SQUARES {
-            add_totals(simd, squares, &mut self.sums.squares[col..]);
+            add_totals(simd, partial.squares, &mut self.sums.squares[col..]);
+        }
+    }
+
+    /// The sums of those columns, lane by lane. With `COPIES` the columns are copied on the way.
+    #[inline(always)]
+    fn sum_columns<S: Simd, const G: usize, const COPIES: bool>(
+        &mut self,
+        simd: S,
+        col: usize,
+        ahead: isize,
+    ) -> Partial<T::Register<S>, D, G> {
+        let rows = self.x.stored.nrows();
+        let lanes = lanes::<T, S>();
+        let rest = rows % lanes;
+        let zero = T::splat(simd, T::zero());
+        let mut partial = Partial { weighted: [[zero; G]; D], squares: [zero; G] };
+        // SAFETY: each register ends within the rows, and the caller keeps col + G ≤ cols.
+        unsafe {
+            for register in 0..rows / lanes {
+                self.add_rows::<S, G, COPIES>(simd, &mut partial, register * lanes, lanes, col, ahead);
+            }
+            if rest > 0 {
+                self.add_rows::<S, G, COPIES>(simd, &mut partial, rows - rest, rest, col, 0);
+            }
+        }
+        partial
+    }
+
+    /// Adds `count` rows from `row` on, of G columns from `col` on.
+    ///
+    /// # Safety
+    /// They lie within the operand, and a register holds at least `count` entries.
+    #[inline(always)]
+    unsafe fn add_rows<S: Simd, const G: usize, const COPIES: bool>(
+        &mut self,
+        simd: S,
+        partial: &mut Partial<T::Register<S>, D, G>,
+        row: usize,
+        count: usize,
+        col: usize,
+        ahead: isize,
+    ) {
+        let rows = self.x.stored.nrows();
+        let stride = self.x.stored.col_stride();
+        let start = self.x.stored.as_ptr().wrapping_offset(col as isize * stride);
+        let mut x = [T::splat(simd, T::zero()); G];
+        // SAFETY: as the caller promises. The copy has the shape of the matrix, and the scales, the sums
+        // of the rows and every row of weights have one item a row.
+        unsafe {
+            for g in 0..G {
+                x[g] = self.entries(simd, start.offset(g as isize * stride).add(row), count, ahead);
+                if COPIES {
+                    store(simd, self.sums.copy.as_mut_ptr().add((col + g) * rows + row), count, x[g]);
+                }
+                if KIND == SCALED {
+                    x[g] = T::times_parts(simd, x[g], load(simd, self.scales.as_ptr().add(row), count));
+                }
+                if KIND != NO_SQUARES {
+                    partial.squares[g] = T::add_squares(simd, x[g], partial.squares[g]);
+                }
+            }
+            if KIND == BOTH_WAYS {
+                let place = self.of_rows.as_mut_ptr().add(row);
+                store(simd, place, count, Self::add_all_squares(simd, x, load(simd, place, count)));
+            }
+            for q in 0..D {
+                let w = load(simd, self.weights[q].as_ptr().add(row), count);
+                for g in 0..G {
+                    partial.weighted[q][g] = T::mul_add(simd, w, x[g], partial.weighted[q][g]);
+                }
+            }
         }
     }
 
@@ -199,7 +235,7 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
         let (mut weighted, mut squares, mut x) = ([[zero; G]; D], [zero; G], [zero; G]);
         let (start, stride) = (self.x.stored.as_ptr(), self.x.stored.row_stride());
         let (rows, cols) = self.x.shape();
-        let ahead = match self.is_far {
+        let ahead = match self.exceeds_cache {
             false => 0,
             // After the last band of a part of longer rows comes the first band of the next part.
             true if band.end == rows && stride.unsigned_abs() >= 2 * cols => {

@@ -35,7 +35,7 @@ pub enum Data {
 }
 
 /// The ratio of the largest scale to the smallest, in graded data and in unlike units.
-const SPREAD: f64 = 1e12;
+const SCALE_RATIO: f64 = 1e12;
 
 impl Data {
     /// Every kind.
@@ -84,7 +84,7 @@ impl Data {
         };
         let mut entry =
             |scale: f64| T::from_parts(scale * part(), if T::HAS_IMAGINARY { scale * part() } else { 0.0 });
-        let grade = |index: usize, count: usize| SPREAD.powf(index as f64 / count as f64 - 0.5);
+        let grade = |index: usize, count: usize| SCALE_RATIO.powf(index as f64 / count as f64 - 0.5);
         // The highest power outgrows the lowest by more than the type has digits.
         let radius = T::UNIT_ROUNDOFF.powf(-1.25 / inner.saturating_sub(1).max(1) as f64);
         let (mut a, mut b) = (T::zero_matrix(order, inner)?, T::zero_matrix(inner, order)?);

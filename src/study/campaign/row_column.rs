@@ -100,9 +100,9 @@ pub(super) fn v_abft<T: Float>(a: &DMatrix<T>, b: &DMatrix<T>) -> Vec<f64> {
     };
     let (means, squares, variances): (f64, f64, f64) = row_statistics(b).fold((0.0, 0.0, 0.0), add);
     let threshold = |(mean, variance): (f64, f64)| {
-        let spread = (n * mean * mean * variances + n * n * variance * squares).sqrt()
+        let deviation = (n * mean * mean * variances + n * n * variance * squares).sqrt()
             + (n * variance * variances).sqrt();
-        1.5 * (slope * k.sqrt() + offset) * (n * mean * means + 2.5 * spread)
+        1.5 * (slope * k.sqrt() + offset) * (n * mean * means + 2.5 * deviation)
     };
     row_statistics(a).map(threshold).collect()
 }

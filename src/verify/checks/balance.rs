@@ -8,7 +8,7 @@ const MOST_SWEEPS: usize = 30;
 
 /// The ratio of the largest to the smallest scale that balancing gives the rows of `a`. The
 /// eigenvectors are found for the balanced matrix, so their errors may grow by that much.
-pub fn spread<T: Float>(a: Factor<'_, T>) -> f64 {
+pub fn scale_ratio<T: Float>(a: Factor<'_, T>) -> f64 {
     let size = |row, col| a.entries.get(row, col).magnitude();
     // Rows and columns that reveal an eigenvalue are set aside first, and keep the scale 1.
     let mut coupled = Vec::from_iter(0..a.shape().0);

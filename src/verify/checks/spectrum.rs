@@ -2,7 +2,7 @@
 
 use nalgebra::Complex;
 
-use super::balance::spread;
+use super::balance::scale_ratio;
 use super::orthogonal::{orthonormal, singular_values};
 use crate::field::{Field, Float, norm};
 use crate::verify::residual::{Factor, Misfit, Probe};
@@ -115,7 +115,7 @@ pub fn eigenvalues<T: Float>(
         let error = a.times(&v.times(&probe)).less(1.0, &v.times(&stretched)).norm();
         residuals = residuals.and(Misfit::normwise::<T>(error, size * probe.norm(), n));
     }
-    misfit.and(if residuals.excess > 1.0 { residuals.loosened(spread(a)) } else { residuals })
+    misfit.and(if residuals.excess > 1.0 { residuals.loosened(scale_ratio(a)) } else { residuals })
 }
 
 /// The other column of each pair in a real type, or else the column itself. `None` if a complex

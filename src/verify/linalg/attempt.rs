@@ -65,10 +65,10 @@ impl<T: Scalar> Attempt for Run<'_, '_, T> {
         self.work.inputs.iter().all(|input| input.is_finite())
     }
 
-    fn is_delicate(&self, with_result: bool) -> bool {
+    fn is_near_range_limit(&self, with_result: bool) -> bool {
         let results = self.current.iter().flat_map(|answer| &answer.matrices).filter(|_| with_result);
-        self.work.inputs.iter().any(|input| input.is_delicate())
-            || results.map(Factor::general).any(Factor::is_delicate)
+        self.work.inputs.iter().any(|input| input.is_near_range_limit())
+            || results.map(Factor::general).any(Factor::is_near_range_limit)
     }
 
     fn may_round_one_way(&self) -> bool {

@@ -48,7 +48,7 @@ pub(super) fn qr_error<T: Scalar>(a: Factor<'_, T>, q: Factor<'_, T>, r: Factor<
 fn judged<T: Scalar>(inputs: &[Factor<'_, T>], misfit: Misfit, backward_error: f64) -> Report {
     let outcome = if misfit.excess <= 1.0 {
         Outcome::Clean
-    } else if inputs.iter().any(|input| !input.is_finite() || input.is_delicate()) {
+    } else if inputs.iter().any(|input| !input.is_finite() || input.is_near_range_limit()) {
         Outcome::Unchecked
     } else {
         Outcome::Refused(Cause::Repeats)

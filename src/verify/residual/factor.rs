@@ -151,14 +151,14 @@ impl<'a, T: Float> Factor<'a, T> {
     /// Whether the matrix, or one of its pivots, is so near overflow or underflow that honest
     /// libraries may lose all accuracy. LAPACK rescales a factor 1/u from either end, and the limits
     /// leave that much again. Complex division may square its operands.
-    pub fn is_delicate(self) -> bool {
+    pub fn is_near_range_limit(self) -> bool {
         let margin = T::UNIT_ROUNDOFF.powi(2);
-        let tame = match T::HAS_IMAGINARY {
+        let safe = match T::HAS_IMAGINARY {
             true => T::SMALLEST.sqrt()..T::LARGEST.sqrt(),
             false => T::SMALLEST / margin..T::LARGEST * margin,
         };
         let largest = self.stored().map(T::magnitude).fold(0.0, f64::max);
-        self.diagonal().map(T::magnitude).chain([largest]).any(|size| size != 0.0 && !tame.contains(&size))
+        self.diagonal().map(T::magnitude).chain([largest]).any(|size| size != 0.0 && !safe.contains(&size))
     }
 
     /// A copy with every entry written out.

@@ -39,9 +39,9 @@ impl<T: Scalar> Attempt for Solving<'_, '_, T> {
         self.inputs().all(Factor::is_finite)
     }
 
-    fn is_delicate(&self, with_result: bool) -> bool {
+    fn is_near_range_limit(&self, with_result: bool) -> bool {
         let results = self.session.operands.results.iter().filter(|_| with_result).map(Array::view);
-        self.inputs().chain(results).any(Factor::is_delicate)
+        self.inputs().chain(results).any(Factor::is_near_range_limit)
     }
 
     fn may_round_one_way(&self) -> bool {
