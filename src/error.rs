@@ -69,6 +69,16 @@ impl Error {
         Self::Invalid { name, reason: reason.into() }
     }
 
+    /// Refuses two shapes that should be equal.
+    #[inline]
+    pub(crate) fn expect_shape(
+        operation: &'static str,
+        left: (usize, usize),
+        right: (usize, usize),
+    ) -> Result<(), Self> {
+        if left == right { Ok(()) } else { Err(Self::Shape { operation, left, right }) }
+    }
+
     /// Refuses a slice of `actual` items where `expected` are needed.
     pub(crate) fn expect_length(name: &'static str, actual: usize, expected: usize) -> Result<(), Self> {
         if actual == expected {

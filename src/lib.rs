@@ -16,6 +16,7 @@ mod poly;
 pub mod precompile;
 mod ranges;
 pub mod study;
+mod verdict;
 mod verify;
 
 pub use error::Error;
@@ -23,4 +24,5 @@ pub use gemm::*;
 pub use kernel::Operand;
 pub use nalgebra;
 pub use poly::Poly;
+pub use verdict::{Evidence, Status, Verdict};
 pub use verify::{linalg, routines};

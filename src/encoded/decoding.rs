@@ -3,9 +3,9 @@
 use nalgebra::DMatrix;
 
 use super::code;
-use crate::Error;
 use crate::decode::{Decoder, Noise, stored};
 use crate::field::Field;
+use crate::{Error, Verdict};
 
 /// How much rounding a matrix has been through, for one that comes without its history. Finite
 /// fields ignore it.
@@ -52,6 +52,12 @@ pub struct Decoded<F: Field> {
 }
 
 impl<F: Field> Decoded<F> {
+    /// Faulty if a column is undecodable, and otherwise repaired or clean.
+    pub fn verdict(&self) -> Verdict {
+        let of_repairs = Verdict::Repaired.when(!self.faults.is_empty());
+        of_repairs.worst(Verdict::Faulty.when(!self.undecodable_columns.is_empty()))
+    }
+
     /// Puts each undecodable column back as it came, in place of NaN. `received` is the matrix that
     /// was decoded. The columns stay listed, since they are still damaged.
     ///

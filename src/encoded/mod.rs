@@ -117,8 +117,8 @@ impl<F: Element> Encoded<F> {
     /// [`Error::Shape`] if the shapes do not fit.
     pub fn adopt_product(&self, b: &DMatrix<F>, product: DMatrix<F>) -> Result<Self, Error> {
         let (rows, cols) = self.matrix.shape();
-        expect_shape("encoded matrix times B", (cols, b.ncols()), b.shape())?;
-        expect_shape("encoded product", (rows, b.ncols()), product.shape())?;
+        Error::expect_shape("encoded matrix times B", (cols, b.ncols()), b.shape())?;
+        Error::expect_shape("encoded product", (rows, b.ncols()), product.shape())?;
         Ok(Self { matrix: product, correct: self.correct, rounding: self.rounding.times(b) })
     }
 
@@ -139,7 +139,7 @@ impl<F: Element> Encoded<F> {
                 format!("one term corrects {} faults, the other {}", self.correct, other.correct),
             ));
         }
-        expect_shape("sum of encoded matrices", self.matrix.shape(), other.matrix.shape())?;
+        Error::expect_shape("sum of encoded matrices", self.matrix.shape(), other.matrix.shape())?;
         Ok(Self {
             matrix: &self.matrix + &other.matrix,
             correct: self.correct,
@@ -161,8 +161,4 @@ impl<F: Element> Encoded<F> {
     pub fn decode(&self, lost_rows: &[usize]) -> Result<Decoded<F>, Error> {
         decoding::decode_columns(&self.matrix, self.correct, lost_rows, 0.0, |col| self.rounding.level(col))
     }
-}
-
-fn expect_shape(operation: &'static str, left: (usize, usize), right: (usize, usize)) -> Result<(), Error> {
-    if left == right { Ok(()) } else { Err(Error::Shape { operation, left, right }) }
 }

@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::engine::Engine;
-use super::report::{Evidence, Report, Unchecked, Via};
+use super::report::{Report, Unchecked, Via};
 use super::settings::Settings;
 use crate::field::Field;
+use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
 /// A part of a computed product, within one panel of rows.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::report::{Doubt, Evidence, Fault, Report, Status, Value, Via};
+use super::report::{Doubt, Fault, Report, Value, Via};
 
 /// The faults, and the doubts, that a report lists before it only counts the rest.
 const LISTED: usize = 10;
@@ -27,11 +27,10 @@ impl fmt::Display for Doubt {
 /// One line that sums up, and one for each of the first ten faults and doubts.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let unchecked = self.unchecked.iter().map(|block| block.rows.len() * block.cols.len()).sum();
         let counts = [
             (self.faults.len(), "fault", "faults"),
             (self.doubts.len(), "doubt", "doubts"),
-            (unchecked, "entry unchecked", "entries unchecked"),
+            (self.unchecked_entries(), "entry unchecked", "entries unchecked"),
         ];
         write!(f, "{}", self.status)?;
         for (count, one, many) in counts.into_iter().filter(|&(count, ..)| count > 0) {
@@ -58,31 +57,11 @@ impl fmt::Display for Value {
     }
 }
 
-impl fmt::Display for Status {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Clean => "clean",
-            Self::Repaired => "repaired",
-            Self::Faulty => "faulty",
-        })
-    }
-}
-
 impl fmt::Display for Via {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Self::Decoded => "decoded",
             Self::Recomputed => "recomputed",
-        })
-    }
-}
-
-impl fmt::Display for Evidence {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Bound => "bound",
-            Self::Repetition => "repetition",
-            Self::Noise => "noise",
         })
     }
 }

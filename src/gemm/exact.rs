@@ -9,12 +9,13 @@ use num_traits::{One, Zero};
 
 use super::check::{ATTEMPTS, Charge, Check, Checker, Tile};
 use super::engine::Site;
-use super::report::{Evidence, Via};
+use super::report::Via;
 use crate::code::{Basis, Code, scramble};
 use crate::decode::{Decoder, Syndromes};
 use crate::field::{Field, Gf, Modulus};
 use crate::kernel::plain_sweep;
 use crate::ranges::pieces;
+use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
 /// Any set of faults passes all the pseudo-random rows with probability 2 to the minus this.

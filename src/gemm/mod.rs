@@ -24,7 +24,7 @@ pub use element::Element;
 pub use engine::{Engine, Job, Site};
 use nalgebra::{DMatrix, Dim, Matrix, RawStorageMut};
 use plan::NARROW;
-pub use report::{Doubt, Evidence, Fault, Report, Status, Unchecked, Value, Via};
+pub use report::{Doubt, Fault, Report, Unchecked, Value, Via};
 use settings::{Settings, threads_for};
 use task::{Goal, Task};
 
@@ -271,10 +271,8 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         beta: T,
         c: Goal<'a, T>,
     ) -> Result<Report, Error> {
-        let (settings, left, right) = (self.settings, product_shape(a, b)?, c.read().shape());
-        if left != right {
-            return Err(Error::Shape { operation: "A·B against C", left, right });
-        }
+        Error::expect_shape("A·B against C", product_shape(a, b)?, c.read().shape())?;
+        let settings = self.settings;
         if !(1..=MOST_CORRECTED).contains(&settings.correct) {
             let reason = format!("{} is not between 1 and {MOST_CORRECTED}", settings.correct);
             return Err(Error::invalid("number of faults to correct", reason));

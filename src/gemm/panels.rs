@@ -4,13 +4,14 @@ use super::check::{Check, Checker, Finding};
 use super::engine::Engine;
 use super::plan::{LEAST_TERMS, Order, Outline, Plan, is_better_turned, panel_height};
 use super::repeat::settle;
-use super::report::{Report, Status};
+use super::report::Report;
 use super::settings::threads_for;
 use super::task::{Asking, Block, Goal, Task};
 use super::workspace::{Old, Workspace};
 use crate::field::Field;
 use crate::kernel::{Method, SMALL};
 use crate::ranges::pieces;
+use crate::verdict::Status;
 use crate::{Error, Operand};
 
 /// A task under way.

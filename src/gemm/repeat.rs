@@ -1,9 +1,10 @@
 //! What becomes of suspicious entries: a fault if the engine contradicts itself, else a doubt or nothing.
 
 use super::check::{Charge, Check, Finding};
-use super::report::{Doubt, Evidence, Value};
+use super::report::{Doubt, Value};
 use super::task::{Asking, Block, Goal, Task};
 use crate::field::Field;
+use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
 /// The most times that the engine is asked again. The second time is for an entry that a new fault

@@ -6,18 +6,7 @@ use nalgebra::Complex;
 
 use crate::code::{Code, Condition};
 use crate::field::Field;
-
-/// The outcome of a check.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Status {
-    /// No entry is wrong.
-    Clean,
-    /// Some entries were wrong, and all are now right.
-    Repaired,
-    /// Some entries are wrong, and were left so because only detection was asked for.
-    Faulty,
-}
+use crate::verdict::{Evidence, Status, Verdict};
 
 /// How a fault was found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,20 +16,6 @@ pub enum Via {
     Decoded,
     /// Its row or column was recomputed and compared.
     Recomputed,
-}
-
-/// Why an entry counts as wrong.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Evidence {
-    /// It is outside the rigorous bound on rounding errors.
-    Bound,
-    /// It is further off than rounding is likely to put it, and the engine gave a sound value when
-    /// it was asked again.
-    Repetition,
-    /// It stands out from the estimated rounding noise. Only
-    /// [sensitive mode](crate::Gemm::sensitive) acts on that.
-    Noise,
 }
 
 /// An entry of any scalar type, held exactly.
@@ -165,7 +140,14 @@ impl Report {
         }
     }
 
-    /// Clean, repaired or faulty.
+    /// How the check ended, with any doubts and unchecked entries taken into account.
+    pub fn verdict(&self) -> Verdict {
+        let of_doubts = Verdict::Doubtful.when(!self.doubts.is_empty());
+        let of_unchecked = Verdict::Unchecked.when(!self.unchecked.is_empty());
+        self.status.verdict().worst(of_doubts).worst(of_unchecked)
+    }
+
+    /// Clean, repaired or faulty, by the faults alone.
     pub fn status(&self) -> Status {
         self.status
     }
@@ -183,6 +165,11 @@ impl Report {
     /// The entries that could not be checked.
     pub fn unchecked(&self) -> &[Unchecked] {
         &self.unchecked
+    }
+
+    /// How many entries that is.
+    pub fn unchecked_entries(&self) -> usize {
+        self.unchecked.iter().map(|block| block.rows.len() * block.cols.len()).sum()
     }
 
     /// The columns that failed the screen, counted once for each panel of rows. Those without a

@@ -7,10 +7,11 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 
 use super::check::{Charge, Check, Finding, Tile};
 use super::engine::Job;
-use super::report::{Evidence, Fault, Value};
+use super::report::{Fault, Value};
 use super::settings::Settings;
 use crate::field::Field;
 use crate::kernel::{FloatMode, Method, Product, Series, as_view_mut, scale};
+use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
 /// C ← α·A·B + β·C, with shapes that agree.

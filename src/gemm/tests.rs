@@ -2,10 +2,10 @@
 
 use nalgebra::{Complex, DMatrix};
 
-use super::{Element, Gemm, Status};
-use crate::Operand;
+use super::{Element, Gemm};
 use crate::field::Float;
 use crate::kernel::SPOIL;
+use crate::{Operand, Status};
 
 /// The check reads the caller's A and never the packed copy, so a wrong packed entry is a wrong row of C.
 fn catches_a_fault_in_packing<T: Element + Float>() {

@@ -13,7 +13,8 @@ use crate::field::Field;
 /// [`from_slice`](Self::from_slice), and with the features `ndarray` and `faer` those crates' matrices.
 ///
 /// ```
-/// use abft::{Operand, nalgebra::dmatrix};
+/// use abft::Operand;
+/// use abft::nalgebra::{self, dmatrix};
 ///
 /// let a = dmatrix![1.0, 2.0; 3.0, 4.0];
 /// let (gram, _) = abft::multiply(Operand::from(&a).transpose(), &a)?;

@@ -1,20 +1,19 @@
-//! A check for each kind of routine, and the ladder of repairs.
+//! A check for each family of routines.
 
 mod checks;
-mod ladder;
+mod general;
 pub mod linalg;
-mod product;
 mod residual;
 mod structured;
 mod unchecked;
 
-/// What the preload library binds to BLAS and LAPACK. It is not a stable interface.
+/// What the preload library and the command are built on. It is not a stable interface.
 #[doc(hidden)]
 pub mod routines {
     pub use super::checks::*;
-    pub use super::ladder::{Attempt, Cause, Core, Outcome, climb};
-    pub use super::product::{Finding, Options, Product, Routine, Target};
-    pub use super::residual::{Factor, Misfit, Structure, Triangle};
-    pub use super::structured::{Computed, Structured};
-    pub use super::unchecked::{Library, Scalar};
+    pub use super::general::{General, Options};
+    pub use super::residual::{Factor, Structure, Triangle};
+    pub use super::structured::Structured;
+    pub use super::unchecked::Library;
+    pub use crate::verdict::{Attempt, Cause, Core, Event, Misfit, Repeatable, climb, counts};
 }

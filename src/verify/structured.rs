@@ -3,12 +3,14 @@
 
 use std::ops::Range;
 
-use super::ladder::{Core, Outcome};
-use super::product::{Finding, Options, Product, Routine};
-use super::residual::{Factor, Misfit, Probe, Structure};
+use nalgebra::DMatrix;
+
+use super::general::{Foreign, General, Options};
+use super::residual::{Factor, Probe, Structure};
 use super::unchecked::Scalar;
 use crate::ranges::pieces;
-use crate::{Error, Job, Operand};
+use crate::verdict::{Event, Misfit, Repeatable, Verdict};
+use crate::{Error, Operand};
 
 /// C ← α·A·B + β·C, with no dimension 0 and α ≠ 0.
 #[derive(Clone, Copy, Debug)]
@@ -25,18 +27,6 @@ pub struct Structured<'a, T> {
     pub old: Option<(T, Factor<'a, T>)>,
 }
 
-/// The memory of a structured product that has run once.
-pub trait Computed<T> {
-    /// C.
-    fn result(&self) -> Factor<'_, T>;
-    /// Overwrites the entries of C that are stored.
-    fn store(&mut self, c: Operand<'_, T>);
-    /// The same call again, from the old C. False if there is no such core.
-    fn run(&mut self, core: Core) -> bool;
-    /// As [`Routine::keeps_default_mode`].
-    fn keeps_default_mode(&self) -> bool;
-}
-
 /// Sensitive mode hands a product to the checksums from this share of the likely noise: about three
 /// standard deviations.
 const SENSITIVE: f64 = 0.3;
@@ -49,12 +39,18 @@ impl<'a, T: Scalar> Structured<'a, T> {
         Self { alpha, a, b, is_mirrored: false, old: None }
     }
 
-    /// Checks the result, and repairs it.
-    pub fn protect(self, computed: &mut dyn Computed<T>, options: Options) -> Finding {
-        if self.screen(computed.result()).noise <= if options.sensitive { SENSITIVE } else { 1.0 } {
-            return Outcome::Clean.into();
+    /// Checks the result `c` of a `call` that has run once. If that took more than the screen, there is
+    /// also the matrix to store in its place.
+    pub fn protect(
+        self,
+        c: Factor<'_, T>,
+        call: &mut dyn Repeatable,
+        options: Options,
+    ) -> (Event, Option<DMatrix<T>>) {
+        if self.screen(c).noise <= if options.sensitive { SENSITIVE } else { 1.0 } {
+            return (Event::new(Verdict::Clean, None), None);
         }
-        self.decode(computed, options).ok().flatten().unwrap_or(Outcome::Unchecked.into())
+        self.decode(c, call, options).unwrap_or((Event::new(Verdict::Unchecked, None), None))
     }
 
     /// The coefficient and the factors of the mirrored term.
@@ -65,19 +61,24 @@ impl<'a, T: Scalar> Structured<'a, T> {
         })
     }
 
-    fn screen(self, c: Factor<'_, T>) -> Misfit {
-        let (k, n) = self.b.shape();
-        // The diagonal of A·Aᴴ has the squared norms of B's columns, which spares a pass.
+    /// A probe that weighs the columns of C alike.
+    fn probe(self, c: Factor<'_, T>) -> Probe {
         let has_real_squares = matches!(
             (c.structure, T::HAS_IMAGINARY),
             (Structure::Hermitian(_), _) | (Structure::Symmetric(_), false)
         );
-        let probe = match has_real_squares && !self.is_mirrored && self.old.is_none() {
-            _ if n == 1 => Probe::one(),
-            true => Probe::against(&Vec::from_iter(c.diagonal().map(|entry| entry.magnitude().sqrt()))),
-            false => Probe::against(&self.b.column_sizes()),
-        };
-        let times = |x: Factor<'_, T>| if n == 1 { x.as_probe() } else { x.times(&probe) };
+        if has_real_squares && !self.is_mirrored && self.old.is_none() {
+            // The diagonal of A·Aᴴ has the squared norms of B's columns, which spares a pass.
+            Probe::against(&Vec::from_iter(c.diagonal().map(|entry| entry.magnitude().sqrt())))
+        } else {
+            Probe::against(&self.b.column_sizes())
+        }
+    }
+
+    fn screen(self, c: Factor<'_, T>) -> Misfit {
+        let (k, n) = self.b.shape();
+        let probe = (n > 1).then(|| self.probe(c));
+        let times = |x: Factor<'_, T>| probe.as_ref().map_or_else(|| x.as_probe(), |probe| x.times(probe));
         let terms = [(self.alpha, self.a, self.b)].into_iter().chain(self.mirror(c.structure));
         let terms = Vec::from_iter(terms.map(|(alpha, a, b)| (alpha.to_complex(), a, times(b))));
         let (m, is_general) = (c.shape().0, [c.structure, self.a.structure] == [Structure::General; 2]);
@@ -89,7 +90,7 @@ impl<'a, T: Scalar> Structured<'a, T> {
             if let Some((beta, old)) = self.old {
                 residual = residual.less(beta.to_complex(), &times(old.rows(rows)));
             }
-            Misfit::entrywise::<T>(&residual, k << usize::from(self.is_mirrored), k + n)
+            Misfit::entrywise::<T>(residual.planes(), k << usize::from(self.is_mirrored), k + n)
         };
         let mut diagonal = c.read_as(Structure::General).diagonal();
         let is_real =
@@ -97,72 +98,76 @@ impl<'a, T: Scalar> Structured<'a, T> {
         pieces(m, if is_general { BLOCK } else { m }).map(misfit).fold(Misfit::unless(is_real), Misfit::and)
     }
 
+    /// Has the checksums mend a general copy of the product.
     #[cold]
-    fn decode(self, computed: &mut dyn Computed<T>, options: Options) -> Result<Option<Finding>, Error> {
-        let ((m, k), n, structure) = (self.a.shape(), self.b.shape().1, computed.result().structure);
-        // A vector may run backwards, which an engine cannot be given.
-        let is_plain = |x: Factor<'_, T>| x.structure == Structure::General && x.shape().1 > 1;
-        let dense = |x: Factor<'_, T>| (!is_plain(x)).then(|| x.to_matrix()).transpose();
-        let (mut a, mut b) = (dense(self.a)?, dense(self.b)?);
-        if let Some((alpha, left, right)) = self.mirror(structure) {
-            // The two terms become one of twice the length. Their coefficients have the same size.
-            let unit = self.alpha.to_complex().unscale(self.alpha.magnitude()).conj();
-            let turn = (alpha != self.alpha).then(|| T::from_parts((unit * unit).re, (unit * unit).im));
-            let (mut wide, mut tall) = (T::zero_matrix(m, 2 * k)?, T::zero_matrix(2 * k, n)?);
-            for (term, index) in (0..k).flat_map(|term| (0..n).map(move |index| (term, index))) {
-                let second = turn.map_or(left.get(index, term), |turn| turn * left.get(index, term));
-                (wide[(index, term)], wide[(index, k + term)]) = (self.a.get(index, term), second);
-                (tall[(term, index)], tall[(k + term, index)]) =
-                    (self.b.get(term, index), right.get(term, index));
+    fn decode(
+        self,
+        c: Factor<'_, T>,
+        call: &mut dyn Repeatable,
+        options: Options,
+    ) -> Result<(Event, Option<DMatrix<T>>), Error> {
+        let [a, b] = match self.mirror(c.structure) {
+            Some(mirror) => self.joined(mirror)?.map(Some),
+            None => [written_out(self.a)?, written_out(self.b)?],
+        };
+        let general = General {
+            alpha: self.alpha,
+            a: a.as_ref().map_or(self.a.entries, Operand::from),
+            b: b.as_ref().map_or(self.b.entries, Operand::from),
+            beta: self.old.map_or(T::zero(), |(beta, _)| beta),
+        };
+        let (m, n) = c.shape();
+        let mut mended = self.old.map_or_else(|| T::zero_matrix(m, n), |(_, old)| old.to_matrix())?;
+        let engine = Foreign::new(call, options, Some(c));
+        let (mut event, _) = general.protect_with((&mut mended).into(), engine, &mut None);
+        keep_stored(&mut event.faults, c);
+        keep_stored(&mut event.doubts, c);
+        for &(row, col) in &event.faults {
+            if row == col && matches!(c.structure, Structure::Hermitian(_)) {
+                mended[(row, col)] = T::from_parts(mended[(row, col)].parts().0, 0.0);
             }
-            (a, b) = (Some(wide), Some(tall));
         }
-        let (a, b) = (
-            a.as_ref().map_or(self.a.entries, Operand::from),
-            b.as_ref().map_or(self.b.entries, Operand::from),
-        );
-        let mut c = self.old.map_or_else(|| T::zero_matrix(m, n), |(_, old)| old.to_matrix())?;
-        let product = Product { alpha: self.alpha, a, b, beta: self.old.map_or(T::zero(), |(beta, _)| beta) };
-        let finding = product.protect(&mut c.as_view_mut(), &mut Replay(computed), options, &mut None);
-        let Some(mut finding) = finding else { return Ok(None) };
-        for entries in [&mut finding.faults, &mut finding.doubts] {
-            for (row, col) in
-                entries.iter_mut().filter(|(row, col)| !structure.stored_rows(*col, m).contains(row))
-            {
-                std::mem::swap(row, col);
+        let mended = event.is_checked.then_some(mended);
+        Ok((event, mended))
+    }
+
+    /// The factors of one product with twice the terms, which is this one plus its mirrored term.
+    fn joined(
+        self,
+        (alpha, left, right): (T, Factor<'a, T>, Factor<'a, T>),
+    ) -> Result<[DMatrix<T>; 2], Error> {
+        let (k, n) = self.b.shape();
+        // The two coefficients have the same size, so one is the other turned by an angle.
+        let unit = self.alpha.to_complex().unscale(self.alpha.magnitude()).conj();
+        let turn = (alpha != self.alpha).then(|| T::from_parts((unit * unit).re, (unit * unit).im));
+        let mut a = T::zero_matrix(n, 2 * k)?;
+        let mut b = T::zero_matrix(2 * k, n)?;
+        for term in 0..k {
+            for index in 0..n {
+                a[(index, term)] = self.a.get(index, term);
+                a[(index, k + term)] =
+                    turn.map_or(left.get(index, term), |turn| turn * left.get(index, term));
+                b[(term, index)] = self.b.get(term, index);
+                b[(k + term, index)] = right.get(term, index);
             }
-            entries.sort_unstable_by_key(|&(row, col)| (col, row));
-            entries.dedup();
         }
-        for &(index, _) in finding
-            .faults
-            .iter()
-            .filter(|(row, col)| row == col && matches!(structure, Structure::Hermitian(_)))
-        {
-            c[(index, index)] = T::from_parts(c[(index, index)].parts().0, 0.0);
-        }
-        computed.store((&c).into());
-        Ok(Some(finding))
+        Ok([a, b])
     }
 }
 
-/// The structured routine as a general one. Its first run has already happened.
-struct Replay<'a, T>(&'a mut dyn Computed<T>);
+/// A copy with every entry, unless an engine can be given the factor as it is. A vector may run backwards.
+fn written_out<T: Scalar>(x: Factor<'_, T>) -> Result<Option<DMatrix<T>>, Error> {
+    let is_plain = x.structure == Structure::General && x.shape().1 > 1;
+    (!is_plain).then(|| x.to_matrix()).transpose()
+}
 
-impl<T: Scalar> Routine<T> for Replay<'_, T> {
-    fn run(&mut self, core: Core, job: &mut Job<'_, T>) -> bool {
-        let has_run = core == Core::Any || self.0.run(core);
-        let result = self.0.result();
-        for (col, mut column) in job.c.column_iter_mut().enumerate() {
-            for (row, entry) in column.iter_mut().enumerate() {
-                // A stray imaginary part on a Hermitian diagonal must show.
-                *entry = if row == col { result.entries.get(row, col) } else { result.get(row, col) };
-            }
+/// Names each entry once, by its place in the triangle of `c` that is stored.
+fn keep_stored<T: Scalar>(entries: &mut Vec<(usize, usize)>, c: Factor<'_, T>) {
+    for (row, col) in entries.iter_mut() {
+        if !c.structure.stored_rows(*col, c.shape().0).contains(row) {
+            std::mem::swap(row, col);
         }
-        has_run
     }
-
-    fn keeps_default_mode(&self) -> bool {
-        self.0.keeps_default_mode()
-    }
+    entries.sort_unstable_by_key(|&(row, col)| (col, row));
+    entries.dedup();
 }

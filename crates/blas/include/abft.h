@@ -40,6 +40,18 @@ int abft_cgemm(int layout, int op_a, int op_b, int m, int n, int k, const void *
 int abft_zgemm(int layout, int op_a, int op_b, int m, int n, int k, const void *alpha, const void *a, int lda,
                const void *b, int ldb, const void *beta, void *c, int ldc, abft_report *report);
 
+/* How a check ended. The results above call a doubtful or unchecked product clean, and this does not. */
+enum {
+    ABFT_VERDICT_CLEAN = 0,
+    ABFT_VERDICT_REPAIRED = 1,
+    ABFT_VERDICT_DOUBTFUL = 2,  /* An entry is further off than rounding explains, but not proved wrong. */
+    ABFT_VERDICT_UNCHECKED = 3, /* Some entries were not checked, or no product was computed. */
+    ABFT_VERDICT_FAULTY = 4     /* C is wrong. */
+};
+
+/* The verdict of this thread's last call of the four functions above. */
+int abft_last_verdict(void);
+
 #ifdef __cplusplus
 }
 #endif

@@ -1,6 +1,8 @@
 """Prints a digest of the bits and the warnings of many right calls on hard data.
 
-The output must be the same with and without the preload. Files on the command line are more matrices.
+usage: honest.py TABLE.JSON [MATRIX.MTX ...]
+
+The output must be the same with and without the preload.
 """
 
 import ctypes
@@ -15,14 +17,14 @@ from typing import Any
 import numpy as np
 import scipy.io
 import scipy.linalg
-from jobs import TYPES, flat, gaussian, jobs
+from samples import TYPES, Table, gaussian, open_lapack, read_table, samples
 
 # To nearest, upward and toward zero, as fenv.h numbers them.
 ROUNDINGS = (0, 0x800, 0xC00) if platform.machine() == "x86_64" else (0, 0x400000, 0xC00000)
 set_rounding = ctypes.CDLL("libm.so.6").fesetround
 
 
-def show(name: str, run: Callable[[], Any], rounding: int = 0, parts: int | None = None) -> None:
+def show(name: str, run: Callable[[], Any], rounding: int) -> None:
     with warnings.catch_warnings(record=True) as caught, np.errstate(all="warn"):
         warnings.simplefilter("always")
         set_rounding(rounding)
@@ -30,7 +32,8 @@ def show(name: str, run: Callable[[], Any], rounding: int = 0, parts: int | None
             result = run()
         finally:
             set_rounding(0)
-    digest = hashlib.sha256(b"".join(part.tobytes() for part in flat(result)[:parts])).hexdigest()[:12]
+    arrays = result.values() if isinstance(result, dict) else [result]
+    digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:12]
     print(name, rounding, digest, [str(warning.message) for warning in caught])
 
 
@@ -77,30 +80,31 @@ def products(letter: str, random: np.random.Generator) -> None:
                         show(f"{letter} {n} {name} @ {other}", partial(np.matmul, left, right), rounding)
 
 
-def routines(letter: str, name: str, a: np.ndarray, random: np.random.Generator, rounding: int) -> None:
+def routines(table: Table, letter: str, name: str, a: np.ndarray, random: np.random.Generator, rounding: int) -> None:
     with np.errstate(all="ignore"):
         a = a.astype(TYPES[letter])
-        b, unit = a[:, : (len(a) + 1) // 2], a / np.abs(a).max()
+        unit = a / np.abs(a).max()
         hermitians = (
             a + a.conj().T,
             (unit @ unit.conj().T + 1e-3 * np.eye(len(a))).astype(a.dtype) * np.abs(a).max(),
         )
-        all_jobs = [
-            *jobs(letter, a, b, hermitians[0]),
-            *jobs(letter, a, gaussian(letter, b.shape, random), hermitians[1]),
+        all_samples = [
+            *samples(table, letter, a, a, hermitians[0]),
+            *samples(table, letter, a, gaussian(letter, a.shape, random), hermitians[1]),
         ]
-    for job in all_jobs:
-        # LAPACK's iterations may never end on such data, or print complaints.
-        iterates = job.routine[1:] in ("syevd", "heevd", "syevr", "heevr", "gesdd", "geev", "gelsd")
+    is_ordinary = rounding == 0 and all(np.isfinite(x).all() for x in (a, *hermitians))
+    for sample in all_samples:
         # The geev of SciPy 1.17's OpenBLAS is truly wrong where it rescales, and rightly gets a doubt.
-        if job.routine[1:] == "geev" and name.startswith(("huge", "tiny", "subnormal")):
+        if sample.routine[1:] == "geev" and name.startswith(("huge", "tiny", "subnormal")):
             continue
-        if not iterates or (rounding == 0 and all(np.isfinite(x).all() for x in (a, *hermitians))):
-            # The wrappers of QR also return a work array.
-            show(f"{job.routine} {len(a)} {name}", job.run, rounding, 1 if job.routine[-2:] == "qr" else None)
+        # Eigenvalues and singular values come from iterations, which may never end on other data.
+        if is_ordinary or not sample.kinds.keys() & {"w", "s"}:
+            show(f"{sample.routine} {len(a)} {name}", sample.run, rounding)
 
 
-def main(paths: list[str]) -> None:
+def main(table_file: str, *paths: str) -> None:
+    open_lapack()
+    table = read_table(table_file)
     random = np.random.default_rng(1)
     for letter in TYPES:
         products(letter, random)
@@ -108,13 +112,13 @@ def main(paths: list[str]) -> None:
             with np.errstate(all="ignore"):
                 matrices = list(hard(letter, n, random))
             for name, a in matrices:
-                routines(letter, name, a, random, rounding)
+                routines(table, letter, name, a, random, rounding)
     for path in paths:
         matrix = scipy.io.mmread(path)
         if matrix.shape[0] == matrix.shape[1] <= 500:
             for letter in "cz" if np.iscomplexobj(matrix) else "sd":
-                routines(letter, path, matrix.toarray(), random, 0)
+                routines(table, letter, path, matrix.toarray(), random, 0)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(*sys.argv[1:])

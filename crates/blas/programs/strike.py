@@ -1,86 +1,110 @@
-"""Strikes each output of each routine in each way, and checks the outcome and the cause in the log.
+"""Strikes each result of each sample call in each way, and checks the outcome and the cause in the log.
+
+usage: strike.py TABLE.JSON docs/blas.md
 
 It runs with the preload and then erring.so in LD_PRELOAD, and with ABFT_LOG set.
 """
 
 import ctypes
+import itertools
 import json
 import os
+import re
 import sys
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
+from samples import TYPES, Sample, gaussian, open_lapack, read_table, samples
 
-# Products, solves, the inverse, LU and Cholesky are repaired even if the library always errs.
-DOUBTED = ("geqrf", "orgqr", "ungqr", "syevd", "heevd", "syevr", "heevr", "gesdd", "geev", "gelsd")
 NEVER, ONCE, ON_CORE, ALWAYS = range(4)
+ORDER = 30
 
 
 class Erring(ctypes.Structure):
     _fields_ = [
-        ("routine", ctypes.c_char * 16),
-        *((name, ctypes.c_int) for name in ("mode", "core", "argument", "index", "struck")),
+        ("routine", ctypes.c_char_p),
+        *((name, ctypes.c_int) for name in ("mode", "core", "argument", "struck")),
         ("amount", ctypes.c_double),
         ("library", ctypes.c_void_p),
     ]
 
 
-def main(library: str) -> None:
-    erring = Erring.in_dll(ctypes.CDLL(None), "erring")
-    erring.library = ctypes.CDLL(library)._handle
-    from jobs import TYPES, flat, gaussian, jobs
+class Way(NamedTuple):
+    """When the routine errs, the cores that it may run on, and the cause that this should show."""
 
-    cores, random, trials = os.sched_getaffinity(0), np.random.default_rng(0), 0
-    ways = [(ONCE, cores, "transient"), (ALWAYS, {min(cores)}, "repeats")]
-    if len(cores) > 1:
-        ways += [(ON_CORE, cores, "core"), (ALWAYS, cores, "library")]
-    else:
+    mode: int
+    cores: set[int]
+    cause: str
+
+
+def ways() -> list[Way]:
+    cores = os.sched_getaffinity(0)
+    on_one_core = [Way(ONCE, cores, "transient"), Way(ALWAYS, {min(cores)}, "repeats")]
+    if len(cores) == 1:
         print("skipped: the causes `core` and `library` need two cores")
+        return on_one_core
+    return [*on_one_core, Way(ON_CORE, cores, "core"), Way(ALWAYS, cores, "library")]
+
+
+def doubted(manual: str) -> set[str]:
+    """The routines in which, by the manual's table, a fault that lasts is only a doubt."""
+    rows = (line.split("|") for line in manual.splitlines() if "| A doubt |" in line)
+    return {stem for cells in rows for stem in re.findall(r"`(\w+)`", cells[1])}
+
+
+def strike(erring: Erring, sample: Sample, way: Way, log: TextIO) -> tuple[dict[str, np.ndarray], list[Any]]:
+    """The arrays of a call that was struck, and its lines in the log."""
+    # The thread may leave the bad core before the call. Then nothing is struck.
+    erring.struck = 0
+    while not erring.struck:
+        erring.core = min(way.cores)
+        os.sched_setaffinity(0, {erring.core})
+        os.sched_setaffinity(0, way.cores)
+        erring.mode = way.mode
+        arrays = sample.run()
+        erring.mode = NEVER
+    assert os.sched_getaffinity(0) == way.cores
+    return arrays, [json.loads(line) for line in log]
+
+
+def try_sample(erring: Erring, sample: Sample, all_ways: list[Way], is_doubted: bool, log: TextIO) -> int:
+    clean = sample.run()
+    assert not log.read() and not clean.get("info", np.zeros(1)).any(), sample.routine
+    trials = list(itertools.product(sample.results, all_ways, (3.0, np.nan)))
+    for result, way, amount in trials:
+        trial = f"{sample.routine}, {result}, {way.cause}, {amount}"
+        erring.routine, erring.argument, erring.amount = sample.routine.encode(), sample.place(result), amount
+        arrays, lines = strike(erring, sample, way, log)
+        event, verdict = ("doubt", "doubtful") if way.mode == ALWAYS and is_doubted else ("fault", "repaired")
+        expected = {"event": event, "verdict": verdict, "cause": way.cause, "name": sample.routine, "injected": False}
+        assert len(lines) == 1 and lines[0].items() >= expected.items(), (trial, lines)
+        assert way.cause != "core" or lines[0]["cpu"] == erring.core, trial
+        assert lines[0]["library"].endswith("erring.so"), trial
+        # Only other code gives other bits.
+        tolerance = 3e4 * np.finfo(clean[result].dtype).eps if way.mode == ALWAYS else 0
+        for name, right in clean.items() if verdict == "repaired" else ():
+            size = np.nanmax(np.abs(right))
+            np.testing.assert_allclose(arrays[name], right, rtol=0, atol=tolerance * size, err_msg=trial)
+    return len(trials)
+
+
+def main(table_file: str, manual: str) -> None:
+    erring = Erring.in_dll(ctypes.CDLL(None), "erring")
+    erring.library = open_lapack()._handle
+    table = read_table(table_file)
+    only_doubted = doubted(Path(manual).read_text())
+    all_ways = ways()
+    random = np.random.default_rng(0)
+    trials = 0
     with open(os.environ["ABFT_LOG"]) as log:
         for letter in TYPES:
-            a, b = gaussian(letter, (30, 30), random), gaussian(letter, (30, 17), random)
-            for job in jobs(letter, a, b, a @ a.conj().T + 30 * np.eye(30, dtype=a.dtype)):
-                clean = flat(job.run())
-                assert not log.read(), job.routine
-                for argument, (mode, allowed, cause), amount in (
-                    (argument, way, amount)
-                    for argument in job.outputs
-                    for way in ways
-                    for amount in (3.0, np.nan)
-                ):
-                    name = f"{job.routine}, argument {argument}, {cause}, {amount}"
-                    erring.routine, erring.argument, erring.amount = job.routine.encode(), argument, amount
-                    lines: list[dict] = []
-                    # The thread may leave the bad core before the call. Then nothing is struck.
-                    erring.struck = 0
-                    while not erring.struck:
-                        erring.core = min(cores)
-                        os.sched_setaffinity(0, {erring.core})
-                        os.sched_setaffinity(0, allowed)
-                        erring.mode = mode
-                        found = flat(job.run())
-                        erring.mode = NEVER
-                        lines = [json.loads(line) for line in log]
-                    assert os.sched_getaffinity(0) == allowed, name
-                    trials += 1
-                    is_doubt = mode == ALWAYS and job.routine[1:] in DOUBTED
-                    events = [(line["event"], line["cause"]) for line in lines]
-                    assert events == [("doubt" if is_doubt else "fault", cause)], (name, lines)
-                    assert cause != "core" or lines[0]["cpu"] == erring.core, name
-                    assert lines[0]["library"].endswith("erring.so"), name
-                    tolerance = 3e4 * np.finfo(a.dtype).eps if mode == ALWAYS else 0
-                    for right, result in zip(clean, found, strict=True) if not is_doubt else ():
-                        # Work arrays hold anything past their first entry.
-                        if (
-                            right.ndim != 1
-                            or job.routine[1:] not in ("geqrf", "orgqr", "ungqr")
-                            or len(right) <= 30
-                        ):
-                            size = np.nanmax(np.abs(right), initial=0)
-                            np.testing.assert_allclose(
-                                result, right, rtol=0, atol=tolerance * size, err_msg=name
-                            )
-    print(f"{trials} faults had the right outcome and cause")
+            a, b = gaussian(letter, (ORDER, ORDER), random), gaussian(letter, (ORDER, ORDER), random)
+            positive = a @ a.conj().T / ORDER + np.eye(ORDER)
+            for sample in samples(table, letter, a, b, positive):
+                trials += try_sample(erring, sample, all_ways, sample.routine[1:] in only_doubted, log)
+    print(f"{trials} faults in {len(table)} routines had the right outcome and cause")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

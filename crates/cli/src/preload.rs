@@ -16,7 +16,7 @@ use anyhow::{Result, bail, ensure};
 /// The name of the library's file.
 pub(crate) const NAME: &str = "libabft_blas.so";
 
-static LIBRARY: &[u8] = abft_embed::shared_library!(abft_blas);
+static LIBRARY: &[u8] = abft_embed::shared_library!(abft_blas_versioned);
 
 pub(crate) fn bytes() -> Result<&'static [u8]> {
     ensure!(!LIBRARY.is_empty(), "this command was built without {NAME}; build it with Cargo");

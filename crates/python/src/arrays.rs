@@ -25,9 +25,9 @@ pub fn exception(error: Error) -> PyErr {
 }
 
 /// One of the four float types.
-pub trait Scalar: Float + abft::Element + numpy::Element {}
+pub trait Dtype: Float + abft::Element + numpy::Element {}
 
-impl<T: Float + abft::Element + numpy::Element> Scalar for T {}
+impl<T: Float + abft::Element + numpy::Element> Dtype for T {}
 
 /// Evaluates an expression with a type name bound to the type of an array's entries.
 #[rustfmt::skip]
@@ -52,7 +52,7 @@ pub struct Stack<'a, T> {
 // SAFETY: it is only a shared view of plain numbers.
 unsafe impl<T: Sync> Sync for Stack<'_, T> {}
 
-impl<'a, T: Scalar> Stack<'a, T> {
+impl<'a, T: Dtype> Stack<'a, T> {
     pub fn new(array: &'a Bound<'_, PyAny>) -> PyResult<Self> {
         let (array, size) = (array.cast::<PyArrayDyn<T>>()?, size_of::<T>() as isize);
         let axis = |(&length, &bytes): (&usize, &isize)| match bytes % size {

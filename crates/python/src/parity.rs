@@ -7,10 +7,10 @@ use numpy::{Complex64, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::arrays::{Scalar, Stack, exception, with_type_of};
+use crate::arrays::{Dtype, Stack, exception, with_type_of};
 
 /// Does the work on a copy of a matrix, without the GIL.
-fn with_copy<T: Scalar, R: Send>(
+fn with_copy<T: Dtype, R: Send>(
     array: &Bound<'_, PyAny>,
     work: impl FnOnce(DMatrix<T>) -> Result<R, abft::Error> + Send,
 ) -> PyResult<R> {
@@ -19,11 +19,11 @@ fn with_copy<T: Scalar, R: Send>(
 }
 
 /// The entries, column by column.
-fn flat<T: Scalar>(py: Python<'_>, matrix: DMatrix<T>) -> Bound<'_, PyAny> {
+fn flat<T: Dtype>(py: Python<'_>, matrix: DMatrix<T>) -> Bound<'_, PyAny> {
     PyArray1::from_vec(py, matrix.data.into()).into_any()
 }
 
-fn number(value: impl Scalar) -> Complex64 {
+fn number(value: impl Dtype) -> Complex64 {
     let (re, im) = value.parts();
     Complex64::new(re, im)
 }

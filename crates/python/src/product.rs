@@ -7,7 +7,7 @@ use numpy::{Complex64, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{Scalar, Stack, exception, with_type_of};
+use crate::arrays::{Dtype, Stack, exception, with_type_of};
 use crate::pool;
 
 /// The place of a matrix in its stack, a row and a column.
@@ -15,7 +15,7 @@ type Position = (usize, usize, usize);
 
 /// What the reports of a stack say together. Python receives a dictionary.
 #[derive(Default, IntoPyObject)]
-pub struct Findings {
+pub struct StackReport {
     /// Each with the value found, the right one, how it was found, and the evidence.
     faults: Vec<(Position, Complex64, Complex64, String, String)>,
     doubts: Vec<(Position, Complex64, Complex64)>,
@@ -32,12 +32,12 @@ pub struct Settings {
 }
 
 impl Settings {
-    fn gemm<T: Scalar>(self) -> Gemm<T> {
+    fn gemm<T: Dtype>(self) -> Gemm<T> {
         Gemm::new().correct(self.correct).sensitive(self.sensitive).threads(self.threads)
     }
 }
 
-impl Findings {
+impl StackReport {
     fn add(&mut self, index: usize, report: &Report, is_transposed: bool) {
         let position = |row, col| if is_transposed { (index, col, row) } else { (index, row, col) };
         let number = |value| match value {
@@ -59,8 +59,7 @@ impl Findings {
         self.doubts.extend(
             doubts.map(|doubt| (position(doubt.row, doubt.col), number(doubt.found), number(doubt.expected))),
         );
-        self.unchecked +=
-            report.unchecked().iter().map(|block| block.rows.len() * block.cols.len()).sum::<usize>();
+        self.unchecked += report.unchecked_entries();
         self.floor = self.floor.max(report.floor());
     }
 }
@@ -74,7 +73,7 @@ pub fn multiply<'py>(
     settings: Settings,
     inject: usize,
     seed: u64,
-) -> PyResult<Findings> {
+) -> PyResult<StackReport> {
     with_type_of!(c, T => {
         let (a, b, c) = (Stack::<T>::new(a)?, Stack::new(b)?, c.cast::<PyArrayDyn<T>>()?);
         if !c.is_c_contiguous() || a.count() != b.count() || c.is_empty() || a.count() == 0 {
@@ -91,18 +90,18 @@ pub fn multiply<'py>(
 }
 
 /// An array in C order is its own transpose in column-major order, so this computes Cᵀ = Bᵀ·Aᵀ.
-fn multiply_each<T: Scalar>(
+fn multiply_each<T: Dtype>(
     mut gemm: Gemm<T, impl Engine<T>>,
     a: &Stack<'_, T>,
     b: &Stack<'_, T>,
     c: &mut [T],
-) -> Result<Findings, Error> {
-    let (mut findings, rows, cols) = (Findings::default(), a.matrix(0).shape().0, b.matrix(0).shape().1);
+) -> Result<StackReport, Error> {
+    let (mut all, rows, cols) = (StackReport::default(), a.matrix(0).shape().0, b.matrix(0).shape().1);
     for (index, c) in c.chunks_exact_mut(rows * cols).enumerate() {
         let (a, b, mut c) = (a.matrix(index), b.matrix(index), DMatrixViewMut::from_slice(c, cols, rows));
-        findings.add(index, &gemm.run(T::one(), b.transpose(), a.transpose(), T::zero(), &mut c)?, true);
+        all.add(index, &gemm.run(T::one(), b.transpose(), a.transpose(), T::zero(), &mut c)?, true);
     }
-    Ok(findings)
+    Ok(all)
 }
 
 /// Checks each matrix of `c`, and changes nothing.
@@ -112,16 +111,16 @@ pub fn verify<'py>(
     b: &Bound<'py, PyAny>,
     c: &Bound<'py, PyAny>,
     settings: Settings,
-) -> PyResult<Findings> {
+) -> PyResult<StackReport> {
     let py = c.py();
     with_type_of!(c, T => {
         let (a, b, c) = (Stack::<T>::new(a)?, Stack::new(b)?, Stack::new(c)?);
         pool::run(py, settings.threads, || {
-            let (mut gemm, mut findings) = (settings.gemm::<T>(), Findings::default());
+            let (mut gemm, mut all) = (settings.gemm::<T>(), StackReport::default());
             for index in 0..c.count() {
-                findings.add(index, &gemm.verify(a.matrix(index), b.matrix(index), c.matrix(index))?, false);
+                all.add(index, &gemm.verify(a.matrix(index), b.matrix(index), c.matrix(index))?, false);
             }
-            Ok(findings)
+            Ok(all)
         })?.map_err(exception)
     })
 }

@@ -8,8 +8,8 @@ use nalgebra::DMatrix;
 use stripe::{Stripe, padded};
 
 use super::Shards;
-use crate::Error;
 use crate::field::Float;
+use crate::{Error, Verdict};
 
 /// Parity from which damage to a matrix at rest is found and undone, bit for bit.
 ///
@@ -43,6 +43,13 @@ pub struct Mended {
     pub entries: Vec<(usize, usize)>,
     /// Whether the seal is damaged. It has done its work, but should be replaced by a new one.
     pub seal_damaged: bool,
+}
+
+impl Mended {
+    /// Repaired if any entry was restored, and otherwise clean.
+    pub fn verdict(&self) -> Verdict {
+        Verdict::Repaired.when(!self.entries.is_empty())
+    }
 }
 
 impl Seal {

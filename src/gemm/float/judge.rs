@@ -7,7 +7,8 @@ use crate::field::sealed::Arithmetic;
 use crate::field::{Field, Float};
 use crate::gemm::check::{ATTEMPTS, Charge, Check, Tile};
 use crate::gemm::engine::Site;
-use crate::gemm::report::{Evidence, Via};
+use crate::gemm::report::Via;
+use crate::verdict::Evidence;
 
 /// The second opinion is on operands scaled by this, and is shifted too, so that a stuck bit of
 /// the mantissa, the exponent or the sign has another effect on it.

@@ -9,9 +9,10 @@ use super::sizes::is_in_safe_range;
 use crate::field::Float;
 use crate::gemm::check::{Charge, Check, Tile};
 use crate::gemm::engine::Site;
-use crate::gemm::report::{Evidence, Via};
+use crate::gemm::report::Via;
 use crate::kernel::{Sums, Vector, copy, sweep};
 use crate::ranges::pieces;
+use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
 /// The columns of B that one sweep multiplies by.

@@ -87,7 +87,9 @@ impl<T: Vector> Tiles<T> {
             unsafe {
                 match (self.shape.0 - row).div_ceil(lanes) {
                     1 => self.tile::<S, 1, N>(simd, (row, col), strip),
-                    left if left == 2 || full == 2 => self.tile::<S, 2, N>(simd, (row, col), strip),
+                    left if const { tile_registers::<S>() == 2 } || left == 2 => {
+                        self.tile::<S, 2, N>(simd, (row, col), strip)
+                    }
                     3 => self.tile::<S, 3, N>(simd, (row, col), strip),
                     _ => self.tile::<S, 4, N>(simd, (row, col), strip),
                 }

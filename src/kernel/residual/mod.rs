@@ -114,11 +114,12 @@ impl<T: Float, const SQUARES: bool, const DOTS: bool> WithSimd for Pass<'_, T, S
     fn with_simd<S: Simd>(self, _: S) {
         // Eight columns side by side were measured to read memory a third faster than one or four.
         // Dot products take as many as leave room for their sums in the registers.
-        match (DOTS, S::REGISTER_COUNT >= 32 && size_of::<S::f64s>() == 64, T::HAS_IMAGINARY) {
-            (false, _, false) | (true, true, false) => self.run::<S, 8>(),
-            (false, _, true) | (true, true, true) => self.run::<S, 4>(),
-            (true, false, false) => self.run::<S, 2>(),
-            (true, false, true) => self.run::<S, 1>(),
+        if const { !DOTS || (S::REGISTER_COUNT >= 32 && size_of::<S::f64s>() == 64) } {
+            if T::HAS_IMAGINARY { self.run::<S, 4>() } else { self.run::<S, 8>() }
+        } else if T::HAS_IMAGINARY {
+            self.run::<S, 1>();
+        } else {
+            self.run::<S, 2>();
         }
     }
 }

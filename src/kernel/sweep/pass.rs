@@ -43,12 +43,14 @@ impl<T: Vector, const D: usize, const KIND: u8> WithSimd for Pass<'_, '_, T, D, 
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        // As many registers of X are in flight as leave room for their sums.
-        match D + usize::from(KIND != NO_SQUARES) {
-            _ if S::REGISTER_COUNT >= 32 => self.run::<S, 4>(simd),
-            ..=2 => self.run::<S, 4>(simd),
-            3 | 4 => self.run::<S, 3>(simd),
-            _ => self.run::<S, 2>(simd),
+        // As many registers of X are in flight as leave room for their sums. A branch on a `const` block
+        // is not even compiled unless it is taken.
+        if const { S::REGISTER_COUNT >= 32 || Self::SUMS <= 2 } {
+            self.run::<S, 4>(simd);
+        } else if const { Self::SUMS <= 4 } {
+            self.run::<S, 3>(simd);
+        } else {
+            self.run::<S, 2>(simd);
         }
     }
 }
@@ -56,6 +58,9 @@ impl<T: Vector, const D: usize, const KIND: u8> WithSimd for Pass<'_, '_, T, D, 
 // Closures would not inherit the instruction set, hence the indexed loops.
 #[allow(clippy::needless_range_loop)]
 impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
+    /// The sums of each column.
+    const SUMS: usize = D + (KIND != NO_SQUARES) as usize;
+
     #[inline(always)]
     fn run<S: Simd, const G: usize>(mut self, simd: S) {
         let ((rows, cols), lanes) = (self.x.shape(), lanes::<T, S>());
@@ -84,7 +89,7 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
                 self.across::<S, 1>(simd, band.clone(), col, lanes.min(cols - col), &mut of_rows);
                 col += lanes;
             }
-            if KIND == BOTH_WAYS {
+            if const { KIND == BOTH_WAYS } {
                 for (sum, lanes) in self.of_rows[band].iter_mut().zip(&mut of_rows) {
                     *sum += T::total(simd, std::mem::replace(lanes, T::splat(simd, T::zero())));
                 }
@@ -121,7 +126,7 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
         let groups = if self.x.stored.nrows() * size_of::<T>() < 4096 { 2 } else { 1 };
         let ahead = self.x.stored.col_stride().wrapping_mul(groups * G as isize) | 1;
         // Each case gets a loop of its own, with no branch in it.
-        let partial = if KIND == SQUARES && !self.sums.copy.is_empty() {
+        let partial = if const { KIND == SQUARES } && !self.sums.copy.is_empty() {
             self.sum_columns::<S, G, true>(simd, col, ahead)
         } else if self.exceeds_cache {
             self.sum_columns::<S, G, false>(simd, col, ahead)
@@ -131,7 +136,7 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
         for q in 0..D {
             add_totals(simd, partial.weighted[q], &mut self.sums.weighted[q][col..]);
         }
-        if KIND != NO_SQUARES {
+        if const { KIND != NO_SQUARES } {
             add_totals(simd, partial.squares, &mut self.sums.squares[col..]);
         }
     }
@@ -187,14 +192,14 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
                 if COPIES {
                     store(simd, self.sums.copy.as_mut_ptr().add((col + g) * rows + row), count, x[g]);
                 }
-                if KIND == SCALED {
+                if const { KIND == SCALED } {
                     x[g] = T::times_parts(simd, x[g], load(simd, self.scales.as_ptr().add(row), count));
                 }
-                if KIND != NO_SQUARES {
+                if const { KIND != NO_SQUARES } {
                     partial.squares[g] = T::add_squares(simd, x[g], partial.squares[g]);
                 }
             }
-            if KIND == BOTH_WAYS {
+            if const { KIND == BOTH_WAYS } {
                 let place = self.of_rows.as_mut_ptr().add(row);
                 store(simd, place, count, Self::add_all_squares(simd, x, load(simd, place, count)));
             }
@@ -254,14 +259,14 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
                         count,
                         ahead,
                     );
-                    if KIND == SCALED {
+                    if const { KIND == SCALED } {
                         x[g] = T::times_parts(simd, x[g], T::splat(simd, *self.scales.get_unchecked(row)));
                     }
-                    if KIND != NO_SQUARES {
+                    if const { KIND != NO_SQUARES } {
                         squares[g] = T::add_squares(simd, x[g], squares[g]);
                     }
                 }
-                if KIND == BOTH_WAYS {
+                if const { KIND == BOTH_WAYS } {
                     *of_row = Self::add_all_squares(simd, x, *of_row);
                 }
                 for q in 0..D {
@@ -276,7 +281,7 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
                     let place = self.sums.weighted[q].as_mut_ptr().add(col + g * count);
                     store(simd, place, count, T::plus(simd, weighted[q][g], load(simd, place, count)));
                 }
-                if KIND != NO_SQUARES {
+                if const { KIND != NO_SQUARES } {
                     let place = self.sums.squares.as_mut_ptr().add(col + g * count);
                     store(simd, place, count, T::plus(simd, squares[g], load(simd, place, count)));
                 }

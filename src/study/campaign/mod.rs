@@ -267,34 +267,37 @@ impl<T: Float + Element> Campaign<T> {
             strikes.shrink_to_fit();
             Ok((strikes, trials))
         };
-        let records: Vec<Record> = match &self.source {
+        let records = match &self.source {
             Source::Given(a, b) => {
                 let prepared = prepare(a.clone(), b.clone())?;
-                (0..self.trials)
-                    .into_par_iter()
-                    .map(|index| run(&prepared, index))
-                    .collect::<Result<_, Error>>()?
+                in_parallel(self.trials, &|index| Ok(vec![run(&prepared, index)?]))?
             }
             &Source::Random(order, data) => {
                 let inner = self.inner.unwrap_or(default_inner(data, order));
                 let is_large = order.saturating_mul(order).saturating_mul(inner) > SHARED_ABOVE;
-                let sharing = if is_large && self.kinds.iter().any(|kind| !kind.faults.is_empty()) {
-                    SHARING
-                } else {
-                    1
-                };
-                let block = |block: usize| {
+                let has_faults = self.kinds.iter().any(|kind| !kind.faults.is_empty());
+                let sharing = if is_large && has_faults { SHARING } else { 1 };
+                in_parallel(self.trials.div_ceil(sharing), &|block| {
                     let (a, b) = data.factors(order, inner, &mut random(self.seed, 2 * block as u64))?;
                     let prepared = prepare(a, b)?;
-                    (block * sharing..self.trials.min((block + 1) * sharing))
-                        .map(|index| run(&prepared, index))
-                        .collect()
-                };
-                let blocks = (0..self.trials.div_ceil(sharing)).into_par_iter().map(block);
-                blocks.collect::<Result<Vec<Vec<Record>>, Error>>()?.into_iter().flatten().collect()
+                    let indices = block * sharing..self.trials.min((block + 1) * sharing);
+                    indices.map(|index| run(&prepared, index)).collect()
+                })?
             }
         };
         let listed = schemes.iter().map(|&scheme| (scheme, scheme.name().into()));
-        Ok(Results::of(listed.chain(self.own.iter().map(|own| (Scheme::Own, own.name.clone()))), records))
+        Ok(Results::of(
+            listed.chain(self.own.iter().map(|own| (Scheme::Own, own.name.clone()))).collect(),
+            records,
+        ))
     }
+}
+
+/// The records of `count` blocks of trials, in order, from rayon's pool.
+fn in_parallel(
+    count: usize,
+    block: &(dyn Fn(usize) -> Result<Vec<Record>, Error> + Sync),
+) -> Result<Vec<Record>, Error> {
+    let blocks = (0..count).into_par_iter().map(block).collect::<Result<Vec<_>, Error>>()?;
+    Ok(blocks.into_iter().flatten().collect())
 }

@@ -120,7 +120,7 @@ pub struct Results {
 
 impl Results {
     /// The results of each of the `schemes`, with their names.
-    pub(super) fn of(schemes: impl Iterator<Item = (Scheme, Arc<str>)>, records: Vec<Record>) -> Vec<Self> {
+    pub(super) fn of(schemes: Vec<(Scheme, Arc<str>)>, records: Vec<Record>) -> Vec<Self> {
         let (strikes, trials): (Vec<_>, Vec<_>) = records.into_iter().unzip();
         let strikes = Arc::new(strikes);
         let results = |(position, (scheme, name)): (usize, _)| Self {
@@ -129,7 +129,7 @@ impl Results {
             trials: trials.iter().map(|trials| trials[position]).collect(),
             strikes: strikes.clone(),
         };
-        schemes.enumerate().map(results).collect()
+        schemes.into_iter().enumerate().map(results).collect()
     }
 
     /// The scheme.

@@ -4,7 +4,8 @@
 use nalgebra::Complex;
 
 use crate::field::{Field, Float};
-use crate::verify::residual::{Factor, Misfit, Probe, Structure, Triangle};
+use crate::verdict::Misfit;
+use crate::verify::residual::{Factor, Probe, Structure, Triangle};
 
 /// The order of the rows after LAPACK's `interchanges`, which count from 1. `None` if one is out of range.
 pub fn row_order(interchanges: impl Iterator<Item = i64>, rows: usize) -> Option<Vec<usize>> {
@@ -94,7 +95,7 @@ impl<'a, T: Float> System<'a, T> {
         let (order, count) = x.shape();
         let probe = Probe::against(&b.column_sizes());
         let residual = self.times(&x.times(&probe)).less(alpha.to_complex(), &b.times(&probe));
-        Misfit::entrywise::<T>(&residual, order, order + count)
+        Misfit::entrywise::<T>(residual.planes(), order, order + count)
     }
 
     /// Whether `x` is the inverse. A method keeps X·A − I or A·X − I small, but seldom both.
@@ -104,7 +105,8 @@ impl<'a, T: Float> System<'a, T> {
             // The rows of the inverse are as large as the columns of the matrix are small.
             let sizes = x.transpose().column_sizes();
             let probe = Probe::against(&Vec::from_iter(sizes.into_iter().map(f64::recip)));
-            Misfit::entrywise::<T>(&x.times(&matrix.times(&probe)).less(1.0, &probe), 2 * n, 2 * n)
+            let residual = x.times(&matrix.times(&probe)).less(1.0, &probe);
+            Misfit::entrywise::<T>(residual.planes(), 2 * n, 2 * n)
         };
         match from_the_left(self, x) {
             left if left.passes() => left,
@@ -116,7 +118,8 @@ impl<'a, T: Float> System<'a, T> {
 
     fn equals(self, a: Factor<'_, T>, column_sizes: &[f64]) -> Misfit {
         let ((rows, cols), probe) = (a.shape(), Probe::against(column_sizes));
-        Misfit::entrywise::<T>(&self.times(&probe).less(1.0, &a.times(&probe)), rows.min(cols), 2 * cols)
+        let residual = self.times(&probe).less(1.0, &a.times(&probe));
+        Misfit::entrywise::<T>(residual.planes(), rows.min(cols), 2 * cols)
     }
 }
 

@@ -2,7 +2,8 @@
 
 use crate::field::{Float, norm};
 use crate::kernel::reflect;
-use crate::verify::residual::{Factor, Misfit, Probe, Structure, Triangle};
+use crate::verdict::Misfit;
+use crate::verify::residual::{Factor, Probe, Structure, Triangle};
 
 /// Whether the columns of `q` are orthonormal.
 pub(super) fn orthonormal<T: Float>(q: Factor<'_, T>) -> Misfit {
@@ -81,8 +82,7 @@ pub fn least_squares<T: Float>(
     let solution = all.select(0..n);
     let residual = a.times(&solution).less(1.0, &given);
     // Each column has errors of its own, so the scales are sums of squares that nothing cancels in.
-    let size = |probe: &Probe| norm(probe.planes()[2].iter().copied());
-    let scale = values[0] * size(&solution) + size(&given);
+    let scale = values[0] * solution.norm_of_sizes() + given.norm_of_sizes();
     let fit = |error: f64| Misfit::normwise::<T>(error, scale, m.max(n));
     if rank == m {
         return spectrum.and(fit(residual.norm()));

@@ -5,7 +5,8 @@ use nalgebra::Complex;
 use super::balance::scale_ratio;
 use super::orthogonal::{orthonormal, singular_values};
 use crate::field::{Field, Float, norm};
-use crate::verify::residual::{Factor, Misfit, Probe};
+use crate::verdict::Misfit;
+use crate::verify::residual::{Factor, Probe};
 
 /// `syevr` keeps its vectors less orthogonal than other methods. It exceeds the usual noise on most
 /// large matrices, and 7 times the usual limit on west0479 plus its transpose in single precision.
@@ -115,7 +116,7 @@ pub fn eigenvalues<T: Float>(
         let error = a.times(&v.times(&probe)).less(1.0, &v.times(&stretched)).norm();
         residuals = residuals.and(Misfit::normwise::<T>(error, size * probe.norm(), n));
     }
-    misfit.and(if residuals.excess > 1.0 { residuals.loosened(scale_ratio(a)) } else { residuals })
+    misfit.and(if residuals.is_past_limit() { residuals.loosened(scale_ratio(a)) } else { residuals })
 }
 
 /// The other column of each pair in a real type, or else the column itself. `None` if a complex

@@ -3,8 +3,8 @@
 use nalgebra::{DMatrix, DMatrixViewMut, Dyn};
 
 use crate::Error;
-use crate::verify::ladder::{Attempt, Core, Outcome, climb};
-use crate::verify::residual::{Factor, Misfit};
+use crate::verdict::{Attempt, Core, Event, Misfit, Repeatable, Verdict, climb};
+use crate::verify::residual::Factor;
 use crate::verify::unchecked::{Library, Scalar};
 
 /// What an experiment does to a result. It is told whether this is a repeated run.
@@ -36,13 +36,11 @@ const THREADED_FROM: usize = 128;
 
 impl<T: Scalar> Work<'_, T> {
     /// The answer by faer, checked, and replaced if it is wrong.
-    pub fn checked(self, mut hook: Option<&mut Hook<'_, T>>) -> Result<(Answer<T>, Outcome), Error> {
+    pub fn checked(self, mut hook: Option<&mut Hook<'_, T>>) -> Result<(Answer<T>, Event), Error> {
         let current = self.by_faer(hook.as_deref_mut(), false);
         let mut run = Run { work: self, hook, current, kept: None };
-        match (climb(&mut run), run.current) {
-            (Outcome::Refused(_), _) => Err(Error::Unsound),
-            (outcome, answer) => Ok((answer?, outcome)),
-        }
+        let event = climb(&mut run);
+        if event.verdict == Verdict::Faulty { Err(Error::Unsound) } else { Ok((run.current?, event)) }
     }
 
     fn by_faer(&self, hook: Option<&mut Hook<'_, T>>, is_repeat: bool) -> Result<Answer<T>, Error> {
@@ -53,6 +51,16 @@ impl<T: Scalar> Work<'_, T> {
             hook(&mut answer.matrices[0].as_view_mut(), is_repeat);
         }
         Ok(answer)
+    }
+}
+
+impl<T: Scalar> Repeatable for Run<'_, '_, T> {
+    fn run(&mut self, core: Core) -> bool {
+        // A library does not move its caller's threads.
+        if core != Core::Other {
+            self.current = self.work.by_faer(self.hook.as_deref_mut(), true);
+        }
+        core != Core::Other
     }
 }
 
@@ -84,14 +92,6 @@ impl<T: Scalar> Attempt for Run<'_, '_, T> {
         if let Some(kept) = self.kept.take() {
             self.current = kept;
         }
-    }
-
-    fn run(&mut self, core: Core) -> bool {
-        // A library does not move its caller's threads.
-        if core != Core::Other {
-            self.current = self.work.by_faer(self.hook.as_deref_mut(), true);
-        }
-        core != Core::Other
     }
 
     fn run_other_code(&mut self) -> bool {

@@ -1,16 +1,16 @@
 //! Linear solves and factorizations that check themselves. faer does the work, and the check costs O(n²).
 //!
 //! ```
-//! use abft::nalgebra::dmatrix;
-//! use abft::{Status, linalg};
+//! use abft::nalgebra::{self, dmatrix};
+//! use abft::{Verdict, linalg};
 //!
 //! let (a, b) = (dmatrix![4.0, 1.0; 2.0, 3.0], dmatrix![6.0; 8.0]);
 //! let (mut x, report) = linalg::solve(&a, &b)?;
-//! assert!(report.status() == Status::Clean && report.backward_error() < 1e-15);
+//! assert!(report.verdict() == Verdict::Clean && report.backward_error() < 1e-15);
 //!
 //! // A solution from anywhere else can be checked too.
 //! x[0] += 1e-6;
-//! assert_eq!(linalg::verify_solve(&a, &b, &x)?.status(), Status::Faulty);
+//! assert_eq!(linalg::verify_solve(&a, &b, &x)?.verdict(), Verdict::Faulty);
 //! # Ok::<(), abft::Error>(())
 //! ```
 //!
@@ -26,8 +26,8 @@ pub use report::Report;
 pub use solver::{Lu, Qr, Solver};
 pub use verifiers::{verify_cholesky, verify_lu, verify_qr, verify_solve};
 
-pub use super::ladder::Cause;
 pub use super::unchecked::Scalar;
+pub use crate::verdict::Cause;
 use crate::{Error, Operand};
 
 /// The X with A·X = B, for a square A, by LU with partial pivoting.

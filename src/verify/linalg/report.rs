@@ -2,22 +2,27 @@
 
 use std::fmt;
 
-use crate::Status;
-use crate::verify::ladder::{Cause, Outcome};
+use crate::verdict::{Cause, Status, Verdict};
 
 /// What the check of a solve or a factorization found.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Report {
-    pub(super) outcome: Outcome,
+    pub(super) verdict: Verdict,
+    pub(super) cause: Option<Cause>,
     pub(super) backward_error: f64,
 }
 
 impl Report {
-    /// Clean, repaired, or faulty if a result that was only to be verified is wrong.
+    /// How the check ended. It is faulty only for a result that was to be verified, and not replaced.
+    pub fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    /// The verdict, except that a doubtful or unchecked result counts as clean.
     pub fn status(&self) -> Status {
-        match self.outcome {
-            Outcome::Repaired(_) => Status::Repaired,
-            Outcome::Refused(_) => Status::Faulty,
+        match self.verdict {
+            Verdict::Repaired => Status::Repaired,
+            Verdict::Faulty => Status::Faulty,
             _ => Status::Clean,
         }
     }
@@ -32,28 +37,26 @@ impl Report {
 
     /// What a repair showed of the fault.
     pub fn cause(&self) -> Option<Cause> {
-        if let Outcome::Repaired(cause) = self.outcome { Some(cause) } else { None }
+        self.cause.filter(|_| self.verdict == Verdict::Repaired)
     }
 
     /// False if NaN, Inf, overflow or underflow kept the result from being judged.
     pub fn is_checked(&self) -> bool {
-        self.outcome != Outcome::Unchecked
+        self.verdict != Verdict::Unchecked
     }
 
     /// Whether the result stands although its residual is larger than honest runs are known to leave.
     pub fn is_doubtful(&self) -> bool {
-        matches!(self.outcome, Outcome::Doubt(_))
+        self.verdict == Verdict::Doubtful
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.outcome {
-            Outcome::Unchecked => write!(f, "unchecked"),
-            Outcome::Doubt(_) => write!(f, "doubtful"),
-            Outcome::Repaired(cause) => write!(f, "repaired (cause: {cause})"),
-            _ => write!(f, "{}", self.status()),
-        }?;
+        write!(f, "{}", self.verdict)?;
+        if let Some(cause) = self.cause() {
+            write!(f, " (cause: {cause})")?;
+        }
         write!(f, ", backward error {:.1e}", self.backward_error)
     }
 }

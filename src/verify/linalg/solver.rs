@@ -4,9 +4,10 @@ use nalgebra::{DMatrix, DMatrixViewMut, Dyn};
 
 use super::attempt::{Answer, Hook, Work};
 use super::report::Report;
-use super::verifiers::{LOWER, expect_shape, factors_error, hermitian, qr_error, solve_error};
+use super::verifiers::{LOWER, factors_error, hermitian, qr_error, solve_error};
+use crate::verdict::Misfit;
 use crate::verify::checks::{self, System};
-use crate::verify::residual::{Factor, Misfit};
+use crate::verify::residual::Factor;
 use crate::verify::unchecked::{Library, Scalar};
 use crate::{Error, Operand};
 
@@ -36,7 +37,7 @@ pub struct Qr<T: Scalar> {
 ///
 /// ```
 /// use abft::linalg::{Cause, Solver};
-/// use abft::nalgebra::dmatrix;
+/// use abft::nalgebra::{self, dmatrix};
 ///
 /// let mut solver = Solver::new().disturb(|l, is_repeat| l[(1, 0)] += if is_repeat { 0.0 } else { 0.5 });
 /// let (l, report) = solver.cholesky(&dmatrix![4.0, 2.0; 2.0, 10.0])?;
@@ -81,7 +82,11 @@ impl<'h, T: Scalar> Solver<'h, T> {
         b: impl Into<Operand<'a, T>>,
     ) -> Result<(DMatrix<T>, Report), Error> {
         let (a, b) = (Factor::general(a), Factor::general(b));
-        expect_shape("A against a square matrix with the rows of B", a.shape(), (b.shape().0, b.shape().0))?;
+        Error::expect_shape(
+            "A against a square matrix with the rows of B",
+            a.shape(),
+            (b.shape().0, b.shape().0),
+        )?;
         let zero_pivot =
             |packed: &DMatrix<T>| Factor::general(packed).diagonal().position(|pivot| pivot.is_zero());
         let compute = |library: Library| {
@@ -101,13 +106,13 @@ impl<'h, T: Scalar> Solver<'h, T> {
             })
         };
         let work = Work { inputs: &[a, b], compute: &compute, check: &check };
-        let (mut answer, outcome) = work.checked(self.hook.as_deref_mut())?;
+        let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
         if let Some(pivot) = zero_pivot(&answer.matrices[1]) {
             return Err(Error::Singular { pivot });
         }
         let x = answer.matrices.swap_remove(0);
         let backward_error = solve_error(a, b, Factor::general(&x));
-        Ok((x, Report { outcome, backward_error }))
+        Ok((x, Report { verdict: event.verdict, cause: event.cause, backward_error }))
     }
 
     /// As [`lu`](super::lu).
@@ -120,9 +125,10 @@ impl<'h, T: Scalar> Solver<'h, T> {
             |library: Library| library.lu(a).map(|(packed, order)| Answer { matrices: vec![packed], order });
         let work =
             Work { inputs: &[a], compute: &compute, check: &|answer| checks::lu(a, factors(answer, 0)) };
-        let (answer, outcome) = work.checked(self.hook.as_deref_mut())?;
+        let (answer, event) = work.checked(self.hook.as_deref_mut())?;
         let system = factors(&answer, 0);
-        let report = Report { outcome, backward_error: factors_error(a, system) };
+        let report =
+            Report { verdict: event.verdict, cause: event.cause, backward_error: factors_error(a, system) };
         let (l, u) = (system.first.to_matrix()?, system.second.unwrap_or(system.first).to_matrix()?);
         Ok((Lu { l, u, order: answer.order }, report))
     }
@@ -142,10 +148,10 @@ impl<'h, T: Scalar> Solver<'h, T> {
             checks::cholesky(a, Factor::general(l).read_as(LOWER)).and(Misfit::unless(is_lower))
         };
         let work = Work { inputs: &[a], compute: &compute, check: &check };
-        let (mut answer, outcome) = work.checked(self.hook.as_deref_mut())?;
+        let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
         let l = answer.matrices.swap_remove(0);
         let backward_error = factors_error(a, System::cholesky(Factor::general(&l).read_as(LOWER)));
-        Ok((l, Report { outcome, backward_error }))
+        Ok((l, Report { verdict: event.verdict, cause: event.cause, backward_error }))
     }
 
     /// As [`qr`](super::qr).
@@ -160,9 +166,9 @@ impl<'h, T: Scalar> Solver<'h, T> {
             checks::qr(a, Factor::general(&answer.matrices[0]), Factor::general(&answer.matrices[1]))
         };
         let work = Work { inputs: &[a], compute: &compute, check: &check };
-        let (mut answer, outcome) = work.checked(self.hook.as_deref_mut())?;
+        let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
         let (r, q) = (answer.matrices.swap_remove(1), answer.matrices.swap_remove(0));
         let backward_error = qr_error(a, Factor::general(&q), Factor::general(&r));
-        Ok((Qr { q, r }, Report { outcome, backward_error }))
+        Ok((Qr { q, r }, Report { verdict: event.verdict, cause: event.cause, backward_error }))
     }
 }

@@ -1,34 +1,25 @@
 //! Judging a solution or a factorization that something else computed.
 
 use super::report::Report;
-use crate::field::norm;
+use crate::verdict::{Misfit, Verdict};
 use crate::verify::checks::{self, System};
-use crate::verify::ladder::{Cause, Outcome};
-use crate::verify::residual::{Factor, Misfit, Probe, Structure, Triangle};
+use crate::verify::residual::{Factor, Probe, Structure, Triangle};
 use crate::verify::unchecked::Scalar;
 use crate::{Error, Operand};
 
 pub(super) const LOWER: Structure = Structure::Triangular(Triangle::Lower);
 const UPPER: Structure = Structure::Triangular(Triangle::Upper);
 
-pub(super) fn expect_shape(
-    operation: &'static str,
-    left: (usize, usize),
-    right: (usize, usize),
-) -> Result<(), Error> {
-    if left == right { Ok(()) } else { Err(Error::Shape { operation, left, right }) }
-}
-
 /// The square `a` as a Hermitian matrix, from its lower triangle.
 pub(super) fn hermitian<T: Scalar>(a: Operand<'_, T>) -> Result<Factor<'_, T>, Error> {
-    expect_shape("A against its transpose", a.shape(), a.transpose().shape())?;
+    Error::expect_shape("A against its transpose", a.shape(), a.transpose().shape())?;
     Ok(Factor::general(a).read_as(Structure::Hermitian(Triangle::Lower)))
 }
 
-/// An estimate of the Frobenius norm of `product` − `target`, over `scale`.
-fn distance<T: Scalar>(target: Factor<'_, T>, scale: f64, product: impl FnOnce(&Probe) -> Probe) -> f64 {
-    let probe = Probe::random(target.shape().1);
-    let error = product(&probe).less(1.0, &target.times(&probe)).norm();
+/// An estimate of the Frobenius norm of `product` − `expected`, over `scale`.
+fn distance<T: Scalar>(expected: Factor<'_, T>, scale: f64, product: impl FnOnce(&Probe) -> Probe) -> f64 {
+    let probe = Probe::random(expected.shape().1);
+    let error = product(&probe).less(1.0, &expected.times(&probe)).norm();
     if error == 0.0 { 0.0 } else { error / scale }
 }
 
@@ -44,16 +35,16 @@ pub(super) fn qr_error<T: Scalar>(a: Factor<'_, T>, q: Factor<'_, T>, r: Factor<
     distance(a, a.norm(), |probe| q.times(&r.times(probe)))
 }
 
-/// With nothing to ask again, a result is faulty only past what any honest run leaves.
+/// With nothing to ask again, a result is faulty only past the limit.
 fn judged<T: Scalar>(inputs: &[Factor<'_, T>], misfit: Misfit, backward_error: f64) -> Report {
-    let outcome = if misfit.excess <= 1.0 {
-        Outcome::Clean
+    let verdict = if !misfit.is_past_limit() {
+        Verdict::Clean
     } else if inputs.iter().any(|input| !input.is_finite() || input.is_near_range_limit()) {
-        Outcome::Unchecked
+        Verdict::Unchecked
     } else {
-        Outcome::Refused(Cause::Repeats)
+        Verdict::Faulty
     };
-    Report { outcome, backward_error }
+    Report { verdict, cause: None, backward_error }
 }
 
 /// Checks that A·`x` = B as nearly as a backward stable method would make it.
@@ -67,12 +58,11 @@ pub fn verify_solve<'a, T: Scalar>(
 ) -> Result<Report, Error> {
     let (a, b, x) = (Factor::general(a), Factor::general(b), Factor::general(x));
     let ((m, n), count) = (a.shape(), b.shape().1);
-    expect_shape("B against the rows of A", b.shape(), (m, count))?;
-    expect_shape("X against the columns of A and of B", x.shape(), (n, count))?;
+    Error::expect_shape("B against the rows of A", b.shape(), (m, count))?;
+    Error::expect_shape("X against the columns of A and of B", x.shape(), (n, count))?;
     let probe = Probe::against(&b.column_sizes());
     let (solution, given) = (x.times(&probe), b.times(&probe));
-    let size = |probe: &Probe| norm(probe.planes()[2].iter().copied());
-    let scale = a.norm() * size(&solution) + size(&given);
+    let scale = a.norm() * solution.norm_of_sizes() + given.norm_of_sizes();
     let misfit = Misfit::normwise::<T>(a.times(&solution).less(1.0, &given).norm(), scale, m.max(n).max(1));
     Ok(judged(&[a, b], misfit, solve_error(a, b, x)))
 }
@@ -112,7 +102,7 @@ pub fn verify_cholesky<'a, T: Scalar>(
     l: impl Into<Operand<'a, T>>,
 ) -> Result<Report, Error> {
     let (a, l) = (hermitian(a.into())?, Factor::general(l).read_as(LOWER));
-    expect_shape("A against L", a.shape(), l.shape())?;
+    Error::expect_shape("A against L", a.shape(), l.shape())?;
     Ok(judged(&[a], checks::cholesky(a, l), factors_error(a, System::cholesky(l))))
 }
 
@@ -136,6 +126,10 @@ fn expect_factors<T: Scalar>(
     left: Factor<'_, T>,
     right: Factor<'_, T>,
 ) -> Result<(), Error> {
-    expect_shape("the first factor against the second", left.shape(), (left.shape().0, right.shape().0))?;
-    expect_shape("A against the product of its factors", a.shape(), (left.shape().0, right.shape().1))
+    Error::expect_shape(
+        "the first factor against the second",
+        left.shape(),
+        (left.shape().0, right.shape().0),
+    )?;
+    Error::expect_shape("A against the product of its factors", a.shape(), (left.shape().0, right.shape().1))
 }

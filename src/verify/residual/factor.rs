@@ -224,7 +224,7 @@ impl<'a, T: Float> Factor<'a, T> {
         product
     }
 
-    /// A matrix of one column times [`Probe::one`].
+    /// A matrix of one column, which needs no probe to become one.
     pub(crate) fn as_probe(self) -> Probe {
         let mut probe = Probe::zeros(self.shape().0);
         let [re, im, sizes] = probe.planes_mut();

@@ -2,9 +2,7 @@
 //! pseudo-random vector, and the difference is weighed against the rounding noise.
 
 mod factor;
-mod misfit;
 mod probe;
 
 pub use factor::{Factor, Structure, Triangle};
-pub use misfit::Misfit;
 pub(super) use probe::Probe;

@@ -25,11 +25,6 @@ impl Probe {
         probe
     }
 
-    /// The number 1, which is all that one column needs.
-    pub fn one() -> Self {
-        Self { planes: vec![1.0, 0.0, 1.0] }
-    }
-
     /// Pseudo-random values of size ¾ to 1¼. None is small, so no single fault can hide.
     pub fn random(length: usize) -> Self {
         let mut probe = Self::zeros(length);
@@ -85,6 +80,11 @@ impl Probe {
     /// The 2-norm of the values. NaN if any is not finite.
     pub fn norm(&self) -> f64 {
         norm(self.planes[..2 * self.len()].iter().copied())
+    }
+
+    /// The 2-norm of the sizes, in which nothing cancels.
+    pub fn norm_of_sizes(&self) -> f64 {
+        norm(self.planes()[2].iter().copied())
     }
 
     /// A diagonal matrix times the probe.

@@ -1,18 +1,18 @@
-//! Reading the arguments of a call in their order, the same way for Fortran and CBLAS.
+//! Reading the arguments of a call by their names, the same way for Fortran and CBLAS.
 //!
 //! Anything unusual reads as `None`. The call is then passed on unchecked, so it is the underlying
 //! library that judges it, and never we.
 
 use std::marker::PhantomData;
 
-use abft::nalgebra::Complex;
+use abft::field::Float;
 use abft::routines::{Factor, Structure, Triangle};
 
 use super::array::{Array, Integers};
+use super::number::Number;
 use super::region::Region;
-use super::scalar::Scalar;
 use crate::process::frame::Frame;
-use crate::records::names::Interface;
+use crate::table::{Arg, Interface, Kind, Signature};
 
 /// The op of op(A).
 #[derive(Clone, Copy, PartialEq)]
@@ -23,7 +23,7 @@ pub enum Op {
 }
 
 impl Op {
-    pub fn of<T: Scalar>(self, matrix: Factor<'_, T>) -> Factor<'_, T> {
+    pub fn of<T: Number>(self, matrix: Factor<'_, T>) -> Factor<'_, T> {
         match self {
             Self::Plain => matrix,
             Self::Adjoint if T::HAS_IMAGINARY => matrix.adjoint(),
@@ -37,222 +37,231 @@ impl Op {
     }
 }
 
-/// The letters and scalars of a call, for a dump. No routine has more.
-#[derive(Clone, Copy, Default)]
-pub struct Notes {
-    pub letters: [u8; 4],
-    pub scalars: [Option<Complex<f64>>; 3],
-}
+/// The layouts of CBLAS.
+const ROW_MAJOR: i32 = 101;
+const COLUMN_MAJOR: i32 = 102;
 
-#[derive(Clone)]
+/// The arguments of a call. One that the routine does not have reads as `None` too.
+#[derive(Clone, Copy)]
 pub struct Arguments<'a> {
     frame: &'a Frame,
+    pub signature: &'a Signature,
     interface: Interface,
-    is_wide: bool,
-    pub is_row_major: bool,
-    words_read: usize,
-    floats_read: usize,
-    pub(super) notes: Notes,
+    has_64_bit_integers: bool,
 }
 
 impl<'a> Arguments<'a> {
-    /// `None` if the layout of a CBLAS call is unknown.
-    ///
     /// # Safety
-    /// The arguments will be read as what they are, and describe memory as BLAS requires. Nothing
-    /// that is read from them is used after the call.
+    /// The frame has this signature, and describes memory as BLAS requires. Nothing that is read from it
+    /// is used after the call.
     #[inline]
-    pub unsafe fn new(frame: &'a Frame, interface: Interface, is_wide: bool) -> Option<Self> {
-        let mut arguments = Self {
-            frame,
-            interface,
-            is_wide,
-            is_row_major: false,
-            words_read: 0,
-            floats_read: 0,
-            notes: Notes::default(),
-        };
-        if interface == Interface::Cblas {
-            arguments.is_row_major = arguments.choice(b"RC", 101)? == 0;
+    pub unsafe fn new(
+        frame: &'a Frame,
+        signature: &'a Signature,
+        interface: Interface,
+        has_64_bit_integers: bool,
+    ) -> Self {
+        Self { frame, signature, interface, has_64_bit_integers }
+    }
+
+    #[inline]
+    pub fn has(&self, argument: Arg) -> bool {
+        self.signature.place(argument).is_some()
+    }
+
+    #[inline]
+    pub fn is_row_major(&self) -> Option<bool> {
+        match (self.interface, self.frame.words[0] as i32) {
+            (Interface::Fortran, _) | (Interface::Cblas, COLUMN_MAJOR) => Some(false),
+            (Interface::Cblas, ROW_MAJOR) => Some(true),
+            _ => None,
         }
-        Some(arguments)
     }
 
-    /// The next argument as it came.
+    /// An argument as it came.
     #[inline]
-    pub fn word(&mut self) -> usize {
-        self.words_read += 1;
-        self.frame.words[self.words_read - 1]
+    pub fn word(&self, argument: Arg) -> Option<usize> {
+        Some(self.frame.words[self.signature.place(argument)?])
     }
 
     #[inline]
-    fn referenced<V>(&mut self) -> Option<V> {
-        let address = self.word() as *const V;
+    fn referenced<V>(&self, word: usize) -> Option<V> {
         // SAFETY: the argument is the address of such a value, as `new` was promised.
-        (!address.is_null()).then(|| unsafe { address.read_unaligned() })
+        (word != 0).then(|| unsafe { (word as *const V).read_unaligned() })
     }
 
-    /// Which of `letters` the option is. CBLAS numbers them from `first`.
+    /// An option, in upper case. CBLAS numbers the letters of each.
     #[inline]
-    fn choice(&mut self, letters: &[u8], first: i32) -> Option<usize> {
-        let index = match self.interface {
-            Interface::Cblas => usize::try_from((self.word() as i32).wrapping_sub(first)).ok()?,
-            Interface::Fortran => {
-                let letter = self.referenced::<u8>()?.to_ascii_uppercase();
-                letters.iter().position(|&known| known == letter)?
-            }
+    pub fn letter(&self, option: Arg) -> Option<char> {
+        let word = self.word(option)?;
+        if self.interface == Interface::Fortran {
+            return Some(self.referenced::<u8>(word)?.to_ascii_uppercase().into());
+        }
+        let (first, letters): (u32, &[char]) = match option {
+            Arg::Uplo => (121, &['U', 'L']),
+            Arg::Diag => (131, &['N', 'U']),
+            Arg::Side => (141, &['L', 'R']),
+            _ => (111, &['N', 'T', 'C']),
         };
-        let letter = *letters.get(index)?;
-        if let Some(free) =
-            self.notes.letters.iter_mut().find(|letter| **letter == 0).filter(|_| first != 101)
-        {
-            *free = letter;
-        }
-        Some(index)
+        letters.get((word as u32).wrapping_sub(first) as usize).copied()
     }
 
-    /// An option of LAPACK, in upper case.
-    pub fn letter(&mut self, letters: &[u8]) -> Option<u8> {
-        Some(letters[self.choice(letters, 0)?])
+    /// The meaning that goes with the letter of an option.
+    #[inline]
+    fn choice<V: Copy>(&self, option: Arg, meanings: &[(char, V)]) -> Option<V> {
+        let letter = self.letter(option)?;
+        meanings.iter().find(|(known, _)| *known == letter).map(|&(_, meaning)| meaning)
     }
 
     #[inline]
-    pub fn op(&mut self) -> Option<Op> {
-        Some([Op::Plain, Op::Transpose, Op::Adjoint][self.choice(b"NTC", 111)?])
+    pub fn op(&self, option: Arg) -> Option<Op> {
+        self.choice(option, &[('N', Op::Plain), ('T', Op::Transpose), ('C', Op::Adjoint)])
     }
 
-    pub fn triangle(&mut self) -> Option<Triangle> {
-        Some([Triangle::Upper, Triangle::Lower][self.choice(b"UL", 121)?])
+    pub fn triangle(&self) -> Option<Triangle> {
+        self.choice(Arg::Uplo, &[('U', Triangle::Upper), ('L', Triangle::Lower)])
     }
 
-    /// The `diag` option, as the structure that it gives a triangle.
-    pub fn diagonal(&mut self, triangle: Triangle) -> Option<Structure> {
-        Some([Structure::Triangular(triangle), Structure::Unit(triangle)][self.choice(b"NU", 131)?])
+    /// The structure that `uplo` and `diag` give a triangular matrix.
+    pub fn triangular(&self) -> Option<Structure> {
+        let triangle = self.triangle()?;
+        self.choice(Arg::Diag, &[('N', Structure::Triangular(triangle)), ('U', Structure::Unit(triangle))])
     }
 
-    /// The `side` option.
-    pub fn is_left(&mut self) -> Option<bool> {
-        Some(self.choice(b"LR", 141)? == 0)
+    pub fn is_left(&self) -> Option<bool> {
+        self.choice(Arg::Side, &[('L', true), ('R', false)])
+    }
+
+    pub fn wants_vectors(&self, job: Arg) -> Option<bool> {
+        self.choice(job, &[('V', true), ('N', false)])
     }
 
     #[inline]
-    pub fn integer(&mut self) -> Option<i64> {
-        match (self.interface, self.is_wide) {
-            (Interface::Cblas, true) => Some(self.word() as i64),
-            (Interface::Cblas, false) => Some((self.word() as i32).into()),
-            (Interface::Fortran, true) => self.referenced(),
-            (Interface::Fortran, false) => self.referenced::<i32>().map(i64::from),
+    fn integer_in(&self, word: usize) -> Option<i64> {
+        match (self.interface, self.has_64_bit_integers) {
+            (Interface::Cblas, true) => Some(word as i64),
+            (Interface::Cblas, false) => Some((word as i32).into()),
+            (Interface::Fortran, true) => self.referenced(word),
+            (Interface::Fortran, false) => self.referenced::<i32>(word).map(i64::from),
         }
+    }
+
+    #[inline]
+    pub fn integer(&self, argument: Arg) -> Option<i64> {
+        self.integer_in(self.word(argument)?)
+    }
+
+    /// The leading dimension or the increment that follows an array.
+    #[inline]
+    pub fn step(&self, array: Arg) -> Option<i64> {
+        self.integer_in(self.frame.words[self.signature.place(array)? + 1])
     }
 
     /// A dimension. An empty problem has nothing to check.
     #[inline]
-    pub fn size(&mut self) -> Option<usize> {
-        usize::try_from(self.integer()?).ok().filter(|&size| size > 0)
+    pub fn size(&self, argument: Arg) -> Option<usize> {
+        usize::try_from(self.integer(argument)?).ok().filter(|&size| size > 0)
     }
 
-    /// CBLAS passes a real by value. Everything else comes by address.
+    /// A scalar of the routine's type `T`, or a real one as such a scalar.
     #[inline]
-    pub fn scalar<T: Scalar>(&mut self) -> Option<T> {
-        let value: T = if self.interface == Interface::Cblas && !T::HAS_IMAGINARY {
-            let register = self.frame.floats[self.floats_read];
-            self.floats_read += 1;
-            T::from_parts(
-                if size_of::<T>() == 4 { f32::from_bits(register.to_bits() as u32).into() } else { register },
-                0.0,
-            )
-        } else {
-            self.referenced()?
-        };
-        if let Some(free) = self.notes.scalars.iter_mut().find(|scalar| scalar.is_none()) {
-            *free = Some(value.to_complex());
+    pub fn scalar<T: Number>(&self, argument: Arg) -> Option<T> {
+        if argument.kind() == Kind::Scalar && T::HAS_IMAGINARY {
+            return self.referenced(self.word(argument)?);
         }
-        Some(value)
+        let place = self.signature.place(argument)?;
+        let real = match self.interface {
+            Interface::Fortran => self.referenced::<T::Component>(self.frame.words[place])?.parts().0,
+            Interface::Cblas if size_of::<T::Component>() == 4 => {
+                f32::from_bits(self.frame.floats[place].to_bits() as u32).into()
+            }
+            Interface::Cblas => self.frame.floats[place],
+        };
+        Some(T::from_parts(real, 0.0))
     }
 
     /// An α that is not 0. With 0 a routine reads neither factor, and may touch no memory at all.
     #[inline]
-    pub fn alpha<T: Scalar>(&mut self) -> Option<T> {
-        self.scalar::<T>().filter(|alpha| !alpha.is_zero())
+    pub fn alpha<T: Number>(&self) -> Option<T> {
+        self.scalar::<T>(Arg::Alpha).or_else(|| self.scalar(Arg::RealAlpha)).filter(|alpha| !alpha.is_zero())
     }
 
     #[inline]
-    fn region(start: usize, (rows, cols): (usize, usize), leading: usize, size: usize) -> Option<Region> {
-        let bytes = cols.checked_mul(leading)?.checked_mul(size)?;
-        (start != 0 && leading >= rows.max(1) && bytes < isize::MAX as usize).then_some(())?;
-        Some(Region { start: start as *mut u8, rows, cols, leading, size, structure: Structure::General })
+    pub fn beta<T: Number>(&self) -> Option<T> {
+        self.scalar(Arg::Beta).or_else(|| self.scalar(Arg::RealBeta))
     }
 
     #[inline]
-    fn array<T: Scalar>(
-        name: &'static str,
-        start: usize,
-        shape: (usize, usize),
+    fn region(
+        &self,
+        array: Arg,
+        (rows, cols): (usize, usize),
         leading: usize,
-    ) -> Option<Array<T>> {
-        let region = Self::region(start, shape, leading, size_of::<T>())
-            .filter(|_| start.is_multiple_of(align_of::<T>()))?;
-        Some(Array {
+        size: usize,
+    ) -> Option<Region> {
+        let start = self.word(array)? as *mut u8;
+        let bytes = cols.checked_mul(leading)?.checked_mul(size)?;
+        let is_sound = !start.is_null() && leading >= rows.max(1) && bytes < isize::MAX as usize;
+        is_sound.then_some(Region { start, rows, cols, leading, size, structure: Structure::General })
+    }
+
+    #[inline]
+    fn array<T: Number>(&self, name: Arg, shape: (usize, usize), leading: usize) -> Option<Array<T>> {
+        let region = self.region(name, shape, leading, size_of::<T>())?;
+        let array = Array {
             name,
             region,
             is_transposed: false,
             is_reversed: false,
             count: None,
             scalar: PhantomData,
-        })
+        };
+        region.start.cast::<T>().is_aligned().then_some(array)
     }
 
-    /// A matrix and its leading dimension.
+    /// A matrix that is followed by its leading dimension.
     #[inline]
-    pub fn matrix<T: Scalar>(
-        &mut self,
-        name: &'static str,
-        (rows, cols): (usize, usize),
-    ) -> Option<Array<T>> {
-        let (start, leading) = (self.word(), self.size()?);
-        match self.is_row_major {
-            true => Self::array(name, start, (cols, rows), leading).map(Array::transpose),
-            false => Self::array(name, start, (rows, cols), leading),
+    pub fn matrix<T: Number>(&self, name: Arg, (rows, cols): (usize, usize)) -> Option<Array<T>> {
+        let leading = usize::try_from(self.step(name)?).ok()?;
+        match self.is_row_major()? {
+            true => self.array(name, (cols, rows), leading).map(Array::transpose),
+            false => self.array(name, (rows, cols), leading),
         }
     }
 
     /// The same for a matrix that the routine uses only if it `is_used`.
-    pub fn matrix_if<T: Scalar>(
-        &mut self,
+    pub fn matrix_if<T: Number>(
+        &self,
         is_used: bool,
-        name: &'static str,
+        name: Arg,
         shape: (usize, usize),
     ) -> Option<Option<Array<T>>> {
-        let matrix = (self.clone().matrix(name, shape), self.skip(2)).0;
-        if is_used { matrix.map(Some) } else { Some(None) }
+        if is_used { self.matrix(name, shape).map(Some) } else { Some(None) }
     }
 
-    /// A vector and its increment.
-    pub fn strided<T: Scalar>(&mut self, name: &'static str, length: usize) -> Option<Array<T>> {
-        match (self.word(), self.integer()?) {
-            (start, 1) => Self::array(name, start, (length, 1), length),
-            (start, step) => {
-                let row = Self::array(name, start, (1, length), step.unsigned_abs() as usize)?;
+    /// A vector that is followed by its increment.
+    pub fn strided<T: Number>(&self, name: Arg, length: usize) -> Option<Array<T>> {
+        match self.step(name)? {
+            1 => self.vector(name, length),
+            step => {
+                let row = self.array(name, (1, length), step.unsigned_abs() as usize)?;
                 Some(Array { is_reversed: step < 0, ..row.transpose() })
             }
         }
     }
 
     /// A vector without an increment.
-    pub fn vector<T: Scalar>(&mut self, name: &'static str, length: usize) -> Option<Array<T>> {
-        Self::array(name, self.word(), (length, 1), length)
+    pub fn vector<T: Number>(&self, name: Arg, length: usize) -> Option<Array<T>> {
+        self.array(name, (length, 1), length)
     }
 
-    pub fn integers(&mut self, length: usize) -> Option<Integers> {
-        Self::region(self.word(), (length, 1), length, if self.is_wide { 8 } else { 4 }).map(Integers)
+    pub fn integers(&self, name: Arg, length: usize) -> Option<Integers> {
+        self.region(name, (length, 1), length, if self.has_64_bit_integers { 8 } else { 4 }).map(Integers)
     }
 
-    pub fn skip(&mut self, count: usize) {
-        self.words_read += count;
-    }
-
-    /// Whether any of the next `count` pairs of a work array and its length is a query.
-    pub fn is_query(&mut self, count: usize) -> Option<bool> {
-        (0..count).try_fold(false, |is_query, _| Some(is_query | ((self.skip(1), self.integer()?).1 == -1)))
+    /// Whether the call only asks how long its work arrays should be.
+    #[inline]
+    pub fn is_query(&self) -> bool {
+        [Arg::Lwork, Arg::Lrwork, Arg::Liwork].into_iter().any(|length| self.integer(length) == Some(-1))
     }
 }

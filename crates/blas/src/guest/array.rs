@@ -2,18 +2,17 @@
 
 use std::marker::PhantomData;
 
-use abft::Operand;
-use abft::nalgebra::{Dyn, Matrix, ViewStorageMut};
-use abft::routines::{Factor, Structure, Target};
+use abft::routines::{Factor, Structure};
+use abft::{Operand, Output};
 
+use super::number::Number;
 use super::region::Region;
-use super::scalar::Scalar;
+use crate::table::Arg;
 
 /// A matrix, or a vector as one column.
 #[derive(Clone, Copy)]
 pub struct Array<T> {
-    /// Its name in the documentation of the routine.
-    pub(super) name: &'static str,
+    pub(super) name: Arg,
     pub(super) region: Region,
     /// Whether the columns of the region are its rows, and whether they come last first.
     pub(super) is_transposed: bool,
@@ -23,7 +22,7 @@ pub struct Array<T> {
     pub(super) scalar: PhantomData<T>,
 }
 
-impl<T: Scalar> Array<T> {
+impl<T: Number> Array<T> {
     pub fn read_as(mut self, structure: Structure) -> Self {
         self.region.structure = if self.is_transposed { structure.transpose() } else { structure };
         self
@@ -85,13 +84,11 @@ impl<T: Scalar> Array<T> {
     }
 
     /// The entries of a general matrix that the routine writes.
-    pub fn target<'a>(&self) -> Target<'a, T> {
-        let (start, (rows, cols), (down, across)) = self.layout();
-        assert!(!self.is_reversed && self.region.structure == Structure::General);
-        // SAFETY: the region is valid during the call, and was seen to overlap no other.
-        Matrix::from_data(unsafe {
-            ViewStorageMut::from_raw_parts(start, (Dyn(rows), Dyn(cols)), (Dyn(down), Dyn(across)))
-        })
+    pub fn output<'a>(&self) -> Output<'a, T> {
+        let (start, shape, strides) = self.layout();
+        assert!(self.region.structure == Structure::General);
+        // SAFETY: the region is valid during the call, and no other in use overlaps it.
+        unsafe { Output::from_raw_parts(start, shape, strides) }
     }
 
     /// Overwrites the stored entries of an array that the routine writes.

@@ -3,43 +3,51 @@
 use std::path::PathBuf;
 
 use abft::routines::Factor;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::arguments::Notes;
-use super::scalar::Scalar;
-use crate::records::events::SHOWN;
-use crate::records::names::Name;
+use super::arguments::Arguments;
+use super::number::Number;
+use crate::records::notices::SHOWN;
 use crate::records::{log, npy, settings};
+use crate::table::{Arg, Kind, Routine};
 
 /// Writes each input as .npy, and the options as JSON, if `ABFT_DUMP` asks for it. Returns the files.
-pub fn save<'a, T: Scalar>(
-    name: Name,
+pub fn save<T: Number>(
+    routine: Routine,
     ordinal: u64,
-    notes: &Notes,
-    inputs: impl Iterator<Item = (&'static str, Factor<'a, T>)>,
+    args: &Arguments<'_>,
+    inputs: &[(Arg, Factor<'_, T>)],
 ) -> Vec<PathBuf> {
     let Some(folder) = settings::get().dump.as_ref().filter(|_| ordinal <= SHOWN) else { return Vec::new() };
-    let (stem, mut files) =
-        (format!("{}-{}-{ordinal}-{name}", log::host().replace('/', "_"), std::process::id()), Vec::new());
-    let write = || {
+    let stem = format!("{}-{}-{ordinal}-{routine}", log::host().replace('/', "_"), std::process::id());
+    let mut files = Vec::new();
+    let mut write = || {
         std::fs::create_dir_all(folder)?;
-        for (operand, matrix) in inputs {
-            let path = folder.join(format!("{stem}-{operand}.npy"));
+        for &(operand, matrix) in inputs {
+            let path = folder.join(format!("{stem}-{}.npy", operand.name()));
             npy::write_whole(&path, |out| npy::write(out, matrix))?;
             files.push(path);
         }
-        let letters = String::from_iter(
-            notes.letters.iter().filter(|&&letter| letter != 0).map(|&letter| char::from(letter)),
-        );
-        let scalars = Vec::from_iter(notes.scalars.iter().flatten().map(|z| [z.re, z.im]));
-        let (path, call) = (
-            folder.join(format!("{stem}.json")),
-            json!({ "routine": name.to_string(), "options": letters, "scalars": scalars }),
-        );
-        npy::write_whole(&path, |out| writeln!(out, "{call}")).map(|()| files.push(path))
+        let path = folder.join(format!("{stem}.json"));
+        npy::write_whole(&path, |out| writeln!(out, "{}", options::<T>(routine, args)))
+            .map(|()| files.push(path))
     };
     if let Err(cause) = write() {
         log::say(&format!("ABFT_DUMP: cannot write in {}: {cause}", folder.display()));
     }
     files
+}
+
+/// The letters and the scalars of a call, in their order.
+fn options<T: Number>(routine: Routine, args: &Arguments<'_>) -> Value {
+    let mut letters = String::new();
+    let mut scalars = Vec::new();
+    for &argument in args.signature.arguments {
+        match argument.kind() {
+            Kind::Letter => letters.extend(args.letter(argument)),
+            Kind::Scalar | Kind::Real => scalars.extend(args.scalar::<T>(argument).map(T::parts)),
+            _ => {}
+        }
+    }
+    json!({ "routine": routine.to_string(), "options": letters, "scalars": scalars })
 }

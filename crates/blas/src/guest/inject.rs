@@ -8,7 +8,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::array::Array;
-use super::scalar::Scalar;
+use super::number::Number;
 use crate::records::settings;
 
 /// The fault that strikes one call.
@@ -40,7 +40,7 @@ impl Strike {
 
     /// Damages some stored entries, and returns whether it could.
     #[cold]
-    pub fn apply<T: Scalar>(self, array: &Array<T>) -> bool {
+    pub fn apply<T: Number>(self, array: &Array<T>) -> bool {
         let view = array.view();
         (0..DRAWS).any(|draw| {
             let Ok(mut copy) = view.to_matrix() else { return false };

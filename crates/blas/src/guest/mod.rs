@@ -1,26 +1,30 @@
-//! Carrying out a described call so that no correct program can notice.
+//! Carrying out a call so that no correct program can notice.
 
 mod arguments;
 mod array;
-pub mod binding;
+mod binding;
 mod call;
+mod checked;
 mod dump;
 mod inject;
+pub mod libraries;
 mod nesting;
+mod number;
 mod operands;
 mod products;
 mod region;
+mod resolve;
 mod saved;
-mod scalar;
-mod session;
 mod solvers;
 mod symbol;
 pub mod threads;
 
 pub use arguments::{Arguments, Op};
 pub use array::{Array, Integers};
-pub use call::Call;
+pub use call::{Call, Callee};
+pub use number::Number;
 pub use operands::Operands;
-pub use scalar::Scalar;
+pub use products::GeneralCall;
+pub use resolve::Real;
 pub use solvers::{Check, OwnCode};
-pub use symbol::{Symbol, entry};
+pub use symbol::{Route, Symbol, entry};

@@ -1,12 +1,12 @@
 //! The arrays of a call, by what the routine does to them.
 
 use super::array::{Array, Integers};
+use super::number::Number;
 use super::region::Region;
-use super::scalar::Scalar;
 
 /// The memory that a routine reads and writes.
 #[derive(Clone, Copy)]
-pub struct Operands<'a, T: Scalar> {
+pub struct Operands<'a, T: Number> {
     /// m, n and k, for the log.
     pub shape: [usize; 3],
     /// What it only reads.
@@ -20,13 +20,13 @@ pub struct Operands<'a, T: Scalar> {
     pub integers: &'a [Integers],
 }
 
-impl<T: Scalar> Default for Operands<'_, T> {
+impl<T: Number> Default for Operands<'_, T> {
     fn default() -> Self {
         Self { shape: [0; 3], reads: &[], updates: &[], results: &[], reals: &[], integers: &[] }
     }
 }
 
-impl<T: Scalar> Operands<'_, T> {
+impl<T: Number> Operands<'_, T> {
     fn written(&self) -> impl Iterator<Item = Region> + Clone {
         let results =
             self.results.iter().filter(|result| self.updates.iter().all(|update| update.name != result.name));

@@ -1,29 +1,34 @@
-//! An exported symbol, and the way of a call through it.
-
-use abft::routines::{Finding, Outcome};
+//! An exported symbol, and the way into it.
 
 use super::arguments::Arguments;
-use super::binding::{Binding, Bindings};
-use super::call::Call;
+use super::binding::Bindings;
 use super::nesting::{self, Inner, Outer};
-use crate::process::frame::{self, Frame, Registers};
+use super::resolve::{Binding, Real};
+use crate::process::frame::{self, Frame, MOST_WORDS, Registers};
 use crate::process::host::Host;
-use crate::records::names::{Name, Spelling};
-use crate::records::{events, log, settings};
+use crate::records::log;
+use crate::table::{Interface, Routine, Signature, Spelling};
 
-/// Reads the arguments and has the call checked. `None` if it was not run, and is to be passed on.
-type Description = fn(&mut Arguments<'_>, &mut Call<'_>) -> Option<Finding>;
-/// Serves a call that no library can take as it is.
-type Substitute = unsafe fn(&Symbol, &Binding, &Frame, &mut Host);
+/// Serves a call, and returns what goes in the result register. It is called through a pointer, so no
+/// arithmetic moves across the changes of mode around it.
+type Handler = unsafe fn(&Symbol, &Registers, &mut Host) -> usize;
 
 pub struct Symbol {
-    pub name: Name,
+    pub routine: Routine,
     pub spelling: Spelling,
-    /// The words in a call, with Fortran's hidden string lengths.
-    pub words: usize,
-    pub description: Description,
-    pub substitute: Option<Substitute>,
-    pub bindings: Bindings,
+    pub signature: Signature,
+    handler: Handler,
+    bindings: Bindings,
+}
+
+/// Where a call goes.
+pub enum Route {
+    /// Straight to the real routine, since the check of an outer call covers it.
+    Covered(Real),
+    /// Through its check. It is not reported if that only serves to repair an outer call.
+    Checked { real: Real, is_reported: bool },
+    /// No library has this symbol. One may have gemm through the other interface.
+    Missing(Option<Real>),
 }
 
 /// Where every exported symbol jumps to, with its [`Symbol`] in a scratch register.
@@ -38,65 +43,52 @@ pub unsafe extern "C" fn entry() {
 /// # Safety
 /// The registers hold a call of this symbol, whose caller promises what BLAS and LAPACK ask.
 unsafe extern "C-unwind" fn receive(symbol: &Symbol, registers: &Registers) -> usize {
-    let mut host = Host::take_over();
     // SAFETY: as the caller promises.
-    unsafe { symbol.serve(&Frame::receive(registers, symbol.words), registers.return_address, &mut host) }
+    unsafe { (symbol.handler)(symbol, registers, &mut Host::take_over()) }
 }
 
 impl Symbol {
-    pub fn binding(&self, caller: usize) -> &'static Binding {
-        self.bindings.get(self.name, self.spelling, caller)
+    pub const fn new(routine: Routine, spelling: Spelling, handler: Handler) -> Self {
+        let is_cblas = matches!(spelling.interface, Interface::Cblas);
+        let signature = Signature::new(routine.form().arguments, routine.is_complex(), is_cblas);
+        assert!(signature.words <= MOST_WORDS, "a routine has more arguments than a frame holds");
+        Self { routine, spelling, signature, handler, bindings: Bindings::new() }
     }
 
-    /// It is not inlined, so that no arithmetic moves across the changes of mode around it.
-    ///
-    /// # Safety
-    /// As [`receive`].
-    #[inline(never)]
-    unsafe fn serve(&self, frame: &Frame, caller: usize, host: &mut Host) -> usize {
-        let (outer, mut binding) = (nesting::outer(), self.binding(caller));
+    #[inline]
+    pub fn binding(&self, caller: usize) -> &'static Binding {
+        self.bindings.get(self.routine, self.spelling, caller)
+    }
+
+    #[inline]
+    pub fn route(&self, caller: usize) -> Route {
+        let outer = nesting::outer();
+        let mut binding = self.binding(caller);
         // A routine that ends by jumping to another leaves our own return address.
         if let Some(outer) = outer.filter(|_| binding.from_ourselves) {
             binding = self.binding(outer.routine);
         }
         let Some(real) = binding.real.filter(|real| real.interface == self.spelling.interface) else {
-            // SAFETY: as the caller promises.
-            unsafe { self.substitute.unwrap_or(Self::give_up)(self, binding, frame, host) };
-            return 0;
+            return Route::Missing(binding.real);
         };
-        let role = outer.filter(|_| binding.from_library).map_or(Inner::Checked, Outer::inner);
-        if role == Inner::Covered {
-            // SAFETY: as the caller promises.
-            return host.lend(|| unsafe { frame.call(real.address) });
+        match outer.filter(|_| binding.from_library).map_or(Inner::Checked, Outer::inner) {
+            Inner::Covered => Route::Covered(real),
+            inner => Route::Checked { real, is_reported: inner == Inner::Checked },
         }
-        // SAFETY: as the caller promises, and the description is that of this symbol.
-        let (mut call, arguments) = unsafe {
-            (
-                Call::new(self.name, self.spelling, Some(real), frame, host),
-                Arguments::new(frame, real.interface, real.is_wide),
-            )
-        };
-        call.is_quiet = role == Inner::Mended;
-        let arguments = arguments.filter(|_| !settings::get().skipped[self.name.0]);
-        match arguments.and_then(|mut arguments| (self.description)(&mut arguments, &mut call)) {
-            None => call.pass_on(),
-            Some(finding) => Self::abort_if_refused(&finding),
-        }
-        call.returned
     }
 
-    pub fn abort_if_refused(finding: &Finding) {
-        if matches!(finding.outcome, Outcome::Refused(_)) && !settings::get().no_repair {
-            events::abort();
-        }
+    /// # Safety
+    /// As [`Arguments::new`], for a call of this symbol.
+    #[inline]
+    pub unsafe fn arguments<'a>(&'a self, frame: &'a Frame, has_64_bit_integers: bool) -> Arguments<'a> {
+        // SAFETY: as the caller promises.
+        unsafe { Arguments::new(frame, &self.signature, self.spelling.interface, has_64_bit_integers) }
     }
 
     /// What the loader does about a symbol that nothing defines.
-    fn give_up(&self, _: &Binding, _: &Frame, _: &mut Host) {
-        log::say(&format!(
-            "symbol lookup error: no library of this process defines {}",
-            self.spelling.of(self.name)
-        ));
+    pub fn give_up(&self) -> ! {
+        let symbol = self.spelling.of(self.routine);
+        log::say(&format!("symbol lookup error: no library of this process defines {symbol}"));
         // SAFETY: it has no requirements.
         unsafe { libc::_exit(127) }
     }

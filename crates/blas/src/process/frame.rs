@@ -4,8 +4,8 @@
 //! stack, and floats take registers of their own. So one entry serves every signature, and it also
 //! sees the return address, which tells who is calling.
 
-/// The most words in a call: `zheevr`'s 23 arguments and 3 string lengths.
-const MOST_WORDS: usize = 26;
+/// The most words in a call. `zheevr` has 23 arguments and 3 string lengths, and few routines have more.
+pub const MOST_WORDS: usize = 32;
 const IN_REGISTERS: usize = if cfg!(target_arch = "x86_64") { 6 } else { 8 };
 
 /// What [`entry`] saves.
@@ -22,13 +22,15 @@ pub struct Registers {
 pub struct Frame {
     pub words: [usize; MOST_WORDS],
     pub floats: [f64; 2],
+    /// The words that are in use.
+    count: usize,
 }
 
 impl Frame {
     pub fn new(given: &[usize], floats: [f64; 2]) -> Self {
         let mut words = [0; MOST_WORDS];
         words[..given.len()].copy_from_slice(given);
-        Self { words, floats }
+        Self { words, floats, count: given.len() }
     }
 
     /// # Safety
@@ -36,7 +38,7 @@ impl Frame {
     /// frame lies there, so `count` words can still be read.
     #[inline]
     pub unsafe fn receive(registers: &Registers, count: usize) -> Self {
-        let mut frame = Self::new(&registers.words, registers.floats);
+        let mut frame = Self { count, ..Self::new(&registers.words, registers.floats) };
         for index in IN_REGISTERS..count {
             // SAFETY: as the caller promises.
             frame.words[index] = unsafe { registers.stack.add(index - IN_REGISTERS).read_volatile() };
@@ -63,7 +65,15 @@ impl Frame {
             };
         }
         // SAFETY: as the caller promises.
-        unsafe { call!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25) }
+        unsafe {
+            // Every routine of BLAS takes the shorter way.
+            match self.count {
+                ..=16 => call!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15),
+                _ => {
+                    call!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31)
+                }
+            }
+        }
     }
 }
 

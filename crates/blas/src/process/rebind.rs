@@ -23,7 +23,7 @@ struct Bound {
 }
 
 /// What has been rebound, by the base address of each object.
-pub struct Bindings(BTreeMap<usize, Bound>);
+pub struct Rebound(BTreeMap<usize, Bound>);
 
 fn page_size() -> usize {
     // SAFETY: it has no requirements.
@@ -65,7 +65,7 @@ fn slots(object: &Object<'_>, ourselves: &Object<'_>, is_wanted: fn(&[u8]) -> bo
     object.imports().filter_map(slot).collect()
 }
 
-impl Bindings {
+impl Rebound {
     pub const fn new() -> Self {
         Self(BTreeMap::new())
     }

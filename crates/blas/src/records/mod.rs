@@ -1,8 +1,7 @@
 //! What the user sets, and what the user is told.
 
 pub mod counts;
-pub mod events;
 pub mod log;
-pub mod names;
+pub mod notices;
 pub mod npy;
 pub mod settings;

@@ -3,7 +3,8 @@
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use abft::routines::{Factor, Scalar};
+use abft::linalg::Scalar;
+use abft::routines::Factor;
 
 /// Writes a file under its name only when it is whole.
 pub fn write_whole(path: &Path, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {

@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use abft::study::FaultKind;
 
 use super::log::{bad_setting, path_in};
-use super::names::{Name, STEMS};
+use crate::table::Routine;
 
 const KNOWN: [&str; 11] = [
     "ABFT_INSTRUCTIONS",
@@ -25,7 +25,7 @@ const KNOWN: [&str; 11] = [
 
 pub struct Settings {
     pub blas: Option<OsString>,
-    pub skipped: [bool; Name::COUNT],
+    pub skipped: [bool; Routine::BOUND],
     pub sensitive: bool,
     pub dump: Option<PathBuf>,
     pub inject: Option<FaultKind>,
@@ -57,16 +57,20 @@ fn switch(name: &str) -> bool {
         .is_some_and(|index| index % 2 == 1)
 }
 
-fn skipped() -> [bool; Name::COUNT] {
-    let (mut skipped, list) = ([false; Name::COUNT], std::env::var_os("ABFT_SKIP").unwrap_or_default());
-    for word in list.to_string_lossy().to_ascii_lowercase().split([',', ' ']).filter(|word| !word.is_empty())
-    {
-        if Name::all().filter(|name| name.answers_to(word)).map(|name| skipped[name.0] = true).count() == 0 {
+fn skipped() -> [bool; Routine::BOUND] {
+    let mut skipped = [false; Routine::BOUND];
+    let list = std::env::var_os("ABFT_SKIP").unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    for word in list.split([',', ' ']).filter(|word| !word.is_empty()) {
+        let named = Vec::from_iter(Routine::all().filter(|routine| routine.answers_to(word)));
+        if named.is_empty() {
+            let mut stems = Vec::from_iter(Routine::all().map(|routine| routine.form().stem));
+            stems.dedup();
             bad_setting(&format!(
                 "ABFT_SKIP: {word} is not one of the checked routines: {}",
-                STEMS.join(", ")
+                stems.join(", ")
             ));
         }
+        named.into_iter().for_each(|routine| skipped[routine.0] = true);
     }
     skipped
 }

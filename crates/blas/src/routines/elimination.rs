@@ -1,91 +1,119 @@
 //! Triangular solves, LU and Cholesky.
 
 use abft::Operand;
-use abft::routines::{self as check, Factor, Finding, Library, Misfit, Structure, System, Triangle};
+use abft::routines::{self as check, Event, Factor, Library, Misfit, Structure, System, Triangle};
 
-use super::products::Triangular;
+use super::products::{one_sided, one_sided_shape};
 use super::unless_refused;
-use crate::guest::{Arguments, Array, Call, Check, Integers, Op, Operands, OwnCode, Scalar};
+use crate::guest::{Arguments, Array, Call, Check, Integers, Number, Op, Operands, OwnCode};
+use crate::table::Arg::*;
 
 /// Our own code starts no threads.
 const OWN: Library = Library::Faer(1);
 
-fn turned<T: Scalar>(system: System<'_, T>, op: Op) -> System<'_, T> {
-    if op == Op::Plain { system } else { system.transpose(op == Op::Adjoint) }
-}
-
 /// Overwrites `x` with the solution by our own code.
-fn solve<T: Scalar>(system: System<'_, T>, alpha: T, b: Factor<'_, T>, x: Array<T>) -> Option<()> {
+fn own_solve<T: Number>(system: System<'_, T>, alpha: T, b: Factor<'_, T>, x: Array<T>) -> Option<()> {
     OWN.solve(system, alpha, b).ok().map(|solution| x.store((&solution).into()))
 }
 
-pub fn trsm<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option<Finding> {
-    let it = Triangular::<T>::read(args).filter(|it| it.alpha.finite())?;
-    // X·A = B is Aᵀ·Xᵀ = Bᵀ.
-    let (side, x) = if it.is_left { (Op::Plain, it.b[0]) } else { (Op::Transpose, it.b[0].transpose()) };
-    let system = System::triangular(side.of(it.op.of(it.a[0].view())));
-    let check = |old: &[Factor<'_, T>]| Some(system.solved(x.view(), it.alpha, side.of(old[0])));
-    call.solver(args, it.operands(), &check, &|old| solve(system, it.alpha, side.of(old[0]), x))
+fn square<T: Number>(args: &Arguments<'_>) -> Option<Array<T>> {
+    let n = args.size(N)?;
+    args.matrix(A, (n, n))
 }
 
-/// What `trtrs`, `getrs` and `potrs` do once the arguments up to B are read. Only `trtrs` may
-/// answer that the matrix is singular.
-fn substitute<T: Scalar>(
-    args: &mut Arguments<'_>,
+/// B, if the routine has right-hand sides.
+fn right_hand_sides<T: Number>(args: &Arguments<'_>) -> Option<Option<Array<T>>> {
+    if args.has(B) { args.matrix(B, (args.size(N)?, args.size(Nrhs)?)).map(Some) } else { Some(None) }
+}
+
+/// `trsm`.
+pub fn substitution<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let (a, b) = one_sided::<T>(args, args.triangular()?)?;
+    let alpha = args.alpha::<T>().filter(|alpha| alpha.finite())?;
+    // X·A = B is Aᵀ·Xᵀ = Bᵀ.
+    let (side, x) = if args.is_left()? { (Op::Plain, b) } else { (Op::Transpose, b.transpose()) };
+    let system = System::triangular(side.of(args.op(Transa)?.of(a.view())));
+    let check = |old: &[Factor<'_, T>]| Some(system.solved(x.view(), alpha, side.of(old[0])));
+    let shape = one_sided_shape(a, b);
+    let operands = Operands { shape, reads: &[a], updates: &[b], results: &[b], ..Operands::default() };
+    call.solver(operands, &check, &|old| own_solve(system, alpha, side.of(old[0]), x))
+}
+
+/// A solve with the factors in `a`. Only `trtrs` may answer that the matrix is singular.
+fn solve<T: Number>(
+    args: &Arguments<'_>,
     call: &mut Call<'_>,
-    (a, system): (Array<T>, System<'_, T>),
-    count: usize,
-) -> Option<Finding> {
-    let n = a.view().shape().0;
-    let (b, info) = ([args.matrix("b", (n, count))?], args.integers(1)?);
+    a: Array<T>,
+    system: System<'_, T>,
+) -> Option<Event> {
+    let b = right_hand_sides::<T>(args)??;
+    let info = args.integers(Info, 1)?;
     let check = |old: &[Factor<'_, T>]| {
         unless_refused(info, |info| match info {
-            0 => system.solved(b[0].view(), T::one(), old[0]),
+            0 => system.solved(b.view(), T::one(), old[0]),
             _ => Misfit::unless(check::zero_pivot(a.view()).is_some()),
         })
     };
-    let operands = Operands {
-        shape: [n, count, n],
-        reads: &[a],
-        updates: &b,
-        results: &b,
-        reals: &[],
-        integers: &[info],
-    };
-    call.solver(args, operands, &check, &|old| {
-        solve(system, T::one(), old[0], b[0]).map(|()| info.store([0]))
-    })
+    let shape = one_sided_shape(a, b);
+    let operands =
+        Operands { shape, reads: &[a], updates: &[b], results: &[b], reals: &[], integers: &[info] };
+    call.solver(operands, &check, &|old| own_solve(system, T::one(), old[0], b).map(|()| info.store([0])))
 }
 
-pub fn trtrs<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option<Finding> {
-    let (triangle, op) = (args.triangle()?, args.op()?);
-    let (structure, n, count) = (args.diagonal(triangle)?, args.size()?, args.size()?);
-    let a = args.matrix::<T>("a", (n, n))?.read_as(structure);
-    substitute(args, call, (a, System::triangular(op.of(a.view()))), count)
+/// `trtrs`.
+pub fn triangular_solve<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let a = square::<T>(args)?.read_as(args.triangular()?);
+    solve(args, call, a, System::triangular(args.op(Trans)?.of(a.view())))
 }
 
-pub fn getrs<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option<Finding> {
-    let (op, n, count) = (args.op()?, args.size()?, args.size()?);
-    let (a, order) = (args.matrix::<T>("a", (n, n))?, check::row_order(args.integers(n)?.iter(), n)?);
-    substitute(args, call, (a, turned(System::lu(a.view(), &order), op)), count)
+/// The order of the rows that the caller's pivots give.
+fn given_order(args: &Arguments<'_>) -> Option<Vec<usize>> {
+    let n = args.size(N)?;
+    check::row_order(args.integers(Ipiv, n)?.iter(), n)
 }
 
-pub fn potrs<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option<Finding> {
-    let (triangle, n, count) = (args.triangle()?, args.size()?, args.size()?);
-    let a = args.matrix::<T>("a", (n, n))?.read_as(Structure::Triangular(triangle));
-    substitute(args, call, (a, System::cholesky(a.view())), count)
+/// `getrs`.
+pub fn lu_solve<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let op = args.op(Trans)?;
+    let a = square::<T>(args)?;
+    let order = given_order(args)?;
+    let system = System::lu(a.view(), &order);
+    solve(args, call, a, if op == Op::Plain { system } else { system.transpose(op == Op::Adjoint) })
+}
+
+/// `potrs`.
+pub fn cholesky_solve<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let a = square::<T>(args)?.read_as(Structure::Triangular(args.triangle()?));
+    solve(args, call, a, System::cholesky(a.view()))
+}
+
+/// A routine that overwrites `a` with its `factor`, and perhaps B with a solution.
+struct Factorization<'a, T> {
+    a: Array<T>,
+    factor: Array<T>,
+    b: Option<Array<T>>,
+    integers: &'a [Integers],
+}
+
+impl<T: Number> Factorization<'_, T> {
+    fn run(self, call: &mut Call<'_>, check: Check<'_, T>, own_code: OwnCode<'_, T>) -> Option<Event> {
+        let Self { a, factor, b, integers } = self;
+        let (m, n) = a.view().shape();
+        let shape = [m, b.map_or(n, |b| b.view().shape().1), m.min(n)];
+        let updates = &Vec::from_iter([a].into_iter().chain(b));
+        let results = &Vec::from_iter(b.into_iter().chain([factor]));
+        call.solver(Operands { shape, updates, results, integers, ..Operands::default() }, check, own_code)
+    }
 }
 
 /// `getrf`, and with right-hand sides `gesv`.
-fn lu<T: Scalar>(
-    args: &mut Arguments<'_>,
-    call: &mut Call<'_>,
-    (m, n): (usize, usize),
-    count: Option<usize>,
-) -> Option<Finding> {
-    let (a, pivots) = (args.matrix::<T>("a", (m, n))?, args.integers(m.min(n))?);
-    let b = count.map_or(Some(None), |count| args.matrix("b", (n, count)).map(Some))?;
-    let info = args.integers(1)?;
+pub fn lu<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let n = args.size(N)?;
+    let m = if args.has(M) { args.size(M)? } else { n };
+    let a = args.matrix::<T>(A, (m, n))?;
+    let b = right_hand_sides::<T>(args)?;
+    let pivots = args.integers(Ipiv, m.min(n))?;
+    let info = args.integers(Info, 1)?;
     let check = |old: &[Factor<'_, T>]| {
         unless_refused(info, |info| {
             let Some(order) = check::row_order(pivots.iter(), m) else { return Misfit::ABSURD };
@@ -103,50 +131,17 @@ fn lu<T: Scalar>(
         a.store((&packed).into());
         pivots.store(check::interchanges(&order));
         info.store([zero.map_or(0, |pivot| pivot as i64 + 1)]);
-        b.filter(|_| zero.is_none())
-            .map_or(Some(()), |b| solve(System::lu(a.view(), &order), T::one(), old[1], b))
+        let solve = |b| own_solve(System::lu(a.view(), &order), T::one(), old[1], b);
+        b.filter(|_| zero.is_none()).map_or(Some(()), solve)
     };
-    factorization(args, call, (a, a, b), &[pivots, info], &check, &own_code)
+    Factorization { a, factor: a, b, integers: &[pivots, info] }.run(call, &check, &own_code)
 }
 
-/// A routine that overwrites `a` with its `factor`, and perhaps B with a solution.
-fn factorization<T: Scalar>(
-    args: &Arguments<'_>,
-    call: &mut Call<'_>,
-    (a, factor, b): (Array<T>, Array<T>, Option<Array<T>>),
-    integers: &[Integers],
-    check: Check<'_, T>,
-    own_code: OwnCode<'_, T>,
-) -> Option<Finding> {
-    let (m, n) = a.view().shape();
-    let (updates, results) =
-        (Vec::from_iter([a].into_iter().chain(b)), Vec::from_iter(b.into_iter().chain([factor])));
-    let shape = [m, b.map_or(n, |b| b.view().shape().1), m.min(n)];
-    call.solver(
-        args,
-        Operands { shape, updates: &updates, results: &results, integers, ..Operands::default() },
-        check,
-        own_code,
-    )
-}
-
-pub fn getrf<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option<Finding> {
-    let shape = (args.size()?, args.size()?);
-    lu::<T>(args, call, shape, None)
-}
-
-pub fn gesv<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option<Finding> {
-    let (n, count) = (args.size()?, args.size()?);
-    lu::<T>(args, call, (n, n), Some(count))
-}
-
-pub fn getri<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option<Finding> {
-    let n = args.size()?;
-    let (a, pivots) = (args.matrix::<T>("a", (n, n))?, args.integers(n)?);
-    if args.is_query(1)? {
-        return call.answer_query();
-    }
-    let (order, info) = (check::row_order(pivots.iter(), n)?, args.integers(1)?);
+/// `getri`.
+pub fn lu_inverse<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let a = square::<T>(args)?;
+    let order = given_order(args)?;
+    let info = args.integers(Info, 1)?;
     let check = |old: &[Factor<'_, T>]| {
         unless_refused(info, |info| match info {
             0 => System::lu(old[0], &order).inverted(a.view()),
@@ -158,18 +153,16 @@ pub fn getri<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option
         info.store([0]);
         Some(())
     };
-    factorization(args, call, (a, a, None), &[info], &check, &own_code)
+    Factorization { a, factor: a, b: None, integers: &[info] }.run(call, &check, &own_code)
 }
 
 /// `potrf`, and with right-hand sides `posv`.
-pub fn cholesky<T: Scalar, const SOLVES: bool>(
-    args: &mut Arguments<'_>,
-    call: &mut Call<'_>,
-) -> Option<Finding> {
-    let (triangle, n, count) = (args.triangle()?, args.size()?, if SOLVES { args.size()? } else { 0 });
-    let a = args.matrix::<T>("a", (n, n))?.read_as(Structure::Hermitian(triangle));
-    let b = if SOLVES { Some(args.matrix("b", (n, count))?) } else { None };
-    let (factor, info) = (a.read_as(Structure::Triangular(triangle)), args.integers(1)?);
+pub fn cholesky<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let triangle = args.triangle()?;
+    let a = square::<T>(args)?.read_as(Structure::Hermitian(triangle));
+    let b = right_hand_sides::<T>(args)?;
+    let info = args.integers(Info, 1)?;
+    let factor = a.read_as(Structure::Triangular(triangle));
     let system = System::cholesky(factor.view());
     let check = |old: &[Factor<'_, T>]| {
         unless_refused(info, |info| match info {
@@ -180,13 +173,10 @@ pub fn cholesky<T: Scalar, const SOLVES: bool>(
     };
     let own_code = |old: &[Factor<'_, T>]| {
         let lower = OWN.cholesky(old[0]).ok()?;
-        factor.store(if triangle == Triangle::Lower {
-            Operand::from(&lower)
-        } else {
-            Operand::from(&lower).adjoint()
-        });
+        let lower = Operand::from(&lower);
+        factor.store(if triangle == Triangle::Lower { lower } else { lower.adjoint() });
         info.store([0]);
-        b.map_or(Some(()), |b| solve(system, T::one(), old[1], b))
+        b.map_or(Some(()), |b| own_solve(system, T::one(), old[1], b))
     };
-    factorization(args, call, (a, factor, b), &[info], &check, &own_code)
+    Factorization { a, factor, b, integers: &[info] }.run(call, &check, &own_code)
 }

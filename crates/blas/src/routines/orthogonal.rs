@@ -1,80 +1,56 @@
 //! QR and least squares.
 
-use abft::routines::{self as check, Factor, Finding, Fitted, Structure, Triangle};
+use abft::routines::{self as check, Event, Factor, Fitted, Structure, Triangle};
 
 use super::{if_converged, unless_refused};
-use crate::guest::{Arguments, Call, Operands, Scalar};
+use crate::guest::{Arguments, Call, Number, Operands};
+use crate::table::Arg::*;
 
-pub fn geqrf<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option<Finding> {
-    let (m, n) = (args.size()?, args.size()?);
-    let (a, tau) = (args.matrix::<T>("a", (m, n)), args.vector("tau", m.min(n)));
-    if args.is_query(1)? {
-        return call.answer_query();
-    }
-    let (a, tau, info) = (a?, tau?, args.integers(1)?);
+/// `geqrf`.
+pub fn qr<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let (m, n) = (args.size(M)?, args.size(N)?);
+    let a = args.matrix::<T>(A, (m, n))?;
+    let tau = args.vector(Tau, m.min(n))?;
+    let info = args.integers(Info, 1)?;
     let check = |old: &[Factor<'_, T>]| {
         unless_refused(info, |_| check::householder_qr(old[0], a.view(), &tau.to_vec()))
     };
-    let operands = Operands {
-        shape: [m, n, m.min(n)],
-        updates: &[a],
-        results: &[a, tau],
-        integers: &[info],
-        ..Operands::default()
-    };
-    call.solver(args, operands, &check, &|_| None)
+    let shape = [m, n, m.min(n)];
+    let operands =
+        Operands { shape, updates: &[a], results: &[a, tau], integers: &[info], ..Operands::default() };
+    call.solver(operands, &check, &|_| None)
 }
 
-/// `orgqr`, and `ungqr`.
-pub fn orgqr<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option<Finding> {
-    let (m, n, k) = (args.size()?, args.size()?, args.size()?);
-    let (a, tau) = (args.matrix::<T>("a", (m, n)), args.vector("tau", k));
-    if args.is_query(1)? {
-        return call.answer_query();
-    }
-    let (a, tau, info) = (a.filter(|_| k <= n && n <= m)?, tau?, args.integers(1)?);
+/// `orgqr` and `ungqr`.
+pub fn reflectors<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let shape @ [m, n, k] = [args.size(M)?, args.size(N)?, args.size(K)?];
+    let a = args.matrix::<T>(A, (m, n)).filter(|_| k <= n && n <= m)?;
+    let tau = args.vector(Tau, k)?;
+    let info = args.integers(Info, 1)?;
     let check = |old: &[Factor<'_, T>]| {
         check::householder_q(old[0], &tau.to_vec(), a.view()).filter(|_| info.get(0) >= 0)
     };
-    let reflectors = a.corner(m, k).read_as(Structure::Unit(Triangle::Lower));
-    let operands = Operands {
-        shape: [m, n, k],
-        reads: &[tau],
-        updates: &[reflectors],
-        results: &[a],
-        reals: &[],
-        integers: &[info],
-    };
-    call.solver(args, operands, &check, &|_| None)
+    let updates = &[a.corner(m, k).read_as(Structure::Unit(Triangle::Lower))];
+    let operands = Operands { shape, reads: &[tau], updates, results: &[a], reals: &[], integers: &[info] };
+    call.solver(operands, &check, &|_| None)
 }
 
-pub fn gelsd<T: Scalar>(args: &mut Arguments<'_>, call: &mut Call<'_>) -> Option<Finding> {
-    let (m, n, count) = (args.size()?, args.size()?, args.size()?);
-    let (a, x) = (args.matrix::<T>("a", (m, n)), args.matrix("b", (m.max(n), count)));
-    let (values, _rcond, rank) =
-        (args.vector("s", m.min(n)), args.scalar::<T::Component>(), args.integers(1));
-    if args.is_query(1)? {
-        return call.answer_query();
-    }
-    args.skip(1 + usize::from(T::HAS_IMAGINARY));
-    let (a, x, values, rank, info) = (a?, x?, values?, rank?, args.integers(1)?);
+/// `gelsd`.
+pub fn least_squares<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let shape @ [m, n, count] = [args.size(M)?, args.size(N)?, args.size(Nrhs)?];
+    let a = args.matrix::<T>(A, (m, n))?;
+    let x = args.matrix(B, (m.max(n), count))?;
+    let values = args.vector(S, m.min(n))?;
+    let rank = args.integers(Rank, 1)?;
+    let info = args.integers(Info, 1)?;
     let check = |old: &[Factor<'_, T>]| {
         if_converged(info, || {
-            check::least_squares(
-                old[0],
-                old[1],
-                Fitted { x: x.view(), values: &values.to_reals(), rank: rank.get(0) as usize },
-            )
+            let fitted = Fitted { x: x.view(), values: &values.to_reals(), rank: rank.get(0) as usize };
+            check::least_squares(old[0], old[1], fitted)
         })
     };
-    let updates = [a, x.corner(m, count)];
-    let operands = Operands {
-        shape: [m, n, count],
-        reads: &[],
-        updates: &updates,
-        results: &[x],
-        reals: &[values],
-        integers: &[rank, info],
-    };
-    call.solver(args, operands, &check, &|_| None)
+    let updates = &[a, x.corner(m, count)];
+    let operands =
+        Operands { shape, reads: &[], updates, results: &[x], reals: &[values], integers: &[rank, info] };
+    call.solver(operands, &check, &|_| None)
 }

@@ -5,11 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::soname::with_soname;
 use crate::files::Output;
 use crate::{output, preload};
 
-/// The number changes only when a program linked to the library would break.
+/// The name that the linker has given the library, in crates/versioned/build.rs.
 const SONAME: &str = "libabft_blas.so.0";
 const HEADER: &str = include_str!("../../abft.h");
 
@@ -31,13 +30,13 @@ impl Install {
         let prefix: PathBuf = std::path::absolute(&self.prefix)?.components().collect();
         let libdir = prefix.join(&self.libdir);
         let description = pkg_config(&prefix, &libdir)?;
-        let library = with_soname(preload::bytes()?, SONAME).context("cannot give the library its SONAME")?;
+        let library = preload::bytes()?;
         let placed = |path: PathBuf| match &self.destdir {
             Some(root) => root.join(path.strip_prefix("/").unwrap_or(&path)),
             None => path,
         };
         let files = [
-            (placed(libdir.join(SONAME)), &library[..]),
+            (placed(libdir.join(SONAME)), library),
             (placed(prefix.join("include/abft.h")), HEADER.as_bytes()),
             (placed(libdir.join("pkgconfig/abft.pc")), description.as_bytes()),
         ];

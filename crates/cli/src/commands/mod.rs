@@ -10,8 +10,6 @@ pub mod product;
 pub mod reed_solomon;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub mod run;
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-mod soname;
 mod study;
 
 use clap::builder::RangedU64ValueParser;

@@ -110,11 +110,7 @@ impl Decode {
 
     fn print<T: Entry>(&self, decoded: &Decoded<T>) -> Result<bool> {
         let (faults, lost) = (&decoded.faults, &decoded.undecodable_columns);
-        let status = match (faults.len(), lost.len()) {
-            (0, 0) => "clean",
-            (_, 0) => "repaired",
-            _ => "faulty",
-        };
+        let verdict = decoded.verdict().to_string();
         if self.json {
             let faults = faults.iter().map(|fault| {
                 json!({ "row": fault.row, "col": fault.col, "via": "decoded",
@@ -122,12 +118,12 @@ impl Decode {
                         "error_estimate": output::number(fault.error_estimate) })
             });
             output::print(
-                json!({ "status": status, "faults": faults.collect::<Vec<_>>(), "undecodable_columns": lost }),
+                json!({ "status": verdict, "verdict": verdict, "faults": faults.collect::<Vec<_>>(), "undecodable_columns": lost }),
             )?;
             return Ok(lost.is_empty());
         }
         let counts = (output::count(faults.len(), "fault"), output::count(lost.len(), "undecodable column"));
-        output::print(format!("{status}: {} repaired, {}", counts.0, counts.1))?;
+        output::print(format!("{verdict}: {} repaired, {}", counts.0, counts.1))?;
         if !faults.is_empty() {
             let rows = faults.iter().map(|fault| {
                 let [found, restored] =

@@ -2,15 +2,11 @@
 
 import ctypes
 import functools
-import struct
+import json
 from dataclasses import dataclass
 from pathlib import Path
 
 from . import _native
-
-# The library counts in 256 records: a routine's name, the five counts of `Counts`, and a spare.
-_RECORD = struct.Struct("=16s5Q8x")
-_RECORDS = 256
 
 
 @dataclass(frozen=True)
@@ -43,17 +39,17 @@ def library_path() -> Path:
 def load() -> ctypes.CDLL:
     """The copy that this process was started with, if any, so that nothing is checked twice."""
     library = ctypes.CDLL(None)
-    if not hasattr(library, "abft_private_bind"):
+    if not hasattr(library, "abft_private_counts_json"):
         if hasattr(library, "abft_dgemm"):
             raise OSError("this process already has an older libabft_blas.so; take it out of LD_PRELOAD")
         library = ctypes.CDLL(str(library_path()), ctypes.RTLD_LOCAL)
     library.abft_private_bind.restype = ctypes.c_int64
     library.abft_private_unbind.restype = None
-    library.abft_private_counts.restype = ctypes.c_void_p
+    library.abft_private_counts_json.restype = ctypes.c_char_p
     return library
 
 
 def counts() -> list[Counts]:
     """The counts of this process so far, one for each routine that it called under protection."""
-    records = _RECORD.iter_unpack(ctypes.string_at(load().abft_private_counts(), _RECORD.size * _RECORDS))
-    return [Counts(name.rstrip(b"\0").decode(), *numbers) for name, *numbers in records if any(numbers)]
+    routines = json.loads(load().abft_private_counts_json())
+    return [Counts(name, **numbers) for name, numbers in routines.items()]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import FLOATS, Array, plain, writable
+from ._report import Verdict
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Decoded:
     status: Literal["clean", "repaired", "faulty"]
     faults: list[Repair]
     undecodable_columns: list[int]
+
+    @property
+    def verdict(self) -> Verdict:
+        """The same as the status, since decoding leaves nothing in doubt or unchecked."""
+        return self.status
 
 
 def _columns(array: Array) -> Array:
@@ -106,6 +112,11 @@ class Mended:
 
     entries: list[tuple[int, ...]]
     seal_damaged: bool
+
+    @property
+    def verdict(self) -> Verdict:
+        """It is "repaired" if any entry was restored, and otherwise "clean"."""
+        return "repaired" if self.entries else "clean"
 
 
 def _in_c_order(array: Array) -> Array:

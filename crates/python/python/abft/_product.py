@@ -13,7 +13,7 @@ from ._arrays import FLOATS, Array, Shapes, plain, writable
 from ._report import Doubt, Fault, RepairWarning, Report, UncheckedWarning
 
 if TYPE_CHECKING:
-    from ._native import _Findings
+    from ._native import _StackReport
 
 # The multiplications of a product of order 100. Waking other threads takes as long as a smaller one.
 _WORTH_THREADS = 10**6
@@ -40,7 +40,7 @@ def _settings(shapes: Shapes, correct: int, sensitive: bool, threads: int | None
     return Settings(correct, bool(sensitive) or is_set, threads)
 
 
-def _report(found: "_Findings", shapes: Shapes, c: Array, status: Literal["repaired", "faulty"]) -> Report:
+def _report(found: "_StackReport", shapes: Shapes, c: Array, status: Literal["repaired", "faulty"]) -> Report:
     def value(z: complex) -> complex:
         return z if c.dtype.kind == "c" else z.real
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+Verdict = Literal["clean", "repaired", "doubtful", "unchecked", "faulty"]
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -60,10 +62,17 @@ class Report:
     unchecked: int
     floor: float
 
+    @property
+    def verdict(self) -> Verdict:
+        """The first that applies of "faulty", "doubtful", "repaired", "unchecked" and "clean"."""
+        if self.doubts and self.status != "faulty":
+            return "doubtful"
+        return "unchecked" if self.unchecked and self.status == "clean" else self.status
+
     def __repr__(self) -> str:
         return (
-            f"Report(status={self.status!r}, faults={_places(self.faults)}, doubts={_places(self.doubts)}, "
-            f"unchecked={self.unchecked}, floor={self.floor:.1e})"
+            f"Report(verdict={self.verdict!r}, status={self.status!r}, faults={_places(self.faults)}, "
+            f"doubts={_places(self.doubts)}, unchecked={self.unchecked}, floor={self.floor:.1e})"
         )
 
 

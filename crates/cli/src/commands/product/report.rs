@@ -1,6 +1,6 @@
 //! The report of a product, as JSON and for people.
 
-use abft::{Report, Status};
+use abft::{Report, Status, Verdict};
 use serde_json::json;
 
 use super::digits::FewDigits;
@@ -17,6 +17,15 @@ pub struct Summary<'a> {
 }
 
 impl Summary<'_> {
+    /// The report's, unless its faults have been repaired since.
+    fn verdict(&self) -> Verdict {
+        match (self.report.verdict(), self.status) {
+            (Verdict::Faulty, Status::Repaired) if self.report.doubts().is_empty() => Verdict::Repaired,
+            (Verdict::Faulty, Status::Repaired) => Verdict::Doubtful,
+            (verdict, _) => verdict,
+        }
+    }
+
     pub fn json(&self, correct: usize, sensitive: bool) -> serde_json::Value {
         let faults = self.report.faults().iter().map(|fault| {
             let (found, restored) = (output::value(fault.found), output::value(fault.restored));
@@ -34,6 +43,7 @@ impl Summary<'_> {
         let injected = self.injected.iter().map(|(row, col)| json!({ "row": row, "col": col }));
         json!({
             "status": self.status.to_string(),
+            "verdict": self.verdict().to_string(),
             "faults": faults.collect::<Vec<_>>(),
             "doubts": doubts.collect::<Vec<_>>(),
             "unchecked": unchecked.collect::<Vec<_>>(),
@@ -53,9 +63,10 @@ impl Summary<'_> {
 
     pub fn text(&self, correct: usize) -> String {
         let ((m, k, n), faults) = (self.shape, self.report.faults());
+        // Unchecked entries are named first, and this is said of the others.
+        let verdict = if self.verdict() == Verdict::Unchecked { Verdict::Clean } else { self.verdict() };
         let mut lines = vec![format!(
-            "{}: {} in {m}×{k} times {k}×{n}, {}",
-            self.status,
+            "{verdict}: {} in {m}×{k} times {k}×{n}, {}",
             output::count(faults.len(), "fault"),
             self.scalar.name()
         )];
@@ -65,8 +76,7 @@ impl Summary<'_> {
         if !self.report.doubts().is_empty() {
             lines[0] += &format!("; {}", output::count(self.report.doubts().len(), "doubt"));
         }
-        let unchecked: usize =
-            self.report.unchecked().iter().map(|block| block.rows.len() * block.cols.len()).sum();
+        let unchecked = self.report.unchecked_entries();
         if unchecked > 0 {
             lines[0] = format!(
                 "{unchecked} of {} entries unchecked (NaN, Inf or overflow in their terms); otherwise {}",

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 
+use abft::routines::counts::Counts;
 use serde_json::{Value as Json, json};
 
 use super::child::Ending;
-use super::counts::Counts;
 use crate::output;
 
 pub struct Summary<'a> {
@@ -27,12 +27,14 @@ const NAMED: usize = 6;
 
 impl Summary<'_> {
     fn total(&self) -> Counts {
-        self.routines.values().fold(Counts::default(), Counts::plus)
+        self.routines.values().copied().fold(Counts::default(), Counts::plus)
     }
 
     pub fn json(&self) -> Json {
-        let mut json = self.total().json();
-        json["routines"] = self.routines.iter().map(|(name, counts)| (name, counts.json())).collect();
+        let mut json = Json::from_iter(self.total().published());
+        json["verdict"] = self.total().verdict().to_string().into();
+        json["routines"] =
+            self.routines.iter().map(|(name, counts)| (name, Json::from_iter(counts.published()))).collect();
         json["command"] = self.words.iter().map(|word| word.to_string_lossy()).collect();
         (json["exit_code"], json["signal"]) = match self.ending {
             Ending::Exit(code) => (json!(code), Json::Null),
@@ -63,8 +65,9 @@ impl Summary<'_> {
             0 if total.checked == 0 => {}
             0 => parts.push("found no fault".to_owned()),
             _ if !self.repairs => parts.push(format!("found {faults}, left unrepaired as asked")),
-            // The library aborts when it cannot repair.
-            _ if self.ending != Ending::Exit(0) => parts.push(format!("found {faults}")),
+            _ if total.unrepaired > 0 => {
+                parts.push(format!("found {faults}, and could not repair {}", total.unrepaired))
+            }
             _ => parts.push(format!("repaired {faults}")),
         }
         if total.doubts > 0 {

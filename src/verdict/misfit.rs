@@ -2,7 +2,6 @@
 
 use nalgebra::Complex;
 
-use super::probe::Probe;
 use crate::field::{Field, Float};
 
 /// A residual, against what rounding usually leaves and against the most that it can leave.
@@ -10,7 +9,7 @@ use crate::field::{Field, Float};
 pub struct Misfit {
     /// The residual over the likely rounding noise. Above 1 the result is suspect.
     pub(crate) noise: f64,
-    /// The residual over what no honest run reaches.
+    /// The residual over the limit, which no honest run is known to reach.
     pub(crate) excess: f64,
     /// Whether that limit follows from a proof, and not from measurement.
     pub(crate) is_proved: bool,
@@ -34,9 +33,10 @@ impl Misfit {
     }
 
     /// Each entry of a residual against its own size, for elimination, substitution and products.
-    /// The routine summed `terms` terms, and the check summed `width`.
-    pub(crate) fn entrywise<T: Float>(residual: &Probe, terms: usize, width: usize) -> Self {
-        let ([re, im, sizes], mut worst) = (residual.planes(), 0.0);
+    /// The residual is real parts, imaginary parts and sizes. The routine summed `terms` terms, and the
+    /// check summed `width`.
+    pub(crate) fn entrywise<T: Float>([re, im, sizes]: [&[f64]; 3], terms: usize, width: usize) -> Self {
+        let mut worst = 0.0;
         for ((&re, &im), &size) in re.iter().zip(im).zip(sizes) {
             let error = if T::HAS_IMAGINARY { Complex::new(re, im).magnitude() } else { re.abs() };
             // Most rows are no worse than an earlier one, and need no division.
@@ -95,5 +95,10 @@ impl Misfit {
     /// Whether the residual is no more than the likely noise.
     pub fn passes(self) -> bool {
         self.noise <= 1.0
+    }
+
+    /// Whether it is more than any honest run is known to leave.
+    pub(crate) fn is_past_limit(self) -> bool {
+        self.excess > 1.0
     }
 }

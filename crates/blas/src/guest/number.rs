@@ -9,9 +9,9 @@ use abft::nalgebra::Complex;
 /// It is empty while a call has it.
 type Kept<T> = Cell<Option<Box<Option<Gemm<T>>>>>;
 
-pub trait Scalar: abft::routines::Scalar {
+pub trait Number: abft::linalg::Scalar {
     /// The type of its parts.
-    type Component: Scalar;
+    type Component: Number;
 
     /// Where a thread keeps the work areas of its products between calls.
     fn memory() -> &'static LocalKey<Kept<Self>>;
@@ -19,7 +19,7 @@ pub trait Scalar: abft::routines::Scalar {
 
 macro_rules! scalars {
     ($($scalar:ty: $component:ty),*) => {$(
-        impl Scalar for $scalar {
+        impl Number for $scalar {
             type Component = $component;
 
             fn memory() -> &'static LocalKey<Kept<Self>> {

@@ -1,0 +1,147 @@
+//! A call under its check: saving its operands, running it any number of times, and recording its event.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use abft::Verdict;
+use abft::routines::{Cause, Core, Event, Factor, Repeatable};
+
+use super::array::Array;
+use super::call::Call;
+use super::dump;
+use super::inject::Strike;
+use super::libraries::file_of;
+use super::nesting::Inner;
+use super::number::Number;
+use super::operands::Operands;
+use super::saved::Saved;
+use crate::process::cores::{self, Pinned};
+use crate::records::notices::{NOTABLE, Notice};
+use crate::records::{counts, settings};
+
+pub struct Checked<'a, 'b, T: Number> {
+    pub call: &'a mut Call<'b>,
+    pub operands: Operands<'a, T>,
+    pub inputs: Saved,
+    /// How many times the routine has run, and the core of the first time.
+    pub runs: usize,
+    cpu: i32,
+    /// The first result, under `ABFT_NO_REPAIR`.
+    unrepaired: Saved,
+    /// The fault of `ABFT_INJECT`, and whether it found anything to damage in the first result.
+    strike: Option<Strike>,
+    is_struck: bool,
+}
+
+impl<T: Number> Repeatable for Checked<'_, '_, T> {
+    #[inline]
+    fn run(&mut self, core: Core) -> bool {
+        if self.runs > 0 {
+            return self.run_again(core);
+        }
+        self.cpu = cores::current();
+        self.enter(Inner::Covered);
+        self.is_struck = self.strike.is_some_and(|strike| self.inject(strike));
+        if settings::get().no_repair {
+            self.unrepaired.save(self.operands.outputs());
+        }
+        true
+    }
+}
+
+impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
+    /// `None` if the call cannot be checked.
+    #[inline]
+    pub fn start(call: &'a mut Call<'b>, operands: Operands<'a, T>) -> Option<Self> {
+        let mut inputs = Saved::default();
+        if operands.overlap() {
+            return None;
+        } else if !operands.updates.is_empty() {
+            inputs = Saved::spare();
+            inputs.save(operands.updates.iter().map(Array::region)).then_some(())?;
+        }
+        let strike = if call.is_reported { Strike::draw() } else { None };
+        Some(Self {
+            call,
+            operands,
+            inputs,
+            runs: 0,
+            cpu: -1,
+            unrepaired: Saved::default(),
+            strike,
+            is_struck: false,
+        })
+    }
+
+    /// The old values of the updates.
+    pub fn old<'c>(&self) -> Vec<Factor<'c, T>> {
+        let copies = self.operands.updates.iter().zip(&self.inputs.pairs);
+        copies.map(|(array, &(_, region))| Array { region, ..*array }.view()).collect()
+    }
+
+    /// Runs the routine from its inputs.
+    #[inline]
+    pub fn enter(&mut self, inner: Inner) {
+        if self.runs > 0 {
+            self.inputs.put_back();
+        }
+        self.runs += 1;
+        self.call.enter(inner);
+    }
+
+    #[cold]
+    fn run_again(&mut self, core: Core) -> bool {
+        let pinned = Pinned::new(self.cpu, core == Core::Same);
+        if pinned.is_none() && core == Core::Other {
+            return false;
+        }
+        self.enter(Inner::Covered);
+        if let Some(strike) = self.strike.filter(|strike| strike.lasts()) {
+            self.inject(strike);
+        }
+        true
+    }
+
+    /// Damages the first result that it can.
+    fn inject(&self, strike: Strike) -> bool {
+        let Operands { results, reals, .. } = self.operands;
+        results.iter().any(|array| strike.apply(array)) || reals.iter().any(|array| strike.apply(array))
+    }
+
+    /// Completes the event, and records it. `old_c` is the old value of a result that was not saved here.
+    #[inline]
+    pub fn finish(self, mut event: Event, old_c: Option<Factor<'_, T>>) -> Event {
+        event.is_injected = self.is_struck;
+        if self.call.is_reported {
+            if event.cause.is_some() && settings::get().no_repair {
+                self.undo_repair(&mut event);
+            }
+            counts::add(self.call.symbol.routine, event.counts());
+            if let Some(cause) = event.cause {
+                self.give_notice(&event, cause, old_c);
+            }
+        }
+        self.inputs.keep_spare();
+        event
+    }
+
+    #[cold]
+    fn undo_repair(&self, event: &mut Event) {
+        self.unrepaired.put_back();
+        if event.counts().faults > 0 {
+            event.verdict = Verdict::Faulty;
+        }
+    }
+
+    #[cold]
+    fn give_notice(&self, event: &Event, cause: Cause, old_c: Option<Factor<'_, T>>) {
+        let Operands { shape, reads, updates, results, .. } = self.operands;
+        let reads = reads.iter().map(|array| (array.name, array.view()));
+        let updates = updates.iter().map(|array| array.name).zip(self.old());
+        let inputs = reads.chain(updates).chain(results.iter().map(|array| array.name).zip(old_c));
+        let (routine, spelling) = (self.call.symbol.routine, self.call.symbol.spelling);
+        let ordinal = NOTABLE.fetch_add(1, Relaxed) + 1;
+        let dump = dump::save(routine, ordinal, &self.call.args, &Vec::from_iter(inputs));
+        let library = file_of(self.call.address());
+        Notice { event, cause, routine, spelling, shape, cpu: self.cpu, library, ordinal, dump }.give();
+    }
+}

@@ -1,0 +1,59 @@
+//! Libraries by their files: those that we open ourselves, and the one to name in a message.
+
+use std::ffi::{CStr, CString, OsStr};
+use std::os::unix::ffi::OsStrExt;
+use std::ptr::null_mut;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+
+use crate::process::elf::{Object, with_objects};
+use crate::records::{log, settings};
+
+/// Opens a library for good, and returns the address of its dynamic section.
+pub(super) fn open(path: &CStr) -> Result<usize, String> {
+    let mut record = null_mut::<[usize; 3]>();
+    // SAFETY: `path` is a C string, and `dlerror` returns another one after a failure. The third word
+    // of a `link_map` is that address.
+    unsafe {
+        let handle = libc::dlopen(path.as_ptr(), libc::RTLD_LAZY);
+        if handle.is_null() || libc::dlinfo(handle, libc::RTLD_DI_LINKMAP, (&raw mut record).cast()) != 0 {
+            let cause = libc::dlerror().as_ref().map(|cause| CStr::from_ptr(cause));
+            return Err(cause.unwrap_or_default().to_string_lossy().into());
+        }
+        Ok((*record)[2])
+    }
+}
+
+/// The dynamic section of the library of `ABFT_BLAS`, or 0.
+static CHOSEN: AtomicUsize = AtomicUsize::new(0);
+
+/// Opens the library of `ABFT_BLAS`. Racing threads open the same.
+pub fn open_chosen() {
+    static HAS_FAILED: AtomicBool = AtomicBool::new(false);
+    let Some(path) = &settings::get().blas else { return };
+    if CHOSEN.load(Acquire) != 0 || HAS_FAILED.load(Acquire) {
+        return;
+    }
+    match open(&CString::new(path.as_bytes()).unwrap_or_default()) {
+        Ok(dynamic) => CHOSEN.store(dynamic, Release),
+        Err(cause) if !HAS_FAILED.swap(true, AcqRel) => {
+            log::bad_setting(&format!("ABFT_BLAS is not used: {cause}"))
+        }
+        Err(_) => {}
+    }
+}
+
+/// The place of that library among the objects.
+pub(super) fn chosen(objects: &[Object<'_>]) -> Option<usize> {
+    objects.iter().position(|object| object.dynamic.as_ptr() as usize == CHOSEN.load(Acquire))
+}
+
+/// The file of the library that holds an address.
+pub(super) fn file_of(address: usize) -> String {
+    let path = with_objects(|objects, _| {
+        let holder = objects.iter().find(|object| object.segment_of(address).is_some())?;
+        Some(OsStr::from_bytes(holder.path.to_bytes()).to_owned())
+    });
+    let path = path.filter(|path| !path.is_empty()).unwrap_or("/proc/self/exe".into());
+    std::fs::canonicalize(&path).unwrap_or(path.into()).to_string_lossy().into()
+}

@@ -1,0 +1,138 @@
+//! Telling the user of a fault or a doubt, in the log and on stderr.
+
+use std::path::PathBuf;
+use std::sync::atomic::AtomicU64;
+
+use abft::Verdict;
+use abft::routines::{Cause, Event};
+use serde_json::{Value, json};
+
+use super::{counts, log, settings};
+use crate::table::{Routine, Spelling};
+
+/// The calls with a fault or a doubt so far.
+pub static NOTABLE: AtomicU64 = AtomicU64::new(0);
+
+/// The notable calls that are all shown on stderr, and dumped. After them, the 100th, the 1000th and
+/// so on are shown.
+pub const SHOWN: u64 = 10;
+/// The most positions in a line of the log.
+const LISTED: usize = 1000;
+
+/// An event with a fault or a doubt, and the call that it happened in.
+pub struct Notice<'a> {
+    pub event: &'a Event,
+    pub cause: Cause,
+    pub routine: Routine,
+    pub spelling: Spelling,
+    /// m, n and k.
+    pub shape: [usize; 3],
+    /// The core of the first run.
+    pub cpu: i32,
+    /// The file of the routine that erred.
+    pub library: String,
+    /// Which notable call this is, from 1.
+    pub ordinal: u64,
+    pub dump: Vec<PathBuf>,
+}
+
+impl Notice<'_> {
+    /// A product may have both doubts and faults. Each kind gets its own lines.
+    pub fn give(&self) {
+        let Event { verdict, faults, doubts, .. } = self.event;
+        let counts = self.event.counts();
+        if counts.doubts > 0 {
+            log::record("doubt", || self.details(doubts));
+            self.say(&format!("cannot vouch for {}, and left it as it was,", what(doubts, "doubtful")));
+        }
+        if counts.faults > 0 {
+            log::record("fault", || self.details_of_faults());
+            let verb = match verdict {
+                Verdict::Faulty if is_fatal(*verdict) => "cannot repair",
+                Verdict::Faulty => "found, and did not repair,",
+                _ => "repaired",
+            };
+            self.say(&format!("{verb} {}", what(faults, "wrong")));
+        }
+    }
+
+    fn details(&self, positions: &[(usize, usize)]) -> Value {
+        let [m, n, k] = self.shape;
+        let mut details = json!({
+            "routine": self.spelling.of(self.routine),
+            "name": self.routine.to_string(),
+            "verdict": self.event.verdict.to_string(),
+            "injected": self.event.is_injected,
+            "shape": { "m": m, "n": n, "k": k },
+            "count": positions.len().max(1),
+            "positions": positions[..positions.len().min(LISTED)],
+            "cpu": self.cpu,
+            "cause": self.cause.to_string(),
+            "library": self.library,
+        });
+        if !self.dump.is_empty() {
+            details["dump"] = self.dump.iter().map(|path| path.to_string_lossy()).collect();
+        }
+        details
+    }
+
+    fn details_of_faults(&self) -> Value {
+        let mut evidence = Vec::from_iter(self.event.evidence().iter().map(ToString::to_string));
+        evidence.sort_unstable();
+        let mut details = self.details(&self.event.faults);
+        details["repaired"] = (self.event.verdict != Verdict::Faulty).into();
+        details["evidence"] = evidence.into();
+        details
+    }
+
+    fn say(&self, news: &str) {
+        let Self { ordinal, shape: [m, n, k], cpu, library, .. } = self;
+        let more = if *ordinal < SHOWN || is_fatal(self.event.verdict) {
+            String::new()
+        } else if *ordinal == 10_u64.pow(ordinal.ilog10()) {
+            format!(" This is faulty call {ordinal}, and the next shown is {ordinal}0.")
+        } else {
+            return;
+        };
+        let why = match self.cause {
+            Cause::Transient => {
+                "The fault was transient: the same call on the same core was right".to_owned()
+            }
+            Cause::Core => {
+                format!("Core {cpu} is at fault: the call failed there again, and was right on another core")
+            }
+            Cause::Library => format!("The library {library} is at fault: the call failed on two cores"),
+            _ => "The fault repeats, and there was no other core to try".to_owned(),
+        };
+        let symbol = self.spelling.of(self.routine);
+        log::say(&format!(
+            "{news} in {symbol} (m={m}, n={n}, k={k}) on {}, CPU {cpu}. {why}.{more}",
+            log::host()
+        ));
+    }
+}
+
+/// Only products have their wrong entries named.
+fn what(positions: &[(usize, usize)], adjective: &str) -> String {
+    match positions {
+        [] => format!("a {adjective} result"),
+        [(row, col)] => format!("1 {adjective} entry, C({row}, {col}),"),
+        [(row, col), ..] => format!("{} {adjective} entries, from C({row}, {col}),", positions.len()),
+    }
+}
+
+/// Whether a result is wrong though a repair was wanted.
+#[inline]
+fn is_fatal(verdict: Verdict) -> bool {
+    verdict == Verdict::Faulty && !settings::get().no_repair
+}
+
+/// A BLAS routine has no way to fail, so the process ends before it can use a wrong answer.
+#[inline]
+pub fn abort_if_fatal(verdict: Verdict) {
+    if is_fatal(verdict) {
+        log::say("aborting, so as not to return a wrong result");
+        counts::write_totals();
+        std::process::abort()
+    }
+}

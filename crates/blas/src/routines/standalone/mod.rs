@@ -1,0 +1,115 @@
+//! gemm where no library can take the call as it came, and the functions of include/abft.h.
+//!
+//! The call goes to a BLAS through its other interface, or else to the built-in engine. So here it
+//! is we who judge the arguments.
+
+mod explicit;
+mod legal;
+mod xerbla;
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use abft::nalgebra::DMatrix;
+use abft::routines::{Event, Factor};
+use abft::{Gemm, Report};
+pub use explicit::explicit;
+use legal::Legal;
+use serde_json::json;
+
+use super::products;
+use crate::guest::{Arguments, Call, Callee, Number, Real, Symbol};
+use crate::process::frame::Frame;
+use crate::process::host::Host;
+use crate::records::{log, notices};
+use crate::table::Arg::{Alpha, C, K, M, N};
+use crate::table::Routine;
+
+/// How a call ended.
+enum Ending {
+    /// There is a report if the check came to an end.
+    Checked(Event, Option<Report>),
+    /// Without a check of so many entries that have terms.
+    PassedOn(i64),
+    /// Nothing was done, because the argument with this number is illegal.
+    Illegal(usize),
+}
+
+/// gemm as BLAS exports it.
+///
+/// # Safety
+/// As [`carry_out`].
+pub unsafe fn substitute<T: Number>(symbol: &Symbol, real: Option<Real>, frame: &Frame, host: &mut Host) {
+    // SAFETY: as the caller promises.
+    match unsafe { carry_out::<T>(symbol, real, frame, host) } {
+        Ending::Checked(event, _) => notices::abort_if_fatal(event.verdict),
+        Ending::PassedOn(_) => {}
+        Ending::Illegal(number) => xerbla::complain(symbol, number, host),
+    }
+}
+
+/// Has `real` do the product, or without it the built-in engine.
+///
+/// # Safety
+/// `frame` is a call of this symbol, whose caller promises what BLAS asks.
+unsafe fn carry_out<T: Number>(
+    symbol: &Symbol,
+    real: Option<Real>,
+    frame: &Frame,
+    host: &mut Host,
+) -> Ending {
+    // SAFETY: as the caller promises.
+    let args = unsafe { symbol.arguments(frame, symbol.spelling.promises_64_bit_integers()) };
+    let legal = match Legal::<T>::read(&args, symbol.spelling.interface) {
+        Ok(legal) => legal,
+        Err(number) => return Ending::Illegal(number),
+    };
+    let translated = real.map(|real| (real, legal.frame(real.interface)));
+    let callee = match &translated {
+        Some((real, frame)) => Callee::Library(*real, frame),
+        None => {
+            log_built_in(symbol);
+            Callee::BuiltIn(built_in::<T>)
+        }
+    };
+    // SAFETY: that is the same call, in the terms of the real routine, and `legal` outlives it.
+    let mut call = unsafe { Call::new(symbol, args, callee, host) };
+    if let Some((event, report)) =
+        products::general::<T>(&args).and_then(|general| call.general_product(&general))
+    {
+        return Ending::Checked(event, report);
+    }
+    call.pass_on();
+    Ending::PassedOn(legal.entries_with_terms())
+}
+
+fn log_built_in(symbol: &Symbol) {
+    static HAS_SAID: [AtomicBool; Routine::BOUND] = [const { AtomicBool::new(false) }; Routine::BOUND];
+    if !HAS_SAID[symbol.routine.0].swap(true, Relaxed) {
+        let routine = || symbol.spelling.of(symbol.routine);
+        log::record(
+            "engine",
+            || json!({ "routine": routine(), "engine": "built-in", "message": "no BLAS has this routine" }),
+        );
+    }
+}
+
+/// A legal call of gemm, by the built-in engine.
+fn built_in<T: Number>(args: &Arguments<'_>) -> Option<()> {
+    let (alpha, beta) = (args.scalar::<T>(Alpha)?, args.beta::<T>()?);
+    let (m, n) = (args.size(M)?, args.size(N)?);
+    let copy = |factor| Factor::general(factor).to_matrix().ok();
+    let (a, b) = match products::general::<T>(args) {
+        Some(general) if general.overlaps() => (copy(general.product.a)?, copy(general.product.b)?),
+        Some(general) => {
+            let (product, c) = general.by_columns();
+            product.compute(c);
+            return Some(());
+        }
+        // Without terms, C is only scaled.
+        None if beta.is_one() => return None,
+        None if alpha.is_zero() || args.size(K).is_none() => (DMatrix::zeros(m, 0), DMatrix::zeros(0, n)),
+        None => return None,
+    };
+    Gemm::new().threads(1).run_into(alpha, &a, &b, beta, args.matrix(C, (m, n))?.output()).ok().map(drop)
+}

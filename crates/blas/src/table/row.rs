@@ -1,0 +1,79 @@
+//! What the table says of a routine.
+
+use super::signature::Arg;
+
+/// Routines that compute the same thing, and so share a check. src/routines has a function for each.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Family {
+    GeneralProduct,
+    VectorProduct,
+    SymmetricProduct,
+    HermitianProduct,
+    SymmetricUpdate,
+    HermitianUpdate,
+    TriangularProduct,
+    Substitution,
+    TriangularSolve,
+    Lu,
+    LuSolve,
+    LuInverse,
+    Cholesky,
+    CholeskySolve,
+    Qr,
+    Reflectors,
+    LeastSquares,
+    HermitianEigen,
+    Svd,
+    Eigen,
+}
+
+/// A routine's name without the letter of its type, and its Fortran arguments.
+#[derive(Clone, Copy)]
+pub struct Form {
+    pub stem: &'static str,
+    pub arguments: &'static [Arg],
+}
+
+/// A call for the conformance run: its option letters in their order, and the results to strike. The
+/// samples of a row take turns between a tall problem with β ≠ 0 and a wide one with β = 0.
+pub type Sample = (&'static str, &'static [Arg]);
+
+/// A routine in all its types.
+pub struct Row {
+    pub is_lapack: bool,
+    pub family: Family,
+    pub real: Option<Form>,
+    pub complex: Form,
+    pub samples: &'static [Sample],
+    /// The routine whose results are the inputs of a sample.
+    pub after: Option<&'static str>,
+}
+
+impl Row {
+    /// A routine that has a CBLAS interface too.
+    pub const fn blas(stem: &'static str, family: Family, arguments: &'static [Arg]) -> Self {
+        let form = Form { stem, arguments };
+        Self { is_lapack: false, family, real: Some(form), complex: form, samples: &[], after: None }
+    }
+
+    pub const fn lapack(stem: &'static str, family: Family, arguments: &'static [Arg]) -> Self {
+        Self { is_lapack: true, ..Self::blas(stem, family, arguments) }
+    }
+
+    /// Another name or other arguments in the complex types.
+    pub const fn complex(self, stem: &'static str, arguments: &'static [Arg]) -> Self {
+        Self { complex: Form { stem, arguments }, ..self }
+    }
+
+    pub const fn complex_only(self) -> Self {
+        Self { real: None, ..self }
+    }
+
+    pub const fn samples(self, samples: &'static [Sample]) -> Self {
+        Self { samples, ..self }
+    }
+
+    pub const fn after(self, stem: &'static str) -> Self {
+        Self { after: Some(stem), ..self }
+    }
+}

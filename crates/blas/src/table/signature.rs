@@ -1,0 +1,91 @@
+//! The arguments of routines, by name, and where each lies in a call.
+
+/// What an argument is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// An option. Fortran passes its length in a hidden word, after all the arguments.
+    Letter,
+    Integer,
+    /// The length of a work array. −1 asks how long that should be.
+    Length,
+    /// A number of the routine's type, and one that is always real.
+    Scalar,
+    Real,
+    /// Arrays of numbers, of integers, and to work in.
+    Array,
+    Integers,
+    Workspace,
+}
+
+macro_rules! arguments {
+    ($($kind:ident: $($name:ident)*;)*) => {
+        /// An argument, by its name in the documentation of BLAS and LAPACK. Every leading dimension is
+        /// `Ld` and every increment `Inc`; they follow their array. `W` is also `WR`, and `Found` is the
+        /// `M` that counts eigenvalues.
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        pub enum Arg {
+            $($($name,)*)*
+        }
+
+        const KINDS: &[Kind] = &[$($({ let _ = Arg::$name; Kind::$kind },)*)*];
+    };
+}
+
+arguments! {
+    Letter: Side Uplo Trans Transa Transb Diag Jobz Jobvl Jobvr Range;
+    Integer: M N K Nrhs Ld Inc Il Iu;
+    Length: Lwork Lrwork Liwork;
+    Scalar: Alpha Beta;
+    Real: RealAlpha RealBeta Abstol Rcond;
+    Array: A B C X Y Z Tau S U Vt W Wi Vl Vr Vu;
+    Integers: Ipiv Isuppz Found Rank Info;
+    Workspace: Work Rwork Iwork;
+}
+
+impl Arg {
+    pub const fn kind(self) -> Kind {
+        KINDS[self as usize]
+    }
+
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+}
+
+/// The place of each argument in the calls of one symbol.
+pub struct Signature {
+    pub arguments: &'static [Arg],
+    /// The words in a call.
+    pub words: usize,
+    /// The index of each argument among the words, or among the floats if it is a real that CBLAS passes by value.
+    places: [Option<u8>; KINDS.len()],
+}
+
+impl Signature {
+    pub const fn new(arguments: &'static [Arg], is_complex: bool, is_cblas: bool) -> Self {
+        let mut places = [None; KINDS.len()];
+        // CBLAS starts with the layout.
+        let mut words = is_cblas as u8;
+        let mut floats = 0;
+        let mut hidden_lengths = 0;
+        let mut rest = arguments;
+        while let [argument, later @ ..] = rest {
+            let next = match argument.kind() {
+                Kind::Real if is_cblas => &mut floats,
+                Kind::Scalar if is_cblas && !is_complex => &mut floats,
+                _ => &mut words,
+            };
+            places[*argument as usize] = Some(*next);
+            *next += 1;
+            hidden_lengths += (!is_cblas && matches!(argument.kind(), Kind::Letter)) as u8;
+            rest = later;
+        }
+        Self { arguments, words: (words + hidden_lengths) as usize, places }
+    }
+
+    /// `None` if the routine has no such argument.
+    #[inline]
+    pub fn place(&self, argument: Arg) -> Option<usize> {
+        self.places[argument as usize].map(usize::from)
+    }
+}

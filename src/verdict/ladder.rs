@@ -1,0 +1,140 @@
+//! What is done about a result that fails its check, and what that tells of the cause. The steps are
+//! those of docs/solvers.md.
+
+use super::{Cause, Event, Misfit, Verdict};
+
+/// Where a call is to run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Core {
+    /// On the core of its first run. That run is wherever the thread is.
+    Same,
+    /// On any other.
+    Other,
+}
+
+/// A call that can be run any number of times.
+pub trait Repeatable {
+    /// Runs it from its inputs. False if there is no such core.
+    fn run(&mut self, core: Core) -> bool;
+}
+
+/// A call that has run once, and whose result is judged and replaced as a whole.
+pub trait Attempt: Repeatable {
+    /// How the current result fits, if that can be told.
+    fn misfit(&mut self) -> Option<Misfit>;
+    /// Whether no input is NaN or infinite.
+    fn has_finite_inputs(&self) -> bool;
+    /// Whether an input, or if asked the current result, is near overflow or underflow.
+    fn is_near_range_limit(&self, with_result: bool) -> bool;
+    /// Whether the routine may round in one direction, which makes its errors add up.
+    fn may_round_one_way(&self) -> bool;
+    /// Saves the current result. False if memory is short.
+    fn keep(&mut self) -> bool;
+    /// Makes the saved result the current one.
+    fn bring_back(&mut self);
+    /// The result by other code. False if there is none.
+    fn run_other_code(&mut self) -> bool;
+    /// The same call again, with the calls that it makes checked and repaired. False if it makes none.
+    fn run_with_inner_checks(&mut self) -> bool {
+        false
+    }
+}
+
+/// A second answer is evidence against the first if its residual is this many times smaller. Some
+/// libraries do not repeat their last bits, but that moves a residual by far less.
+const RERUN_MARGIN: f64 = 8.0;
+/// A result that repeats gives way to other code's only from this many times the likely noise, and
+/// if that is as many times better. Libraries that invert diagonal blocks exceed the noise honestly.
+const OTHER_CODE_MARGIN: f64 = 32.0;
+
+/// Steps 1 and 2. `is_right` runs the call on a core, if there is one, and judges it.
+pub fn ask_again(mut is_right: impl FnMut(Core) -> Option<bool>) -> Cause {
+    if is_right(Core::Same) == Some(true) {
+        return Cause::Transient;
+    }
+    match is_right(Core::Other) {
+        Some(true) => Cause::Core,
+        Some(false) => Cause::Library,
+        None => Cause::Repeats,
+    }
+}
+
+/// Checks the result, and climbs the ladder if it fails: the same call on the same core, then on
+/// another, then other code. The first result is replaced only by one that is clearly better.
+pub fn climb(attempt: &mut dyn Attempt) -> Event {
+    let first = match attempt.misfit() {
+        Some(first) if first.passes() => return Event::new(Verdict::Clean, None),
+        Some(first) if attempt.has_finite_inputs() && attempt.keep() => first,
+        _ => return Event::new(Verdict::Unchecked, None),
+    };
+    let mut ladder = Ladder { may_round_one_way: attempt.may_round_one_way(), attempt, first };
+    let cause = ask_again(|core| ladder.rerun(core));
+    let verdict = if cause.is_passing() { Verdict::Repaired } else { ladder.after_reruns() };
+    if verdict != Verdict::Repaired {
+        attempt.bring_back();
+    }
+    let has_cause = !matches!(verdict, Verdict::Clean | Verdict::Unchecked);
+    Event::new(verdict, has_cause.then_some(cause))
+}
+
+/// A call whose `first` result has failed its check.
+struct Ladder<'a> {
+    attempt: &'a mut dyn Attempt,
+    first: Misfit,
+    may_round_one_way: bool,
+}
+
+impl Ladder<'_> {
+    /// Whether the same call on this core is clearly better. `None` if there is no such core.
+    fn rerun(&mut self, core: Core) -> Option<bool> {
+        self.attempt.run(core).then(|| self.is_now_better(RERUN_MARGIN))
+    }
+
+    /// Step 3, where it is called for and can be trusted.
+    fn after_reruns(&mut self) -> Verdict {
+        if !self.calls_for_other_code(self.first) {
+            Verdict::Unchecked.when(!self.first.noise.is_finite())
+        } else if self.attempt.is_near_range_limit(false) {
+            Verdict::Unchecked
+        } else if self.attempt.run_other_code() {
+            self.against_other_code()
+        } else if self.attempt.run_with_inner_checks() && self.is_now_better(OTHER_CODE_MARGIN) {
+            Verdict::Repaired
+        } else {
+            self.as_it_stands()
+        }
+    }
+
+    /// Weighs the first result against the current one, which other code has computed.
+    fn against_other_code(&mut self) -> Verdict {
+        let Some(other) = self.attempt.misfit() else { return Verdict::Unchecked };
+        // Elimination may overflow, or meet a tiny pivot, on the way from ordinary inputs.
+        if self.first.is_proved && (!other.noise.is_finite() || self.attempt.is_near_range_limit(true)) {
+            Verdict::Unchecked
+        } else if self.is_better(other, OTHER_CODE_MARGIN) {
+            Verdict::Repaired
+        } else if self.first.is_proved && self.first.is_past_limit() && other.is_past_limit() {
+            Verdict::Faulty
+        } else {
+            self.as_it_stands()
+        }
+    }
+
+    /// The verdict on a first result that nothing has bettered.
+    fn as_it_stands(&self) -> Verdict {
+        Verdict::Doubtful.when(self.first.is_past_limit())
+    }
+
+    fn calls_for_other_code(&self, misfit: Misfit) -> bool {
+        misfit.is_past_limit()
+            || (misfit.noise > OTHER_CODE_MARGIN && misfit.is_proved && !self.may_round_one_way)
+    }
+
+    fn is_better(&self, new: Misfit, margin: f64) -> bool {
+        new.noise.is_finite() && !self.calls_for_other_code(new) && margin * new.noise <= self.first.noise
+    }
+
+    fn is_now_better(&mut self, margin: f64) -> bool {
+        self.attempt.misfit().is_some_and(|new| self.is_better(new, margin))
+    }
+}

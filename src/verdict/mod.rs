@@ -1,0 +1,99 @@
+//! How a check ends, what is recorded of that, and the ladder of repairs.
+
+pub mod counts;
+mod event;
+mod ladder;
+mod misfit;
+
+use std::fmt;
+
+pub use event::{Cause, Event, Evidence};
+pub use ladder::{Attempt, Core, Repeatable, ask_again, climb};
+pub use misfit::Misfit;
+
+/// How a check ended. Of a result in several parts, the [worst](Self::worst) part decides.
+///
+/// ```
+/// use abft::{Status, Verdict, nalgebra::DMatrix};
+///
+/// let a = DMatrix::from_element(2, 2, f64::NAN);
+/// let (_, report) = abft::multiply(&a, &a)?;
+/// assert_eq!((report.verdict(), report.status()), (Verdict::Unchecked, Status::Clean));
+/// # Ok::<(), abft::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// All of the result was checked, and nothing speaks against it.
+    Clean,
+    /// The result was wrong, and is now right.
+    Repaired,
+    /// The result is further off than rounding explains, but not proved wrong. It was left as it is.
+    Doubtful,
+    /// Nothing was found, but NaN, Inf, overflow or lack of memory kept some of the result from being checked.
+    Unchecked,
+    /// The result is wrong, and was left so.
+    Faulty,
+}
+
+impl Verdict {
+    /// The worse of two. From the worst down they are faulty, doubtful, repaired, unchecked and clean.
+    #[must_use]
+    pub fn worst(self, other: Self) -> Self {
+        let rank = |verdict: &Self| match verdict {
+            Self::Clean => 0,
+            Self::Unchecked => 1,
+            Self::Repaired => 2,
+            Self::Doubtful => 3,
+            Self::Faulty => 4,
+        };
+        std::cmp::max_by_key(self, other, rank)
+    }
+
+    /// This verdict if `applies`, and else clean.
+    pub(crate) fn when(self, applies: bool) -> Self {
+        if applies { self } else { Self::Clean }
+    }
+}
+
+/// The lower-case word.
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Clean => "clean",
+            Self::Repaired => "repaired",
+            Self::Doubtful => "doubtful",
+            Self::Unchecked => "unchecked",
+            Self::Faulty => "faulty",
+        })
+    }
+}
+
+/// What became of the faults that a check found. Unlike a [`Verdict`], it says nothing of doubts or of
+/// what could not be checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// No entry was found wrong.
+    Clean,
+    /// Some entries were wrong, and all are now right.
+    Repaired,
+    /// Some entries are wrong, and were left so because only detection was asked for.
+    Faulty,
+}
+
+impl Status {
+    pub(crate) fn verdict(self) -> Verdict {
+        match self {
+            Self::Clean => Verdict::Clean,
+            Self::Repaired => Verdict::Repaired,
+            Self::Faulty => Verdict::Faulty,
+        }
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.verdict().fmt(f)
+    }
+}

@@ -1,0 +1,182 @@
+//! A general product by someone else's routine: checked and mended by [`Gemm`], and then asked again to
+//! learn the cause.
+
+use faer::reborrow::{Reborrow, ReborrowMut};
+
+use super::residual::Factor;
+use super::unchecked::Scalar;
+use crate::kernel::as_view_mut;
+use crate::verdict::{Cause, Core, Event, Repeatable, Verdict, ask_again};
+use crate::{Builtin, Engine, Error, Gemm, Job, Operand, Output, Report};
+
+/// How the products of a routine are checked.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// As [`Gemm::sensitive`].
+    pub sensitive: bool,
+    /// As [`Gemm::threads`].
+    pub threads: usize,
+    /// As [`Engine::keeps_default_mode`].
+    pub keeps_default_mode: bool,
+}
+
+/// A call of the routine as the engine of its whole product.
+pub(super) struct Foreign<'a, T> {
+    call: &'a mut dyn Repeatable,
+    options: Options,
+    /// Where it is to run, and whether there was such a core.
+    core: Core,
+    has_core: bool,
+    /// Where the call leaves its result, if that is not the job's C.
+    result: Option<Factor<'a, T>>,
+    /// Whether that result is there already, for the next job.
+    is_done: bool,
+}
+
+impl<'a, T> Foreign<'a, T> {
+    /// `result` is that of a call that has run already, and into other memory than the job's.
+    pub fn new(call: &'a mut dyn Repeatable, options: Options, result: Option<Factor<'a, T>>) -> Self {
+        Self { call, options, core: Core::Same, has_core: true, is_done: result.is_some(), result }
+    }
+}
+
+impl<T: Scalar> Engine<T> for Foreign<'_, T> {
+    fn multiply(&mut self, job: &mut Job<'_, T>) {
+        self.has_core = std::mem::take(&mut self.is_done) || self.call.run(self.core);
+        let Some(result) = self.result else { return };
+        for (col, mut column) in job.c.column_iter_mut().enumerate() {
+            for (row, entry) in column.iter_mut().enumerate() {
+                // A stray imaginary part on a Hermitian diagonal must show.
+                *entry = if row == col { result.entries.get(row, col) } else { result.get(row, col) };
+            }
+        }
+    }
+
+    fn accepts_tiles(&self) -> bool {
+        false
+    }
+
+    fn is_repeatable(&self) -> bool {
+        true
+    }
+
+    fn keeps_default_mode(&self) -> bool {
+        self.options.keeps_default_mode
+    }
+}
+
+/// C ← α·A·B + β·C, with no dimension 0 and α ≠ 0.
+#[derive(Clone, Copy, Debug)]
+pub struct General<'a, T> {
+    /// α.
+    pub alpha: T,
+    /// A.
+    pub a: Operand<'a, T>,
+    /// B.
+    pub b: Operand<'a, T>,
+    /// β.
+    pub beta: T,
+}
+
+impl<T: Scalar> General<'_, T> {
+    /// Has `call` compute the product into `c`, and checks it. `memory` keeps work areas between calls.
+    /// There is a report if the check came to an end. Without room for the old C, the call is not run.
+    pub fn protect(
+        self,
+        c: Output<'_, T>,
+        call: &mut dyn Repeatable,
+        options: Options,
+        memory: &mut Option<Gemm<T>>,
+    ) -> (Event, Option<Report>) {
+        self.protect_with(c, Foreign::new(call, options, None), memory)
+    }
+
+    pub(super) fn protect_with(
+        self,
+        mut c: Output<'_, T>,
+        engine: Foreign<'_, T>,
+        memory: &mut Option<Gemm<T>>,
+    ) -> (Event, Option<Report>) {
+        let Options { sensitive, threads, .. } = engine.options;
+        let mut gemm = memory.take().unwrap_or_default().sensitive(sensitive).threads(threads).engine(engine);
+        let report = self.run(&mut c, &mut gemm);
+        let event = match &report {
+            Ok(report) if is_sound(report) => {
+                let (rows, cols) = c.shape();
+                let is_checked = report.unchecked_entries() < rows * cols;
+                Event { is_checked, ..Event::new(report.verdict(), None) }
+            }
+            Ok(report) => event_of(report, self.diagnose(&mut c, &mut gemm)),
+            &Err(Error::Unrepairable { row, col }) => {
+                Event { faults: vec![(row, col)], ..Event::new(Verdict::Faulty, Some(Cause::Repeats)) }
+            }
+            Err(_) => Event::new(Verdict::Unchecked, None),
+        };
+        *memory = Some(gemm.engine(Builtin));
+        (event, report.ok())
+    }
+
+    /// The product by the built-in engine, unchecked. Here any dimension may be 0.
+    pub fn compute(self, c: Output<'_, T>) {
+        Builtin.multiply(&mut Job::new(self.alpha, self.a, self.b, self.beta, as_view_mut(c.stored)));
+    }
+
+    /// The same product for Cᵀ = Bᵀ·Aᵀ.
+    #[must_use]
+    pub fn transpose(self) -> Self {
+        Self { a: self.b.transpose(), b: self.a.transpose(), ..self }
+    }
+
+    /// The old C that [`protect`](Self::protect) has left in `memory`, unless β = 0.
+    pub fn old_c(self, memory: &Option<Gemm<T>>) -> Option<Operand<'_, T>> {
+        memory.as_ref().filter(|_| !self.beta.is_zero())?.old_c((self.a.shape().0, self.b.shape().1))
+    }
+
+    fn run(self, c: &mut Output<'_, T>, gemm: &mut Gemm<T, Foreign<'_, T>>) -> Result<Report, Error> {
+        gemm.run_into(self.alpha, self.a, self.b, self.beta, Output { stored: c.stored.rb_mut() })
+    }
+
+    /// Asks the routine again. C becomes its first right answer, and otherwise stays as it was mended.
+    #[cold]
+    fn diagnose(self, c: &mut Output<'_, T>, gemm: &mut Gemm<T, Foreign<'_, T>>) -> Cause {
+        let copy = |x: Operand<'_, T>| Factor::general(x).to_matrix();
+        let mended = copy(Operand { stored: c.stored.rb(), conjugate: false });
+        let old = gemm.old_c(c.shape()).filter(|_| !self.beta.is_zero()).map(copy).transpose();
+        let (Ok(mended), Ok(old)) = (mended, old) else { return Cause::Repeats };
+        let cause = ask_again(|core| {
+            if let Some(old) = &old {
+                c.stored.copy_from(Operand::from(old).stored);
+            }
+            gemm.engine_mut().core = core;
+            let is_right = self.run(c, gemm).is_ok_and(|report| is_sound(&report));
+            gemm.engine_mut().has_core.then_some(is_right)
+        });
+        if !cause.is_passing() {
+            c.stored.copy_from(Operand::from(&mended).stored);
+        }
+        cause
+    }
+}
+
+fn is_sound(report: &Report) -> bool {
+    report.faults().is_empty() && report.doubts().is_empty()
+}
+
+/// The event of a product with faults or doubts.
+#[cold]
+fn event_of(report: &Report, cause: Cause) -> Event {
+    let mut event = Event::new(report.verdict(), Some(cause));
+    event.faults.extend(report.faults().iter().map(|fault| (fault.row, fault.col)));
+    event.doubts.extend(report.doubts().iter().map(|doubt| (doubt.row, doubt.col)));
+    for fault in report.faults() {
+        if !event.evidence.contains(&fault.evidence) {
+            event.evidence.push(fault.evidence);
+        }
+    }
+    // A right answer from the routine itself turns doubts into faults.
+    if cause.is_passing() {
+        event.faults.append(&mut event.doubts);
+        event.verdict = Verdict::Repaired;
+    }
+    event
+}
