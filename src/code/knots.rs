@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use super::scramble::GOLDEN;
+
 /// The usual families of real knots. For knots of your own, pass them to
 /// [`Code::new`](super::Code::new).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,9 +40,6 @@ impl Knots {
     }
 }
 
-/// 2⁶⁴ divided by the golden ratio.
-const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
-
 /// The rank of each position's knot. Part of the stored format, hence in integers only.
 fn deal(length: usize, checks: usize) -> Vec<usize> {
     let parity: Vec<usize> = (0..checks).map(|q| (2 * q + 1) * length / (2 * checks)).collect();
@@ -51,12 +50,4 @@ fn deal(length: usize, checks: usize) -> Vec<usize> {
     order.into_iter().zip(free).for_each(|(position, rank)| ranks[position] = rank);
     ranks.extend(parity);
     ranks
-}
-
-/// Output `index` of the SplitMix64 generator started from 0. Part of the stored format.
-pub(crate) const fn scramble(index: u64) -> u64 {
-    let z = index.wrapping_add(1).wrapping_mul(GOLDEN);
-    let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    z ^ (z >> 31)
 }

@@ -19,14 +19,15 @@ mod condition;
 mod knots;
 mod parity;
 mod reed_solomon;
+mod scramble;
 
 pub use basis::Basis;
 pub(crate) use basis::Recurrence;
 pub use condition::Condition;
 pub use knots::Knots;
-pub(crate) use knots::scramble;
 use nalgebra::DMatrix;
 pub use reed_solomon::{Recovery, ReedSolomon};
+pub(crate) use scramble::scramble;
 
 use crate::Error;
 use crate::elimination::solve;

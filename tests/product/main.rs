@@ -10,3 +10,4 @@ mod special_values;
 mod strides;
 mod support;
 mod units;
+mod verdicts;

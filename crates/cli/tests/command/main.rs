@@ -4,10 +4,12 @@ mod campaigns;
 mod codes;
 mod files;
 mod messages;
+mod npy;
 mod packed;
 mod product;
 mod studies;
 mod tables;
+mod verdicts;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

@@ -4,6 +4,7 @@
 mod install;
 mod run;
 mod signals;
+mod verdicts;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

@@ -1,0 +1,46 @@
+//! `verdict` beside `status`.
+
+use crate::packed::npy;
+use crate::*;
+
+#[track_caller]
+fn said(folder: &Folder, arguments: &str, code: i32) -> String {
+    let report = folder.json(arguments, code);
+    format!("{} {}", report["verdict"].as_str().unwrap(), report["status"].as_str().unwrap())
+}
+
+#[test]
+fn products_have_a_verdict() {
+    let folder = Folder::new();
+    folder.write("a.csv", "1,2\n3,4\n").write("c.csv", "7,10\n15,23\n").write("nan.csv", "1,nan\n3,4\n");
+    assert_eq!(said(&folder, "multiply a.csv a.csv", 0), "clean clean");
+    assert_eq!(said(&folder, "multiply a.csv a.csv --inject 1", 0), "repaired repaired");
+    assert_eq!(said(&folder, "multiply nan.csv a.csv", 0), "unchecked clean");
+    assert_eq!(said(&folder, "verify a.csv a.csv c.csv", 1), "faulty faulty");
+    assert_eq!(said(&folder, "verify a.csv a.csv c.csv -o d.csv", 0), "repaired repaired");
+}
+
+#[test]
+fn a_doubt_outweighs_a_repair() {
+    let (folder, terms) = (Folder::new(), 100_000);
+    let floats = |shape: &str, values: &[f32]| {
+        npy("<f4", shape, &Vec::from_iter(values.iter().flat_map(|x| x.to_le_bytes())))
+    };
+    // Both entries of the product are 0. The bound on their rounding is 600.
+    folder.write("a.npy", floats(&format!("2, {terms}"), &[1.0, -1.0].repeat(terms)));
+    folder.write("b.npy", floats(&format!("{terms}, 1"), &vec![1.0; terms]));
+    folder.write("doubt.npy", floats("2, 1", &[300.0, 0.0])).write("both.npy", floats("2, 1", &[300.0, 1e5]));
+    assert_eq!(said(&folder, "verify a.npy b.npy doubt.npy", 0), "doubtful clean");
+    assert!(folder.run("verify a.npy b.npy doubt.npy").stdout.starts_with("doubtful: 0 faults"));
+    assert_eq!(said(&folder, "verify a.npy b.npy both.npy", 1), "faulty faulty");
+    assert_eq!(said(&folder, "verify a.npy b.npy both.npy -o d.npy", 0), "doubtful repaired");
+}
+
+#[test]
+fn decoding_has_a_verdict() {
+    let folder = Folder::new();
+    folder.write("a.csv", "1,2\n3,4\n5,7\n").run("encode a.csv --correct 1 -o e.csv").exits(0);
+    assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv", 0), "clean clean");
+    assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv --lost 1", 0), "repaired repaired");
+    assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv --lost 0,1,2", 1), "faulty faulty");
+}

@@ -1,0 +1,48 @@
+import ctypes
+import struct
+
+import abft
+import numpy as np
+import pytest
+
+
+def test_the_worst_part_of_a_product_decides():
+    # Each entry is 0, and the bound on its rounding is 600.
+    a, b = np.tile(np.float32([1, -1]), (3, 50_000)), np.ones((100_000, 1), np.float32)
+
+    def verdicts(doubt, fault):
+        c = a @ b + np.float32([[doubt], [fault], [0]])
+        return abft.verify(a, b, c).verdict, abft.repair(a, b, c).verdict
+
+    assert verdicts(0, 0) == ("clean", "clean")
+    a[2, 0] = np.nan
+    assert verdicts(0, 0) == ("unchecked", "unchecked")
+    assert verdicts(0, 1e5) == ("faulty", "repaired")
+    assert verdicts(300, 0) == ("doubtful", "doubtful")
+    assert verdicts(300, 1e5) == ("faulty", "doubtful")
+
+
+def test_a_type_without_a_check_is_unchecked():
+    a = np.ones((2, 2), object)
+    with pytest.warns(abft.UncheckedWarning):
+        _, report = abft.matmul(a, a, report=True)
+    assert (report.verdict, report.status) == ("unchecked", "clean") and "unchecked" in repr(report)
+
+
+def test_decoding_and_seals_have_a_verdict(rng):
+    a = rng.normal(size=(9, 3))
+    verdicts = [abft.decode(abft.encode(a, 1), 1, lost=lost).verdict for lost in ([], [4], [0, 1, 2])]
+    assert verdicts == ["clean", "repaired", "faulty"]
+    seal = abft.Seal(a)
+    a[1, 1] = 0
+    assert [seal.repair(a).verdict for _ in range(2)] == ["repaired", "clean"]
+
+
+def test_a_released_package_can_read_the_counts_of_this_library(rng):
+    with abft.protect():
+        np.linalg.solve(*rng.normal(size=(2, 9, 9)))
+    counts = ctypes.CDLL(str(abft.library_path())).abft_private_counts
+    counts.restype = ctypes.c_void_p
+    records = struct.iter_unpack("=16s5Q8x", ctypes.string_at(counts(), 64 * 256))
+    read = [abft.Counts(name.rstrip(b"\0").decode(), *numbers) for name, *numbers in records if any(numbers)]
+    assert read and read == abft.counts()
