@@ -26,6 +26,7 @@ use crate::table::Arg::{Alpha, C, K, M, N};
 use crate::table::Routine;
 
 /// How a call ended.
+#[expect(clippy::large_enum_variant, reason = "a box would be an allocation in every call")]
 enum Ending {
     /// There is a report if the check came to an end.
     Checked(Event, Option<Report>),

@@ -16,19 +16,18 @@ use anyhow::{Result, bail, ensure};
 /// The name of the library's file.
 pub(crate) const NAME: &str = "libabft_blas.so";
 
-static LIBRARY: &[u8] = abft_embed::shared_library!(abft_blas_versioned);
-
-pub(crate) fn bytes() -> Result<&'static [u8]> {
-    ensure!(!LIBRARY.is_empty(), "this command was built without {NAME}; build it with Cargo");
-    Ok(LIBRARY)
+pub(crate) fn ensure_built(bytes: &[u8]) -> Result<()> {
+    ensure!(!bytes.is_empty(), "this command was built without {NAME}; build it with Cargo");
+    Ok(())
 }
 
-/// The path of the library, fit for `LD_PRELOAD`, in a folder that no other user can write to.
+/// Writes the library to a folder that no other user can write to, and gives a path fit for `LD_PRELOAD`.
 ///
 /// # Errors
 /// If there is no such folder. The message says what is wrong with each that was tried.
-pub fn unpack() -> Result<PathBuf> {
-    let (bytes, mut causes) = (bytes()?, String::new());
+pub fn unpack(bytes: &[u8]) -> Result<PathBuf> {
+    ensure_built(bytes)?;
+    let mut causes = String::new();
     for folder in folders() {
         match unpack_in(&folder, bytes) {
             Ok(library) => return Ok(library),

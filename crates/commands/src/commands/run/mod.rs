@@ -54,12 +54,12 @@ fn share(text: &str) -> Result<f64> {
 }
 
 impl Run {
-    pub fn run(self) -> Result<Ending> {
+    pub fn run(self, library: &[u8]) -> Result<Ending> {
         let rank = mpi_rank();
         let report = self.report.as_deref().map(|path| report_of_rank(path, rank));
         // Only tried here, so that the program finds no file of ours in its folder.
         report.as_deref().map(Output::new).transpose()?;
-        let library = preload::unpack()?;
+        let library = preload::unpack(library)?;
         let counts = CountsFile::new(library.parent().unwrap_or(&library))?;
         let mut command = Command::new(&self.words[0]);
         command.args(&self.words[1..]).envs(self.settings()).env("ABFT_COUNTS", counts.path());
