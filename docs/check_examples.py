@@ -35,7 +35,9 @@ def main(crate: Path) -> None:
     examples = [(page.name, *example) for page in pages for example in EXAMPLE.findall(page.read_text())]
     for page, code, expected in examples:
         (crate / "src/main.rs").write_text("#![deny(warnings)]\n" + code)
-        run = subprocess.run(["cargo", "run", "-q"], cwd=crate, env=environment, stdout=subprocess.PIPE, text=True)
+        run = subprocess.run(
+            ["cargo", "run", "-q"], cwd=crate, env=environment, stdout=subprocess.PIPE, text=True
+        )
         if run.returncode or run.stdout != expected:
             sys.exit(f"This example of {page} failed, or printed something else:\n{code}\n{run.stdout}")
     print(f"{len(examples)} examples of the manual ran as shown.")

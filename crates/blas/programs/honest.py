@@ -80,7 +80,9 @@ def products(letter: str, random: np.random.Generator) -> None:
                         show(f"{letter} {n} {name} @ {other}", partial(np.matmul, left, right), rounding)
 
 
-def routines(table: Table, letter: str, name: str, a: np.ndarray, random: np.random.Generator, rounding: int) -> None:
+def routines(
+    table: Table, letter: str, name: str, a: np.ndarray, random: np.random.Generator, rounding: int
+) -> None:
     with np.errstate(all="ignore"):
         a = a.astype(TYPES[letter])
         unit = a / np.abs(a).max()

@@ -32,7 +32,9 @@ def gaussian(letter: str, shape: tuple[int, int], random: np.random.Generator) -
 class Sample:
     """One call. `a`, `b` and `hermitian` are square, and the routine takes a corner of each."""
 
-    def __init__(self, table: Table, routine: str, index: int, a: np.ndarray, b: np.ndarray, hermitian: np.ndarray) -> None:
+    def __init__(
+        self, table: Table, routine: str, index: int, a: np.ndarray, b: np.ndarray, hermitian: np.ndarray
+    ) -> None:
         row = table[routine]
         self.routine = routine
         self.results: list[str] = row["samples"][index]["results"]
@@ -56,7 +58,12 @@ class Sample:
         is_tall = index % 2 == 0
         m, n = (order, order) if "m" not in self.kinds else (order, half) if is_tall else (half, order)
         sizes = {"m": m, "n": n, "k": half, "nrhs": half, "ld": order, "il": 1, "iu": half}
-        scalars = {"alpha": 0.7 - 0.4j, "realalpha": 0.7, "beta": is_tall * (1j - 0.3), "realbeta": is_tall * 2}
+        scalars = {
+            "alpha": 0.7 - 0.4j,
+            "realalpha": 0.7,
+            "beta": is_tall * (1j - 0.3),
+            "realbeta": is_tall * 2,
+        }
         return sizes | scalars | {"inc": (1, -1, 2)[index % 3], "rcond": -1}
 
     def _argument(self, name: str, kind: str) -> np.ndarray:
@@ -69,7 +76,11 @@ class Sample:
             return np.array(self._given.get(name, 1) if kind == "Integer" else room, np.int32)
         if kind in ("Scalar", "Real"):
             is_complex = kind == "Scalar" and self._dtype.kind == "c"
-            return np.array(given, self._dtype) if is_complex else np.array(given.real, np.finfo(self._dtype).dtype)
+            return (
+                np.array(given, self._dtype)
+                if is_complex
+                else np.array(given.real, np.finfo(self._dtype).dtype)
+            )
         if kind == "Workspace":
             return np.zeros(room, self._dtype)
         array = np.zeros((self._order,) * 2, np.int32 if kind == "Integers" else self._dtype, order="F")
@@ -93,11 +104,15 @@ class Sample:
         return [own for own, _ in self._table[self.routine]["arguments"]].index(name)
 
 
-def samples(table: Table, letter: str, a: np.ndarray, b: np.ndarray, hermitian: np.ndarray) -> Iterator[Sample]:
+def samples(
+    table: Table, letter: str, a: np.ndarray, b: np.ndarray, hermitian: np.ndarray
+) -> Iterator[Sample]:
     """Every sample of every routine in one type."""
     for routine, row in table.items():
         if routine[0] == letter:
-            yield from (Sample(table, routine, index, a, b, hermitian) for index in range(len(row["samples"])))
+            yield from (
+                Sample(table, routine, index, a, b, hermitian) for index in range(len(row["samples"]))
+            )
 
 
 def read_table(path: str) -> Table:

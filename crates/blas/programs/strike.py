@@ -77,7 +77,13 @@ def try_sample(erring: Erring, sample: Sample, all_ways: list[Way], is_doubted: 
         erring.routine, erring.argument, erring.amount = sample.routine.encode(), sample.place(result), amount
         arrays, lines = strike(erring, sample, way, log)
         event, verdict = ("doubt", "doubtful") if way.mode == ALWAYS and is_doubted else ("fault", "repaired")
-        expected = {"event": event, "verdict": verdict, "cause": way.cause, "name": sample.routine, "injected": False}
+        expected = {
+            "event": event,
+            "verdict": verdict,
+            "cause": way.cause,
+            "name": sample.routine,
+            "injected": False,
+        }
         assert len(lines) == 1 and lines[0].items() >= expected.items(), (trial, lines)
         assert way.cause != "core" or lines[0]["cpu"] == erring.core, trial
         assert lines[0]["library"].endswith("erring.so"), trial

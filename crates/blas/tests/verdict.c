@@ -15,7 +15,11 @@ static double a[2 * TERMS], b[TERMS], c[2], error;
 static void spoil(double *result) { *result += error; }
 
 int main(int count, char **words) {
-    for (int l = 0; l < TERMS; l++) a[2 * l] = a[2 * l + 1] = l % 2 ? 1 : -1, b[l] = 1;
+    /* The second half of each sum cancels the first. Signs in a pattern could explain an error. */
+    for (int l = 0; l < TERMS / 2; l++) {
+        a[2 * l] = a[2 * l + 1] = a[TERMS + 2 * l] = a[TERMS + 2 * l + 1] = rand() % 2 ? 1 : -1;
+        b[l] = 1, b[TERMS / 2 + l] = -1;
+    }
     if (!strcmp(words[1], "missing")) a[1] = NAN;
     int lda = strcmp(words[1], "illegal") ? 2 : 1;
     error = atof(words[1]), during_call = spoil;

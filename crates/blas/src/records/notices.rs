@@ -43,7 +43,8 @@ impl Notice<'_> {
         let counts = self.event.counts();
         if counts.doubts > 0 {
             log::record("doubt", || self.details(doubts));
-            self.say(&format!("cannot vouch for {}, and left it as it was,", what(doubts, "doubtful")));
+            let doubtful = what(doubts, "doubtful");
+            self.say(&format!("cannot vouch for {}, and left it as it was,", doubtful.trim_end_matches(',')));
         }
         if counts.faults > 0 {
             log::record("fault", || self.details_of_faults());

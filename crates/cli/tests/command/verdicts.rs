@@ -27,7 +27,9 @@ fn a_doubt_outweighs_a_repair() {
         npy("<f4", shape, &Vec::from_iter(values.iter().flat_map(|x| x.to_le_bytes())))
     };
     // Both entries of the product are 0. The bound on their rounding is 600.
-    folder.write("a.npy", floats(&format!("2, {terms}"), &[1.0, -1.0].repeat(terms)));
+    let signs = (0..terms / 2).map(|l| ((l * l) as f64).sin().signum() as f32);
+    let row = Vec::from_iter(signs.clone().chain(signs.map(|sign| -sign)));
+    folder.write("a.npy", floats(&format!("2, {terms}"), &row.repeat(2)));
     folder.write("b.npy", floats(&format!("{terms}, 1"), &vec![1.0; terms]));
     folder.write("doubt.npy", floats("2, 1", &[300.0, 0.0])).write("both.npy", floats("2, 1", &[300.0, 1e5]));
     assert_eq!(said(&folder, "verify a.npy b.npy doubt.npy", 0), "doubtful clean");
@@ -43,4 +45,20 @@ fn decoding_has_a_verdict() {
     assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv", 0), "clean clean");
     assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv --lost 1", 0), "repaired repaired");
     assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv --lost 0,1,2", 1), "faulty faulty");
+}
+
+#[test]
+fn the_command_says_what_the_library_says() {
+    let folder = Folder::new();
+    for corner in [2.0, 1e200, f64::INFINITY] {
+        let a = abft::nalgebra::DMatrix::from_row_slice(2, 2, &[1.0, 3.0, -0.5, corner]);
+        let mut table = csv::Writer::from_writer(Vec::new());
+        for row in a.row_iter() {
+            table.serialize([row[0], row[1]]).unwrap();
+        }
+        folder.write("a.csv", table.into_inner().unwrap());
+        let (_, report) = abft::multiply(&a, &a).unwrap();
+        let expected = format!("{} {}", report.verdict(), report.status());
+        assert_eq!(said(&folder, "multiply a.csv a.csv", 0), expected, "{corner}");
+    }
 }
