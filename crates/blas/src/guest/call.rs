@@ -55,7 +55,7 @@ impl<'a> Call<'a> {
         Self { symbol, args, callee, host, returned: 0, is_reported: true }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn enter(&mut self, inner: Inner) {
         match self.callee {
             Callee::Library(Real { address, .. }, frame) => {

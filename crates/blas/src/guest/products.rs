@@ -64,19 +64,24 @@ impl Call<'_> {
         }
     }
 
+    /// `on_report` is shown the report, if the check came to an end.
     #[inline]
     pub fn general_product<T: Number>(
         &mut self,
         general: &GeneralCall<'_, T>,
-    ) -> Option<(Event, Option<Report>)> {
+        on_report: &mut dyn FnMut(&Report),
+    ) -> Option<Event> {
         let [m, n, k] = general.operands().shape;
         let options = self.options((m * n).saturating_mul(k) >= THREADED_FROM);
         let mut checked = Checked::start(self, general.operands())?;
         let (product, c) = general.by_columns();
         let mut memory = T::memory().try_with(Cell::take).ok().flatten().unwrap_or_default();
-        let (mut event, report) = product.protect(c, &mut checked, options, &mut memory);
+        let (mut event, ref report) = product.protect(c, &mut checked, options, &mut memory);
         if checked.runs == 0 {
             return None;
+        }
+        if let Some(report) = report {
+            on_report(report);
         }
         let mut old_c = product.old_c(&memory).map(Factor::general);
         if general.c.is_row_major() {
@@ -87,7 +92,7 @@ impl Call<'_> {
         if product.beta.is_zero() || m * n * size_of::<T>() <= KEPT_BYTES {
             let _ = T::memory().try_with(|kept| kept.set(Some(memory)));
         }
-        Some((event, report))
+        Some(event)
     }
 
     /// Any other product, which `describe` makes from the old values of the updates.

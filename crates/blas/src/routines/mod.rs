@@ -18,9 +18,7 @@ use crate::table::Family;
 
 fn check<T: Number>(family: Family, args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     match family {
-        Family::GeneralProduct => {
-            call.general_product(&products::general::<T>(args)?).map(|(event, _)| event)
-        }
+        Family::GeneralProduct => call.general_product(&products::general::<T>(args)?, &mut |_| ()),
         Family::VectorProduct => products::vector::<T>(args, call),
         Family::SymmetricProduct => products::symmetric::<T>(args, call, false),
         Family::HermitianProduct => products::symmetric::<T>(args, call, true),

@@ -75,8 +75,9 @@ unsafe fn carry_out<T: Number>(
     };
     // SAFETY: that is the same call, in the terms of the real routine, and `legal` outlives it.
     let mut call = unsafe { Call::new(symbol, args, callee, host) };
-    if let Some((event, report)) =
-        products::general::<T>(&args).and_then(|general| call.general_product(&general))
+    let mut report = None;
+    if let Some(general) = products::general::<T>(&args)
+        && let Some(event) = call.general_product(&general, &mut |shown| report = Some(shown.clone()))
     {
         return Ending::Checked(event, report);
     }
