@@ -8,7 +8,8 @@ import pytest
 
 def test_the_worst_part_of_a_product_decides():
     # Each entry is 0, and the bound on its rounding is 600.
-    a, b = np.tile(np.float32([1, -1]), (3, 50_000)), np.ones((100_000, 1), np.float32)
+    signs = np.random.default_rng(0).choice(np.float32([1, -1]), (3, 50_000))
+    a, b = np.hstack([signs, -signs]), np.ones((100_000, 1), np.float32)
 
     def verdicts(doubt, fault):
         c = a @ b + np.float32([[doubt], [fault], [0]])
