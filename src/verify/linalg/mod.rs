@@ -18,6 +18,7 @@
 
 mod attempt;
 mod report;
+mod scales;
 mod solver;
 mod verifiers;
 

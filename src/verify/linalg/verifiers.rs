@@ -1,6 +1,8 @@
 //! Judging a solution or a factorization that something else computed.
 
 use super::report::Report;
+use super::scales::{Scales, underflow_may_hide_faults};
+use crate::field::Field;
 use crate::verdict::{Misfit, Verdict};
 use crate::verify::checks::{self, System};
 use crate::verify::residual::{Factor, Probe, Structure, Triangle};
@@ -36,15 +38,30 @@ pub(super) fn qr_error<T: Scalar>(a: Factor<'_, T>, q: Factor<'_, T>, r: Factor<
 }
 
 /// With nothing to ask again, a result is faulty only past the limit.
-fn judged<T: Scalar>(inputs: &[Factor<'_, T>], misfit: Misfit, backward_error: f64) -> Report {
-    let verdict = if !misfit.is_past_limit() {
-        Verdict::Clean
-    } else if inputs.iter().any(|input| !input.is_finite() || input.is_near_range_limit()) {
-        Verdict::Unchecked
-    } else {
-        Verdict::Faulty
+fn judged<T: Scalar>(
+    inputs: &[Factor<'_, T>],
+    results: &[Factor<'_, T>],
+    misfit: Misfit,
+    backward_error: f64,
+) -> Report {
+    let excuses = |&input: &Factor<'_, T>| {
+        let may_have_overflowed = misfit.noise.is_infinite() && Scales::of(input).may_overflow::<T>();
+        !input.is_finite() || input.is_near_range_limit() || may_have_overflowed
+    };
+    let verdict = match misfit.is_past_limit() {
+        true if inputs.iter().any(excuses) => Verdict::Unchecked,
+        true => Verdict::Faulty,
+        false => Verdict::Unchecked.when(underflow_may_hide_faults(&[inputs, results].concat())),
     };
     Report { verdict, cause: None, backward_error }
+}
+
+/// Whether the norms of a system may hide a wrong solution: some equation has lost half its digits, and
+/// the scales of A differ by enough to keep that within the limit.
+fn hides_an_equation<T: Scalar>(a: Factor<'_, T>, residual: &Probe) -> bool {
+    let half = T::UNIT_ROUNDOFF.sqrt();
+    let has_lost_half = |row: usize| residual.value(row).magnitude() > half * residual.size(row);
+    (0..residual.len()).any(has_lost_half) && Scales::of(a).ratio > half.sqrt().recip()
 }
 
 /// Checks that A·`x` = B as nearly as a backward stable method would make it.
@@ -60,11 +77,19 @@ pub fn verify_solve<'a, T: Scalar>(
     let ((m, n), count) = (a.shape(), b.shape().1);
     Error::expect_shape("B against the rows of A", b.shape(), (m, count))?;
     Error::expect_shape("X against the columns of A and of B", x.shape(), (n, count))?;
-    let probe = Probe::against(&b.column_sizes());
+    let size = a.norm();
+    let scales =
+        Vec::from_iter(x.column_sizes().into_iter().zip(b.column_sizes()).map(|(x, b)| size * x + b));
+    let probe = Probe::against(&scales);
     let (solution, given) = (x.times(&probe), b.times(&probe));
-    let scale = a.norm() * solution.norm_of_sizes() + given.norm_of_sizes();
-    let misfit = Misfit::normwise::<T>(a.times(&solution).less(1.0, &given).norm(), scale, m.max(n).max(1));
-    Ok(judged(&[a, b], misfit, solve_error(a, b, x)))
+    let residual = a.times(&solution).less(1.0, &given);
+    let scale = size * solution.norm_of_sizes() + given.norm_of_sizes();
+    let misfit = Misfit::normwise::<T>(residual.norm(), scale, m.max(n).max(1));
+    let mut report = judged(&[a, b], &[x], misfit, solve_error(a, b, x));
+    if report.verdict == Verdict::Clean && hides_an_equation(a, &residual) {
+        report.verdict = Verdict::Unchecked;
+    }
+    Ok(report)
 }
 
 /// Checks that row i of L·U is row `order[i]` of A. Only the lower triangle of `l` and the upper
@@ -90,7 +115,7 @@ pub fn verify_lu<'a, T: Scalar>(
         ));
     }
     let factors = System { second: Some(u), order: Some(order), ..System::triangular(l) };
-    Ok(judged(&[a], checks::lu(a, factors), factors_error(a, factors)))
+    Ok(judged(&[a], &[l, u], checks::lu(a, factors), factors_error(a, factors)))
 }
 
 /// Checks that L·Lᴴ = A. Only the lower triangles are read.
@@ -103,7 +128,7 @@ pub fn verify_cholesky<'a, T: Scalar>(
 ) -> Result<Report, Error> {
     let (a, l) = (hermitian(a.into())?, Factor::general(l).read_as(LOWER));
     Error::expect_shape("A against L", a.shape(), l.shape())?;
-    Ok(judged(&[a], checks::cholesky(a, l), factors_error(a, System::cholesky(l))))
+    Ok(judged(&[a], &[l], checks::cholesky(a, l), factors_error(a, System::cholesky(l))))
 }
 
 /// Checks that Q·R = A, and that the columns of Q are orthonormal. Q may be thin or square. Only
@@ -118,7 +143,7 @@ pub fn verify_qr<'a, T: Scalar>(
 ) -> Result<Report, Error> {
     let (a, q, r) = (Factor::general(a), Factor::general(q), Factor::general(r).read_as(UPPER));
     expect_factors(a, q, r)?;
-    Ok(judged(&[a], checks::qr(a, q, r), qr_error(a, q, r)))
+    Ok(judged(&[a], &[r], checks::qr(a, q, r), qr_error(a, q, r)))
 }
 
 fn expect_factors<T: Scalar>(
