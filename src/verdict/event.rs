@@ -63,6 +63,7 @@ impl Event {
             injected: self.is_injected.into(),
             unrepaired: if self.verdict == Verdict::Faulty { faults } else { 0 },
             partly_checked: (self.is_checked && self.verdict == Verdict::Unchecked).into(),
+            uncovered: 0,
         }
     }
 }
@@ -79,6 +80,8 @@ pub enum Cause {
     Library,
     /// The same call was wrong again, and there was no other core to try.
     Repeats,
+    /// It was struck on purpose, in every run.
+    Injected,
 }
 
 impl Cause {
@@ -95,6 +98,7 @@ impl fmt::Display for Cause {
             Self::Core => "core",
             Self::Library => "library",
             Self::Repeats => "repeats",
+            Self::Injected => "injected",
         })
     }
 }

@@ -93,16 +93,26 @@ impl Ladder<'_> {
     /// Step 3, where it is called for and can be trusted.
     fn after_reruns(&mut self) -> Verdict {
         if !self.calls_for_other_code(self.first) {
-            Verdict::Unchecked.when(!self.first.noise.is_finite())
-        } else if self.attempt.is_near_range_limit(false) {
-            Verdict::Unchecked
-        } else if self.attempt.run_other_code() {
-            self.against_other_code()
-        } else if self.attempt.run_with_inner_checks() && self.is_now_better(OTHER_CODE_MARGIN) {
-            Verdict::Repaired
-        } else {
-            self.as_it_stands()
+            return if self.first.noise.is_finite() { self.as_it_stands() } else { Verdict::Unchecked };
         }
+        if self.attempt.is_near_range_limit(false) || (self.first.is_proved && self.first.holds_at_any_scale)
+        {
+            return self.near_range_limit();
+        }
+        let verdict =
+            if self.attempt.run_other_code() { self.against_other_code() } else { self.as_it_stands() };
+        let is_mended = verdict == Verdict::Doubtful
+            && self.attempt.run_with_inner_checks()
+            && self.is_now_better(OTHER_CODE_MARGIN);
+        if is_mended { Verdict::Repaired } else { verdict }
+    }
+
+    /// There the check itself may overflow, so only a better result shows that the first was wrong.
+    fn near_range_limit(&mut self) -> Verdict {
+        let is_replaced = self.first.holds_at_any_scale
+            && self.attempt.run_other_code()
+            && self.is_now_better(OTHER_CODE_MARGIN);
+        if is_replaced { Verdict::Repaired } else { Verdict::Unchecked }
     }
 
     /// Weighs the first result against the current one, which other code has computed.
@@ -122,7 +132,7 @@ impl Ladder<'_> {
 
     /// The verdict on a first result that nothing has bettered.
     fn as_it_stands(&self) -> Verdict {
-        Verdict::Doubtful.when(self.first.is_past_limit())
+        Verdict::Doubtful.when(self.first.is_past_limit() || self.first.is_useless)
     }
 
     fn calls_for_other_code(&self, misfit: Misfit) -> bool {
@@ -131,7 +141,8 @@ impl Ladder<'_> {
     }
 
     fn is_better(&self, new: Misfit, margin: f64) -> bool {
-        new.noise.is_finite() && !self.calls_for_other_code(new) && margin * new.noise <= self.first.noise
+        let is_sound = new.noise.is_finite() && !new.is_useless && !self.calls_for_other_code(new);
+        is_sound && margin * new.noise <= self.first.noise
     }
 
     fn is_now_better(&mut self, margin: f64) -> bool {

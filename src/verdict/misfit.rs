@@ -13,6 +13,10 @@ pub struct Misfit {
     pub(crate) excess: f64,
     /// Whether that limit follows from a proof, and not from measurement.
     pub(crate) is_proved: bool,
+    /// Whether it holds near overflow and underflow too, where most honest routines lose their accuracy.
+    pub(crate) holds_at_any_scale: bool,
+    /// Whether the result is of no use, though the routine's method may explain it.
+    pub(crate) is_useless: bool,
 }
 
 fn or_infinite(ratio: f64) -> f64 {
@@ -21,11 +25,14 @@ fn or_infinite(ratio: f64) -> f64 {
 
 impl Misfit {
     /// Nothing is amiss.
-    pub const NONE: Self = Self { noise: 0.0, excess: 0.0, is_proved: true };
+    pub const NONE: Self =
+        Self { noise: 0.0, excess: 0.0, is_proved: true, holds_at_any_scale: false, is_useless: false };
     /// No rounding explains the result: a pivot is out of range, say.
-    pub const ABSURD: Self = Self { noise: f64::INFINITY, excess: f64::INFINITY, is_proved: true };
+    pub const ABSURD: Self = Self { noise: f64::INFINITY, excess: f64::INFINITY, ..Self::NONE };
     /// The routine reported a failure that may be honest. Only another run can tell.
-    pub const FAILED: Self = Self { noise: f64::INFINITY, excess: 0.0, is_proved: false };
+    pub const FAILED: Self = Self { noise: f64::INFINITY, is_proved: false, ..Self::NONE };
+    /// The result is not the usual one, but a library may give it. It stands unless another run differs.
+    pub const UNUSUAL: Self = Self { noise: 16.0, is_proved: false, ..Self::NONE };
 
     /// [`ABSURD`](Self::ABSURD) unless something that must hold does.
     pub fn unless(holds: bool) -> Self {
@@ -57,7 +64,7 @@ impl Misfit {
         // ten of those. At worst it errs by n units of the plain sum of its terms (Rump and
         // Jeannerod), which is at most √n sizes. A solve has up to four such sums in a row.
         let (likely, worst) = (8.0 + 3.0 * n.sqrt(), 4.0 * (n + 16.0).powf(1.5));
-        Self { noise: units / likely, excess: units / worst, is_proved: true }
+        Self { noise: units / likely, excess: units / worst, ..Self::NONE }
     }
 
     /// An error against the scale of the whole problem of order `n`, for orthogonal methods.
@@ -70,14 +77,25 @@ impl Misfit {
         };
         // There is no usable proof. LAPACK's own testers allow 40·n to 100·n units.
         let (likely, worst) = (32.0 + 4.0 * n.sqrt(), 50.0 * (n + 16.0));
-        Self { noise: units / likely, excess: units / worst, is_proved: false }
+        Self { noise: units / likely, excess: units / worst, is_proved: false, ..Self::NONE }
     }
 
     /// The worse of two.
     #[must_use]
     pub fn and(self, other: Self) -> Self {
-        let is_proved = self.is_proved && other.is_proved;
-        Self { noise: self.noise.max(other.noise), excess: self.excess.max(other.excess), is_proved }
+        Self {
+            noise: self.noise.max(other.noise),
+            excess: self.excess.max(other.excess),
+            is_proved: self.is_proved && other.is_proved,
+            holds_at_any_scale: self.holds_at_any_scale || other.holds_at_any_scale,
+            is_useless: self.is_useless || other.is_useless,
+        }
+    }
+
+    /// For a routine that is accurate over the whole range, as those are that rescale their input.
+    #[must_use]
+    pub fn at_any_scale(self) -> Self {
+        Self { holds_at_any_scale: true, ..self }
     }
 
     /// For a method whose noise and limit are both `factor` times the usual ones.

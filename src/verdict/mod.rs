@@ -1,12 +1,14 @@
 //! How a check ends, what is recorded of that, and the ladder of repairs.
 
-pub mod counts;
+mod counts;
 mod event;
 mod ladder;
+pub mod ledger;
 mod misfit;
 
 use std::fmt;
 
+pub use counts::Counts;
 pub use event::{Cause, Event, Evidence};
 pub use ladder::{Attempt, Core, Repeatable, ask_again, climb};
 pub use misfit::Misfit;

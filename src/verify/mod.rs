@@ -3,6 +3,7 @@
 mod checks;
 mod general;
 pub mod linalg;
+pub mod plain;
 mod residual;
 mod structured;
 mod unchecked;
@@ -12,8 +13,9 @@ mod unchecked;
 pub mod routines {
     pub use super::checks::*;
     pub use super::general::{General, Options};
+    pub use super::plain;
     pub use super::residual::{Factor, Structure, Triangle};
     pub use super::structured::Structured;
     pub use super::unchecked::Library;
-    pub use crate::verdict::{Attempt, Cause, Core, Event, Misfit, Repeatable, climb, counts};
+    pub use crate::verdict::{Attempt, Cause, Core, Counts, Event, Misfit, Repeatable, climb, ledger};
 }

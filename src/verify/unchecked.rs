@@ -1,4 +1,5 @@
-//! Factorizations and solves without any check: by faer, and by nalgebra as a second opinion.
+//! Factorizations and solves without any check: by faer, and by nalgebra as a second opinion. Near the
+//! ends of the range both give way to plain code.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor as llt;
@@ -7,7 +8,8 @@ use faer::linalg::triangular_solve as substitution;
 use faer::{Conj, Par};
 use nalgebra::{Complex, DMatrix, DVector};
 
-use super::checks::System;
+use super::checks::{self, Eigenvectors, System};
+use super::plain::{self, Balance, GeneralEigen};
 use super::residual::{Factor, Structure, Triangle};
 use crate::kernel::{Vector, as_faer_mut};
 use crate::{Element, Error, Operand};
@@ -33,6 +35,27 @@ fn parallelism(threads: usize) -> Par {
     if threads > 1 { Par::rayon(threads) } else { Par::Seq }
 }
 
+/// Whether the reciprocal of a pivot, or of the square of a complex one, may leave the normal range.
+fn has_extreme_pivot<T: Scalar>(factors: Factor<'_, T>) -> bool {
+    let least = if T::HAS_IMAGINARY { T::SMALLEST.sqrt() } else { T::SMALLEST };
+    factors.diagonal().any(|pivot| !pivot.is_zero() && !(least..least.recip()).contains(&pivot.magnitude()))
+}
+
+impl<T: Scalar> GeneralEigen<T> {
+    /// With left and right vectors, as `wanted`. Balancing gives small eigenvalues more digits, so it is
+    /// left out only where it spoils the vectors.
+    #[inline(never)]
+    pub fn new(a: Factor<'_, T>, wanted: [bool; 2]) -> Option<Self> {
+        let fits = |eigen: &Self| {
+            let left = eigen.left.as_ref().map(Factor::general);
+            let right = eigen.right.as_ref().map(Factor::general);
+            checks::eigenvalues(a, &eigen.values, Eigenvectors { left, right }).passes()
+        };
+        let balanced = Balance::of(a).and_then(|balance| Self::balanced(a, &balance, wanted));
+        balanced.filter(fits).or_else(|| Self::balanced(a, &Balance::identity(a.shape().0), wanted))
+    }
+}
+
 impl Library {
     /// L and U in one matrix, and the order of the rows.
     ///
@@ -40,24 +63,31 @@ impl Library {
     /// [`Error::Memory`].
     #[inline(never)]
     pub fn lu<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, Vec<usize>), Error> {
-        let (mut packed, (rows, cols)) = (a.to_matrix()?, a.shape());
+        let (packed, order) = self.fast_lu(a.to_matrix()?);
+        // faer divides by a zero pivot, where LAPACK goes on.
+        let factors = Factor::general(&packed);
+        if (factors.is_finite() && !has_extreme_pivot(factors)) || !a.is_finite() {
+            return Ok((packed, order));
+        }
+        let mut packed = a.to_matrix()?;
+        let order = plain::lu(&mut packed);
+        Ok((packed, order))
+    }
+
+    fn fast_lu<T: Scalar>(self, mut packed: DMatrix<T>) -> (DMatrix<T>, Vec<usize>) {
+        let (rows, cols) = packed.shape();
         let mut order = Vec::from_iter(0..rows);
         let Self::Faer(threads) = self else {
             let (lu, mut order) = (packed.lu(), DVector::from_vec(order));
             lu.p().permute_rows(&mut order);
-            return Ok((lu.lu_internal().clone(), order.data.into()));
+            return (lu.lu_internal().clone(), order.data.into());
         };
         let (threads, mut inverse) = (parallelism(threads), order.clone());
         let mut memory =
             MemBuffer::new(plu::lu_in_place_scratch::<usize, T>(rows, cols, threads, Default::default()));
         let (matrix, stack) = (as_faer_mut(&mut packed), MemStack::new(&mut memory));
         plu::lu_in_place(matrix, &mut order, &mut inverse, threads, stack, Default::default());
-        // faer divides by a zero pivot, where LAPACK and nalgebra go on.
-        if Factor::general(&packed).is_finite() || !a.is_finite() {
-            Ok((packed, order))
-        } else {
-            Self::Nalgebra.lu(a)
-        }
+        (packed, order)
     }
 
     /// The lower triangular L with L·Lᴴ = `a`.
@@ -84,6 +114,10 @@ impl Library {
         llt::cholesky_in_place(matrix, Default::default(), threads, stack, Default::default())
             .map_err(|_| Error::NotPositiveDefinite)?;
         l.fill_upper_triangle(T::zero(), 1);
+        // faer leaves rounding errors in the imaginary parts of the diagonal.
+        for index in 0..l.nrows() {
+            l[(index, index)] = T::from_parts(l[(index, index)].parts().0, 0.0);
+        }
         Ok(l)
     }
 
@@ -144,6 +178,7 @@ impl Library {
             Structure::Triangular(Triangle::Lower) | Structure::Unit(Triangle::Lower)
         );
         match (self, is_lower) {
+            _ if has_extreme_pivot(triangle) => plain::substitute(&dense, is_lower, x),
             (Self::Nalgebra, true) => dense.solve_lower_triangular_unchecked_mut(x),
             (Self::Nalgebra, false) => dense.solve_upper_triangular_unchecked_mut(x),
             (Self::Faer(threads), _) => {

@@ -1,11 +1,14 @@
-//! The start, the forks and the end of a process.
+//! The start of a process, its forks, the loading of its libraries, and its end.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::guest::{libraries, threads};
+use crate::guest::{libraries, reach, threads};
+use crate::imports;
 use crate::process::elf::{self, with_objects};
 use crate::process::host::Host;
-use crate::records::{counts, log, notices, settings};
+use crate::process::scope::Scopes;
+use crate::records::{counts, ledger, log, notices, settings, tally};
 
 #[used]
 #[unsafe(link_section = ".init_array")]
@@ -20,25 +23,45 @@ extern "C" fn start() {
         elf::in_child();
         threads::forget();
         counts::start_afresh();
+        tally::start_afresh();
         notices::NOTABLE.store(0, Relaxed);
     }
     let _host = Host::take_over();
     // SAFETY: the child's handler only stores to atomics.
     unsafe { libc::pthread_atfork(Some(elf::before_fork), Some(elf::after_fork), Some(in_child)) };
     log::append("");
-    counts::shared();
+    tally::start_afresh();
+    drop(ledger::all());
+    if with_objects(|objects, _| Scopes::new(objects).is_preloaded()) {
+        WATCHES_LOADS.store(true, Relaxed);
+        imports::survey_new_objects();
+    }
     // A plugin's first call may come while the loader is locked. Other programs wait for their first
     // call, so that one without any starts no BLAS.
     let opens = |objects: &[elf::Object<'_>], _| {
-        let others = objects.iter().filter(|object| object.segment_of(start as *const () as usize).is_none());
-        others.flat_map(elf::Object::imports).any(|(name, _)| name == b"dlopen")
+        let others = objects.iter().filter(|object| !object.is_ourselves());
+        others.flat_map(elf::Object::imports).any(|import| import.name == b"dlopen")
     };
     if settings::get().blas.is_some() && with_objects(opens) {
         libraries::open_chosen();
     }
 }
 
+/// Whether this library was preloaded, and has started.
+static WATCHES_LOADS: AtomicBool = AtomicBool::new(false);
+
+/// The start-up code of every shared library calls this, if it exists, for the sake of profilers. That
+/// is after the library is bound and before its constructors run. Wrapping `dlopen` would tell us the
+/// same, but would change its search, which depends on its caller.
+#[unsafe(no_mangle)]
+extern "C" fn __gmon_start__() {
+    if WATCHES_LOADS.load(Relaxed) {
+        let _host = Host::take_over();
+        imports::survey_new_objects();
+    }
+}
+
 extern "C" fn end() {
     let _host = Host::take_over();
-    counts::write_totals();
+    counts::write_totals(reach::named());
 }

@@ -2,6 +2,7 @@
 //!
 //! Each module imports only from those below it:
 //! - `exports` and `private` have the symbols, and `control` the start and the end of a process;
+//! - `imports` sends the imports of each loaded object through gates, which check or count their calls;
 //! - `routines` has a function for each family of routines, which names its operands and its check;
 //! - `guest` carries out any such call without disturbing the program;
 //! - `records` has the settings, the counts and the log;
@@ -14,6 +15,7 @@
 mod control;
 mod exports;
 mod guest;
+mod imports;
 mod private;
 mod process;
 mod records;

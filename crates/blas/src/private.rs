@@ -1,29 +1,100 @@
 //! The functions that the Python package and the conformance run call. They are no stable interface.
 
 use std::cell::RefCell;
-use std::sync::{Mutex, PoisonError};
+use std::ffi::{CStr, OsStr, c_char, c_int};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::atomic::Ordering::Relaxed;
 
+use abft::routines::Counts;
+use abft::routines::ledger::{self as layout, Control};
+use abft::study::FaultKind;
 use serde_json::{Value, json};
 
-use crate::process::rebind::Rebound;
-use crate::records::counts;
+use crate::imports;
+use crate::records::ledger::{self, Ledger};
+use crate::records::settings::Injection;
+use crate::records::{counts, orders, tally};
 use crate::table::Routine;
-
-static REBOUND: Mutex<Rebound> = Mutex::new(Rebound::new());
 
 /// Points the BLAS and LAPACK imports of every loaded object at the checks. Returns how many imports
 /// are now protected, or −errno.
 #[unsafe(no_mangle)]
 extern "C" fn abft_private_bind() -> i64 {
-    let bound =
-        REBOUND.lock().unwrap_or_else(PoisonError::into_inner).bind(|name| !name.starts_with(b"abft_"));
-    bound.map_or_else(|cause| -i64::from(cause.raw_os_error().unwrap_or(libc::EIO)), |count| count as i64)
+    imports::bind()
+        .map_or_else(|cause| -i64::from(cause.raw_os_error().unwrap_or(libc::EIO)), |count| count as i64)
 }
 
 /// Puts them all back.
 #[unsafe(no_mangle)]
 extern "C" fn abft_private_unbind() {
-    REBOUND.lock().unwrap_or_else(PoisonError::into_inner).unbind();
+    imports::unbind();
+}
+
+/// Has this process write to the ledger at `path`, which is begun if the file is empty. Null if it cannot.
+///
+/// # Safety
+/// The path is a C string.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn abft_private_join(path: *const c_char) -> Option<&'static Ledger> {
+    // SAFETY: as the caller promises.
+    let path = Path::new(OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes()));
+    if std::fs::metadata(path).ok()?.len() == 0 {
+        std::fs::write(path, layout::header()).ok()?;
+    }
+    if !tally::is_wanted() {
+        imports::survey_again();
+    }
+    ledger::join(path)
+}
+
+/// Gives the orders of a guard, and returns null. `repair` is negative for no order, and `kind` null.
+/// If that is no kind of fault, it returns a message.
+///
+/// # Safety
+/// `kind` is a C string or null.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn abft_private_order(
+    ledger: &Ledger,
+    kind: *const c_char,
+    rate: f64,
+    seed: u64,
+    repair: c_int,
+) -> *const u8 {
+    // SAFETY: as the caller promises.
+    let kind =
+        (!kind.is_null()).then(|| unsafe { CStr::from_ptr(kind) }.to_string_lossy().parse::<FaultKind>());
+    match kind.transpose() {
+        Ok(kind) => {
+            orders::give(
+                ledger,
+                kind.map(|kind| Injection { kind, rate, seed }),
+                (repair >= 0).then_some(repair > 0),
+            );
+            std::ptr::null()
+        }
+        Err(cause) => answer(cause.to_string()),
+    }
+}
+
+/// Makes room in a ledger for the events of a new guard.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_make_room(ledger: &Ledger) {
+    ledger.control(Control::Events).store(0, Relaxed);
+}
+
+fn counts_json(counts: Counts) -> Value {
+    Value::from_iter(counts.published().into_iter().chain([("unrepaired", counts.unrepaired)]))
+}
+
+/// A ledger as JSON: its `routines`, how many events it has `recorded`, and the `events` from `first` on.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_read(ledger: &Ledger, first: usize) -> *const u8 {
+    let Some(contents) = ledger.contents() else { return std::ptr::null() };
+    let routines =
+        Value::from_iter(contents.routines.into_iter().map(|(name, counts)| (name, counts_json(counts))));
+    let events = contents.events.get(first..).unwrap_or_default();
+    answer(json!({ "routines": routines, "recorded": contents.events.len(), "events": events }).to_string())
 }
 
 /// The address of `bytes` and a NUL, which stay there until this thread's next answer.
@@ -39,8 +110,7 @@ fn answer(bytes: impl Into<Vec<u8>>) -> *const u8 {
 /// The counts of this process as JSON, by the name of each routine that it has called.
 #[unsafe(no_mangle)]
 extern "C" fn abft_private_counts_json() -> *const u8 {
-    let routines =
-        counts::own().map(|(routine, counts)| (routine.to_string(), Value::from_iter(counts.published())));
+    let routines = counts::own().map(|(routine, counts)| (routine.to_string(), counts_json(counts)));
     answer(Value::from_iter(routines).to_string())
 }
 

@@ -11,6 +11,8 @@ pub mod preload;
 use std::ffi::OsString;
 
 use clap::Parser;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub use commands::run::child::note_signals;
 use commands::{campaign, condition, locators, parity, product, reed_solomon};
 
 /// Matrix products that check and repair themselves.

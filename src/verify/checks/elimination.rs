@@ -27,9 +27,30 @@ pub fn interchanges(order: &[usize]) -> impl Iterator<Item = i64> {
     })
 }
 
-/// The first zero on the diagonal. A subnormal number counts, since the library may flush it.
+/// The first zero on the diagonal.
 pub fn zero_pivot<T: Float>(triangle: Factor<'_, T>) -> Option<usize> {
-    triangle.diagonal().position(|pivot| pivot.magnitude() < T::SMALLEST)
+    triangle.diagonal().position(|pivot| pivot.is_zero())
+}
+
+/// Whether `info` names the first zero on the diagonal, from 1, or is 0 if there is none. It may name a
+/// subnormal number, since the library may flush that.
+pub fn singularity<T: Float>(triangle: Factor<'_, T>, info: usize) -> Misfit {
+    let first = zero_pivot(triangle);
+    let Some(named) = info.checked_sub(1) else { return Misfit::unless(first.is_none()) };
+    if !triangle.diagonal().nth(named).is_some_and(|pivot| pivot.magnitude() < T::SMALLEST) {
+        Misfit::ABSURD
+    } else if first.is_some_and(|first| first < named) {
+        Misfit::UNUSUAL
+    } else {
+        Misfit::NONE
+    }
+}
+
+/// Whether a routine that failed left a general matrix as it was. LAPACK does, but does not promise it.
+pub fn unchanged<T: Float>(now: Factor<'_, T>, old: Factor<'_, T>) -> Misfit {
+    let (rows, cols) = now.shape();
+    let is_same = |row, col| bytemuck::bytes_of(&now.get(row, col)) == bytemuck::bytes_of(&old.get(row, col));
+    if (0..cols).all(|col| (0..rows).all(|row| is_same(row, col))) { Misfit::NONE } else { Misfit::FAILED }
 }
 
 /// A matrix given as Pᵀ·F·G, where F and G are triangular, and P and G may be missing.
@@ -126,6 +147,41 @@ impl<'a, T: Float> System<'a, T> {
 /// Whether `factors` multiply to `a`.
 pub fn lu<T: Float>(a: Factor<'_, T>, factors: System<'_, T>) -> Misfit {
     factors.equals(a, &a.column_sizes())
+}
+
+/// Whether the multipliers below the first subnormal pivots are right. A probe cannot tell, since it
+/// allows for subnormal numbers being flushed. This is only for a routine that does not flush them.
+pub fn small_pivots<T: Float>(a: Factor<'_, T>, packed: Factor<'_, T>, order: &[usize]) -> Misfit {
+    /// Each costs as much as a probe. A library that mishandles one mishandles all.
+    const MOST: usize = 4;
+    let is_small = |&(_, pivot): &(usize, T)| !pivot.is_zero() && pivot.magnitude() < T::SMALLEST;
+    let columns = packed.diagonal().enumerate().filter(is_small).take(MOST);
+    let misfit = columns.map(|(col, _)| column_of_lu(a, packed, order, col)).fold(Misfit::NONE, Misfit::and);
+    if misfit.is_past_limit() { misfit.at_any_scale() } else { Misfit::NONE }
+}
+
+/// One column of L·U against that of A, below the diagonal and entry by entry.
+#[cold]
+fn column_of_lu<T: Float>(a: Factor<'_, T>, packed: Factor<'_, T>, order: &[usize], col: usize) -> Misfit {
+    // This brings the least subnormal double to 2⁻⁹⁷⁴, so the check's own products keep their digits.
+    let lift = 2.0_f64.powi(100);
+    let mut worst = 0.0_f64;
+    for (row, &original) in order.iter().enumerate().skip(col + 1) {
+        let mut residual = a.get(original, col).to_complex() * lift;
+        // With gradual underflow, a product is off by at most u times the least normal number.
+        let mut size = residual.magnitude() + T::SMALLEST * lift * (col + 1) as f64;
+        for inner in 0..=col {
+            let term = packed.get(row, inner).to_complex() * (packed.get(inner, col).to_complex() * lift);
+            residual -= term;
+            size += term.magnitude();
+        }
+        if !packed.get(row, col).finite() {
+            return Misfit::ABSURD;
+        } else if size.is_finite() {
+            worst = worst.max(residual.magnitude() / size);
+        }
+    }
+    Misfit::of_sums::<T>(worst, col + 1, col + 1)
 }
 
 /// Whether `factor` is the Cholesky factor of `a`.

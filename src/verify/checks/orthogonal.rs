@@ -3,6 +3,7 @@
 use crate::field::{Float, norm};
 use crate::kernel::reflect;
 use crate::verdict::Misfit;
+use crate::verify::plain::cutoff;
 use crate::verify::residual::{Factor, Probe, Structure, Triangle};
 
 /// Whether the columns of `q` are orthonormal.
@@ -52,7 +53,7 @@ pub(super) fn singular_values<T: Float>(a: Factor<'_, T>, values: &[f64]) -> Mis
     let ((rows, cols), size) = (a.shape(), a.norm());
     let falls = values.iter().chain(&[0.0]).is_sorted_by(|x, y| x >= y);
     let error = (norm(values.iter().copied()) - size).abs();
-    Misfit::normwise::<T>(error, size, rows.max(cols)).and(Misfit::unless(falls))
+    Misfit::normwise::<T>(error, size, rows.max(cols)).and(Misfit::unless(falls)).at_any_scale()
 }
 
 /// What `gelsd` returns.
@@ -64,15 +65,31 @@ pub struct Fitted<'a, T> {
     pub values: &'a [f64],
     /// How many of them were used.
     pub rank: usize,
+    /// The share of the largest up to which they were to count as zero.
+    pub rcond: f64,
+}
+
+/// Whether the rank counts the singular values above the cutoff, as far as their rounding tells.
+fn numerical_rank<T: Float>(Fitted { values, rank, rcond, .. }: Fitted<'_, T>) -> Misfit {
+    let share = cutoff::<T>(rcond);
+    let slack = 8.0 * T::UNIT_ROUNDOFF * (share * values[0] + T::SMALLEST);
+    let above = |bound: f64| values.iter().take_while(|&&value| value > bound).count();
+    if (above(share * values[0] + slack)..=above(share * values[0] - slack)).contains(&rank) {
+        Misfit::NONE
+    } else if share == rcond {
+        Misfit::ABSURD
+    } else {
+        // Libraries differ on the roundoff, and on an `rcond` of 0 or from 1 up. So only more is absurd.
+        let least = above(rcond.max(4.0 * T::UNIT_ROUNDOFF) * values[0] + slack);
+        if (least..=values.len()).contains(&rank) { Misfit::UNUSUAL } else { Misfit::ABSURD }
+    }
 }
 
 /// Whether the residual B − A·X is orthogonal to the columns of A, as far as the rank allows.
-pub fn least_squares<T: Float>(
-    a: Factor<'_, T>,
-    b: Factor<'_, T>,
-    Fitted { x, values, rank }: Fitted<'_, T>,
-) -> Misfit {
-    let ((m, n), spectrum) = (a.shape(), singular_values(a, values));
+pub fn least_squares<T: Float>(a: Factor<'_, T>, b: Factor<'_, T>, fitted: Fitted<'_, T>) -> Misfit {
+    let Fitted { x, values, rank, .. } = fitted;
+    let (m, n) = a.shape();
+    let spectrum = singular_values(a, values).and(numerical_rank(fitted));
     if rank > values.len() || values[0] == 0.0 {
         return spectrum.and(Misfit::unless(rank == 0 && x.corner(n, b.shape().1).norm() == 0.0));
     }

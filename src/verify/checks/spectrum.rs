@@ -2,10 +2,10 @@
 
 use nalgebra::Complex;
 
-use super::balance::scale_ratio;
 use super::orthogonal::{orthonormal, singular_values};
 use crate::field::{Field, Float, norm};
 use crate::verdict::Misfit;
+use crate::verify::plain::Balance;
 use crate::verify::residual::{Factor, Probe};
 
 /// `syevr` keeps its vectors less orthogonal than other methods. It exceeds the usual noise on most
@@ -39,7 +39,7 @@ pub fn hermitian_eigenpairs<T: Float>(
         misfit = misfit.and(trace(a, size, values.iter().map(Complex::from)));
     }
     let disorder = values.windows(2).map(|pair| pair[0] - pair[1]).fold(0.0, f64::max);
-    misfit = misfit.and(Misfit::normwise::<T>(disorder, size, n));
+    misfit = misfit.and(Misfit::normwise::<T>(disorder, size, n)).at_any_scale();
     if let Some(v) = vectors.filter(|_| !values.is_empty()) {
         let probe = Probe::random(values.len());
         let stretched = v.times(&probe.clone().times_each(|index| values[index].into()));
@@ -83,13 +83,14 @@ pub struct Eigenvectors<'a, T> {
 }
 
 /// Whether these are the eigenvalues and eigenvectors of `a`.
+#[inline(never)]
 pub fn eigenvalues<T: Float>(
     a: Factor<'_, T>,
     values: &[Complex<f64>],
     vectors: Eigenvectors<'_, T>,
 ) -> Misfit {
     let (n, size) = (values.len(), a.norm());
-    let Some(partners) = partners::<T>(values) else { return Misfit::ABSURD };
+    let Some(partners) = partners::<T>(values) else { return Misfit::ABSURD.at_any_scale() };
     let scaled = |z: Complex<f64>| z.unscale(size.max(f64::MIN_POSITIVE));
     let entry = |row, col| scaled(a.entries.get(row, col).to_complex());
     let square = |i: usize| {
@@ -100,6 +101,7 @@ pub fn eigenvalues<T: Float>(
     let squares =
         Misfit::normwise::<T>((0..n).map(square).sum::<Complex<f64>>().magnitude() * size, 2.0 * size, n);
     let (mut misfit, mut residuals) = (trace(a, size, values.iter().copied()).and(squares), Misfit::NONE);
+    let mut has_lost_half = false;
     for (a, v, sign) in [(a, vectors.right, 1.0), (a.adjoint(), vectors.left, -1.0)] {
         let Some(v) = v else { continue };
         let (probe, lengths, mut stretched) = (Probe::random(n), v.column_sizes(), Probe::zeros(n));
@@ -115,8 +117,14 @@ pub fn eigenvalues<T: Float>(
         }
         let error = a.times(&v.times(&probe)).less(1.0, &v.times(&stretched)).norm();
         residuals = residuals.and(Misfit::normwise::<T>(error, size * probe.norm(), n));
+        has_lost_half |= error > T::UNIT_ROUNDOFF.sqrt() * size * probe.norm();
     }
-    misfit.and(if residuals.is_past_limit() { residuals.loosened(scale_ratio(a)) } else { residuals })
+    if residuals.is_past_limit() {
+        // Balancing may explain any residual. But one that has lost half its digits is no eigenvector's.
+        residuals = residuals.loosened(Balance::of(a).map_or(f64::MAX, |balance| balance.ratio()));
+        residuals.is_useless = has_lost_half;
+    }
+    misfit.and(residuals).at_any_scale()
 }
 
 /// The other column of each pair in a real type, or else the column itself. `None` if a complex

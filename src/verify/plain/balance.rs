@@ -1,43 +1,79 @@
-//! How far balancing may magnify the residual of an eigenvector.
+//! Balancing: a similarity that reveals some eigenvalues, and makes rows as large as their columns.
 
 use crate::field::{Float, norm};
 use crate::verify::residual::Factor;
 
-/// Balancing has usually settled after a few sweeps. One that has not is taken as unbounded.
+/// Balancing has usually settled after a few sweeps.
 const MOST_SWEEPS: usize = 30;
 
-/// The ratio of the largest to the smallest scale that balancing gives the rows of `a`. The
-/// eigenvectors are found for the balanced matrix, so their errors may grow by that much.
-pub fn scale_ratio<T: Float>(a: Factor<'_, T>) -> f64 {
-    let size = |row, col| a.entries.get(row, col).magnitude();
-    // Rows and columns that reveal an eigenvalue are set aside first, and keep the scale 1.
-    let mut coupled = Vec::from_iter(0..a.shape().0);
-    loop {
-        let has_neighbours = |&i: &usize| {
-            let others = coupled.iter().filter(|&&j| j != i);
-            others.clone().any(|&j| size(i, j) != 0.0) && others.clone().any(|&j| size(j, i) != 0.0)
-        };
-        let kept = Vec::from_iter(coupled.iter().copied().filter(has_neighbours));
-        if std::mem::replace(&mut coupled, kept).len() == coupled.len() {
-            break;
-        }
+/// Entry (i, j) is multiplied by `scales[j] / scales[i]`. Then rows and columns are taken in `order`.
+pub struct Balance {
+    pub order: Vec<usize>,
+    pub scales: Vec<f64>,
+}
+
+impl Balance {
+    /// One that changes nothing.
+    pub fn identity(n: usize) -> Self {
+        Self { order: (0..n).collect(), scales: vec![1.0; n] }
     }
-    let mut scales = vec![1.0; a.shape().0];
-    for _ in 0..MOST_SWEEPS {
-        let mut has_settled = true;
-        for &i in &coupled {
-            let others = coupled.iter().filter(|&&j| j != i);
-            let row = norm(others.clone().map(|&j| size(i, j) * (scales[j] / scales[i])));
-            let col = norm(others.map(|&j| size(j, i) * (scales[i] / scales[j])));
-            // LAPACK leaves norms within a factor of two alone. This is keener, so as not to fall short.
-            if !(0.6..1.7).contains(&(row / col)) {
-                scales[i] *= (row / col).sqrt();
-                has_settled = false;
+
+    /// `None` if it does not settle.
+    pub fn of<T: Float>(a: Factor<'_, T>) -> Option<Self> {
+        Self::of_sizes(a.shape().0, &|row, col| a.entries.get(row, col).magnitude())
+    }
+
+    #[inline(never)]
+    fn of_sizes(n: usize, size: &dyn Fn(usize, usize) -> f64) -> Option<Self> {
+        let [first, coupled, last] = isolate(n, size);
+        let mut scales = vec![1.0; n];
+        for _ in 0..MOST_SWEEPS {
+            let mut has_settled = true;
+            for &i in &coupled {
+                let others = coupled.iter().filter(|&&j| j != i);
+                let row = norm(others.clone().map(|&j| size(i, j) * (scales[j] / scales[i])));
+                let col = norm(others.map(|&j| size(j, i) * (scales[i] / scales[j])));
+                // LAPACK leaves norms within a factor of two alone. This is keener, so as not to fall short.
+                if !(0.6..1.7).contains(&(row / col)) {
+                    scales[i] *= (row / col).sqrt();
+                    has_settled = false;
+                }
+            }
+            if has_settled {
+                return Some(Self { order: [first, coupled, last].concat(), scales });
             }
         }
-        if has_settled {
-            return scales.iter().fold(1.0, |x, &y| y.max(x)) / scales.iter().fold(1.0, |x, &y| y.min(x));
-        }
+        None
     }
-    f64::MAX
+
+    /// The largest scale over the smallest. The errors of an eigenvector may grow by that much.
+    pub fn ratio(&self) -> f64 {
+        let largest = self.scales.iter().fold(1.0, |x, &y| y.max(x));
+        largest / self.scales.iter().fold(1.0, |x, &y| y.min(x))
+    }
+}
+
+/// The indices whose columns reveal an eigenvalue, those that stay coupled, and those whose rows reveal one.
+fn isolate(n: usize, size: &dyn Fn(usize, usize) -> f64) -> [Vec<usize>; 3] {
+    let mut first = Vec::new();
+    let mut coupled = Vec::from_iter(0..n);
+    let mut last = Vec::new();
+    loop {
+        let mut kept = Vec::new();
+        for &i in &coupled {
+            let others = coupled.iter().filter(|&&j| j != i);
+            if others.clone().all(|&j| size(j, i) == 0.0) {
+                first.push(i);
+            } else if others.clone().all(|&j| size(i, j) == 0.0) {
+                last.push(i);
+            } else {
+                kept.push(i);
+            }
+        }
+        if kept.len() == coupled.len() {
+            last.reverse();
+            return [first, coupled, last];
+        }
+        coupled = kept;
+    }
 }

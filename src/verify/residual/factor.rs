@@ -157,8 +157,14 @@ impl<'a, T: Float> Factor<'a, T> {
             true => T::SMALLEST.sqrt()..T::LARGEST.sqrt(),
             false => T::SMALLEST / margin..T::LARGEST * margin,
         };
-        let largest = self.stored().map(T::magnitude).fold(0.0, f64::max);
-        self.diagonal().map(T::magnitude).chain([largest]).any(|size| size != 0.0 && !safe.contains(&size))
+        let mut sizes = self.diagonal().map(T::magnitude).chain([self.largest()]);
+        sizes.any(|size| size != 0.0 && !safe.contains(&size))
+    }
+
+    /// The size of the largest stored entry.
+    #[inline(never)]
+    pub(crate) fn largest(self) -> f64 {
+        self.stored().map(T::magnitude).fold(0.0, f64::max)
     }
 
     /// A copy with every entry written out.

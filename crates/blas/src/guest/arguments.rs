@@ -11,7 +11,9 @@ use abft::routines::{Factor, Structure, Triangle};
 use super::array::{Array, Integers};
 use super::number::Number;
 use super::region::Region;
+use super::width::Width;
 use crate::process::frame::Frame;
+use crate::process::slots::is_mapped;
 use crate::table::{Arg, Interface, Kind, Signature};
 
 /// The op of op(A).
@@ -47,7 +49,7 @@ pub struct Arguments<'a> {
     frame: &'a Frame,
     pub signature: &'a Signature,
     interface: Interface,
-    has_64_bit_integers: bool,
+    pub(super) width: &'static Width,
 }
 
 impl<'a> Arguments<'a> {
@@ -59,9 +61,9 @@ impl<'a> Arguments<'a> {
         frame: &'a Frame,
         signature: &'a Signature,
         interface: Interface,
-        has_64_bit_integers: bool,
+        width: &'static Width,
     ) -> Self {
-        Self { frame, signature, interface, has_64_bit_integers }
+        Self { frame, signature, interface, width }
     }
 
     #[inline]
@@ -138,7 +140,7 @@ impl<'a> Arguments<'a> {
 
     #[inline]
     fn integer_in(&self, word: usize) -> Option<i64> {
-        match (self.interface, self.has_64_bit_integers) {
+        match (self.interface, self.width.bytes() == 8) {
             (Interface::Cblas, true) => Some(word as i64),
             (Interface::Cblas, false) => Some((word as i32).into()),
             (Interface::Fortran, true) => self.referenced(word),
@@ -256,7 +258,56 @@ impl<'a> Arguments<'a> {
     }
 
     pub fn integers(&self, name: Arg, length: usize) -> Option<Integers> {
-        self.region(name, (length, 1), length, if self.has_64_bit_integers { 8 } else { 4 }).map(Integers)
+        Some(Integers {
+            region: self.region(name, (length, 1), length, self.width.bytes())?,
+            width: self.width,
+        })
+    }
+
+    /// Each argument with its word, but for the floats that CBLAS passes by value.
+    fn words(&self) -> impl Iterator<Item = (Arg, usize)> {
+        let arguments =
+            self.signature.arguments.iter().filter(|&&argument| !self.signature.is_float(argument));
+        arguments
+            .copied()
+            .zip(self.frame.words.into_iter().skip(usize::from(self.interface == Interface::Cblas)))
+    }
+
+    /// Whether the sizes could be others than we read, because the library has not shown its integers.
+    /// With 64 bits they would be far larger, and an array of `entry` bytes would have to reach that far.
+    #[cold]
+    pub fn may_be_misread(&self, entry: usize) -> bool {
+        let as_64_bits = Self { width: Width::known(true), ..*self };
+        let arrays = || self.words().filter(|(argument, _)| argument.kind() == Kind::Array);
+        let is_size =
+            |argument| matches!(argument, Arg::M | Arg::N | Arg::K | Arg::Nrhs | Arg::Ld | Arg::Inc);
+        let mut differs = false;
+        for (_, word) in self.words().filter(|&(argument, _)| is_size(argument)) {
+            if self.interface == Interface::Fortran && !word.is_multiple_of(size_of::<i64>()) {
+                return false;
+            }
+            let Some(size) = as_64_bits.integer_in(word).filter(|&size| Some(size) != self.integer_in(word))
+            else {
+                continue;
+            };
+            let end =
+                |start: usize| start.checked_add((size.unsigned_abs() as usize - 1).checked_mul(entry)?);
+            if size == 0 || !arrays().filter_map(|(_, start)| end(start)).any(is_mapped) {
+                return false;
+            }
+            differs = true;
+        }
+        differs
+    }
+
+    /// Whether LAPACK may have reason to refuse the argument with this number, from 1. We have read the
+    /// others, and found them legal.
+    #[cold]
+    pub fn may_be_illegal(&self, number: usize) -> bool {
+        self.words().nth(number - 1).is_some_and(|(argument, word)| match argument {
+            Arg::Ld => self.integer_in(word) < Some(1),
+            _ => argument.kind() == Kind::Length,
+        })
     }
 
     /// Whether the call only asks how long its work arrays should be.

@@ -2,11 +2,13 @@
 
 use std::marker::PhantomData;
 
+use abft::nalgebra::DVector;
 use abft::routines::{Factor, Structure};
 use abft::{Operand, Output};
 
 use super::number::Number;
 use super::region::Region;
+use super::width::Width;
 use crate::table::Arg;
 
 /// A matrix, or a vector as one column.
@@ -103,6 +105,13 @@ impl<T: Number> Array<T> {
         }
     }
 
+    /// Overwrites a vector with these real numbers, as far as it reaches.
+    pub fn store_reals(&self, values: &[f64]) {
+        let values =
+            DVector::from_iterator(values.len(), values.iter().map(|&value| T::from_parts(value, 0.0)));
+        self.store((&values).into());
+    }
+
     /// The entries of a vector.
     pub fn to_vec(self) -> Vec<T> {
         let view = self.view();
@@ -115,21 +124,28 @@ impl<T: Number> Array<T> {
     }
 }
 
-/// A vector of integers of 32 or 64 bits.
+/// A vector of integers of 32 or 64 bits. Which of the two may show only as the routine runs.
 #[derive(Clone, Copy)]
-pub struct Integers(pub(super) Region);
+pub struct Integers {
+    pub(super) region: Region,
+    pub(super) width: &'static Width,
+}
 
 impl Integers {
+    pub(super) fn region(&self) -> Region {
+        Region { size: self.width.bytes(), ..self.region }
+    }
+
     fn at(&self, index: usize) -> *mut u8 {
-        assert!(index < self.0.rows);
-        self.0.start.wrapping_add(index * self.0.size)
+        assert!(index < self.region.rows);
+        self.region.start.wrapping_add(index * self.width.bytes())
     }
 
     pub fn get(&self, index: usize) -> i64 {
         let at = self.at(index);
         // SAFETY: the region is valid during the call, and has this entry.
         unsafe {
-            if self.0.size == 8 {
+            if self.width.bytes() == 8 {
                 at.cast::<i64>().read_unaligned()
             } else {
                 at.cast::<i32>().read_unaligned().into()
@@ -138,15 +154,15 @@ impl Integers {
     }
 
     pub fn iter(self) -> impl Iterator<Item = i64> {
-        (0..self.0.rows).map(move |index| self.get(index))
+        (0..self.region.rows).map(move |index| self.get(index))
     }
 
     /// Overwrites as many as there are of both.
     pub fn store(&self, values: impl IntoIterator<Item = i64>) {
-        for (at, value) in (0..self.0.rows).map(|index| self.at(index)).zip(values) {
+        for (at, value) in (0..self.region.rows).map(|index| self.at(index)).zip(values) {
             // SAFETY: the region is valid during the call, and the routine writes it too.
             unsafe {
-                if self.0.size == 8 {
+                if self.width.bytes() == 8 {
                     at.cast::<i64>().write_unaligned(value)
                 } else {
                     at.cast::<i32>().write_unaligned(value as i32)

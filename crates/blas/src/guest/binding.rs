@@ -4,9 +4,8 @@ use std::ptr::null_mut;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::resolve::{Binding, resolve};
+use super::resolve::Binding;
 use crate::process::elf;
-use crate::table::{Routine, Spelling};
 
 struct Link {
     binding: Binding,
@@ -35,11 +34,11 @@ impl Bindings {
     }
 
     #[inline]
-    pub fn get(&self, routine: Routine, spelling: Spelling, caller: usize) -> &'static Binding {
+    pub fn get(&self, caller: usize, resolve: impl FnOnce() -> Binding) -> &'static Binding {
         let mut links = std::iter::successors(self.newest(), |link| link.older);
         match links.find(|link| link.binding.callers.contains(&caller)) {
             Some(link) if link.is_current() => &link.binding,
-            _ => self.add(resolve(routine, spelling, caller)),
+            _ => self.add(resolve()),
         }
     }
 

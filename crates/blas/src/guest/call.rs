@@ -13,7 +13,7 @@ use super::symbol::Symbol;
 use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::counts;
-use crate::table::Interface;
+use crate::table::{Arg, Interface};
 
 /// What does the work of a call.
 #[derive(Clone, Copy)]
@@ -58,13 +58,37 @@ impl<'a> Call<'a> {
     #[inline(always)]
     pub(super) fn enter(&mut self, inner: Inner) {
         match self.callee {
-            Callee::Library(Real { address, .. }, frame) => {
-                // SAFETY: as `new` was promised.
-                let call = || unsafe { frame.call(address) };
-                self.returned = nesting::within(address, inner, || self.host.lend(call));
+            Callee::Library(real, frame) if !real.width.is_known() => {
+                self.enter_and_learn(real, frame, inner)
             }
+            Callee::Library(real, frame) => self.enter_library(real, frame, inner),
             Callee::BuiltIn(work) => _ = work(&self.args),
         }
+    }
+
+    #[inline(always)]
+    fn enter_library(&mut self, Real { address, .. }: Real, frame: &Frame, inner: Inner) {
+        // SAFETY: as `new` was promised.
+        let call = || unsafe { frame.call(address) };
+        self.returned = nesting::within(address, inner, || self.host.lend(call));
+    }
+
+    /// A routine of LAPACK shows the width of its integers in its `info`.
+    #[cold]
+    fn enter_and_learn(&mut self, real: Real, frame: &Frame, inner: Inner) {
+        let place = self.args.signature.place(Arg::Info).filter(|&place| frame.words[place] != 0);
+        let mut call = |frame: &Frame| self.enter_library(real, frame, inner);
+        match place {
+            // SAFETY: that word is the address of `info`.
+            Some(place) => unsafe { real.width.learn(*frame, place, &mut call) },
+            None => call(frame),
+        }
+    }
+
+    /// Whether we may be reading other sizes than the library does.
+    #[inline]
+    pub fn may_be_misread<T>(&self) -> bool {
+        !self.args.width.is_known() && self.args.may_be_misread(size_of::<T>())
     }
 
     /// Runs the routine unchecked, and counts that. What it calls in turn is checked, except that a
@@ -103,7 +127,7 @@ impl<'a> Call<'a> {
     }
 
     #[inline]
-    pub(super) fn may_round_one_way(&self) -> bool {
+    pub fn may_round_one_way(&self) -> bool {
         HAS_SEEN_OTHER_MODE.load(Relaxed)
     }
 }

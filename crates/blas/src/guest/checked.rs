@@ -9,14 +9,14 @@ use super::array::Array;
 use super::call::Call;
 use super::dump;
 use super::inject::Strike;
-use super::libraries::file_of;
+use super::libraries;
 use super::nesting::Inner;
 use super::number::Number;
 use super::operands::Operands;
 use super::saved::Saved;
 use crate::process::cores::{self, Pinned};
 use crate::records::notices::{NOTABLE, Notice};
-use crate::records::{counts, settings};
+use crate::records::{counts, orders};
 
 pub struct Checked<'a, 'b, T: Number> {
     pub call: &'a mut Call<'b>,
@@ -25,9 +25,9 @@ pub struct Checked<'a, 'b, T: Number> {
     /// How many times the routine has run, and the core of the first time.
     pub runs: usize,
     cpu: i32,
-    /// The first result, under `ABFT_NO_REPAIR`.
-    unrepaired: Saved,
-    /// The fault of `ABFT_INJECT`, and whether it found anything to damage in the first result.
+    /// The first result, if it is not to be repaired.
+    unrepaired: Option<Saved>,
+    /// The injected fault, and whether it found anything to damage in the first result.
     strike: Option<Strike>,
     is_struck: bool,
 }
@@ -41,8 +41,8 @@ impl<T: Number> Repeatable for Checked<'_, '_, T> {
         self.cpu = cores::current();
         self.enter(Inner::Covered);
         self.is_struck = self.strike.is_some_and(|strike| self.inject(strike));
-        if settings::get().no_repair {
-            self.unrepaired.save(self.operands.outputs());
+        if !orders::wants_repair() {
+            self.unrepaired.insert(Saved::default()).save(self.operands.outputs());
         }
         true
     }
@@ -60,16 +60,7 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
             inputs.save(operands.updates.iter().map(Array::region)).then_some(())?;
         }
         let strike = if call.is_reported { Strike::draw() } else { None };
-        Some(Self {
-            call,
-            operands,
-            inputs,
-            runs: 0,
-            cpu: -1,
-            unrepaired: Saved::default(),
-            strike,
-            is_struck: false,
-        })
+        Some(Self { call, operands, inputs, runs: 0, cpu: -1, unrepaired: None, strike, is_struck: false })
     }
 
     /// The old values of the updates.
@@ -80,7 +71,7 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
 
     /// Runs the routine from its inputs.
     #[inline]
-    pub fn enter(&mut self, inner: Inner) {
+    fn enter(&mut self, inner: Inner) {
         if self.runs > 0 {
             self.inputs.put_back();
         }
@@ -94,11 +85,21 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
         if pinned.is_none() && core == Core::Other {
             return false;
         }
-        self.enter(Inner::Covered);
-        if let Some(strike) = self.strike.filter(|strike| strike.lasts()) {
+        self.repeat(Inner::Covered);
+        true
+    }
+
+    /// Runs the routine once more, and strikes it again if its injected fault lasts.
+    #[cold]
+    pub fn repeat(&mut self, inner: Inner) {
+        self.enter(inner);
+        if let Some(strike) = self.lasting_strike() {
             self.inject(strike);
         }
-        true
+    }
+
+    fn lasting_strike(&self) -> Option<Strike> {
+        self.strike.filter(|strike| strike.lasts())
     }
 
     /// Damages the first result that it can.
@@ -112,8 +113,8 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
     pub fn finish(self, mut event: Event, old_c: Option<Factor<'_, T>>) -> Event {
         event.is_injected = self.is_struck;
         if self.call.is_reported {
-            if event.cause.is_some() && settings::get().no_repair {
-                self.undo_repair(&mut event);
+            if event.cause.is_some() {
+                self.amend(&mut event);
             }
             counts::add(self.call.symbol.routine, event.counts());
             if let Some(cause) = event.cause {
@@ -124,11 +125,17 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
         event
     }
 
+    /// Takes the blame for a fault that we repeated ourselves, and undoes a repair that is not wanted.
     #[cold]
-    fn undo_repair(&self, event: &mut Event) {
-        self.unrepaired.put_back();
-        if event.counts().faults > 0 {
-            event.verdict = Verdict::Faulty;
+    fn amend(&self, event: &mut Event) {
+        if self.is_struck && self.lasting_strike().is_some() {
+            event.cause = Some(Cause::Injected);
+        }
+        if let Some(unrepaired) = &self.unrepaired {
+            unrepaired.put_back();
+            if event.counts().faults > 0 {
+                event.verdict = Verdict::Faulty;
+            }
         }
     }
 
@@ -141,7 +148,8 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
         let (routine, spelling) = (self.call.symbol.routine, self.call.symbol.spelling);
         let ordinal = NOTABLE.fetch_add(1, Relaxed) + 1;
         let dump = dump::save(routine, ordinal, &self.call.args, &Vec::from_iter(inputs));
-        let library = file_of(self.call.address());
-        Notice { event, cause, routine, spelling, shape, cpu: self.cpu, library, ordinal, dump }.give();
+        let (library, backends) = libraries::behind(self.call.address(), routine);
+        Notice { event, cause, routine, spelling, shape, cpu: self.cpu, library, backends, ordinal, dump }
+            .give();
     }
 }

@@ -1,4 +1,4 @@
-//! The faults of `ABFT_INJECT`.
+//! The faults that are injected on purpose.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,7 +9,8 @@ use rand::{RngExt, SeedableRng};
 
 use super::array::Array;
 use super::number::Number;
-use crate::records::settings;
+use crate::records::orders;
+use crate::records::settings::Injection;
 
 /// The fault that strikes one call.
 #[derive(Clone, Copy)]
@@ -26,11 +27,14 @@ impl Strike {
     #[inline]
     pub fn draw() -> Option<Self> {
         static CALLS: AtomicU64 = AtomicU64::new(0);
-        let settings = settings::get();
-        let kind = settings.inject?;
-        let stream: u64 = Xoshiro256PlusPlus::seed_from_u64(settings.seed).random();
+        static EPOCH: AtomicU64 = AtomicU64::new(0);
+        let (Injection { kind, rate, seed }, epoch) = orders::injection()?;
+        if EPOCH.swap(epoch, Relaxed) != epoch {
+            CALLS.store(0, Relaxed);
+        }
+        let stream: u64 = Xoshiro256PlusPlus::seed_from_u64(seed).random();
         let mut random = Xoshiro256PlusPlus::seed_from_u64(stream ^ CALLS.fetch_add(1, Relaxed));
-        random.random_bool(settings.rate).then(|| Self { kind, seed: random.random() })
+        random.random_bool(rate).then(|| Self { kind, seed: random.random() })
     }
 
     /// Whether it returns when the call is repeated.

@@ -1,13 +1,16 @@
 //! Libraries by their files: those that we open ourselves, and the one to name in a message.
 
-use std::ffi::{CStr, CString, OsStr};
+use std::ffi::{CStr, CString};
 use std::os::unix::ffi::OsStrExt;
 use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
+use super::reach;
 use crate::process::elf::{Object, with_objects};
+use crate::process::scope::Scopes;
 use crate::records::{log, settings};
+use crate::table::Routine;
 
 /// Opens a library for good, and returns the address of its dynamic section.
 pub(super) fn open(path: &CStr) -> Result<usize, String> {
@@ -48,12 +51,21 @@ pub(super) fn chosen(objects: &[Object<'_>]) -> Option<usize> {
     objects.iter().position(|object| object.dynamic.as_ptr() as usize == CHOSEN.load(Acquire))
 }
 
-/// The file of the library that holds an address.
-pub(super) fn file_of(address: usize) -> String {
-    let path = with_objects(|objects, _| {
-        let holder = objects.iter().find(|object| object.segment_of(address).is_some())?;
-        Some(OsStr::from_bytes(holder.path.to_bytes()).to_owned())
-    });
-    let path = path.filter(|path| !path.is_empty()).unwrap_or("/proc/self/exe".into());
-    std::fs::canonicalize(&path).unwrap_or(path.into()).to_string_lossy().into()
+/// The file of the library that holds a routine. If it is a dispatcher, also those of its backends:
+/// libraries with that routine which were opened later, and which nothing else leads to.
+pub(super) fn behind(address: usize, routine: Routine) -> (String, Vec<String>) {
+    with_objects(|objects, _| {
+        let scopes = Scopes::new(objects);
+        let place = scopes.holder(address).unwrap_or(0);
+        let library = &objects[place];
+        let later = &objects[scopes.initial.max(place + 1)..];
+        let is_backend = |other: &&Object<'_>| {
+            !other.is_ourselves() && reach::defines(other, routine) && !reach::includes(other)
+        };
+        let is_dispatcher = !library.is_ourselves() && reach::may_dispatch(library);
+        (
+            library.file(),
+            later.iter().filter(|_| is_dispatcher).filter(is_backend).map(Object::file).collect(),
+        )
+    })
 }

@@ -36,7 +36,7 @@ impl<T: Number> Operands<'_, T> {
             .chain(results)
             .map(Array::region)
             .chain(reals)
-            .chain(self.integers.iter().map(|integers| integers.0))
+            .chain(self.integers.iter().map(Integers::region))
     }
 
     /// All that it writes, with each result whole.

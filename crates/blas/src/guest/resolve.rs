@@ -5,10 +5,11 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::AcqRel;
 
-use super::libraries;
+use super::importer::Importer;
+use super::width::{Width, Witness};
+use super::{libraries, reach};
 use crate::process::elf::with_objects;
-use crate::process::frame::Frame;
-use crate::process::scope::Scopes;
+use crate::process::scope::{Definition, Scopes};
 use crate::records::log;
 use crate::table::{Family, Interface, Routine, Spelling};
 
@@ -18,7 +19,7 @@ pub struct Real {
     pub address: usize,
     /// It is ours unless the library has only the other one, and the routine is gemm.
     pub interface: Interface,
-    pub has_64_bit_integers: bool,
+    pub width: &'static Width,
     /// The library's function that tells how many threads it uses.
     pub threads: Option<extern "C" fn() -> c_int>,
 }
@@ -34,14 +35,25 @@ pub struct Binding {
     pub from_ourselves: bool,
 }
 
-/// What a symbol means to the code at `caller`.
-pub fn resolve(routine: Routine, spelling: Spelling, caller: usize) -> Binding {
+/// A symbol, and who calls it.
+#[derive(Clone, Copy)]
+pub struct Wanted<'a> {
+    pub routine: Routine,
+    pub spelling: Spelling,
+    /// The return address.
+    pub caller: usize,
+    /// What its gate knows, if it came through one.
+    pub importer: Option<&'a Importer>,
+}
+
+#[cold]
+pub fn resolve(wanted: Wanted<'_>) -> Binding {
     libraries::open_chosen();
-    let binding = among_loaded(routine, spelling, caller);
+    let binding = among_loaded(wanted);
     // A linker drops a library whose symbols it has all found in ours. gemm can do without one.
-    let system = if routine.row().is_lapack { c"liblapack.so.3" } else { c"libblas.so.3" };
-    if binding.real.is_none() && !is_gemm(routine) && libraries::open(system).is_ok() {
-        return among_loaded(routine, spelling, caller);
+    let system = if wanted.routine.row().is_lapack { c"liblapack.so.3" } else { c"libblas.so.3" };
+    if binding.real.is_none() && !is_gemm(wanted.routine) && libraries::open(system).is_ok() {
+        return among_loaded(wanted);
     }
     binding
 }
@@ -51,111 +63,137 @@ fn is_gemm(routine: Routine) -> bool {
 }
 
 /// The search holds the loader's list, so other libraries are called and messages written only after it.
-fn among_loaded(routine: Routine, spelling: Spelling, caller: usize) -> Binding {
+fn among_loaded(wanted: Wanted<'_>) -> Binding {
     static HAS_SAID: AtomicBool = AtomicBool::new(false);
-    let mut found = with_objects(|objects, unloads| {
-        Search { scopes: Scopes::new(objects), routine, spelling }.run(caller, unloads)
-    });
-    if found.is_missing_in_chosen && is_gemm(routine) && !HAS_SAID.swap(true, AcqRel) {
-        let symbol = spelling.of(routine);
-        log::bad_setting(&format!("ABFT_BLAS: that library has no {symbol}, so it is not used for that"));
+    let Found { mut binding, witness, complaint } =
+        with_objects(|objects, unloads| Search { scopes: Scopes::new(objects), wanted }.run(unloads));
+    if let Some(complaint) = complaint.filter(|_| !HAS_SAID.swap(true, AcqRel)) {
+        log::bad_setting(&complaint);
     }
-    if let (Some(real), Some(ilaver)) = (&mut found.binding.real, found.ilaver) {
-        real.has_64_bit_integers |= writes_64_bits(ilaver);
+    if let Some(real) = binding.real.as_mut().filter(|_| !wanted.spelling.promises_64_bit_integers()) {
+        real.width = Width::shown_by(witness);
     }
-    found.binding
-}
-
-/// A LAPACK may have 64-bit integers under the plain names. Then its `ilaver` overwrites all of a word.
-fn writes_64_bits(ilaver: usize) -> bool {
-    let mut version = [-1_i64; 3];
-    let words = version.each_mut().map(|number| &raw mut *number as usize);
-    // SAFETY: `ilaver` writes three integers.
-    unsafe { Frame::new(&words, [0.0; 2]).call(ilaver) };
-    version[0] >= 0
+    binding
 }
 
 struct Search<'a> {
     scopes: Scopes<'a>,
-    routine: Routine,
-    spelling: Spelling,
+    wanted: Wanted<'a>,
 }
 
 struct Found {
     binding: Binding,
-    /// The address of the `ilaver` beside a routine of LAPACK.
-    ilaver: Option<usize>,
-    /// Whether `ABFT_BLAS` names a library without the routine.
-    is_missing_in_chosen: bool,
-}
-
-/// The routine in one of the loaded objects.
-#[derive(Clone, Copy)]
-struct Definition {
-    object: usize,
-    address: usize,
-    interface: Interface,
+    witness: Option<Witness>,
+    /// What is wrong with the user's choice of library.
+    complaint: Option<String>,
 }
 
 impl Search<'_> {
-    fn run(&self, caller: usize, unloads: u64) -> Found {
-        let scopes = &self.scopes;
-        let holder = scopes.holder(caller);
+    fn run(&self, unloads: u64) -> Found {
+        let Self { scopes, wanted: Wanted { routine, spelling, caller, importer } } = self;
+        let symbol = spelling.of(routine);
+        let holder = scopes.holder(*caller);
         let chosen = libraries::chosen(scopes.objects);
+        let dispatcher =
+            holder.filter(|&object| importer.is_none() && self.takes_us_for_backend(object, &symbol));
         let in_chosen =
-            chosen.and_then(|root| self.find(|symbol| scopes.first(scopes.closure(root), symbol)));
-        let definition = in_chosen.or_else(|| self.find(|symbol| scopes.resolve(holder, symbol)));
+            chosen.and_then(|root| self.find(&|symbol| scopes.first(scopes.closure(root), symbol)));
+        let imported = || Some((importer.as_ref()?.definition(scopes, &symbol)?, spelling.interface));
+        let found = in_chosen.or_else(imported).or_else(|| match dispatcher {
+            Some(_) => self.find(&|symbol| {
+                scopes.first((0..scopes.objects.len()).filter(|&it| Some(it) != holder), symbol)
+            }),
+            None => self.find(&|symbol| scopes.resolve(holder, symbol)),
+        });
+        let definition = found.map(|(definition, _)| definition);
 
         // The initial objects come first in every scope, so what they define holds for any caller.
         let is_initial = |object: usize| object < scopes.initial;
         let stays_loaded = in_chosen.is_some() || definition.is_some_and(|found| is_initial(found.object));
-        let is_fixed = holder.is_some_and(is_initial) && stays_loaded;
+        let is_fixed =
+            importer.map_or(holder.is_some_and(is_initial) && stays_loaded, Importer::keeps_target);
+        let is_library = |object: usize| reach::is_library(&scopes.objects[object]);
+        let binding = Binding {
+            callers: self.callers(holder),
+            unloads: (!is_fixed).then_some(unloads),
+            real: found.map(|(definition, interface)| self.real(definition, interface)),
+            from_library: importer
+                .map_or_else(|| holder.is_some_and(is_library), |importer| importer.is_library),
+            from_ourselves: importer.is_none() && holder == Some(scopes.ourselves),
+        };
+        if let Some(definition) = definition.filter(|_| !binding.from_library) {
+            reach::extend(scopes, definition.object);
+        }
+        let complaint = if let Some(dispatcher) = dispatcher {
+            let dispatcher = scopes.objects[dispatcher].file();
+            Some(format!(
+                "{dispatcher} has this library for its backend, but it is no BLAS; choose a real one"
+            ))
+        } else {
+            let is_missing = chosen.is_some() && in_chosen.is_none() && is_gemm(*routine);
+            is_missing.then(|| format!("ABFT_BLAS: that library has no {symbol}, so it is not used for that"))
+        };
+        Found { binding, witness: definition.and_then(|definition| self.witness(definition)), complaint }
+    }
+
+    /// The return addresses for which the same holds.
+    fn callers(&self, holder: Option<usize>) -> Range<usize> {
+        let Wanted { caller, importer, .. } = self.wanted;
         // Code that is generated at run time belongs to no object.
         let page = caller & !4095..(caller | 4095) + 1;
-        let binding = Binding {
-            callers: holder.and_then(|object| scopes.objects[object].segment_of(caller)).unwrap_or(page),
-            unloads: (!is_fixed).then_some(unloads),
-            real: definition.map(|definition| self.real(definition)),
-            from_library: holder.is_some_and(|object| self.is_library(object)),
-            from_ourselves: holder == Some(scopes.ourselves),
-        };
-        let in_lapack = definition.filter(|_| self.routine.row().is_lapack);
-        let ilaver = in_lapack.and_then(|definition| self.beside(definition, &self.spelling.of("ilaver")));
-        Found { binding, ilaver, is_missing_in_chosen: chosen.is_some() && in_chosen.is_none() }
+        let segment = holder.and_then(|object| self.scopes.objects[object].segment_of(caller));
+        if importer.is_some() { 0..usize::MAX } else { segment.unwrap_or(page) }
+    }
+
+    /// Whether a dispatcher has looked up our symbol by its handle. Passing that call on to the
+    /// dispatcher's own routine would bring it straight back.
+    fn takes_us_for_backend(&self, caller: usize, symbol: &str) -> bool {
+        let scopes = &self.scopes;
+        let object = &scopes.objects[caller];
+        let has_import =
+            || scopes.is_global(scopes.ourselves) && object.imports().any(|it| it.name == symbol.as_bytes());
+        let is_own =
+            scopes.resolve(Some(caller), symbol.as_bytes()).is_some_and(|found| found.object == caller);
+        is_own && reach::may_dispatch(object) && !has_import()
     }
 
     /// The routine as `look_up` finds it. gemm may come through the other interface.
-    fn find(&self, look_up: impl Fn(&str) -> Option<(usize, usize)>) -> Option<Definition> {
-        let other = is_gemm(self.routine).then(|| self.spelling.other());
-        [self.spelling].into_iter().chain(other).find_map(|spelling| {
-            let (object, address) = look_up(&spelling.of(self.routine))?;
-            Some(Definition { object, address, interface: spelling.interface })
-        })
+    fn find(&self, look_up: &dyn Fn(&[u8]) -> Option<Definition>) -> Option<(Definition, Interface)> {
+        let Wanted { routine, spelling, .. } = self.wanted;
+        let other = is_gemm(routine).then(|| spelling.other());
+        let mut spellings = [spelling].into_iter().chain(other);
+        spellings.find_map(|spelling| Some((look_up(spelling.of(routine).as_bytes())?, spelling.interface)))
     }
 
-    /// The address of a symbol in the library of a definition, or in what that needs.
-    fn beside(&self, definition: Definition, symbol: &str) -> Option<usize> {
-        self.scopes.first(self.scopes.closure(definition.object), symbol).map(|(_, address)| address)
-    }
-
-    fn real(&self, definition: Definition) -> Real {
-        let Spelling { prefix, suffix, .. } = self.spelling;
-        let of_openblas = format!("{prefix}openblas_get_num_threads{suffix}");
-        let counters = [&of_openblas, "MKL_Get_Max_Threads", "bli_thread_get_num_threads"];
-        let counter = counters.into_iter().find_map(|symbol| self.beside(definition, symbol));
-        Real {
-            address: definition.address,
-            interface: definition.interface,
-            has_64_bit_integers: self.spelling.promises_64_bit_integers(),
-            // SAFETY: each of these takes nothing and returns an integer.
-            threads: counter.map(|at| unsafe { std::mem::transmute::<usize, extern "C" fn() -> c_int>(at) }),
+    /// Only the library itself can vouch for its integers. One that it needs may have others.
+    fn witness(&self, definition: Definition) -> Option<Witness> {
+        let find = |interface, name| {
+            let symbol = Spelling { interface, ..self.wanted.spelling }.of(name);
+            self.scopes.objects[definition.object].find(symbol.as_bytes())
+        };
+        let cblas = || find(Interface::Cblas, "dcopy").map(Witness::CblasDcopy);
+        let fortran = || find(Interface::Fortran, "dcopy").map(Witness::Dcopy);
+        match self.wanted.spelling.interface {
+            Interface::Cblas => cblas(),
+            Interface::Fortran => find(Interface::Fortran, "ilaver").map(Witness::Ilaver).or_else(fortran),
         }
     }
 
-    /// Whether an object defines any of our routines.
-    fn is_library(&self, object: usize) -> bool {
-        let defines = |symbol: String| self.scopes.objects[object].find(symbol.as_bytes()).is_some();
-        Routine::all()
-            .any(|routine| defines(self.spelling.of(routine)) || defines(self.spelling.other().of(routine)))
+    fn real(&self, definition: Definition, interface: Interface) -> Real {
+        let Spelling { prefix, suffix, .. } = self.wanted.spelling;
+        let of_openblas = format!("{prefix}openblas_get_num_threads{suffix}");
+        let counters = [&of_openblas, "MKL_Get_Max_Threads", "bli_thread_get_num_threads"];
+        let beside = self.scopes.closure(definition.object);
+        let counter = counters
+            .into_iter()
+            .find_map(|symbol| self.scopes.first(beside.iter().copied(), symbol.as_bytes()));
+        Real {
+            address: definition.address,
+            interface,
+            width: Width::known(self.wanted.spelling.promises_64_bit_integers()),
+            // SAFETY: each of these takes nothing and returns an integer.
+            threads: counter
+                .map(|it| unsafe { std::mem::transmute::<usize, extern "C" fn() -> c_int>(it.address) }),
+        }
     }
 }

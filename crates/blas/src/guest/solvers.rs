@@ -62,7 +62,7 @@ impl<T: Number> Attempt for Solving<'_, '_, T> {
     }
 
     fn run_with_inner_checks(&mut self) -> bool {
-        self.checked.enter(Inner::Mended);
+        self.checked.repeat(Inner::Mended);
         true
     }
 

@@ -2,8 +2,10 @@
 
 use super::arguments::Arguments;
 use super::binding::Bindings;
+use super::importer::Importer;
 use super::nesting::{self, Inner, Outer};
-use super::resolve::{Binding, Real};
+use super::resolve::{Binding, Real, Wanted, resolve};
+use super::width::Width;
 use crate::process::frame::{self, Frame, MOST_WORDS, Registers};
 use crate::process::host::Host;
 use crate::records::log;
@@ -18,6 +20,8 @@ pub struct Symbol {
     pub spelling: Spelling,
     pub signature: Signature,
     handler: Handler,
+    /// Who calls it, if it stands behind a gate. An exported one tells that from the return address.
+    importer: Option<Importer>,
     bindings: Bindings,
 }
 
@@ -31,7 +35,7 @@ pub enum Route {
     Missing(Option<Real>),
 }
 
-/// Where every exported symbol jumps to, with its [`Symbol`] in a scratch register.
+/// Where every exported symbol and its gates jump to, with its [`Symbol`] in a scratch register.
 ///
 /// # Safety
 /// It is not to be called from Rust.
@@ -52,12 +56,19 @@ impl Symbol {
         let is_cblas = matches!(spelling.interface, Interface::Cblas);
         let signature = Signature::new(routine.form().arguments, routine.is_complex(), is_cblas);
         assert!(signature.words <= MOST_WORDS, "a routine has more arguments than a frame holds");
-        Self { routine, spelling, signature, handler, bindings: Bindings::new() }
+        Self { routine, spelling, signature, handler, importer: None, bindings: Bindings::new() }
+    }
+
+    pub fn for_importer(self, importer: Importer) -> Self {
+        Self { importer: Some(importer), ..self }
     }
 
     #[inline]
     pub fn binding(&self, caller: usize) -> &'static Binding {
-        self.bindings.get(self.routine, self.spelling, caller)
+        let importer = self.importer.as_ref();
+        self.bindings.get(caller, || {
+            resolve(Wanted { routine: self.routine, spelling: self.spelling, caller, importer })
+        })
     }
 
     #[inline]
@@ -80,9 +91,9 @@ impl Symbol {
     /// # Safety
     /// As [`Arguments::new`], for a call of this symbol.
     #[inline]
-    pub unsafe fn arguments<'a>(&'a self, frame: &'a Frame, has_64_bit_integers: bool) -> Arguments<'a> {
+    pub unsafe fn arguments<'a>(&'a self, frame: &'a Frame, width: &'static Width) -> Arguments<'a> {
         // SAFETY: as the caller promises.
-        unsafe { Arguments::new(frame, &self.signature, self.spelling.interface, has_64_bit_integers) }
+        unsafe { Arguments::new(frame, &self.signature, self.spelling.interface, width) }
     }
 
     /// What the loader does about a symbol that nothing defines.

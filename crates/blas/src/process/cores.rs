@@ -1,6 +1,6 @@
 //! Running on a chosen core.
 
-use libc::cpu_set_t;
+use libc::{cpu_set_t, pid_t};
 
 /// The core that this thread is on, or −1.
 #[inline]
@@ -9,29 +9,68 @@ pub fn current() -> i32 {
     unsafe { libc::sched_getcpu() }
 }
 
-/// Holds the thread on some cores. Dropping it restores the affinity.
-pub struct Pinned(cpu_set_t);
+/// Holds the thread on some cores. Dropping it restores the affinity, also of the threads that this one
+/// started meanwhile: those inherit it, and OpenMP starts workers whenever a team grows.
+pub struct Pinned {
+    allowed: cpu_set_t,
+    held: cpu_set_t,
+    /// The threads that were there before.
+    threads: Option<Vec<pid_t>>,
+}
+
+fn threads() -> Option<Vec<pid_t>> {
+    let tasks = std::fs::read_dir("/proc/self/task").ok()?;
+    Some(tasks.filter_map(|task| task.ok()?.file_name().to_str()?.parse().ok()).collect())
+}
+
+/// Thread 0 is this one.
+fn affinity(thread: pid_t) -> Option<cpu_set_t> {
+    // SAFETY: a set of zeros is valid, and the size is the set's own.
+    unsafe {
+        let mut cores = std::mem::zeroed();
+        (libc::sched_getaffinity(thread, size_of::<cpu_set_t>(), &mut cores) == 0).then_some(cores)
+    }
+}
+
+fn set_affinity(thread: pid_t, cores: &cpu_set_t) -> bool {
+    // SAFETY: the size is the set's own.
+    unsafe { libc::sched_setaffinity(thread, size_of::<cpu_set_t>(), cores) == 0 }
+}
 
 impl Pinned {
     /// On `core`, or else on any other that the thread is allowed. `None` if there is none.
     pub fn new(core: i32, is_wanted: bool) -> Option<Self> {
-        let (core, size) = (usize::try_from(core).ok()?, size_of::<cpu_set_t>());
-        // SAFETY: a set of zeros is valid, the sizes are the sets' own, and the core lies within them.
+        let core = usize::try_from(core).ok().filter(|&core| core < 8 * size_of::<cpu_set_t>())?;
+        let allowed = affinity(0)?;
+        let mut held = allowed;
+        // SAFETY: the core lies within the set.
         unsafe {
-            let (mut allowed, mut alone): (cpu_set_t, cpu_set_t) = std::mem::zeroed();
-            (core < 8 * size && libc::sched_getaffinity(0, size, &mut allowed) == 0).then_some(())?;
-            let mut others = allowed;
-            libc::CPU_SET(core, &mut alone);
-            libc::CPU_CLR(core, &mut others);
-            (libc::sched_setaffinity(0, size, if is_wanted { &alone } else { &others }) == 0)
-                .then(|| Self(allowed))
+            if is_wanted {
+                libc::CPU_ZERO(&mut held);
+                libc::CPU_SET(core, &mut held);
+            } else {
+                libc::CPU_CLR(core, &mut held);
+            }
         }
+        let threads = threads();
+        set_affinity(0, &held).then_some(())?;
+        // If new threads cannot be found, this one is only moved. It seldom moves back so soon.
+        if threads.is_none() {
+            set_affinity(0, &allowed);
+        }
+        Some(Self { allowed, held, threads })
     }
 }
 
 impl Drop for Pinned {
     fn drop(&mut self) {
-        // SAFETY: the size is the set's own.
-        unsafe { libc::sched_setaffinity(0, size_of::<cpu_set_t>(), &self.0) };
+        let Some(before) = &self.threads else { return };
+        set_affinity(0, &self.allowed);
+        for thread in threads().unwrap_or_default().into_iter().filter(|thread| !before.contains(thread)) {
+            // SAFETY: it only compares the sets.
+            if affinity(thread).is_some_and(|cores| unsafe { libc::CPU_EQUAL(&cores, &self.held) }) {
+                set_affinity(thread, &self.allowed);
+            }
+        }
     }
 }

@@ -1,34 +1,23 @@
-//! The loaded objects and their symbols, read from memory.
+//! The loaded objects, read from memory.
 //!
 //! `dlsym`, `dladdr` and `dlopen` wait for a lock that the loader holds while constructors run, and
 //! a constructor may be waiting for our caller. `dl_iterate_phdr` takes another lock, which is held
 //! only while the list of objects changes.
 
-use std::ffi::{CStr, c_int, c_void};
+use std::ffi::{CStr, OsStr, c_int, c_void};
 use std::ops::Range;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use libc::{Elf64_Phdr, Elf64_Sym, dl_phdr_info};
+use libc::{Elf64_Phdr, dl_phdr_info};
 
 /// Tags of the dynamic section.
 const NEEDED: usize = 1;
-const PLTRELSZ: usize = 2;
-const HASH: usize = 4;
-const STRTAB: usize = 5;
-const SYMTAB: usize = 6;
-const RELA: usize = 7;
-const RELASZ: usize = 8;
+pub const STRTAB: usize = 5;
 const SONAME: usize = 14;
 pub const DEBUG: usize = 21;
-const JMPREL: usize = 23;
-const GNU_HASH: usize = 0x6fff_fef5;
-const VERSYM: usize = 0x6fff_fff0;
-
-/// The relocations that put a symbol's address in a word: absolute, `GLOB_DAT` and `JUMP_SLOT`.
-const ADDRESS_KINDS: [usize; 3] = if cfg!(target_arch = "x86_64") { [1, 6, 7] } else { [257, 1025, 1026] };
-/// The type of a symbol whose value is a function that returns its address.
-const INDIRECT: u8 = 10;
 
 /// The program, or a shared library. It cannot be unloaded during `'a`.
 #[derive(Clone, Copy)]
@@ -152,12 +141,12 @@ impl<'a> Object<'a> {
     }
 
     /// glibc adds the base to these addresses unless the section is read-only, and musl never does.
-    fn table<T>(&self, tag: usize) -> Option<*const T> {
+    pub(super) fn table<T>(&self, tag: usize) -> Option<*const T> {
         self.value(tag)
             .map(|at| if self.segment_of(at).is_some() { at } else { self.base.wrapping_add(at) } as *const T)
     }
 
-    fn string(&self, offset: usize) -> &'a [u8] {
+    pub(super) fn string(&self, offset: usize) -> &'a [u8] {
         // SAFETY: the offset comes from this object, so a C string starts there.
         self.table::<u8>(STRTAB)
             .map_or(&[], |table| unsafe { CStr::from_ptr(table.add(offset).cast()) }.to_bytes())
@@ -173,55 +162,22 @@ impl<'a> Object<'a> {
         self.value(SONAME).map(|offset| self.string(offset)).into_iter().chain([self.path.to_bytes()])
     }
 
-    /// The address of its own definition of a symbol, in the default version.
-    pub fn find(&self, name: &[u8]) -> Option<usize> {
-        let (symbols, versions) = (self.table::<Elf64_Sym>(SYMTAB)?, self.table::<u16>(VERSYM));
-        // SAFETY: the hash tables are walked as the ELF and GNU formats lay them out, and yield only
-        // indices of the symbol table. The value of an indirect symbol is its resolver.
-        unsafe {
-            let is_it = |&index: &usize| {
-                let (symbol, is_old) =
-                    (&*symbols.add(index), versions.is_some_and(|all| *all.add(index) >= 0x8000));
-                symbol.st_shndx != 0 && !is_old && self.string(symbol.st_name as usize) == name
-            };
-            let word = |table: *const u32, index: usize| *table.add(index) as usize;
-            let index = if let Some(table) = self.table::<u32>(GNU_HASH) {
-                let hash =
-                    name.iter().fold(5381_u32, |hash, &byte| hash.wrapping_mul(33).wrapping_add(byte.into()));
-                let (count, skipped, buckets) = (word(table, 0), word(table, 1), 4 + 2 * word(table, 2));
-                let first = word(table, buckets + (hash as usize).checked_rem(count)?);
-                let next = |&index: &usize| {
-                    (word(table, buckets + count + index - skipped) & 1 == 0).then_some(index + 1)
-                };
-                std::iter::successors((first != 0).then_some(first), next).find(is_it)
-            } else {
-                (1..word(self.table(HASH)?, 1)).find(is_it)
-            }?;
-            let symbol = &*symbols.add(index);
-            let address = self.base.wrapping_add(symbol.st_value as usize);
-            Some(match symbol.st_info & 0xf {
-                INDIRECT => std::mem::transmute::<usize, extern "C" fn(u64) -> usize>(address)(
-                    libc::getauxval(libc::AT_HWCAP),
-                ),
-                _ => address,
-            })
-        }
+    pub fn is_code(&self, address: usize) -> bool {
+        self.segments(libc::PT_LOAD).any(|(range, flags)| range.contains(&address) && flags & libc::PF_X != 0)
     }
 
-    /// The name of each symbol whose address the loader fills in, and the place of that word.
-    pub fn imports(&self) -> impl Iterator<Item = (&'a [u8], usize)> {
-        let symbols = self.table::<Elf64_Sym>(SYMTAB);
-        let tables = [(RELA, RELASZ), (JMPREL, PLTRELSZ)].into_iter().filter_map(|(start, bytes)| {
-            let (start, bytes) =
-                (self.table::<[usize; 3]>(start)?, self.value(bytes).filter(|&bytes| bytes > 0)?);
-            // SAFETY: the dynamic section gives the start and the size of this table.
-            Some(unsafe { std::slice::from_raw_parts(start, bytes / size_of::<[usize; 3]>()) })
-        });
-        tables.flatten().filter_map(move |&[offset, info, addend]| {
-            (ADDRESS_KINDS.contains(&(info & 0xffff_ffff)) && addend == 0).then_some(())?;
-            // SAFETY: a relocation holds an index of the symbol table.
-            let name = unsafe { (*symbols?.add(info >> 32)).st_name };
-            Some((self.string(name as usize), self.base.wrapping_add(offset)))
-        })
+    /// Whether it is this very library.
+    pub fn is_ourselves(&self) -> bool {
+        self.segment_of(unloads as *const () as usize).is_some()
+    }
+
+    /// Its file, without links.
+    pub fn file(&self) -> String {
+        let path = Path::new(OsStr::from_bytes(if self.path.is_empty() {
+            b"/proc/self/exe"
+        } else {
+            self.path.to_bytes()
+        }));
+        std::fs::canonicalize(path).unwrap_or(path.into()).to_string_lossy().into()
     }
 }

@@ -3,7 +3,10 @@
 pub mod cores;
 pub mod elf;
 pub mod frame;
+pub mod gate;
 pub mod host;
-pub mod rebind;
+mod link_map;
 pub mod scope;
+pub mod slots;
+pub mod symbols;
 mod thread_exit;

@@ -2,11 +2,13 @@
 //!
 //! The loader looks in the global scope first: the program, what it was linked to, and what was
 //! opened with `RTLD_GLOBAL`. Then it looks in the library whose `dlopen` brought the caller in, and
-//! in what that needs.
+//! in what that needs. `RTLD_DEEPBIND` turns that order round.
 
 use std::collections::BTreeMap;
 
-use super::elf::{DEBUG, Object};
+use super::elf::Object;
+use super::link_map::Records;
+use super::symbols::Import;
 
 /// The objects of the process. All numbers are places in that list.
 pub struct Scopes<'a> {
@@ -16,29 +18,62 @@ pub struct Scopes<'a> {
     pub initial: usize,
     needs: Vec<Vec<usize>>,
     global: Vec<usize>,
+    records: Option<Records<'a>>,
 }
 
-/// glibc's record of an object is at least this many words long, and has its scope within them.
-const RECORD_WORDS: usize = 112;
+/// A symbol in one of the objects.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Definition {
+    pub object: usize,
+    pub address: usize,
+}
+
+/// The objects that each was linked to.
+fn needs(objects: &[Object<'_>], records: Option<&Records<'_>>) -> Vec<Vec<usize>> {
+    let file = |path| <[u8]>::rsplit(path, |&byte| byte == b'/').next().unwrap_or(path);
+    // A name means the first object that has it. A file's last part serves where the name is not known.
+    let mut by_name = BTreeMap::new();
+    let mut by_file = BTreeMap::new();
+    for (place, object) in objects.iter().enumerate().rev() {
+        for name in object.names().chain(records.map_or(Vec::new(), |records| records.names(place))) {
+            by_name.insert(name, place);
+        }
+        by_file.insert(file(object.path.to_bytes()), place);
+    }
+    let named = |name| by_name.get(name).or_else(|| by_file.get(file(name))).copied();
+    objects.iter().map(|object| object.needed().filter_map(named).collect()).collect()
+}
 
 impl<'a> Scopes<'a> {
     pub fn new(objects: &'a [Object<'a>]) -> Self {
-        let file = |path: &'a [u8]| path.rsplit(|&byte| byte == b'/').next();
-        // A name means the first object that has it.
-        let names = objects
-            .iter()
-            .enumerate()
-            .rev()
-            .flat_map(|(place, object)| object.names().map(move |name| (file(name), place)));
-        let mut places = BTreeMap::new();
-        places.extend(names);
-        let named = |name| places.get(&file(name)).copied();
-        let needs = objects.iter().map(|object| object.needed().filter_map(named).collect()).collect();
-        let mut scopes = Self { objects, ourselves: 0, initial: 0, needs, global: Vec::new() };
-        scopes.ourselves = scopes.holder(Self::new as *const () as usize).unwrap_or(0);
+        let records = Records::new(objects);
+        let needs = needs(objects, records.as_ref());
+        let ourselves = objects.iter().position(Object::is_ourselves).unwrap_or(0);
+        let mut scopes = Self { objects, ourselves, initial: 0, needs, global: Vec::new(), records };
         scopes.initial = scopes.closure(0).into_iter().max().unwrap_or(0) + 1;
-        scopes.global = scopes.global_scope().unwrap_or_else(|| (0..scopes.initial).collect());
+        let global = scopes.records.as_ref().and_then(Records::global_scope);
+        scopes.global = global.unwrap_or_else(|| (0..scopes.initial).collect());
         scopes
+    }
+
+    /// Whether we came with the program, so that the loader binds imports to us.
+    pub fn is_preloaded(&self) -> bool {
+        self.ourselves < self.initial
+    }
+
+    pub fn is_global(&self, object: usize) -> bool {
+        self.global.contains(&object)
+    }
+
+    /// The objects ahead of ours in the global scope. A definition there has already had its turn.
+    pub fn wrappers(&self) -> &[usize] {
+        let place = self.global.iter().position(|&member| member == self.ourselves);
+        &self.global[..place.filter(|_| self.is_preloaded()).unwrap_or(0)]
+    }
+
+    /// Whether `library` stays loaded for as long as `object` does.
+    pub fn keeps_loaded(&self, object: usize, library: usize) -> bool {
+        library < self.initial || self.closure(object).contains(&library)
     }
 
     /// The object that holds an address.
@@ -60,83 +95,71 @@ impl<'a> Scopes<'a> {
         members
     }
 
-    /// No public call lists the global scope without the loader's lock. glibc keeps it in its record
-    /// of the program, after the address of the headers, the entry point and the number of headers.
-    /// Those three are known, so they confirm the layout. `None` if they are not found.
-    fn global_scope(&self) -> Option<Vec<usize>> {
-        let program = &self.objects[0];
-        let debug = program.value(DEBUG).filter(|&debug| debug != 0 && cfg!(target_env = "gnu"))?;
-        // SAFETY: `r_debug` and the first five words of a `link_map` are public, and the list cannot
-        // change now. The members of the scope are only compared, so a concurrent `dlopen` that
-        // moves them cannot lead us astray.
-        unsafe {
-            let word = |address: usize, index: usize| (address as *const usize).add(index).read_volatile();
-            let records = std::iter::successors(Some(word(debug, 1)), |&record| {
-                Some(word(record, 3)).filter(|&next| next != 0)
-            });
-            let records = Vec::from_iter(records.map(|record| (record, word(record, 2))));
-            let first = records[0].0;
-            let known = [
-                program.headers.as_ptr() as usize,
-                libc::getauxval(libc::AT_ENTRY) as usize,
-                program.headers.len(),
-            ];
-            let at = (5..RECORD_WORDS)
-                .find(|&at| [word(first, at), word(first, at + 1), word(first, at + 2) & 0xffff] == known)?;
-            let count = word(first, at + 4) & 0xffff_ffff;
-            std::sync::atomic::fence(std::sync::atomic::Ordering::Acquire);
-            let members = word(first, at + 3);
-            (members != 0 && (1..=records.len()).contains(&count) && word(members, 0) == first)
-                .then_some(())?;
-            let place = |index| {
-                let &(_, dynamic) = records.iter().find(|(record, _)| *record == word(members, index))?;
-                self.objects.iter().position(|object| object.dynamic.as_ptr() as usize == dynamic)
-            };
-            Some((0..count).filter_map(place).collect())
-        }
+    /// The library whose `dlopen` brought an object in, and what that needs.
+    fn local_scope(&self, object: usize) -> Vec<usize> {
+        let mut groups = (self.initial..=object).map(|root| self.closure(root));
+        groups.find(|members| members.contains(&object)).unwrap_or_default()
     }
 
-    /// The first of these objects, other than ours, that defines a symbol, and the address.
-    pub fn first(&self, members: impl IntoIterator<Item = usize>, name: &str) -> Option<(usize, usize)> {
-        let find = |member: usize| Some((member, self.objects[member].find(name.as_bytes())?));
+    /// The objects in which the loader would look now for the imports of one.
+    pub fn search_order(&self, object: usize) -> Vec<usize> {
+        let local = self.local_scope(object);
+        let is_deep_bound = self.records.as_ref().is_some_and(|records| records.is_deep_bound(object));
+        if is_deep_bound { [&local[..], &self.global].concat() } else { [&self.global[..], &local].concat() }
+    }
+
+    /// What it would find there for an import, were it not for us.
+    pub fn definition(&self, order: &[usize], import: &Import<'_>) -> Option<Definition> {
+        let is_passed = |member: &usize| {
+            *member == self.ourselves
+                || (self.wrappers().contains(member)
+                    && self.objects[self.ourselves].find(import.name).is_some())
+        };
+        let find =
+            |&object: &usize| Some(Definition { object, address: self.objects[object].find_for(import)? });
+        order.iter().filter(|member| !is_passed(member)).find_map(find)
+    }
+
+    /// The object that has an import in this slot, and what that would be bound to now.
+    pub fn bind_now(&self, slot: usize) -> Option<(usize, Definition)> {
+        let importer = self.holder(slot)?;
+        let import = self.objects[importer].imports().find(|import| import.slot == slot)?;
+        Some((importer, self.definition(&self.search_order(importer), &import)?))
+    }
+
+    /// The first of these objects, other than ours, that defines a symbol.
+    pub fn first(&self, members: impl IntoIterator<Item = usize>, name: &[u8]) -> Option<Definition> {
+        let find = |object: usize| Some(Definition { object, address: self.objects[object].find(name)? });
         members.into_iter().filter(|&member| member != self.ourselves).find_map(find)
     }
 
     /// The definition that the program itself gets.
-    pub fn global(&self, name: &str) -> Option<(usize, usize)> {
+    pub fn global(&self, name: &[u8]) -> Option<Definition> {
         self.first(self.global.iter().copied(), name)
     }
 
-    fn in_scope_of(&self, caller: usize, name: &str) -> Option<(usize, usize)> {
-        // A definition ahead of ours is a wrapper that has already had its turn.
-        let ahead =
-            self.global.iter().position(|&member| member == self.ourselves).map_or(0, |place| place + 1);
-        let (wrappers, global) = self.global.split_at(ahead);
-        let local =
-            (self.initial..=caller).map(|root| self.closure(root)).find(|members| members.contains(&caller));
-        let local = local.unwrap_or_default();
+    fn in_scope_of(&self, caller: usize, name: &[u8]) -> Option<Definition> {
+        let local = self.local_scope(caller);
         // What became global after the caller was bound comes too late for it.
         let newest = local.iter().copied().fold(self.initial - 1, usize::max);
-        let (earlier, later): (Vec<usize>, Vec<usize>) = global.iter().partition(|&&member| member <= newest);
-        self.first(
-            [earlier, local, later].concat().into_iter().filter(|member| !wrappers.contains(member)),
-            name,
-        )
+        let (earlier, later): (Vec<usize>, Vec<usize>) =
+            self.global.iter().partition(|&&member| member <= newest);
+        let members = [earlier, local, later].concat();
+        self.first(members.into_iter().filter(|member| !self.wrappers().contains(member)), name)
     }
 
-    /// The definition for a call from `caller`. A call through a pointer, or at the very end of a
-    /// function, seems to come from an object that has none in scope. Then it is the definition
-    /// for the newest object that imports the symbol, or else any.
-    pub fn resolve(&self, caller: Option<usize>, name: &str) -> Option<(usize, usize)> {
+    /// The likely definition for a call from `caller` that came through no gate. A call through a
+    /// pointer, or at the very end of a function, seems to come from an object that has none in scope.
+    /// Then it is the definition for the newest object that imports the symbol, or else any.
+    pub fn resolve(&self, caller: Option<usize>, name: &[u8]) -> Option<Definition> {
         let others = || (0..self.objects.len()).filter(move |&other| Some(other) != caller);
         self.in_scope_of(caller.unwrap_or(0), name).or_else(|| {
             let any = self.first(others(), name)?;
             let imports = |&other: &usize| {
                 let object = &self.objects[other];
-                object.find(name.as_bytes()).is_none()
-                    && object.imports().any(|(import, _)| import == name.as_bytes())
+                object.find(name).is_none() && object.imports().any(|import| import.name == name)
             };
-            let is_ambiguous = self.first(others().filter(|&other| other > any.0), name).is_some();
+            let is_ambiguous = self.first(others().filter(|&other| other > any.object), name).is_some();
             let importers = others().rev().filter(|_| is_ambiguous).filter(imports);
             importers.filter_map(|importer| self.in_scope_of(importer, name)).next().or(Some(any))
         })

@@ -1,18 +1,12 @@
-//! The counts for each routine: this process's own, and those in the file of `ABFT_COUNTS`, which
-//! all the processes of one `abft run` map. What is counted there outlives `_exit` and signals.
+//! The counts for each routine that has a check: this process's own, and those in its ledgers.
 
-use std::collections::BTreeMap;
-use std::io::Write;
-use std::os::fd::AsRawFd;
-use std::path::Path;
-use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use abft::routines::counts::{Counts, blank_record, records};
+use abft::routines::Counts;
 use serde_json::{Map, Value, json};
 
-use super::{log, settings};
+use super::{ledger, log, tally};
 use crate::table::Routine;
 
 type Counters = [AtomicU64; Counts::LENGTH];
@@ -24,51 +18,12 @@ struct Own(Counters);
 static OWN: [Own; Routine::BOUND] =
     [const { Own([const { AtomicU64::new(0) }; Counts::LENGTH]) }; Routine::BOUND];
 
-/// The counters of each routine in the file. A rank on another host cannot reach it, and that is no error.
-#[inline]
-pub fn shared() -> &'static [Option<&'static Counters>] {
-    static SHARED: OnceLock<Vec<Option<&'static Counters>>> = OnceLock::new();
-    SHARED.get_or_init(|| settings::get().counts.as_deref().and_then(map).unwrap_or_default())
-}
-
-/// Appends a record for each routine that has none yet, and maps the file.
-fn map(path: &Path) -> Option<Vec<Option<&'static Counters>>> {
-    let mut file = std::fs::File::options().read(true).append(true).open(path).ok()?;
-    let mut contents = std::fs::read(path).ok()?;
-    let known = BTreeMap::from_iter(records(&contents)?);
-    let missing =
-        Routine::all().map(|routine| routine.to_string()).filter(|name| !known.contains_key(&name[..]));
-    let blank = Vec::from_iter(missing.flat_map(|name| blank_record(&name)));
-    if !blank.is_empty() {
-        file.write_all(&blank).ok()?;
-        contents = std::fs::read(path).ok()?;
-    }
-
-    let access = libc::PROT_READ | libc::PROT_WRITE;
-    // SAFETY: it only adds a mapping.
-    let start = unsafe {
-        libc::mmap(std::ptr::null_mut(), contents.len(), access, libc::MAP_SHARED, file.as_raw_fd(), 0)
-    };
-    if start == libc::MAP_FAILED {
-        return None;
-    }
-    let offsets = BTreeMap::from_iter(records(&contents)?);
-    let mut shared = vec![None; Routine::BOUND];
-    for routine in Routine::all() {
-        let offset = *offsets.get(&routine.to_string()[..])?;
-        // SAFETY: the counts of a record are aligned words within the mapping, which is never removed.
-        shared[routine.0] = Some(unsafe { &*start.byte_add(offset).cast::<Counters>() });
-    }
-    Some(shared)
-}
-
 #[inline]
 pub fn add(routine: Routine, counts: Counts) {
-    let shared = shared().get(routine.0).copied().flatten();
     for (index, amount) in counts.words().into_iter().enumerate().filter(|&(_, amount)| amount > 0) {
         OWN[routine.0].0[index].fetch_add(amount, Relaxed);
-        if let Some(shared) = shared {
-            shared[index].fetch_add(amount, Relaxed);
+        for ledger in ledger::all() {
+            ledger.routines[routine.0][index].fetch_add(amount, Relaxed);
         }
     }
 }
@@ -88,15 +43,19 @@ pub fn start_afresh() {
     counts.filter(|count| count.load(Relaxed) != 0).for_each(|count| count.store(0, Relaxed));
 }
 
-pub fn write_totals() {
+/// `unreached` has the libraries that are out of reach.
+pub fn write_totals(unreached: Vec<Value>) {
     log::record("totals", || {
         let checked = own().filter(|(_, counts)| counts.checked > 0);
         let routines = checked.map(|(routine, counts)| {
             (routine.to_string(), json!({ "checked": counts.checked, "faults": counts.faults }))
         });
-        let total = own().fold(Counts::default(), |total, (_, counts)| total.plus(counts));
+        let mut total = own().fold(Counts::default(), |total, (_, counts)| total.plus(counts));
+        total.uncovered = tally::own().map(|(_, calls)| calls).sum();
         let mut totals = Value::from_iter(total.published());
         totals["routines"] = Map::from_iter(routines).into();
+        totals["uncovered_routines"] = Value::from_iter(tally::own());
+        totals["unreached"] = unreached.into();
         totals
     });
 }

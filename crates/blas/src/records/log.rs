@@ -19,8 +19,13 @@ fn path() -> Option<&'static PathBuf> {
     PATH.get_or_init(|| path_in("ABFT_LOG")).as_ref()
 }
 
+/// Whether there is a log.
+pub fn is_kept() -> bool {
+    path().is_some()
+}
+
 /// The name that the program was started by.
-fn program() -> String {
+pub fn program() -> String {
     unsafe extern "C" {
         static program_invocation_short_name: *const std::ffi::c_char;
     }
@@ -56,12 +61,17 @@ pub fn append(text: &str) {
     }
 }
 
+/// A line of the log, without its end.
+pub fn line(event: &str, details: Value) -> String {
+    let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+    let mut line = json!({ "event": event, "time": time, "host": host(), "pid": std::process::id(), "program": program() });
+    details.as_object().into_iter().flatten().for_each(|(key, value)| line[key] = value.clone());
+    line.to_string()
+}
+
 pub fn record(event: &str, details: impl FnOnce() -> Value) {
-    if path().is_some() {
-        let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-        let mut line = json!({ "event": event, "time": time, "host": host(), "pid": std::process::id(), "program": program() });
-        details().as_object().into_iter().flatten().for_each(|(key, value)| line[key] = value.clone());
-        append(&format!("{line}\n"));
+    if is_kept() {
+        append(&(line(event, details()) + "\n"));
     }
 }
 

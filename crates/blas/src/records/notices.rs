@@ -1,5 +1,6 @@
 //! Telling the user of a fault or a doubt, in the log and on stderr.
 
+use std::cell::LazyCell;
 use std::path::PathBuf;
 use std::sync::atomic::AtomicU64;
 
@@ -7,7 +8,7 @@ use abft::Verdict;
 use abft::routines::{Cause, Event};
 use serde_json::{Value, json};
 
-use super::{counts, log, settings};
+use super::{counts, ledger, log, orders};
 use crate::table::{Routine, Spelling};
 
 /// The calls with a fault or a doubt so far.
@@ -31,6 +32,8 @@ pub struct Notice<'a> {
     pub cpu: i32,
     /// The file of the routine that erred.
     pub library: String,
+    /// If that is a dispatcher, the files of the backends that it may have handed the call to.
+    pub backends: Vec<String>,
     /// Which notable call this is, from 1.
     pub ordinal: u64,
     pub dump: Vec<PathBuf>,
@@ -42,12 +45,12 @@ impl Notice<'_> {
         let Event { verdict, faults, doubts, .. } = self.event;
         let counts = self.event.counts();
         if counts.doubts > 0 {
-            log::record("doubt", || self.details(doubts));
+            record("doubt", &|| self.details(doubts));
             let doubtful = what(doubts, "doubtful");
             self.say(&format!("cannot vouch for {}, and left it as it was,", doubtful.trim_end_matches(',')));
         }
         if counts.faults > 0 {
-            log::record("fault", || self.details_of_faults());
+            record("fault", &|| self.details_of_faults());
             let verb = match verdict {
                 Verdict::Faulty if is_fatal(*verdict) => "cannot repair",
                 Verdict::Faulty => "found, and did not repair,",
@@ -71,6 +74,13 @@ impl Notice<'_> {
             "cause": self.cause.to_string(),
             "library": self.library,
         });
+        if let [backend] = &self.backends[..] {
+            details["library"] = backend[..].into();
+        }
+        if !self.backends.is_empty() {
+            details["dispatcher"] = self.library[..].into();
+            details["backends"] = self.backends[..].into();
+        }
         if !self.dump.is_empty() {
             details["dump"] = self.dump.iter().map(|path| path.to_string_lossy()).collect();
         }
@@ -96,11 +106,20 @@ impl Notice<'_> {
             return;
         };
         let why = match self.cause {
+            Cause::Transient | Cause::Injected if self.event.is_injected => {
+                "The fault was injected on purpose".to_owned()
+            }
             Cause::Transient => {
                 "The fault was transient: the same call on the same core was right".to_owned()
             }
             Cause::Core => {
                 format!("Core {cpu} is at fault: the call failed there again, and was right on another core")
+            }
+            Cause::Library if !self.backends.is_empty() => {
+                let backends = self.backends.join(" or ");
+                format!(
+                    "The library {backends}, a backend of {library}, is at fault: the call failed on two cores"
+                )
             }
             Cause::Library => format!("The library {library} is at fault: the call failed on two cores"),
             _ => "The fault repeats, and there was no other core to try".to_owned(),
@@ -111,6 +130,15 @@ impl Notice<'_> {
             log::host()
         ));
     }
+}
+
+/// Writes an event to the log and to each ledger.
+fn record(event: &str, details: &dyn Fn() -> Value) {
+    let line = LazyCell::new(|| log::line(event, details()));
+    if log::is_kept() {
+        log::append(&format!("{}\n", *line));
+    }
+    ledger::all().for_each(|ledger| ledger.offer(&|| line.clone()));
 }
 
 /// Only products have their wrong entries named.
@@ -125,7 +153,7 @@ fn what(positions: &[(usize, usize)], adjective: &str) -> String {
 /// Whether a result is wrong though a repair was wanted.
 #[inline]
 fn is_fatal(verdict: Verdict) -> bool {
-    verdict == Verdict::Faulty && !settings::get().no_repair
+    verdict == Verdict::Faulty && orders::wants_repair()
 }
 
 /// A BLAS routine has no way to fail, so the process ends before it can use a wrong answer.
@@ -133,7 +161,7 @@ fn is_fatal(verdict: Verdict) -> bool {
 pub fn abort_if_fatal(verdict: Verdict) {
     if is_fatal(verdict) {
         log::say("aborting, so as not to return a wrong result");
-        counts::write_totals();
+        counts::write_totals(Vec::new());
         std::process::abort()
     }
 }

@@ -23,16 +23,22 @@ const KNOWN: [&str; 11] = [
     "ABFT_COUNTS",
 ];
 
+/// The faults to inject.
+#[derive(Clone, Copy)]
+pub struct Injection {
+    pub kind: FaultKind,
+    /// The share of the calls to strike.
+    pub rate: f64,
+    pub seed: u64,
+}
+
 pub struct Settings {
     pub blas: Option<OsString>,
     pub skipped: [bool; Routine::BOUND],
     pub sensitive: bool,
     pub dump: Option<PathBuf>,
-    pub inject: Option<FaultKind>,
-    pub rate: f64,
-    pub seed: u64,
+    pub injection: Option<Injection>,
     pub no_repair: bool,
-    pub counts: Option<PathBuf>,
 }
 
 /// The settings. They are read once, as the library is loaded or by a call that comes even earlier.
@@ -84,18 +90,17 @@ impl Settings {
             }
         }
         let share = |text: &str| text.parse().ok().filter(|rate| (0.0..=1.0).contains(rate));
+        let kind =
+            parsed("ABFT_INJECT", "a kind of fault that `abft help run` lists", |text| text.parse().ok());
+        let rate = parsed("ABFT_RATE", "from 0 to 1", share).unwrap_or(1.0);
+        let seed = parsed("ABFT_SEED", "a whole number", |text| text.parse().ok()).unwrap_or(0);
         Self {
             blas: std::env::var_os("ABFT_BLAS").filter(|path| !path.is_empty()),
             skipped: skipped(),
             sensitive: switch("ABFT_SENSITIVE"),
             dump: path_in("ABFT_DUMP"),
-            inject: parsed("ABFT_INJECT", "a kind of fault that `abft help run` lists", |text| {
-                text.parse().ok()
-            }),
-            rate: parsed("ABFT_RATE", "from 0 to 1", share).unwrap_or(1.0),
-            seed: parsed("ABFT_SEED", "a whole number", |text| text.parse().ok()).unwrap_or(0),
+            injection: kind.map(|kind| Injection { kind, rate, seed }),
             no_repair: switch("ABFT_NO_REPAIR"),
-            counts: path_in("ABFT_COUNTS"),
         }
     }
 }

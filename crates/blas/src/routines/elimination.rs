@@ -3,8 +3,8 @@
 use abft::Operand;
 use abft::routines::{self as check, Event, Factor, Library, Misfit, Structure, System, Triangle};
 
+use super::outcome::Outcome;
 use super::products::{one_sided, one_sided_shape};
-use super::unless_refused;
 use crate::guest::{Arguments, Array, Call, Check, Integers, Number, Op, Operands, OwnCode};
 use crate::table::Arg::*;
 
@@ -39,52 +39,72 @@ pub fn substitution<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Opt
     call.solver(operands, &check, &|old| own_solve(system, alpha, side.of(old[0]), x))
 }
 
-/// A solve with the factors in `a`. Only `trtrs` may answer that the matrix is singular.
+/// A solve with the factors in `a`. Only `trtrs` `looks_for_zeros` on the diagonal, and then fails.
 fn solve<T: Number>(
     args: &Arguments<'_>,
     call: &mut Call<'_>,
     a: Array<T>,
     system: System<'_, T>,
+    looks_for_zeros: bool,
 ) -> Option<Event> {
     let b = right_hand_sides::<T>(args)??;
-    let info = args.integers(Info, 1)?;
+    let outcome = Outcome::of(args)?;
     let check = |old: &[Factor<'_, T>]| {
-        unless_refused(info, |info| match info {
-            0 => system.solved(b.view(), T::one(), old[0]),
-            _ => Misfit::unless(check::zero_pivot(a.view()).is_some()),
+        outcome.unless_refused(|info| {
+            let status =
+                if looks_for_zeros { check::singularity(a.view(), info) } else { Misfit::unless(info == 0) };
+            status.and(solved_unless_failed(info, system, b, old[0]))
         })
+    };
+    let own_code = |old: &[Factor<'_, T>]| {
+        let zero = check::zero_pivot(a.view()).filter(|_| looks_for_zeros);
+        outcome.report(zero);
+        if zero.is_none() { own_solve(system, T::one(), old[0], b) } else { Some(()) }
     };
     let shape = one_sided_shape(a, b);
     let operands =
-        Operands { shape, reads: &[a], updates: &[b], results: &[b], reals: &[], integers: &[info] };
-    call.solver(operands, &check, &|old| own_solve(system, T::one(), old[0], b).map(|()| info.store([0])))
+        Operands { shape, reads: &[a], updates: &[b], results: &[b], reals: &[], integers: &[outcome.info] };
+    call.solver(operands, &check, &own_code)
+}
+
+/// Whether `x` solves the system, or after a failure still holds the right-hand sides.
+fn solved_unless_failed<T: Number>(
+    info: usize,
+    system: System<'_, T>,
+    x: Array<T>,
+    b: Factor<'_, T>,
+) -> Misfit {
+    if info == 0 { system.solved(x.view(), T::one(), b) } else { check::unchanged(x.view(), b) }
 }
 
 /// `trtrs`.
 pub fn triangular_solve<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let a = square::<T>(args)?.read_as(args.triangular()?);
-    solve(args, call, a, System::triangular(args.op(Trans)?.of(a.view())))
+    solve(args, call, a, System::triangular(args.op(Trans)?.of(a.view())), true)
 }
 
-/// The order of the rows that the caller's pivots give.
-fn given_order(args: &Arguments<'_>) -> Option<Vec<usize>> {
+/// The order of the rows that the first `count` of the caller's pivots give. One that points upward
+/// comes from no factorization, and libraries differ on it.
+fn given_order(args: &Arguments<'_>, count: usize) -> Option<Vec<usize>> {
     let n = args.size(N)?;
-    check::row_order(args.integers(Ipiv, n)?.iter(), n)
+    let pivots = args.integers(Ipiv, n)?;
+    let points_down = (1..).zip(pivots.iter().take(count)).all(|(row, pivot)| pivot >= row);
+    check::row_order(pivots.iter().take(count), n).filter(|_| points_down)
 }
 
 /// `getrs`.
 pub fn lu_solve<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let op = args.op(Trans)?;
     let a = square::<T>(args)?;
-    let order = given_order(args)?;
+    let order = given_order(args, args.size(N)?)?;
     let system = System::lu(a.view(), &order);
-    solve(args, call, a, if op == Op::Plain { system } else { system.transpose(op == Op::Adjoint) })
+    solve(args, call, a, if op == Op::Plain { system } else { system.transpose(op == Op::Adjoint) }, false)
 }
 
 /// `potrs`.
 pub fn cholesky_solve<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let a = square::<T>(args)?.read_as(Structure::Triangular(args.triangle()?));
-    solve(args, call, a, System::cholesky(a.view()))
+    solve(args, call, a, System::cholesky(a.view()), false)
 }
 
 /// A routine that overwrites `a` with its `factor`, and perhaps B with a solution.
@@ -113,16 +133,17 @@ pub fn lu<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event>
     let a = args.matrix::<T>(A, (m, n))?;
     let b = right_hand_sides::<T>(args)?;
     let pivots = args.integers(Ipiv, m.min(n))?;
-    let info = args.integers(Info, 1)?;
+    let outcome = Outcome::of(args)?;
+    let keeps_subnormals = !call.may_round_one_way();
     let check = |old: &[Factor<'_, T>]| {
-        unless_refused(info, |info| {
+        outcome.unless_refused(|info| {
             let Some(order) = check::row_order(pivots.iter(), m) else { return Misfit::ABSURD };
             let system = System::lu(a.view(), &order);
-            check::lu(old[0], system).and(match b {
-                _ if info > 0 => Misfit::unless(check::zero_pivot(a.view()).is_some()),
-                Some(b) => system.solved(b.view(), T::one(), old[1]),
-                None => Misfit::NONE,
-            })
+            let mut misfit = check::lu(old[0], system).and(check::singularity(a.view(), info));
+            if info == 0 && keeps_subnormals {
+                misfit = misfit.and(check::small_pivots(old[0], a.view(), &order));
+            }
+            misfit.and(b.map_or(Misfit::NONE, |b| solved_unless_failed(info, system, b, old[1])))
         })
     };
     let own_code = |old: &[Factor<'_, T>]| {
@@ -130,30 +151,35 @@ pub fn lu<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event>
         let zero = check::zero_pivot(Factor::general(&packed));
         a.store((&packed).into());
         pivots.store(check::interchanges(&order));
-        info.store([zero.map_or(0, |pivot| pivot as i64 + 1)]);
+        outcome.report(zero);
         let solve = |b| own_solve(System::lu(a.view(), &order), T::one(), old[1], b);
         b.filter(|_| zero.is_none()).map_or(Some(()), solve)
     };
-    Factorization { a, factor: a, b, integers: &[pivots, info] }.run(call, &check, &own_code)
+    Factorization { a, factor: a, b, integers: &[pivots, outcome.info] }.run(call, &check, &own_code)
 }
 
-/// `getri`.
+/// `getri`. It never reads the last pivot, so a program may leave anything there.
 pub fn lu_inverse<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let a = square::<T>(args)?;
-    let order = given_order(args)?;
-    let info = args.integers(Info, 1)?;
+    let order = given_order(args, args.size(N)? - 1)?;
+    let outcome = Outcome::of(args)?;
     let check = |old: &[Factor<'_, T>]| {
-        unless_refused(info, |info| match info {
-            0 => System::lu(old[0], &order).inverted(a.view()),
-            _ => Misfit::unless(check::zero_pivot(old[0]).is_some()),
+        outcome.unless_refused(|info| {
+            check::singularity(old[0], info).and(match info {
+                0 => System::lu(old[0], &order).inverted(a.view()),
+                _ => check::unchanged(a.view(), old[0]),
+            })
         })
     };
     let own_code = |old: &[Factor<'_, T>]| {
-        a.store((&OWN.invert(System::lu(old[0], &order)).ok()?).into());
-        info.store([0]);
+        let zero = check::zero_pivot(old[0]);
+        if zero.is_none() {
+            a.store((&OWN.invert(System::lu(old[0], &order)).ok()?).into());
+        }
+        outcome.report(zero);
         Some(())
     };
-    Factorization { a, factor: a, b: None, integers: &[info] }.run(call, &check, &own_code)
+    Factorization { a, factor: a, b: None, integers: &[outcome.info] }.run(call, &check, &own_code)
 }
 
 /// `potrf`, and with right-hand sides `posv`.
@@ -161,22 +187,24 @@ pub fn cholesky<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<
     let triangle = args.triangle()?;
     let a = square::<T>(args)?.read_as(Structure::Hermitian(triangle));
     let b = right_hand_sides::<T>(args)?;
-    let info = args.integers(Info, 1)?;
+    let outcome = Outcome::of(args)?;
     let factor = a.read_as(Structure::Triangular(triangle));
     let system = System::cholesky(factor.view());
     let check = |old: &[Factor<'_, T>]| {
-        unless_refused(info, |info| match info {
-            0 => check::cholesky(old[0], factor.view())
-                .and(b.map_or(Misfit::NONE, |b| system.solved(b.view(), T::one(), old[1]))),
-            _ => check::cholesky_failure(old[0], factor.view(), info - 1),
+        outcome.unless_refused(|info| {
+            let misfit = match info {
+                0 => check::cholesky(old[0], factor.view()),
+                _ => check::cholesky_failure(old[0], factor.view(), info - 1),
+            };
+            misfit.and(b.map_or(Misfit::NONE, |b| solved_unless_failed(info, system, b, old[1])))
         })
     };
     let own_code = |old: &[Factor<'_, T>]| {
         let lower = OWN.cholesky(old[0]).ok()?;
         let lower = Operand::from(&lower);
         factor.store(if triangle == Triangle::Lower { lower } else { lower.adjoint() });
-        info.store([0]);
+        outcome.report_success();
         b.map_or(Some(()), |b| own_solve(system, T::one(), old[1], b))
     };
-    Factorization { a, factor, b, integers: &[info] }.run(call, &check, &own_code)
+    Factorization { a, factor, b, integers: &[outcome.info] }.run(call, &check, &own_code)
 }

@@ -3,14 +3,15 @@
 
 mod elimination;
 mod orthogonal;
+mod outcome;
 mod products;
 mod spectra;
 mod standalone;
 
-use abft::routines::{Event, Misfit};
+use abft::routines::Event;
 pub use standalone::explicit;
 
-use crate::guest::{Arguments, Call, Callee, Integers, Number, Route, Symbol};
+use crate::guest::{Arguments, Call, Callee, Number, Route, Symbol};
 use crate::process::frame::{Frame, Registers};
 use crate::process::host::Host;
 use crate::records::{notices, settings};
@@ -52,7 +53,7 @@ pub unsafe fn serve<T: Number>(symbol: &Symbol, registers: &Registers, host: &mu
         let frame = &Frame::receive(registers, symbol.signature.words);
         match symbol.route(registers.return_address) {
             Route::Checked { real, is_reported } => {
-                let args = symbol.arguments(frame, real.has_64_bit_integers);
+                let args = symbol.arguments(frame, real.width);
                 let mut call = Call::new(symbol, args, Callee::Library(real, frame), host);
                 call.is_reported = is_reported;
                 carry_out::<T>(symbol, &mut call);
@@ -70,7 +71,7 @@ pub unsafe fn serve<T: Number>(symbol: &Symbol, registers: &Registers, host: &mu
 
 fn carry_out<T: Number>(symbol: &Symbol, call: &mut Call<'_>) {
     let args = call.args;
-    if settings::get().skipped[symbol.routine.0] {
+    if settings::get().skipped[symbol.routine.0] || call.may_be_misread::<T>() {
         call.pass_on();
     } else if args.is_query() {
         call.answer_query();
@@ -79,14 +80,4 @@ fn carry_out<T: Number>(symbol: &Symbol, call: &mut Call<'_>) {
     } else {
         call.pass_on();
     }
-}
-
-/// The check of a LAPACK routine whose `info` is not negative, and so did not refuse its arguments.
-fn unless_refused(info: Integers, check: impl FnOnce(usize) -> Misfit) -> Option<Misfit> {
-    usize::try_from(info.get(0)).ok().map(check)
-}
-
-/// The same for a routine whose positive `info` says that an iteration did not converge.
-fn if_converged(info: Integers, check: impl FnOnce() -> Misfit) -> Option<Misfit> {
-    unless_refused(info, |info| if info == 0 { check() } else { Misfit::FAILED })
 }

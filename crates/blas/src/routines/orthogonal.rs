@@ -1,8 +1,10 @@
 //! QR and least squares.
 
+use abft::nalgebra::DVector;
+use abft::routines::plain::{self, LeastSquares};
 use abft::routines::{self as check, Event, Factor, Fitted, Structure, Triangle};
 
-use super::{if_converged, unless_refused};
+use super::outcome::Outcome;
 use crate::guest::{Arguments, Call, Number, Operands};
 use crate::table::Arg::*;
 
@@ -11,14 +13,25 @@ pub fn qr<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event>
     let (m, n) = (args.size(M)?, args.size(N)?);
     let a = args.matrix::<T>(A, (m, n))?;
     let tau = args.vector(Tau, m.min(n))?;
-    let info = args.integers(Info, 1)?;
-    let check = |old: &[Factor<'_, T>]| {
-        unless_refused(info, |_| check::householder_qr(old[0], a.view(), &tau.to_vec()))
+    let outcome = Outcome::of(args)?;
+    let check =
+        |old: &[Factor<'_, T>]| outcome.if_done(|| check::householder_qr(old[0], a.view(), &tau.to_vec()));
+    let own_code = |old: &[Factor<'_, T>]| {
+        let (packed, factors) = plain::householder_qr(old[0])?;
+        a.store((&packed).into());
+        tau.store((&DVector::from_vec(factors)).into());
+        outcome.report_success();
+        Some(())
     };
     let shape = [m, n, m.min(n)];
-    let operands =
-        Operands { shape, updates: &[a], results: &[a, tau], integers: &[info], ..Operands::default() };
-    call.solver(operands, &check, &|_| None)
+    let operands = Operands {
+        shape,
+        updates: &[a],
+        results: &[a, tau],
+        integers: &[outcome.info],
+        ..Operands::default()
+    };
+    call.solver(operands, &check, &own_code)
 }
 
 /// `orgqr` and `ungqr`.
@@ -26,13 +39,20 @@ pub fn reflectors<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Optio
     let shape @ [m, n, k] = [args.size(M)?, args.size(N)?, args.size(K)?];
     let a = args.matrix::<T>(A, (m, n)).filter(|_| k <= n && n <= m)?;
     let tau = args.vector(Tau, k)?;
-    let info = args.integers(Info, 1)?;
+    let outcome = Outcome::of(args)?;
     let check = |old: &[Factor<'_, T>]| {
-        check::householder_q(old[0], &tau.to_vec(), a.view()).filter(|_| info.get(0) >= 0)
+        let misfit = check::householder_q(old[0], &tau.to_vec(), a.view())?;
+        outcome.if_done(|| misfit)
+    };
+    let own_code = |old: &[Factor<'_, T>]| {
+        a.store((&plain::householder_q(old[0], &tau.to_vec(), n)?).into());
+        outcome.report_success();
+        Some(())
     };
     let updates = &[a.corner(m, k).read_as(Structure::Unit(Triangle::Lower))];
-    let operands = Operands { shape, reads: &[tau], updates, results: &[a], reals: &[], integers: &[info] };
-    call.solver(operands, &check, &|_| None)
+    let operands =
+        Operands { shape, reads: &[tau], updates, results: &[a], reals: &[], integers: &[outcome.info] };
+    call.solver(operands, &check, &own_code)
 }
 
 /// `gelsd`.
@@ -41,16 +61,29 @@ pub fn least_squares<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Op
     let a = args.matrix::<T>(A, (m, n))?;
     let x = args.matrix(B, (m.max(n), count))?;
     let values = args.vector(S, m.min(n))?;
+    let rcond = Some(args.scalar::<T>(Rcond)?.parts().0).filter(|rcond| !rcond.is_nan())?;
     let rank = args.integers(Rank, 1)?;
-    let info = args.integers(Info, 1)?;
+    let outcome = Outcome::of(args)?;
     let check = |old: &[Factor<'_, T>]| {
-        if_converged(info, || {
-            let fitted = Fitted { x: x.view(), values: &values.to_reals(), rank: rank.get(0) as usize };
+        outcome.if_converged(|| {
+            let fitted =
+                Fitted { x: x.view(), values: &values.to_reals(), rank: rank.get(0) as usize, rcond };
             check::least_squares(old[0], old[1], fitted)
         })
     };
+    let own_code = |old: &[Factor<'_, T>]| {
+        let fitted = LeastSquares::new(old[0], old[1], rcond)?;
+        x.store((&fitted.x).into());
+        values.store_reals(&fitted.values);
+        rank.store([fitted.rank as i64]);
+        outcome.report_success();
+        Some(())
+    };
     let updates = &[a, x.corner(m, count)];
-    let operands =
-        Operands { shape, reads: &[], updates, results: &[x], reals: &[values], integers: &[rank, info] };
-    call.solver(operands, &check, &|_| None)
+    let integers = &[rank, outcome.info];
+    call.solver(
+        Operands { shape, reads: &[], updates, results: &[x], reals: &[values], integers },
+        &check,
+        &own_code,
+    )
 }

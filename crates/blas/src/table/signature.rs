@@ -47,6 +47,11 @@ impl Arg {
         KINDS[self as usize]
     }
 
+    /// Whether it is one real number, in a routine that `is_complex` or not.
+    const fn is_real(self, is_complex: bool) -> bool {
+        matches!(self.kind(), Kind::Real) || (matches!(self.kind(), Kind::Scalar) && !is_complex)
+    }
+
     pub fn name(self) -> String {
         format!("{self:?}").to_lowercase()
     }
@@ -59,6 +64,8 @@ pub struct Signature {
     pub words: usize,
     /// The index of each argument among the words, or among the floats if it is a real that CBLAS passes by value.
     places: [Option<u8>; KINDS.len()],
+    is_complex: bool,
+    is_cblas: bool,
 }
 
 impl Signature {
@@ -70,17 +77,18 @@ impl Signature {
         let mut hidden_lengths = 0;
         let mut rest = arguments;
         while let [argument, later @ ..] = rest {
-            let next = match argument.kind() {
-                Kind::Real if is_cblas => &mut floats,
-                Kind::Scalar if is_cblas && !is_complex => &mut floats,
-                _ => &mut words,
-            };
+            let next = if is_cblas && argument.is_real(is_complex) { &mut floats } else { &mut words };
             places[*argument as usize] = Some(*next);
             *next += 1;
             hidden_lengths += (!is_cblas && matches!(argument.kind(), Kind::Letter)) as u8;
             rest = later;
         }
-        Self { arguments, words: (words + hidden_lengths) as usize, places }
+        Self { arguments, words: (words + hidden_lengths) as usize, places, is_complex, is_cblas }
+    }
+
+    /// Whether an argument is passed among the floats.
+    pub fn is_float(&self, argument: Arg) -> bool {
+        self.is_cblas && argument.is_real(self.is_complex)
     }
 
     /// `None` if the routine has no such argument.

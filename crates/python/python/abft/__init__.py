@@ -15,6 +15,7 @@ __all__ = [
     "Counts",
     "Decoded",
     "Doubt",
+    "Event",
     "Fault",
     "Guard",
     "Mended",
@@ -39,7 +40,9 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from ._guard import Guard, ProtectionError, protect
+    from ._binding import ProtectionError
+    from ._guard import Guard, protect
+    from ._ledger import Event
     from ._library import Counts, counts, library_path
     from ._parity import Decoded, Mended, Repair, Seal, decode, encode
     from ._product import matmul, repair, verify
@@ -50,7 +53,7 @@ else:
     # BLAS starts threads, which would take the signals that `abft run` has to pass on.
     def __getattr__(name: str) -> object:
         if name in __all__:
-            for source in ("_library", "_guard", "_report", "_product", "_parity", "_studies"):
+            for source in ("_library", "_binding", "_guard", "_report", "_product", "_parity", "_studies"):
                 module = importlib.import_module(f".{source}", __name__)
                 if hasattr(module, name):
                     return globals().setdefault(name, getattr(module, name))

@@ -1,162 +1,182 @@
 """Protection of the BLAS and LAPACK calls of a running interpreter."""
 
-import functools
-import importlib
+import operator
 import os
-import threading
 import warnings
-from dataclasses import astuple
-from importlib.machinery import ExtensionFileLoader, ModuleSpec
-from types import ModuleType
+from collections import Counter
 
 from . import _library
-from ._library import Counts
-from ._report import UncheckedWarning
+from ._binding import Orders, binding
+from ._ledger import Event, Injection, Reading
+from ._library import Counts, Numbers
+from ._native import UnrepairableError
+from ._report import RepairWarning
 
 
-class ProtectionError(RuntimeError):
-    """Protection could not be turned on."""
-
-
-class _Binding:
-    """Keeps the calls of this process pointed at the checks while any guard is open."""
-
-    def __init__(self) -> None:
-        self.lock = threading.RLock()
-        self._guards = 0
-        self._watches_imports = False
-        if hasattr(os, "register_at_fork"):
-            release = self.lock.release
-            os.register_at_fork(before=self.lock.acquire, after_in_parent=release, after_in_child=release)
-
-    def acquire(self) -> None:
-        try:
-            self._bind()
-        except ProtectionError:
-            if not self._guards:
-                _library.load().abft_private_unbind()
-            raise
-        self._guards += 1
-        if not self._watches_imports:
-            self._watches_imports = True
-            self._watch_imports()
-
-    def release(self) -> None:
-        self._guards -= 1
-        if not self._guards:
-            _library.load().abft_private_unbind()
-
-    def _bind(self) -> None:
-        bound = _library.load().abft_private_bind()
-        if bound < 0:
-            raise ProtectionError(f"cannot redirect the BLAS calls of this process: {os.strerror(-bound)}")
-        if bound == 0:
-            raise ProtectionError(
-                "there is no BLAS call to protect: this NumPy has no BLAS, or is linked to it statically"
-            )
-
-    def _watch_imports(self) -> None:
-        """Binds each extension module after it is loaded, and before the importer can call it."""
-        load = ExtensionFileLoader.create_module
-
-        @functools.wraps(load)
-        def create_module(loader: ExtensionFileLoader, spec: ModuleSpec) -> ModuleType:
-            module = load(loader, spec)
-            try:
-                with self.lock:
-                    if self._guards:
-                        self._bind()
-            except ProtectionError as cause:
-                warnings.warn(f"{spec.name} is not protected: {cause}", UncheckedWarning, stacklevel=2)
-            return module
-
-        ExtensionFileLoader.create_module = create_module  # type: ignore[method-assign, assignment]
-
-
-_binding = _Binding()
+def _since(start: Numbers, now: Numbers) -> Numbers:
+    return {
+        routine: {name: count - start.get(routine, {}).get(name, 0) for name, count in own.items()}
+        for routine, own in now.items()
+    }
 
 
 class Guard:
-    """Protection that `protect` turned on, and the counts of all threads while it was open."""
+    """Protection that `protect` turned on, and what all threads and workers met while it was open."""
 
-    def __init__(self) -> None:
-        # Without NumPy there may be nothing to bind yet, and no way to tell that from a failure.
-        importlib.import_module("numpy")
-        try:
-            _library.load()
-        except (OSError, TypeError) as cause:
-            raise ProtectionError(f"cannot load the library of checks: {cause}") from cause
+    def __init__(self, orders: Orders | None = None, strict: bool = False) -> None:
+        self._orders = orders or Orders()
+        self._strict = strict
         self._open()
 
     def _open(self) -> None:
-        with _binding.lock:
-            start = {row.routine: row for row in _library.counts()}
-            _binding.acquire()
-            self._process, self._start = os.getpid(), start
-            self._final: list[Counts] | None = None
+        self._ledger = binding.ledger()
+        with binding.lock:
+            self._ledger.make_room()
+            self._own_start = _library.own_numbers()
+            self._start = self._ledger.read() or Reading({}, 0, [])
+            binding.acquire(self._orders)
+            self._final: Reading | None = None
+
+    def _read(self, with_events: bool = False) -> Reading:
+        if self._final is not None:
+            return self._final
+        if self._ledger.process != os.getpid():
+            # A forked child counts from zero.
+            return Reading(_library.own_numbers(), 0, [])
+        now = self._ledger.read(self._start.recorded if with_events else None)
+        if now is None:
+            return Reading(_since(self._own_start, _library.own_numbers()), 0, [])
+        return Reading(_since(self._start.numbers, now.numbers), now.recorded, now.events)
+
+    def _each(self, name: str) -> Counter[str]:
+        return +Counter({routine: own[name] for routine, own in self._read().numbers.items()})
+
+    def _close(self, may_raise: bool) -> None:
+        with binding.lock:
+            if self._final is not None:
+                return
+            binding.release(self._orders)
+            self._final = self._read(with_events=True)
+        left = self._each("unrepaired")
+        news = [
+            _news("left a fault", left),
+            _news("left a doubt", self._each("doubts")),
+        ]
+        if any(news) and self._strict and may_raise:
+            raise UnrepairableError(f"abft {' and '.join(filter(None, news))}; see guard.events")
+        news.insert(0, _news("repaired a fault", self._each("faults") - left))
+        if any(news):
+            warning = RepairWarning(f"abft {' and '.join(filter(None, news))}; see guard.events")
+            warnings.warn(warning, stacklevel=3)
 
     def close(self) -> None:
-        """Ends this guard. Protection ends with the last one."""
-        with _binding.lock:
-            if self._final is None:
-                self._final = self.routines
-                _binding.release()
+        """Ends this guard, and its options. Protection ends with the last one.
+
+        Raises:
+            UnrepairableError: It is strict, and a fault or a doubt was left.
+        """
+        self._close(may_raise=True)
 
     def __enter__(self) -> "Guard":
         if self._final is not None:
             self._open()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, kind: object = None, *_: object) -> None:
+        # The block's own exception matters more than ours.
+        self._close(may_raise=kind is None)
 
     @property
     def routines(self) -> list[Counts]:
-        """The counts of each routine that was called."""
-        if self._final is not None:
-            return list(self._final)
-        # A forked child counts from zero.
-        start = self._start if self._process == os.getpid() else {}
-        rows = []
-        for now in _library.counts():
-            before = start.get(now.routine, Counts(now.routine, 0, 0, 0, 0, 0))
-            if now != before:
-                pairs = zip(astuple(now)[1:], astuple(before)[1:], strict=True)
-                rows.append(Counts(now.routine, *(new - old for new, old in pairs)))
-        return rows
+        """The counts of each routine with a check that was called."""
+        return _library.rows(self._read().numbers)
+
+    @property
+    def uncovered_routines(self) -> dict[str, int]:
+        """The calls of each routine that has no check."""
+        return dict(self._each("uncovered").most_common())
+
+    @property
+    def events(self) -> list[Event]:
+        """The faults and the doubts, in their order. After the first 1000 they are only counted."""
+        return list(self._read(with_events=True).events)
 
     @property
     def checked(self) -> int:
         """The calls that were checked."""
-        return sum(row.checked for row in self.routines)
+        return self._each("checked").total()
 
     @property
     def unchecked(self) -> int:
         """The calls that were passed on without a check."""
-        return sum(row.unchecked for row in self.routines)
+        return self._each("unchecked").total()
+
+    @property
+    def uncovered(self) -> int:
+        """The calls of routines that have no check."""
+        return self._each("uncovered").total()
+
+    @property
+    def injected(self) -> int:
+        """The calls that were struck on purpose."""
+        return self._each("injected").total()
 
     @property
     def faults(self) -> int:
         """The faults that were found."""
-        return sum(row.faults for row in self.routines)
+        return self._each("faults").total()
 
     @property
     def doubts(self) -> int:
         """The results that looked wrong without proof, and were left alone."""
-        return sum(row.doubts for row in self.routines)
+        return self._each("doubts").total()
 
     def __repr__(self) -> str:
         names = "checked", "unchecked", "faults", "doubts"
         return "Guard({})".format(", ".join(f"{name}={getattr(self, name)}" for name in names))
 
 
-def protect() -> Guard:
-    """Checks and repairs the BLAS and LAPACK calls of NumPy and SciPy, in every thread.
+def _news(what: str, routines: Counter[str]) -> str:
+    return f"{what} in {', '.join(routines)}" if routines else ""
+
+
+def _injection(inject: str | None, rate: float | None, seed: int | None) -> Injection | None:
+    if rate is not None and not 0 <= rate <= 1:
+        raise ValueError(f"rate must be a number from 0 to 1, not {rate!r}")
+    if seed is not None and not 0 <= operator.index(seed) < 2**64:
+        raise ValueError(f"seed must be a whole number from 0 to 2**64 - 1, not {seed!r}")
+    if inject is None:
+        if rate is not None or seed is not None:
+            warnings.warn("rate and seed have no effect without inject", stacklevel=3)
+        return None
+    if not isinstance(inject, str):
+        raise TypeError(f"inject must name a kind of fault, such as 'tile', not {inject!r}")
+    return Injection(inject, 1.0 if rate is None else float(rate), int(seed or 0))
+
+
+def protect(
+    *,
+    inject: str | None = None,
+    rate: float | None = None,
+    seed: int | None = None,
+    repair: bool | None = None,
+    strict: bool = False,
+) -> Guard:
+    """Checks and repairs the BLAS and LAPACK calls of NumPy and SciPy, in every thread and new worker.
 
     Called plainly, it stays on. In `with abft.protect() as guard:` it ends with the block, unless
-    another guard is still open. Modules that are imported later are covered too.
+    another guard is still open. Modules that are imported later are covered too. The options end
+    with the block, which gives a `RepairWarning` if it met a fault or a doubt.
+
+    Args:
+        inject: A kind of fault to strike results with, as `abft help run` lists them.
+        rate: The share of the calls to strike. The default is 1.
+        seed: Chooses the calls and the faults. The default is 0.
+        repair: False counts faults, and lets them reach the program. The default is to repair.
+        strict: Raises `UnrepairableError` as the block ends, if a fault or a doubt was left.
 
     Raises:
         ProtectionError: The calls cannot be redirected. Nothing is protected then.
+        ValueError: An option is out of range.
     """
-    return Guard()
+    return Guard(Orders(_injection(inject, rate, seed), None if repair is None else bool(repair)), strict)

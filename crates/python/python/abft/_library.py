@@ -3,10 +3,13 @@
 import ctypes
 import functools
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 from . import _native
+
+# The counts of each routine, by its name and theirs.
+Numbers = dict[str, dict[str, int]]
 
 
 @dataclass(frozen=True)
@@ -39,17 +42,33 @@ def library_path() -> Path:
 def load() -> ctypes.CDLL:
     """The copy that this process was started with, if any, so that nothing is checked twice."""
     library = ctypes.CDLL(None)
-    if not hasattr(library, "abft_private_counts_json"):
+    if not hasattr(library, "abft_private_join"):
         if hasattr(library, "abft_dgemm"):
             raise OSError("this process already has an older libabft_blas.so; take it out of LD_PRELOAD")
         library = ctypes.CDLL(str(library_path()), ctypes.RTLD_LOCAL)
     library.abft_private_bind.restype = ctypes.c_int64
     library.abft_private_unbind.restype = None
     library.abft_private_counts_json.restype = ctypes.c_char_p
+    library.abft_private_join.restype = ctypes.c_void_p
+    library.abft_private_order.restype = ctypes.c_char_p
+    library.abft_private_make_room.restype = None
+    library.abft_private_read.restype = ctypes.c_char_p
     return library
+
+
+def own_numbers() -> Numbers:
+    """Those of this process alone."""
+    numbers: Numbers = json.loads(load().abft_private_counts_json())
+    return numbers
+
+
+def rows(numbers: Numbers) -> list[Counts]:
+    """A row for each routine with a check that was called."""
+    names = [field.name for field in fields(Counts)[1:]]
+    found = {routine: [own[name] for name in names] for routine, own in numbers.items()}
+    return [Counts(routine, *own) for routine, own in found.items() if any(own)]
 
 
 def counts() -> list[Counts]:
     """The counts of this process so far, one for each routine that it called under protection."""
-    routines = json.loads(load().abft_private_counts_json())
-    return [Counts(name, **numbers) for name, numbers in routines.items()]
+    return rows(own_numbers())

@@ -86,7 +86,7 @@ def _places(entries: list[Fault] | list[Doubt]) -> str:
 
 
 class RepairWarning(RuntimeWarning):
-    """`matmul` met a fault or a doubt. The attribute `report` has the details."""
+    """A product or a guard met a fault or a doubt. For a product, `report` has the details."""
 
     report: Report
 

@@ -18,7 +18,7 @@ use legal::Legal;
 use serde_json::json;
 
 use super::products;
-use crate::guest::{Arguments, Call, Callee, Number, Real, Symbol};
+use crate::guest::{Arguments, Call, Callee, Number, Real, Symbol, Width};
 use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::{log, notices};
@@ -60,7 +60,7 @@ unsafe fn carry_out<T: Number>(
     host: &mut Host,
 ) -> Ending {
     // SAFETY: as the caller promises.
-    let args = unsafe { symbol.arguments(frame, symbol.spelling.promises_64_bit_integers()) };
+    let args = unsafe { symbol.arguments(frame, Width::known(symbol.spelling.promises_64_bit_integers())) };
     let legal = match Legal::<T>::read(&args, symbol.spelling.interface) {
         Ok(legal) => legal,
         Err(number) => return Ending::Illegal(number),

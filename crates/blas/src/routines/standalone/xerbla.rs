@@ -25,9 +25,12 @@ pub fn complain(&Symbol { routine, spelling, .. }: &Symbol, number: usize, host:
     let name = spelling.of("xerbla");
     let (handler, flag) = with_objects(|objects, _| {
         let scopes = Scopes::new(objects);
-        (scopes.global(&name).or_else(|| scopes.resolve(None, &name)), scopes.global("RowMajorStrg"))
+        (
+            scopes.global(name.as_bytes()).or_else(|| scopes.resolve(None, name.as_bytes())),
+            scopes.global(b"RowMajorStrg"),
+        )
     });
-    let Some((_, handler)) = handler else {
+    let Some(handler) = handler else {
         let symbol = spelling.of(routine);
         return log::say(&format!(
             "argument {number} of {symbol} has an illegal value, so nothing was computed"
@@ -43,7 +46,7 @@ pub fn complain(&Symbol { routine, spelling, .. }: &Symbol, number: usize, host:
     // SAFETY: these are the arguments of either handler, and the flag is an `int`.
     unsafe {
         // While that flag is set, the reference's handlers exchange the numbers of A and B.
-        flag.into_iter().for_each(|(_, flag)| (flag as *mut c_int).write(0));
-        host.lend(|| Frame::new(&words, [0.0; 2]).call(handler));
+        flag.into_iter().for_each(|flag| (flag.address as *mut c_int).write(0));
+        host.lend(|| Frame::new(&words, [0.0; 2]).call(handler.address));
     }
 }

@@ -3,6 +3,8 @@
 use std::io;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{c_int, pid_t, sigset_t};
 
@@ -11,6 +13,22 @@ use libc::{c_int, pid_t, sigset_t};
 pub enum Ending {
     Exit(c_int),
     Signal(c_int),
+}
+
+/// What SIGPIPE did when this process started. Rust has it ignored since, and resets it for a child.
+static ON_BROKEN_PIPE: AtomicUsize = AtomicUsize::new(libc::SIG_DFL);
+
+/// Notes that action. It is for a program's `.init_array`, which runs before Rust changes anything.
+pub extern "C" fn note_signals() {
+    // SAFETY: the record is plain integers, and the call only fills it in.
+    let action = unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGPIPE, std::ptr::null(), &mut action);
+        action.sa_sigaction
+    };
+    if action == libc::SIG_IGN {
+        ON_BROKEN_PIPE.store(action, Relaxed);
+    }
 }
 
 /// Starts the program, passes signals on to it, and waits for its end. The process must have no other
@@ -34,6 +52,7 @@ pub fn supervise(mut command: Command) -> io::Result<Ending> {
                 libc::raise(libc::SIGKILL);
             }
             libc::signal(libc::SIGCHLD, on_child);
+            libc::signal(libc::SIGPIPE, ON_BROKEN_PIPE.load(Relaxed));
             libc::sigprocmask(libc::SIG_SETMASK, &mask, std::ptr::null_mut());
             Ok(())
         })

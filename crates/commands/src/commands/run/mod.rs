@@ -1,7 +1,7 @@
 //! `abft run`: a program under the preload library, and a summary of what was checked.
 
-mod child;
-mod counts;
+pub mod child;
+mod ledger;
 mod summary;
 
 use std::ffi::{OsStr, OsString};
@@ -13,7 +13,7 @@ use abft::study::FaultKind;
 use anyhow::{Context, Result};
 use child::Ending;
 use clap::builder::{PossibleValue, PossibleValuesParser};
-use counts::CountsFile;
+use ledger::LedgerFile;
 use summary::Summary;
 
 use crate::files::Output;
@@ -22,7 +22,7 @@ use crate::{environment, output, preload};
 #[derive(clap::Args)]
 #[command(after_help = "The program's input, output, signals and exit status are passed through.")]
 pub struct Run {
-    /// Write the counts here as JSON
+    /// Write the counts and the events here as JSON
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
     /// Strike the results of calls with this kind of fault
@@ -40,6 +40,9 @@ pub struct Run {
     /// Also repair entries that stand out from the rounding noise without being proved wrong
     #[arg(long)]
     sensitive: bool,
+    /// Exit with 1 if the program succeeded, but a fault or a doubt was left or nothing was checked
+    #[arg(long)]
+    strict: bool,
     /// The program and its arguments
     #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
     words: Vec<OsString>,
@@ -60,9 +63,9 @@ impl Run {
         // Only tried here, so that the program finds no file of ours in its folder.
         report.as_deref().map(Output::new).transpose()?;
         let library = preload::unpack(library)?;
-        let counts = CountsFile::new(library.parent().unwrap_or(&library))?;
+        let ledger = LedgerFile::new(library.parent().unwrap_or(&library))?;
         let mut command = Command::new(&self.words[0]);
-        command.args(&self.words[1..]).envs(self.settings()).env("ABFT_COUNTS", counts.path());
+        command.args(&self.words[1..]).envs(self.settings()).env("ABFT_COUNTS", ledger.variable());
         command.env("LD_PRELOAD", preloads(&library));
         let ending = match child::supervise(command) {
             Ok(ending) => ending,
@@ -78,10 +81,16 @@ impl Run {
         };
         let repairs = !self.no_repair && !environment::switch("ABFT_NO_REPAIR").unwrap_or(false);
         let finish = || {
-            let summary = Summary { words: &self.words, ending, rank, repairs, routines: counts.read()? };
+            let summary = Summary { words: &self.words, ending, rank, repairs, contents: ledger.read()? };
             output::say(summary.text());
-            let Some(report) = report else { return Ok(()) };
-            Output::new(&report)?.write(|out| Ok(writeln!(out, "{:#}", summary.json())?))
+            if let Some(report) = report {
+                Output::new(&report)?.write(|out| Ok(writeln!(out, "{:#}", summary.json())?))?;
+            }
+            let objection = summary.objection().filter(|_| self.strict && ending == Ending::Exit(0));
+            objection.inspect(|objection| {
+                output::say(format!("abft: --strict fails this run, since {objection}"))
+            });
+            anyhow::Ok(if objection.is_some() { Ending::Exit(1) } else { ending })
         };
         match finish() {
             Err(error) if ending == Ending::Exit(0) => Err(error),
@@ -90,7 +99,7 @@ impl Run {
                 output::say(format!("error: {error:#}"));
                 Ok(ending)
             }
-            Ok(()) => Ok(ending),
+            Ok(ending) => Ok(ending),
         }
     }
 

@@ -1,9 +1,12 @@
 //! What a run came to, as JSON and for people.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 
-use abft::routines::counts::Counts;
+use abft::Verdict;
+use abft::routines::Counts;
+use abft::routines::ledger::{Contents, Level};
 use serde_json::{Value as Json, json};
 
 use super::child::Ending;
@@ -14,10 +17,11 @@ pub struct Summary<'a> {
     pub ending: Ending,
     pub rank: Option<u32>,
     pub repairs: bool,
-    pub routines: BTreeMap<String, Counts>,
+    pub contents: Contents,
 }
 
-const REASONS: &str = "nothing was checked, so this run was NOT protected. The likely reasons:
+const NOTHING: &str = "nothing was checked, so this run was NOT protected";
+const REASONS: &str = "The likely reasons:
   - the program calls none of the BLAS and LAPACK routines that abft checks, or ABFT_SKIP names them;
   - its BLAS is linked statically, or it multiplies with code of its own or on a GPU;
   - the work is done where LD_PRELOAD does not reach: on another machine, in a container, or under sudo.";
@@ -25,16 +29,38 @@ const REASONS: &str = "nothing was checked, so this run was NOT protected. The l
 /// The routines that the summary names. The report has all.
 const NAMED: usize = 6;
 
-impl Summary<'_> {
-    fn total(&self) -> Counts {
-        self.routines.values().copied().fold(Counts::default(), Counts::plus)
-    }
+fn count(count: u64, noun: &str) -> String {
+    output::count(count as usize, noun)
+}
 
+fn parsed(records: &[String]) -> Vec<Json> {
+    records.iter().filter_map(|record| serde_json::from_str(record).ok()).collect()
+}
+
+/// What the record of a library out of reach says.
+fn out_of_reach(record: &Json) -> String {
+    let text = |key: &str| record[key].as_str().unwrap_or_default().replace(char::is_control, "\u{fffd}");
+    let why = match &text("reason")[..] {
+        "julia" => "Julia calls it through its own handle".to_owned(),
+        "deepbind" => format!("{} is bound to it directly, as by RTLD_DEEPBIND", text("plugin")),
+        _ => {
+            "nothing imports its routines, so any calls went through a handle or stayed inside it".to_owned()
+        }
+    };
+    format!("NOT protected: {} in {}: {why}", text("library"), text("program"))
+}
+
+impl Summary<'_> {
     pub fn json(&self) -> Json {
-        let mut json = Json::from_iter(self.total().published());
-        json["verdict"] = self.total().verdict().to_string().into();
+        let Contents { routines, unreached, events, .. } = &self.contents;
+        let total = self.contents.total();
+        let reach = if unreached.is_empty() { Verdict::Clean } else { Verdict::Unchecked };
+        let mut json = Json::from_iter(total.published());
+        json["verdict"] = total.verdict().worst(reach).to_string().into();
         json["routines"] =
-            self.routines.iter().map(|(name, counts)| (name, Json::from_iter(counts.published()))).collect();
+            routines.iter().map(|(name, counts)| (name, Json::from_iter(counts.published()))).collect();
+        json["unreached"] = parsed(unreached).into();
+        json["events"] = parsed(events).into();
         json["command"] = self.words.iter().map(|word| word.to_string_lossy()).collect();
         (json["exit_code"], json["signal"]) = match self.ending {
             Ending::Exit(code) => (json!(code), Json::Null),
@@ -44,15 +70,44 @@ impl Summary<'_> {
         json
     }
 
+    /// What keeps the run from passing `--strict`.
+    pub fn objection(&self) -> Option<&'static str> {
+        match self.contents.total() {
+            Counts { unrepaired: 1.., .. } => Some("a fault was left"),
+            Counts { doubts: 1.., .. } => Some("a doubt was left"),
+            Counts { checked: 0, .. } => Some("nothing was checked"),
+            _ => None,
+        }
+    }
+
+    /// A line on what was checked, and then those on what was not.
     pub fn text(&self) -> String {
-        let (total, count) = (self.total(), |count: u64, noun| output::count(count as usize, noun));
+        let total = self.contents.total();
+        let mut lines = vec![self.findings(total)];
+        if total.uncovered > 0 {
+            let routines =
+                self.busiest(|counts| counts.uncovered, |name| self.contents.levels.get(name).copied());
+            lines.push(format!(
+                "not covered, and so not checked: {} ({routines})",
+                count(total.uncovered, "call")
+            ));
+        }
+        lines.extend(parsed(&self.contents.unreached).iter().map(out_of_reach));
+        let rank = self.rank.map(|rank| format!("rank {rank}: ")).unwrap_or_default();
+        Vec::from_iter(lines.iter().map(|line| format!("abft: {rank}{line}"))).join("\n")
+    }
+
+    fn findings(&self, total: Counts) -> String {
         let mut parts = Vec::new();
         if total.checked > 0 {
-            parts.push(format!("checked {} ({})", count(total.checked, "call"), self.busiest()));
+            let routines = self.busiest(|counts| counts.checked, |_| None);
+            parts.push(format!("checked {} ({routines})", count(total.checked, "call")));
         } else if total.unchecked > 0 || total.injected > 0 {
             parts.push("nothing was checked".to_owned());
+        } else if total.uncovered > 0 || !self.contents.unreached.is_empty() {
+            parts.push(NOTHING.to_owned());
         } else {
-            parts.push(REASONS.to_owned());
+            parts.push(format!("{NOTHING}. {REASONS}"));
         }
         if total.unchecked > 0 {
             parts.push(format!("{} passed on unchecked", count(total.unchecked, "call")));
@@ -62,7 +117,7 @@ impl Summary<'_> {
         }
         let faults = count(total.faults, "fault");
         match total.faults {
-            0 if total.checked == 0 => {}
+            0 if total.checked == 0 || total.doubts > 0 => {}
             0 => parts.push("found no fault".to_owned()),
             _ if !self.repairs => parts.push(format!("found {faults}, left unrepaired as asked")),
             _ if total.unrepaired > 0 => {
@@ -71,22 +126,18 @@ impl Summary<'_> {
             _ => parts.push(format!("repaired {faults}")),
         }
         if total.doubts > 0 {
-            parts.push(format!(
-                "{} (results that look wrong without proof; ABFT_LOG has them)",
-                count(total.doubts, "doubt")
-            ));
+            let doubts = count(total.doubts, "doubt");
+            parts.push(format!("left {doubts} (results that look wrong without proof; --report lists them)"));
         }
-        format!(
-            "abft: {}{}",
-            self.rank.map(|rank| format!("rank {rank}: ")).unwrap_or_default(),
-            parts.join("; ")
-        )
+        parts.join("; ")
     }
 
-    fn busiest(&self) -> String {
-        let mut routines: Vec<_> = self.routines.iter().filter(|(_, counts)| counts.checked > 0).collect();
-        routines.sort_by_key(|(_, counts)| std::cmp::Reverse(counts.checked));
-        let named = routines.iter().take(NAMED).map(|(name, counts)| format!("{} {name}", counts.checked));
+    /// The routines with the most `calls`, those of the highest `level` first.
+    fn busiest(&self, calls: fn(&Counts) -> u64, level: impl Fn(&str) -> Option<Level>) -> String {
+        let routines =
+            self.contents.routines.iter().map(|(name, counts)| (level(name), Reverse(calls(counts)), name));
+        let routines = BTreeSet::from_iter(routines.filter(|(_, calls, _)| calls.0 > 0));
+        let named = routines.iter().take(NAMED).map(|(_, calls, name)| format!("{} {name}", calls.0));
         named.chain((routines.len() > NAMED).then(|| "…".to_owned())).collect::<Vec<_>>().join(", ")
     }
 }

@@ -1,0 +1,46 @@
+//! What is known of the code that calls through a gate, and the routine that the loader would have
+//! bound it to.
+
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+
+use crate::process::scope::{Definition, Scopes};
+
+pub struct Importer {
+    /// The slot of an import that is bound at its first call, or else 0.
+    slot: usize,
+    /// The routine, or 0 before that call.
+    target: AtomicUsize,
+    /// Whether the routine stays loaded for as long as the importer does.
+    keeps_target: AtomicBool,
+    /// Whether the importer is itself a BLAS or a LAPACK.
+    pub is_library: bool,
+}
+
+impl Importer {
+    pub fn bound(target: usize, keeps_target: bool, is_library: bool) -> Self {
+        Self { slot: 0, target: target.into(), keeps_target: keeps_target.into(), is_library }
+    }
+
+    pub fn lazy(slot: usize, is_library: bool) -> Self {
+        Self { slot, ..Self::bound(0, false, is_library) }
+    }
+
+    pub fn keeps_target(&self) -> bool {
+        self.keeps_target.load(Acquire)
+    }
+
+    /// `None` if its routine is gone, or if there is none.
+    pub fn definition(&self, scopes: &Scopes<'_>, symbol: &str) -> Option<Definition> {
+        let address = self.target.load(Acquire);
+        let is_there =
+            |&object: &usize| self.keeps_target() || scopes.objects[object].find(symbol.as_bytes()).is_some();
+        if let Some(object) = scopes.holder(address).filter(is_there) {
+            return Some(Definition { object, address });
+        }
+        let (importer, definition) = scopes.bind_now(self.slot)?;
+        self.keeps_target.store(scopes.keeps_loaded(importer, definition.object), Release);
+        self.target.store(definition.address, Release);
+        Some(definition)
+    }
+}

@@ -1,0 +1,103 @@
+//! The libraries that our checks reach, and naming those that they do not.
+//!
+//! A library may be loaded before the code that imports from it. So it is named at once, since the
+//! process may end in any way, and the name is taken back when something leads to it.
+
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
+
+use abft::routines::ledger::Kind;
+use serde_json::{Value, json};
+
+use crate::process::elf::Object;
+use crate::process::scope::Scopes;
+use crate::records::{ledger, log};
+use crate::table::{Family, Routine, Spelling};
+
+/// Why calls go past us.
+pub enum Reason<'a> {
+    /// Nothing imports the library's routines.
+    Handle,
+    /// Julia calls it through its handle, whatever else imports from it.
+    Julia,
+    /// This plugin was bound to it directly.
+    DeepBound(&'a Object<'a>),
+}
+
+struct Reach {
+    /// The base of each library that a call through us leads to.
+    reached: BTreeSet<usize>,
+    /// The record of each library that was named, with its base if the name may be taken back.
+    named: Vec<(Option<usize>, Value)>,
+}
+
+/// It is taken only while the loader's list is held, so nobody else has it, unless a fork broke in.
+static REACH: Mutex<Reach> = Mutex::new(Reach { reached: BTreeSet::new(), named: Vec::new() });
+
+fn count(record: &Value, change: i64) {
+    for counter in ledger::all().filter_map(|ledger| ledger.counters(Kind::Unreached, &record.to_string())) {
+        counter[0].fetch_add(change as u64, Relaxed);
+    }
+}
+
+/// Notes that calls through us lead to this object, or to what it needs.
+pub fn extend(scopes: &Scopes<'_>, object: usize) {
+    let Ok(mut reach) = REACH.try_lock() else { return };
+    let Reach { reached, named } = &mut *reach;
+    reached.extend(scopes.closure(object).into_iter().map(|member| scopes.objects[member].base));
+    for (_, record) in named.extract_if(.., |(base, _)| base.is_some_and(|base| reached.contains(&base))) {
+        count(&record, -1);
+    }
+}
+
+pub fn includes(library: &Object<'_>) -> bool {
+    REACH.try_lock().is_ok_and(|reach| reach.reached.contains(&library.base))
+}
+
+pub fn name(library: &Object<'_>, reason: Reason<'_>) {
+    let (base, word, plugin) = match reason {
+        Reason::Handle => (Some(library.base), "handle", None),
+        Reason::Julia => (None, "julia", None),
+        Reason::DeepBound(plugin) => (None, "deepbind", Some(plugin.file())),
+    };
+    let record =
+        json!({ "library": library.file(), "program": log::program(), "reason": word, "plugin": plugin });
+    if let Ok(mut reach) = REACH.try_lock()
+        && reach.named.iter().all(|(_, known)| *known != record)
+    {
+        count(&record, 1);
+        reach.named.push((base, record));
+    }
+}
+
+/// The records of the libraries that are named now.
+pub fn named() -> Vec<Value> {
+    REACH
+        .try_lock()
+        .map_or(Vec::new(), |reach| reach.named.iter().map(|(_, record)| record.clone()).collect())
+}
+
+/// Whether an object has a routine, in any spelling.
+pub fn defines(object: &Object<'_>, routine: Routine) -> bool {
+    Spelling::all(routine).any(|spelling| object.find(spelling.of(routine).as_bytes()).is_some())
+}
+
+/// Whether an object defines any routine that we check. Its own calls are then a library's inner ones.
+pub fn is_library(object: &Object<'_>) -> bool {
+    Routine::all().any(|routine| defines(object, routine))
+}
+
+/// Whether it has the main routines of a BLAS or of a LAPACK. This is far quicker to ask.
+pub fn is_whole_library(object: &Object<'_>) -> bool {
+    let is_main = |routine: &Routine| matches!(routine.row().family, Family::GeneralProduct | Family::Lu);
+    Routine::all()
+        .filter(|routine| !routine.is_complex())
+        .filter(is_main)
+        .any(|routine| defines(object, routine))
+}
+
+/// Whether a library may hand its calls to a backend that it opens itself, as FlexiBLAS does.
+pub fn may_dispatch(library: &Object<'_>) -> bool {
+    library.imports().any(|import| import.name == b"dlopen")
+}

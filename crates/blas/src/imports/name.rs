@@ -1,0 +1,83 @@
+//! Telling which routine of BLAS or LAPACK a symbol stands for, in any library's spelling.
+
+use std::collections::BTreeMap;
+
+use abft::routines::ledger::Level;
+
+use super::catalog;
+use crate::table::{Routine, Spelling};
+
+/// What a symbol is made of, beside the routine's name.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Style {
+    /// Fortran's underscore, or `cblas_`.
+    Decorated,
+    /// `LAPACKE_`. It may call the Fortran symbol in turn.
+    Lapacke,
+    /// Nothing, as in MKL. A function of a program may have such a name too.
+    Bare,
+}
+
+pub struct Name {
+    /// Such as `dgges`.
+    pub plain: String,
+    pub level: Level,
+    pub style: Style,
+    /// The routine, if it has a check.
+    pub routine: Option<Routine>,
+    /// The spelling, if we export this very symbol.
+    pub spelling: Option<Spelling>,
+}
+
+pub struct Names {
+    levels: BTreeMap<&'static str, Level>,
+    routines: BTreeMap<String, Routine>,
+}
+
+impl Names {
+    pub fn new() -> Self {
+        let mut names = Self { levels: BTreeMap::new(), routines: BTreeMap::new() };
+        for (stems, level) in [
+            (catalog::ON_MATRICES, Level::Matrices),
+            (catalog::ON_MATRIX_AND_VECTOR, Level::MatrixAndVector),
+            (catalog::ON_VECTORS, Level::Vectors),
+        ] {
+            names.levels.extend(stems.split_ascii_whitespace().map(|stem| (stem, level)));
+        }
+        names.routines.extend(Routine::all().map(|routine| (routine.to_string(), routine)));
+        names
+    }
+
+    pub fn read(&self, symbol: &[u8]) -> Option<Name> {
+        // This spares most symbols all that follows.
+        b"sdcziSDCZIL".contains(symbol.first()?).then_some(())?;
+        let symbol = str::from_utf8(symbol).ok()?;
+        let (style, name) = undecorated(symbol);
+        let is_capitals = !name.contains(|letter: char| letter.is_ascii_lowercase());
+        let plain = if is_capitals { name.to_ascii_lowercase() } else { name.to_owned() };
+        let level = match plain.split_at_checked(1)? {
+            ("s" | "d" | "c" | "z", stem) => *self.levels.get(stem)?,
+            ("i", stem) if catalog::OF_INDICES.split(' ').any(|known| known == stem) => Level::Vectors,
+            _ => return None,
+        };
+        let routine = self.routines.get(&plain).copied();
+        let spelling = routine.and_then(|routine| Spelling::all(routine).find(|it| it.of(routine) == symbol));
+        Some(Name { plain, level, style, routine, spelling })
+    }
+}
+
+fn undecorated(symbol: &str) -> (Style, &str) {
+    fn without<'a>(text: &'a str, ends: &[&str]) -> &'a str {
+        ends.iter().find_map(|end| text.strip_suffix(end)).unwrap_or(text)
+    }
+    let name = without(symbol.strip_prefix("scipy_").unwrap_or(symbol), &["64_", "_64"]);
+    if let Some(name) = name.strip_prefix("cblas_") {
+        (Style::Decorated, without(name, &["_sub"]))
+    } else if let Some(name) = name.strip_prefix("LAPACKE_") {
+        (Style::Lapacke, without(name, &["_work"]))
+    } else if let Some(name) = name.strip_suffix('_') {
+        (Style::Decorated, name)
+    } else {
+        (Style::Bare, name)
+    }
+}

@@ -1,0 +1,59 @@
+//! Counting a call of a routine that has no check, and passing it on without a look at its arguments.
+
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use crate::process::elf::with_objects;
+use crate::process::gate;
+use crate::process::host::Host;
+use crate::process::scope::Scopes;
+use crate::process::slots::Change;
+use crate::records::tally::Tally;
+
+/// The record of such a gate.
+pub struct Uncovered {
+    tally: &'static Tally,
+    /// The routine, or 0 before the first call of a lazy import.
+    target: AtomicUsize,
+    /// How the slot of a lazy import was changed. Its old address has the loader bind it.
+    lazy: Option<Change>,
+}
+
+/// # Safety
+/// It is only for a gate whose record is an [`Uncovered`].
+#[unsafe(naked)]
+pub unsafe extern "C" fn entry() {
+    gate::detour!(count)
+}
+
+extern "C" fn count(uncovered: &Uncovered) -> usize {
+    uncovered.tally.add();
+    match (uncovered.target.load(Acquire), &uncovered.lazy) {
+        (0, Some(change)) => uncovered.bind(change),
+        (target, _) => target,
+    }
+}
+
+impl Uncovered {
+    pub fn bound(tally: &'static Tally, target: usize) -> Self {
+        Self { tally, target: target.into(), lazy: None }
+    }
+
+    pub fn lazy(tally: &'static Tally, change: Change) -> Self {
+        Self { tally, target: 0.into(), lazy: Some(change) }
+    }
+
+    /// Only the loader can keep a library loaded that the importer does not need. So such an import is
+    /// left to it, and its later calls are not counted.
+    #[cold]
+    #[inline(never)]
+    fn bind(&self, change: &Change) -> usize {
+        let _host = Host::take_over();
+        let found = with_objects(|objects, _| {
+            let scopes = Scopes::new(objects);
+            let (importer, definition) = scopes.bind_now(change.slot)?;
+            scopes.keeps_loaded(importer, definition.object).then_some(definition.address)
+        });
+        found.inspect(|&target| self.target.store(target, Release)).unwrap_or(change.old)
+    }
+}

@@ -1,0 +1,26 @@
+//! Finding the libraries that are loaded, though no import leads to them.
+
+use crate::guest::reach::{self, Reason};
+use crate::process::elf::Object;
+
+fn is_called(object: &Object<'_>, start: &str) -> bool {
+    let file = object.path.to_bytes().rsplit(|&byte| byte == b'/').next();
+    file.is_some_and(|file| file.starts_with(start.as_bytes()))
+}
+
+/// `bases` are those of the BLAS and LAPACK libraries among the objects.
+pub fn name(objects: &[Object<'_>], bases: &[usize]) {
+    let is_julia = objects.iter().any(|object| is_called(object, "libjulia"));
+    // What a dispatcher opens is taken for its backend, which is checked or named with it.
+    let mut has_dispatcher = false;
+    for library in objects.iter().filter(|object| bases.contains(&object.base)) {
+        if is_julia && is_called(library, "libblastrampoline") {
+            reach::name(library, Reason::Julia);
+            has_dispatcher = true;
+        } else if reach::includes(library) {
+            has_dispatcher |= reach::may_dispatch(library);
+        } else if !has_dispatcher {
+            reach::name(library, Reason::Handle);
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! The ledgers that this process writes to: those of `ABFT_COUNTS`, and that of its own Python guards.
+//! Each is mapped, so what is counted there outlives `_exit` and signals.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Once, OnceLock};
+
+use abft::routines::ledger::{self, CONTROL, Contents, Control, Kind, MOST_EVENTS};
+
+use crate::process::slots::page_size;
+use crate::table::Routine;
+
+/// Each `abft run` or guard around a process gives it one. The innermost are kept.
+pub const MOST: usize = 8;
+
+static LEDGERS: [OnceLock<Ledger>; MOST] = [const { OnceLock::new() }; MOST];
+
+pub struct Ledger {
+    /// The file is not kept open, since a program may close descriptors that it does not know.
+    path: PathBuf,
+    control: &'static [AtomicU64],
+    /// The counters of each routine of the table.
+    pub routines: Vec<&'static [AtomicU64]>,
+}
+
+/// From the outermost. A rank on another host cannot reach its ledger, and that is no error.
+#[inline]
+pub fn all() -> impl Iterator<Item = &'static Ledger> {
+    static INHERITED: Once = Once::new();
+    INHERITED.call_once(join_inherited);
+    LEDGERS.iter().map_while(OnceLock::get)
+}
+
+#[cold]
+fn join_inherited() {
+    let paths = std::env::var_os("ABFT_COUNTS").unwrap_or_default();
+    let paths = Vec::from_iter(paths.as_bytes().split(|&byte| byte == b'\n').filter(|path| !path.is_empty()));
+    // One place is left for a guard of this process.
+    for path in &paths[paths.len().saturating_sub(MOST - 1)..] {
+        add(Path::new(std::ffi::OsStr::from_bytes(path)));
+    }
+}
+
+/// The ledger at `path`, which this process writes to from now on.
+pub fn join(path: &Path) -> Option<&'static Ledger> {
+    all().find(|ledger| ledger.path == path).or_else(|| add(path))
+}
+
+fn add(path: &Path) -> Option<&'static Ledger> {
+    let mut new = Some(Ledger::open(std::path::absolute(path).ok()?)?);
+    LEDGERS.iter().find_map(|place| {
+        new = place.set(new.take()?).err();
+        place.get().filter(|_| new.is_none())
+    })
+}
+
+/// The file and its header, if it is a ledger.
+fn open(path: &Path) -> Option<(File, Vec<u8>)> {
+    std::fs::metadata(path).ok().filter(std::fs::Metadata::is_file)?;
+    let mut file = File::options().read(true).append(true).open(path).ok()?;
+    let mut contents = ledger::header();
+    file.read_exact(&mut contents).ok().filter(|()| ledger::records(&contents).is_some())?;
+    Some((file, contents))
+}
+
+/// The same with all its contents.
+fn read(path: &Path) -> Option<(File, Vec<u8>)> {
+    let (mut file, mut contents) = open(path)?;
+    file.read_to_end(&mut contents).ok()?;
+    Some((file, contents))
+}
+
+/// One `write`. Past the program's limit on the size of files, that would end it by a signal.
+fn append(mut file: &File, records: &[u8]) -> Option<()> {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+    // SAFETY: it only fills in the record.
+    unsafe { libc::getrlimit(libc::RLIMIT_FSIZE, &mut limit) };
+    (file.metadata().ok()?.len() + records.len() as u64 <= limit.rlim_cur)
+        .then(|| file.write_all(records).ok())?
+}
+
+/// Some words of the file, which are there already.
+fn map(file: &File, offset: usize, words: usize) -> Option<&'static [AtomicU64]> {
+    let before = offset % page_size();
+    let bytes = before + words * size_of::<u64>();
+    let access = libc::PROT_READ | libc::PROT_WRITE;
+    // SAFETY: it only adds a mapping, which is never removed. The words of a ledger are aligned.
+    unsafe {
+        let start = libc::mmap(
+            std::ptr::null_mut(),
+            bytes,
+            access,
+            libc::MAP_SHARED,
+            file.as_raw_fd(),
+            (offset - before) as _,
+        );
+        (start != libc::MAP_FAILED).then(|| std::slice::from_raw_parts(start.byte_add(before).cast(), words))
+    }
+}
+
+/// The file, and the offset of the counters for each of the `texts`. Records that it lacks are appended.
+fn places(path: &Path, kind: Kind, texts: &[String]) -> Option<(File, Vec<usize>)> {
+    let find = |contents: &[u8]| {
+        let records = Vec::from_iter(ledger::records(contents)?.filter(|record| record.kind == kind));
+        let place =
+            |text: &String| records.iter().find(|record| record.text == text).map(|record| record.counters);
+        Some(Vec::from_iter(texts.iter().map(place)))
+    };
+    let (file, contents) = read(path)?;
+    let mut found = find(&contents)?;
+    let missing = texts.iter().zip(&found).filter(|(_, place)| place.is_none());
+    let blank = Vec::from_iter(missing.flat_map(|(text, _)| kind.blank(text)));
+    if !blank.is_empty() {
+        append(&file, &blank)?;
+        found = find(&read(path)?.1)?;
+    }
+    Some((file, found.into_iter().collect::<Option<_>>()?))
+}
+
+impl Ledger {
+    fn open(path: PathBuf) -> Option<Self> {
+        let names = Vec::from_iter(Routine::all().map(|routine| routine.to_string()));
+        let (file, offsets) = places(&path, Kind::Covered, &names)?;
+        let index = |offset: usize| offset / size_of::<u64>();
+        let words = map(&file, 0, index(*offsets.iter().max()?) + Kind::Covered.words())?;
+        let mut routines = vec![&words[..0]; Routine::BOUND];
+        for (routine, offset) in Routine::all().zip(offsets) {
+            routines[routine.0] = &words[index(offset)..][..Kind::Covered.words()];
+        }
+        Some(Self { path, control: &words[index(CONTROL)..][..Control::WORDS], routines })
+    }
+
+    #[inline]
+    pub fn control(&self, word: Control) -> &AtomicU64 {
+        &self.control[word as usize]
+    }
+
+    /// The counters of a record, which is appended if need be.
+    pub fn counters(&self, kind: Kind, text: &str) -> Option<&'static [AtomicU64]> {
+        let (file, offsets) = places(&self.path, kind, &[text.into()])?;
+        map(&file, offsets[0], kind.words())
+    }
+
+    /// Appends an event, if there is still room for one.
+    pub fn offer(&self, event: &dyn Fn() -> String) {
+        if self.control(Control::Events).fetch_add(1, Relaxed) < MOST_EVENTS
+            && let Some((file, _)) = open(&self.path)
+        {
+            append(&file, &Kind::Event.blank(&event()));
+        }
+    }
+
+    pub fn contents(&self) -> Option<Contents> {
+        Contents::read(&read(&self.path)?.1)
+    }
+}

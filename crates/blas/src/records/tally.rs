@@ -1,0 +1,105 @@
+//! The count of calls to a routine that has no check.
+
+use std::ptr::null_mut;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
+
+use abft::routines::ledger::{Kind, Level, STRIPE_WORDS, STRIPES};
+
+use super::ledger::{self, Ledger};
+use super::log;
+use crate::process::host::Host;
+
+type Stripes = [AtomicU64; STRIPES * STRIPE_WORDS];
+
+pub struct Tally {
+    name: String,
+    level: Level,
+    /// This process's own counters. Only the log shows them, so without one there are none.
+    own: Option<Box<Stripes>>,
+    /// Those in each ledger, from the first call on.
+    shared: [AtomicPtr<Stripes>; ledger::MOST],
+    older: Option<&'static Tally>,
+}
+
+static NEWEST: AtomicPtr<Tally> = AtomicPtr::new(null_mut());
+
+/// Added to the hash of a thread, it gives the first thread the stripe of the process's number. So the
+/// ranks of a job, whose numbers are close, do not share one.
+static SHIFT: AtomicUsize = AtomicUsize::new(0);
+
+#[inline]
+fn hash_of_thread() -> usize {
+    // SAFETY: it has no requirements.
+    let thread = unsafe { libc::pthread_self() } as usize;
+    // Fibonacci hashing, which spreads evenly spaced addresses evenly.
+    thread.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (usize::BITS - STRIPES.ilog2())
+}
+
+fn all() -> impl Iterator<Item = &'static Tally> {
+    // SAFETY: only leaked tallies are stored.
+    std::iter::successors(unsafe { NEWEST.load(Acquire).as_ref() }, |tally| tally.older)
+}
+
+/// Whether anyone will read the tallies.
+pub fn is_wanted() -> bool {
+    log::is_kept() || ledger::all().next().is_some()
+}
+
+/// At the start of a process, forked or not.
+pub fn start_afresh() {
+    SHIFT.store((std::process::id() as usize).wrapping_sub(hash_of_thread()), Relaxed);
+    let counters = all().flat_map(|tally| tally.own_counters());
+    counters.filter(|count| count.load(Relaxed) != 0).for_each(|count| count.store(0, Relaxed));
+}
+
+/// This process's calls of each routine that it has called.
+pub fn own() -> impl Iterator<Item = (&'static str, u64)> {
+    let calls = |tally: &'static Tally| {
+        (&tally.name[..], tally.own_counters().map(|count| count.load(Relaxed)).sum())
+    };
+    all().map(calls).filter(|&(_, calls)| calls > 0)
+}
+
+fn zeros() -> Box<Stripes> {
+    Box::new([const { AtomicU64::new(0) }; _])
+}
+
+impl Tally {
+    /// A name is to have only one, and only one thread at a time makes them.
+    pub fn new(name: String, level: Level) -> &'static Self {
+        let own = log::is_kept().then(zeros);
+        let tally =
+            Box::leak(Box::new(Self { name, level, own, shared: Default::default(), older: all().next() }));
+        NEWEST.swap(tally, AcqRel);
+        tally
+    }
+
+    fn own_counters(&self) -> impl Iterator<Item = &AtomicU64> {
+        self.own.iter().flat_map(|stripes| stripes.iter().step_by(STRIPE_WORDS))
+    }
+
+    #[inline]
+    pub fn add(&self) {
+        let place = hash_of_thread().wrapping_add(SHIFT.load(Relaxed)) % STRIPES * STRIPE_WORDS;
+        if let Some(own) = &self.own {
+            own[place].fetch_add(1, Relaxed);
+        }
+        for (shared, ledger) in self.shared.iter().zip(ledger::all()) {
+            // SAFETY: only counters that are never freed are stored.
+            let stripes = unsafe { shared.load(Acquire).as_ref() };
+            stripes.unwrap_or_else(|| self.attach(shared, ledger))[place].fetch_add(1, Relaxed);
+        }
+    }
+
+    /// If the ledger is gone, the calls are counted where nobody looks, so that it is not tried again.
+    #[cold]
+    #[inline(never)]
+    fn attach(&self, shared: &AtomicPtr<Stripes>, ledger: &Ledger) -> &'static Stripes {
+        let _host = Host::take_over();
+        let counters = ledger.counters(Kind::Uncovered(self.level), &self.name);
+        let stripes = counters.and_then(<[_]>::first_chunk).unwrap_or_else(|| Box::leak(zeros()));
+        shared.swap(std::ptr::from_ref(stripes).cast_mut(), AcqRel);
+        stripes
+    }
+}

@@ -1,0 +1,45 @@
+//! What a routine of LAPACK reports in its `info`.
+
+use abft::routines::Misfit;
+
+use crate::guest::{Arguments, Integers};
+use crate::table::Arg;
+
+#[derive(Clone, Copy)]
+pub struct Outcome<'a> {
+    pub info: Integers,
+    args: &'a Arguments<'a>,
+}
+
+impl<'a> Outcome<'a> {
+    pub fn of(args: &'a Arguments<'a>) -> Option<Self> {
+        Some(Self { info: args.integers(Arg::Info, 1)?, args })
+    }
+
+    /// The check of a routine that did not refuse its arguments. Refusing a legal one is a failure.
+    pub fn unless_refused(self, check: impl FnOnce(usize) -> Misfit) -> Option<Misfit> {
+        match self.info.get(0) {
+            info @ 0.. => Some(check(info as usize)),
+            info => (!self.args.may_be_illegal(info.unsigned_abs() as usize)).then_some(Misfit::FAILED),
+        }
+    }
+
+    /// The same for a routine that cannot fail in any other way.
+    pub fn if_done(self, check: impl FnOnce() -> Misfit) -> Option<Misfit> {
+        self.unless_refused(|info| if info == 0 { check() } else { Misfit::ABSURD })
+    }
+
+    /// The same for a routine whose positive `info` says that an iteration did not converge.
+    pub fn if_converged(self, check: impl FnOnce() -> Misfit) -> Option<Misfit> {
+        self.unless_refused(|info| if info == 0 { check() } else { Misfit::FAILED })
+    }
+
+    /// Reports the pivot at which our own code stopped, or else success.
+    pub fn report(self, zero_pivot: Option<usize>) {
+        self.info.store([zero_pivot.map_or(0, |pivot| pivot as i64 + 1)]);
+    }
+
+    pub fn report_success(self) {
+        self.report(None);
+    }
+}

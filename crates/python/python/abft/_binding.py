@@ -1,0 +1,139 @@
+"""Keeping the calls of this process pointed at the checks while any guard is open."""
+
+import contextlib
+import functools
+import importlib
+import os
+import threading
+import warnings
+from dataclasses import dataclass
+from importlib.machinery import ExtensionFileLoader, ModuleSpec
+from types import ModuleType
+
+from . import _ledger, _library, _workers
+from ._ledger import Injection, Ledger
+from ._report import UncheckedWarning
+
+
+class ProtectionError(RuntimeError):
+    """Protection could not be turned on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """What one guard asks for. What is None is left to the guards around it, or to the environment."""
+
+    injection: Injection | None = None
+    repair: bool | None = None
+
+
+class _Binding:
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        # Those of the open guards, from the oldest.
+        self._orders: list[Orders] = []
+        self._ledger: Ledger | None = None
+        self._inheritance: _workers.Inheritance | None = None
+        self._watches_imports = False
+        if hasattr(os, "register_at_fork"):
+            release = self.lock.release
+            os.register_at_fork(before=self.lock.acquire, after_in_parent=release, after_in_child=self._forked)
+
+    def _forked(self) -> None:
+        """The child follows its parent's orders through the parent's ledger, so that they end there."""
+        self._orders = [Orders() for _ in self._orders]
+        self.lock.release()
+
+    def ledger(self) -> Ledger:
+        """That of this very process."""
+        # Without NumPy there may be nothing to bind yet, and no way to tell that from a failure.
+        importlib.import_module("numpy")
+        with self.lock:
+            if self._ledger is None or self._ledger.process != os.getpid():
+                try:
+                    self._ledger = Ledger()
+                except (OSError, TypeError) as cause:
+                    raise ProtectionError(f"cannot load the library of checks: {cause}") from cause
+                self._end_inheritance()
+                _workers.retire_idle_pool()
+            return self._ledger
+
+    def acquire(self, orders: Orders) -> None:
+        ledger = self.ledger()
+        self._orders.append(orders)
+        try:
+            self._give_orders(ledger, orders)
+            self._bind()
+            self._inheritance = self._inheritance or _workers.Inheritance(ledger.path, _protect_worker)
+        except BaseException:
+            self.release(orders)
+            raise
+        self._watch_imports()
+
+    def release(self, orders: Orders) -> None:
+        # A guard that a fork copied has other orders there, which stand first.
+        self._orders.remove(orders if orders in self._orders else self._orders[0])
+        if self._ledger is not None and self._ledger.process == os.getpid():
+            self._give_orders(self._ledger, orders)
+        if not self._orders:
+            self._end_inheritance()
+            _library.load().abft_private_unbind()
+
+    def follow(self, path: str) -> None:
+        """Protects this process for good, under the orders in another's ledger."""
+        with self.lock:
+            _ledger.join(path)
+            self._orders.append(Orders())
+            self._watch_imports()
+            _library.load().abft_private_bind()
+
+    def _end_inheritance(self) -> None:
+        if self._inheritance is not None:
+            self._inheritance.end()
+            self._inheritance = None
+
+    def _give_orders(self, ledger: Ledger, changed: Orders) -> None:
+        """The newest guard that has an order decides. A guard without any disturbs nothing."""
+        if changed.injection is not None or changed.repair is not None:
+            newest = self._orders[::-1]
+            injection = next((own.injection for own in newest if own.injection is not None), None)
+            ledger.order(injection, next((own.repair for own in newest if own.repair is not None), None))
+
+    def _bind(self) -> None:
+        bound = _library.load().abft_private_bind()
+        if bound < 0:
+            raise ProtectionError(f"cannot redirect the BLAS calls of this process: {os.strerror(-bound)}")
+        if bound == 0:
+            raise ProtectionError(
+                "there is no BLAS call to protect: this NumPy has no BLAS, or is linked to it statically"
+            )
+
+    def _watch_imports(self) -> None:
+        """Binds each extension module after it is loaded, and before the importer can call it."""
+        if self._watches_imports:
+            return
+        self._watches_imports = True
+        load = ExtensionFileLoader.create_module
+
+        @functools.wraps(load)
+        def create_module(loader: ExtensionFileLoader, spec: ModuleSpec) -> ModuleType:
+            module = load(loader, spec)
+            try:
+                with self.lock:
+                    if self._orders:
+                        self._bind()
+            except ProtectionError as cause:
+                warnings.warn(f"{spec.name} is not protected: {cause}", UncheckedWarning, stacklevel=2)
+            return module
+
+        ExtensionFileLoader.create_module = create_module  # type: ignore[method-assign, assignment]
+
+
+binding = _Binding()
+
+
+def _protect_worker(ledger: str) -> None:
+    """A worker must start even if the process that invited it is gone."""
+    if ledger not in os.environ.get("ABFT_COUNTS", "").split("\n"):
+        with contextlib.suppress(OSError):
+            binding.follow(ledger)

@@ -1,0 +1,100 @@
+"""The ledger of this process: the file in which it and its workers count, and find their orders."""
+
+import ctypes
+import json
+import os
+import tempfile
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+from . import _library
+from ._library import Numbers
+
+
+class Event(SimpleNamespace):
+    """A fault or a doubt. Its attributes are the keys of its line in the log, such as these.
+
+    Attributes:
+        event: "fault" or "doubt".
+        name: The routine, such as "dsyevd".
+        verdict: That of the whole call.
+        injected: Whether the call was struck on purpose.
+        cause: What running it again showed.
+        pid: The process that made the call.
+    """
+
+    event: str
+    name: str
+    verdict: str
+    injected: bool
+    cause: str
+    pid: int
+
+
+@dataclass(frozen=True)
+class Injection:
+    """The faults to inject."""
+
+    kind: str
+    rate: float
+    seed: int
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a ledger held at one time. `events` may be only the last of the `recorded` ones."""
+
+    numbers: Numbers
+    recorded: int
+    events: list[Event]
+
+
+def join(path: str) -> ctypes.c_void_p:
+    """Has this process count in a ledger, and follow its orders."""
+    handle = _library.load().abft_private_join(os.fsencode(path))
+    if handle is None:
+        raise OSError(f"cannot share counts through {path}")
+    return ctypes.c_void_p(handle)
+
+
+def _nameless_file() -> int:
+    """Nothing is left of it, however the process ends."""
+    if hasattr(os, "memfd_create"):
+        return os.memfd_create("abft-counts")
+    with tempfile.TemporaryFile() as file:
+        return os.dup(file.fileno())
+
+
+class Ledger:
+    """It lasts as long as its process, since a pool's workers may serve one block after another."""
+
+    def __init__(self) -> None:
+        self.process = os.getpid()
+        self.path = f"{os.path.realpath('/proc/self')}/fd/{_nameless_file()}"
+        self._handle = join(self.path)
+
+    def order(self, injection: Injection | None, repair: bool | None) -> None:
+        """What is None is left to the environment."""
+        refusal = _library.load().abft_private_order(
+            self._handle,
+            injection.kind.encode() if injection else None,
+            ctypes.c_double(injection.rate if injection else 0),
+            ctypes.c_uint64(injection.seed if injection else 0),
+            -1 if repair is None else int(repair),
+        )
+        if refusal:
+            raise ValueError(refusal.decode())
+
+    def make_room(self) -> None:
+        """Starts the limit on events afresh."""
+        _library.load().abft_private_make_room(self._handle)
+
+    def read(self, first_event: int | None = None) -> Reading | None:
+        """None if the program has closed the file."""
+        first = ctypes.c_size_t(-1 if first_event is None else first_event)
+        text = _library.load().abft_private_read(self._handle, first)
+        if text is None:
+            return None
+        found = json.loads(text)
+        events = [Event(**json.loads(line)) for line in found["events"]]
+        return Reading(found["routines"], found["recorded"], events)

@@ -1,0 +1,70 @@
+"""Handing protection on to the processes that start while a guard is open.
+
+A forked child has it already. A new program gets the preload through its environment.
+"""
+
+import multiprocessing
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from . import _library
+
+_KEY = "abft"
+
+
+class _Invitation:
+    """Protects a worker as it is unpickled. A fork server's workers never see our environment."""
+
+    def __init__(self, accept: Callable[[str], None], ledger: str) -> None:
+        self._call = accept, (ledger,)
+
+    def __reduce__(self) -> tuple[Callable[[str], None], tuple[str]]:
+        return self._call
+
+
+def _settings_of_new_workers() -> dict[str, Any]:
+    """Each `multiprocessing.Process` takes a copy of this with it."""
+    return getattr(multiprocessing.current_process(), "_config", {})
+
+
+def _preloads(existing: str) -> str:
+    """Ours goes before any BLAS, but after a sanitizer, which insists on being first."""
+    ours = _library.library_path()
+    entries = existing.replace(":", " ").split()
+    entries = [entry for entry in entries if not os.path.basename(entry).startswith(ours.name)]
+    sanitizers = [entry for entry in entries if os.path.basename(entry).startswith(("libasan", "libclang_rt."))]
+    return ":".join([*sanitizers, str(ours), *(entry for entry in entries if entry not in sanitizers)])
+
+
+def retire_idle_pool() -> None:
+    """Has joblib start new workers for its next job, as it does when its options change."""
+    executor = sys.modules.get("joblib.executor")
+    if getattr(executor, "_executor_args", None):
+        executor._executor_args = {}  # type: ignore[union-attr]
+
+
+class Inheritance:
+    """What new processes are given, until `end`. `accept` protects one, given the ledger's path."""
+
+    def __init__(self, ledger: str, accept: Callable[[str], None]) -> None:
+        ledgers = [path for path in os.environ.get("ABFT_COUNTS", "").split("\n") if path and path != ledger]
+        self._ours = {
+            "LD_PRELOAD": _preloads(os.environ.get("LD_PRELOAD", "")),
+            "ABFT_COUNTS": "\n".join([*ledgers, ledger]),
+        }
+        self._before = {name: os.environ.get(name) for name in self._ours}
+        os.environ.update(self._ours)
+        _settings_of_new_workers()[_KEY] = _Invitation(accept, ledger)
+
+    def end(self) -> None:
+        """Puts back what the program has not changed since."""
+        _settings_of_new_workers().pop(_KEY, None)
+        for name, before in self._before.items():
+            if os.environ.get(name) != self._ours[name]:
+                continue
+            if before is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = before

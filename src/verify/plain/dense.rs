@@ -1,0 +1,73 @@
+//! Working copies in double precision.
+
+use nalgebra::DMatrix;
+
+use crate::field::sealed::Arithmetic;
+use crate::field::{Field, Float};
+use crate::verify::residual::Factor;
+
+/// The unit roundoff of the working precision.
+pub const U: f64 = f64::EPSILON / 2.0;
+/// The reciprocal of a number below this may overflow, and its products lose digits.
+pub const NEAR_UNDERFLOW: f64 = f64::MIN_POSITIVE / U;
+/// 2⁶⁰⁰, which lifts any such number well clear of underflow.
+pub const LIFT: f64 = f64::from_bits((1023 + 600) << 52);
+
+/// `None` if memory is short.
+#[inline(never)]
+pub fn matrix<F: Field>(rows: usize, cols: usize, entry: &dyn Fn(usize, usize) -> F) -> Option<DMatrix<F>> {
+    let mut entries = Vec::new();
+    entries.try_reserve_exact(rows.checked_mul(cols)?).ok()?;
+    for col in 0..cols {
+        for row in 0..rows {
+            entries.push(entry(row, col));
+        }
+    }
+    Some(DMatrix::from_vec(rows, cols, entries))
+}
+
+pub fn real<F: Field>(value: f64) -> F {
+    F::one().times(value)
+}
+
+pub fn column<F: Field>(a: &DMatrix<F>, col: usize) -> &[F] {
+    &a.as_slice()[col * a.nrows()..][..a.nrows()]
+}
+
+pub fn column_mut<F: Field>(a: &mut DMatrix<F>, col: usize) -> &mut [F] {
+    let rows = a.nrows();
+    &mut a.as_mut_slice()[col * rows..][..rows]
+}
+
+/// Two columns, of which `first` is the earlier.
+pub fn two_columns<F: Field>(a: &mut DMatrix<F>, first: usize, second: usize) -> (&mut [F], &mut [F]) {
+    let rows = a.nrows();
+    let (before, after) = a.as_mut_slice().split_at_mut(second * rows);
+    (&mut before[first * rows..][..rows], &mut after[..rows])
+}
+
+/// `a` over `unit`, with every entry written out.
+pub fn widened<T: Float>(a: Factor<'_, T>, unit: f64) -> Option<DMatrix<T::Wide>> {
+    let (rows, cols) = a.shape();
+    matrix(rows, cols, &|row, col| a.get(row, col).widen().times(unit.recip()))
+}
+
+pub fn narrowed<T: Float>(a: &DMatrix<T::Wide>) -> Option<DMatrix<T>> {
+    matrix(a.nrows(), a.ncols(), &|row, col| T::narrow(a[(row, col)]))
+}
+
+/// A power of four near the largest entry. Dividing by it is exact, and keeps squares within range.
+pub fn unit_of<T: Float>(a: Factor<'_, T>) -> f64 {
+    let exponent = (a.largest().log2() / 2.0).round().clamp(-500.0, 500.0);
+    4.0_f64.powi(exponent as i32)
+}
+
+/// The places of the values, from the smallest to the largest.
+#[inline(never)]
+pub fn rising(values: &[f64]) -> Vec<usize> {
+    let mut places = Vec::with_capacity(values.len());
+    for (place, &value) in values.iter().enumerate() {
+        places.insert(places.partition_point(|&other| values[other] <= value), place);
+    }
+    places
+}

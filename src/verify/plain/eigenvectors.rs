@@ -1,0 +1,122 @@
+//! The eigenvalues and eigenvectors of a general matrix, in the form that `geev` gives them.
+
+use nalgebra::{Complex, DMatrix};
+
+use super::balance::Balance;
+use super::dense::{U, column, matrix, unit_of};
+use super::schur::Schur;
+use crate::field::sealed::Arithmetic;
+use crate::field::{Field, Float, norm, subtract_multiple};
+use crate::verify::residual::Factor;
+
+/// A vector is scaled down once an entry passes this, and no divisor is below its reciprocal. So no
+/// entry passes its square, and nothing overflows.
+const LARGE: f64 = 1e100;
+
+/// The eigenvalues, with vectors of length 1 whose largest entry is real. In a real type a complex
+/// pair has its positive imaginary part first, and its columns are the two parts of that one's vector.
+#[derive(Clone, Debug)]
+pub struct GeneralEigen<T> {
+    /// The eigenvalues.
+    pub values: Vec<Complex<f64>>,
+    /// The u with uᴴ·A = λ·uᴴ, if they were wanted.
+    pub left: Option<DMatrix<T>>,
+    /// The v with A·v = λ·v, if they were wanted.
+    pub right: Option<DMatrix<T>>,
+}
+
+impl<T: Float> GeneralEigen<T> {
+    /// By way of the matrix that `balance` makes of `a`.
+    #[inline(never)]
+    pub(crate) fn balanced(
+        a: Factor<'_, T>,
+        balance: &Balance,
+        [has_left, has_right]: [bool; 2],
+    ) -> Option<Self> {
+        let n = a.shape().0;
+        let unit = unit_of(a);
+        let Balance { order, scales } = balance;
+        let entry = |row: usize, col: usize| {
+            let (row, col) = (order[row], order[col]);
+            a.get(row, col).widen().times(unit.recip()).times(scales[col] / scales[row])
+        };
+        let schur = Schur::new(matrix(n, n, &entry)?, has_left || has_right)?;
+        let values = Vec::from_iter((0..n).map(|index| schur.triangle[(index, index)] * unit));
+        let mut eigen = Self { values, left: None, right: None };
+        if has_left {
+            let mut vectors = vectors(&schur.adjoint()?, order, &|row| scales[row].recip());
+            vectors.reverse();
+            eigen.left = Some(eigen.packed(vectors)?);
+        }
+        if has_right {
+            eigen.right = Some(eigen.packed(vectors(&schur, order, &|row| scales[row]))?);
+        }
+        Some(eigen)
+    }
+
+    fn packed(&self, mut vectors: Vec<Vec<Complex<f64>>>) -> Option<DMatrix<T>> {
+        for (vector, value) in vectors.iter_mut().zip(&self.values) {
+            normalize(vector, !T::HAS_IMAGINARY && value.im == 0.0);
+        }
+        let entry = |row: usize, col: usize| match !T::HAS_IMAGINARY && self.values[col].im < 0.0 {
+            true => T::from_parts(vectors[col - 1][row].im, 0.0),
+            false => T::from_parts(vectors[col][row].re, vectors[col][row].im),
+        };
+        matrix(vectors.len(), vectors.len(), &entry)
+    }
+}
+
+/// The right eigenvectors, with the rows put back in `order` and multiplied by their `scale`.
+fn vectors(schur: &Schur, order: &[usize], scale: &dyn Fn(usize) -> f64) -> Vec<Vec<Complex<f64>>> {
+    let n = order.len();
+    let vector = |index: usize| {
+        let mut balanced = vec![Complex::ZERO; n];
+        for (col, weight) in of_triangle(&schur.triangle, index).into_iter().enumerate() {
+            subtract_multiple(&mut balanced, -weight, column(&schur.basis, col));
+        }
+        let mut vector = vec![Complex::ZERO; n];
+        for (&row, entry) in order.iter().zip(balanced) {
+            vector[row] = entry * scale(row);
+        }
+        vector
+    };
+    (0..n).map(vector).collect()
+}
+
+/// An eigenvector of a triangular matrix by back substitution, without the zeros that end it.
+fn of_triangle(t: &DMatrix<Complex<f64>>, index: usize) -> Vec<Complex<f64>> {
+    let value = t[(index, index)];
+    // An eigenvalue that repeats is moved by a rounding error.
+    let least = (U * value.magnitude()).max(LARGE.recip());
+    let mut x = Vec::from_iter(column(t, index)[..index].iter().map(|entry| -entry).chain([Complex::ONE]));
+    for row in (0..index).rev() {
+        let gap = t[(row, row)] - value;
+        x[row] /= if gap.magnitude() < least { least.into() } else { gap };
+        let size = x[row].magnitude();
+        if size > LARGE {
+            x.iter_mut().for_each(|entry| *entry /= size);
+        }
+        let solved = x[row];
+        subtract_multiple(&mut x[..row], solved, column(t, row));
+    }
+    let length = norm(x.iter().copied());
+    x.iter_mut().for_each(|entry| *entry /= length);
+    x
+}
+
+/// Makes the largest entry real and the length 1. If `is_real`, only the real part is kept, which is
+/// an eigenvector too where the matrix and the eigenvalue are real.
+fn normalize(vector: &mut [Complex<f64>], is_real: bool) {
+    let larger =
+        |most: usize, row: usize| if vector[row].magnitude() > vector[most].magnitude() { row } else { most };
+    let largest = (0..vector.len()).fold(0, larger);
+    let turn = vector[largest].conj() / vector[largest].magnitude();
+    for (row, entry) in vector.iter_mut().enumerate() {
+        *entry *= turn;
+        if is_real || row == largest {
+            entry.im = 0.0;
+        }
+    }
+    let length = norm(vector.iter().copied());
+    vector.iter_mut().for_each(|entry| *entry /= length);
+}

@@ -1,0 +1,27 @@
+//! The textbook factorizations, in plain loops: the other code of the ladder's last step.
+//!
+//! They share no kernel with any BLAS, keep LAPACK's conventions, and work at any scale. They compute
+//! in double precision whatever the type, and give `None` if memory is short or an iteration does not
+//! converge. The methods are those of Golub and Van Loan's *Matrix Computations*.
+
+mod balance;
+mod dense;
+mod eigenvectors;
+mod elimination;
+mod hermitian;
+mod reflector;
+mod rotation;
+mod schur;
+mod singular;
+
+pub(super) use balance::Balance;
+pub use eigenvectors::GeneralEigen;
+pub(super) use elimination::{lu, substitute};
+pub use hermitian::HermitianEigen;
+pub(super) use hermitian::Tridiagonal;
+pub use reflector::{householder_q, householder_qr};
+pub(super) use singular::cutoff;
+pub use singular::{LeastSquares, Svd};
+
+#[cfg(test)]
+mod tests;
