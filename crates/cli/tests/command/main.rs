@@ -5,6 +5,7 @@ mod codes;
 mod files;
 mod messages;
 mod npy;
+mod octave;
 mod packed;
 mod product;
 mod studies;

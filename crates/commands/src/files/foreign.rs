@@ -40,8 +40,6 @@ pub fn refuse(bytes: &[u8], is_named_mat: bool) -> Result<()> {
     } else if is_harwell_boeing(&text) {
         "a Harwell-Boeing or Rutherford-Boeing file; convert it with \
          scipy.io.mmwrite('a.mtx', scipy.io.hb_read(FILE)) in Python, or with writeMM(readHB(FILE), 'a.mtx') in R"
-    } else if text.lines().filter_map(|line| line.strip_prefix("# type: ")).any(is_octave_list) {
-        "a sparse or diagonal matrix in Octave's text format; convert it with csvwrite('a.csv', full(A)) in Octave"
     } else {
         return Ok(());
     };
@@ -58,9 +56,4 @@ fn is_harwell_boeing(text: &str) -> bool {
         [b'R' | b'C' | b'P' | b'I' | b'Q', b'S' | b'U' | b'H' | b'Z' | b'R', b'A' | b'E']
     ) && words.all(|word| word.parse::<u64>().is_ok())
         && lines.next().is_some_and(|formats| formats.trim_start().starts_with('('))
-}
-
-/// Octave lists the entries of these types in a way that would read as another, dense matrix.
-fn is_octave_list(kind: &str) -> bool {
-    kind.ends_with("matrix") && ["sparse", "diagonal", "permutation"].iter().any(|word| kind.contains(word))
 }

@@ -8,6 +8,7 @@ mod header;
 mod market;
 mod matrix;
 mod npy;
+mod octave;
 mod staged;
 pub mod text;
 
@@ -31,7 +32,7 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     Ok(fs::read(path)?)
 }
 
-/// Reads a matrix from `FILE`, or from `FILE.npz:ARRAY`. Errors and warnings name the file.
+/// Reads a matrix from `FILE`, or from `FILE:ARRAY` if it holds several. Errors and warnings name the file.
 pub fn read(path: &Path) -> Result<Matrix> {
     let (matrix, warnings) = parse(path).with_context(|| path.display().to_string())?;
     warnings.iter().for_each(|warning| output::warn(format!("{}: {warning}", path.display())));
@@ -57,15 +58,24 @@ fn parse(path: &Path) -> Result<(Matrix, Vec<String>)> {
     if compressed::is_zip(&bytes) {
         return Ok((npy::parse(&compressed::npz_array(&bytes, path, array)?)?, Vec::new()));
     }
-    ensure!(array.is_none(), "only an .npz archive has arrays to choose from, and this file is none");
+    let refuse_choice = || {
+        ensure!(array.is_none(), "only an .npz archive or an Octave text file has arrays to choose from");
+        Ok(())
+    };
     let named = format_of(name);
     foreign::refuse(&bytes, has_extension(name, "mat"))?;
     if bytes.starts_with(npy::MAGIC) || named == Some(Format::Npy) {
+        refuse_choice()?;
         return Ok((npy::parse(&bytes)?, Vec::new()));
     }
     let text = text::decode(bytes)?;
     if market::has_banner(&text) || named == Some(Format::Market) {
+        refuse_choice()?;
         return Ok((market::parse(&text)?, Vec::new()));
     }
+    if let Some(workspace) = octave::Workspace::find(&text) {
+        return Ok((workspace.read(array)?, Vec::new()));
+    }
+    refuse_choice()?;
     delimited::parse(&text, Header::is_declared_for(path))
 }
