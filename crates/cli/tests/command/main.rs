@@ -2,6 +2,7 @@
 
 mod campaigns;
 mod codes;
+mod exports;
 mod files;
 mod messages;
 mod npy;

@@ -29,8 +29,6 @@ pub struct Row<'a>(Vec<Cell<'a>>);
 pub fn lines(text: &str) -> Vec<Line<'_>> {
     let lines = text::lines(text).map(|(number, line)| Line { number, text: without_comment(line) });
     let mut lines: Vec<_> = lines.filter(|line| !line.text.trim().is_empty()).collect();
-    // Excel's hint at the delimiter is no header.
-    lines.retain(|line| !(line.number == 1 && line.text.starts_with("sep=")));
     while lines.pop_if(|line| line.is_padding()).is_some() {}
     lines
 }

@@ -1,6 +1,7 @@
 //! Delimited text, as NumPy, pandas, R, Fortran and spreadsheets save it.
 
 mod cells;
+mod delimiter;
 mod heading;
 mod marks;
 mod table;

@@ -3,6 +3,7 @@
 use anyhow::{Result, bail, ensure};
 
 use super::cells::{self, Line};
+use super::delimiter;
 use super::heading::{self, counts_from, has_empty_corner, has_row_names, starts_like_number};
 
 pub struct Table<'a> {
@@ -21,8 +22,9 @@ pub struct Table<'a> {
 impl<'a> Table<'a> {
     pub fn find(text: &'a str, has_header: bool) -> Result<Self> {
         let mut rows = cells::lines(text);
+        let stated = delimiter::take_stated(&mut rows);
         let Some(&last) = rows.last() else { bail!("the file is empty: it holds no numbers") };
-        let delimiter = delimiter_of(&rows);
+        let delimiter = delimiter::choose(stated, &rows);
         let width = last.cells(delimiter).width();
         let is_data =
             |line: &Line<'_>| !line.is_padding() && !heading::is_in_words(&line.cells(delimiter), width);
@@ -37,7 +39,7 @@ impl<'a> Table<'a> {
         ensure!(first < rows.len(), "line {}: --header leaves no row of numbers", last.number);
 
         let header = rows.drain(..first).next_back().filter(|line| !line.is_padding());
-        let delimiter = delimiter.or_else(|| single_blank(header?, &rows));
+        let delimiter = delimiter.or_else(|| delimiter::single_blank(header?, &rows));
         let width = rows[0].cells(delimiter).width();
         let mut table = Self { rows, delimiter, labels: 0, cols: width, width, warnings: Vec::new() };
         table.find_columns(header, has_header)?;
@@ -142,32 +144,4 @@ impl<'a> Table<'a> {
             ));
         }
     }
-}
-
-/// The last lines are data whatever comes before them. Two are asked, in case one is cut short.
-fn delimiter_of(lines: &[Line<'_>]) -> Option<char> {
-    let samples = lines.iter().rev().take(2).enumerate();
-    let samples = samples.filter(|(index, line)| *index == 0 || starts_like_number(line.text));
-    let bare = |line: &Line<'_>| Line { text: line.text.trim(), ..*line }.outside().map(|(_, c)| c).collect();
-    let samples: Vec<String> = samples.map(|(_, line)| bare(line)).collect();
-    let (last, has) = (samples.first()?, |delimiter| samples.iter().any(|line| line.contains(delimiter)));
-    // Tabs may only align columns that commas or spaces separate. Row names may hold spaces.
-    let values = last.split_once('\t').filter(|(name, _)| !starts_like_number(name) || name.contains(':'));
-    let values = values.map_or(last.as_str(), |(_, values)| values);
-    let tabs_align = last.contains(",\t") || !has(',') && values.contains(' ');
-    [';', '|', '\t', ','].into_iter().find(|&delimiter| has(delimiter) && !(delimiter == '\t' && tabs_align))
-}
-
-/// The tab or the space, if exactly one stands between any two cells of the header and the rows. Then
-/// a second one marks an empty cell, as when pandas writes with `sep=" "`.
-fn single_blank(header: Line<'_>, rows: &[Line<'_>]) -> Option<char> {
-    ['\t', ' '].into_iter().find(|&blank| {
-        let names = header.cells(Some(blank));
-        let width = names.width();
-        width > 1
-            && names.expanded().skip(1).all(|name| !name.is_empty())
-            && rows
-                .iter()
-                .all(|line| !line.text.starts_with(blank) && line.cells(Some(blank)).width() == width)
-    })
 }
