@@ -9,6 +9,14 @@ fn reads_silently(table: &str, expected: &str) {
     assert_eq!(reading(folder.write("a.txt", table), "a.txt"), (expected.into(), String::new()), "{table}");
 }
 
+#[track_caller]
+fn reads_with_warning(table: &str, expected: &str, cause: &str) {
+    let folder = Folder::new();
+    let (matrix, said) = reading(folder.write("a.txt", table), "a.txt");
+    assert_eq!(matrix, expected, "{table}");
+    assert!(said.starts_with("warning: a.txt: ") && said.contains(cause), "{table}{said}");
+}
+
 #[test]
 fn a_stated_delimiter_is_used() {
     for hint in ["sep=;", "\u{feff}sep=;", "\"sep=;\"", "SEP=;", "sep=|", "sep=\t", "sep=\\t"] {
@@ -37,4 +45,36 @@ fn a_stated_delimiter_that_the_rows_contradict_is_ignored() {
 #[test]
 fn decimal_commas_may_follow_a_quoted_name_and_a_space() {
     reads_silently("\"x\"\n\"1\" 2,5\n\"2\" 3,75\n", "2.5\n3.75");
+}
+
+#[test]
+fn a_title_may_be_one_word_shorter_than_the_rows() {
+    let decimals = "0.5,2.0,3.0\n4.5,5.0,6.0";
+    for title in ["Wind load", " Wind load", "Wind load ", "STIFFNESS MATRIX:"] {
+        for rows in ["0.5 2 3\n4.5 5 6\n", "  0.5  2  3\n  4.5  5  6\n", "5D-1 2 3\n45D-1 5 6\n"] {
+            reads_silently(&format!("{title}\n{rows}"), decimals);
+        }
+    }
+    reads_silently("Wind load east\n0.5 2 3 4\n", "0.5,2.0,3.0,4.0");
+    for title in ["wind load", "Wind Load", "Run 7", "K =", "Case B"] {
+        reads_with_warning(&format!("{title}\n0.5 2 3\n4.5 5 6\n"), decimals, "line 1 is taken for a title");
+    }
+    for (table, expected) in [
+        ("Wind, east\n0.5,2,3\n4.5,5,6\n", decimals),
+        ("Wind load\n7 2 3\n4 5 6\n", "7.0,2.0,3.0\n4.0,5.0,6.0"),
+        ("\"Wind load\"\n1.5 -2\n3 40\n", MATRIX),
+        ("K\n7 2\n4 5\n", "7.0,2.0\n4.0,5.0"),
+    ] {
+        reads_with_warning(table, expected, "--header");
+    }
+}
+
+#[test]
+fn words_above_a_counting_column_stay_a_header() {
+    reads_with_warning("wind load\n1 1.5 -2\n2 3 40\n", MATRIX, "taken for a header");
+    reads_silently("wind load\nup 1.5 -2\nlow 3 40\n", MATRIX);
+    reads_silently("   wind  load\n0   1.5    -2\n1   3.0    40\n", MATRIX);
+    let folder = Folder::new();
+    folder.write("a.txt", "Wind load\n0.5 1.5 -2\n0.7 3 40\n");
+    assert_eq!(reading(&folder, "--header a.txt"), (MATRIX.into(), String::new()));
 }

@@ -31,6 +31,25 @@ pub fn is_in_words(row: &Row<'_>, width: usize) -> bool {
         || (count != width && 2 * data <= count && !is_data(row.first().text))
 }
 
+/// Whether a line is several symbols such as `x y` or `V1 V2`, which name columns and make no title.
+pub fn is_symbols(row: &Row<'_>) -> bool {
+    let is_symbol = |name: &str| {
+        name.strip_prefix(char::is_alphabetic).is_some_and(|rest| rest.chars().all(|c| c.is_ascii_digit()))
+    };
+    let mut names = row.iter().map(|cell| cell.text).filter(|name| !name.is_empty());
+    names.clone().count() > 1 && names.all(is_symbol)
+}
+
+/// Whether a line starts as a sentence does, like `Load case`, or ends in a colon. The names in a
+/// header are capitalised alike.
+pub fn is_prose(line: &str) -> bool {
+    let is_lowercase = |word: &str| !word.is_empty() && word.chars().all(char::is_lowercase);
+    let mut words = line.split_whitespace();
+    let is_capitalised =
+        words.next().and_then(|word| word.strip_prefix(char::is_uppercase)).is_some_and(is_lowercase);
+    (is_capitalised && words.next().is_some_and(is_lowercase)) || line.trim_end().ends_with(':')
+}
+
 /// Whether the cells are `start`, `start` + 1 and so on, written as integers.
 pub fn counts_from<'a>(start: usize, cells: impl Iterator<Item = &'a str>) -> bool {
     cells.zip(start..).all(|(cell, index)| cell.parse() == Ok(index))

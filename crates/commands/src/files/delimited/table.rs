@@ -5,6 +5,7 @@ use anyhow::{Result, bail, ensure};
 use super::cells::{self, Line};
 use super::delimiter;
 use super::heading::{self, counts_from, has_empty_corner, has_row_names, starts_like_number};
+use crate::files::text;
 
 pub struct Table<'a> {
     /// There is at least one.
@@ -62,10 +63,8 @@ impl<'a> Table<'a> {
             _ => self.width,
         };
         let mut named = header.map_or(0, |line| line.cells(delimiter).filled());
-        let starts_with_index = || {
-            let names = || self.rows.iter().map(|line| line.cells(delimiter).first().text);
-            counts_from(0, names()) || !names().any(starts_like_number)
-        };
+        let starts_with_index =
+            || counts_from(0, self.first_column()) || !self.first_column().any(starts_like_number);
         // A header with no cell for the row names has as many as the rows have without an empty last column.
         let is_short = header.is_some_and(|line| {
             line.cells(delimiter).width() == filled && !has_empty_corner(&line.cells(delimiter))
@@ -95,10 +94,15 @@ impl<'a> Table<'a> {
     /// Whether the rows start with names, for which a header has an empty corner or no cell at all.
     fn has_labels(&mut self, header: Line<'_>, is_declared: bool) -> Result<bool> {
         let (names, number) = (header.cells(self.delimiter), header.number);
-        let is_clear = || is_declared || has_row_names(&self.rows, self.delimiter);
+        let is_clear = is_declared || has_row_names(&self.rows, self.delimiter);
         if names.filled() == self.cols && has_empty_corner(&names) {
+            // Between spaces, an empty corner looks the same as an indent.
+            if !is_clear && self.delimiter == Some(' ') && !heading::is_symbols(&names) {
+                self.take_for_title(header);
+                return Ok(false);
+            }
             ensure!(
-                is_clear(),
+                is_clear,
                 "line {number}: the first column has no name, so it may be data or an index; name it if it is \
                  data, or pass --header if it is an index"
             );
@@ -108,29 +112,59 @@ impl<'a> Table<'a> {
         if names.width() != self.cols - 1 || (number + 1 < self.rows[0].number && !is_declared) {
             return Ok(false);
         }
-        let firsts = || self.rows.iter().map(|line| line.cells(self.delimiter).first().text);
-        let may_be_title = names.width() == 1 && !names.first().is_quoted && !is_declared;
-        let is_prose = names.first().text.contains([' ', ':']);
-        let has_fractions = || firsts().any(|name| name.parse::<f64>().is_ok_and(|x| x.fract() != 0.0));
-        if may_be_title && (is_prose || has_fractions()) && firsts().any(starts_like_number) {
-            if !is_prose {
-                self.warnings.push(format!(
-                    "line {number} is taken for a title; pass --header if it is a header above row names"
-                ));
-            }
+        if is_declared { Ok(true) } else { self.is_short_header(header, is_clear) }
+    }
+
+    /// Whether a line with one cell fewer than the rows is a header above row names, and not a title.
+    fn is_short_header(&mut self, line: Line<'_>, has_names: bool) -> Result<bool> {
+        let (cells, number) = (line.cells(self.delimiter), line.number);
+        if !self.first_column().any(starts_like_number) && has_names {
+            return Ok(true);
+        }
+        let is_bare = !cells.iter().any(|cell| cell.is_quoted);
+        let is_one_phrase = cells.width() == 1 && is_bare;
+        if is_one_phrase && cells.first().text.contains([' ', ':']) {
             return Ok(false);
         }
-        ensure!(
-            is_clear(),
-            "line {number}: the header is one cell short of the rows, so the first column may be row names or \
-             data; pass --header if it is row names, or start the line with # if it is a title"
-        );
-        if may_be_title && firsts().any(starts_like_number) {
+        if !has_names || (is_one_phrase && self.starts_with_fractions()) {
+            ensure!(
+                !heading::is_symbols(&cells),
+                "line {number}: the header is one cell short of the rows, so the first column may be row names or \
+                 data; pass --header if it is row names, or start the line with # if it is a title"
+            );
+            self.take_for_title(line);
+            return Ok(false);
+        }
+        let is_spaced_like_words =
+            self.delimiter.is_none_or(|own| own == ' ') && !line.text.trim().contains("  ");
+        let has_words = !starts_like_number(line.text) && !heading::is_symbols(&cells);
+        let may_be_title = is_bare && is_spaced_like_words && has_words;
+        let has_quoted_names = self.rows[0].cells(self.delimiter).first().is_quoted;
+        let has_numbers = self.first_column().all(|name| text::real(name).is_ok());
+        if is_one_phrase || (may_be_title && has_numbers && !has_quoted_names) {
             self.warnings.push(format!(
                 "line {number} is taken for a header above row names, which are left out; start it with # if it is a title"
             ));
         }
         Ok(true)
+    }
+
+    /// Says that this is a guess, unless the line reads as prose and the rows start with no index.
+    fn take_for_title(&mut self, line: Line<'_>) {
+        if !(heading::is_prose(line.text) && self.starts_with_fractions()) {
+            self.warnings.push(format!(
+                "line {} is taken for a title; pass --header if it is a header above row names",
+                line.number
+            ));
+        }
+    }
+
+    fn first_column(&self) -> impl Iterator<Item = &'a str> {
+        self.rows.iter().map(|line| line.cells(self.delimiter).first().text)
+    }
+
+    fn starts_with_fractions(&self) -> bool {
+        self.first_column().any(|cell| text::real(&cell.replace(',', ".")).is_ok_and(|x| x.fract() != 0.0))
     }
 
     /// pandas names columns 0, 1, 2, …, but without an index nothing tells that from data.
