@@ -78,3 +78,31 @@ fn words_above_a_counting_column_stay_a_header() {
     folder.write("a.txt", "Wind load\n0.5 1.5 -2\n0.7 3 40\n");
     assert_eq!(reading(&folder, "--header a.txt"), (MATRIX.into(), String::new()));
 }
+
+#[test]
+fn quotes_mark_row_names_without_a_header() {
+    for separator in [" ", ",", ";", "\t", "|"] {
+        let table = |first: &str, second: &str| {
+            format!("\"{first}\"_1.5_-2\n\"{second}\"_3_40\n").replace('_', separator)
+        };
+        reads_with_warning(&table("1", "2"), MATRIX, "taken for row names");
+        reads_with_warning(&format!("Results\n\n{}", table("0", "1")), MATRIX, "taken for row names");
+        reads_silently(&table("New York", "La Paz, Bolivia"), MATRIX);
+        reads_silently(&table("2024-01-01", "2024-01-02"), MATRIX);
+        reads_with_warning(&table("7", "3"), "7.0,1.5,-2.0\n3.0,3.0,40.0", "may be row names");
+    }
+    reads_with_warning("\"1\" 1,5 -2\n\"2\" 3 40\n", MATRIX, "taken for row names");
+}
+
+#[test]
+fn quoted_data_stays_data() {
+    reads_silently("\"1\",\"5\"\n\"2\",\"6\"\n", "1.0,5.0\n2.0,6.0");
+    reads_silently("\"1\"\n\"2\"\n", "1.0\n2.0");
+    reads_silently("\"1,5\",2\n\"3,25\",4\n", "1.5,2.0\n3.25,4.0");
+    reads_silently("\"id\",\"x\"\n\"1\",5\n\"2\",6\n", "1.0,5.0\n2.0,6.0");
+    reads_silently("1 5\n2 6\n", "1.0,5.0\n2.0,6.0");
+    let folder = Folder::new();
+    for table in ["\"NA\",1\n\"NA\",2\n", "\"1,234.5\",1\n\"2,345.5\",2\n"] {
+        folder.write("a.csv", table).refuses("multiply a.csv a.csv", &["line 1, column 1", "not a number"]);
+    }
+}

@@ -65,17 +65,24 @@ pub fn has_empty_corner(header: &Row<'_>) -> bool {
 /// Whether the first column can only be row names: it counts, it is words, or it alone is quoted.
 pub fn has_row_names(rows: &[Line<'_>], delimiter: Option<char>) -> bool {
     let names = || rows.iter().map(|line| line.cells(delimiter).first().text);
-    let is_set_apart = |row: Row<'_>| row.first().is_quoted && !row.iter().skip(1).any(|cell| cell.is_quoted);
-    let is_value = |name: &str| {
-        text::has_stars(name)
-            || PLACEHOLDERS.contains(&name)
-            || name.is_empty()
-            || DecimalMarks::default().read(name, 0).is_ok()
-    };
     counts_from(0, names())
         || counts_from(1, names())
         || !names().any(is_value)
-        || rows.iter().all(|line| is_set_apart(line.cells(delimiter)))
+        || quotes_first_column(rows, delimiter)
+}
+
+/// Whether the first cell of every row is quoted, and no other.
+pub fn quotes_first_column(rows: &[Line<'_>], delimiter: Option<char>) -> bool {
+    let is_set_apart = |row: Row<'_>| row.first().is_quoted && !row.iter().skip(1).any(|cell| cell.is_quoted);
+    rows.iter().all(|line| is_set_apart(line.cells(delimiter)))
+}
+
+/// Whether a cell is a number, or stands where one is missing.
+pub fn is_value(cell: &str) -> bool {
+    text::has_stars(cell)
+        || PLACEHOLDERS.contains(&cell)
+        || cell.is_empty()
+        || DecimalMarks::default().read(cell, 0).is_ok()
 }
 
 /// Whether a first line of numbers is a header all the same: pandas' 0, 1, 2, … above row names, or

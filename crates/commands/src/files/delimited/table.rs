@@ -87,8 +87,39 @@ impl<'a> Table<'a> {
             self.warnings.push("the first column is read as data, but may be an index if the blank that ends each row is an empty cell".to_owned());
         }
         self.cols = filled;
-        self.labels = usize::from(header.map_or(Ok(false), |header| self.has_labels(header, is_declared))?);
+        let is_marked = header.map_or(Ok(false), |header| self.has_labels(header, is_declared))?;
+        let names_every_column = named == self.cols;
+        self.labels = usize::from(is_marked || (!names_every_column && self.has_quoted_labels()));
         Ok(())
+    }
+
+    /// Whether quotes alone mark row names, as when R writes with `col.names = FALSE`.
+    fn has_quoted_labels(&mut self) -> bool {
+        if self.cols < 2 || !heading::quotes_first_column(&self.rows, self.delimiter) {
+            return false;
+        }
+        let number = self.rows[0].number;
+        if counts_from(0, self.first_column()) || counts_from(1, self.first_column()) {
+            self.warnings.push(format!(
+                "line {number}: the quoted numbers that count the rows are taken for row names, and left out"
+            ));
+            return true;
+        }
+        // A number with thousands separators is no word. It stays, and is refused.
+        let is_number =
+            |cell: &str| heading::is_value(cell) || heading::is_value(&cell.replace([',', '.', ' '], ""));
+        if !self.first_column().any(is_number) {
+            return true;
+        }
+        // A decimal comma is quoted only to keep it from splitting its cell.
+        let needs_quotes = |cell: &str| self.delimiter.is_some_and(|own| cell.contains(own));
+        if !self.first_column().all(needs_quotes) {
+            self.warnings.push(format!(
+                "line {number}: only the first column is quoted, so it may be row names, but it is read as data; \
+                 write the file without row names, or without the quotes"
+            ));
+        }
+        false
     }
 
     /// Whether the rows start with names, for which a header has an empty corner or no cell at all.
