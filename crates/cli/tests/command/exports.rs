@@ -106,3 +106,35 @@ fn quoted_data_stays_data() {
         folder.write("a.csv", table).refuses("multiply a.csv a.csv", &["line 1, column 1", "not a number"]);
     }
 }
+
+#[test]
+fn totals_are_named_in_a_warning() {
+    for name in ["Total", "TOTAL:", "Sum", "All", "Grand Total", "Summe", "col_sums"] {
+        let summed = "1.0,2.0\n3.0,4.0\n4.0,6.0";
+        let cause = format!("line 4: the row \"{name}\"");
+        reads_with_warning(&format!(",x,y\nup,1,2\nlow,3,4\n{name},4,6\n"), summed, &cause);
+        reads_with_warning(&format!("\"x\" \"y\"\n\"1\" 1 2\n\"2\" 3 4\n\"{name}\" 4 6\n"), summed, &cause);
+        let summed = "1.0,2.0,3.0\n3.0,4.0,7.0";
+        reads_with_warning(&format!("x,y,{name}\n1,2,3\n3,4,7\n"), summed, &format!("column 3: \"{name}\""));
+        reads_with_warning(&format!(";x;y;{name}\n0;1;2;3\n1;3;4;7\n"), summed, "column 4");
+    }
+    for (table, expected, cause) in [
+        (",x\nTotal,4\nup,1\nlow,3\n", "4.0\n1.0\n3.0", "line 2"),
+        (",x\na,1\nb,3\nWest total,4\nc,9\n", "1.0\n3.0\n4.0\n9.0", "line 4"),
+        (",x\nup,33.3\nlow,66.6\nTotal,100\n", "33.3\n66.6\n100.0", "line 4"),
+        (",x,y\nup,1,8\nlow,3,4\nAll,2.5,5\n", "1.0,8.0\n3.0,4.0\n2.5,5.0", "line 4"),
+        ("year,x,y,total\n2020,1,2,3\n", "2020.0,1.0,2.0,3.0", "column 4"),
+    ] {
+        reads_with_warning(table, expected, cause);
+    }
+}
+
+#[test]
+fn a_name_or_a_sum_alone_is_no_total() {
+    reads_silently(",x,y\nShell,1,2\nEni,3,4\nTotal,9,1\n", "1.0,2.0\n3.0,4.0\n9.0,1.0");
+    reads_silently(",x,y\na,1,2\nb,3,4\nSummer,4,6\n", "1.0,2.0\n3.0,4.0\n4.0,6.0");
+    reads_silently("1,2\n3,4\n4,6\n", "1.0,2.0\n3.0,4.0\n4.0,6.0");
+    reads_silently("price,count,total\n2,5,10\n3,4,12\n", "2.0,5.0,10.0\n3.0,4.0,12.0");
+    reads_silently(",x,y\nTotal,1,2\n", "1.0,2.0");
+    reads_silently(",x,y\nup,1.5,-2\nlow,3,40\n#Total,4.5,38\n", MATRIX);
+}

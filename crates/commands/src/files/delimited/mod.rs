@@ -5,6 +5,7 @@ mod delimiter;
 mod heading;
 mod marks;
 mod table;
+mod totals;
 
 use std::io::Write;
 
@@ -19,7 +20,8 @@ use super::text;
 /// The matrix, and a warning for each guess that it took. `has_header` says that the first row
 /// names the columns, even if the names are numbers.
 pub fn parse(text: &str, has_header: bool) -> Result<(Matrix, Vec<String>)> {
-    let Table { rows, delimiter, labels, cols, width, warnings } = Table::find(text, has_header)?;
+    let table = Table::find(text, has_header)?;
+    let Table { ref rows, delimiter, labels, cols, width, .. } = table;
     let first_line = rows[0].number;
     let check_width = |number: usize, count: usize, filled: usize| {
         ensure!(
@@ -30,7 +32,7 @@ pub fn parse(text: &str, has_header: bool) -> Result<(Matrix, Vec<String>)> {
     };
     let shape = (rows.len(), cols - labels);
     let (mut real, mut imaginary, mut marks) = (Vec::new(), Vec::new(), DecimalMarks::default());
-    for line in &rows {
+    for line in rows {
         let (number, row) = (line.number, line.cells(delimiter));
         for cell in row.iter().skip(labels) {
             text::refuse_stars(cell.text).with_context(|| format!("line {number}"))?;
@@ -52,6 +54,7 @@ pub fn parse(text: &str, has_header: bool) -> Result<(Matrix, Vec<String>)> {
     }
     marks.check(delimiter)?;
     let real = DMatrix::from_row_slice(shape.0, shape.1, &real);
+    let warnings = [table.warnings.clone(), totals::warnings(&table, &real)].concat();
     if imaginary.is_empty() {
         return Ok((Matrix::new(real), warnings));
     }

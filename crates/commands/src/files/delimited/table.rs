@@ -10,6 +10,8 @@ use crate::files::text;
 pub struct Table<'a> {
     /// There is at least one.
     pub rows: Vec<Line<'a>>,
+    /// The line above them, which may also be a title.
+    header: Option<Line<'a>>,
     pub delimiter: Option<char>,
     /// 1 if the first column is row names, otherwise 0.
     pub labels: usize,
@@ -42,7 +44,7 @@ impl<'a> Table<'a> {
         let header = rows.drain(..first).next_back().filter(|line| !line.is_padding());
         let delimiter = delimiter.or_else(|| delimiter::single_blank(header?, &rows));
         let width = rows[0].cells(delimiter).width();
-        let mut table = Self { rows, delimiter, labels: 0, cols: width, width, warnings: Vec::new() };
+        let mut table = Self { rows, header, delimiter, labels: 0, cols: width, width, warnings: Vec::new() };
         table.find_columns(header, has_header)?;
         if !has_words && !is_header {
             table.warn_of_counting_row();
@@ -190,7 +192,17 @@ impl<'a> Table<'a> {
         }
     }
 
-    fn first_column(&self) -> impl Iterator<Item = &'a str> {
+    /// The names of the columns of numbers, or none if the line above them has too few or too many.
+    pub fn column_names(&self) -> Vec<&'a str> {
+        let Some(names) = self.header.map(|line| line.cells(self.delimiter)) else { return Vec::new() };
+        let count = self.cols - self.labels;
+        if !(count..=self.cols).contains(&names.filled()) {
+            return Vec::new();
+        }
+        names.expanded().skip(names.filled() - count).take(count).collect()
+    }
+
+    pub fn first_column(&self) -> impl Iterator<Item = &'a str> {
         self.rows.iter().map(|line| line.cells(self.delimiter).first().text)
     }
 
