@@ -67,6 +67,42 @@ class Shapes:
         c = c if len(right) > 1 else c[..., None]
         return c if len(left) > 1 else c[..., None, :]
 
+    def fills(self, shape: tuple[int, ...]) -> bool:
+        """Whether the product can be written to this shape. Only its stack is broadcast."""
+        surplus = max(0, len(self.result) - len(shape))
+        if any(length != 1 for length in self.result[:surplus]):
+            return False
+        for axis in range(-1, surplus - len(self.result) - 1, -1):
+            is_in_stack = len(self.result) + axis < len(self.stack)
+            if self.result[axis] != shape[axis] and not (is_in_stack and self.result[axis] == 1):
+                return False
+        return True
+
     def index(self, flat: int) -> tuple[int, ...]:
         """The place in the stack of the matrix that comes `flat`th in C order."""
         return tuple(map(int, np.unravel_index(flat, self.stack))) if self.stack else ()
+
+
+def destination(out: object, shapes: Shapes, result: np.dtype[Any]) -> Array | None:
+    """The array that `out` names, if `numpy.matmul` would write such a product to it."""
+    if isinstance(out, tuple):
+        if len(out) != 1:
+            raise ValueError(f"out is a tuple of {len(out)}, but a product has exactly one output")
+        out = out[0]
+    if out is None:
+        return None
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only")
+    if not np.can_cast(result, out.dtype, "same_kind"):
+        raise TypeError(f"cannot cast a product of {result} to out, of {out.dtype}, by the rule 'same_kind'")
+    if not shapes.fills(out.shape):
+        raise ValueError(f"out has the shape {out.shape}, but the product has {shapes.result}")
+    return out
+
+
+def store(c: Array, out: Array) -> Array:
+    """Copies `c` to `out`. The cast comes first, since NumPy may be set to raise if it overflows."""
+    np.copyto(np.asarray(out), c.astype(out.dtype, copy=False))
+    return out

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native, _threads
-from ._arrays import FLOATS, Array, Shapes, plain, writable
+from ._arrays import FLOATS, Array, Shapes, destination, plain, store, writable
 from ._report import Doubt, Fault, RepairWarning, Report, UncheckedWarning
 
 if TYPE_CHECKING:
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # The multiplications of a product of order 100. Waking other threads takes as long as a smaller one.
 _WORTH_THREADS = 10**6
+
+Out = Array | tuple[Array | None] | None
 
 
 class Settings(NamedTuple):
@@ -69,10 +71,28 @@ def _working_type(a: Array, b: Array, result: np.dtype[Any]) -> np.dtype[Any] | 
     return None
 
 
+def _multiply(
+    a: Array,
+    b: Array,
+    shapes: Shapes,
+    working: np.dtype[Any],
+    settings: Settings,
+    inject: int = 0,
+    seed: int = 0,
+) -> tuple[Array, Report]:
+    """The protected product, as a new array of the `working` type."""
+    c = np.empty(shapes.result, working)
+    if not c.size:
+        return c, Report("clean", [], [], 0, 0.0)
+    found = _native.multiply(*shapes.factors(a, b, working), c, settings, inject, seed)
+    return c, _report(found, shapes, c, "repaired")
+
+
 @overload
 def matmul(
     a: ArrayLike,
     b: ArrayLike,
+    out: Out = ...,
     *,
     report: Literal[False] = ...,
     correct: int = ...,
@@ -85,6 +105,7 @@ def matmul(
 def matmul(
     a: ArrayLike,
     b: ArrayLike,
+    out: Out = ...,
     *,
     report: Literal[True],
     correct: int = ...,
@@ -96,6 +117,7 @@ def matmul(
 def matmul(
     a: ArrayLike,
     b: ArrayLike,
+    out: Out = None,
     *,
     report: bool = False,
     correct: int = 2,
@@ -108,6 +130,8 @@ def matmul(
 
     Args:
         a, b: The factors.
+        out: An array to write the product to, which is then returned. It may overlap a factor.
+            After an error it is unchanged.
         report: Return the product and its `Report`.
         correct: The faults that are located in each row from checksums. More are repaired too, by
             recomputing the row.
@@ -122,31 +146,36 @@ def matmul(
             objects, long doubles, and integers whose sums could pass 2**53.
 
     Raises:
-        ValueError: The shapes do not fit.
+        ValueError: The shapes do not fit, or `out` is read-only.
+        TypeError: `out` is no array, or the product cannot be cast to its type.
         UnrepairableError: A wrong entry could not be made right.
     """
     a, b = np.asarray(a), np.asarray(b)
-    shapes, result = Shapes(a, b), np.result_type(a.dtype, b.dtype)
-    settings, working = _settings(shapes, correct, sensitive, threads), _working_type(a, b, result)
+    shapes = Shapes(a, b)
+    result = np.result_type(a.dtype, b.dtype)
+    target = destination(out, shapes, result)
+    settings = _settings(shapes, correct, sensitive, threads)
+    working = _working_type(a, b, result)
     if not 0 <= inject <= (entries := shapes.rows * shapes.cols * (shapes.inner > 0 and working is not None)):
         raise ValueError(f"inject is {inject}, but must be from 0 to the {entries} entries that are checked")
-    outcome = Report("clean", [], [], 0, 0.0)
-    if working is None:
-        c = np.matmul(a, b)
-        warnings.warn(f"this product of type {result} cannot be checked", UncheckedWarning, stacklevel=2)
-        return (c, replace(outcome, unchecked=np.size(c))) if report else c
 
-    c = np.empty(shapes.result, working)
-    if c.size:
-        found = _native.multiply(*shapes.factors(a, b, working), c, settings, inject, seed)
-        outcome = _report(found, shapes, c, "repaired")
-    if outcome.faults or outcome.doubts:
-        warning = RepairWarning(f"repaired {len(outcome.faults)} of the product's entries: {outcome}")
-        warning.report = outcome
-        warnings.warn(warning, stacklevel=2)
-    # Small integers wrap around, which a cast straight from floats would not do.
-    c = (np.rint(c, out=c).astype(np.int64) if result.kind in "biu" else c).astype(result, copy=False)
-    c = c if c.ndim else c[()]
+    if working is None:
+        c = np.matmul(a, b, out=np.empty(shapes.result, result))
+        outcome = Report("clean", [], [], c.size, 0.0)
+        warnings.warn(f"this product of type {result} cannot be checked", UncheckedWarning, stacklevel=2)
+    else:
+        c, outcome = _multiply(a, b, shapes, working, settings, inject, seed)
+        if outcome.faults or outcome.doubts:
+            warning = RepairWarning(f"repaired {len(outcome.faults)} of the product's entries: {outcome}")
+            warning.report = outcome
+            warnings.warn(warning, stacklevel=2)
+        # Small integers wrap around, which a cast straight from floats would not do.
+        c = (np.rint(c, out=c).astype(np.int64) if result.kind in "biu" else c).astype(result, copy=False)
+
+    if target is not None:
+        c = store(c, target)
+    elif c.ndim == 0:
+        c = c[()]
     return (c, outcome) if report else c
 
 
