@@ -1,5 +1,6 @@
 """Arrays that are repaired from parity, with no need for the inputs that they came from."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import FLOATS, Array, plain, writable
-from ._report import Verdict
+from ._containers import dense, has_mask
+from ._report import UncheckedWarning, Verdict
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def encode(a: ArrayLike, correct: int = 2) -> Array:
 
     The parity survives a product from the right: `decode(encode(a) @ b).data` is `a @ b`.
     """
-    a = np.asarray(a)
+    a = dense(a, "a")
     entries = _native.encode(_columns(a), correct)
     return entries.reshape((len(a) + 2 * correct, *a.shape[1:]), order="F")
 
@@ -86,7 +88,7 @@ def decode(
         tolerance: The error that each entry may have without any fault, in place of that estimate.
         keep_undecodable: Leave an undecodable column as it came, in place of NaN.
     """
-    encoded = np.asarray(encoded)
+    encoded = dense(encoded, "encoded")
     matrix = _columns(encoded)
     inner = len(matrix) if inner is None else inner
     entries, repairs, undecodable = _native.decode(
@@ -138,7 +140,12 @@ class Seal:
     """
 
     def __init__(self, array: ArrayLike, parity: int = 2) -> None:
-        self._bytes = _native.seal(_in_c_order(np.asarray(array)), parity)
+        if has_mask(array):
+            warnings.warn(
+                "the seal covers the array's data, and not its mask", UncheckedWarning, stacklevel=2
+            )
+            array = np.asarray(array)
+        self._bytes = _native.seal(_in_c_order(dense(array, "array")), parity)
 
     def to_bytes(self) -> bytes:
         """The form in which to store the seal."""

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from . import _native, _threads
 from ._arrays import FLOATS, Array, Shapes, destination, plain, store, writable
+from ._containers import has_mask, like_factors, product_entries
+from ._labels import Factors
 from ._report import Doubt, Fault, RepairWarning, Report, UncheckedWarning
 
 if TYPE_CHECKING:
@@ -129,7 +131,8 @@ def matmul(
     """`a @ b`, checked and repaired, with the rules of `numpy.matmul` for types, vectors and stacks.
 
     Args:
-        a, b: The factors.
+        a, b: The factors. A DataFrame or a Series is aligned by its labels, and the product is
+            labelled, as with `@`. A subclass such as `numpy.matrix` gives that subclass.
         out: An array to write the product to, which is then returned. It may overlap a factor.
             After an error it is unchanged.
         report: Return the product and its `Report`.
@@ -146,25 +149,31 @@ def matmul(
             objects, long doubles, and integers whose sums could pass 2**53.
 
     Raises:
-        ValueError: The shapes do not fit, or `out` is read-only.
-        TypeError: `out` is no array, or the product cannot be cast to its type.
+        ValueError: The shapes or the labels do not fit, an entry is masked, or `out` is read-only.
+        TypeError: A factor is sparse, or has units or named dimensions. Or `out` is no array, or the
+            product cannot be cast to its type.
         UnrepairableError: A wrong entry could not be made right.
     """
-    a, b = np.asarray(a), np.asarray(b)
-    shapes = Shapes(a, b)
-    result = np.result_type(a.dtype, b.dtype)
+    factors = Factors(a, b)
+    left, right = factors.a, factors.b
+    shapes = Shapes(left, right)
+    result = np.result_type(left.dtype, right.dtype)
     target = destination(out, shapes, result)
+    if target is not None and has_mask(target):
+        raise ValueError("out has masked entries, which would hide part of the product; pass out.data")
+    if target is None and factors.is_labelled:
+        factors.check_labelling()
     settings = _settings(shapes, correct, sensitive, threads)
-    working = _working_type(a, b, result)
+    working = _working_type(left, right, result)
     if not 0 <= inject <= (entries := shapes.rows * shapes.cols * (shapes.inner > 0 and working is not None)):
         raise ValueError(f"inject is {inject}, but must be from 0 to the {entries} entries that are checked")
 
     if working is None:
-        c = np.matmul(a, b, out=np.empty(shapes.result, result))
+        c = np.matmul(left, right, out=np.empty(shapes.result, result))
         outcome = Report("clean", [], [], c.size, 0.0)
         warnings.warn(f"this product of type {result} cannot be checked", UncheckedWarning, stacklevel=2)
     else:
-        c, outcome = _multiply(a, b, shapes, working, settings, inject, seed)
+        c, outcome = _multiply(left, right, shapes, working, settings, inject, seed)
         if outcome.faults or outcome.doubts:
             warning = RepairWarning(f"repaired {len(outcome.faults)} of the product's entries: {outcome}")
             warning.report = outcome
@@ -174,8 +183,10 @@ def matmul(
 
     if target is not None:
         c = store(c, target)
-    elif c.ndim == 0:
-        c = c[()]
+    elif factors.is_labelled:
+        c = factors.label(c)
+    else:
+        c = like_factors(c, a, b)
     return (c, outcome) if report else c
 
 
@@ -225,14 +236,16 @@ def verify(
 ) -> Report:
     """Checks that `c` is `a @ b`, whatever computed it, and changes nothing.
 
-    The status is "clean" or "faulty". The options are those of `matmul`.
+    The status is "clean" or "faulty". The factors and the options are those of `matmul`. If `c` has
+    labels, they say which entry is which, and a fault's row and column are positions in `c`.
 
     Raises:
-        ValueError: The shapes do not fit.
+        ValueError: The shapes or the labels do not fit, or an entry is masked.
         TypeError: `c` is not float32, float64, complex64, complex128, or integers from integers.
     """
-    a, b, c = np.asarray(a), np.asarray(b), np.asarray(c)
+    a, b = Factors(a, b).arranged_like(c)
     shapes = Shapes(a, b)
+    c = product_entries(c, shapes.result)
     stack, settings = shapes.product(c), _settings(shapes, correct, sensitive, threads)
     if c.dtype.kind in "biu" and np.result_type(a.dtype, b.dtype).kind in "biu":
         return _verify_integers(a, b, c, shapes)
@@ -252,9 +265,11 @@ def repair(
     threads: int | None = None,
 ) -> Report:
     """As `verify`, and overwrites the wrong entries of `c`. The status is "clean" or "repaired"."""
-    a, b, c = np.asarray(a), np.asarray(b), writable(c, "c")
-    report = verify(a, b, c, correct=correct, sensitive=sensitive, threads=threads)
-    stack = Shapes(a, b).product(c)
+    factors = Factors(a, b)
+    writable(c, "c")
+    report = verify(factors.a, factors.b, c, correct=correct, sensitive=sensitive, threads=threads)
+    shapes = Shapes(factors.a, factors.b)
+    stack = shapes.product(product_entries(c, shapes.result))
     for fault in report.faults:
         stack[(*fault.index, fault.row, fault.col)] = fault.restored
     return replace(report, status="repaired") if report.faults else report

@@ -1,0 +1,73 @@
+"""Arrays that hold more than their entries. `numpy.asarray` would drop the rest in silence."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array
+
+
+def has_mask(value: object) -> bool:
+    """Whether an entry is masked, in an array or in a list of rows."""
+    if isinstance(value, list | tuple):
+        return bool(value) and not np.isscalar(value[0]) and any(map(has_mask, value))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+
+
+def dense(value: Any, name: str) -> Array:
+    """The entries as a plain array. Refuses what has no number in some of its places."""
+    if type(value) is np.ndarray:
+        return value
+    if has_mask(value):
+        raise ValueError(
+            f"{name} has masked entries, and the values under the mask would be used; "
+            f"say what they stand for, as in {name}.filled(0)"
+        )
+    if hasattr(type(value), "nnz") and not hasattr(value, "__array__"):
+        raise TypeError(f"{name} is a sparse {type(value).__name__}; make it dense with {name}.toarray()")
+    return np.asarray(value)
+
+
+def product_entries(c: object, shape: tuple[int, ...]) -> Array:
+    """As `dense`, for a product that should have this shape. `numpy.matrix` holds a vector as a row."""
+    entries = dense(c, "c")
+    return entries[0] if isinstance(c, np.matrix) and entries.shape == (1, *shape) else entries
+
+
+def _has_own_product(value: object) -> bool:
+    """Whether its class may give `@` another meaning than NumPy's."""
+    methods = ("__matmul__", "__array_ufunc__")
+    return any(getattr(type(value), name, None) not in (None, getattr(np.ndarray, name)) for name in methods)
+
+
+def factor(value: Any, name: str) -> Array:
+    """As `dense`, and refuses what `@` multiplies by more than position."""
+    if type(value) is not np.ndarray and _has_own_product(value):
+        for attribute, what in [("dims", "named dimensions"), ("unit", "a unit"), ("units", "units")]:
+            if getattr(value, attribute, None) is not None:
+                raise TypeError(
+                    f"{name} is a {type(value).__name__} with {what}, which the product would ignore; "
+                    f"pass numpy.asarray({name}) to multiply its entries by position"
+                )
+    return dense(value, name)
+
+
+def like_factors(c: Array, a: object, b: object) -> Any:
+    """The product in the class that `a @ b` has. Warns if only another library can build that."""
+    subclasses: list[Any] = []
+    for value in (a, b):
+        if type(value) is np.ndarray:
+            continue
+        if _has_own_product(value):
+            warnings.warn(
+                f"the product is a plain array, which may not be what @ gives for a {type(value).__name__}; "
+                "pass the factor through numpy.asarray to accept that",
+                stacklevel=3,
+            )
+        elif isinstance(value, np.ndarray):
+            subclasses.append(value)
+    if subclasses:
+        # NumPy's own rule for the class of a ufunc's result.
+        c = max(subclasses, key=lambda array: array.__array_priority__).__array_wrap__(c)
+    return c[()] if type(c) is np.ndarray and c.ndim == 0 else c
