@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native, _threads
+from . import _half, _native, _threads
 from ._arrays import FLOATS, Array, Shapes, destination, plain, store, writable
 from ._containers import has_mask, like_factors, product_entries
 from ._labels import Factors
@@ -225,6 +225,29 @@ def _verify_integers(a: Array, b: Array, c: Array, shapes: Shapes) -> Report:
     return Report("faulty" if faults else "clean", faults, [], 0, 0.0)
 
 
+def _verify_floats(
+    a: Array, b: Array, stack: Array, shapes: Shapes, working: np.dtype[Any], settings: Settings
+) -> Report:
+    found = _native.verify(*shapes.factors(a, b, working), plain(stack, working), settings)
+    return _report(found, shapes, stack, "faulty")
+
+
+def _verify_half(a: Array, b: Array, stack: Array, shapes: Shapes, settings: Settings) -> Report | None:
+    """The report on a product that was rounded to float16, or None if it was not."""
+    factors = np.result_type(a.dtype, b.dtype)
+    is_half = stack.dtype.char == "e" and factors.kind in "biuf"
+    may_be_widened = factors.char == "e" and stack.dtype.char in "fd" and _half.mostly_fits(stack)
+    if not (is_half or may_be_widened):
+        return None
+    single = np.dtype(np.float32)
+    working = single if _fits(a, single) and _fits(b, single) else np.dtype(np.float64)
+    product = shapes.product(_multiply(a, b, shapes, working, settings)[0])
+    if not (is_half or _half.was_rounded(stack, product)):
+        return None
+    report = _verify_floats(a, b, _half.nearest_sums(stack, product), shapes, working, settings)
+    return _half.in_terms_of(stack, product, report)
+
+
 def verify(
     a: ArrayLike,
     b: ArrayLike,
@@ -241,18 +264,18 @@ def verify(
 
     Raises:
         ValueError: The shapes or the labels do not fit, or an entry is masked.
-        TypeError: `c` is not float32, float64, complex64, complex128, or integers from integers.
+        TypeError: `c` is not float16, float32, float64, complex64, complex128, or integers from integers.
     """
     a, b = Factors(a, b).arranged_like(c)
     shapes = Shapes(a, b)
     c = product_entries(c, shapes.result)
-    stack, settings = shapes.product(c), _settings(shapes, correct, sensitive, threads)
+    settings = _settings(shapes, correct, sensitive, threads)
     if c.dtype.kind in "biu" and np.result_type(a.dtype, b.dtype).kind in "biu":
         return _verify_integers(a, b, c, shapes)
-    working = _precision(a, b, c)
+    stack = shapes.product(c)
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        found = _native.verify(*shapes.factors(a, b, working), plain(stack, working), settings)
-    return _report(found, shapes, c, "faulty")
+        report = _verify_half(a, b, stack, shapes, settings)
+        return report or _verify_floats(a, b, stack, shapes, _precision(a, b, c), settings)
 
 
 def repair(
