@@ -10,7 +10,7 @@ enum { NEVER, ONCE, ON_CORE, ALWAYS };
 /* The first number in argument `argument` of `routine` gains `amount`. */
 struct {
     const char *routine;
-    int mode, core, argument, struck;
+    int mode, core, argument, struck, is_integer;
     double amount;
     void *library;
 } erring;
@@ -20,7 +20,8 @@ static void strike(const char *name, void **arguments) {
     if (erring.mode == ON_CORE && sched_getcpu() != erring.core) return;
     if (erring.mode == ONCE) erring.mode = NEVER;
     erring.struck++;
-    if (*name == 's' || *name == 'c') *(float *)arguments[erring.argument] += erring.amount;
+    if (erring.is_integer) *(int *)arguments[erring.argument] += erring.amount;
+    else if (*name == 's' || *name == 'c') *(float *)arguments[erring.argument] += erring.amount;
     else *(double *)arguments[erring.argument] += erring.amount;
 }
 

@@ -2,22 +2,26 @@
 
 usage: honest.py TABLE.JSON [MATRIX.MTX ...]
 
-The output must be the same with and without the preload.
+The output must be the same with and without the preload. Where the preload raises an alarm in its
+ABFT_LOG, the library must truly be wrong and a repair right. The library's own result is then printed.
 """
 
 import ctypes
 import hashlib
+import json
+import os
 import platform
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import Any, TextIO
 
 import numpy as np
 import scipy.io
 import scipy.linalg
-from samples import TYPES, Table, gaussian, open_lapack, read_table, samples
+from oracle import is_right
+from samples import TYPES, Sample, Table, gaussian, open_lapack, read_table, samples
 
 # To nearest, upward and toward zero, as fenv.h numbers them.
 ROUNDINGS = (0, 0x800, 0xC00) if platform.machine() == "x86_64" else (0, 0x400000, 0xC00000)
@@ -35,6 +39,27 @@ def show(name: str, run: Callable[[], Any], rounding: int) -> None:
     arrays = result.values() if isinstance(result, dict) else [result]
     digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:12]
     print(name, rounding, digest, [str(warning.message) for warning in caught])
+
+
+@cache
+def log() -> TextIO:
+    return open(os.open(os.environ.get("ABFT_LOG", os.devnull), os.O_RDONLY), closefd=False)
+
+
+def unprotected(sample: Sample, matrix: str) -> dict[str, np.ndarray]:
+    """What the library gives. That is what the preload gives too, unless it has found a real bug."""
+    arrays = sample.run()
+    alarms = [json.loads(line) for line in log()]
+    if not alarms:
+        return arrays
+    trial = f"{sample.routine}, {len(arrays['a'])}, {matrix}"
+    (alarm,) = alarms
+    bare = sample.run(open_lapack())
+    assert alarm["cause"] in ("library", "repeats") and not is_right(sample, bare), f"a false alarm: {trial}"
+    # Only the vectors that geev's balancing spoils are left.
+    is_left = alarm["verdict"] == "doubtful" and sample.given.get("jobvr") == "V"
+    assert is_left or is_right(sample, arrays), f"not repaired: {trial}"
+    return bare
 
 
 def hard(letter: str, n: int, random: np.random.Generator) -> Iterator[tuple[str, np.ndarray]]:
@@ -96,12 +121,9 @@ def routines(
         ]
     is_ordinary = rounding == 0 and all(np.isfinite(x).all() for x in (a, *hermitians))
     for sample in all_samples:
-        # The geev of SciPy 1.17's OpenBLAS is truly wrong where it rescales, and rightly gets a doubt.
-        if sample.routine[1:] == "geev" and name.startswith(("huge", "tiny", "subnormal")):
-            continue
         # Eigenvalues and singular values come from iterations, which may never end on other data.
         if is_ordinary or not sample.kinds.keys() & {"w", "s"}:
-            show(f"{sample.routine} {len(a)} {name}", sample.run, rounding)
+            show(f"{sample.routine} {len(a)} {name}", partial(unprotected, sample, name), rounding)
 
 
 def main(table_file: str, *paths: str) -> None:

@@ -43,15 +43,15 @@ class Sample:
         self._dtype = a.dtype
         self._order = len(a)
         letters = [name for name, kind in row["arguments"] if kind == "Letter"]
-        self._given: dict[str, Any] = dict(zip(letters, row["samples"][index]["options"], strict=True))
-        self._given |= self._numbers(index) | {"a": a, "b": b, "c": b.T, "x": b, "y": b.T}
-        if "uplo" in self._given:
+        self.given: dict[str, Any] = dict(zip(letters, row["samples"][index]["options"], strict=True))
+        self.given |= self._numbers(index) | {"a": a, "b": b, "c": b.T, "x": b, "y": b.T}
+        if "uplo" in self.given:
             # The triangle that is not referenced holds NaN. With a K, it is C that is a triangle.
             lower = np.tri(len(a), dtype=bool)
-            half = np.where(lower if self._given["uplo"] == "L" else lower.T, hermitian, np.nan)
-            self._given["c" if "k" in self.kinds else "a"] = half
+            half = np.where(lower if self.given["uplo"] == "L" else lower.T, hermitian, np.nan)
+            self.given["c" if "k" in self.kinds else "a"] = half
         if row["after"]:
-            self._given |= self._call(routine[0] + row["after"])
+            self.given |= self._call(routine[0] + row["after"], ctypes.CDLL(None))
 
     def _numbers(self, index: int) -> dict[str, Any]:
         order, half = self._order, (self._order + 1) // 2
@@ -64,16 +64,16 @@ class Sample:
             "beta": is_tall * (1j - 0.3),
             "realbeta": is_tall * 2,
         }
-        return sizes | scalars | {"inc": (1, -1, 2)[index % 3], "rcond": -1}
+        return sizes | scalars | {"inc": (1, -1, 2)[index % 3], "rcond": -1, "vl": 1.3, "vu": 3}
 
     def _argument(self, name: str, kind: str) -> np.ndarray:
-        given = self._given.get(name, 0)
+        given = self.given.get(name, 0)
         # More than any driver of LAPACK asks for.
         room = 8 * self._order**2 + 400 * self._order + 2000
         if kind == "Letter":
             return np.array(given, "S1")
         if kind in ("Integer", "Length"):
-            return np.array(self._given.get(name, 1) if kind == "Integer" else room, np.int32)
+            return np.array(self.given.get(name, 1) if kind == "Integer" else room, np.int32)
         if kind in ("Scalar", "Real"):
             is_complex = kind == "Scalar" and self._dtype.kind == "c"
             return (
@@ -87,18 +87,21 @@ class Sample:
         array[:] = given
         return array
 
-    def _call(self, routine: str) -> dict[str, np.ndarray]:
+    def _call(self, routine: str, library: ctypes.CDLL) -> dict[str, np.ndarray]:
         arguments = self._table[routine]["arguments"]
         values = [self._argument(name, kind) for name, kind in arguments]
         lengths = [ctypes.c_size_t(1) for _, kind in arguments if kind == "Letter"]
-        symbol = getattr(ctypes.CDLL(None), f"scipy_{routine}_")
+        symbol = getattr(library, f"scipy_{routine}_")
         symbol(*(ctypes.c_void_p(value.ctypes.data) for value in values), *lengths)
         named = zip(arguments, values, strict=True)
         return {name: value for (name, kind), value in named if kind in ("Array", "Integers")}
 
-    def run(self) -> dict[str, np.ndarray]:
-        """Makes the call on fresh copies, and returns its arrays by name, without the work arrays."""
-        return self._call(self.routine)
+    def run(self, library: ctypes.CDLL | None = None) -> dict[str, np.ndarray]:
+        """Makes the call on fresh copies, and returns its arrays by name, without the work arrays.
+
+        A call in a `library` goes past the preload.
+        """
+        return self._call(self.routine, library or ctypes.CDLL(None))
 
     def place(self, name: str) -> int:
         return [own for own, _ in self._table[self.routine]["arguments"]].index(name)

@@ -1,6 +1,6 @@
 """Strikes each result of each sample call in each way, and checks the outcome and the cause in the log.
 
-usage: strike.py TABLE.JSON docs/blas.md
+usage: strike.py TABLE.JSON
 
 It runs with the preload and then erring.so in LD_PRELOAD, and with ABFT_LOG set.
 """
@@ -9,12 +9,12 @@ import ctypes
 import itertools
 import json
 import os
-import re
 import sys
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
+from oracle import ORACLES, is_right
 from samples import TYPES, Sample, gaussian, open_lapack, read_table, samples
 
 NEVER, ONCE, ON_CORE, ALWAYS = range(4)
@@ -24,7 +24,7 @@ ORDER = 30
 class Erring(ctypes.Structure):
     _fields_ = [
         ("routine", ctypes.c_char_p),
-        *((name, ctypes.c_int) for name in ("mode", "core", "argument", "struck")),
+        *((name, ctypes.c_int) for name in ("mode", "core", "argument", "struck", "is_integer")),
         ("amount", ctypes.c_double),
         ("library", ctypes.c_void_p),
     ]
@@ -47,12 +47,6 @@ def ways() -> list[Way]:
     return [*on_one_core, Way(ON_CORE, cores, "core"), Way(ALWAYS, cores, "library")]
 
 
-def doubted(manual: str) -> set[str]:
-    """The routines in which, by the manual's table, a fault that lasts is only a doubt."""
-    rows = (line.split("|") for line in manual.splitlines() if "| A doubt |" in line)
-    return {stem for cells in rows for stem in re.findall(r"`(\w+)`", cells[1])}
-
-
 def strike(erring: Erring, sample: Sample, way: Way, log: TextIO) -> tuple[dict[str, np.ndarray], list[Any]]:
     """The arrays of a call that was struck, and its lines in the log."""
     # The thread may leave the bad core before the call. Then nothing is struck.
@@ -68,18 +62,28 @@ def strike(erring: Erring, sample: Sample, way: Way, log: TextIO) -> tuple[dict[
     return arrays, [json.loads(line) for line in log]
 
 
-def try_sample(erring: Erring, sample: Sample, all_ways: list[Way], is_doubted: bool, log: TextIO) -> int:
+def faults(sample: Sample, all_ways: list[Way]) -> Iterator[tuple[str, Way, float]]:
+    """The argument to strike, the way, and the amount."""
+    yield from itertools.product(sample.results, all_ways, (3.0, np.nan))
+    yield from itertools.product(sample.kinds.keys() & {"rank", "found"}, all_ways, (-1.0, 1.0))
+    # A failure that is reported again and again may be honest.
+    passing = [way for way in all_ways if way.mode != ALWAYS]
+    yield from itertools.product(sample.kinds.keys() & {"info"}, passing, (-1.0, 1.0))
+
+
+def try_sample(erring: Erring, sample: Sample, all_ways: list[Way], log: TextIO) -> int:
     clean = sample.run()
     assert not log.read() and not clean.get("info", np.zeros(1)).any(), sample.routine
-    trials = list(itertools.product(sample.results, all_ways, (3.0, np.nan)))
+    has_oracle = sample.routine[1:] in ORACLES
+    trials = list(faults(sample, all_ways))
     for result, way, amount in trials:
         trial = f"{sample.routine}, {result}, {way.cause}, {amount}"
         erring.routine, erring.argument, erring.amount = sample.routine.encode(), sample.place(result), amount
+        erring.is_integer = sample.kinds[result] == "Integers"
         arrays, lines = strike(erring, sample, way, log)
-        event, verdict = ("doubt", "doubtful") if way.mode == ALWAYS and is_doubted else ("fault", "repaired")
         expected = {
-            "event": event,
-            "verdict": verdict,
+            "event": "fault",
+            "verdict": "repaired",
             "cause": way.cause,
             "name": sample.routine,
             "injected": False,
@@ -87,19 +91,21 @@ def try_sample(erring: Erring, sample: Sample, all_ways: list[Way], is_doubted: 
         assert len(lines) == 1 and lines[0].items() >= expected.items(), (trial, lines)
         assert way.cause != "core" or lines[0]["cpu"] == erring.core, trial
         assert lines[0]["library"].endswith("erring.so"), trial
-        # Only other code gives other bits.
-        tolerance = 3e4 * np.finfo(clean[result].dtype).eps if way.mode == ALWAYS else 0
-        for name, right in clean.items() if verdict == "repaired" else ():
-            size = np.nanmax(np.abs(right))
-            np.testing.assert_allclose(arrays[name], right, rtol=0, atol=tolerance * size, err_msg=trial)
+        # Only other code gives other bits. Where the answer is not unique, it may give another.
+        if way.mode == ALWAYS and has_oracle:
+            assert is_right(sample, arrays) and not arrays["info"].any(), trial
+        if way.mode != ALWAYS or not has_oracle or "ipiv" in arrays:
+            tolerance = 3e4 * np.finfo(clean["a"].dtype).eps if way.mode == ALWAYS else 0
+            for name, right in clean.items():
+                size = np.nanmax(np.abs(right))
+                np.testing.assert_allclose(arrays[name], right, rtol=0, atol=tolerance * size, err_msg=trial)
     return len(trials)
 
 
-def main(table_file: str, manual: str) -> None:
+def main(table_file: str) -> None:
     erring = Erring.in_dll(ctypes.CDLL(None), "erring")
     erring.library = open_lapack()._handle
     table = read_table(table_file)
-    only_doubted = doubted(Path(manual).read_text())
     all_ways = ways()
     random = np.random.default_rng(0)
     trials = 0
@@ -108,7 +114,7 @@ def main(table_file: str, manual: str) -> None:
             a, b = gaussian(letter, (ORDER, ORDER), random), gaussian(letter, (ORDER, ORDER), random)
             positive = a @ a.conj().T / ORDER + np.eye(ORDER)
             for sample in samples(table, letter, a, b, positive):
-                trials += try_sample(erring, sample, all_ways, sample.routine[1:] in only_doubted, log)
+                trials += try_sample(erring, sample, all_ways, log)
     print(f"{trials} faults in {len(table)} routines had the right outcome and cause")
 
 

@@ -46,6 +46,11 @@ pub fn singularity<T: Float>(triangle: Factor<'_, T>, info: usize) -> Misfit {
     }
 }
 
+/// Whether a triangle has the exactly real diagonal that `potrf` and `geqrf` give it. Programs rely on that.
+pub fn real_diagonal<T: Float>(triangle: Factor<'_, T>) -> Misfit {
+    Misfit::unless(!T::HAS_IMAGINARY || triangle.diagonal().all(|pivot| pivot.parts().1 == 0.0))
+}
+
 /// Whether a routine that failed left a general matrix as it was. LAPACK does, but does not promise it.
 pub fn unchanged<T: Float>(now: Factor<'_, T>, old: Factor<'_, T>) -> Misfit {
     let (rows, cols) = now.shape();

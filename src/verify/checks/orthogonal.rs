@@ -1,5 +1,6 @@
 //! QR and least squares. Orthogonal transformations mix the rows, so residuals are normwise.
 
+use super::elimination::real_diagonal;
 use crate::field::{Float, norm};
 use crate::kernel::reflect;
 use crate::verdict::Misfit;
@@ -35,7 +36,7 @@ pub fn householder_qr<T: Float>(a: Factor<'_, T>, packed: Factor<'_, T>, factors
         defect = reflect(packed.entries, factors, product.planes_mut());
         product
     });
-    misfit.and(Misfit::normwise::<T>(defect, 2.0, a.shape().0))
+    misfit.and(Misfit::normwise::<T>(defect, 2.0, a.shape().0)).and(real_diagonal(packed))
 }
 
 /// Whether `q` holds the first columns of the product of the reflectors. `None` if those are not

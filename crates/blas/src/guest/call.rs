@@ -126,8 +126,13 @@ impl<'a> Call<'a> {
         }
     }
 
+    /// Whether the routine works with subnormal numbers, and does not flush them to zero.
+    pub fn keeps_subnormals(&self) -> bool {
+        self.host.has_default_arithmetic() && (!self.may_round_one_way() || self.threads() == 1)
+    }
+
     #[inline]
-    pub fn may_round_one_way(&self) -> bool {
+    pub(super) fn may_round_one_way(&self) -> bool {
         HAS_SEEN_OTHER_MODE.load(Relaxed)
     }
 }

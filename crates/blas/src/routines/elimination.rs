@@ -134,7 +134,7 @@ pub fn lu<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event>
     let b = right_hand_sides::<T>(args)?;
     let pivots = args.integers(Ipiv, m.min(n))?;
     let outcome = Outcome::of(args)?;
-    let keeps_subnormals = !call.may_round_one_way();
+    let keeps_subnormals = call.keeps_subnormals();
     let check = |old: &[Factor<'_, T>]| {
         outcome.unless_refused(|info| {
             let Some(order) = check::row_order(pivots.iter(), m) else { return Misfit::ABSURD };
@@ -193,7 +193,7 @@ pub fn cholesky<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<
     let check = |old: &[Factor<'_, T>]| {
         outcome.unless_refused(|info| {
             let misfit = match info {
-                0 => check::cholesky(old[0], factor.view()),
+                0 => check::cholesky(old[0], factor.view()).and(check::real_diagonal(factor.view())),
                 _ => check::cholesky_failure(old[0], factor.view(), info - 1),
             };
             misfit.and(b.map_or(Misfit::NONE, |b| solved_unless_failed(info, system, b, old[1])))

@@ -70,10 +70,10 @@ pub const ROWS: &[Row] = &[
             Jobz, Range, Uplo, N, A, Ld, Vl, Vu, Il, Iu, Abstol, Found, W, Z, Ld, Isuppz,
             Work, Lwork, Rwork, Lrwork, Iwork, Liwork, Info,
         ])
-        .samples(&[("NAU", &[W]), ("VAL", &[W, Z]), ("VIU", &[W, Z]), ("VIL", &[W, Z])]),
+        .samples(&[("NAU", &[W]), ("VAL", &[W, Z]), ("VIU", &[W, Z]), ("VIL", &[W, Z]), ("VVU", &[W, Z]), ("NIL", &[W])]),
     Row::lapack("gesdd", Family::Svd, &[Jobz, M, N, A, Ld, S, U, Ld, Vt, Ld, Work, Lwork, Iwork, Info])
         .complex("gesdd", &[Jobz, M, N, A, Ld, S, U, Ld, Vt, Ld, Work, Lwork, Rwork, Iwork, Info])
-        .samples(&[("S", &[S, U, Vt]), ("A", &[S, U, Vt]), ("N", &[S]), ("N", &[S]), ("O", &[S, A, Vt])]),
+        .samples(&[("S", &[S, U, Vt]), ("A", &[S, U, Vt]), ("N", &[S]), ("N", &[S]), ("O", &[S, A, Vt]), ("O", &[U, A]), ("A", &[U]), ("A", &[Vt])]),
     Row::lapack("geev", Family::Eigen, &[Jobvl, Jobvr, N, A, Ld, W, Wi, Vl, Ld, Vr, Ld, Work, Lwork, Info])
         .complex("geev", &[Jobvl, Jobvr, N, A, Ld, W, Vl, Ld, Vr, Ld, Work, Lwork, Rwork, Info])
         .samples(&[("NN", &[W]), ("VV", &[W, Vl, Vr])]),

@@ -37,7 +37,9 @@ class _Binding:
         self._watches_imports = False
         if hasattr(os, "register_at_fork"):
             release = self.lock.release
-            os.register_at_fork(before=self.lock.acquire, after_in_parent=release, after_in_child=self._forked)
+            os.register_at_fork(
+                before=self.lock.acquire, after_in_parent=release, after_in_child=self._forked
+            )
 
     def _forked(self) -> None:
         """The child follows its parent's orders through the parent's ledger, so that they end there."""

@@ -34,7 +34,9 @@ def _preloads(existing: str) -> str:
     ours = _library.library_path()
     entries = existing.replace(":", " ").split()
     entries = [entry for entry in entries if not os.path.basename(entry).startswith(ours.name)]
-    sanitizers = [entry for entry in entries if os.path.basename(entry).startswith(("libasan", "libclang_rt."))]
+    sanitizers = [
+        entry for entry in entries if os.path.basename(entry).startswith(("libasan", "libclang_rt."))
+    ]
     return ":".join([*sanitizers, str(ours), *(entry for entry in entries if entry not in sanitizers)])
 
 
