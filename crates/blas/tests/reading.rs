@@ -38,10 +38,12 @@ fn faults_in_integers_and_in_failed_calls_are_repaired() {
         let folder = built(options);
         for (task, faults, may_last) in [
             ("regular", "entry other-info", true),
-            ("singular", "no-info other-info", true),
+            ("singular", "no-info", true),
             ("subnormal", "subnormal", true),
             ("inverse", "entry", true),
             ("interval", "lost entry", true),
+            // LAPACK allows what these give, so only a second run can tell.
+            ("singular", "other-info", false),
             ("regular", "negative-info", false),
             ("no-inverse", "entry", false),
         ] {

@@ -38,6 +38,22 @@ def test_a_repair_is_an_event_and_a_warning(rng):
     assert np.allclose(product(a + a.T, vectors), vectors * values) and caught[0].filename == __file__
 
 
+def test_a_blanket_filter_does_not_stop_a_guard_without_options(python):
+    code = """
+        import warnings, abft, numpy as np, pytest
+        with abft.protect():
+            np.ones((9, 9)) @ np.eye(9)
+        with warnings.catch_warnings(), pytest.raises(abft.RepairWarning):
+            warnings.simplefilter("error", abft.RepairWarning)
+            with abft.protect():
+                np.ones((9, 9)) @ np.eye(9)
+        abft.protect()
+        np.linalg.inv(np.eye(9))
+    """
+    said = python(code, ABFT_INJECT="nan").stderr
+    assert "RepairWarning: abft repaired a fault in dgemm" in said and "a fault in dgesv" in said
+
+
 def test_strict_raises_as_the_block_ends_unless_the_block_did(rng):
     a, b = rng.normal(size=(2, 30, 30))
     with pytest.raises(abft.UnrepairableError, match="dgemm"):
@@ -98,9 +114,7 @@ if __name__ == "__main__":
 @pytest.mark.parametrize("kind", ["fork", "spawn", "forkserver", "joblib"])
 def test_workers_are_protected_and_follow_the_block(kind, python, tmp_path):
     (tmp_path / "work.py").write_text(WORK)
-    python(
-        f"import subprocess, sys; subprocess.run([sys.executable, '{tmp_path}/work.py', '{kind}'], check=True)"
-    )
+    python(f"import os, sys; os.execl(sys.executable, sys.executable, '{tmp_path}/work.py', '{kind}')")
 
 
 def repaired(work):

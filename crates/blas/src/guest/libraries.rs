@@ -60,7 +60,7 @@ pub(super) fn behind(address: usize, routine: Routine) -> (String, Vec<String>) 
         let library = &objects[place];
         let later = &objects[scopes.initial.max(place + 1)..];
         let is_backend = |other: &&Object<'_>| {
-            !other.is_ourselves() && reach::defines(other, routine) && !reach::includes(other)
+            !other.is_ourselves() && reach::defines(other, routine) && !reach::is_accounted_for(other)
         };
         let is_dispatcher = !library.is_ourselves() && reach::may_dispatch(library);
         (

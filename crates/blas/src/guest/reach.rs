@@ -26,14 +26,14 @@ pub enum Reason<'a> {
 }
 
 struct Reach {
-    /// The base of each library that a call through us leads to.
-    reached: BTreeSet<usize>,
+    /// The base of each library that imports or calls are known to lead to.
+    accounted: BTreeSet<usize>,
     /// The record of each library that was named, with its base if the name may be taken back.
     named: Vec<(Option<usize>, Value)>,
 }
 
 /// It is taken only while the loader's list is held, so nobody else has it, unless a fork broke in.
-static REACH: Mutex<Reach> = Mutex::new(Reach { reached: BTreeSet::new(), named: Vec::new() });
+static REACH: Mutex<Reach> = Mutex::new(Reach { accounted: BTreeSet::new(), named: Vec::new() });
 
 fn count(record: &Value, change: i64) {
     for counter in ledger::all().filter_map(|ledger| ledger.counters(Kind::Unreached, &record.to_string())) {
@@ -41,18 +41,18 @@ fn count(record: &Value, change: i64) {
     }
 }
 
-/// Notes that calls through us lead to this object, or to what it needs.
-pub fn extend(scopes: &Scopes<'_>, object: usize) {
+/// Notes that we know how calls come to this object, and so to what it needs.
+pub fn account_for(scopes: &Scopes<'_>, object: usize) {
     let Ok(mut reach) = REACH.try_lock() else { return };
-    let Reach { reached, named } = &mut *reach;
-    reached.extend(scopes.closure(object).into_iter().map(|member| scopes.objects[member].base));
-    for (_, record) in named.extract_if(.., |(base, _)| base.is_some_and(|base| reached.contains(&base))) {
+    let Reach { accounted, named } = &mut *reach;
+    accounted.extend(scopes.closure(object).into_iter().map(|member| scopes.objects[member].base));
+    for (_, record) in named.extract_if(.., |(base, _)| base.is_some_and(|base| accounted.contains(&base))) {
         count(&record, -1);
     }
 }
 
-pub fn includes(library: &Object<'_>) -> bool {
-    REACH.try_lock().is_ok_and(|reach| reach.reached.contains(&library.base))
+pub fn is_accounted_for(library: &Object<'_>) -> bool {
+    REACH.try_lock().is_ok_and(|reach| reach.accounted.contains(&library.base))
 }
 
 pub fn name(library: &Object<'_>, reason: Reason<'_>) {

@@ -122,7 +122,7 @@ impl Search<'_> {
             from_ourselves: importer.is_none() && holder == Some(scopes.ourselves),
         };
         if let Some(definition) = definition.filter(|_| !binding.from_library) {
-            reach::extend(scopes, definition.object);
+            reach::account_for(scopes, definition.object);
         }
         let complaint = if let Some(dispatcher) = dispatcher {
             let dispatcher = scopes.objects[dispatcher].file();

@@ -89,7 +89,7 @@ impl Planner<'_> {
             plan.changes.extend(self.gates.open(&request).map(|new| Change { slot: import.slot, old, new }));
         }
         if is_reached && !client.is_library {
-            reach::extend(scopes, object);
+            reach::account_for(scopes, object);
         }
         plan
     }
@@ -143,7 +143,7 @@ impl Planner<'_> {
             is_kept = true;
         }
         if !client.is_library {
-            reach::extend(scopes, object);
+            reach::account_for(scopes, object);
         }
         Some((Target::Bound { address, is_kept }, object))
     }
@@ -160,6 +160,7 @@ impl Planner<'_> {
         // One that is ahead of us for everybody is taken for a wrapper, which calls us in turn.
         if library != scopes.ourselves && !scopes.wrappers().contains(&library) && !client.is_library {
             reach::name(&scopes.objects[library], Reason::DeepBound(&scopes.objects[client.object]));
+            reach::account_for(scopes, library);
         }
         library == scopes.ourselves
     }

@@ -17,7 +17,7 @@ pub fn name(objects: &[Object<'_>], bases: &[usize]) {
         if is_julia && is_called(library, "libblastrampoline") {
             reach::name(library, Reason::Julia);
             has_dispatcher = true;
-        } else if reach::includes(library) {
+        } else if reach::is_accounted_for(library) {
             has_dispatcher |= reach::may_dispatch(library);
         } else if !has_dispatcher {
             reach::name(library, Reason::Handle);

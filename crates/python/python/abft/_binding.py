@@ -26,6 +26,9 @@ class Orders:
     injection: Injection | None = None
     repair: bool | None = None
 
+    def is_empty(self) -> bool:
+        return self.injection is None and self.repair is None
+
 
 class _Binding:
     def __init__(self) -> None:
@@ -96,7 +99,7 @@ class _Binding:
 
     def _give_orders(self, ledger: Ledger, changed: Orders) -> None:
         """The newest guard that has an order decides. A guard without any disturbs nothing."""
-        if changed.injection is not None or changed.repair is not None:
+        if not changed.is_empty():
             newest = self._orders[::-1]
             injection = next((own.injection for own in newest if own.injection is not None), None)
             ledger.order(injection, next((own.repair for own in newest if own.repair is not None), None))

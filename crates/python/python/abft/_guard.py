@@ -1,5 +1,6 @@
 """Protection of the BLAS and LAPACK calls of a running interpreter."""
 
+import atexit
 import operator
 import os
 import warnings
@@ -36,6 +37,7 @@ class Guard:
             self._start = self._ledger.read() or Reading({}, 0, [])
             binding.acquire(self._orders)
             self._final: Reading | None = None
+            _OPEN.add(self)
 
     def _read(self, with_events: bool = False) -> Reading:
         if self._final is not None:
@@ -56,18 +58,37 @@ class Guard:
             if self._final is not None:
                 return
             binding.release(self._orders)
+            _OPEN.discard(self)
             self._final = self._read(with_events=True)
+        if self._strict and may_raise and (self._each("unrepaired") or self._each("doubts")):
+            raise UnrepairableError(self._news())
+        self._warn()
+
+    def _news(self) -> str:
+        """What became of the faults and doubts, if there were any."""
         left = self._each("unrepaired")
-        news = [
-            _news("left a fault", left),
-            _news("left a doubt", self._each("doubts")),
-        ]
-        if any(news) and self._strict and may_raise:
-            raise UnrepairableError(f"abft {' and '.join(filter(None, news))}; see guard.events")
-        news.insert(0, _news("repaired a fault", self._each("faults") - left))
-        if any(news):
-            warning = RepairWarning(f"abft {' and '.join(filter(None, news))}; see guard.events")
-            warnings.warn(warning, stacklevel=3)
+        kinds = {
+            "repaired a fault": self._each("faults") - left,
+            "left a fault": left,
+            "left a doubt": self._each("doubts"),
+        }
+        parts = [f"{what} in {', '.join(routines)}" for what, routines in kinds.items() if routines]
+        return f"abft {', and '.join(parts)}; guard.events has the details" if parts else ""
+
+    def _warn(self) -> None:
+        """A guard without options stops a program only if a filter names this very warning."""
+        news = self._news()
+        if not news:
+            return
+        try:
+            warnings.warn(news, RepairWarning, stacklevel=4)
+        except RepairWarning:
+            is_named = any(rule[0] == "error" and rule[2] is RepairWarning for rule in warnings.filters)
+            if is_named or self._strict or not self._orders.is_empty():
+                raise
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", RepairWarning)
+                warnings.warn(news, RepairWarning, stacklevel=4)
 
     def close(self) -> None:
         """Ends this guard, and its options. Protection ends with the last one.
@@ -136,8 +157,14 @@ class Guard:
         return "Guard({})".format(", ".join(f"{name}={getattr(self, name)}" for name in names))
 
 
-def _news(what: str, routines: Counter[str]) -> str:
-    return f"{what} in {', '.join(routines)}" if routines else ""
+_OPEN: set[Guard] = set()
+
+
+@atexit.register
+def _warn_of_open_guards() -> None:
+    """The block of a guard that is never closed ends with the program."""
+    for guard in list(_OPEN):
+        guard._warn()
 
 
 def _injection(inject: str | None, rate: float | None, seed: int | None) -> Injection | None:

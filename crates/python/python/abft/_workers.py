@@ -3,10 +3,12 @@
 A forked child has it already. A new program gets the preload through its environment.
 """
 
+import functools
 import multiprocessing
 import os
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from . import _library
@@ -29,9 +31,16 @@ def _settings_of_new_workers() -> dict[str, Any]:
     return getattr(multiprocessing.current_process(), "_config", {})
 
 
+@functools.cache
+def _unpacked() -> Path:
+    return _library.library_path()
+
+
 def _preloads(existing: str) -> str:
     """Ours goes before any BLAS, but after a sanitizer, which insists on being first."""
-    ours = _library.library_path()
+    if not _unpacked().exists():
+        _unpacked.cache_clear()
+    ours = _unpacked()
     entries = existing.replace(":", " ").split()
     entries = [entry for entry in entries if not os.path.basename(entry).startswith(ours.name)]
     sanitizers = [
