@@ -115,8 +115,10 @@ pub struct Record<'a> {
     pub text: &'a str,
     /// The offset of its counters.
     pub counters: usize,
-    /// The offset of the next record.
-    end: usize,
+    /// The offset of the record itself.
+    pub start: usize,
+    /// That of the next one.
+    pub end: usize,
 }
 
 fn word(file: &[u8], offset: usize) -> Option<u64> {
@@ -129,7 +131,8 @@ fn record_at(file: &[u8], start: usize) -> Option<Record<'_>> {
     let counters = start + 2 * WORD;
     let text_start = counters + kind.words() * WORD;
     let text = str::from_utf8(file.get(text_start..)?.get(..length)?).ok()?;
-    Some(Record { kind, text, counters, end: (text_start + length).next_multiple_of(LINE) })
+    let end = (text_start + length).next_multiple_of(LINE);
+    (end <= file.len()).then_some(Record { kind, text, counters, start, end })
 }
 
 /// The whole records of a ledger. `None` for any other file.

@@ -87,14 +87,13 @@ fn counts_json(counts: Counts) -> Value {
     Value::from_iter(counts.published().into_iter().chain([("unrepaired", counts.unrepaired)]))
 }
 
-/// A ledger as JSON: its `routines`, how many events it has `recorded`, and the `events` from `first` on.
+/// A ledger as JSON: its `routines`, its `events` from an offset on, and the offset of its `end`.
 #[unsafe(no_mangle)]
-extern "C" fn abft_private_read(ledger: &Ledger, first: usize) -> *const u8 {
-    let Some(contents) = ledger.contents() else { return std::ptr::null() };
+extern "C" fn abft_private_read(ledger: &Ledger, events_from: usize) -> *const u8 {
+    let Some((contents, end)) = ledger.contents(events_from) else { return std::ptr::null() };
     let routines =
         Value::from_iter(contents.routines.into_iter().map(|(name, counts)| (name, counts_json(counts))));
-    let events = contents.events.get(first..).unwrap_or_default();
-    answer(json!({ "routines": routines, "recorded": contents.events.len(), "events": events }).to_string())
+    answer(json!({ "routines": routines, "events": contents.events, "end": end }).to_string())
 }
 
 /// The address of `bytes` and a NUL, which stay there until this thread's next answer.

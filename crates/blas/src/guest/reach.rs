@@ -45,6 +45,9 @@ fn count(record: &Value, change: i64) {
 pub fn account_for(scopes: &Scopes<'_>, object: usize) {
     let Ok(mut reach) = REACH.try_lock() else { return };
     let Reach { accounted, named } = &mut *reach;
+    if accounted.contains(&scopes.objects[object].base) {
+        return;
+    }
     accounted.extend(scopes.closure(object).into_iter().map(|member| scopes.objects[member].base));
     for (_, record) in named.extract_if(.., |(base, _)| base.is_some_and(|base| accounted.contains(&base))) {
         count(&record, -1);

@@ -57,7 +57,6 @@ impl Planner<'_> {
         });
         let counts_calls = tally::is_wanted();
         let mut plan = Plan::default();
-        let mut is_reached = false;
         for import in own.imports() {
             let Some(name) = self.names.read(import.name) else { continue };
             let is_checked = name.spelling.is_some();
@@ -71,12 +70,10 @@ impl Planner<'_> {
                 continue;
             }
             let Some(state) = self.state(object, &import, old) else { continue };
-            let before = plan.checked;
             let target = match is_checked {
                 true => self.to_check(&client, &import, state, &mut plan),
                 false => self.to_count(&client, &import, &name, state),
             };
-            is_reached |= plan.checked > before;
             let Some((target, holder)) = target else { continue };
             let file = scopes.objects[holder].path;
             let request = Request {
@@ -87,9 +84,6 @@ impl Planner<'_> {
                 unloads: self.unloads,
             };
             plan.changes.extend(self.gates.open(&request).map(|new| Change { slot: import.slot, old, new }));
-        }
-        if is_reached && !client.is_library {
-            reach::account_for(scopes, object);
         }
         plan
     }
@@ -120,6 +114,7 @@ impl Planner<'_> {
             return None;
         }
         plan.checked += 1;
+        self.account_for(client, client.object);
         let lazy = |old| Some((Target::Lazy { slot: import.slot, old }, client.object));
         let definition = match state {
             State::Bound(Definition { object, address }) => {
@@ -142,9 +137,7 @@ impl Planner<'_> {
             plan.to_keep.push(object);
             is_kept = true;
         }
-        if !client.is_library {
-            reach::account_for(scopes, object);
-        }
+        self.account_for(client, object);
         Some((Target::Bound { address, is_kept }, object))
     }
 
@@ -160,7 +153,10 @@ impl Planner<'_> {
         // One that is ahead of us for everybody is taken for a wrapper, which calls us in turn.
         if library != scopes.ourselves && !scopes.wrappers().contains(&library) && !client.is_library {
             reach::name(&scopes.objects[library], Reason::DeepBound(&scopes.objects[client.object]));
-            reach::account_for(scopes, library);
+        }
+        self.account_for(client, library);
+        if scopes.wrappers().contains(&library) {
+            self.account_for(client, client.object);
         }
         library == scopes.ourselves
     }
@@ -200,6 +196,17 @@ impl Planner<'_> {
                 reach::is_whole_library(library) && (name.routine.is_none() || !calls_a_check())
             }
         };
+        if name.style != Style::Bare || is_counted {
+            self.account_for(client, client.object);
+            self.account_for(client, definition.object);
+        }
         is_counted.then_some(target)
+    }
+
+    /// One library's imports from another do not show how the program's calls come to either.
+    fn account_for(&self, client: &Client, object: usize) {
+        if !client.is_library {
+            reach::account_for(self.scopes, object);
+        }
     }
 }

@@ -2,13 +2,15 @@
 //! Each is mapped, so what is counted there outlives `_exit` and signals.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Once, OnceLock};
+use std::sync::{Mutex, Once, OnceLock};
 
 use abft::routines::ledger::{self, CONTROL, Contents, Control, Kind, MOST_EVENTS};
 
@@ -26,6 +28,15 @@ pub struct Ledger {
     control: &'static [AtomicU64],
     /// The counters of each routine of the table.
     pub routines: Vec<&'static [AtomicU64]>,
+    index: Mutex<Index>,
+}
+
+/// Where the records with counters lie, as far as the file has been read. An experiment may open
+/// thousands of guards, and each is not to read the events of all before it.
+#[derive(Default)]
+struct Index {
+    counters: Vec<Range<usize>>,
+    end: usize,
 }
 
 /// From the outermost. A rank on another host cannot reach its ledger, and that is no error.
@@ -132,7 +143,12 @@ impl Ledger {
         for (routine, offset) in Routine::all().zip(offsets) {
             routines[routine.0] = &words[index(offset)..][..Kind::Covered.words()];
         }
-        Some(Self { path, control: &words[index(CONTROL)..][..Control::WORDS], routines })
+        Some(Self {
+            path,
+            control: &words[index(CONTROL)..][..Control::WORDS],
+            routines,
+            index: Mutex::default(),
+        })
     }
 
     #[inline]
@@ -155,7 +171,31 @@ impl Ledger {
         }
     }
 
-    pub fn contents(&self) -> Option<Contents> {
-        Contents::read(&read(&self.path)?.1)
+    /// All the counts, and the events from an offset on. Also the offset at which later events will start.
+    pub fn contents(&self, events_from: usize) -> Option<(Contents, usize)> {
+        let (mut file, header) = open(&self.path)?;
+        let mut index = self.index.lock().ok()?;
+        let from = index.end.min(events_from).max(header.len());
+        let mut rest = header.clone();
+        file.seek(SeekFrom::Start(from as u64)).and_then(|_| file.read_to_end(&mut rest)).ok()?;
+
+        // Records do not depend on their places, so any of them make a ledger of their own.
+        let skipped = from - header.len();
+        let mut chosen = header;
+        for record in ledger::records(&rest)? {
+            let place = skipped + record.start..skipped + record.end;
+            if record.kind == Kind::Event && place.start >= events_from {
+                chosen.extend(&rest[record.start..record.end]);
+            } else if record.kind != Kind::Event && place.start >= index.end {
+                index.counters.push(place.clone());
+            }
+            index.end = index.end.max(place.end);
+        }
+        for place in &index.counters {
+            let start = chosen.len();
+            chosen.resize(start + place.len(), 0);
+            file.read_exact_at(&mut chosen[start..], place.start as u64).ok()?;
+        }
+        Some((Contents::read(&chosen)?, index.end))
     }
 }

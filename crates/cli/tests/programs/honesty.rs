@@ -47,6 +47,17 @@ fn a_library_out_of_reach_is_named_beside_a_process_that_was_checked() {
 }
 
 #[test]
+fn a_library_with_only_uncovered_callers_is_within_reach() {
+    let folder = with_uncovered_calls();
+    folder.shell(
+        "echo 'int main(void) { dgges_(); return 0; }' | cc -std=gnu89 -w -xc - -xnone ./blas.so -o only",
+    );
+    let expected = "abft: nothing was checked, so this run was NOT protected\n\
+        abft: not covered, and so not checked: 1 call (1 dgges)\n";
+    assert_eq!(folder.shell("abft run ./only").1, expected);
+}
+
+#[test]
 fn strict_fails_only_a_success_that_cannot_be_vouched_for() {
     let folder = Folder::with_program();
     for (line, status) in [

@@ -45,10 +45,10 @@ class Guard:
         if self._ledger.process != os.getpid():
             # A forked child counts from zero.
             return Reading(_library.own_numbers(), 0, [])
-        now = self._ledger.read(self._start.recorded if with_events else None)
+        now = self._ledger.read(self._start.end if with_events else None)
         if now is None:
             return Reading(_since(self._own_start, _library.own_numbers()), 0, [])
-        return Reading(_since(self._start.numbers, now.numbers), now.recorded, now.events)
+        return Reading(_since(self._start.numbers, now.numbers), now.end, now.events)
 
     def _each(self, name: str) -> Counter[str]:
         return +Counter({routine: own[name] for routine, own in self._read().numbers.items()})

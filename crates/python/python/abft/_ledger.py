@@ -42,10 +42,10 @@ class Injection:
 
 @dataclass(frozen=True)
 class Reading:
-    """What a ledger held at one time. `events` may be only the last of the `recorded` ones."""
+    """What a ledger held at one time. Later events lie from the offset `end` on."""
 
     numbers: Numbers
-    recorded: int
+    end: int
     events: list[Event]
 
 
@@ -89,12 +89,12 @@ class Ledger:
         """Starts the limit on events afresh."""
         _library.load().abft_private_make_room(self._handle)
 
-    def read(self, first_event: int | None = None) -> Reading | None:
+    def read(self, events_from: int | None = None) -> Reading | None:
         """None if the program has closed the file."""
-        first = ctypes.c_size_t(-1 if first_event is None else first_event)
+        first = ctypes.c_size_t(-1 if events_from is None else events_from)
         text = _library.load().abft_private_read(self._handle, first)
         if text is None:
             return None
         found = json.loads(text)
         events = [Event(**json.loads(line)) for line in found["events"]]
-        return Reading(found["routines"], found["recorded"], events)
+        return Reading(found["routines"], found["end"], events)

@@ -121,7 +121,7 @@ impl Summary<'_> {
             0 => parts.push("found no fault".to_owned()),
             _ if !self.repairs => parts.push(format!("found {faults}, left unrepaired as asked")),
             _ if total.unrepaired > 0 => {
-                parts.push(format!("found {faults}, and could not repair {}", total.unrepaired))
+                parts.push(format!("found {faults}, and left {} unrepaired", total.unrepaired))
             }
             _ => parts.push(format!("repaired {faults}")),
         }
