@@ -7,6 +7,7 @@ import ctypes
 import json
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ TYPES = {"s": np.float32, "d": np.float64, "c": np.complex64, "z": np.complex128
 Table = dict[str, dict[str, Any]]
 
 
+@cache
 def open_lapack() -> ctypes.CDLL:
     """Puts SciPy's OpenBLAS in the global scope, behind any preload."""
     (path,) = (Path(scipy.__file__).parents[1] / "scipy.libs").glob("libscipy_openblas*.so")
@@ -51,7 +53,7 @@ class Sample:
             half = np.where(lower if self.given["uplo"] == "L" else lower.T, hermitian, np.nan)
             self.given["c" if "k" in self.kinds else "a"] = half
         if row["after"]:
-            self.given |= self._call(routine[0] + row["after"], ctypes.CDLL(None))
+            self.given |= self._call(routine[0] + row["after"], open_lapack())
 
     def _numbers(self, index: int) -> dict[str, Any]:
         order, half = self._order, (self._order + 1) // 2

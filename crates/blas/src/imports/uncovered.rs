@@ -23,6 +23,27 @@ pub struct Uncovered {
 /// It is only for a gate whose record is an [`Uncovered`].
 #[unsafe(naked)]
 pub unsafe extern "C" fn entry() {
+    #[cfg(target_arch = "x86_64")]
+    std::arch::naked_asm!(
+        ".cfi_startproc",
+        "cmp qword ptr [r11 + {target}], 0",
+        "je {general}",
+        "mov r10, [r11 + {tally}]",
+        "call {add}",
+        "jz {general}",
+        "jmp qword ptr [r11 + {target}]",
+        ".cfi_endproc",
+        target = const std::mem::offset_of!(Uncovered, target),
+        tally = const std::mem::offset_of!(Uncovered, tally),
+        add = sym crate::records::tally::add_to_only_ledger,
+        general = sym general_entry,
+    );
+    #[cfg(target_arch = "aarch64")]
+    std::arch::naked_asm!("b {}", sym general_entry);
+}
+
+#[unsafe(naked)]
+unsafe extern "C" fn general_entry() {
     gate::detour!(count)
 }
 

@@ -8,8 +8,8 @@ use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Mutex, Once, OnceLock};
 
 use abft::routines::ledger::{self, CONTROL, Contents, Control, Kind, MOST_EVENTS};
@@ -21,6 +21,8 @@ use crate::table::Routine;
 pub const MOST: usize = 8;
 
 static LEDGERS: [OnceLock<Ledger>; MOST] = [const { OnceLock::new() }; MOST];
+/// How many of them are set.
+pub static JOINED: AtomicUsize = AtomicUsize::new(0);
 
 pub struct Ledger {
     /// The file is not kept open, since a program may close descriptors that it does not know.
@@ -64,10 +66,12 @@ pub fn join(path: &Path) -> Option<&'static Ledger> {
 
 fn add(path: &Path) -> Option<&'static Ledger> {
     let mut new = Some(Ledger::open(std::path::absolute(path).ok()?)?);
-    LEDGERS.iter().find_map(|place| {
+    let added = LEDGERS.iter().find_map(|place| {
         new = place.set(new.take()?).err();
         place.get().filter(|_| new.is_none())
-    })
+    })?;
+    JOINED.fetch_add(1, Relaxed);
+    Some(added)
 }
 
 /// The file and its header, if it is a ledger.

@@ -16,7 +16,7 @@ pub struct Tally {
     name: String,
     level: Level,
     /// This process's own counters. Only the log shows them, so without one there are none.
-    own: Option<Box<Stripes>>,
+    own: Option<&'static Stripes>,
     /// Those in each ledger, from the first call on.
     shared: [AtomicPtr<Stripes>; ledger::MOST],
     older: Option<&'static Tally>,
@@ -28,12 +28,15 @@ static NEWEST: AtomicPtr<Tally> = AtomicPtr::new(null_mut());
 /// ranks of a job, whose numbers are close, do not share one.
 static SHIFT: AtomicUsize = AtomicUsize::new(0);
 
+/// The factor of Fibonacci hashing, which spreads evenly spaced addresses evenly.
+const GOLDEN: usize = 0x9e37_79b9_7f4a_7c15;
+const SPARE_BITS: u32 = usize::BITS - STRIPES.ilog2();
+
 #[inline]
 fn hash_of_thread() -> usize {
     // SAFETY: it has no requirements.
     let thread = unsafe { libc::pthread_self() } as usize;
-    // Fibonacci hashing, which spreads evenly spaced addresses evenly.
-    thread.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (usize::BITS - STRIPES.ilog2())
+    thread.wrapping_mul(GOLDEN) >> SPARE_BITS
 }
 
 fn all() -> impl Iterator<Item = &'static Tally> {
@@ -61,8 +64,53 @@ pub fn own() -> impl Iterator<Item = (&'static str, u64)> {
     all().map(calls).filter(|&(_, calls)| calls > 0)
 }
 
-fn zeros() -> Box<Stripes> {
-    Box::new([const { AtomicU64::new(0) }; _])
+fn zeros() -> &'static Stripes {
+    Box::leak(Box::new([const { AtomicU64::new(0) }; _]))
+}
+
+/// [`Tally::add`] for the usual process, which has one ledger and no log. It takes half the time,
+/// since its caller need not save the arguments of the call that is counted.
+///
+/// # Safety
+/// It is for assembly only. It takes a tally in r10, changes no other register, and sets the zero flag
+/// if it did not count the call.
+#[cfg(target_arch = "x86_64")]
+#[unsafe(naked)]
+pub unsafe extern "C" fn add_to_only_ledger() {
+    std::arch::naked_asm!(
+        ".cfi_startproc",
+        "cmp qword ptr [rip + {joined}], 1",
+        "jne 2f",
+        "cmp qword ptr [r10 + {own}], 0",
+        "jne 2f",
+        "mov r10, [r10 + {shared}]",
+        "test r10, r10",
+        "jz 2f",
+        "mov [rsp - 8], rax",
+        // The thread's control block starts with its own address, which is what `pthread_self` returns.
+        "movabs rax, {golden}",
+        "imul rax, qword ptr fs:[0]",
+        "shr rax, {spare_bits}",
+        "add rax, [rip + {shift}]",
+        "and eax, {stripes} - 1",
+        "imul eax, eax, {stripe_bytes}",
+        "lock inc qword ptr [r10 + rax]",
+        "mov rax, [rsp - 8]",
+        "test r10, r10",
+        "ret",
+        "2:",
+        "xor r10d, r10d",
+        "ret",
+        ".cfi_endproc",
+        joined = sym ledger::JOINED,
+        own = const std::mem::offset_of!(Tally, own),
+        shared = const std::mem::offset_of!(Tally, shared),
+        golden = const GOLDEN,
+        spare_bits = const SPARE_BITS,
+        shift = sym SHIFT,
+        stripes = const STRIPES,
+        stripe_bytes = const STRIPE_WORDS * size_of::<AtomicU64>(),
+    )
 }
 
 impl Tally {
@@ -82,7 +130,7 @@ impl Tally {
     #[inline]
     pub fn add(&self) {
         let place = hash_of_thread().wrapping_add(SHIFT.load(Relaxed)) % STRIPES * STRIPE_WORDS;
-        if let Some(own) = &self.own {
+        if let Some(own) = self.own {
             own[place].fetch_add(1, Relaxed);
         }
         for (shared, ledger) in self.shared.iter().zip(ledger::all()) {
@@ -98,7 +146,7 @@ impl Tally {
     fn attach(&self, shared: &AtomicPtr<Stripes>, ledger: &Ledger) -> &'static Stripes {
         let _host = Host::take_over();
         let counters = ledger.counters(Kind::Uncovered(self.level), &self.name);
-        let stripes = counters.and_then(<[_]>::first_chunk).unwrap_or_else(|| Box::leak(zeros()));
+        let stripes = counters.and_then(<[_]>::first_chunk).unwrap_or_else(zeros);
         shared.swap(std::ptr::from_ref(stripes).cast_mut(), AcqRel);
         stripes
     }

@@ -32,6 +32,18 @@ fn every_uncovered_call_of_the_program_is_counted() {
 }
 
 #[test]
+fn an_uncovered_call_is_counted_in_the_log_and_in_each_run_around_it() {
+    let folder = with_uncovered_calls();
+    folder.shell("abft run --report outer.json abft run --report inner.json ./eager");
+    folder.shell("ABFT_LOG=log abft run --report logged.json ./eager");
+    for report in ["outer.json", "inner.json", "logged.json"] {
+        assert_eq!(folder.json(report)["uncovered"], 30003, "{report}");
+    }
+    // The forked child ends by `_exit`, which writes no totals.
+    assert_eq!(folder.json("log")["uncovered"], 20003);
+}
+
+#[test]
 fn a_library_out_of_reach_is_named_beside_a_process_that_was_checked() {
     let folder = with_uncovered_calls();
     for (how, reason) in [("handle ./blas.so", "handle"), ("deep ./plugin.so", "deepbind")] {
