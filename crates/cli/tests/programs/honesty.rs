@@ -125,3 +125,9 @@ fn a_broken_pipe_does_to_the_program_what_it_would_have_done() {
         assert_eq!(ignored("abft run"), ignored(""), "{trap}");
     }
 }
+
+#[test]
+fn address_sanitizer_is_told_to_accept_the_preload_and_keeps_its_options() {
+    let printed = Folder::new().shell("ASAN_OPTIONS=detect_leaks=0 abft run printenv ASAN_OPTIONS").0;
+    assert_eq!(printed, "verify_asan_link_order=0:detect_leaks=0\n");
+}

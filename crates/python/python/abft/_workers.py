@@ -61,7 +61,10 @@ class Inheritance:
 
     def __init__(self, ledger: str, accept: Callable[[str], None]) -> None:
         ledgers = [path for path in os.environ.get("ABFT_COUNTS", "").split("\n") if path and path != ledger]
+        # A program that is linked to AddressSanitizer would refuse to start behind any preload.
+        sanitizer_options = ["verify_asan_link_order=0", os.environ.get("ASAN_OPTIONS", "")]
         self._ours = {
+            "ASAN_OPTIONS": ":".join(filter(None, sanitizer_options)),
             "LD_PRELOAD": _preloads(os.environ.get("LD_PRELOAD", "")),
             "ABFT_COUNTS": "\n".join([*ledgers, ledger]),
         }

@@ -66,7 +66,7 @@ impl Run {
         let ledger = LedgerFile::new(library.parent().unwrap_or(&library))?;
         let mut command = Command::new(&self.words[0]);
         command.args(&self.words[1..]).envs(self.settings()).env("ABFT_COUNTS", ledger.variable());
-        command.env("LD_PRELOAD", preloads(&library));
+        command.env("LD_PRELOAD", preloads(&library)).env("ASAN_OPTIONS", sanitizer_options());
         let ending = match child::supervise(command) {
             Ok(ending) => ending,
             Err(cause) => {
@@ -119,6 +119,17 @@ impl Run {
         }
         settings
     }
+}
+
+/// A program that is linked to AddressSanitizer refuses to start behind any preload, unless it is told
+/// otherwise. Ours defines none of the functions that the sanitizer replaces. The user's options come last, and win.
+fn sanitizer_options() -> OsString {
+    let mut options = OsString::from("verify_asan_link_order=0");
+    if let Some(existing) = std::env::var_os("ASAN_OPTIONS") {
+        options.push(":");
+        options.push(existing);
+    }
+    options
 }
 
 /// `LD_PRELOAD` with our library added. It goes before any BLAS there, but after a sanitizer, which
