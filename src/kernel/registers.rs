@@ -6,7 +6,9 @@
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::*;
 
-use bytemuck::{Zeroable, cast, cast_slice};
+use bytemuck::Zeroable;
+#[cfg(target_arch = "x86_64")]
+use bytemuck::{cast, cast_slice};
 use pulp::Simd;
 
 use super::Vector;
