@@ -2,7 +2,7 @@
 #![cfg(target_os = "linux")]
 
 #[allow(dead_code, unused_imports)]
-#[path = "../src/table/mod.rs"]
+#[path = "../../preload/src/table/mod.rs"]
 mod table;
 
 use std::collections::BTreeSet;
