@@ -11,6 +11,8 @@ use crate::kernel::registers::{lanes, load, store};
 pub(super) const WIDTH: usize = 6;
 /// The terms in one turn of the inner loop.
 const UNROLLED: usize = 4;
+/// The terms between the prefetches of two columns of C, if the sum is long enough. Closer ones slow an update.
+const PREFETCH_GAP: usize = 4;
 
 /// The registers down a tile: as many as leave room for a column of A and an entry of B.
 pub(super) const fn tile_registers<S: Simd>() -> usize {
@@ -139,6 +141,7 @@ impl<T: Vector> Tiles<T> {
                     (b, next_b) = (b.add(count), next_b.wrapping_add(count));
                 };
             }
+            let gap = (k / (2 * N)).clamp(1, PREFETCH_GAP);
             macro_rules! while_fetching {
                 ($level:literal, $start:expr, $turns:expr) => {
                     let mut column = $start;
@@ -147,13 +150,16 @@ impl<T: Vector> Tiles<T> {
                             prefetch::<$level>(column.wrapping_byte_add(line * LINE));
                         }
                         column = column.wrapping_offset(self.c.1);
-                        terms!(0 1);
+                        // Unrolled, this loop makes the compiler spill the sums of `f32` to the stack.
+                        for _ in 0..gap {
+                            terms!(0);
+                        }
                     }
                 };
             }
-            let turns = if self.ahead == 0 { 0 } else { k / 2 };
+            let turns = if self.ahead == 0 { 0 } else { k };
             let (early, late) = (turns.min(N), turns.saturating_sub(N).min(N));
-            let rest = k - 2 * (early + late);
+            let rest = k - gap * (early + late);
             while_fetching!(2, c.wrapping_offset(self.ahead * self.c.1), early);
             for _ in 0..rest / UNROLLED {
                 terms!(0 1 2 3);
