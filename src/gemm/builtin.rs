@@ -1,8 +1,11 @@
 //! The engines that come with the library.
 
+use faer::MatMut;
+
 use super::element::Element;
 use super::engine::{Engine, Job, Kernel};
 use super::settings::threads_for;
+use crate::Operand;
 use crate::kernel::{Product, Series, as_faer_mut};
 
 /// The default engine. Floats go to a kernel of our own on AVX2 and AVX-512, and to faer on other
@@ -34,6 +37,20 @@ impl<T: Element> Engine<T> for Builtin {
     fn builtin_kernel(&self) -> Option<Kernel<T>> {
         Some(T::KERNEL)
     }
+}
+
+/// C ← A·B by [`Builtin`] on so many threads, with shapes that agree and no dimension 0.
+pub(crate) fn unchecked_product<T: Element>(
+    a: Operand<'_, T>,
+    b: Operand<'_, T>,
+    c: MatMut<'_, T>,
+    threads: usize,
+) {
+    let method = (T::KERNEL.method)(a, b, (c.row_stride(), c.col_stride()));
+    (T::KERNEL.run)(
+        Product { alpha: T::one(), a, b, beta: T::zero(), c, method, series: Series::Alone },
+        threads,
+    );
 }
 
 /// The system's BLAS as the engine, with the `system-blas` feature. It uses as many threads as that

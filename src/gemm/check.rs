@@ -3,36 +3,15 @@
 use std::ops::Range;
 
 use super::engine::Engine;
-use super::report::{Report, Unchecked, Via};
+use super::report::{Doubt, Fault, Report, Value, Via};
 use super::settings::Settings;
 use crate::field::Field;
+use crate::kernel::Update;
 use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
 /// A part of a computed product, within one panel of rows.
-#[derive(Clone, Copy)]
-pub(super) struct Tile<'a, T> {
-    pub alpha: T,
-    pub a: Operand<'a, T>,
-    pub b: Operand<'a, T>,
-    /// β and the old C, unless β = 0.
-    pub old: Option<(T, Operand<'a, T>)>,
-    pub c: Operand<'a, T>,
-}
-
-impl<T: Field> Tile<'_, T> {
-    /// β times an entry of the old C.
-    #[inline]
-    pub fn old_term(&self, row: usize, col: usize) -> T {
-        self.old.map_or(T::zero(), |(beta, old)| beta * old.get(row, col))
-    }
-
-    /// Some of its columns.
-    pub fn cols(&self, cols: Range<usize>) -> Self {
-        let old = self.old.map(|(beta, old)| (beta, old.cols(cols.clone())));
-        Self { b: self.b.cols(cols.clone()), old, c: self.c.cols(cols), ..*self }
-    }
-}
+pub(super) type Tile<'a, T> = Update<'a, T>;
 
 /// What speaks against an entry.
 #[derive(Clone, Copy)]
@@ -85,12 +64,16 @@ impl<T> Check<'_, T> {
         });
     }
 
-    pub fn leave_unchecked(&mut self, row: usize, col: usize) {
-        let (row, col) = (self.origin.0 + row, self.origin.1 + col);
-        match self.report.unchecked.last_mut() {
-            Some(last) if last.cols.start == col && last.rows.end == row => last.rows.end += 1,
-            _ => self.report.unchecked.push(Unchecked { rows: row..row + 1, cols: col..col + 1 }),
+    #[inline]
+    pub fn leave_rows_unchecked(&mut self, rows: impl ExactSizeIterator<Item = usize>, col: usize) {
+        match self.settings.is_brief {
+            true => self.report.unlisted += rows.len(),
+            false => rows.for_each(|row| self.leave_unchecked(row, col)),
         }
+    }
+
+    pub fn leave_unchecked(&mut self, row: usize, col: usize) {
+        self.report.leave_unchecked(self.origin.0 + row, self.origin.1 + col);
     }
 
     /// The error for an entry of the current tile.
@@ -105,9 +88,27 @@ impl<T> Check<'_, T> {
     }
 }
 
+impl<T: Field> Check<'_, T> {
+    /// Puts a finding in the report, as a fault, as a doubt or not at all. The entry was `found`.
+    pub fn record(&mut self, Finding { row, col, value, via, charge }: Finding<T>, found: T) {
+        let (row, col) = self.as_given(row, col);
+        let (found, right) = (Value::from(found), Value::from(value));
+        match charge {
+            Charge::Wrong(evidence) => {
+                let proved = evidence == Evidence::Bound;
+                self.report.faults.push(Fault { row, col, found, restored: right, via, proved, evidence });
+            }
+            Charge::Suspicious { stands_out: true, .. } => {
+                self.report.doubts.push(Doubt { row, col, found, expected: right });
+            }
+            Charge::Suspicious { .. } => {}
+        }
+    }
+}
+
 /// The part of the check that depends on the field. The methods are called in the order of their listing.
 pub(super) trait Checker<T: Field> {
-    /// Copies all of the old C.
+    /// Copies all of the old C, or of B.
     fn keep(old: Operand<'_, T>, copy: &mut [T], _threads: usize) {
         old.copy_to(copy);
     }
@@ -117,8 +118,11 @@ pub(super) trait Checker<T: Field> {
     }
     /// Sees all of A.
     fn survey(&mut self, _a: Operand<'_, T>, _: &Check<'_, T>) {}
-    /// Prepares a panel of A, which starts at the row of `check.origin`, for the tiles that follow.
-    fn encode(&mut self, a: Operand<'_, T>, check: &mut Check<'_, T>);
+    /// Prepares a panel, which starts at the row of `check.origin`, for the tiles that follow. Its C may
+    /// not be computed yet.
+    fn encode(&mut self, panel: &Tile<'_, T>, check: &mut Check<'_, T>);
+    /// May see all of B for this panel, if the plan says so.
+    fn look_ahead(&mut self, _panel: &Tile<'_, T>, _: &mut Check<'_, T>) {}
     /// Sees the old C of the next tile, and copies it unless `copy` is empty.
     fn take_in(&mut self, old: Operand<'_, T>, copy: &mut [T], _: &Check<'_, T>) {
         old.copy_to(copy);

@@ -5,13 +5,13 @@ use num_traits::Zero;
 
 use super::engine::{Engine, Kernel};
 use super::exact::ExactChecker;
-use super::float::FloatChecker;
+use super::float::{self, FloatChecker};
 use super::panels::run;
 use super::report::Report;
 use super::task::Task;
 use super::workspace::Workspace;
 use crate::field::{Field, Gf, Modulus};
-use crate::kernel::{Method, arch, new_product};
+use crate::kernel::{Agreement, Comparison, Method, Update, Vector, arch, new_product};
 use crate::{Error, Operand};
 
 /// A scalar type with a protected product: the four float types and every [`Gf`]. Sealed.
@@ -19,16 +19,39 @@ pub trait Element: Field + Protected {}
 
 impl<T: Protected> Element for T {}
 
+/// `f32`, `f64`, `Complex<f32>` or `Complex<f64>`. Sealed.
+pub trait Scalar: Element + Vector + nalgebra::ComplexField {}
+
+impl Scalar for f32 {}
+impl Scalar for f64 {}
+impl Scalar for Complex<f32> {}
+impl Scalar for Complex<f64> {}
+
 /// Not generic for floats, so that their product is compiled once, in this crate.
 pub trait Protected: Field {
     type Workspace: Default + std::fmt::Debug + Send + Sync;
     const KERNEL: Kernel<Self>;
     fn protect(
-        task: Task<'_, Self>,
+        task: &mut Task<'_, Self>,
         engine: &mut dyn Engine<Self>,
         memory: &mut Self::Workspace,
     ) -> Result<Report, Error>;
     fn old_c(memory: &Self::Workspace, shape: (usize, usize)) -> Option<Operand<'_, Self>>;
+    /// Screens a product that [`is_screened_whole`](super::is_screened_whole). `room` is memory to work in.
+    fn screen(
+        _: &Update<'_, Self>,
+        _room: &mut Vec<Self>,
+        _allows_any_mode: bool,
+        _threads: usize,
+    ) -> Agreement {
+        Agreement::Broken
+    }
+
+    /// Compares a product entry by entry, with this share of an entry's size for its tolerance.
+    fn compare(_: &Update<'_, Self>, _tolerance: f64, _room: &mut Vec<Self>) -> Agreement {
+        Agreement::Broken
+    }
+
     /// The unchecked product as a new matrix, if there is a faster way than to overwrite zeros.
     fn new_product(_a: Operand<'_, Self>, _b: Operand<'_, Self>, _threads: usize) -> Option<DMatrix<Self>> {
         None
@@ -49,7 +72,7 @@ macro_rules! protect_floats {
             const KERNEL: Kernel<Self> =
                 Kernel { method: |a, b, c| Method::on(arch(), a, b, c), run: |product, threads| product.run(threads) };
             fn protect(
-                task: Task<'_, Self>,
+                task: &mut Task<'_, Self>,
                 engine: &mut dyn Engine<Self>,
                 memory: &mut Self::Workspace,
             ) -> Result<Report, Error> {
@@ -58,6 +81,14 @@ macro_rules! protect_floats {
             fn old_c(memory: &Self::Workspace, shape: (usize, usize)) -> Option<Operand<'_, Self>> {
                 memory.old_c(shape)
             }
+            fn screen(update: &Update<'_, Self>, room: &mut Vec<Self>, allows_any_mode: bool, threads: usize) -> Agreement {
+                float::screen(update, room, allows_any_mode, threads)
+            }
+
+            fn compare(update: &Update<'_, Self>, tolerance: f64, room: &mut Vec<Self>) -> Agreement {
+                Comparison { update, tolerance }.run(room, &mut [], 1)
+            }
+
             fn new_product(a: Operand<'_, Self>, b: Operand<'_, Self>, threads: usize) -> Option<DMatrix<Self>> {
                 new_product(a, b, threads)
             }
@@ -76,7 +107,7 @@ impl<M: Modulus> Protected for Gf<M> {
         Kernel { method: |_, _, _| Method::PORTABLE, run: |product, _| product.schoolbook() };
 
     fn protect(
-        task: Task<'_, Self>,
+        task: &mut Task<'_, Self>,
         engine: &mut dyn Engine<Self>,
         memory: &mut Self::Workspace,
     ) -> Result<Report, Error> {

@@ -97,7 +97,7 @@ impl<M> std::fmt::Debug for ExactChecker<M> {
 }
 
 impl<M: Modulus> Checker<Gf<M>> for ExactChecker<M> {
-    fn encode(&mut self, a: Operand<'_, Gf<M>>, check: &mut Check<'_, Gf<M>>) {
+    fn encode(&mut self, &Tile { a, .. }: &Tile<'_, Gf<M>>, check: &mut Check<'_, Gf<M>>) {
         let (height, order) = (a.shape().0, u64::from(Gf::<M>::field().order()));
         // The first row has no zero, so that a single fault is caught for certain.
         let weight = |q: usize, i: usize| match scramble((q * height + i) as u64) {

@@ -3,7 +3,7 @@
 mod builtin;
 mod check;
 mod display;
-mod element;
+pub(crate) mod element;
 mod engine;
 mod exact;
 mod float;
@@ -20,12 +20,16 @@ mod workspace;
 pub use builtin::Builtin;
 #[cfg(feature = "system-blas")]
 pub use builtin::SystemBlas;
+pub(crate) use builtin::unchecked_product;
 pub use element::Element;
+pub(crate) use element::Scalar;
 pub use engine::{Engine, Job, Site};
 use nalgebra::{DMatrix, Dim, Matrix, RawStorageMut};
 use plan::NARROW;
+pub(crate) use plan::is_screened_whole;
 pub use report::{Doubt, Fault, Report, Unchecked, Value, Via};
-use settings::{Settings, threads_for};
+use settings::Settings;
+pub(crate) use settings::threads_for;
 use task::{Goal, Task};
 
 use crate::kernel::as_faer_mut;
@@ -90,7 +94,7 @@ pub fn repair<'a, T: Element, R: Dim, C: Dim, S: RawStorageMut<T, R, C>>(
 }
 
 /// A protected product with settings. Once it has seen a shape, a clean run of that shape
-/// allocates nothing.
+/// allocates nothing, unless its data is more uneven than before.
 ///
 /// ```
 /// use abft::{Gemm, Operand, nalgebra::DMatrix};
@@ -116,8 +120,12 @@ const MOST_CORRECTED: usize = 64;
 impl<T: Element> Gemm<T> {
     /// The [`Builtin`] engine on rayon's pool, locating two faults a column.
     pub fn new() -> Self {
-        let settings = Settings { correct: 2, threads: 0, sensitive: false };
-        Self { engine: Builtin, settings, detect_only: false, workspace: T::Workspace::default() }
+        Self {
+            engine: Builtin,
+            settings: Settings::DEFAULT,
+            detect_only: false,
+            workspace: T::Workspace::default(),
+        }
     }
 }
 
@@ -155,6 +163,18 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
     #[must_use]
     pub fn sensitive(mut self, sensitive: bool) -> Self {
         self.settings.sensitive = sensitive;
+        self
+    }
+
+    /// As [`threads`](Self::threads), where the calling thread is one and the pool has the others.
+    pub(crate) fn threads_with_caller(mut self, threads: usize) -> Self {
+        self.settings.counts_caller = true;
+        self.threads(threads)
+    }
+
+    /// Lets the report leave out its floor, and count unchecked entries without listing them.
+    pub(crate) fn brief(mut self, is_brief: bool) -> Self {
+        self.settings.is_brief = is_brief;
         self
     }
 
@@ -284,7 +304,7 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
                 return Err(Error::invalid("matrix", reason));
             }
         }
-        let task = Task { alpha, a, b, beta, c, settings, mode: FloatMode::current() };
+        let task = &mut Task { alpha, a, b, beta, c, settings, mode: FloatMode::current() };
         match task.mode.acts_like(FloatMode::DEFAULT) {
             true => T::protect(task, &mut self.engine, &mut self.workspace),
             false => FloatMode::DEFAULT.during(|| T::protect(task, &mut self.engine, &mut self.workspace)),

@@ -2,14 +2,14 @@
 
 use super::check::{Check, Checker, Finding};
 use super::engine::Engine;
-use super::plan::{LEAST_TERMS, Order, Outline, Plan, is_better_turned, panel_height};
+use super::plan::{COPIED_ONCE, Order, Outline, Plan, is_better_turned, is_small, panel_height};
 use super::repeat::settle;
 use super::report::Report;
 use super::settings::threads_for;
 use super::task::{Asking, Block, Goal, Task};
-use super::workspace::{Old, Workspace};
+use super::workspace::{Copied, Workspace};
 use crate::field::Field;
-use crate::kernel::{Method, SMALL};
+use crate::kernel::Method;
 use crate::ranges::pieces;
 use crate::verdict::Status;
 use crate::{Error, Operand};
@@ -24,7 +24,7 @@ struct Run<'r, 'a, 'e, T> {
 
 /// Carries out a task. The thread is in the default floating-point mode.
 pub(super) fn run<T: Field>(
-    mut task: Task<'_, T>,
+    task: &mut Task<'_, T>,
     engine: &mut dyn Engine<T>,
     workspace: &mut Workspace<T, impl Checker<T>>,
 ) -> Result<Report, Error> {
@@ -35,16 +35,18 @@ pub(super) fn run<T: Field>(
     if k == 0 {
         task.alpha = T::zero();
     }
-    settings.threads = threads_for(settings.threads, (m, k, n));
+    if !settings.counts_caller {
+        settings.threads = threads_for(settings.threads, (m, k, n));
+    }
     settings.sensitive &= !T::EXACT;
     // The floor of an update is stated by columns.
     let is_turned = is_better_turned(m, n) && task.beta.is_zero() && !T::EXACT && !settings.sensitive;
     if is_turned {
-        task = task.turned();
+        task.turn();
     }
     let height = panel_height(task.a.shape().0, k, settings.sensitive);
     let allows_any_mode = !(task.mode.has_default_arithmetic() && engine.keeps_default_mode());
-    let report = Report::blank::<T>(k, k.max(LEAST_TERMS), (height, 2 * settings.correct), allows_any_mode);
+    let report = Report::blank::<T>(k, (height, 2 * settings.correct), allows_any_mode);
     let mut check = Check {
         engine,
         settings,
@@ -57,7 +59,7 @@ pub(super) fn run<T: Field>(
     };
     workspace.kept = None;
     if m > 0 && n > 0 {
-        Run { task: &mut task, check: &mut check, suspicious: Vec::new() }.all(workspace)?;
+        Run { task, check: &mut check, suspicious: Vec::new() }.all(workspace)?;
     }
     let status = if task.c.repairable().is_some() { Status::Repaired } else { Status::Faulty };
     check.report.finish(status, is_turned);
@@ -65,25 +67,18 @@ pub(super) fn run<T: Field>(
 }
 
 impl<T: Field> Run<'_, '_, '_, T> {
+    #[inline(always)]
     fn all<C: Checker<T>>(
         &mut self,
-        Workspace { checker, old, kept }: &mut Workspace<T, C>,
+        Workspace { checker, old, b, kept }: &mut Workspace<T, C>,
     ) -> Result<(), Error> {
-        let (whole, shape) = (self.task.whole(), self.task.c.read().shape());
-        let is_small =
-            shape.0.max(shape.1) <= SMALL && whole.terms.end <= 2 * SMALL && !self.check.settings.sensitive;
-        let plan = if is_small {
-            Plan { order: Order::Whole, width: shape.1, depth: usize::MAX }
-        } else {
-            self.plan()
-        };
+        let shape = self.task.c.read().shape();
+        let (m, n) = self.check.as_given(shape.0, shape.1);
+        let is_small = is_small::<T>((m, self.task.a.shape().1, n)) && !self.check.settings.sensitive;
+        let plan = if is_small { Plan::whole(shape.1) } else { self.plan() };
         if plan.order != Order::Whole {
-            self.panels(plan, checker, |run, checker, block| {
-                run.compute_and_check(plan, checker, block, old)
-            })?;
-            return self.conclude(checker, None);
+            return self.by_tiles(plan, checker, old, b);
         }
-
         let old = if self.task.beta.is_zero() {
             None
         } else {
@@ -91,12 +86,54 @@ impl<T: Field> Run<'_, '_, '_, T> {
             *kept = Some(shape);
             Some(old.read(shape))
         };
-        self.task.compute(whole.clone(), Asking::First, self.check);
-        if is_small && checker.is_plainly_right(&self.task.tile(&whole, old), self.check) {
-            return Ok(());
+        if is_small {
+            self.task.compute_small(self.check);
+            if checker.is_plainly_right(&self.task.whole_tile(old), self.check) {
+                return Ok(());
+            }
+        } else {
+            self.task.compute(self.task.whole(), None, Asking::First, self.check);
         }
-        self.panels(plan, checker, |run, checker, block| run.only_check(checker, block, old))?;
+        self.by_panels(plan, checker, old)
+    }
+
+    /// Checks a product that is computed already. `old` is all of the old C.
+    #[inline(never)]
+    fn by_panels(
+        &mut self,
+        plan: Plan,
+        checker: &mut impl Checker<T>,
+        old: Option<Operand<'_, T>>,
+    ) -> Result<(), Error> {
+        self.panels(plan, checker, old, |run, checker, block| run.only_check(checker, block, old))?;
         self.conclude(checker, old)
+    }
+
+    /// Computes and checks a tile at a time, with room for the `old` C of one and for a copy of `b`.
+    #[inline(never)]
+    fn by_tiles<C: Checker<T>>(
+        &mut self,
+        plan: Plan,
+        checker: &mut C,
+        old: &mut Copied<T>,
+        b: &mut Copied<T>,
+    ) -> Result<(), Error> {
+        let (k, n) = self.task.b.shape();
+        let is_copied = !self.task.b.has_plain_columns()
+            && plan.width < n
+            && !self.task.beta.is_zero()
+            && self.task.a.shape().0 > 2 * self.check.height
+            && k * n <= COPIED_ONCE / size_of::<T>()
+            && self.task.method(self.check).is_some_and(Method::copies_b);
+        if is_copied {
+            C::keep(self.task.b, b.room((k, n))?, self.check.settings.threads);
+        }
+        let plan = Plan { looks_ahead: is_copied, ..plan };
+        let b = is_copied.then(|| b.read((k, n)));
+        self.panels(plan, checker, None, |run, checker, block| {
+            run.compute_and_check(plan, checker, block, old, b)
+        })?;
+        self.conclude(checker, None)
     }
 
     fn plan(&self) -> Plan {
@@ -117,18 +154,25 @@ impl<T: Field> Run<'_, '_, '_, T> {
         outline.plan(check.height)
     }
 
-    /// Calls `visit` for every tile, with the checker prepared for its panel.
+    /// Calls `visit` for every tile, with the checker prepared for its panel. `kept` is the old C, if the
+    /// engine has overwritten that.
     fn panels<C: Checker<T>>(
         &mut self,
         plan: Plan,
         checker: &mut C,
+        kept: Option<Operand<'_, T>>,
         mut visit: impl FnMut(&mut Self, &mut C, Block) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let whole = self.task.whole();
         checker.survey(self.task.a, self.check);
         for rows in pieces(whole.rows.end, self.check.height) {
             self.check.origin = (rows.start, 0);
-            checker.encode(self.task.a.rows(rows.clone()), self.check);
+            let old = kept.or_else(|| (!self.task.beta.is_zero()).then(|| self.task.c.read()));
+            let panel = self.task.whole_tile(old).rows(rows.clone());
+            checker.encode(&panel, self.check);
+            if plan.looks_ahead {
+                checker.look_ahead(&panel, self.check);
+            }
             while self.check.origin.1 < whole.cols.end {
                 let (start, width) = (self.check.origin.1, plan.next_width(self.check.report.suspects > 0));
                 let cols = start..whole.cols.end.min(start + width);
@@ -165,7 +209,8 @@ impl<T: Field> Run<'_, '_, '_, T> {
         plan: Plan,
         checker: &mut impl Checker<T>,
         block: Block,
-        buffer: &mut Old<T>,
+        buffer: &mut Copied<T>,
+        copied_b: Option<Operand<'_, T>>,
     ) -> Result<(), Error> {
         let (shape, k) = ((block.rows.len(), block.cols.len()), block.terms.end);
         let old = if self.task.beta.is_zero() {
@@ -178,12 +223,12 @@ impl<T: Field> Run<'_, '_, '_, T> {
         for terms in pieces(k.max(1), plan.depth).map(|terms| terms.start..terms.end.min(k)) {
             let part = Block { terms: terms.clone(), ..block.clone() };
             if plan.order == Order::EngineFirst {
-                self.task.compute(part.clone(), Asking::First, self.check);
+                self.task.compute(part.clone(), copied_b, Asking::First, self.check);
             }
             let tile = self.task.tile(&block, None);
             checker.absorb(tile.a, tile.b, terms, self.check);
             if plan.order == Order::ByTiles {
-                self.task.compute(part, Asking::First, self.check);
+                self.task.compute(part, copied_b, Asking::First, self.check);
             }
         }
         self.mend(checker, &block, old)?;
@@ -214,7 +259,7 @@ impl<T: Field> Run<'_, '_, '_, T> {
         let whole = self.task.whole();
         if self.check.is_turned {
             self.check.origin = (0, 0);
-            checker.check_units(self.task.tile(&whole, old), self.check)?;
+            checker.check_units(self.task.whole_tile(old), self.check)?;
             self.task.c.apply(self.check, &mut self.suspicious)?;
         }
         settle(self.task, (&whole, old), &mut self.suspicious, self.check)

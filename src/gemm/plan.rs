@@ -4,10 +4,11 @@
 //! panel of C. The cuts are chosen so that what the check reads is in the cache for the engine, or
 //! the other way round.
 
-use crate::kernel::level_2;
+use crate::field::Field;
+use crate::kernel::{SMALL, level_2};
 
 /// Short sums still get the floor of this many terms, which pays for panels of this many rows.
-pub(super) const LEAST_TERMS: usize = 256;
+pub(crate) const LEAST_TERMS: usize = 256;
 /// Taller panels would save nothing, and crowd the knots.
 pub(super) const TALLEST: usize = 4096;
 /// The noise of a checksum grows with the root of its length, so sensitive mode keeps it short.
@@ -52,12 +53,85 @@ pub(super) enum Order {
     EngineFirst,
 }
 
+/// The most bytes of a B with gaps in its columns that are copied once, where the kernel would copy it for each panel.
+pub(super) const COPIED_ONCE: usize = 8 << 20;
+
 /// The order of work, the columns of a tile, and the terms that are taken at a time.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Plan {
     pub order: Order,
     pub width: usize,
     pub depth: usize,
+    /// Whether each panel first sees all of B. Contiguous rows of B are read faster whole than a tile at a time.
+    pub looks_ahead: bool,
+}
+
+/// The most entries in any matrix of a product that the library screens whole, with all of its old C kept.
+const KEPT_WHOLE: usize = 1 << 15;
+
+/// The columns of A that a comparison may read side by side, if A is not in the cache.
+const STREAMS: usize = 32;
+
+// The costs below count multiplications in vectors, about 16 to a cycle. They were fitted to the benchmark.
+
+/// What comparing an entry costs beside its terms.
+const PER_COMPARISON: usize = 6;
+
+/// What the checksums cost for each entry of A, B or C that they read.
+const PER_CHECKSUM: usize = 16;
+
+/// The cost of comparing a whole product. Its columns take whole registers.
+#[inline]
+fn cost_of_comparing<T>((m, k, n): (usize, usize, usize)) -> usize {
+    m.next_multiple_of(64 / size_of::<T>()).saturating_mul(n).saturating_mul(k + PER_COMPARISON)
+}
+
+/// The cost of the checksums by panels, with what each row, each column of a panel and the product take.
+#[inline]
+fn cost_of_panels((m, k, n): (usize, usize, usize)) -> usize {
+    let columns = n * m.div_ceil(k.max(LEAST_TERMS));
+    PER_CHECKSUM * (m * k + k * columns + m * n) + 300 * m + 400 * columns + 30_000
+}
+
+/// Whether a product is better screened whole than by panels.
+#[inline]
+pub(crate) fn is_screened_whole<T>(shape @ (m, k, n): (usize, usize, usize)) -> bool {
+    if m.max(k).max(n) <= SMALL {
+        return true;
+    }
+    let is_streamed = k <= STREAMS || m * k <= level_2() / 4 / size_of::<T>();
+    is_streamed && cost_of_comparing::<T>(shape) <= cost_of_panels(shape)
+}
+
+/// The same for a product in which the library has terms to sum, and can keep all of the old C.
+#[inline]
+pub(super) fn is_small<T: Field>(shape @ (m, k, n): (usize, usize, usize)) -> bool {
+    let largest = m.saturating_mul(k.max(n)).max(k.saturating_mul(n));
+    k > 0 && largest <= KEPT_WHOLE && is_screened_whole::<T>(shape)
+}
+
+/// Whether such a product is first screened by checksums along its rows. They may fail on uneven data, so they
+/// must cost well under the comparison. They yield the norms for a floor, which the comparison would have to add.
+#[inline]
+pub(super) fn prefers_row_checksums<T: Field>(
+    shape @ (m, k, n): (usize, usize, usize),
+    wants_floor: bool,
+) -> bool {
+    let suits = !T::HAS_IMAGINARY && m.max(k).max(n) <= SMALL;
+    let of_floor = if wants_floor { 4000 } else { 0 };
+    suits && k > 2 && 6 * (m * k + k * n + m * n) + 2500 < cost_of_comparing::<T>(shape) + of_floor
+}
+
+/// Whether comparing all of a panel costs less than its checksums plus comparing the rows that stand `apart`.
+/// Those are first copied, an entry at a time. With most rows apart, the few others gain too little.
+pub(super) fn prefers_comparing_all(apart: usize, (height, k): (usize, usize)) -> bool {
+    let per_entry = k + PER_COMPARISON;
+    4 * apart > 3 * height || height * per_entry <= height * PER_CHECKSUM + apart * (per_entry + 32)
+}
+
+/// Whether comparing so many columns of a tile costs less than a second check of all.
+pub(super) fn prefers_comparing_rest<T>(cols: usize, (height, k, width): (usize, usize, usize)) -> bool {
+    k > 0 && cost_of_comparing::<T>((height, k, cols)) <= PER_CHECKSUM * (height + k) * width
 }
 
 /// Whether to check Cᵀ = Bᵀ·Aᵀ. Then the small factor is encoded, and the large one is read only once.
@@ -67,7 +141,7 @@ pub(super) fn is_better_turned(m: usize, n: usize) -> bool {
 
 /// The rows of a full panel. The noise of a checksum stays under the floor up to k rows.
 #[inline]
-pub(super) fn panel_height(m: usize, k: usize, sensitive: bool) -> usize {
+pub(crate) fn panel_height(m: usize, k: usize, sensitive: bool) -> usize {
     let tallest = if sensitive { SENSITIVE_HEIGHT } else { k.clamp(LEAST_TERMS, TALLEST) };
     if m <= tallest {
         return m;
@@ -82,6 +156,11 @@ pub(super) fn panel_height(m: usize, k: usize, sensitive: bool) -> usize {
 }
 
 impl Plan {
+    /// For a product that is computed in one piece, and checked in tiles of this width.
+    pub fn whole(width: usize) -> Self {
+        Self { order: Order::Whole, width, depth: usize::MAX, looks_ahead: false }
+    }
+
     /// The columns of the next tile. Recomputing suspect columns takes a pass over the panel, so once there
     /// are some, enough columns must share it.
     pub fn next_width(&self, has_suspects: bool) -> usize {
@@ -93,10 +172,14 @@ impl Outline {
     /// The plan for panels of this height.
     pub fn plan(&self, height: usize) -> Plan {
         let (m, k, n) = self.shape;
-        let whole = Plan { order: Order::Whole, width: self.checked_width(height), depth: k.max(1) };
+        let whole = Plan::whole(self.checked_width(height));
         match self.kernel_depth {
             _ if self.has_old && self.accepts_tiles => {
                 Plan { order: Order::EngineFirst, width: self.update_width(height), ..whole }
+            }
+            // Uneven old entries take further passes over a tile, so it must stay in the cache whatever B's layout.
+            _ if self.has_old && self.threads == 1 && self.has_plain == (false, true) => {
+                Plan { looks_ahead: true, ..Plan::whole(self.cached(height, 16)) }
             }
             _ if self.has_old || m > height || !self.accepts_tiles => whole,
             Some(depth) if self.threads == 1 && m <= NARROW && k > 0 => self.narrow(depth),
@@ -149,6 +232,6 @@ impl Outline {
             _ => (self.cached(depth, 96), depth),
         };
         let order = if m > THIN && self.has_plain.1 { Order::EngineFirst } else { Order::ByTiles };
-        Plan { order, width, depth }
+        Plan { order, width, depth, looks_ahead: false }
     }
 }

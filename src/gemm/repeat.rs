@@ -1,7 +1,6 @@
 //! What becomes of suspicious entries: a fault if the engine contradicts itself, else a doubt or nothing.
 
 use super::check::{Charge, Check, Finding};
-use super::report::{Doubt, Value};
 use super::task::{Asking, Block, Goal, Task};
 use crate::field::Field;
 use crate::verdict::Evidence;
@@ -27,11 +26,8 @@ pub(super) fn settle<T: Field>(
         ask_again(task, (block, old), suspicious, check);
         task.c.apply(check, suspicious)?;
     }
-    for Finding { row, col, value, charge, .. } in suspicious.drain(..) {
-        if matches!(charge, Charge::Suspicious { stands_out: true, .. }) {
-            let (found, (row, col)) = (Value::from(task.c.read().get(row, col)), check.as_given(row, col));
-            check.report.doubts.push(Doubt { row, col, found, expected: Value::from(value) });
-        }
+    for finding in suspicious.drain(..) {
+        check.record(finding, task.c.read().get(finding.row, finding.col));
     }
     Ok(())
 }
@@ -55,7 +51,7 @@ fn ask_again<T: Field>(
         if let Some(old) = old {
             overwrite(task, block, old);
         }
-        task.compute(block.clone(), Asking::Again, check);
+        task.compute(block.clone(), None, Asking::Again, check);
         let mut is_unsteady = false;
         suspicious.retain(|&finding| {
             let Finding { row, col, value, charge: Charge::Suspicious { limit, .. }, .. } = finding else {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use nalgebra::Complex;
 
+use super::plan::LEAST_TERMS;
 use crate::code::{Code, Condition};
 use crate::field::Field;
 use crate::verdict::{Evidence, Status, Verdict};
@@ -83,6 +84,8 @@ pub struct Report {
     pub(super) faults: Vec<Fault>,
     pub(super) doubts: Vec<Doubt>,
     pub(super) unchecked: Vec<Unchecked>,
+    /// The unchecked entries that a brief report only counts.
+    pub(super) unlisted: usize,
     pub(super) suspects: usize,
     pub(super) floor: f64,
     pub(super) relative_floor: f64,
@@ -91,15 +94,17 @@ pub struct Report {
     pub(super) code: Option<(usize, usize)>,
 }
 
+/// The floor of an entry of k terms, as a multiple of its norms.
+#[inline]
+pub(crate) fn relative_floor<T: Field>(k: usize) -> f64 {
+    let factor = if T::HAS_IMAGINARY { 8.0 } else { 4.0 };
+    factor * k.max(LEAST_TERMS) as f64 * T::UNIT_ROUNDOFF
+}
+
 impl Report {
-    /// The report of a product of k terms before any check. Its floor is that of `charged` terms.
+    /// The report of a product of k terms before any check.
     #[inline]
-    pub(super) fn blank<T: Field>(
-        k: usize,
-        charged: usize,
-        (height, checks): (usize, usize),
-        allows_any_mode: bool,
-    ) -> Self {
+    pub(super) fn blank<T: Field>(k: usize, (height, checks): (usize, usize), allows_any_mode: bool) -> Self {
         let parts = if T::HAS_IMAGINARY { 2.0 } else { 1.0 };
         // Flushing loses the smallest normal number in each operation: 3 for a real term and 12 for a
         // complex one, with one term more for the old C. A fault must exceed twice the bound.
@@ -110,11 +115,19 @@ impl Report {
             faults: Vec::new(),
             doubts: Vec::new(),
             unchecked: Vec::new(),
+            unlisted: 0,
             suspects: 0,
             floor: underflow,
-            relative_floor: 4.0 * parts * charged as f64 * T::UNIT_ROUNDOFF,
+            relative_floor: relative_floor::<T>(k),
             underflow,
             code: (!T::EXACT).then_some((height.max(checks), checks)),
+        }
+    }
+
+    pub(super) fn leave_unchecked(&mut self, row: usize, col: usize) {
+        match self.unchecked.last_mut() {
+            Some(last) if last.cols.start == col && last.rows.end == row => last.rows.end += 1,
+            _ => self.unchecked.push(Unchecked { rows: row..row + 1, cols: col..col + 1 }),
         }
     }
 
@@ -143,7 +156,7 @@ impl Report {
     /// How the check ended, with any doubts and unchecked entries taken into account.
     pub fn verdict(&self) -> Verdict {
         let of_doubts = Verdict::Doubtful.when(!self.doubts.is_empty());
-        let of_unchecked = Verdict::Unchecked.when(!self.unchecked.is_empty());
+        let of_unchecked = Verdict::Unchecked.when(!self.unchecked.is_empty() || self.unlisted > 0);
         self.status.verdict().worst(of_doubts).worst(of_unchecked)
     }
 
@@ -169,7 +182,7 @@ impl Report {
 
     /// How many entries that is.
     pub fn unchecked_entries(&self) -> usize {
-        self.unchecked.iter().map(|block| block.rows.len() * block.cols.len()).sum()
+        self.unlisted + self.unchecked.iter().map(|block| block.rows.len() * block.cols.len()).sum::<usize>()
     }
 
     /// The columns that failed the screen, counted once for each panel of rows. Those without a
@@ -192,7 +205,8 @@ impl Report {
     }
 
     /// The 2-norm condition number of the checksum matrix that locates faults, before its columns
-    /// are scaled by the row norms. Computed on request; `None` in a finite field.
+    /// are scaled by the row norms. Computed on request. It is `None` in a finite field, and for an
+    /// [`Operator`](crate::Operator) unless its product went to the decoder.
     pub fn condition(&self) -> Option<Condition> {
         let (length, checks) = self.code?;
         Some(Code::<f64>::dealt(length, checks).ok()?.checksum_condition())

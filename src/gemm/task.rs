@@ -7,11 +7,9 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 
 use super::check::{Charge, Check, Finding, Tile};
 use super::engine::Job;
-use super::report::{Fault, Value};
 use super::settings::Settings;
 use crate::field::Field;
 use crate::kernel::{FloatMode, Method, Product, Series, as_view_mut, scale};
-use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
 /// C ← α·A·B + β·C, with shapes that agree.
@@ -58,14 +56,14 @@ impl<T: Field> Task<'_, T> {
         Block { rows: 0..self.a.shape().0, cols: 0..self.b.shape().1, terms: 0..self.a.shape().1 }
     }
 
-    /// The same task for Cᵀ = Bᵀ·Aᵀ.
-    pub(super) fn turned(self) -> Self {
-        let c = match self.c {
+    /// Makes it the same task for Cᵀ = Bᵀ·Aᵀ.
+    pub(super) fn turn(&mut self) {
+        self.c = match std::mem::replace(&mut self.c, Goal::Verify(self.a)) {
             Goal::Compute { c, repair, is_done } => Goal::Compute { c: c.transpose_mut(), repair, is_done },
             Goal::Repair(c) => Goal::Repair(c.transpose_mut()),
             Goal::Verify(c) => Goal::Verify(c.transpose()),
         };
-        Self { a: self.b.transpose(), b: self.a.transpose(), c, ..self }
+        (self.a, self.b) = (self.b.transpose(), self.a.transpose());
     }
 
     /// A block for the checker, with its part of the old C.
@@ -78,6 +76,32 @@ impl<T: Field> Task<'_, T> {
         let (a, b) = (self.a.rows(rows.clone()), self.b.cols(cols.clone()));
         let c = self.c.read().rows(rows.clone()).cols(cols.clone());
         Tile { alpha: self.alpha, a, b, old: old.map(|old| (self.beta, old)), c }
+    }
+
+    /// All of it for the checker, with the old C.
+    #[inline(always)]
+    pub(super) fn whole_tile<'t>(&'t self, old: Option<Operand<'t, T>>) -> Tile<'t, T> {
+        Tile {
+            alpha: self.alpha,
+            a: self.a,
+            b: self.b,
+            old: old.map(|old| (self.beta, old)),
+            c: self.c.read(),
+        }
+    }
+
+    /// As [`compute`](Self::compute) for all of a small product, by a shorter way if there is one.
+    #[inline(always)]
+    pub(super) fn compute_small(&mut self, check: &mut Check<'_, T>) {
+        let is_plain = !check.is_turned && self.mode.acts_like(FloatMode::DEFAULT);
+        match (&mut self.c, check.engine.builtin_kernel().filter(|_| is_plain)) {
+            (Goal::Compute { c, is_done: false, .. }, Some(kernel)) => {
+                let (alpha, a, b, beta) = (self.alpha, self.a, self.b, self.beta);
+                let method = (kernel.method)(a, b, (c.row_stride(), c.col_stride()));
+                (kernel.run)(Product { alpha, a, b, beta, c: c.rb_mut(), method, series: Series::Alone }, 1);
+            }
+            _ => self.compute(self.whole(), None, Asking::First, check),
+        }
     }
 
     /// The method of the built-in kernel, if that is the engine and has work to do.
@@ -94,10 +118,11 @@ impl<T: Field> Task<'_, T> {
     }
 
     /// Has the engine compute a block, as the caller gave it and in the caller's mode. Only the built-in
-    /// kernel is given a part of the terms.
+    /// kernel is given a part of the terms, or a copy of B.
     pub(super) fn compute(
         &mut self,
         Block { rows, cols, terms }: Block,
+        copied_b: Option<Operand<'_, T>>,
         asking: Asking,
         check: &mut Check<'_, T>,
     ) {
@@ -117,7 +142,8 @@ impl<T: Field> Task<'_, T> {
         };
         let beta = if terms.start == 0 { self.beta } else { T::one() };
         let c = c.rb_mut().submatrix_mut(rows.start, cols.start, rows.len(), cols.len());
-        let (a, b) = (self.a.rows(rows).cols(terms.clone()), self.b.rows(terms).cols(cols));
+        let (a, b) =
+            (self.a.rows(rows).cols(terms.clone()), copied_b.unwrap_or(self.b).rows(terms).cols(cols));
         let (a, b, c) =
             if check.is_turned { (b.transpose(), a.transpose(), c.transpose_mut()) } else { (a, b, c) };
         let work = || match (method, check.engine.builtin_kernel()) {
@@ -161,15 +187,13 @@ impl<T: Field> Goal<'_, T> {
         if check.findings.is_empty() {
             return Ok(());
         }
-        for finding @ Finding { value, via, .. } in std::mem::take(&mut check.findings) {
-            let Charge::Wrong(evidence) = finding.charge else {
+        for finding @ Finding { value, .. } in std::mem::take(&mut check.findings) {
+            if matches!(finding.charge, Charge::Suspicious { .. }) {
                 suspicious.push(finding);
                 continue;
-            };
+            }
             let (at, (row, col)) = ((finding.row, finding.col), check.as_given(finding.row, finding.col));
-            let (found, restored) = (Value::from(self.read().get(at.0, at.1)), Value::from(value));
-            let proved = evidence == Evidence::Bound;
-            check.report.faults.push(Fault { row, col, found, restored, via, proved, evidence });
+            check.record(finding, self.read().get(at.0, at.1));
             if let Some(mut c) = self.repairable() {
                 c[at] = value;
                 if value.finite() && *std::hint::black_box(&c[at]) != value {

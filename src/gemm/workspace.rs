@@ -7,7 +7,9 @@ use crate::{Error, Operand};
 #[derive(Debug)]
 pub struct Workspace<T, C> {
     pub(super) checker: C,
-    pub(super) old: Old<T>,
+    pub(super) old: Copied<T>,
+    /// A copy of B for the built-in kernel.
+    pub(super) b: Copied<T>,
     /// The shape of C, if `old` holds all of it.
     pub(super) kept: Option<(usize, usize)>,
 }
@@ -20,18 +22,22 @@ impl<T: Field, C> Workspace<T, C> {
 
 impl<T, C: Default> Default for Workspace<T, C> {
     fn default() -> Self {
-        Self { checker: C::default(), old: Old { buffer: Vec::new(), start: 0 }, kept: None }
+        Self { checker: C::default(), old: Copied::EMPTY, b: Copied::EMPTY, kept: None }
     }
 }
 
-/// A copy of some of the old C. It starts on a cache line, where vectors are stored faster.
+/// A copy of a matrix. It starts on a cache line, where vectors are stored faster.
 #[derive(Debug)]
-pub(super) struct Old<T> {
+pub(super) struct Copied<T> {
     buffer: Vec<T>,
     start: usize,
 }
 
-impl<T: Field> Old<T> {
+impl<T> Copied<T> {
+    const EMPTY: Self = Self { buffer: Vec::new(), start: 0 };
+}
+
+impl<T: Field> Copied<T> {
     /// Room for a matrix of this shape.
     pub fn room(&mut self, (rows, cols): (usize, usize)) -> Result<&mut [T], Error> {
         let slack = 64 / size_of::<T>();

@@ -4,6 +4,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(super) const LINE: usize = 64;
 
+/// The bytes of the smallest L1 cache. A matrix that spans no more gains nothing from being packed.
+pub(super) const LEVEL_1: usize = 32 << 10;
+
 /// The bytes of one core's L2 cache, or a modest guess.
 #[inline]
 pub(crate) fn level_2() -> usize {

@@ -1,9 +1,11 @@
 //! Copying a matrix of any layout into contiguous columns.
 
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
-use super::isa::{arch, register_bytes};
-use super::mode::join;
+use super::cache::LINE;
+use super::isa::{arch, dispatch, register_bytes};
+use super::join::join;
+use super::registers::{lanes, load};
 use super::{Operand, Vector};
 
 /// A copy of fewer entries than this is over before another thread could start on it.
@@ -23,6 +25,93 @@ pub(crate) fn copy<T: Vector>(x: Operand<'_, T>, copy: &mut [T], threads: usize)
         || self::copy(x.cols(0..split), front, first),
         || self::copy(x.cols(split..cols), back, threads - first),
     );
+}
+
+/// A copy of `x` in `room`, with each column on a cache line, on up to `threads` threads. `None` if memory
+/// is short. Only the capacity of the room is used.
+#[inline(always)]
+pub(crate) fn keep<'a, T: Vector>(
+    x: Operand<'_, T>,
+    room: &'a mut Vec<T>,
+    threads: usize,
+) -> Option<Operand<'a, T>> {
+    let (rows, cols) = x.shape();
+    let line = LINE / size_of::<T>();
+    let leading = rows.next_multiple_of(line);
+    room.clear();
+    room.try_reserve_exact(leading.checked_mul(cols)? + line).ok()?;
+    let start = room.as_mut_ptr();
+    let to = start.wrapping_add(start.align_offset(LINE).min(line));
+    // SAFETY: the room has `leading` entries for each column, and the view borrows it.
+    unsafe {
+        Padded { x: &x, to, leading }.share(threads);
+        Some(Operand::from_raw_parts(to, (rows, cols), (1, leading)))
+    }
+}
+
+/// A copy whose columns have room for whole registers.
+#[derive(Clone, Copy)]
+struct Padded<'a, T> {
+    x: &'a Operand<'a, T>,
+    to: *mut T,
+    leading: usize,
+}
+
+// SAFETY: each copy is the only one to write to its columns.
+unsafe impl<T: Sync> Send for Padded<'_, T> {}
+
+impl<T: Vector> Padded<'_, T> {
+    /// # Safety
+    /// As [`gather`], where each column of the copy starts on a cache line.
+    #[inline(never)]
+    unsafe fn share(self, threads: usize) {
+        let (rows, cols) = self.x.shape();
+        if threads < 2 || cols < threads || rows * cols < SHARED_FROM {
+            // A call of `memcpy` for each column pays only for long ones.
+            return match arch() {
+                arch if self.x.has_plain_columns()
+                    && (1..=256).contains(&rows)
+                    && register_bytes(arch).is_some() =>
+                {
+                    dispatch(arch, self)
+                }
+                // SAFETY: as the caller promises.
+                arch => unsafe { gather(arch, *self.x, self.to, self.leading) },
+            };
+        }
+        let helpers = threads / 2;
+        let split = cols * helpers / threads;
+        let front = Padded { x: &self.x.cols(0..split), ..self };
+        let back =
+            Padded { x: &self.x.cols(split..cols), to: self.to.wrapping_add(split * self.leading), ..self };
+        // SAFETY: as the caller promises, and the two parts lie apart.
+        join(move || unsafe { front.share(helpers) }, move || unsafe { back.share(threads - helpers) });
+    }
+}
+
+impl<T: Vector> WithSimd for Padded<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let ((rows, cols), lanes) = (self.x.shape(), lanes::<T, S>());
+        let (mut from, mut to, stride) =
+            (self.x.as_ptr(), self.to.cast::<T::Register<S>>(), self.x.stored.col_stride());
+        let whole = (rows - 1) / lanes;
+        for _ in 0..cols {
+            // SAFETY: the columns are plain, the loads end within one, and the copy has room for the registers.
+            unsafe {
+                for register in 0..whole {
+                    to.add(register).write(load::<T, S>(simd, from.add(register * lanes), lanes));
+                    // Without this the loop becomes a call of `memcpy`.
+                    std::hint::black_box(());
+                }
+                to.add(whole).write(load::<T, S>(simd, from.add(whole * lanes), rows - whole * lanes));
+            }
+            from = from.wrapping_offset(stride);
+            to = to.wrapping_add(self.leading / lanes);
+        }
+    }
 }
 
 /// Writes the columns of `x`, conjugated if it is, `leading` entries apart from `to` on.
@@ -162,6 +251,16 @@ mod tests {
                 let expected =
                     DMatrix::from_fn(rows + 3, cols, |i, j| if i < rows { x.get(i, j) } else { T::one() });
                 assert!(copy == expected, "{rows}×{cols}, {:?} on {arch:?}", x.strides());
+            }
+        }
+    }
+
+    #[test]
+    fn a_kept_copy_has_every_entry_on_any_number_of_threads() {
+        let entries = small_integers::<Complex<f32>>(700, 700);
+        for shape in [(1, 1), (7, 3), (16, 2), (250, 300), (300, 250)] {
+            for (x, threads) in layouts(&entries, shape).into_iter().flat_map(|x| [(x, 1), (x, 3)]) {
+                assert!(keep(x, &mut Vec::new(), threads).unwrap().to_matrix() == x.to_matrix(), "{shape:?}");
             }
         }
     }

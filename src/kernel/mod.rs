@@ -6,9 +6,11 @@
 pub(crate) mod blas;
 mod bytes;
 mod cache;
+mod compare;
 mod copy;
 mod foreign;
 mod isa;
+mod join;
 mod mode;
 mod output;
 mod product;
@@ -16,24 +18,29 @@ mod registers;
 mod residual;
 mod small;
 mod sweep;
+mod update;
 mod vector;
 mod view;
 
 pub(crate) use bytes::{Multiplier, VECTOR_BYTES};
 pub(crate) use cache::level_2;
-pub(crate) use copy::copy;
+pub use compare::Agreement;
+pub(crate) use compare::Comparison;
+pub(crate) use copy::{copy, keep};
 pub(crate) use isa::{arch, vectorized};
+pub use join::join;
 pub use mode::FloatMode;
-pub(crate) use mode::join;
 pub use output::Output;
 pub(crate) use output::{as_faer_mut, as_view_mut, scale};
 pub use product::Product;
 #[cfg(test)]
 pub(crate) use product::pack::SPOIL;
 pub(crate) use product::{Method, Series, new_product};
+pub use residual::sharing;
 pub(crate) use residual::{Portion, accumulate, reflect};
-pub(crate) use small::{SMALL, Small, Span};
-pub(crate) use sweep::{Sums, plain_sweep, scaled_squares, sweep, sweep_both_ways};
+pub(crate) use small::{Hook, SMALL, Small, Span};
+pub(crate) use sweep::{Sums, plain_sweep, scaled_squares, sweep, sweep_both_ways, sweep_without};
+pub use update::Update;
 pub(crate) use vector::Vector;
 pub use view::Operand;
 

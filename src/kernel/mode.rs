@@ -136,15 +136,3 @@ impl FloatMode {
         apart(work)
     }
 }
-
-/// [`rayon::join`] in the mode of the calling thread. A worker's own mode is that of whichever thread
-/// started the pool.
-pub(crate) fn join(first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
-    // rayon's code is long, and this way it is compiled once.
-    fn join_any(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
-        let mode = FloatMode::current();
-        rayon::join(|| mode.during(first), || mode.during(second));
-    }
-    let (mut first, mut second) = (Some(first), Some(second));
-    join_any(&mut || first.take().map_or((), |work| work()), &mut || second.take().map_or((), |work| work()));
-}

@@ -63,7 +63,7 @@ impl Event {
             injected: self.is_injected.into(),
             unrepaired: if self.verdict == Verdict::Faulty { faults } else { 0 },
             partly_checked: (self.is_checked && self.verdict == Verdict::Unchecked).into(),
-            uncovered: 0,
+            ..Counts::default()
         }
     }
 }

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use super::counts::Counts;
 
 /// The start of the file. Its number changes with the layout.
-const TITLE: &[u8; LINE] = b"abft counts 3                                                  \n";
+const TITLE: &[u8; LINE] = b"abft counts 4                                                  \n";
 /// The bytes in a cache line.
 const LINE: usize = 64;
 const WORD: usize = size_of::<u64>();
@@ -23,6 +23,11 @@ pub const MOST_EVENTS: u64 = 1000;
 pub const STRIPES: usize = 128;
 /// The words from one such counter to the next.
 pub const STRIPE_WORDS: usize = LINE / WORD;
+
+/// The same for a covered routine, whose counters take two lines. Every process reads all of these as it starts.
+pub const COVERED_STRIPES: usize = 16;
+/// The words from one set of them to the next.
+pub const COVERED_STRIPE_WORDS: usize = 2 * STRIPE_WORDS;
 
 /// The words of the header that the owner of a ledger may change while others use it.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +44,10 @@ pub enum Control {
     Seed,
     /// 1 to leave faults, and 2 to repair them. With 0 the environment decides.
     Repair,
+    /// The share of the time that checks may take, in parts of 2³². With 0 the environment decides.
+    Budget,
+    /// How many threads have taken a stripe of the covered routines' counters. It is not the owner's to change.
+    Threads,
 }
 
 impl Control {
@@ -65,7 +74,7 @@ pub enum Level {
 /// What a record is about.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
-    /// The routine that its text names. The counters are [`Counts`].
+    /// The routine that its text names. The counters are [`Counts`], in [`COVERED_STRIPES`] stripes.
     Covered,
     /// The same for a routine without a check. The counters are its calls, in [`STRIPES`] stripes.
     Uncovered(Level),
@@ -88,7 +97,7 @@ impl Kind {
     /// How many words its counters take.
     pub fn words(self) -> usize {
         match self {
-            Self::Covered => Counts::LENGTH,
+            Self::Covered => COVERED_STRIPES * COVERED_STRIPE_WORDS,
             Self::Uncovered(_) => STRIPES * STRIPE_WORDS,
             Self::Unreached => 1,
             Self::Event => 0,
@@ -162,7 +171,14 @@ impl Contents {
         for Record { kind, text, counters, .. } in records(file)? {
             let counter = |index: usize| word(file, counters + index * WORD).unwrap_or(0);
             match kind {
-                Kind::Covered => contents.add(text, Counts::from_words(std::array::from_fn(counter))),
+                Kind::Covered => {
+                    let stripes = (0..COVERED_STRIPES).map(|stripe| {
+                        Counts::from_words(std::array::from_fn(|index| {
+                            counter(stripe * COVERED_STRIPE_WORDS + index)
+                        }))
+                    });
+                    contents.add(text, stripes.fold(Counts::default(), Counts::plus));
+                }
                 Kind::Uncovered(level) => {
                     let uncovered = (0..STRIPES).map(|stripe| counter(stripe * STRIPE_WORDS)).sum();
                     contents.add(text, Counts { uncovered, ..Counts::default() });

@@ -35,6 +35,7 @@ impl Misfit {
     pub const UNUSUAL: Self = Self { noise: 16.0, is_proved: false, ..Self::NONE };
 
     /// [`ABSURD`](Self::ABSURD) unless something that must hold does.
+    #[inline]
     pub fn unless(holds: bool) -> Self {
         if holds { Self::NONE } else { Self::ABSURD }
     }
@@ -55,16 +56,30 @@ impl Misfit {
         Self::of_sums::<T>(worst, terms, width)
     }
 
-    /// The same from the ratio of a residual to its size.
+    /// The terms that count, if the routine summed `terms` and the check `width`. The check works in double
+    /// precision, so beside single precision its own noise is nothing.
+    fn terms<T: Float>(terms: usize, width: usize) -> f64 {
+        (terms + if T::UNIT_ROUNDOFF < f64::EPSILON { width } else { 0 }) as f64
+    }
+
+    fn unit<T: Float>() -> f64 {
+        T::UNIT_ROUNDOFF * if T::HAS_IMAGINARY { 1.5 } else { 1.0 }
+    }
+
+    /// The noise of such a residual, over its size. A sum of n terms has a standard deviation of about 0.3·√n units
+    /// of its size, and this is ten of those.
+    pub(crate) fn likely_in_sums<T: Float>(terms: usize, width: usize) -> f64 {
+        (8.0 + 3.0 * Self::terms::<T>(terms, width).sqrt()) * Self::unit::<T>()
+    }
+
+    /// The same as [`entrywise`](Self::entrywise), from the ratio of a residual to its size.
     pub(crate) fn of_sums<T: Float>(ratio: f64, terms: usize, width: usize) -> Self {
-        let units = or_infinite(ratio) / T::UNIT_ROUNDOFF / if T::HAS_IMAGINARY { 1.5 } else { 1.0 };
-        // The check works in double precision, so beside single precision its own noise is nothing.
-        let n = (terms + if T::UNIT_ROUNDOFF < f64::EPSILON { width } else { 0 }) as f64;
-        // A sum of n terms has a standard deviation of about 0.3·√n units of its size, and this is
-        // ten of those. At worst it errs by n units of the plain sum of its terms (Rump and
-        // Jeannerod), which is at most √n sizes. A solve has up to four such sums in a row.
-        let (likely, worst) = (8.0 + 3.0 * n.sqrt(), 4.0 * (n + 16.0).powf(1.5));
-        Self { noise: units / likely, excess: units / worst, ..Self::NONE }
+        let ratio = or_infinite(ratio);
+        // At worst a sum errs by n units of the plain sum of its terms (Rump and Jeannerod), which is at most √n
+        // sizes. A solve has up to four such sums in a row.
+        let n = Self::terms::<T>(terms, width) + 16.0;
+        let worst = 4.0 * n * n.sqrt() * Self::unit::<T>();
+        Self { noise: ratio / Self::likely_in_sums::<T>(terms, width), excess: ratio / worst, ..Self::NONE }
     }
 
     /// An error against the scale of the whole problem of order `n`, for orthogonal methods.
@@ -81,6 +96,7 @@ impl Misfit {
     }
 
     /// The worse of two.
+    #[inline]
     #[must_use]
     pub fn and(self, other: Self) -> Self {
         Self {

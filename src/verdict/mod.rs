@@ -1,5 +1,6 @@
 //! How a check ends, what is recorded of that, and the ladder of repairs.
 
+mod budget;
 mod counts;
 mod event;
 mod ladder;
@@ -8,6 +9,7 @@ mod misfit;
 
 use std::fmt;
 
+pub use budget::Budget;
 pub use counts::Counts;
 pub use event::{Cause, Event, Evidence};
 pub use ladder::{Attempt, Core, Repeatable, ask_again, climb};

@@ -4,7 +4,7 @@
 use faer::reborrow::{Reborrow, ReborrowMut};
 
 use super::residual::Factor;
-use super::unchecked::Scalar;
+use crate::gemm::Scalar;
 use crate::kernel::as_view_mut;
 use crate::verdict::{Cause, Core, Event, Repeatable, Verdict, ask_again};
 use crate::{Builtin, Engine, Error, Gemm, Job, Operand, Output, Report};
@@ -14,10 +14,12 @@ use crate::{Builtin, Engine, Error, Gemm, Job, Operand, Output, Report};
 pub struct Options {
     /// As [`Gemm::sensitive`].
     pub sensitive: bool,
-    /// As [`Gemm::threads`].
+    /// The threads to check on: the caller, and the others from rayon's pool.
     pub threads: usize,
     /// As [`Engine::keeps_default_mode`].
     pub keeps_default_mode: bool,
+    /// Whether a report is to have its floor, and the places of its unchecked entries.
+    pub wants_details: bool,
 }
 
 /// A call of the routine as the engine of its whole product.
@@ -97,8 +99,9 @@ impl<T: Scalar> General<'_, T> {
         engine: Foreign<'_, T>,
         memory: &mut Option<Gemm<T>>,
     ) -> (Event, Option<Report>) {
-        let Options { sensitive, threads, .. } = engine.options;
-        let mut gemm = memory.take().unwrap_or_default().sensitive(sensitive).threads(threads).engine(engine);
+        let Options { sensitive, threads, wants_details, .. } = engine.options;
+        let gemm = memory.take().unwrap_or_default().sensitive(sensitive).threads_with_caller(threads);
+        let mut gemm = gemm.brief(!wants_details).engine(engine);
         let report = self.run(&mut c, &mut gemm);
         let event = match &report {
             Ok(report) if is_sound(report) => {

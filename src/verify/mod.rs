@@ -7,6 +7,7 @@ pub mod plain;
 mod residual;
 mod structured;
 mod unchecked;
+mod whole;
 
 /// What the preload library and the command are built on. It is not a stable interface.
 #[doc(hidden)]
@@ -14,8 +15,12 @@ pub mod routines {
     pub use super::checks::*;
     pub use super::general::{General, Options};
     pub use super::plain;
-    pub use super::residual::{Factor, Structure, Triangle};
+    pub use super::residual::{Entrywise, Factor, Structure, Triangle};
     pub use super::structured::Structured;
     pub use super::unchecked::Library;
-    pub use crate::verdict::{Attempt, Cause, Core, Counts, Event, Misfit, Repeatable, climb, ledger};
+    pub use super::whole::{Screening, WholeScreen};
+    pub use crate::kernel::{join, sharing};
+    pub use crate::verdict::{
+        Attempt, Budget, Cause, Core, Counts, Event, Misfit, Repeatable, climb, ledger,
+    };
 }

@@ -6,8 +6,9 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 
 use super::general::{Foreign, General, Options};
-use super::residual::{Factor, Probe, Structure};
-use super::unchecked::Scalar;
+use super::residual::{Entrywise, Factor, Probe, Structure};
+use crate::gemm::Scalar;
+use crate::kernel::sharing;
 use crate::ranges::pieces;
 use crate::verdict::{Event, Misfit, Repeatable, Verdict};
 use crate::{Error, Operand};
@@ -33,6 +34,9 @@ const SENSITIVE: f64 = 0.3;
 /// The rows of a general matrix that are screened together. Their sums then stay in a 32 KiB cache.
 const BLOCK: usize = 1024;
 
+/// A way to multiply a probe.
+type Times<T> = fn(Factor<'_, T>, &Probe) -> Probe;
+
 impl<'a, T: Scalar> Structured<'a, T> {
     /// α·A·B alone.
     pub fn new(alpha: T, a: Factor<'a, T>, b: Factor<'a, T>) -> Self {
@@ -46,8 +50,22 @@ impl<'a, T: Scalar> Structured<'a, T> {
         c: Factor<'_, T>,
         call: &mut dyn Repeatable,
         options: Options,
+        memory: &mut Entrywise<T>,
     ) -> (Event, Option<DMatrix<T>>) {
-        if self.screen(c).noise <= if options.sensitive { SENSITIVE } else { 1.0 } {
+        let is_plainly_right = !(self.is_mirrored || options.sensitive)
+            && has_real_diagonal(c)
+            && memory.is_product(
+                self.alpha,
+                [&self.a, &self.b, &c],
+                self.old.as_ref(),
+                !options.keeps_default_mode,
+            );
+        let threshold = if options.sensitive { SENSITIVE } else { 1.0 };
+        let passes = |times: Times<T>| {
+            sharing(options.threads, || self.screen(c, times, options.threads)).noise <= threshold
+        };
+        if is_plainly_right || passes(|x, probe| x.times_roughly(probe)) || passes(|x, probe| x.times(probe))
+        {
             return (Event::new(Verdict::Clean, None), None);
         }
         self.decode(c, call, options).unwrap_or((Event::new(Verdict::Unchecked, None), None))
@@ -75,27 +93,27 @@ impl<'a, T: Scalar> Structured<'a, T> {
         }
     }
 
-    fn screen(self, c: Factor<'_, T>) -> Misfit {
+    fn screen(self, c: Factor<'_, T>, multiply: Times<T>, threads: usize) -> Misfit {
         let (k, n) = self.b.shape();
         let probe = (n > 1).then(|| self.probe(c));
-        let times = |x: Factor<'_, T>| probe.as_ref().map_or_else(|| x.as_probe(), |probe| x.times(probe));
+        let times =
+            |x: Factor<'_, T>| probe.as_ref().map_or_else(|| x.as_probe(), |probe| multiply(x, probe));
         let terms = [(self.alpha, self.a, self.b)].into_iter().chain(self.mirror(c.structure));
         let terms = Vec::from_iter(terms.map(|(alpha, a, b)| (alpha.to_complex(), a, times(b))));
         let (m, is_general) = (c.shape().0, [c.structure, self.a.structure] == [Structure::General; 2]);
         let misfit = |rows: Range<usize>| {
             let mut residual = times(c.rows(rows.clone()));
             for (alpha, a, x) in &terms {
-                residual = residual.less(*alpha, &a.rows(rows.clone()).times(x));
+                residual = residual.less(*alpha, &multiply(a.rows(rows.clone()), x));
             }
             if let Some((beta, old)) = self.old {
                 residual = residual.less(beta.to_complex(), &times(old.rows(rows)));
             }
             Misfit::entrywise::<T>(residual.planes(), k << usize::from(self.is_mirrored), k + n)
         };
-        let mut diagonal = c.read_as(Structure::General).diagonal();
-        let is_real =
-            !matches!(c.structure, Structure::Hermitian(_)) || diagonal.all(|entry| entry.parts().1 == 0.0);
-        pieces(m, if is_general { BLOCK } else { m }).map(misfit).fold(Misfit::unless(is_real), Misfit::and)
+        pieces(m, if is_general && threads == 1 { BLOCK } else { m })
+            .map(misfit)
+            .fold(Misfit::unless(has_real_diagonal(c)), Misfit::and)
     }
 
     /// Has the checksums mend a general copy of the product.
@@ -153,6 +171,12 @@ impl<'a, T: Scalar> Structured<'a, T> {
         }
         Ok([a, b])
     }
+}
+
+/// Whether C has an exactly real diagonal, if it is Hermitian.
+fn has_real_diagonal<T: Scalar>(c: Factor<'_, T>) -> bool {
+    let mut diagonal = c.read_as(Structure::General).diagonal();
+    !matches!(c.structure, Structure::Hermitian(_)) || diagonal.all(|entry| entry.parts().1 == 0.0)
 }
 
 /// A copy with every entry, unless an engine can be given the factor as it is. A vector may run backwards.

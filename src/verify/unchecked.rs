@@ -6,21 +6,14 @@ use faer::linalg::cholesky::llt::factor as llt;
 use faer::linalg::lu::partial_pivoting::factor as plu;
 use faer::linalg::triangular_solve as substitution;
 use faer::{Conj, Par};
-use nalgebra::{Complex, DMatrix, DVector};
+use nalgebra::{DMatrix, DVector};
 
 use super::checks::{self, Eigenvectors, System};
 use super::plain::{self, Balance, GeneralEigen};
 use super::residual::{Factor, Structure, Triangle};
-use crate::kernel::{Vector, as_faer_mut};
-use crate::{Element, Error, Operand};
-
-/// `f32`, `f64`, `Complex<f32>` or `Complex<f64>`. Sealed.
-pub trait Scalar: Element + Vector + nalgebra::ComplexField {}
-
-impl Scalar for f32 {}
-impl Scalar for f64 {}
-impl Scalar for Complex<f32> {}
-impl Scalar for Complex<f64> {}
+use crate::gemm::Scalar;
+use crate::kernel::as_faer_mut;
+use crate::{Error, Operand};
 
 /// Whose code does the work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

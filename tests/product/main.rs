@@ -9,5 +9,6 @@ mod repetition;
 mod special_values;
 mod strides;
 mod support;
+mod uneven;
 mod units;
 mod verdicts;

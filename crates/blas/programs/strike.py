@@ -18,7 +18,8 @@ from oracle import ORACLES, is_right
 from samples import TYPES, Sample, gaussian, open_lapack, read_table, samples
 
 NEVER, ONCE, ON_CORE, ALWAYS = range(4)
-ORDER = 30
+# Small problems are screened entry by entry, and larger ones by probes.
+ORDERS = 30, 6
 
 
 class Erring(ctypes.Structure):
@@ -110,9 +111,9 @@ def main(table_file: str) -> None:
     random = np.random.default_rng(0)
     trials = 0
     with open(os.environ["ABFT_LOG"]) as log:
-        for letter in TYPES:
-            a, b = gaussian(letter, (ORDER, ORDER), random), gaussian(letter, (ORDER, ORDER), random)
-            positive = a @ a.conj().T / ORDER + np.eye(ORDER)
+        for order, letter in itertools.product(ORDERS, TYPES):
+            a, b = gaussian(letter, (order, order), random), gaussian(letter, (order, order), random)
+            positive = a @ a.conj().T / order + np.eye(order)
             for sample in samples(table, letter, a, b, positive):
                 trials += try_sample(erring, sample, all_ways, log)
     print(f"{trials} faults in {len(table)} routines had the right outcome and cause")

@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::guest::{libraries, reach, threads};
+use crate::guest::{budget, libraries, reach, threads};
 use crate::imports;
 use crate::process::elf::{self, with_objects};
 use crate::process::host::Host;
@@ -22,12 +22,13 @@ extern "C" fn start() {
     extern "C" fn in_child() {
         elf::in_child();
         threads::forget();
+        budget::pass::revoke_all();
         counts::start_afresh();
         tally::start_afresh();
         notices::NOTABLE.store(0, Relaxed);
     }
     let _host = Host::take_over();
-    // SAFETY: the child's handler only stores to atomics.
+    // SAFETY: the child's handler only stores to atomics and to its thread's cells.
     unsafe { libc::pthread_atfork(Some(elf::before_fork), Some(elf::after_fork), Some(in_child)) };
     log::append("");
     tally::start_afresh();

@@ -6,8 +6,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
-use abft::routines::Counts;
 use abft::routines::ledger::{self as layout, Control};
+use abft::routines::{Budget, Counts};
 use abft::study::FaultKind;
 use serde_json::{Value, json};
 
@@ -77,6 +77,12 @@ unsafe extern "C" fn abft_private_order(
     }
 }
 
+/// Gives a guard's budget. A share out of range takes it back.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_budget(ledger: &Ledger, share: f64) {
+    ledger.control(Control::Budget).store(Budget::new(share).map_or(0, |budget| budget.parts), Relaxed);
+}
+
 /// Makes room in a ledger for the events of a new guard.
 #[unsafe(no_mangle)]
 extern "C" fn abft_private_make_room(ledger: &Ledger) {
@@ -84,7 +90,14 @@ extern "C" fn abft_private_make_room(ledger: &Ledger) {
 }
 
 fn counts_json(counts: Counts) -> Value {
-    Value::from_iter(counts.published().into_iter().chain([("unrepaired", counts.unrepaired)]))
+    let Counts { unrepaired, left_out, checked_work, unchecked_work, .. } = counts;
+    let others = [
+        ("unrepaired", unrepaired),
+        ("left_out", left_out),
+        ("checked_work", checked_work),
+        ("unchecked_work", unchecked_work),
+    ];
+    Value::from_iter(counts.published().into_iter().chain(others))
 }
 
 /// A ledger as JSON: its `routines`, its `events` from an offset on, and the offset of its `end`.

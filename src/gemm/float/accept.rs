@@ -8,12 +8,12 @@ use num_traits::Zero;
 use super::bounds::nearness;
 use super::buffers::zeroed;
 use super::screen::Screen;
-use super::sift::{Expected, count_large};
-use super::sizes::larger;
+use super::sift::{Calibration, Expected, TileSums, length};
+use super::sizes::{is_in_safe_range, larger, total};
 use super::weights::ROWS;
 use crate::Operand;
 use crate::gemm::check::Tile;
-use crate::kernel::{Sums, Vector, sweep};
+use crate::kernel::{Sums, Vector, sweep, vectorized};
 
 /// The entries from which the typical size in a column is estimated. The largest of them is left out,
 /// since it may be a fault or the diagonal of a Gram matrix.
@@ -29,7 +29,65 @@ const DOMINANT: f64 = 16.0;
 /// some twenty entries with vectors.
 const MOST_DOMINANT: usize = 8;
 
+/// The noise is calibrated for a whole panel once this many columns of a tile, and an eighth of them, are flagged.
+const MANY: usize = 8;
+
 impl<T: Vector> Screen<T> {
+    /// Clears those flagged columns that [`accepts`](Self::accepts) would, if there are many. The noise of a
+    /// few columns stands for that of all, so that vectors can do the work.
+    pub fn accept_many(&mut self, tile: &Tile<'_, T>, sums: &TileSums<'_, T>, is_flagged: &mut [bool]) {
+        let flagged = is_flagged.iter().filter(|&&is_flagged| is_flagged).count();
+        // Room is made even if none is needed now, so that no later run of this shape allocates.
+        self.excesses.clear();
+        self.excesses.reserve(is_flagged.len());
+        if flagged < MANY.max(is_flagged.len() / 8) {
+            return;
+        }
+        if self.calibration.is_none() {
+            self.calibration = self.calibrate(tile, sums, is_flagged, flagged);
+        }
+        let Some(mut calibration) = self.calibration else { return };
+        calibration.per_norm = larger(calibration.per_norm, self.tolerated);
+        let mut excesses = std::mem::take(&mut self.excesses);
+        let loosest = sums.sift_again(calibration, self.allowed, zeroed(&mut excesses, is_flagged.len()));
+        self.loosen(loosest);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (col, (is_flagged, &excess)) in is_flagged.iter_mut().zip(&excesses).enumerate() {
+                    *is_flagged =
+                        *is_flagged && !(excess < f64::INFINITY && self.keeps_floor(tile, col, excess));
+                }
+            },
+        );
+        self.excesses = excesses;
+    }
+
+    /// The noise of the middle one of three flagged columns.
+    fn calibrate(
+        &self,
+        tile: &Tile<'_, T>,
+        sums: &TileSums<'_, T>,
+        is_flagged: &[bool],
+        flagged: usize,
+    ) -> Option<Calibration> {
+        let mut cols = (0..is_flagged.len()).filter(|&col| is_flagged[col] && sums.is_in_range(col));
+        let mut sample = || {
+            let col = cols.nth(flagged / 8)?;
+            let typical =
+                self.typical(|row| tile.c.get(row, col).magnitude() + tile.old_term(row, col).magnitude());
+            let unit = tile.alpha.magnitude() * total(sums.of_b[ROWS][col]).sqrt();
+            let old = sums.of_old.map_or(0.0, |(_, of_old)| total(of_old[ROWS][col]).sqrt());
+            // The old C gets the blame for as much of the typical entry as it supplies, before and after.
+            let of_old = (2.0 * self.typical(|row| tile.old_term(row, col).magnitude())).min(typical);
+            Some([(typical - of_old) / unit, if old > 0.0 { of_old / old } else { 0.0 }])
+        };
+        let [x, y, z] = [sample()?, sample()?, sample()?];
+        let middle =
+            |part: usize| self.noise.per_entry * x[part].min(y[part]).max(x[part].max(y[part]).min(z[part]));
+        Some(Calibration { per_norm: self.noise.likely.hypot(middle(0)), per_old: middle(1) })
+    }
+
     /// Whether the checksums `sums` of a column of the tile are as expected. NaN never is.
     pub fn accepts(&mut self, tile: &Tile<'_, T>, expected: &Expected<T>, sums: [T; ROWS]) -> bool {
         let syndromes = from_fn(|q| (sums[q] - expected.sums[q]).magnitude() + expected.resolution);
@@ -41,27 +99,38 @@ impl<T: Vector> Screen<T> {
     /// off entry by entry, so those that the product leaves alone add no noise, and the noise is estimated
     /// from all the others. Sparse data needs both.
     pub fn accepts_copy(&mut self, tile: &Tile<'_, T>, expected: &Expected<T>, column: &[T]) -> bool {
-        let (col, unit, mut squares) = (expected.col, tile.alpha.magnitude() * expected.norm, 0.0);
+        let col = expected.col;
+        let unit = tile.alpha.magnitude() * expected.norm;
         let dominant = DOMINANT * (unit + self.typical(|row| tile.old_term(row, col).magnitude()));
-        let (inverse, nearness, mut summed) = (unit.recip(), nearness::<T>(tile.a.shape().1), 0);
+        let (inverse, nearness) = (unit.recip(), nearness::<T>(tile.a.shape().1));
+        let (mut squares, mut summed) = (0.0, 0);
         let changes = zeroed(&mut self.changes, column.len());
-        for &row in &self.covered {
-            let (entry, old, scale) = (column[row], tile.old_term(row, col), self.scales[row]);
-            changes[row] = entry - old;
-            // Its rounding would drown the other rows, as on the diagonal of a dominant matrix. So it is
-            // compared on its own, and its product stands in for it.
-            if old.magnitude() * scale > dominant && summed < MOST_DOMINANT {
+        let beta = tile.old.map_or(T::zero(), |(beta, old)| {
+            old.cols(col..col + 1).copy_to(changes);
+            beta
+        });
+        for (row, ((change, &entry), &scale)) in changes.iter_mut().zip(column).zip(&self.scales).enumerate()
+        {
+            let old = beta * *change;
+            *change = if scale > 0.0 { entry - old } else { T::zero() };
+            if scale == 0.0 {
+                continue;
+            }
+            // The rounding of a dominant entry would drown the other rows, and so would NaN. So it is compared
+            // on its own, and its product stands in for it.
+            let is_ordinary = old.magnitude() * scale <= dominant;
+            if !is_ordinary && summed < MOST_DOMINANT {
                 let product = product(tile, row, col);
                 summed += 1;
-                let distance = (changes[row] - product).magnitude();
-                if distance.is_finite() && distance <= nearness * old.magnitude() {
-                    changes[row] = product;
+                let distance = (*change - product).magnitude();
+                let is_lost = !(old.finite() || entry.finite());
+                if is_lost || (distance.is_finite() && distance <= nearness * old.magnitude()) {
+                    *change = product;
                     continue;
                 }
             }
-            if entry != old {
-                squares += ((entry.magnitude() + old.magnitude()) * scale * inverse).powi(2);
-            }
+            let size = (entry.magnitude() + old.magnitude()) * scale * inverse;
+            squares += if entry == old { 0.0 } else { size * size };
         }
         let mut sums = [T::zero(); ROWS];
         sweep(
@@ -83,6 +152,9 @@ impl<T: Vector> Screen<T> {
         noise: f64,
     ) -> bool {
         let unit = tile.alpha.magnitude() * expected.norm;
+        if !(is_in_safe_range::<T>(expected.norm) && is_in_safe_range::<T>(unit)) {
+            return false;
+        }
         if syndromes.iter().all(|&syndrome| syndrome <= self.noise.likely * unit) {
             return true;
         }
@@ -90,9 +162,14 @@ impl<T: Vector> Screen<T> {
             syndromes.into_iter().fold(0.0, larger),
             larger(self.tolerated * unit, noise).clamp(f64::MIN_POSITIVE, f64::MAX).recip(),
         );
-        // A ball leaves faults a third of the room to cancel in that a box would.
+        // A ball leaves faults a third of the room to cancel in that a box would. That goes for the floor too.
         let distance: f64 = syndromes.iter().map(|syndrome| (syndrome * scale).powi(2)).sum();
-        let passes = distance <= 1.0 && self.keeps_floor(tile, expected.col, worst / self.allowed - unit);
+        let excess = length(syndromes, worst) / self.allowed - unit;
+        let passes = distance <= 1.0
+            && vectorized(
+                #[inline(always)]
+                || self.keeps_floor(tile, expected.col, excess),
+            );
         if passes {
             // A fault may hide behind as much noise again.
             self.loosen(larger(worst, noise / 2.0) / unit);
@@ -130,16 +207,32 @@ impl<T: Vector> Screen<T> {
 
     /// Whether the floor allows a threshold that needs `excess` more than |α|·‖bⱼ‖. The old C may
     /// supply up to the median of |β·cᵢⱼ|/‖aᵢ‖, so that a few large entries hide nothing.
+    #[inline(always)]
     fn keeps_floor(&mut self, tile: &Tile<'_, T>, col: usize, excess: f64) -> bool {
         let Some((beta, old)) = tile.old.filter(|_| excess > 0.0) else { return excess <= 0.0 };
         let least = larger(f64::MIN_POSITIVE, excess / beta.magnitude());
-        let large = old.contiguous(col).map_or(0, |old| count_large(old, &self.scales, least));
-        let kept = large >= self.covered.len().div_ceil(2);
+        let Some(old) = old.contiguous(col) else { return false };
+        let half = self.rated.div_ceil(2);
+        // Most entries are large enough, so a little more than half of them usually decide.
+        let first = (half + half / 8).next_multiple_of(32).min(old.len());
+        let large = count_large(&old[..first], &self.inverses, least);
+        let kept =
+            large >= half || large + count_large(&old[first..], &self.inverses[first..], least) >= half;
         if kept {
             self.old_allowance = larger(self.old_allowance, excess);
         }
         kept
     }
+}
+
+/// How many of the `entries` are at least `least` once they are multiplied by their `scales`.
+#[inline(always)]
+fn count_large<T: Vector>(entries: &[T], scales: &[f64], least: f64) -> usize {
+    let mut count = 0;
+    for (entry, scale) in entries.iter().zip(scales) {
+        count += usize::from(entry.magnitude() * scale >= least);
+    }
+    count
 }
 
 /// An entry of α·A·B, by a plain sum in double precision.

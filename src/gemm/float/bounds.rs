@@ -6,6 +6,7 @@ use crate::gemm::plan::LEAST_TERMS;
 /// The worst rounding error of an entry of k terms in any order, as a multiple of the sum of their
 /// sizes: Jeannerod and Rump's k·u, with 6 more for α, β and our own sum. Complex parts have 2k terms
 /// each, which makes 2√2 or less than 3. Rounding in one direction errs by 2u a step.
+#[inline]
 pub(super) fn worst_rounding<T: Float>(k: usize, allows_any_mode: bool) -> f64 {
     let factor = if T::HAS_IMAGINARY { 3.0 } else { 1.0 } * if allows_any_mode { 2.0 } else { 1.0 };
     (k as f64 + 6.0) * T::UNIT_ROUNDOFF * factor
@@ -15,7 +16,7 @@ pub(super) fn worst_rounding<T: Float>(k: usize, allows_any_mode: bool) -> f64 {
 /// less than √k·u in standard deviation. This is half of what is promised to be caught, so that the
 /// entry's own rounding cannot hide a fault.
 #[inline]
-pub(super) fn suspicious<T: Float>(k: usize) -> f64 {
+pub(crate) fn suspicious<T: Float>(k: usize) -> f64 {
     8.0 * (k.max(LEAST_TERMS) as f64).sqrt() * T::UNIT_ROUNDOFF
 }
 
@@ -29,6 +30,15 @@ pub(super) fn drift<T: Float>(k: usize) -> f64 {
 #[inline]
 pub(super) fn nearness<T: Float>(k: usize) -> f64 {
     drift::<T>(k).min(suspicious::<T>(k) / 2.0)
+}
+
+/// How near its [recomputation](crate::kernel::Comparison) an entry must be, as a multiple of its size there. That size is
+/// at most twice the sum of the sizes of its terms, so a suspicious entry never agrees.
+#[inline]
+pub(super) fn agreement<T: Float>(k: usize, allows_any_mode: bool) -> f64 {
+    let worst = worst_rounding::<T>(k, allows_any_mode);
+    // Short sums are spared the root.
+    if worst <= suspicious::<T>(0) / 2.0 { worst } else { worst.min(suspicious::<T>(k) / 2.0) }
 }
 
 /// Bounds that the rounding noise in a syndrome is likely to stay under. Each term is about six standard

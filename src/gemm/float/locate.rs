@@ -11,7 +11,7 @@ use crate::field::sealed::Arithmetic;
 use crate::gemm::check::{Check, Tile};
 use crate::gemm::engine::Site;
 use crate::gemm::report::Via;
-use crate::kernel::{Sums, Vector, sweep};
+use crate::kernel::{Sums, Vector, sweep, sweep_without};
 use crate::{Error, Operand};
 
 /// The 2t Chebyshev checksum rows of a panel, which are not computed until a column is suspect.
@@ -42,7 +42,8 @@ impl<T: Vector> Chebyshev<T> {
                 .for_each(|(q, w)| weights[q * height + row] = T::narrow(w.times(screen.scales[row])));
         }
         for (weights, sums) in weights.chunks(GROUP * height).zip(encoded.chunks_mut(GROUP * k)) {
-            screen.weigh::<GROUP>(a, rows_of(weights, height), Sums::within(sums, k), check.settings.threads);
+            let (weights, sums) = (rows_of::<T, GROUP>(weights, height), Sums::within(sums, k));
+            sweep_without(a, &screen.lost_rows, weights, sums, &mut Vec::new(), check.settings.threads);
         }
         check.engine.disturb(Site::Checksums, &mut encoded);
         Ok(Self { code, weights, encoded })
@@ -60,10 +61,10 @@ impl<T: Vector> Chebyshev<T> {
         let (col, first, checks) = (expected.col, check.findings.len(), self.code.checks());
         let mut right_sums = self.sums(&self.encoded, tile.b.cols(col..col + 1), tile.alpha);
         if let Some((beta, old)) = tile.old {
-            right_sums
-                .iter_mut()
-                .zip(self.sums(&self.weights, old.cols(col..col + 1), beta))
-                .for_each(|(sum, old)| *sum += old);
+            let mut old = Vec::from_iter(old.column(col));
+            screen.lost_rows.iter().for_each(|&row| old[row] = T::zero());
+            let of_old = self.sums(&self.weights, Operand::of_slice(&old, old.len(), 1), beta);
+            right_sums.iter_mut().zip(of_old).for_each(|(sum, old)| *sum += old);
         }
         // The rows without a weight are dealt with elsewhere, and NaN in one would spoil every sum.
         column

@@ -4,6 +4,8 @@
 mod accept;
 mod bounds;
 mod buffers;
+mod entrywise;
+mod heavy;
 mod judge;
 mod locate;
 mod recompute;
@@ -14,19 +16,25 @@ mod small;
 mod stage;
 mod suspects;
 mod terms;
+mod uncovered;
 mod units;
 mod weights;
 
 use std::mem::take;
 use std::ops::Range;
 
+pub(crate) use bounds::suspicious;
 use buffers::zeroed;
+use screen::Setting;
+pub(crate) use sizes::{invertible, is_in_safe_range, is_zero, norm_from};
+pub(super) use small::screen;
 use stage::Stage;
 use units::unevenness;
 
 use super::check::{Check, Checker, Tile};
+use super::plan::prefers_comparing_rest;
 use crate::field::Field;
-use crate::kernel::{Sums, Vector, copy, level_2, scaled_squares, sweep, sweep_both_ways};
+use crate::kernel::{Agreement, Sums, Vector, copy, level_2, scaled_squares, sweep, sweep_both_ways};
 use crate::ranges::pieces;
 use crate::{Error, Operand};
 
@@ -46,7 +54,13 @@ pub struct FloatChecker<T: Field> {
     unevenness: f64,
     /// The suspect columns in the given units since the last `check_units`.
     suspects: usize,
+    /// Whether each column since then has been compared entry by entry, and the columns that have not.
+    is_settled: Vec<bool>,
+    unsettled: Vec<usize>,
 }
+
+/// Up to this unevenness, an update is held to a lower threshold in place of a second check.
+const SLIGHT: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 enum Prepared {
@@ -71,6 +85,7 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
         let (of_rows, of_terms) = (zeroed(&mut self.of_rows, m), zeroed(&mut self.of_terms, k));
         self.prepared = Prepared::Not;
         self.suspects = 0;
+        self.is_settled.clear();
         if check.is_turned {
             return sweep::<T, 0>(a.transpose(), [], Sums::within(of_rows, m), threads);
         }
@@ -88,11 +103,20 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
         }
     }
 
-    fn encode(&mut self, a: Operand<'_, T>, check: &mut Check<'_, T>) {
-        self.given.start_panel(a, &self.of_rows[check.origin.0..][..a.shape().0], check);
+    fn encode(&mut self, panel: &Tile<'_, T>, check: &mut Check<'_, T>) {
+        // Large old entries take the threshold as far as it may go, so it must also suit the balanced floor.
+        let is_slight = panel.old.is_some() && self.unevenness <= SLIGHT;
+        let margin = if is_slight { (1.001 * self.unevenness).max(2.0) } else { 2.0 };
+        let squares = &self.of_rows[check.origin.0..][..panel.a.shape().0];
+        let setting = Setting { squares, allowed: check.report.relative_floor / margin, compared_rows: &[] };
+        self.given.start_panel(panel, setting, check);
         if self.prepared == Prepared::ForPanel {
             self.prepared = Prepared::ForProduct;
         }
+    }
+
+    fn look_ahead(&mut self, panel: &Tile<'_, T>, check: &mut Check<'_, T>) {
+        self.given.look_ahead(panel.a, panel.b, check);
     }
 
     fn take_in(&mut self, old: Operand<'_, T>, copy: &mut [T], check: &Check<'_, T>) {
@@ -111,7 +135,8 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
     }
 
     fn check(&mut self, tile: Tile<'_, T>, check: &mut Check<'_, T>) -> Result<(), Error> {
-        let floor = self.given.check(tile, check)?;
+        let floor = self.given.check(tile, &[], check)?;
+        self.is_settled.extend_from_slice(&self.given.is_settled);
         check.report.floor = check.report.floor.max(floor);
         let suspects = take(&mut self.given.suspects.count);
         check.report.suspects += suspects;
@@ -125,11 +150,12 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
         }
         // A fault above twice the balanced floor is above 2/unevenness of the given floor. It has shown if
         // no column was let pass with half of that.
-        let is_covered = self.given.screen.take_loosest() * self.unevenness <= check.report.relative_floor;
-        if !is_covered && self.unevenness > 2.0 {
+        let loosest = self.given.screen.take_loosest();
+        let is_covered = loosest == 0.0 || loosest * self.unevenness <= check.report.relative_floor;
+        if !is_covered && self.unevenness > 2.0 && !self.agrees_where_unsettled(&tile, check) {
             self.check_balanced(tile, check)?;
         }
-        self.given.zero_cols.clear();
+        self.is_settled.clear();
         // A column that both checks suspect counts once.
         let in_balanced = self.balanced.as_mut().map_or(0, |stage| take(&mut stage.suspects.count));
         check.report.suspects += in_balanced.saturating_sub(take(&mut self.suspects));
@@ -138,6 +164,16 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
 }
 
 impl<T: Vector + Default> FloatChecker<T> {
+    /// Whether the columns that are not settled agree with their recomputation, if that costs less than a second check.
+    fn agrees_where_unsettled(&mut self, tile: &Tile<'_, T>, check: &Check<'_, T>) -> bool {
+        self.unsettled.clear();
+        self.unsettled.extend((0..self.is_settled.len()).filter(|&col| !self.is_settled[col]));
+        let ((height, k), width) = (tile.a.shape(), tile.c.shape().1);
+        prefers_comparing_rest::<T>(self.unsettled.len(), (height, k, width))
+            && !check.settings.sensitive
+            && self.given.suspects.entrywise.columns(tile, &self.unsettled, check) != Agreement::Broken
+    }
+
     /// Checks a tile once more, in balanced units.
     #[inline(never)]
     fn check_balanced(&mut self, tile: Tile<'_, T>, check: &mut Check<'_, T>) -> Result<(), Error> {
@@ -145,19 +181,19 @@ impl<T: Vector + Default> FloatChecker<T> {
         let stage = self.balanced.get_or_insert_default();
         let (k, width) = tile.b.shape();
         let origin = check.origin.1;
-        // The first check has named the unchecked entries, and compared B's columns of zeros exactly.
+        // The first check has named the unchecked entries.
         let unchecked = take(&mut check.report.unchecked);
-        let zero_cols = self.given.zero_cols.iter().map(|col| col - origin);
-        for cols in between(zero_cols, width, widest::<T>(k, check.settings.threads)) {
+        let unlisted = check.report.unlisted;
+        for cols in pieces(width, widest::<T>(k, check.settings.threads).min(width)) {
             check.origin.1 = origin + cols.start;
-            let part = tile.cols(cols);
+            let part = tile.cols(cols.clone());
             if let Some((_, old)) = part.old {
                 stage.take_in(old, &mut [], check);
             }
             stage.absorb(part.a, part.b, 0..k, None, check);
-            stage.check(part, check)?;
+            stage.check(part, &self.is_settled[cols], check)?;
         }
-        stage.zero_cols.clear();
+        check.report.unlisted = unlisted;
         check.origin.1 = origin;
         check.report.unchecked = unchecked;
         Ok(())
@@ -174,7 +210,9 @@ impl<T: Vector + Default> FloatChecker<T> {
             let squares = &mut self.of_rows[check.origin.0..][..tile.a.shape().0];
             squares.fill(T::zero());
             scaled_squares(tile.a.transpose(), &stage.scales.of_a, squares, check.settings.threads);
-            stage.start_panel(tile.a, squares, check);
+            let compared_rows = &self.given.screen.apart_rows;
+            let setting = Setting { squares, allowed: check.report.relative_floor / 2.0, compared_rows };
+            stage.start_panel(&tile, setting, check);
             self.prepared = Prepared::ForPanel;
         }
     }
@@ -183,17 +221,4 @@ impl<T: Vector + Default> FloatChecker<T> {
 /// The balanced check reads B twice, so it takes pieces that fit in the cache, yet stream well.
 fn widest<T>(k: usize, threads: usize) -> usize {
     if threads > 1 { usize::MAX } else { (level_2() / 2 / size_of::<T>() / k.max(1)).clamp(256, 4096) }
-}
-
-/// The columns below `width`, other than the rising `gaps`, in runs of at most `widest`.
-fn between(
-    gaps: impl Iterator<Item = usize>,
-    width: usize,
-    widest: usize,
-) -> impl Iterator<Item = Range<usize>> {
-    let mut next = 0;
-    gaps.chain([width]).flat_map(move |gap| {
-        let start = std::mem::replace(&mut next, gap + 1);
-        pieces(gap - start, widest).map(move |run| start + run.start..start + run.end)
-    })
 }

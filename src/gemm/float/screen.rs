@@ -4,12 +4,27 @@ use std::ops::Range;
 
 use super::bounds::{Noise, suspicious};
 use super::buffers::{aligned, rows_of};
+use super::heavy::Weighing;
+use super::sift::Calibration;
 use super::sizes::{invertible, larger, norm_from};
+use super::units::Scales;
 use super::weights::{ROWS, WEIGHTS};
 use crate::Operand;
-use crate::gemm::check::Check;
+use crate::gemm::check::{Check, Tile};
 use crate::gemm::engine::Site;
-use crate::kernel::{Sums, Vector, plain_sweep, sweep};
+use crate::gemm::plan::prefers_comparing_all;
+use crate::kernel::{Sums, Vector, sweep_without};
+
+/// What a panel is encoded with, beside its matrices.
+#[derive(Clone, Copy)]
+pub(super) struct Setting<'a, T> {
+    /// The sums of squares of its rows, in the units of the check.
+    pub squares: &'a [T],
+    /// The largest threshold: half the floor, or less.
+    pub allowed: f64,
+    /// The rows that a check in other units compares entry by entry, in rising order.
+    pub compared_rows: &'a [usize],
+}
 
 /// A panel of A, encoded. Its thresholds are multiples of |α|·‖bⱼ‖.
 #[derive(Debug, Default)]
@@ -18,11 +33,20 @@ pub(super) struct Screen<T> {
     pub norms: Vec<f64>,
     /// Whether the norms are in balanced units.
     pub is_balanced: bool,
-    /// 1/‖aᵢ‖, or 0 for a row that is odd or zero. No checksum covers those.
+    /// 1/‖aᵢ‖, or 0 for a row that is zero, not finite, or too small or large for that.
+    pub inverses: Vec<f64>,
+    /// How many of those are not 0.
+    pub rated: usize,
+    /// The same for the rows that the checksums cover, and 0 for the others.
     pub scales: Vec<f64>,
     pub largest_norm: f64,
-    /// Rows whose norm is too small, too large or NaN. They are inspected entry by entry.
-    pub odd_rows: Vec<usize>,
+    /// The rows that are not finite.
+    pub lost_rows: Vec<usize>,
+    /// The rows that are compared entry by entry: [heavy](super::heavy) ones, and those whose norm is too small or too large.
+    pub apart_rows: Vec<usize>,
+    pub has_heavy_rows: bool,
+    /// Whether all entries are compared so, and the checksums serve only to locate faults.
+    pub compares_all: bool,
     /// Whether each row is zero. Empty if none is.
     pub is_zero: Vec<bool>,
     /// The rows that the checksums cover.
@@ -34,7 +58,9 @@ pub(super) struct Screen<T> {
     /// The columns of W·A that are computed.
     encoded_terms: usize,
     pub noise: Noise,
-    /// The threshold that the floor allows: half the floor.
+    /// What larger entries make of that, once many columns have been flagged.
+    pub calibration: Option<Calibration>,
+    /// The threshold that the floor allows.
     pub allowed: f64,
     /// The least threshold. It is 0 until the data has proved noisier than estimated.
     pub tolerated: f64,
@@ -44,34 +70,88 @@ pub(super) struct Screen<T> {
     pub old_allowance: f64,
     /// Room for a column less its old terms.
     pub changes: Vec<T>,
+    /// Room for what each column of a tile needs of the old C.
+    pub excesses: Vec<f64>,
+    /// Room for copies without the lost rows.
+    finite: Vec<T>,
+    weighing: Weighing,
 }
 
 impl<T: Vector> Screen<T> {
-    /// Starts on a panel, given the sums of squares of its rows with their terms multiplied by `units`.
-    pub fn start(&mut self, a: Operand<'_, T>, squares: &[T], units: &[T], check: &Check<'_, T>) {
-        let (height, k) = a.shape();
-        self.is_balanced = !units.is_empty();
+    /// Starts on a panel. Its C is not read.
+    pub fn start(
+        &mut self,
+        panel: &Tile<'_, T>,
+        setting: Setting<'_, T>,
+        units: &Scales<T>,
+        check: &Check<'_, T>,
+    ) {
+        let (height, k) = panel.a.shape();
+        self.is_balanced = !units.of_a.is_empty();
+        self.allowed = setting.allowed;
+        self.noise = Noise::new::<T>(height, k, check.settings.sensitive);
+        self.noise.likely = self.noise.likely.min(self.allowed);
+        self.calibration = None;
+        (self.tolerated, self.loosest, self.old_allowance) = (0.0, 0.0, 0.0);
+        self.measure_rows(panel.a, setting.squares, &units.of_a);
+        self.compares_all = false;
+        self.has_heavy_rows = false;
+        if panel.old.is_some() && k > 0 && !check.settings.sensitive {
+            self.set_heavy_rows_apart(panel, &units.of_b, setting.compared_rows);
+        }
+        self.covered.clear();
+        self.covered.extend((0..height).filter(|&row| self.scales[row] > 0.0));
+        self.make_weights(height, k);
+    }
+
+    /// Finds the norms of the rows, and sorts out those that have no inverse.
+    fn measure_rows(&mut self, a: Operand<'_, T>, squares: &[T], units: &[T]) {
         self.norms.clear();
         self.norms.extend(
             squares.iter().enumerate().map(|(row, &squares)| norm_from(squares, a.transpose(), row, units)),
         );
         self.largest_norm = self.norms.iter().copied().fold(0.0, larger);
-        self.scales.clear();
-        self.scales.extend(
+        self.inverses.clear();
+        self.inverses.extend(
             self.norms.iter().map(|norm| if invertible::<T>().contains(norm) { norm.recip() } else { 0.0 }),
         );
-        self.covered.clear();
-        self.covered.extend((0..height).filter(|&row| self.scales[row] > 0.0));
-        self.odd_rows.clear();
+        self.rated = self.inverses.iter().filter(|&&inverse| inverse > 0.0).count();
+        self.scales.clone_from(&self.inverses);
+        self.lost_rows.clear();
+        self.apart_rows.clear();
         self.is_zero.clear();
-        if self.covered.len() < height {
-            self.odd_rows
-                .extend((0..height).filter(|&row| self.scales[row] == 0.0 && self.norms[row] != 0.0));
+        let height = self.norms.len();
+        if self.rated < height {
+            self.lost_rows.extend((0..height).filter(|&row| self.norms[row].is_nan()));
+            self.apart_rows
+                .extend((0..height).filter(|&row| self.inverses[row] == 0.0 && self.norms[row] > 0.0));
         }
-        if self.covered.len() + self.odd_rows.len() < height {
+        if self.rated + self.lost_rows.len() + self.apart_rows.len() < height {
             self.is_zero.extend(self.norms.iter().map(|&norm| norm == 0.0));
         }
+    }
 
+    /// Takes the heavy rows out of the checksums, or gives those up if that costs less.
+    fn set_heavy_rows_apart(&mut self, panel: &Tile<'_, T>, units: &[T], compared_rows: &[usize]) {
+        let odd = self.apart_rows.len();
+        let heavy = self.weighing.heavy_rows(panel, &self.inverses, units, self.allowed);
+        self.apart_rows.extend(heavy.filter(|row| compared_rows.binary_search(row).is_err()));
+        let has_heavy_rows = self.apart_rows.len() > odd;
+        if has_heavy_rows && prefers_comparing_all(self.apart_rows.len(), panel.a.shape()) {
+            self.compares_all = true;
+            self.apart_rows.truncate(odd);
+            return;
+        }
+        if has_heavy_rows || !compared_rows.is_empty() {
+            self.has_heavy_rows = true;
+            self.apart_rows.sort_unstable();
+            self.apart_rows.iter().chain(compared_rows).for_each(|&row| self.scales[row] = 0.0);
+            // The heaviest rows that remain make the noise, and a sample would miss them.
+            self.tolerated = f64::INFINITY;
+        }
+    }
+
+    fn make_weights(&mut self, height: usize, k: usize) {
         (self.span, self.encoded_terms) = (aligned(&mut self.buffer, ROWS * (height + k)), 0);
         let rows = Sums::<T, ROWS>::within(&mut self.buffer[self.span.clone()], height).weighted;
         for (q, row) in rows.into_iter().enumerate() {
@@ -81,11 +161,6 @@ impl<T: Vector> Screen<T> {
                 *weight = T::from_parts(factor * scale, 0.0);
             }
         }
-
-        self.allowed = check.report.relative_floor / 2.0;
-        self.noise = Noise::new::<T>(height, k, check.settings.sensitive);
-        self.noise.likely = self.noise.likely.min(self.allowed);
-        (self.tolerated, self.loosest, self.old_allowance) = (0.0, 0.0, 0.0);
     }
 
     /// Computes these columns of W·A, unless an earlier tile has.
@@ -98,26 +173,18 @@ impl<T: Vector> Screen<T> {
         let (weights, encoded) = buffer[self.span.clone()].split_at_mut(ROWS * height);
         let mut sums = Sums::<T, ROWS>::within(encoded, k);
         sums.weighted = sums.weighted.map(|row| &mut row[terms.clone()]);
-        self.weigh(a.cols(terms.clone()), rows_of(weights, height), sums, check.settings.threads);
+        let (part, weights) = (a.cols(terms.clone()), rows_of(weights, height));
+        sweep_without(part, &self.lost_rows, weights, sums, &mut self.finite, check.settings.threads);
         if terms.end == k {
             check.engine.disturb(Site::Checksums, encoded);
         }
         (self.buffer, self.encoded_terms) = (buffer, terms.end);
     }
 
-    /// Adds `weights` times the panel to `sums`, without letting in a row that is not finite.
-    pub fn weigh<const D: usize>(
-        &self,
-        a: Operand<'_, T>,
-        weights: [&[T]; D],
-        sums: Sums<'_, T, D>,
-        threads: usize,
-    ) {
-        if self.odd_rows.iter().any(|&row| self.norms[row].is_nan()) {
-            weights.into_iter().zip(sums.weighted).for_each(|(weights, sums)| plain_sweep(a, weights, sums));
-        } else {
-            sweep(a, weights, sums, threads);
-        }
+    /// Adds W times a tile of C, or of the old C, to `sums`.
+    pub fn sum_tile(&mut self, tile: Operand<'_, T>, sums: Sums<'_, T, ROWS>, threads: usize) {
+        let weights = rows_of(&self.buffer[self.span.clone()], self.norms.len());
+        sweep_without(tile, &self.lost_rows, weights, sums, &mut self.finite, threads);
     }
 
     /// Whether the checksums cover every row.
@@ -149,6 +216,6 @@ impl<T: Vector> Screen<T> {
 
     /// The largest threshold by which a column has passed since the last call.
     pub fn take_loosest(&mut self) -> f64 {
-        larger(self.noise.likely, std::mem::take(&mut self.loosest))
+        std::mem::take(&mut self.loosest)
     }
 }

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::buffers::rows_of;
-use super::sizes::{is_in_safe_range, larger, total};
+use super::sizes::{is_in_safe_range, larger, norm_from, size, total};
 use super::weights::ROWS;
 use crate::field::Float;
 use crate::gemm::check::Tile;
@@ -38,10 +38,44 @@ pub(super) struct Largest {
     pub of_old: f64,
 }
 
-/// No less than the magnitude, and without a branch.
+impl Largest {
+    /// Takes in a column whose sums may be out of range, given its norm in B.
+    pub fn include<T: Float>(&mut self, sums: &TileSums<'_, T>, tile: &Tile<'_, T>, col: usize, norm: f64) {
+        self.of_b = larger(self.of_b, norm);
+        if let (Some((_, old)), Some((_, of_old))) = (tile.old, &sums.of_old) {
+            self.of_old = larger(self.of_old, norm_from(of_old[ROWS][col], old, col, &[]));
+        }
+    }
+}
+
+/// The thresholds of a second sift, for data that is noisier than its norms suggest.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Calibration {
+    /// As a multiple of |α|·‖bⱼ‖.
+    pub per_norm: f64,
+    /// What is added to that, as a multiple of the norm of the old column.
+    pub per_old: f64,
+}
+
+/// The 2-norm of some syndromes, of which the largest is `worst`.
 #[inline(always)]
-fn size<T: Float>(x: T) -> f64 {
-    if T::HAS_IMAGINARY { x.parts().0.abs() + x.parts().1.abs() } else { x.parts().0.abs() }
+pub(super) fn length(syndromes: [f64; ROWS], worst: f64) -> f64 {
+    let scale = larger(f64::MIN_POSITIVE, worst).recip();
+    let mut squares = 0.0;
+    for syndrome in syndromes {
+        squares += (syndrome * scale) * (syndrome * scale);
+    }
+    larger(worst, worst * squares.sqrt())
+}
+
+/// What the sums say of one column.
+struct Reading {
+    /// Whether they are all in the safe range.
+    is_in_range: bool,
+    squares: f64,
+    old_squares: f64,
+    /// The size of each syndrome, plus the resolution of the sums.
+    syndromes: [f64; ROWS],
 }
 
 impl<'a, T: Float> TileSums<'a, T> {
@@ -72,114 +106,122 @@ impl<'a, T: Float> TileSums<'a, T> {
         expected
     }
 
+    /// Whether the sums of squares of a column are in the safe range.
+    pub fn is_in_range(&self, col: usize) -> bool {
+        self.read(col).is_in_range
+    }
+
     /// Flags the columns that need a closer look: those with a syndrome above `threshold`·‖bⱼ‖, and those
-    /// whose sums are out of range. Returns the largest norms among the other columns.
+    /// whose sums are out of range. Returns the largest norms among the columns in range.
     pub fn sift(&self, threshold: f64, is_flagged: &mut [bool]) -> Largest {
+        // Floats without a sign are ordered as their bits, and integers make a reduction without branches.
+        let (largest_b, largest_old) = self.fold(
+            is_flagged.len(),
+            (0_i64, 0_i64),
+            #[inline(always)]
+            |(largest_b, largest_old), col, reading| {
+                let limit = threshold * reading.squares.sqrt();
+                let mut passes = reading.is_in_range;
+                for syndrome in reading.syndromes {
+                    passes &= syndrome <= limit;
+                }
+                is_flagged[col] = !passes;
+                let bits = |squares: f64| squares.to_bits() as i64 & -i64::from(reading.is_in_range);
+                (largest_b.max(bits(reading.squares)), largest_old.max(bits(reading.old_squares)))
+            },
+        );
+        let norm = |squares: i64| f64::from_bits(squares as u64).sqrt();
+        Largest { of_b: norm(largest_b), of_old: norm(largest_old) }
+    }
+
+    /// Gives each column what a floor of twice `allowed` would need beyond |α|·‖bⱼ‖ for it to pass, or Inf if
+    /// the calibrated noise does not explain it. Returns the loosest threshold of those that it explains.
+    pub fn sift_again(&self, calibration: Calibration, allowed: f64, excesses: &mut [f64]) -> f64 {
+        let (scale, inverse) = (self.alpha.magnitude(), allowed.recip());
+        let loosest = self.fold(
+            excesses.len(),
+            0_i64,
+            #[inline(always)]
+            |loosest, col, reading| {
+                let unit = scale * reading.squares.sqrt();
+                let noise = calibration.per_norm * unit + calibration.per_old * reading.old_squares.sqrt();
+                let (mut distance, mut worst, scale) = (0.0, 0.0, noise.recip());
+                for syndrome in reading.syndromes {
+                    distance += (syndrome * scale) * (syndrome * scale);
+                    worst = larger(worst, syndrome);
+                }
+                let passes = reading.is_in_range & (distance <= 1.0);
+                excesses[col] =
+                    if passes { length(reading.syndromes, worst) * inverse - unit } else { f64::INFINITY };
+                loosest.max((larger(worst, noise / 2.0) / unit).to_bits() as i64 & -i64::from(passes))
+            },
+        );
+        f64::from_bits(loosest as u64)
+    }
+
+    /// Folds the readings of the first `width` columns, in a loop without branches.
+    #[inline(always)]
+    fn fold<V>(&self, width: usize, start: V, mut step: impl FnMut(V, usize, Reading) -> V) -> V {
         vectorized(
             #[inline(always)]
-            || match self.of_old {
-                None => self.sift_with::<false>((T::zero(), self.of_b), threshold, is_flagged),
-                Some(of_old) => self.sift_with::<true>(of_old, threshold, is_flagged),
+            || {
+                let mut value = start;
+                let sums: Self = *self;
+                macro_rules! each {
+                    ($of_old:expr) => {{
+                        let mut sums = Self { of_old: $of_old, ..sums };
+                        sums.cut(width);
+                        for col in 0..width {
+                            value = step(value, col, sums.read(col));
+                        }
+                    }};
+                }
+                match sums.of_old {
+                    Some(of_old) => each!(Some(of_old)),
+                    None => each!(None),
+                }
+                value
             },
         )
     }
 
+    /// Shows the compiler that every row has this many sums.
     #[inline(always)]
     #[allow(clippy::needless_range_loop)]
-    fn sift_with<const OLD: bool>(
-        &self,
-        (beta, of_old): (T, [&[T]; ROWS + 1]),
-        threshold: f64,
-        is_flagged: &mut [bool],
-    ) -> Largest {
-        let (width, alpha, scale) = (is_flagged.len(), self.alpha, self.alpha.magnitude());
-        let (mut of_b, mut of_c, mut of_old) = (self.of_b, self.of_c, of_old);
-        for row in of_b.iter_mut().chain(&mut of_c).chain(&mut of_old) {
-            *row = &row[..width];
+    fn cut(&mut self, width: usize) {
+        for q in 0..=ROWS {
+            self.of_b[q] = &self.of_b[q][..width];
+            if q < ROWS {
+                self.of_c[q] = &self.of_c[q][..width];
+            }
+            if let Some((_, of_old)) = &mut self.of_old {
+                of_old[q] = &of_old[q][..width];
+            }
         }
-        // Floats without a sign are ordered as their bits, and integers make a reduction without branches.
-        let (mut largest_b, mut largest_old) = (0_i64, 0_i64);
-        for col in 0..width {
-            let (squares, old_squares) =
-                (total(of_b[ROWS][col]), if OLD { total(of_old[ROWS][col]) } else { 0.0 });
-            let (norm, mut resolution) = (squares.sqrt(), 0.0);
-            let mut passes = is_in_safe_range::<T>(squares) & is_in_safe_range::<T>(scale * norm);
-            passes &= !OLD | is_in_safe_range::<T>(old_squares) | (old_squares == 0.0);
-            let mut expected = [T::zero(); ROWS];
-            for q in 0..ROWS {
-                expected[q] = alpha * of_b[q][col];
-                if OLD {
-                    expected[q] += beta * of_old[q][col];
-                    resolution = larger(resolution, 2.0 * T::UNIT_ROUNDOFF * size(beta * of_old[q][col]));
-                }
-            }
-            for q in 0..ROWS {
-                passes &= size(of_c[q][col] - expected[q]) + resolution <= threshold * norm;
-            }
-            is_flagged[col] = !passes;
-            largest_b = largest_b.max(squares.to_bits() as i64 & -i64::from(passes));
-            largest_old = largest_old.max(old_squares.to_bits() as i64 & -i64::from(passes));
+    }
+
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)]
+    fn read(&self, col: usize) -> Reading {
+        let squares = total(self.of_b[ROWS][col]);
+        let is_in_range =
+            is_in_safe_range::<T>(squares) & is_in_safe_range::<T>(self.alpha.magnitude() * squares.sqrt());
+        let mut reading = Reading { is_in_range, squares, old_squares: 0.0, syndromes: [0.0; ROWS] };
+        let (mut expected, mut resolution) = ([T::zero(); ROWS], 0.0);
+        for q in 0..ROWS {
+            expected[q] = self.alpha * self.of_b[q][col];
         }
-        let norm = |squares: i64| f64::from_bits(squares as u64).sqrt();
-        Largest { of_b: norm(largest_b), of_old: norm(largest_old) }
-    }
-}
-
-/// Whether a column of C is exactly β times the old one, and finite, in the `chosen` rows or else in all.
-/// That is what a zero row of A or a zero column of B should leave.
-pub(super) fn is_untouched<T: Float>(tile: &Tile<'_, T>, col: usize, chosen: Option<&[bool]>) -> bool {
-    let old = tile.old.map(|(beta, old)| (beta, old.contiguous(col)));
-    let (Some(c), None | Some((_, Some(_)))) = (tile.c.contiguous(col), old) else {
-        let mut rows = (0..tile.c.shape().0).filter(|&row| chosen.is_none_or(|chosen| chosen[row]));
-        return rows.all(|row| (tile.c.get(row, col) - tile.old_term(row, col)).is_zero());
-    };
-    let (beta, old) = old.map_or((T::zero(), c), |(beta, old)| (beta, old.unwrap_or(c)));
-    vectorized(
-        #[inline(always)]
-        || {
-            let (old, mut moved) = (&old[..c.len()], 0_u64);
-            let chosen = chosen.map(|chosen| &chosen[..c.len()]);
-            for row in 0..c.len() {
-                let is_chosen = chosen.is_none_or(|chosen| chosen[row]);
-                moved |= size(c[row] - beta * old[row]).to_bits() & u64::from(is_chosen).wrapping_neg();
+        if let Some((beta, of_old)) = self.of_old {
+            reading.old_squares = total(of_old[ROWS][col]);
+            reading.is_in_range &= is_in_safe_range::<T>(reading.old_squares) | (reading.old_squares == 0.0);
+            for q in 0..ROWS {
+                expected[q] += beta * of_old[q][col];
+                resolution = larger(resolution, 2.0 * T::UNIT_ROUNDOFF * size(beta * of_old[q][col]));
             }
-            moved == 0
-        },
-    )
-}
-
-/// Fewer columns than this are compared before another thread could start on them.
-const SHARED_FROM: usize = 128;
-
-/// Fills the slot of each column from `first` on, on up to `threads` threads.
-pub(super) fn fill_shared<V: Send>(
-    slots: &mut [V],
-    first: usize,
-    threads: usize,
-    value: &(impl Fn(usize) -> V + Sync),
-) {
-    if threads < 2 || slots.len() < SHARED_FROM {
-        return slots.iter_mut().zip(first..).for_each(|(slot, col)| *slot = value(col));
+        }
+        for q in 0..ROWS {
+            reading.syndromes[q] = size(self.of_c[q][col] - expected[q]) + resolution;
+        }
+        reading
     }
-    let helpers = threads / 2;
-    let split = slots.len() * helpers / threads;
-    let (front, back) = slots.split_at_mut(split);
-    crate::kernel::join(
-        || fill_shared(front, first, helpers, value),
-        || fill_shared(back, first + split, threads - helpers, value),
-    );
-}
-
-/// How many entries of `column` are at least `least` once they are multiplied by their `scales`.
-pub(super) fn count_large<T: Float>(column: &[T], scales: &[f64], least: f64) -> usize {
-    vectorized(
-        #[inline(always)]
-        || {
-            let (scales, mut count) = (&scales[..column.len()], 0);
-            for row in 0..column.len() {
-                count += usize::from(column[row].magnitude() * scales[row] >= least);
-            }
-            count
-        },
-    )
 }

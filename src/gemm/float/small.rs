@@ -1,101 +1,136 @@
-//! The screens for a product so small that setting up panels would cost more than the product. What they
-//! do not pass goes through the whole check.
+//! The screens for a whole product that is too small or too thin for panels to pay. What they do not pass
+//! goes through the whole check.
 
-use num_traits::Zero;
-
-use super::bounds::{Noise, suspicious, worst_rounding};
-use super::sizes::{is_in_safe_range, larger};
+use super::bounds::{Noise, agreement, suspicious};
+use super::buffers::zeroed;
+use super::entrywise::{AllRows, note_lost};
+use super::sizes::{is_in_safe_range, larger, norm_from, total};
 use super::weights::WEIGHTS;
-use crate::field::{Field, Float};
+use crate::Operand;
 use crate::gemm::check::{Check, Tile};
 use crate::gemm::engine::Site;
-use crate::gemm::report::Report;
-use crate::kernel::{Small, Span, Vector, arch};
+use crate::gemm::plan::prefers_row_checksums;
+use crate::gemm::report::relative_floor;
+use crate::kernel::{Agreement, Comparison, Hook, Small, Span, Sums, Vector, arch, sweep};
 
-/// The most multiplications in a product that is cheaper to repeat than to check by panels.
-const TINY: usize = 125;
+/// The largest of what a floor is made of.
+struct Largest {
+    /// ‖aᵢ‖.
+    of_a: f64,
+    /// |α|·‖bⱼ‖.
+    of_b: f64,
+    /// No less than |β·cᵢⱼ| in the old C.
+    of_old: f64,
+}
 
+/// m, k and n.
+#[inline]
+fn shape<T: Vector>(tile: &Tile<'_, T>) -> (usize, usize, usize) {
+    (tile.a.shape().0, tile.a.shape().1, tile.b.shape().1)
+}
+
+/// The screens alone, for a caller that wants no report.
+#[inline]
+pub fn screen<T: Vector>(
+    tile: &Tile<'_, T>,
+    room: &mut Vec<T>,
+    allows_any_mode: bool,
+    threads: usize,
+) -> Agreement {
+    if prefers_row_checksums::<T>(shape(tile), false) && rows_pass(tile, room, None).is_some() {
+        return Agreement::Whole;
+    }
+    let tolerance = agreement::<T>(tile.a.shape().1, allows_any_mode);
+    Comparison { update: tile, tolerance }.run(room, &mut [], threads)
+}
+
+/// Whether the screens pass the product. If they do, the report is complete.
 #[inline]
 pub(super) fn is_plainly_right<T: Vector>(
     tile: &Tile<'_, T>,
     room: &mut Vec<T>,
     check: &mut Check<'_, T>,
 ) -> bool {
-    let ((m, k), n) = (tile.a.shape(), tile.b.shape().1);
-    rows_pass(tile, room, check) || (m * k * n <= TINY && is_as_recomputed(tile, &mut check.report))
+    let is_builtin = check.engine.builtin_kernel().is_some();
+    let mut disturb = |values: &mut [T]| check.engine.disturb(Site::Checksums, values);
+    let disturb = (!is_builtin).then_some(&mut disturb as _);
+    let by_rows =
+        if prefers_row_checksums::<T>(shape(tile), true) { rows_pass(tile, room, disturb) } else { None };
+    let Some(largest) = by_rows.or_else(|| entries_pass(tile, room, check)) else { return false };
+    let report = &mut check.report;
+    report.floor = report.floor_for(largest.of_a, largest.of_b) + report.relative_floor * largest.of_old;
+    true
 }
 
 /// Whether the checksums of every row are as near as rounding usually leaves them.
-#[inline]
-fn rows_pass<T: Vector>(tile: &Tile<'_, T>, room: &mut Vec<T>, check: &mut Check<'_, T>) -> bool {
-    let (Tile { alpha, a, b, old, c }, size) = (*tile, tile.alpha.magnitude());
-    let (k, n, is_builtin) = (a.shape().1, b.shape().1, check.engine.builtin_kernel().is_some());
+#[inline(never)]
+fn rows_pass<'a, T: Vector>(
+    tile: &'a Tile<'a, T>,
+    room: &'a mut Vec<T>,
+    disturb: Option<Hook<'a, T>>,
+) -> Option<Largest> {
+    let Tile { alpha, a, b, old, c } = *tile;
+    let (k, n) = b.shape();
+    let size = alpha.magnitude();
     // With α this near 1, and sums of squares in the safe range, no checksum underflows.
     if !(T::UNIT_ROUNDOFF..=T::UNIT_ROUNDOFF.recip()).contains(&size) {
-        return false;
+        return None;
     }
-    let noise = Noise::new::<T>(n, k, false);
-    let mut disturb = |values: &mut [T]| check.engine.disturb(Site::Checksums, values);
-    let (gain, disturb) =
-        (T::from_parts((T::UNIT_ROUNDOFF * size).recip(), 0.0), (!is_builtin).then_some(&mut disturb as _));
-    let Some(found) = (Small { alpha, a, b, old, c, weights: &WEIGHTS, gain, room, disturb }).run(arch())
-    else {
-        return false;
-    };
+    let gain = T::from_parts((T::UNIT_ROUNDOFF * size).recip(), 0.0);
+    let found = Small { alpha, a, b, old, c, weights: &WEIGHTS, gain, room, disturb }.run(arch())?;
     let is_safe = |span: Span| is_in_safe_range::<T>(span.least) & is_in_safe_range::<T>(span.largest);
     if !(is_safe(found.rows_of_a)
         & is_safe(found.cols_of_a)
         & is_safe(found.cols_of_b)
         & found.old.is_finite())
     {
-        return false;
+        return None;
     }
-
-    let (largest_a, largest_b) = (found.rows_of_a.largest.sqrt(), size * found.cols_of_b.largest.sqrt());
-    let (syndrome, mut threshold) = (found.syndrome * T::UNIT_ROUNDOFF.powi(2), noise.likely);
+    let of_a = found.rows_of_a.largest.sqrt();
+    let of_b = size * found.cols_of_b.largest.sqrt();
+    let noise = Noise::new::<T>(n, k, false);
+    let syndrome = found.syndrome * T::UNIT_ROUNDOFF.powi(2);
+    let mut threshold = noise.likely;
     if syndrome > threshold * threshold {
         // Terms of one sign give larger entries, and more noise. The lesser of two corners shows it.
         let corner = |row, col| tile.c.get(row, col).magnitude() + tile.old_term(row, col).magnitude();
-        let typical = corner(a.shape().0 - 1, 0).min(corner(0, n - 1)) / (largest_a * largest_b);
+        let typical = corner(a.shape().0 - 1, 0).min(corner(0, n - 1)) / (of_a * of_b);
         threshold = threshold.hypot(noise.per_entry * typical).min(suspicious::<T>(k));
     }
     // The threshold must also be under the floor in balanced units, as in `check_units`.
-    let (report, Span { least, largest }) = (&mut check.report, found.cols_of_a);
+    let Span { least, largest } = found.cols_of_a;
     let passes =
-        syndrome <= threshold * threshold && (threshold / report.relative_floor).powi(2) * largest <= least;
-    if passes {
-        report.floor = report.floor_for(largest_a, largest_b) + report.relative_floor * found.old.sqrt();
-    }
-    passes
+        syndrome <= threshold * threshold && (threshold / relative_floor::<T>(k)).powi(2) * largest <= least;
+    passes.then(|| Largest { of_a, of_b, of_old: found.old.sqrt() })
 }
 
-/// Whether every entry is within rounding of a plain sum. With at most [`TINY`] terms, twice that
-/// rounding is still under the floor.
-fn is_as_recomputed<T: Float>(tile: &Tile<'_, T>, report: &mut Report) -> bool {
-    let ((m, k), alpha) = (tile.a.shape(), tile.alpha.widen());
-    let (mut largest_a, mut largest_b, mut largest_old) = (0.0, 0.0, 0.0);
-    for (row, col) in (0..tile.c.shape().1).flat_map(|col| (0..m).map(move |row| (row, col))) {
-        let (mut sum, mut size, mut squares) = (T::Wide::zero(), 0.0, [0.0; 2]);
-        for (a, b) in (0..k).map(|term| (tile.a.get(row, term), tile.b.get(term, col))) {
-            let term = a.widen() * b.widen();
-            (sum, size) = (sum + term, size + term.magnitude());
-            squares = [squares[0] + a.to_complex().norm_sqr(), squares[1] + b.to_complex().norm_sqr()];
-        }
-        let old = tile.old_term(row, col).widen();
-        let tolerance = worst_rounding::<T>(k, false).min(suspicious::<T>(k))
-            * (alpha.magnitude() * size + old.magnitude());
-        if !(tolerance.is_finite()
-            && (tile.c.get(row, col).widen() - (alpha * sum + old)).magnitude() <= tolerance)
-        {
-            return false;
-        }
-        (largest_a, largest_b) = (larger(largest_a, squares[0]), larger(largest_b, squares[1]));
-        largest_old = larger(largest_old, old.magnitude());
+/// Whether every entry comes out the same when it is computed again.
+fn entries_pass<T: Vector>(
+    tile: &Tile<'_, T>,
+    room: &mut Vec<T>,
+    check: &mut Check<'_, T>,
+) -> Option<Largest> {
+    let tolerance = agreement::<T>(tile.a.shape().1, check.allows_any_mode);
+    match (Comparison { update: tile, tolerance }).run(room, &mut [], 1) {
+        Agreement::Whole => {}
+        Agreement::WhereFinite => (0..tile.c.shape().1).for_each(|col| note_lost(tile, AllRows, col, check)),
+        Agreement::Broken => return None,
     }
-    let has_floor = is_in_safe_range::<T>(largest_a) && is_in_safe_range::<T>(largest_b);
-    if has_floor {
-        report.floor = report.floor_for(largest_a.sqrt(), alpha.magnitude() * largest_b.sqrt())
-            + report.relative_floor * largest_old;
+    let scaled = |factor: T, norm: f64| larger(0.0, factor.magnitude() * norm);
+    Some(Largest {
+        of_a: largest_norm(tile.a.transpose(), room),
+        of_b: scaled(tile.alpha, largest_norm(tile.b, room)),
+        of_old: tile.old.map_or(0.0, |(beta, old)| scaled(beta, largest_norm(old, room))),
+    })
+}
+
+/// The largest norm of a column that is finite.
+fn largest_norm<T: Vector>(x: Operand<'_, T>, room: &mut Vec<T>) -> f64 {
+    let squares = zeroed(room, x.shape().1);
+    sweep::<T, 0>(x, [], Sums::within(squares, x.shape().1), 1);
+    let largest = squares.iter().map(|&squares| total(squares)).fold(0.0, larger);
+    if is_in_safe_range::<T>(largest) {
+        return largest.sqrt();
     }
-    has_floor
+    squares.iter().enumerate().map(|(col, &squares)| norm_from(squares, x, col, &[])).fold(0.0, larger)
 }

@@ -5,16 +5,17 @@ use std::mem::take;
 use std::ops::Range;
 
 use super::buffers::zeroed;
-use super::recompute::{inspect, nearness};
-use super::screen::Screen;
-use super::sift::{Largest, TileSums, fill_shared, is_untouched};
+use super::entrywise::{AllRows, note_lost};
+use super::screen::{Screen, Setting};
+use super::sift::{Largest, TileSums};
 use super::sizes::{larger, norm_from};
 use super::suspects::Suspects;
+use super::uncovered::Uncovered;
 use super::units::Scales;
 use super::weights::ROWS;
 use crate::field::Field;
 use crate::gemm::check::{Check, Tile};
-use crate::kernel::{Sums, Vector, scaled_squares, sweep, sweep_both_ways};
+use crate::kernel::{Agreement, Sums, Vector, copy, scaled_squares, sweep, sweep_both_ways};
 use crate::{Error, Operand};
 
 /// The checksums of the current panel, and room for those of a tile.
@@ -23,22 +24,17 @@ pub(super) struct Stage<T: Field> {
     pub scales: Scales<T>,
     pub screen: Screen<T>,
     pub suspects: Suspects<T>,
-    /// The columns of the whole product in which B has been seen to be zero. The caller clears them.
-    pub zero_cols: Vec<usize>,
+    uncovered: Uncovered<T>,
+    /// Whether each column of the tile has been compared entry by entry, which holds in any units.
+    pub is_settled: Vec<bool>,
     /// The sums over B and then those over C.
     sums: Vec<T>,
     old_sums: Vec<T>,
+    /// The sums over all of B, if they have been made ahead of the tiles.
+    ahead: Vec<T>,
     is_flagged: Vec<bool>,
-    columns: Vec<Option<Column>>,
-}
-
-/// A column that the checksums have not cleared whole: they flagged it, or do not cover all its rows.
-#[derive(Clone, Copy, Debug)]
-struct Column {
-    /// ‖bⱼ‖.
-    norm: f64,
-    /// Whether its entries without any term, from a zero row or a zero column, are as they were.
-    is_untouched: bool,
+    /// The columns that are to be looked at next.
+    cols: Vec<usize>,
 }
 
 /// The first of the checksum rows, which is all that a lone row of A has.
@@ -48,17 +44,31 @@ fn first_row<'a, T>(weights: [&'a [T]; ROWS], sums: Sums<'a, T, ROWS>) -> ([&'a 
 }
 
 impl<T: Vector> Stage<T> {
-    /// `squares` are those of the rows of `a`, in the units of this stage.
-    pub fn start_panel(&mut self, a: Operand<'_, T>, squares: &[T], check: &Check<'_, T>) {
-        self.screen.start(a, squares, &self.scales.of_a, check);
-        self.zero_cols.clear();
-        self.suspects.start_panel();
+    pub fn start_panel(&mut self, panel: &Tile<'_, T>, setting: Setting<'_, T>, check: &Check<'_, T>) {
+        self.screen.start(panel, setting, &self.scales, check);
+        self.uncovered.start_panel(panel.a, &self.screen, check);
+        self.suspects.start_panel(panel.a.shape().1, check);
+        self.ahead.clear();
     }
 
-    pub fn take_in(&mut self, old: Operand<'_, T>, copy: &mut [T], check: &Check<'_, T>) {
-        let width = old.shape().1;
-        let sums = Sums { copy, ..Sums::within(zeroed(&mut self.old_sums, (ROWS + 1) * width), width) };
-        sweep(old, self.screen.weights(), sums, check.settings.threads);
+    /// Makes the sums over B for all the tiles of a panel, which must then come with all their terms at once.
+    pub fn look_ahead(&mut self, a: Operand<'_, T>, b: Operand<'_, T>, check: &mut Check<'_, T>) {
+        let (k, n) = b.shape();
+        self.screen.encode(a, 0..k, check);
+        let sums = Sums::within(zeroed(&mut self.ahead, (ROWS + 1) * n), n);
+        sweep(b, self.screen.encoded(), sums, check.settings.threads);
+    }
+
+    pub fn take_in(&mut self, old: Operand<'_, T>, to: &mut [T], check: &Check<'_, T>) {
+        let (width, threads) = (old.shape().1, check.settings.threads);
+        let sums = Sums::within(zeroed(&mut self.old_sums, (ROWS + 1) * width), width);
+        if !self.screen.compares_all {
+            self.screen.sum_tile(old, Sums { copy: to, ..sums }, threads);
+        } else if !check.settings.is_brief {
+            sweep::<T, 0>(old, [], Sums { weighted: [], squares: sums.squares, copy: to }, threads);
+        } else if !to.is_empty() {
+            copy(old, to, threads);
+        }
     }
 
     /// Adds some terms to (W·A)·B and to the squares of B's columns, and if asked to those of its rows.
@@ -76,6 +86,13 @@ impl<T: Vector> Stage<T> {
         if terms.start == 0 {
             zeroed(&mut self.sums, (2 * ROWS + 1) * width);
         }
+        if !self.ahead.is_empty() {
+            let rows = self.ahead.chunks_exact(self.ahead.len() / (ROWS + 1));
+            let copies = self.sums.chunks_exact_mut(width);
+            return copies
+                .zip(rows)
+                .for_each(|(copy, row)| copy.copy_from_slice(&row[check.origin.1..][..width]));
+        }
         self.screen.encode(a, terms.clone(), check);
         let weights = self.screen.encoded().map(|row| &row[terms.clone()]);
         let mut sums = Sums::within(&mut self.sums, width);
@@ -92,77 +109,115 @@ impl<T: Vector> Stage<T> {
         }
     }
 
-    /// Checks a tile whose terms are all absorbed. Returns its floor.
-    pub fn check(&mut self, tile: Tile<'_, T>, check: &mut Check<'_, T>) -> Result<f64, Error> {
+    /// Checks a tile whose terms are all absorbed, but for the columns to `skip`. Returns its floor.
+    pub fn check(
+        &mut self,
+        tile: Tile<'_, T>,
+        skip: &[bool],
+        check: &mut Check<'_, T>,
+    ) -> Result<f64, Error> {
         let width = tile.c.shape().1;
-        let of_c = Sums::within(&mut self.sums[(ROWS + 1) * width..], width);
-        sweep(tile.c, self.screen.weights(), of_c, check.settings.threads);
-
-        let threshold = self.screen.noise.likely * tile.alpha.magnitude();
+        self.is_settled.clear();
+        self.is_settled.extend_from_slice(skip);
+        self.is_settled.resize(width, false);
+        self.is_flagged.clear();
         self.is_flagged.resize(width, false);
-        let mut largest =
-            TileSums::new(&tile, &self.sums, &self.old_sums).sift(threshold, &mut self.is_flagged);
-
         // Room is made even if none is needed now, so that no later run of this shape allocates.
-        self.columns.clear();
-        self.columns.reserve(width);
+        self.cols.clear();
+        self.cols.reserve(width);
+        self.uncovered.make_room(width);
+        let sifted = (!self.screen.compares_all).then(|| self.sift(&tile, check));
+        if self.screen.has_heavy_rows && 2 * self.is_flagged.iter().filter(|&&it| it).count() > width {
+            // The old entries are uneven within each row too, so taking some rows out has not helped.
+            self.screen.compares_all = true;
+            self.screen.take_loosest();
+        }
+        let is_compared = self.screen.compares_all;
+        let mut largest = sifted.filter(|_| !is_compared).unwrap_or_else(|| self.compare(&tile, check));
         let is_any_flagged = self.is_flagged.iter().fold(false, |any, &is_flagged| any | is_flagged);
-        if is_any_flagged || !self.screen.covers_all() {
-            self.measure_columns(&tile, check.settings.threads);
-            self.examine_columns(&tile, &mut largest, check)?;
+        if is_any_flagged || !(is_compared || self.screen.covers_all()) {
+            self.examine_columns(&tile, is_compared, &mut largest, check)?;
         }
         Ok(self.floor(&tile, largest, check))
     }
 
-    /// Fills `columns`. Sparse data has a pass over most of the tile here, so threads share it.
-    fn measure_columns(&mut self, tile: &Tile<'_, T>, threads: usize) {
+    /// Flags the columns whose checksums are not as expected.
+    fn sift(&mut self, tile: &Tile<'_, T>, check: &Check<'_, T>) -> Largest {
+        let width = tile.c.shape().1;
+        let of_c = Sums::within(&mut self.sums[(ROWS + 1) * width..], width);
+        self.screen.sum_tile(tile.c, of_c, check.settings.threads);
+        self.screen.loosen(self.screen.noise.likely);
         let sums = TileSums::new(tile, &self.sums, &self.old_sums);
-        let zero_rows = &self.screen.is_zero[..];
-        let measure = |col: usize| {
-            if self.screen.covers_all() && !self.is_flagged[col] {
-                return None;
-            }
-            let norm = norm_from(sums.of_b[ROWS][col], tile.b, col, &self.scales.of_b);
-            let is_untouched = if norm == 0.0 {
-                is_untouched(tile, col, None)
-            } else {
-                zero_rows.is_empty() || is_untouched(tile, col, Some(zero_rows))
-            };
-            Some(Column { norm, is_untouched })
-        };
-        self.columns.resize(tile.c.shape().1, None);
-        fill_shared(&mut self.columns, 0, threads, &measure);
+        let largest = sums.sift(self.screen.noise.likely * tile.alpha.magnitude(), &mut self.is_flagged);
+        self.screen.accept_many(tile, &sums, &mut self.is_flagged);
+        largest
     }
 
-    /// Takes a closer look at each of `columns`, and adds their norms to `largest`.
+    /// Flags the columns with an entry that differs when it is computed again, and makes their checksums.
+    fn compare(&mut self, tile: &Tile<'_, T>, check: &mut Check<'_, T>) -> Largest {
+        let width = tile.c.shape().1;
+        self.cols.extend((0..width).filter(|&col| !self.is_settled[col]));
+        let agreement = self.suspects.entrywise.columns(tile, &self.cols, check);
+        let mut largest = TileSums::new(tile, &self.sums, &self.old_sums).sift(0.0, &mut self.is_flagged);
+        self.is_flagged.fill(false);
+        for (&col, &differs) in self.cols.iter().zip(&self.suspects.entrywise.differs) {
+            (self.is_flagged[col], self.is_settled[col]) = (differs, !differs);
+            if !differs && agreement != Agreement::Whole {
+                note_lost(tile, AllRows, col, check);
+            }
+        }
+        if let Some((_, old)) = tile.old.filter(|_| agreement == Agreement::Broken) {
+            let sums = Sums::within(zeroed(&mut self.old_sums, (ROWS + 1) * width), width);
+            self.screen.sum_tile(old, sums, check.settings.threads);
+        }
+        if !check.settings.is_brief {
+            let sums = TileSums::new(tile, &self.sums, &self.old_sums);
+            for col in (0..width).filter(|&col| !sums.is_in_range(col)) {
+                largest.include(
+                    &sums,
+                    tile,
+                    col,
+                    norm_from(sums.of_b[ROWS][col], tile.b, col, &self.scales.of_b),
+                );
+            }
+        }
+        largest
+    }
+
+    /// Takes a closer look at each column that the checksums have not cleared whole: they flagged it, or do
+    /// not cover all its rows. Adds the norms of those to `largest`.
     fn examine_columns(
         &mut self,
         tile: &Tile<'_, T>,
+        is_compared: bool,
         largest: &mut Largest,
         check: &mut Check<'_, T>,
     ) -> Result<(), Error> {
         let sums = TileSums::new(tile, &self.sums, &self.old_sums);
-        for (col, column) in self.columns.iter().enumerate() {
-            let Some(column) = *column else { continue };
-            largest.of_b = larger(largest.of_b, column.norm);
-            if let (Some((_, old)), Some((_, of_old))) = (tile.old, &sums.of_old) {
-                largest.of_old = larger(largest.of_old, norm_from(of_old[ROWS][col], old, col, &[]));
+        let covers_all = self.screen.covers_all();
+        let is_open = |col: usize| !self.is_settled[col] && (self.is_flagged[col] || !covers_all);
+        let norm = |col: usize| {
+            is_open(col).then(|| norm_from(sums.of_b[ROWS][col], tile.b, col, &self.scales.of_b))
+        };
+        self.uncovered.measure(tile, &self.screen, &norm, check);
+        for col in 0..tile.c.shape().1 {
+            let Some(norm) = self.uncovered.inspect(tile, col, &mut self.screen, check)? else { continue };
+            if !self.is_flagged[col] {
+                continue;
             }
-            inspect_uncovered(&mut self.screen, tile, col, column, check)?;
-            if column.norm == 0.0 {
-                self.zero_cols.push(check.origin.1 + col);
-            } else if self.is_flagged[col] {
-                let found = sums.of_c.map(|sums| sums[col]);
-                self.suspects.examine(
-                    &mut self.screen,
-                    tile,
-                    sums.expected(col, column.norm),
-                    found,
-                    check,
-                )?;
+            largest.include(&sums, tile, col, norm);
+            if norm == 0.0 || norm.is_nan() {
+                self.is_settled[col] = true;
+                continue;
+            }
+            let expected = sums.expected(col, norm);
+            let is_cleared =
+                !is_compared && self.screen.accepts(tile, &expected, sums.of_c.map(|sums| sums[col]));
+            if !is_cleared {
+                self.suspects.add(expected);
             }
         }
-        self.suspects.recompute_queue(&mut self.screen, tile, check)
+        self.suspects.examine(&mut self.screen, tile, is_compared, &mut self.is_settled, check)
     }
 
     fn floor(&self, tile: &Tile<'_, T>, largest: Largest, check: &Check<'_, T>) -> f64 {
@@ -171,25 +226,4 @@ impl<T: Vector> Stage<T> {
         let of_product = check.report.floor_for(self.screen.largest_norm, column_norm);
         of_product + check.report.relative_floor * larger(0.0, beta * largest.of_old)
     }
-}
-
-/// The entries of a column that no checksum covers: all if that column of B is zero, and else those
-/// in odd rows and in zero rows.
-fn inspect_uncovered<T: Vector>(
-    screen: &mut Screen<T>,
-    tile: &Tile<'_, T>,
-    col: usize,
-    column: Column,
-    check: &mut Check<'_, T>,
-) -> Result<(), Error> {
-    if !screen.odd_rows.is_empty() {
-        screen.loosen(nearness(tile, check));
-    }
-    let has_no_terms =
-        |&row: &usize| screen.norms[row] == 0.0 || (column.norm == 0.0 && screen.scales[row] > 0.0);
-    let moved = (0..if column.is_untouched { 0 } else { screen.norms.len() }).filter(has_no_terms);
-    for row in screen.odd_rows.iter().copied().chain(moved) {
-        inspect(tile, (row, col), (screen.norms[row], column.norm), check)?;
-    }
-    Ok(())
 }

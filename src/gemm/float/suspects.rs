@@ -1,25 +1,30 @@
-//! What is done about a column that the first sift has flagged, from the cheapest step to the dearest:
-//! screen it with more care, locate its faults with the decoder, recompute it.
+//! What is done about a column that the checksums have not cleared, from the cheapest step to the dearest:
+//! compare it entry by entry or screen it with more care, locate its faults with the decoder, recompute it.
 
 use std::ops::RangeInclusive;
 
 use super::buffers::zeroed;
+use super::entrywise::{Entrywise, Listed, note_lost};
 use super::locate::Chebyshev;
 use super::recompute::recompute;
 use super::screen::Screen;
 use super::sift::Expected;
 use super::sizes::is_in_safe_range;
-use super::weights::ROWS;
 use crate::Error;
 use crate::field::Field;
 use crate::gemm::check::{Check, Tile};
-use crate::kernel::Vector;
+use crate::kernel::{Agreement, Vector};
 
-/// The columns that are recomputed together, to share the passes over A. Batches start small, to
-/// learn early if the suspicions are needless, and double.
-const BATCH: RangeInclusive<usize> = 64..=512;
-/// When `needless` reaches half of a first batch, the data is taken to be noisier than estimated.
-const NEEDLESS: usize = 32;
+/// The columns that are taken together, to share the passes over A. Batches start small, to learn early if
+/// the suspicions are needless, and double.
+const BATCH: RangeInclusive<usize> = 16..=512;
+
+/// When `needless` reaches a first batch, the data is taken to be noisier than estimated.
+const NEEDLESS: usize = 16;
+
+/// Up to this many terms, comparing a column costs less than screening a copy of it.
+const SHORT: usize = 256;
+
 /// After this many failures in a row, the decoder is tried on only one column in this many.
 const PATIENCE: usize = 16;
 
@@ -28,20 +33,31 @@ const PATIENCE: usize = 16;
 pub(super) struct Suspects<T: Field> {
     /// How many there have been since the caller last took this count.
     pub count: usize,
+    pub entrywise: Entrywise<T>,
+    /// Whether a suspect is compared entry by entry before anything else.
+    compares_first: bool,
+    /// Whether most of the last batch were wrong. A comparison would then only delay their repair.
+    has_many_faults: bool,
+    /// The suspects of the current tile, and the columns of a batch of them.
+    waiting: Vec<Expected<T>>,
+    cols: Vec<usize>,
     checksums: Option<Box<Chebyshev<T>>>,
     /// A copy of the column that is being decoded.
     column: Vec<T>,
     /// The suspect columns since the decoder last mended one.
     undecoded: usize,
-    /// The columns that wait to be recomputed, until there are `batch`.
+    /// The columns of a batch that wait to be recomputed.
     queue: Vec<Expected<T>>,
     batch: usize,
-    /// By how many the recomputed columns that were right outnumber the others.
+    /// By how many the suspects that were right outnumber the others.
     needless: usize,
 }
 
 impl<T: Vector> Suspects<T> {
-    pub fn start_panel(&mut self) {
+    pub fn start_panel(&mut self, k: usize, check: &Check<'_, T>) {
+        self.compares_first = (1..=SHORT).contains(&k) && !check.settings.sensitive;
+        self.has_many_faults = false;
+        self.waiting.clear();
         self.count = 0;
         self.checksums = None;
         self.undecoded = 0;
@@ -50,42 +66,126 @@ impl<T: Vector> Suspects<T> {
         self.needless = 0;
     }
 
-    /// Clears or mends a column whose checksums are `found`, or else queues it.
+    /// Adds a column of the current tile. They come from left to right.
+    pub fn add(&mut self, expected: Expected<T>) {
+        self.waiting.push(expected);
+    }
+
+    /// Clears or mends the columns that were added. If they `are_compared`, each is known to differ. Marks
+    /// those that a comparison clears as settled.
     #[inline(never)]
     pub fn examine(
         &mut self,
         screen: &mut Screen<T>,
         tile: &Tile<'_, T>,
-        expected: Expected<T>,
-        found: [T; ROWS],
+        are_compared: bool,
+        is_settled: &mut [bool],
         check: &mut Check<'_, T>,
     ) -> Result<(), Error> {
-        let sums_are_sound = is_in_safe_range::<T>(expected.norm)
-            && is_in_safe_range::<T>(tile.alpha.magnitude() * expected.norm);
-        if sums_are_sound
-            && (screen.accepts(tile, &expected, found) || self.decode(screen, tile, &expected, check)?)
+        let mut waiting = std::mem::take(&mut self.waiting);
+        let (mut rest, mut all_innocent) = (&waiting[..], 0);
+        while let Some(batch) = rest.split_off(..self.batch.min(rest.len())).filter(|batch| !batch.is_empty())
         {
-            return Ok(());
+            let may_compare = !(are_compared || self.has_many_faults);
+            let compares = may_compare && self.compares_first;
+            let mut innocent =
+                if compares { self.compare(screen, tile, batch, is_settled, check) } else { 0 };
+            for expected in batch.iter().filter(|expected| !is_settled[expected.col]) {
+                if !self.decode(screen, tile, expected, compares || are_compared, check)? {
+                    self.queue.push(*expected);
+                }
+            }
+            if may_compare && !(compares || check.settings.sensitive || tile.a.shape().1 == 0) {
+                let mut queue = std::mem::take(&mut self.queue);
+                innocent += self.compare(screen, tile, &queue, is_settled, check);
+                queue.retain(|expected| !is_settled[expected.col]);
+                self.queue = queue;
+            }
+            if !self.queue.is_empty() {
+                innocent += recompute(screen, tile, &self.queue, check)?;
+                self.queue.clear();
+            }
+            self.learn(screen, tile.a.shape().1, innocent, batch.len(), check);
+            all_innocent += innocent;
         }
-        self.queue.push(expected);
-        if self.queue.len() == self.batch { self.recompute_queue(screen, tile, check) } else { Ok(()) }
+        // The checksums are as loose as they may be, and still cannot clear most columns.
+        let is_blunt = screen.tolerated == f64::INFINITY && 2 * all_innocent > is_settled.len();
+        screen.compares_all |= is_blunt && self.compares_first;
+        waiting.clear();
+        self.waiting = waiting;
+        Ok(())
     }
 
-    /// Tries to clear a column without recomputing all of it.
+    /// Settles the columns of a batch that agree with their recomputation, and returns how many they are.
+    fn compare(
+        &mut self,
+        screen: &Screen<T>,
+        tile: &Tile<'_, T>,
+        batch: &[Expected<T>],
+        is_settled: &mut [bool],
+        check: &mut Check<'_, T>,
+    ) -> usize {
+        self.cols.clear();
+        self.cols.extend(batch.iter().map(|expected| expected.col));
+        let agreement = self.entrywise.columns(tile, &self.cols, check);
+        let mut innocent = 0;
+        for (&col, _) in self.cols.iter().zip(&self.entrywise.differs).filter(|(_, differs)| !**differs) {
+            is_settled[col] = true;
+            innocent += 1;
+            if agreement != Agreement::Whole {
+                note_lost(tile, Listed(&screen.covered), col, check);
+            }
+        }
+        innocent
+    }
+
+    /// Adapts to a batch of so many `suspects`, of which some were `innocent`.
+    fn learn(
+        &mut self,
+        screen: &mut Screen<T>,
+        k: usize,
+        innocent: usize,
+        suspects: usize,
+        check: &Check<'_, T>,
+    ) {
+        self.has_many_faults = 2 * innocent < suspects && suspects >= *BATCH.start();
+        self.needless = (self.needless + 2 * innocent).saturating_sub(suspects);
+        if self.needless >= NEEDLESS && !check.settings.sensitive {
+            screen.relax(k);
+            self.needless = 0;
+            self.compares_first = k > 0;
+        }
+        if suspects == self.batch {
+            self.batch = (2 * self.batch).min(*BATCH.end());
+        }
+    }
+
+    /// Tries to clear a column without recomputing all of it. If it is known to differ, only a repair can.
     #[cold]
     fn decode(
         &mut self,
         screen: &mut Screen<T>,
         tile: &Tile<'_, T>,
         expected: &Expected<T>,
+        differs: bool,
         check: &mut Check<'_, T>,
     ) -> Result<bool, Error> {
+        if !(is_in_safe_range::<T>(expected.norm)
+            && is_in_safe_range::<T>(tile.alpha.magnitude() * expected.norm))
+        {
+            return Ok(false);
+        }
         tile.c.cols(expected.col..expected.col + 1).copy_to(zeroed(&mut self.column, tile.c.shape().0));
-        if screen.accepts_copy(tile, expected, &self.column) {
+        if !differs && screen.accepts_copy(tile, expected, &self.column) {
+            note_lost(tile, Listed(&screen.covered), expected.col, check);
             return Ok(true);
         }
         self.count += 1;
         self.undecoded += 1;
+        // NaN in the old column would spoil the syndromes.
+        if !expected.sums.iter().all(|sum| sum.finite()) {
+            return Ok(false);
+        }
         if self.undecoded > PATIENCE && !self.undecoded.is_multiple_of(PATIENCE) {
             return Ok(false);
         }
@@ -98,26 +198,5 @@ impl<T: Vector> Suspects<T> {
             self.undecoded = 0;
         }
         Ok(is_mended)
-    }
-
-    /// Recomputes the columns that wait. None may be left waiting at the end of a tile.
-    pub fn recompute_queue(
-        &mut self,
-        screen: &mut Screen<T>,
-        tile: &Tile<'_, T>,
-        check: &mut Check<'_, T>,
-    ) -> Result<(), Error> {
-        if self.queue.is_empty() {
-            return Ok(());
-        }
-        let innocent = recompute(screen, tile, &self.queue, check)?;
-        self.needless = (self.needless + 2 * innocent).saturating_sub(self.queue.len());
-        if self.needless >= NEEDLESS && !check.settings.sensitive {
-            screen.relax(tile.a.shape().1);
-            self.needless = 0;
-        }
-        self.batch = (2 * self.batch).min(*BATCH.end());
-        self.queue.clear();
-        Ok(())
     }
 }

@@ -3,7 +3,7 @@
 //!
 //! The checksums stay the same in any units, so D only enters the norms.
 
-use super::sizes::{invertible, is_in_safe_range, is_zero, larger, total};
+use super::sizes::{finite_squares, invertible, is_in_safe_range, is_zero, larger, total};
 use crate::Operand;
 use crate::field::{Float, norm};
 
@@ -17,7 +17,8 @@ pub(super) struct Scales<T> {
 
 /// The norm of a column of A, without its entries that are not finite.
 fn size<T: Float>(a: Operand<'_, T>, col: usize, squares: T) -> f64 {
-    match total(squares) {
+    let sum = if squares.finite() { total(squares) } else { finite_squares(a, col, &[]) };
+    match sum {
         sum if is_in_safe_range::<T>(sum) => sum.sqrt(),
         sum if sum == 0.0 && is_zero(a, col) => 0.0,
         _ => norm(a.column(col).filter(|entry| entry.finite())),

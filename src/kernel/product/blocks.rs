@@ -10,11 +10,11 @@ use std::ops::Range;
 use faer::reborrow::ReborrowMut;
 
 use super::job::{Product, Series};
-use super::method::{Kind, LEVEL_1};
+use super::method::Kind;
 use super::pack::Pack;
 use super::tiles::{Strips, Tiles, WIDTH, strip_bytes};
 use crate::field::Float;
-use crate::kernel::cache::LINE;
+use crate::kernel::cache::{LEVEL_1, LINE};
 use crate::kernel::copy::gather;
 use crate::kernel::isa::register_bytes;
 use crate::kernel::output::scale;

@@ -3,6 +3,7 @@
 
 use pulp::Arch;
 
+use crate::kernel::cache::LEVEL_1;
 use crate::kernel::isa::register_bytes;
 use crate::kernel::{Operand, Vector};
 
@@ -35,9 +36,6 @@ const LONGEST: usize = 512;
 const THIN: usize = 12;
 /// The columns of A that a thin product reads side by side. Hardware prefetchers follow 16 to 32 streams.
 const THIN_DEPTH: usize = 16;
-/// An A that spans no more bytes than the smallest L1 cache gains nothing from packing.
-pub(super) const LEVEL_1: usize = 32 << 10;
-
 impl Method {
     /// For a field without kernels.
     pub const PORTABLE: Self =
@@ -46,6 +44,11 @@ impl Method {
     /// The terms at whose multiples the product may be cut, if no cut changes a bit of it.
     pub fn cuts(self) -> Option<usize> {
         (self.kind != Kind::Portable).then_some(self.depth)
+    }
+
+    /// Whether it copies a B whose columns are not plain, in every call.
+    pub fn copies_b(self) -> bool {
+        self.kind == Kind::Packed && !self.transposed
     }
 
     /// The method for C = A·B, with no dimension 0. `c` is the strides of C.

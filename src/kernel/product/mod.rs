@@ -21,7 +21,7 @@ use tiles::WIDTH;
 
 use super::cache::level_2;
 use super::isa::arch;
-use super::mode::join;
+use super::join::join;
 use super::{Operand, Vector};
 use crate::ranges::pieces;
 

@@ -4,6 +4,7 @@
 //! A vector is three planes: its real parts, its imaginary parts and its sizes.
 
 mod loops;
+mod shared;
 #[cfg(test)]
 mod tests;
 
@@ -17,6 +18,7 @@ use super::Operand;
 use super::isa::arch;
 use crate::field::Float;
 use loops::{add, add_multiples, dots};
+pub use shared::sharing;
 
 /// The entries that a pass reads.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,8 +37,20 @@ impl Portion {
         }
     }
 
+    /// The column before which about this `share` of its entries in `cols` lie, in a matrix of so many rows.
+    pub fn split(self, cols: Range<usize>, rows: usize, share: f64) -> usize {
+        let entries = |col: usize| self.rows(col, rows).len();
+        let mut left = share * cols.clone().map(entries).sum::<usize>() as f64;
+        let is_past = |&col: &usize| {
+            left -= entries(col) as f64;
+            left < 0.0
+        };
+        cols.clone().find(is_past).unwrap_or(cols.end)
+    }
+
+    /// Those of a column, in a matrix of so many rows.
     #[inline(always)]
-    fn rows(self, col: usize, rows: usize) -> Range<usize> {
+    pub fn rows(self, col: usize, rows: usize) -> Range<usize> {
         match self {
             Self::All => 0..rows,
             Self::Below => (col + 1).min(rows)..rows,
@@ -54,7 +68,10 @@ pub fn accumulate<T: Float, const SQUARES: bool>(
     x: [&[f64]; 3],
     sums: [&mut [f64]; 3],
 ) {
-    accumulate_on::<T, SQUARES>(arch(), matrix, portion, x, sums);
+    match shared::threads_for(matrix.shape()) {
+        1 => accumulate_on::<T, SQUARES>(arch(), matrix, portion, x, sums),
+        threads => shared::accumulate::<T, SQUARES>(matrix, portion, x, sums, threads),
+    }
 }
 
 fn accumulate_on<T: Float, const SQUARES: bool>(

@@ -44,3 +44,23 @@ fn every_instruction_set_agrees_with_the_plain_pass() {
     agrees_with_plain::<Complex<f64>, true>();
     agrees_with_plain::<Complex<f64>, false>();
 }
+
+#[test]
+fn threads_share_every_portion() {
+    for (rows, cols) in [(900, 900), (1700, 500), (500, 1700), (45000, 20), (20, 45000)] {
+        let stored = DMatrix::from_fn(rows, cols, |i, j| ((7 * i + j * j) % 9) as f64 - 4.0);
+        for matrix in [Operand::from(&stored), Operand::from(&stored).transpose()] {
+            let (rows, cols) = matrix.shape();
+            let values = Vec::from_iter((0..cols).map(|j| (j % 5) as f64));
+            for portion in [Portion::All, Portion::Below, Portion::Above] {
+                let [mut expected, mut sums] = [(); 2].map(|()| [(); 3].map(|()| vec![1.0; rows]));
+                let x = [&values[..]; 3];
+                plain::<f64, true>(matrix, portion, x, expected.each_mut().map(Vec::as_mut_slice));
+                sharing(3, || {
+                    accumulate::<f64, true>(matrix, portion, x, sums.each_mut().map(Vec::as_mut_slice))
+                });
+                assert!(sums == expected, "{rows}×{cols}, {portion:?}");
+            }
+        }
+    }
+}

@@ -10,6 +10,7 @@ mod tests;
 use loops::{D, add, column_squares, in_registers, rows};
 use pulp::{Arch, Simd, WithSimd};
 
+use crate::kernel::copy::gather;
 use crate::kernel::isa::{dispatch, register_bytes};
 use crate::kernel::registers::{lanes, load, store};
 use crate::kernel::{Operand, Vector};
@@ -33,7 +34,7 @@ pub(crate) struct Small<'a, T> {
     pub disturb: Option<Hook<'a, T>>,
 }
 
-type Hook<'a, T> = &'a mut dyn FnMut(&mut [T]);
+pub(crate) type Hook<'a, T> = &'a mut dyn FnMut(&mut [T]);
 
 /// The least and the largest of some sums of squares. NaN counts as the largest.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,18 +72,45 @@ impl Span {
 }
 
 impl<T: Vector> Small<'_, T> {
-    /// `None` unless the type is real, no dimension is 0 or above [`SMALL`], and all columns are contiguous.
+    /// `None` unless the type is real, no dimension is 0 or above [`SMALL`], and C and the old C have
+    /// contiguous columns.
     #[inline]
-    pub fn run(self, arch: Arch) -> Option<Summary> {
+    pub fn run(mut self, arch: Arch) -> Option<Summary> {
         let ((m, k), n) = (self.a.shape(), self.b.shape().1);
-        let is_plain = |x: Operand<'_, T>, shape| x.shape() == shape && x.has_plain_columns();
+        let is_plain = |x: Operand<'_, T>| x.shape() == (m, n) && x.has_plain_columns();
         let suits = !T::HAS_IMAGINARY
             && [m, k, n].iter().all(|size| (1..=SMALL).contains(size))
-            && (is_plain(self.a, (m, k)) && is_plain(self.b, (k, n)) && is_plain(self.c, (m, n)))
-            && self.old.is_none_or(|(_, old)| is_plain(old, (m, n)))
+            && (self.b.shape().0 == k && is_plain(self.c))
+            && self.old.is_none_or(|(_, old)| is_plain(old))
             && register_bytes(arch).is_some();
-        suits.then(|| dispatch(arch, self))
+        if !suits {
+            return None;
+        }
+        self.room.clear();
+        self.room.reserve((ARRAYS + 2 * SMALL + 1) * SMALL);
+        let copies = aligned_start(self.room).wrapping_add(ARRAYS * SMALL);
+        for (factor, place) in [(&mut self.a, copies), (&mut self.b, copies.wrapping_add(SMALL * SMALL))] {
+            if !factor.has_plain_columns() {
+                let leading = factor.shape().0.next_multiple_of(16);
+                // SAFETY: the room has a square of order `SMALL` there, and outlives the view.
+                unsafe {
+                    gather(arch, *factor, place, leading);
+                    *factor = Operand::from_raw_parts(place, factor.shape(), (1, leading));
+                }
+            }
+        }
+        Some(dispatch(arch, self))
     }
+}
+
+/// The room starts with six arrays of [`SMALL`] values, and two that are D times as long.
+const ARRAYS: usize = 6 + 2 * D;
+
+/// The first cache line of the room. It has [`SMALL`] values to spare for that.
+#[inline(always)]
+fn aligned_start<T>(room: &mut Vec<T>) -> *mut T {
+    let start = room.as_mut_ptr();
+    start.wrapping_add(start.align_offset(64).min(SMALL))
 }
 
 /// The arrays that the steps hand on, each on a cache line. Every value is written before it is read.
@@ -104,13 +132,9 @@ struct Arrays<T> {
 }
 
 impl<T> Arrays<T> {
-    /// Six arrays of [`SMALL`] values and two that are D times as long. One more is spare, for alignment.
     #[inline(always)]
     fn within(room: &mut Vec<T>) -> Self {
-        room.clear();
-        room.reserve((6 + 2 * D + 1) * SMALL);
-        let start = room.as_mut_ptr();
-        let start = start.wrapping_add(start.align_offset(64).min(SMALL));
+        let start = aligned_start(room);
         let [cols_of_a, rows_of_a, cols_of_b, rows_of_old, scales, syndromes, weights, encoded] =
             [0, 1, 2, 3, 4, 5, 6, 6 + D].map(|index| start.wrapping_add(index * SMALL));
         Self { cols_of_a, rows_of_a, cols_of_b, rows_of_old, scales, syndromes, weights, encoded }

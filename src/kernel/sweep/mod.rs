@@ -10,12 +10,13 @@ use pass::{BOTH_WAYS, NO_SQUARES, Pass, SCALED, SQUARES};
 use pulp::Arch;
 pub(crate) use sums::Sums;
 
-use super::cache::level_2;
-use super::copy::gather;
+use super::cache::{LEVEL_1, level_2};
+use super::copy::{copy, gather};
 use super::isa::{arch, dispatch};
-use super::mode::join;
+use super::join::join;
 use super::{Operand, Vector};
 use crate::field::Field;
+use crate::ranges::pieces;
 
 /// A sweep of fewer entries than this is over before another thread could start on it.
 const SHARED_FROM: usize = 1 << 16;
@@ -40,6 +41,36 @@ pub(crate) fn sweep<T: Vector, const D: usize>(
         || sweep(x.cols(0..split), weights, front, threads / 2),
         || sweep(x.cols(split..x.shape().1), weights, sums, threads - threads / 2),
     );
+}
+
+/// As [`sweep`], with zeros in place of the `lost` rows. Even with a weight of 0, NaN in one would spoil every
+/// sum. `room` is for copies of a few columns.
+pub(crate) fn sweep_without<T: Vector, const D: usize>(
+    x: Operand<'_, T>,
+    lost: &[usize],
+    weights: [&[T]; D],
+    mut sums: Sums<'_, T, D>,
+    room: &mut Vec<T>,
+    threads: usize,
+) {
+    if lost.is_empty() {
+        return sweep(x, weights, sums, threads);
+    }
+    let (rows, cols) = x.shape();
+    let width = (LEVEL_1 / 2 / size_of::<T>() / rows).max(1).next_multiple_of(4);
+    room.resize(rows * width, T::zero());
+    for cols in pieces(cols, width) {
+        let mut sums = sums.split_off(rows, cols.len());
+        let finite = &mut room[..rows * cols.len()];
+        copy(x.cols(cols.clone()), finite, 1);
+        if !sums.copy.is_empty() {
+            std::mem::take(&mut sums.copy).copy_from_slice(finite);
+        }
+        for column in finite.chunks_exact_mut(rows) {
+            lost.iter().for_each(|&row| column[row] = T::zero());
+        }
+        sweep(Operand::of_slice(finite, rows, cols.len()), weights, sums, 1);
+    }
 }
 
 /// As [`sweep`] with squares and no copy. It also adds `Σⱼ |X[i, j]|²` to `of_rows[i]`.

@@ -3,9 +3,10 @@
 
 use nalgebra::Complex;
 
+use crate::Element;
 use crate::field::{Field, Float};
 use crate::verdict::Misfit;
-use crate::verify::residual::{Factor, Probe, Structure, Triangle};
+use crate::verify::residual::{Entrywise, Factor, Probe, Structure, Triangle};
 
 /// The order of the rows after LAPACK's `interchanges`, which count from 1. `None` if one is out of range.
 pub fn row_order(interchanges: impl Iterator<Item = i64>, rows: usize) -> Option<Vec<usize>> {
@@ -30,6 +31,11 @@ pub fn interchanges(order: &[usize]) -> impl Iterator<Item = i64> {
 /// The first zero on the diagonal.
 pub fn zero_pivot<T: Float>(triangle: Factor<'_, T>) -> Option<usize> {
     triangle.diagonal().position(|pivot| pivot.is_zero())
+}
+
+/// Whether no entry of the diagonal is zero or subnormal.
+pub fn has_normal_pivots<T: Float>(triangle: Factor<'_, T>) -> bool {
+    triangle.diagonal().all(|pivot| pivot.magnitude() >= T::SMALLEST)
 }
 
 /// Whether `info` names the first zero on the diagonal, from 1, or is 0 if there is none. It may name a
@@ -69,7 +75,13 @@ pub struct System<'a, T> {
 }
 
 impl<'a, T: Float> System<'a, T> {
+    /// A matrix that is given as it is, to be checked against.
+    pub fn whole(matrix: Factor<'a, T>) -> Self {
+        Self::triangular(matrix)
+    }
+
     /// A triangular matrix.
+    #[inline]
     pub fn triangular(first: Factor<'a, T>) -> Self {
         Self { first, second: None, order: None, is_transposed: false }
     }
@@ -149,6 +161,39 @@ impl<'a, T: Float> System<'a, T> {
     }
 }
 
+/// The same checks for a small matrix, entry by entry. False only says that the probes must decide.
+impl<T: Float + Element> System<'_, T> {
+    /// Whether the matrix times `x` is α·`b`.
+    #[inline(always)]
+    pub fn plainly_solves(
+        &self,
+        x: Factor<'_, T>,
+        alpha: T,
+        b: Factor<'_, T>,
+        memory: &mut Entrywise<T>,
+    ) -> bool {
+        let (of_rows, of_cols) = if self.is_transposed { (None, self.order) } else { (self.order, None) };
+        let solves = |memory: &mut Entrywise<T>, matrix: &Factor<'_, T>| {
+            memory.is_residual_small([matrix, &x, &b], alpha, of_rows)
+        };
+        match &self.second {
+            Some(second) => memory.with_product([&self.first, second], of_cols, solves),
+            None => solves(memory, &self.first),
+        }
+    }
+
+    /// Whether the two factors multiply to `a`.
+    pub fn plainly_equals(&self, a: Factor<'_, T>, memory: &mut Entrywise<T>) -> bool {
+        let Some(second) = self.second.as_ref().filter(|_| !self.is_transposed) else { return false };
+        memory.is_residual_small([&self.first, second, &a], T::one(), self.order)
+    }
+}
+
+/// Whether a Cholesky factor has the positive diagonal that makes it unique.
+pub fn positive_diagonal<T: Float>(factor: Factor<'_, T>) -> Misfit {
+    Misfit::unless(factor.diagonal().all(|pivot| pivot.parts().0 > 0.0))
+}
+
 /// Whether `factors` multiply to `a`.
 pub fn lu<T: Float>(a: Factor<'_, T>, factors: System<'_, T>) -> Misfit {
     factors.equals(a, &a.column_sizes())
@@ -192,8 +237,7 @@ fn column_of_lu<T: Float>(a: Factor<'_, T>, packed: Factor<'_, T>, order: &[usiz
 /// Whether `factor` is the Cholesky factor of `a`.
 pub fn cholesky<T: Float>(a: Factor<'_, T>, factor: Factor<'_, T>) -> Misfit {
     let sizes = Vec::from_iter(a.diagonal().map(|entry| entry.magnitude().sqrt()));
-    let is_positive = factor.diagonal().all(|pivot| pivot.parts().0 > 0.0);
-    System::cholesky(factor).equals(a, &sizes).and(Misfit::unless(is_positive))
+    System::cholesky(factor).equals(a, &sizes).and(positive_diagonal(factor))
 }
 
 /// Whether a Cholesky factorization may honestly have stopped at this pivot, which counts from 0.

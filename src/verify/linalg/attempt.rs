@@ -3,9 +3,10 @@
 use nalgebra::{DMatrix, DMatrixViewMut, Dyn};
 
 use crate::Error;
+use crate::gemm::Scalar;
 use crate::verdict::{Attempt, Core, Event, Misfit, Repeatable, Verdict, climb};
 use crate::verify::residual::Factor;
-use crate::verify::unchecked::{Library, Scalar};
+use crate::verify::unchecked::Library;
 
 /// What an experiment does to a result. It is told whether this is a repeated run.
 pub type Hook<'a, T> = dyn FnMut(&mut DMatrixViewMut<'_, T, Dyn, Dyn>, bool) + 'a;

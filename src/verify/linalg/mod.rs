@@ -27,7 +27,7 @@ pub use report::Report;
 pub use solver::{Lu, Qr, Solver};
 pub use verifiers::{verify_cholesky, verify_lu, verify_qr, verify_solve};
 
-pub use super::unchecked::Scalar;
+pub use crate::gemm::element::Scalar;
 pub use crate::verdict::Cause;
 use crate::{Error, Operand};
 

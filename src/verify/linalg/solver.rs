@@ -5,10 +5,11 @@ use nalgebra::{DMatrix, DMatrixViewMut, Dyn};
 use super::attempt::{Answer, Hook, Work};
 use super::report::Report;
 use super::verifiers::{LOWER, factors_error, hermitian, qr_error, solve_error};
+use crate::gemm::Scalar;
 use crate::verdict::Misfit;
 use crate::verify::checks::{self, System};
 use crate::verify::residual::Factor;
-use crate::verify::unchecked::{Library, Scalar};
+use crate::verify::unchecked::Library;
 use crate::{Error, Operand};
 
 /// An LU factorization with partial pivoting: row i of L·U is row `order[i]` of A.

@@ -3,10 +3,10 @@
 use super::report::Report;
 use super::scales::{Scales, underflow_may_hide_faults};
 use crate::field::Field;
+use crate::gemm::Scalar;
 use crate::verdict::{Misfit, Verdict};
 use crate::verify::checks::{self, System};
 use crate::verify::residual::{Factor, Probe, Structure, Triangle};
-use crate::verify::unchecked::Scalar;
 use crate::{Error, Operand};
 
 pub(super) const LOWER: Structure = Structure::Triangular(Triangle::Lower);

@@ -2,10 +2,13 @@
 
 use nalgebra::DMatrix;
 
-use super::probe::Probe;
+use super::probe::{Probe, SOUND_SQUARES};
 use crate::field::Float;
 use crate::kernel::{Portion, accumulate};
 use crate::{Element, Error, Operand};
+
+/// Up to this many entries, taking them one by one is faster than setting up a pass.
+const FEW_ENTRIES: usize = 144;
 
 /// One of the two triangles of a matrix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +36,7 @@ pub enum Structure {
 
 impl Structure {
     /// The structure of the transpose.
+    #[inline]
     #[must_use]
     pub fn transpose(mut self) -> Self {
         if let Self::Triangular(side) | Self::Unit(side) | Self::Symmetric(side) | Self::Hermitian(side) =
@@ -52,6 +56,11 @@ impl Structure {
             Portion::Below => (col + unit).min(rows)..rows,
             Portion::Above => 0..(col + 1 - unit).min(rows),
         }
+    }
+
+    /// The column before which about this `share` of the stored entries in `cols` lie.
+    pub fn split(self, cols: std::ops::Range<usize>, rows: usize, share: f64) -> usize {
+        self.portion().split(cols, rows, share)
     }
 
     #[inline]
@@ -122,8 +131,7 @@ impl<'a, T: Float> Factor<'a, T> {
     #[inline]
     pub fn get(self, row: usize, col: usize) -> T {
         match self.structure {
-            Structure::Unit(_) if row == col => T::one(),
-            Structure::Hermitian(_) if row == col => T::from_parts(self.entries.get(row, col).parts().0, 0.0),
+            _ if row == col => self.pivot(row),
             structure if structure.stored_rows(col, self.shape().0).contains(&row) => {
                 self.entries.get(row, col)
             }
@@ -133,8 +141,19 @@ impl<'a, T: Float> Factor<'a, T> {
         }
     }
 
+    /// An entry of the diagonal.
+    #[inline(always)]
+    fn pivot(&self, index: usize) -> T {
+        match self.structure {
+            Structure::Unit(_) => T::one(),
+            Structure::Hermitian(_) => T::from_parts(self.entries.get(index, index).parts().0, 0.0),
+            _ => self.entries.get(index, index),
+        }
+    }
+
+    #[inline]
     pub(crate) fn diagonal(self) -> impl Iterator<Item = T> + Clone {
-        (0..self.shape().0.min(self.shape().1)).map(move |index| self.get(index, index))
+        (0..self.shape().0.min(self.shape().1)).map(move |index| self.pivot(index))
     }
 
     fn stored(self) -> impl Iterator<Item = T> {
@@ -183,6 +202,35 @@ impl<'a, T: Float> Factor<'a, T> {
         Ok(copy)
     }
 
+    /// Writes every entry of a matrix that is not general to the start of `copy`, column by column.
+    #[inline]
+    pub(super) fn write_out(&self, copy: &mut Vec<T>) {
+        let (rows, cols) = self.shape();
+        copy.resize(copy.len().max(rows * cols), T::zero());
+        let copy = &mut copy[..rows * cols];
+        let is_hermitian = matches!(self.structure, Structure::Hermitian(_));
+        let is_mirrored = is_hermitian || matches!(self.structure, Structure::Symmetric(_));
+        if rows * cols == 1 {
+            copy[0] = self.pivot(0);
+            return;
+        } else if !is_mirrored {
+            copy.fill(T::zero());
+        }
+        let is_lower = self.structure.portion() == Portion::Below;
+        for col in 0..cols {
+            for row in if is_lower { col + 1..rows } else { 0..col.min(rows) } {
+                let entry = self.entries.get(row, col);
+                copy[col * rows + row] = entry;
+                if is_mirrored {
+                    copy[row * rows + col] = if is_hermitian { entry.conjugated() } else { entry };
+                }
+            }
+            if col < rows {
+                copy[col * rows + col] = self.pivot(col);
+            }
+        }
+    }
+
     fn sums<const SQUARES: bool>(self, x: &Probe) -> Probe {
         let mut sums = Probe::zeros(self.shape().0);
         let portion = self.structure.portion();
@@ -209,7 +257,7 @@ impl<'a, T: Float> Factor<'a, T> {
     fn times_exactly(self, x: &Probe) -> Probe {
         let mut sums = self.sums::<true>(x);
         let ([.., sizes], is_single) = (sums.planes_mut(), T::UNIT_ROUNDOFF > f64::EPSILON);
-        let is_lost = |square: f64| !is_single && !(1e-280..=f64::MAX).contains(&square);
+        let is_lost = |square: f64| !is_single && !SOUND_SQUARES.contains(&square);
         if sizes.iter().fold(false, |any, &square| any | is_lost(square)) {
             let plain = self.sums::<false>(x);
             for (size, &plain) in sizes.iter_mut().zip(plain.planes()[2]) {
@@ -224,10 +272,16 @@ impl<'a, T: Float> Factor<'a, T> {
     /// The product with a probe. Its sizes allow for any entry or term having been flushed to zero.
     #[inline(never)]
     pub(crate) fn times(self, x: &Probe) -> Probe {
-        let (mut product, weights) = (self.times_exactly(x), x.planes()[2].iter().sum::<f64>());
-        let flushed = T::SMALLEST / T::UNIT_ROUNDOFF * weights + f64::MIN_POSITIVE / T::UNIT_ROUNDOFF;
-        product.planes_mut()[2].iter_mut().for_each(|size| *size += flushed);
-        product
+        self.times_exactly(x).allowing_for_flushes::<T>(x)
+    }
+
+    /// As [`times`](Self::times), in one pass even if some row is zero. A size whose square underflows comes out too
+    /// small, and one whose square overflows is infinite. So it can clear a result, but never judge one.
+    #[inline(never)]
+    pub(crate) fn times_roughly(self, x: &Probe) -> Probe {
+        let mut sums = self.sums::<true>(x);
+        sums.planes_mut()[2].iter_mut().for_each(|size| *size = size.sqrt());
+        sums.allowing_for_flushes::<T>(x)
     }
 
     /// A matrix of one column, which needs no probe to become one.
@@ -235,7 +289,7 @@ impl<'a, T: Float> Factor<'a, T> {
         let mut probe = Probe::zeros(self.shape().0);
         let [re, im, sizes] = probe.planes_mut();
         for (row, ((re, im), size)) in re.iter_mut().zip(im).zip(sizes).enumerate() {
-            let entry = self.get(row, 0);
+            let entry = if self.shape().0 == 1 { self.get(0, 0) } else { self.entries.get(row, 0) };
             ((*re, *im), *size) = (entry.parts(), entry.magnitude() + T::SMALLEST / T::UNIT_ROUNDOFF);
         }
         probe
@@ -250,6 +304,25 @@ impl<'a, T: Float> Factor<'a, T> {
     /// The Frobenius norm.
     #[inline(never)]
     pub(crate) fn norm(self) -> f64 {
+        let (rows, cols) = self.shape();
+        if rows * cols <= FEW_ENTRIES {
+            let square = |entry: T| entry.to_complex().norm_sqr();
+            let portion = self.structure.portion();
+            let column = |col: usize| {
+                portion.rows(col, rows).map(|row| square(self.entries.get(row, col))).sum::<f64>()
+            };
+            let beside: f64 = (0..cols).map(column).sum();
+            let squares = match self.structure {
+                Structure::General => beside,
+                Structure::Triangular(_) | Structure::Unit(_) => {
+                    beside + self.diagonal().map(square).sum::<f64>()
+                }
+                _ => 2.0 * beside + self.diagonal().map(square).sum::<f64>(),
+            };
+            if SOUND_SQUARES.contains(&squares) {
+                return squares.sqrt();
+            }
+        }
         let scale = self.column_sizes().into_iter().fold(1e-300, f64::max);
         let squares = self.sums::<true>(&Probe::gauge(self.shape().1, scale.recip()));
         scale * squares.planes()[2].iter().sum::<f64>().sqrt()

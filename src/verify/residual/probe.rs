@@ -3,7 +3,10 @@
 use nalgebra::Complex;
 
 use crate::code::scramble;
-use crate::field::norm;
+use crate::field::{Float, norm};
+
+/// In a sum of squares of this size none has overflowed, and those that underflowed do not count.
+pub const SOUND_SQUARES: std::ops::RangeInclusive<f64> = 1e-280..=f64::MAX;
 
 /// Values in double precision, each with the root of the sum of the squares of the terms that made
 /// it. That size is the scale of its rounding noise, however much the terms cancelled.
@@ -14,6 +17,7 @@ pub struct Probe {
 }
 
 impl Probe {
+    #[inline]
     pub fn zeros(length: usize) -> Self {
         Self { planes: vec![0.0; 3 * length] }
     }
@@ -45,14 +49,17 @@ impl Probe {
         Self::random(sizes.len()).times_each(|index| weight(sizes[index]).into())
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.planes.len() / 3
     }
 
+    #[inline]
     pub fn planes(&self) -> [&[f64]; 3] {
         [0, 1, 2].map(|plane| &self.planes[plane * self.len()..][..self.len()])
     }
 
+    #[inline]
     pub fn planes_mut(&mut self) -> [&mut [f64]; 3] {
         let length = self.len();
         let (re, rest) = self.planes.split_at_mut(length);
@@ -79,12 +86,22 @@ impl Probe {
 
     /// The 2-norm of the values. NaN if any is not finite.
     pub fn norm(&self) -> f64 {
-        norm(self.planes[..2 * self.len()].iter().copied())
+        let parts = &self.planes[..2 * self.len()];
+        let squares: f64 = parts.iter().map(|part| part * part).sum();
+        if SOUND_SQUARES.contains(&squares) { squares.sqrt() } else { norm(parts.iter().copied()) }
     }
 
     /// The 2-norm of the sizes, in which nothing cancels.
     pub fn norm_of_sizes(&self) -> f64 {
         norm(self.planes()[2].iter().copied())
+    }
+
+    /// Widens the sizes of a matrix of type `T` times `x`, for any entry or term that was flushed to zero.
+    pub fn allowing_for_flushes<T: Float>(mut self, x: &Self) -> Self {
+        let weights: f64 = x.planes()[2].iter().sum();
+        let flushed = T::SMALLEST / T::UNIT_ROUNDOFF * weights + f64::MIN_POSITIVE / T::UNIT_ROUNDOFF;
+        self.planes_mut()[2].iter_mut().for_each(|size| *size += flushed);
+        self
     }
 
     /// A diagonal matrix times the probe.

@@ -1,6 +1,7 @@
 //! `abft run` and `abft install`, with C programs. They are built with `cc`, which Rust itself links with.
 #![cfg(all(target_os = "linux", target_env = "gnu"))]
 
+mod budget;
 mod honesty;
 mod install;
 mod run;

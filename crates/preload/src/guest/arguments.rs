@@ -25,6 +25,7 @@ pub enum Op {
 }
 
 impl Op {
+    #[inline(always)]
     pub fn of<T: Number>(self, matrix: Factor<'_, T>) -> Factor<'_, T> {
         match self {
             Self::Plain => matrix,
@@ -34,6 +35,7 @@ impl Op {
     }
 
     /// The shape of A, given that of op(A), and the other way round.
+    #[inline(always)]
     pub fn shape(self, rows: usize, cols: usize) -> (usize, usize) {
         if self == Self::Plain { (rows, cols) } else { (cols, rows) }
     }
@@ -56,7 +58,7 @@ impl<'a> Arguments<'a> {
     /// # Safety
     /// The frame has this signature, and describes memory as BLAS requires. Nothing that is read from it
     /// is used after the call.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn new(
         frame: &'a Frame,
         signature: &'a Signature,
@@ -66,12 +68,25 @@ impl<'a> Arguments<'a> {
         Self { frame, signature, interface, width }
     }
 
-    #[inline]
+    /// The same arguments, for a routine that has one of these signatures: Fortran's, and that of CBLAS. If they
+    /// are constants, `read` is compiled for each, with the place of every argument known.
+    #[inline(always)]
+    pub fn read_as<R>(&self, [fortran, cblas]: &'a [Signature; 2], read: impl Fn(&Self) -> R) -> R {
+        let Self { frame, width, .. } = *self;
+        match self.interface {
+            Interface::Fortran => {
+                read(&Self { frame, signature: fortran, interface: Interface::Fortran, width })
+            }
+            Interface::Cblas => read(&Self { frame, signature: cblas, interface: Interface::Cblas, width }),
+        }
+    }
+
+    #[inline(always)]
     pub fn has(&self, argument: Arg) -> bool {
         self.signature.place(argument).is_some()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_row_major(&self) -> Option<bool> {
         match (self.interface, self.frame.words[0] as i32) {
             (Interface::Fortran, _) | (Interface::Cblas, COLUMN_MAJOR) => Some(false),
@@ -81,19 +96,19 @@ impl<'a> Arguments<'a> {
     }
 
     /// An argument as it came.
-    #[inline]
+    #[inline(always)]
     pub fn word(&self, argument: Arg) -> Option<usize> {
         Some(self.frame.words[self.signature.place(argument)?])
     }
 
-    #[inline]
+    #[inline(always)]
     fn referenced<V>(&self, word: usize) -> Option<V> {
         // SAFETY: the argument is the address of such a value, as `new` was promised.
         (word != 0).then(|| unsafe { (word as *const V).read_unaligned() })
     }
 
     /// An option, in upper case. CBLAS numbers the letters of each.
-    #[inline]
+    #[inline(always)]
     pub fn letter(&self, option: Arg) -> Option<char> {
         let word = self.word(option)?;
         if self.interface == Interface::Fortran {
@@ -109,27 +124,30 @@ impl<'a> Arguments<'a> {
     }
 
     /// The meaning that goes with the letter of an option.
-    #[inline]
+    #[inline(always)]
     fn choice<V: Copy>(&self, option: Arg, meanings: &[(char, V)]) -> Option<V> {
         let letter = self.letter(option)?;
         meanings.iter().find(|(known, _)| *known == letter).map(|&(_, meaning)| meaning)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn op(&self, option: Arg) -> Option<Op> {
         self.choice(option, &[('N', Op::Plain), ('T', Op::Transpose), ('C', Op::Adjoint)])
     }
 
+    #[inline(always)]
     pub fn triangle(&self) -> Option<Triangle> {
         self.choice(Arg::Uplo, &[('U', Triangle::Upper), ('L', Triangle::Lower)])
     }
 
     /// The structure that `uplo` and `diag` give a triangular matrix.
+    #[inline(always)]
     pub fn triangular(&self) -> Option<Structure> {
         let triangle = self.triangle()?;
         self.choice(Arg::Diag, &[('N', Structure::Triangular(triangle)), ('U', Structure::Unit(triangle))])
     }
 
+    #[inline(always)]
     pub fn is_left(&self) -> Option<bool> {
         self.choice(Arg::Side, &[('L', true), ('R', false)])
     }
@@ -138,7 +156,7 @@ impl<'a> Arguments<'a> {
         self.choice(job, &[('V', true), ('N', false)])
     }
 
-    #[inline]
+    #[inline(always)]
     fn integer_in(&self, word: usize) -> Option<i64> {
         match (self.interface, self.width.bytes() == 8) {
             (Interface::Cblas, true) => Some(word as i64),
@@ -148,25 +166,25 @@ impl<'a> Arguments<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn integer(&self, argument: Arg) -> Option<i64> {
         self.integer_in(self.word(argument)?)
     }
 
     /// The leading dimension or the increment that follows an array.
-    #[inline]
+    #[inline(always)]
     pub fn step(&self, array: Arg) -> Option<i64> {
         self.integer_in(self.frame.words[self.signature.place(array)? + 1])
     }
 
     /// A dimension. An empty problem has nothing to check.
-    #[inline]
+    #[inline(always)]
     pub fn size(&self, argument: Arg) -> Option<usize> {
         usize::try_from(self.integer(argument)?).ok().filter(|&size| size > 0)
     }
 
     /// A scalar of the routine's type `T`, or a real one as such a scalar.
-    #[inline]
+    #[inline(always)]
     pub fn scalar<T: Number>(&self, argument: Arg) -> Option<T> {
         if argument.kind() == Kind::Scalar && T::HAS_IMAGINARY {
             return self.referenced(self.word(argument)?);
@@ -183,17 +201,17 @@ impl<'a> Arguments<'a> {
     }
 
     /// An α that is not 0. With 0 a routine reads neither factor, and may touch no memory at all.
-    #[inline]
+    #[inline(always)]
     pub fn alpha<T: Number>(&self) -> Option<T> {
         self.scalar::<T>(Arg::Alpha).or_else(|| self.scalar(Arg::RealAlpha)).filter(|alpha| !alpha.is_zero())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn beta<T: Number>(&self) -> Option<T> {
         self.scalar(Arg::Beta).or_else(|| self.scalar(Arg::RealBeta))
     }
 
-    #[inline]
+    #[inline(always)]
     fn region(
         &self,
         array: Arg,
@@ -207,7 +225,7 @@ impl<'a> Arguments<'a> {
         is_sound.then_some(Region { start, rows, cols, leading, size, structure: Structure::General })
     }
 
-    #[inline]
+    #[inline(always)]
     fn array<T: Number>(&self, name: Arg, shape: (usize, usize), leading: usize) -> Option<Array<T>> {
         let region = self.region(name, shape, leading, size_of::<T>())?;
         let array = Array {
@@ -216,13 +234,14 @@ impl<'a> Arguments<'a> {
             is_transposed: false,
             is_reversed: false,
             count: None,
+            is_cut: false,
             scalar: PhantomData,
         };
         region.start.cast::<T>().is_aligned().then_some(array)
     }
 
     /// A matrix that is followed by its leading dimension.
-    #[inline]
+    #[inline(always)]
     pub fn matrix<T: Number>(&self, name: Arg, (rows, cols): (usize, usize)) -> Option<Array<T>> {
         let leading = usize::try_from(self.step(name)?).ok()?;
         match self.is_row_major()? {
@@ -242,6 +261,7 @@ impl<'a> Arguments<'a> {
     }
 
     /// A vector that is followed by its increment.
+    #[inline(always)]
     pub fn strided<T: Number>(&self, name: Arg, length: usize) -> Option<Array<T>> {
         match self.step(name)? {
             1 => self.vector(name, length),
@@ -253,6 +273,7 @@ impl<'a> Arguments<'a> {
     }
 
     /// A vector without an increment.
+    #[inline(always)]
     pub fn vector<T: Number>(&self, name: Arg, length: usize) -> Option<Array<T>> {
         self.array(name, (length, 1), length)
     }
@@ -311,7 +332,7 @@ impl<'a> Arguments<'a> {
     }
 
     /// Whether the call only asks how long its work arrays should be.
-    #[inline]
+    #[inline(always)]
     pub fn is_query(&self) -> bool {
         [Arg::Lwork, Arg::Lrwork, Arg::Liwork].into_iter().any(|length| self.integer(length) == Some(-1))
     }

@@ -19,8 +19,9 @@ pub struct Array<T> {
     /// Whether the columns of the region are its rows, and whether they come last first.
     pub(super) is_transposed: bool,
     pub(super) is_reversed: bool,
-    /// An output of the routine that says how many columns exist, or how many entries of a vector.
-    pub(super) count: Option<(Integers, bool)>,
+    /// An output of the routine that says how many columns exist, or if it `is_cut` how many entries of a vector.
+    pub(super) count: Option<Integer>,
+    pub(super) is_cut: bool,
     pub(super) scalar: PhantomData<T>,
 }
 
@@ -30,6 +31,7 @@ impl<T: Number> Array<T> {
         self
     }
 
+    #[inline(always)]
     pub fn transpose(self) -> Self {
         Self { is_transposed: !self.is_transposed, ..self }
     }
@@ -46,24 +48,26 @@ impl<T: Number> Array<T> {
 
     /// Only as many columns as the routine will say.
     pub fn counted_by(self, count: Integers) -> Self {
-        Self { count: Some((count, false)), ..self }
+        Self { count: Some(count.entry(0)), is_cut: false, ..self }
     }
 
     /// Only as many entries of a vector as the routine will say.
     pub fn cut_by(self, count: Integers) -> Self {
-        Self { count: Some((count, true)), ..self }
+        Self { count: Some(count.entry(0)), is_cut: true, ..self }
     }
 
     /// Its memory as it is now.
+    #[inline(always)]
     pub(super) fn region(&self) -> Region {
         let mut region = self.region;
-        if let Some((count, is_vector)) = self.count {
-            let length = if is_vector { &mut region.rows } else { &mut region.cols };
-            *length = count.get(0).clamp(0, *length as i64) as usize;
+        if let Some(count) = self.count {
+            let length = if self.is_cut { &mut region.rows } else { &mut region.cols };
+            *length = count.get().clamp(0, *length as i64) as usize;
         }
         region
     }
 
+    #[inline(always)]
     fn layout(&self) -> (*mut T, (usize, usize), (usize, usize)) {
         let Region { start, rows, cols, leading, .. } = self.region();
         let (start, across) = match self.is_reversed {
@@ -78,6 +82,7 @@ impl<T: Number> Array<T> {
     }
 
     /// The entries. The view holds no reference, so it may outlast a write by the routine.
+    #[inline(always)]
     pub fn view<'a>(&self) -> Factor<'a, T> {
         let ((start, shape, strides), stored) = (self.layout(), self.region.structure);
         // SAFETY: the region is valid during the call, and no view outlives that.
@@ -124,6 +129,27 @@ impl<T: Number> Array<T> {
     }
 }
 
+/// One of some [`Integers`].
+#[derive(Clone, Copy)]
+pub(super) struct Integer {
+    at: *mut u8,
+    width: &'static Width,
+}
+
+impl Integer {
+    #[inline]
+    fn get(self) -> i64 {
+        // SAFETY: it lies in a region that is valid during the call.
+        unsafe {
+            if self.width.bytes() == 8 {
+                self.at.cast::<i64>().read_unaligned()
+            } else {
+                self.at.cast::<i32>().read_unaligned().into()
+            }
+        }
+    }
+}
+
 /// A vector of integers of 32 or 64 bits. Which of the two may show only as the routine runs.
 #[derive(Clone, Copy)]
 pub struct Integers {
@@ -141,16 +167,14 @@ impl Integers {
         self.region.start.wrapping_add(index * self.width.bytes())
     }
 
+    #[inline]
+    fn entry(&self, index: usize) -> Integer {
+        Integer { at: self.at(index), width: self.width }
+    }
+
+    #[inline]
     pub fn get(&self, index: usize) -> i64 {
-        let at = self.at(index);
-        // SAFETY: the region is valid during the call, and has this entry.
-        unsafe {
-            if self.width.bytes() == 8 {
-                at.cast::<i64>().read_unaligned()
-            } else {
-                at.cast::<i32>().read_unaligned().into()
-            }
-        }
+        self.entry(index).get()
     }
 
     pub fn iter(self) -> impl Iterator<Item = i64> {

@@ -38,13 +38,14 @@ impl Bindings {
         let mut links = std::iter::successors(self.newest(), |link| link.older);
         match links.find(|link| link.binding.callers.contains(&caller)) {
             Some(link) if link.is_current() => &link.binding,
-            _ => self.add(resolve()),
+            _ => self.add(resolve),
         }
     }
 
     /// A binding that is lost to a race, or dropped as stale, is simply made again.
     #[cold]
-    fn add(&self, binding: Binding) -> &'static Binding {
+    fn add(&self, resolve: impl FnOnce() -> Binding) -> &'static Binding {
+        let binding = resolve();
         let link =
             Box::leak(Box::new(Link { binding, older: self.newest().filter(|link| link.is_current()) }));
         self.0.store(link, Release);

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use abft::Verdict;
 use abft::routines::{Cause, Core, Event, Factor, Repeatable};
+use arrayvec::ArrayVec;
 
 use super::array::Array;
 use super::call::Call;
@@ -15,8 +16,12 @@ use super::number::Number;
 use super::operands::Operands;
 use super::saved::Saved;
 use crate::process::cores::{self, Pinned};
+use crate::records::counts::{self, Count};
 use crate::records::notices::{NOTABLE, Notice};
-use crate::records::{counts, orders};
+use crate::records::orders;
+
+/// The most arrays that a routine reads and then overwrites.
+pub const MOST_UPDATES: usize = 4;
 
 pub struct Checked<'a, 'b, T: Number> {
     pub call: &'a mut Call<'b>,
@@ -27,9 +32,12 @@ pub struct Checked<'a, 'b, T: Number> {
     cpu: i32,
     /// The first result, if it is not to be repaired.
     unrepaired: Option<Saved>,
-    /// The injected fault, and whether it found anything to damage in the first result.
-    strike: Option<Strike>,
-    is_struck: bool,
+}
+
+/// Damages the first result that it can.
+fn inject<T: Number>(operands: &Operands<'_, T>, strike: Strike) -> bool {
+    let Operands { results, reals, .. } = operands;
+    results.iter().any(|array| strike.apply(array)) || reals.iter().any(|array| strike.apply(array))
 }
 
 impl<T: Number> Repeatable for Checked<'_, '_, T> {
@@ -40,33 +48,49 @@ impl<T: Number> Repeatable for Checked<'_, '_, T> {
         }
         self.cpu = cores::current();
         self.enter(Inner::Covered);
-        self.is_struck = self.strike.is_some_and(|strike| self.inject(strike));
+        self.call.strike(|strike| inject(&self.operands, strike));
         if !orders::wants_repair() {
-            self.unrepaired.insert(Saved::default()).save(self.operands.outputs());
+            self.unrepaired.insert(Saved::default()).save(self.operands.outputs(), 1);
         }
         true
     }
 }
 
 impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
-    /// `None` if the call cannot be checked.
-    #[inline]
+    /// `None` if the call cannot be checked, or is left out.
+    #[inline(always)]
     pub fn start(call: &'a mut Call<'b>, operands: Operands<'a, T>) -> Option<Self> {
         let mut inputs = Saved::default();
         if operands.overlap() {
             return None;
+        } else if call.is_left_out {
+            Self::only_strike(call, &operands);
+            return None;
         } else if !operands.updates.is_empty() {
             inputs = Saved::spare();
-            inputs.save(operands.updates.iter().map(Array::region)).then_some(())?;
+            let threads = call.sharing(operands.entries());
+            inputs.save(operands.updates.iter().map(Array::region), threads).then_some(())?;
         }
-        let strike = if call.is_reported { Strike::draw() } else { None };
-        Some(Self { call, operands, inputs, runs: 0, cpu: -1, unrepaired: None, strike, is_struck: false })
+        Some(Self { call, operands, inputs, runs: 0, cpu: -1, unrepaired: None })
+    }
+
+    /// Runs a call that a budget leaves out, and strikes it. Passing it on then changes nothing.
+    #[cold]
+    fn only_strike(call: &mut Call<'_>, operands: &Operands<'_, T>) {
+        call.enter(Inner::Covered);
+        call.strike(|strike| inject(operands, strike));
+        counts::add_to(call.symbol.routine, Count::Injected, call.is_struck.into());
+        call.replay = Some(Box::default());
     }
 
     /// The old values of the updates.
-    pub fn old<'c>(&self) -> Vec<Factor<'c, T>> {
-        let copies = self.operands.updates.iter().zip(&self.inputs.pairs);
-        copies.map(|(array, &(_, region))| Array { region, ..*array }.view()).collect()
+    #[inline(always)]
+    pub fn old<'c>(&self) -> ArrayVec<Factor<'c, T>, MOST_UPDATES> {
+        let mut old = ArrayVec::new();
+        for (array, &(_, region)) in self.operands.updates.iter().zip(&self.inputs.pairs) {
+            old.push(Array { region, ..*array }.view());
+        }
+        old
     }
 
     /// Runs the routine from its inputs.
@@ -94,29 +118,29 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
     pub fn repeat(&mut self, inner: Inner) {
         self.enter(inner);
         if let Some(strike) = self.lasting_strike() {
-            self.inject(strike);
+            inject(&self.operands, strike);
         }
     }
 
     fn lasting_strike(&self) -> Option<Strike> {
-        self.strike.filter(|strike| strike.lasts())
-    }
-
-    /// Damages the first result that it can.
-    fn inject(&self, strike: Strike) -> bool {
-        let Operands { results, reals, .. } = self.operands;
-        results.iter().any(|array| strike.apply(array)) || reals.iter().any(|array| strike.apply(array))
+        self.call.strike.filter(|strike| strike.lasts())
     }
 
     /// Completes the event, and records it. `old_c` is the old value of a result that was not saved here.
-    #[inline]
+    #[inline(always)]
     pub fn finish(self, mut event: Event, old_c: Option<Factor<'_, T>>) -> Event {
-        event.is_injected = self.is_struck;
+        event.is_injected = self.call.is_struck;
+        self.call.is_checked = event.is_checked;
         if self.call.is_reported {
             if event.cause.is_some() {
                 self.amend(&mut event);
             }
-            counts::add(self.call.symbol.routine, event.counts());
+            match event.verdict {
+                Verdict::Clean if !event.is_injected => {
+                    counts::add_one(self.call.symbol.routine, Count::Checked)
+                }
+                _ => counts::add(self.call.symbol.routine, event.counts()),
+            }
             if let Some(cause) = event.cause {
                 self.give_notice(&event, cause, old_c);
             }
@@ -128,7 +152,7 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
     /// Takes the blame for a fault that we repeated ourselves, and undoes a repair that is not wanted.
     #[cold]
     fn amend(&self, event: &mut Event) {
-        if self.is_struck && self.lasting_strike().is_some() {
+        if self.call.is_struck && self.lasting_strike().is_some() {
             event.cause = Some(Cause::Injected);
         }
         if let Some(unrepaired) = &self.unrepaired {

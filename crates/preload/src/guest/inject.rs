@@ -24,7 +24,7 @@ const DRAWS: u64 = 64;
 
 impl Strike {
     /// The fault of the next call, if it has one. It depends on the seed and the number of the call alone.
-    #[inline]
+    #[inline(never)]
     pub fn draw() -> Option<Self> {
         static CALLS: AtomicU64 = AtomicU64::new(0);
         static EPOCH: AtomicU64 = AtomicU64::new(0);

@@ -3,6 +3,7 @@
 mod arguments;
 mod array;
 mod binding;
+pub mod budget;
 mod call;
 mod checked;
 mod dump;
@@ -20,16 +21,18 @@ mod saved;
 mod solvers;
 mod symbol;
 pub mod threads;
+mod whole;
 mod width;
 
 pub use arguments::{Arguments, Op};
 pub use array::{Array, Integers};
 pub use call::{Call, Callee};
 pub use importer::Importer;
-pub use number::Number;
+pub use nesting::is_reentered;
+pub use number::{Memory, Number};
 pub use operands::Operands;
 pub use products::GeneralCall;
 pub use resolve::Real;
-pub use solvers::{Check, OwnCode};
+pub use solvers::{Check, OwnCode, Screen};
 pub use symbol::{Route, Symbol, entry};
 pub use width::Width;

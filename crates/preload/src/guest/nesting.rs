@@ -25,7 +25,11 @@ pub struct Outer {
     inner: Inner,
 }
 
-thread_local!(static OUTER: Cell<Option<Outer>> = const { Cell::new(None) });
+thread_local! {
+    static OUTER: Cell<Option<Outer>> = const { Cell::new(None) };
+    /// Whether a call has been found to be nested, since this was last taken.
+    static HAS_NESTED: Cell<bool> = const { Cell::new(false) };
+}
 
 /// What a live token holds, beside its own address: any constant that data is unlikely to be.
 const TOKEN: usize = 0x9e37_79b9_7f4a_7c15;
@@ -44,8 +48,17 @@ impl Outer {
     pub fn inner(self) -> Inner {
         // SAFETY: the word is a little way up this thread's stack.
         let is_live = unsafe { (self.token_at as *const usize).read_volatile() } == self.token_at ^ TOKEN;
+        HAS_NESTED.set(true);
         if is_live { self.inner } else { Inner::Checked }
     }
+}
+
+/// Runs `work`, and says whether any call came back to us meanwhile.
+#[inline(always)]
+pub fn is_reentered(work: impl FnOnce()) -> bool {
+    HAS_NESTED.set(false);
+    work();
+    HAS_NESTED.get()
 }
 
 struct Restore(Option<Outer>);
@@ -58,7 +71,7 @@ impl Drop for Restore {
 
 /// Runs `work`, which calls `routine`. A call that got this far is covered by no other, so a mark
 /// that says otherwise is stale, and is dropped.
-#[inline]
+#[inline(always)]
 pub fn within<R>(routine: usize, inner: Inner, work: impl FnOnce() -> R) -> R {
     let mut token = 0_usize;
     let token_at = (&raw mut token).expose_provenance();

@@ -5,15 +5,52 @@ use std::thread::LocalKey;
 
 use abft::Gemm;
 use abft::nalgebra::Complex;
+use abft::routines::{Entrywise, WholeScreen};
+
+/// The work areas of the checks.
+pub struct Memory<T: Number> {
+    pub gemm: Option<Gemm<T>>,
+    pub screen: WholeScreen<T>,
+    pub entrywise: Entrywise<T>,
+}
+
+impl<T: Number> Default for Memory<T> {
+    fn default() -> Self {
+        Self { gemm: None, screen: WholeScreen::default(), entrywise: Entrywise::default() }
+    }
+}
+
+impl<T: Number> Memory<T> {
+    /// That of this thread, or a new one.
+    #[inline(always)]
+    pub fn take() -> Box<Self> {
+        T::memory().try_with(Cell::take).ok().flatten().unwrap_or_default()
+    }
+
+    /// Keeps it for the thread's next call.
+    #[inline(always)]
+    pub fn keep(self: Box<Self>) {
+        let _ = T::memory().try_with(|kept| kept.set(Some(self)));
+    }
+
+    /// Lends `work` that of this thread.
+    #[inline]
+    pub fn lend<R>(work: impl FnOnce(&mut Self) -> R) -> R {
+        let mut memory = Self::take();
+        let result = work(&mut memory);
+        memory.keep();
+        result
+    }
+}
 
 /// It is empty while a call has it.
-type Kept<T> = Cell<Option<Box<Option<Gemm<T>>>>>;
+type Kept<T> = Cell<Option<Box<Memory<T>>>>;
 
 pub trait Number: abft::linalg::Scalar {
     /// The type of its parts.
     type Component: Number;
 
-    /// Where a thread keeps the work areas of its products between calls.
+    /// Where a thread keeps the work areas of its checks between calls.
     fn memory() -> &'static LocalKey<Kept<Self>>;
 }
 
@@ -22,6 +59,7 @@ macro_rules! scalars {
         impl Number for $scalar {
             type Component = $component;
 
+            #[inline]
             fn memory() -> &'static LocalKey<Kept<Self>> {
                 thread_local!(static KEPT: Kept<$scalar> = const { Cell::new(None) });
                 &KEPT

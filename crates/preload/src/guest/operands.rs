@@ -1,8 +1,13 @@
 //! The arrays of a call, by what the routine does to them.
 
+use arrayvec::ArrayVec;
+
 use super::array::{Array, Integers};
 use super::number::Number;
 use super::region::Region;
+
+/// The most arrays that a routine writes.
+const MOST_WRITTEN: usize = 12;
 
 /// The memory that a routine reads and writes.
 #[derive(Clone, Copy)]
@@ -39,6 +44,14 @@ impl<T: Number> Operands<'_, T> {
             .chain(self.integers.iter().map(Integers::region))
     }
 
+    /// The entries of its largest matrix.
+    #[inline]
+    pub(super) fn entries(&self) -> usize {
+        let entries =
+            |arrays: &[Array<T>]| arrays.iter().map(|it| it.region.rows * it.region.cols).fold(0, usize::max);
+        entries(self.reads).max(entries(self.results)).max(entries(self.updates))
+    }
+
     /// All that it writes, with each result whole.
     pub(super) fn outputs(&self) -> impl Iterator<Item = Region> + Clone + use<T> {
         let results = Vec::from_iter(self.results.iter().map(Array::region).chain(self.written()));
@@ -51,11 +64,11 @@ impl<T: Number> Operands<'_, T> {
     /// The standard forbids overlap, but some libraries get some cases right, and programs rely on that.
     #[inline]
     pub(super) fn overlap(&self) -> bool {
-        self.written().enumerate().any(|(index, region)| {
-            self.written()
-                .take(index)
-                .chain(self.reads.iter().map(Array::region))
-                .any(|other| region.overlaps(&other))
+        let mut written = ArrayVec::<Region, MOST_WRITTEN>::new();
+        self.written().for_each(|region| written.push(region));
+        written.iter().enumerate().any(|(index, region)| {
+            let mut others = written[..index].iter().chain(self.reads.iter().map(|array| &array.region));
+            others.any(|other| region.overlaps(other))
         })
     }
 }

@@ -1,21 +1,23 @@
 //! Carrying out a product.
 
-use std::cell::Cell;
-
+use abft::Report;
 use abft::routines::{Core, Event, Factor, General, Options, Repeatable, Structured};
-use abft::{Output, Report};
 
 use super::array::Array;
 use super::call::Call;
 use super::checked::Checked;
-use super::number::Number;
+use super::number::{Memory, Number};
 use super::operands::Operands;
 use super::saved::KEPT_BYTES;
 use super::threads;
 use crate::records::settings;
+use crate::table::Arg;
 
 /// Smaller products are over before another thread could start on their check.
 const THREADED_FROM: usize = 1 << 21;
+
+/// The same for a pass over fewer entries than this.
+const SHARED_FROM: usize = 1 << 19;
 
 /// C ← α·op(A)·op(B) + β·C, with A and B also as they are stored.
 pub struct GeneralCall<'a, T> {
@@ -26,16 +28,27 @@ pub struct GeneralCall<'a, T> {
 
 impl<'a, T: Number> GeneralCall<'a, T> {
     /// The checksums run down the columns, so a row-major C is taken as Cᵀ = op(B)ᵀ·op(A)ᵀ.
-    #[inline]
-    pub fn by_columns(&self) -> (General<'a, T>, Output<'a, T>) {
-        match self.c.is_row_major() {
-            true => (self.product.transpose(), self.c.transpose().output()),
-            false => (self.product, self.c.output()),
+    #[inline(always)]
+    pub fn by_columns(&self) -> (General<'a, T>, Array<T>) {
+        // The `y` of `gemv` counts as row-major if it has gaps, but is to stay a column.
+        match self.c.is_row_major() && self.c.name == Arg::C {
+            true => (self.product.transpose(), self.c.transpose()),
+            false => (self.product, self.c),
         }
     }
 
+    /// See [`Operands::overlap`].
+    #[inline(always)]
     pub fn overlaps(&self) -> bool {
-        self.operands().overlap()
+        let [a, b] = &self.factors;
+        self.c.region.overlaps(&a.region) || self.c.region.overlaps(&b.region)
+    }
+
+    /// Whether its check is worth threads.
+    #[inline(always)]
+    pub(super) fn is_long(&self) -> bool {
+        let (m, k) = self.product.a.shape();
+        (m * self.product.b.shape().1).saturating_mul(k + 8) >= THREADED_FROM
     }
 
     #[inline]
@@ -53,44 +66,51 @@ impl<'a, T: Number> GeneralCall<'a, T> {
 
 /// Each product runs the routine and records its event, or else returns `None` without having run it.
 impl Call<'_> {
+    /// The threads for passes over a matrix of so many entries.
     #[inline]
-    fn options(&self, may_share: bool) -> Options {
+    pub(super) fn sharing(&self, entries: usize) -> usize {
+        if entries >= SHARED_FROM { threads::available(self.threads()) } else { 1 }
+    }
+
+    #[inline(always)]
+    pub(super) fn options(&self, may_share: bool) -> Options {
         let of_blas = self.threads();
         Options {
             sensitive: settings::get().sensitive,
             threads: if may_share { threads::available(of_blas) } else { 1 },
             // The BLAS's workers may have been started in any mode, before we saw a call.
             keeps_default_mode: of_blas == 1 && !self.may_round_one_way(),
+            wants_details: false,
         }
     }
 
-    /// `on_report` is shown the report, if the check came to an end.
-    #[inline]
+    /// Any `on_report` is shown the report, if the check came to an end.
+    #[inline(never)]
     pub fn general_product<T: Number>(
         &mut self,
         general: &GeneralCall<'_, T>,
-        on_report: &mut dyn FnMut(&Report),
+        on_report: Option<&mut dyn FnMut(&Report)>,
     ) -> Option<Event> {
-        let [m, n, k] = general.operands().shape;
-        let options = self.options((m * n).saturating_mul(k) >= THREADED_FROM);
+        let [m, n, _] = general.operands().shape;
+        let options = Options { wants_details: on_report.is_some(), ..self.options(general.is_long()) };
         let mut checked = Checked::start(self, general.operands())?;
         let (product, c) = general.by_columns();
-        let mut memory = T::memory().try_with(Cell::take).ok().flatten().unwrap_or_default();
-        let (mut event, ref report) = product.protect(c, &mut checked, options, &mut memory);
+        let mut memory = Memory::take();
+        let (mut event, ref report) = product.protect(c.output(), &mut checked, options, &mut memory.gemm);
         if checked.runs == 0 {
             return None;
         }
-        if let Some(report) = report {
+        if let Some((on_report, report)) = on_report.zip(report.as_ref()) {
             on_report(report);
         }
-        let mut old_c = product.old_c(&memory).map(Factor::general);
+        let mut old_c = product.old_c(&memory.gemm).map(Factor::general);
         if general.c.is_row_major() {
             event.faults.iter_mut().chain(&mut event.doubts).for_each(|(row, col)| std::mem::swap(row, col));
             old_c = old_c.map(Factor::transpose);
         }
         let event = checked.finish(event, old_c);
         if product.beta.is_zero() || m * n * size_of::<T>() <= KEPT_BYTES {
-            let _ = T::memory().try_with(|kept| kept.set(Some(memory)));
+            memory.keep();
         }
         Some(event)
     }
@@ -101,11 +121,13 @@ impl Call<'_> {
         operands: Operands<'_, T>,
         describe: &dyn Fn(&[Factor<'a, T>]) -> Structured<'a, T>,
     ) -> Option<Event> {
-        let options = self.options(false);
+        let options = self.options(operands.entries() >= SHARED_FROM);
         let c = operands.results[0];
         let mut checked = Checked::start(self, operands)?;
         checked.run(Core::Same);
-        let (event, mended) = describe(&checked.old()).protect(c.view(), &mut checked, options);
+        let product = describe(&checked.old());
+        let (event, mended) =
+            Memory::lend(|memory| product.protect(c.view(), &mut checked, options, &mut memory.entrywise));
         if let Some(mended) = &mended {
             c.store(mended.into());
         }

@@ -1,6 +1,8 @@
 //! The bytes of an array in the program's memory.
 
-use abft::routines::Structure;
+use std::ops::Range;
+
+use abft::routines::{Structure, join};
 
 /// Columns of entries, of which only the stored ones are ever touched. A region is valid for the
 /// call that it was read from: `Arguments` makes them, on its caller's promise.
@@ -16,6 +18,9 @@ pub struct Region {
     pub(super) structure: Structure,
 }
 
+// SAFETY: it only describes memory. Threads that share a copy write to different columns.
+unsafe impl Sync for Region {}
+
 impl Region {
     /// The words that hold a copy without gaps.
     pub(super) fn words(&self) -> usize {
@@ -23,19 +28,35 @@ impl Region {
     }
 
     /// Copies the entries to the front of `room`, which is advanced past them, and describes the copy.
-    pub(super) fn save(&self, room: &mut &mut [u64]) -> Self {
+    pub(super) fn save(&self, room: &mut &mut [u64], threads: usize) -> Self {
         let start = room.split_off_mut(..self.words()).expect("room was made for it").as_mut_ptr().cast();
         let copy = Self { start, leading: self.rows.max(1), ..*self };
-        copy.copy_from(self);
+        copy.copy_from(self, threads);
         copy
     }
 
-    /// Takes the stored entries of another region of this shape.
-    pub(super) fn copy_from(&self, other: &Self) {
-        let is_whole =
-            self.structure == Structure::General && (self.leading, other.leading) == (self.rows, self.rows);
-        let (rows, cols) = if is_whole { (self.rows * self.cols, 1) } else { (self.rows, self.cols) };
-        for col in 0..cols {
+    /// Takes the stored entries of another region of this shape, on up to `threads` threads.
+    #[inline]
+    pub(super) fn copy_from(&self, other: &Self, threads: usize) {
+        self.copy_columns(other, 0..self.cols, threads);
+    }
+
+    fn copy_columns(&self, other: &Self, mut cols: Range<usize>, threads: usize) {
+        if threads > 1 && cols.len() >= threads {
+            let helpers = threads / 2;
+            let split = self.structure.split(cols.clone(), self.rows, helpers as f64 / threads as f64);
+            return join(
+                || self.copy_columns(other, cols.start..split, helpers),
+                || self.copy_columns(other, split..cols.end, threads - helpers),
+            );
+        }
+        let mut rows = self.rows;
+        if self.structure == Structure::General && (self.leading, other.leading) == (rows, rows) {
+            // The columns are one run of memory.
+            rows *= cols.len();
+            cols.end = cols.end.min(cols.start + 1);
+        }
+        for col in cols {
             let stored = self.structure.stored_rows(col, rows);
             let at =
                 |region: &Self| region.start.wrapping_add((col * region.leading + stored.start) * self.size);
@@ -45,16 +66,20 @@ impl Region {
     }
 
     /// Whether two regions share an entry. Blocks of one matrix interleave without doing so.
+    #[inline(always)]
     pub(super) fn overlaps(&self, other: &Self) -> bool {
-        let ends = |region: &Self| {
-            let last = region.cols.checked_sub(1).filter(|_| region.rows > 0)?;
-            Some(
-                region.start.addr()
-                    ..region.start.addr() + (last * region.leading + region.rows) * region.size,
-            )
-        };
-        if !ends(self).zip(ends(other)).is_some_and(|(x, y)| x.start < y.end && y.start < x.end) {
+        let end = |region: &Self| region.start.addr() + region.cols * region.leading * region.size;
+        self.start.addr() < end(other) && other.start.addr() < end(self) && { *self }.interleaves(&{ *other })
+    }
+
+    /// The same for two regions whose spans of memory overlap. It is given copies, so that the usual call can
+    /// keep its regions in registers.
+    #[inline(never)]
+    fn interleaves(&self, other: &Self) -> bool {
+        if [self.rows, self.cols, other.rows, other.cols].contains(&0) {
             return false;
+        } else if (self.leading, self.size) == (other.leading, other.size) {
+            return self.interleaves_in_step(other);
         }
         let (few, many) = if self.cols <= other.cols { (self, other) } else { (other, self) };
         let (first, height, pitch) = (many.start.addr(), many.rows * many.size, many.leading * many.size);
@@ -63,5 +88,16 @@ impl Region {
             let col = start.checked_sub(first + height).map_or(0, |past| past / pitch + 1);
             col < many.cols && first + col * pitch < start + few.rows * few.size
         })
+    }
+
+    /// The same for two blocks of one matrix.
+    fn interleaves_in_step(&self, other: &Self) -> bool {
+        let (first, later) = if self.start <= other.start { (self, other) } else { (other, self) };
+        let pitch = first.leading * first.size;
+        let offset = later.start.addr() - first.start.addr();
+        let (col, depth) = (offset / pitch, offset % pitch);
+        // The first column of the later block may run on into the next column of the other.
+        let starts_inside = col < first.cols && depth < first.rows * first.size;
+        starts_inside || (col + 1 < first.cols && depth + later.rows * later.size > pitch)
     }
 }

@@ -31,8 +31,8 @@ impl Saved {
         }
     }
 
-    /// Replaces what it holds. False if memory is short.
-    pub fn save(&mut self, regions: impl Iterator<Item = Region> + Clone) -> bool {
+    /// Replaces what it holds, on up to `threads` threads. False if memory is short.
+    pub fn save(&mut self, regions: impl Iterator<Item = Region> + Clone, threads: usize) -> bool {
         let words = regions.clone().map(|region| region.words()).sum();
         if words > self.words.len() {
             self.words = Vec::new();
@@ -40,11 +40,11 @@ impl Saved {
         }
         self.pairs.clear();
         let Some(mut room) = self.words.get_mut(..words) else { return false };
-        self.pairs.extend(regions.map(|region| (region, region.save(&mut room))));
+        self.pairs.extend(regions.map(|region| (region, region.save(&mut room, threads))));
         true
     }
 
     pub fn put_back(&self) {
-        self.pairs.iter().for_each(|(region, copy)| region.copy_from(copy));
+        self.pairs.iter().for_each(|(region, copy)| region.copy_from(copy, 1));
     }
 }

@@ -1,24 +1,30 @@
 //! Carrying out a solve or a factorization.
 
-use abft::routines::{Attempt, Core, Event, Factor, Misfit, Repeatable, climb};
+use abft::Verdict;
+use abft::routines::{Attempt, Core, Event, Factor, Misfit, Repeatable, climb, sharing};
+use arrayvec::ArrayVec;
 
 use super::array::Array;
 use super::call::Call;
-use super::checked::Checked;
+use super::checked::{Checked, MOST_UPDATES};
 use super::nesting::Inner;
-use super::number::Number;
+use super::number::{Memory, Number};
 use super::operands::Operands;
 use super::saved::Saved;
 
 /// How the current result of a solver fits the old values of its updates, if that can be told.
 pub type Check<'a, T> = &'a dyn Fn(&[Factor<'_, T>]) -> Option<Misfit>;
+/// Whether a cheaper test clears the first result, given the same. It spares the check.
+pub type Screen<'a, T> = &'a dyn Fn(&[Factor<'_, T>], &mut Memory<T>) -> bool;
 /// Computes the result from those by our own code, if it can.
 pub type OwnCode<'a, T> = &'a dyn Fn(&[Factor<'_, T>]) -> Option<()>;
 
 struct Solving<'a, 'b, T: Number> {
     checked: Checked<'a, 'b, T>,
-    old: Vec<Factor<'a, T>>,
+    old: ArrayVec<Factor<'a, T>, MOST_UPDATES>,
     first: Saved,
+    /// The threads for the passes of the check.
+    threads: usize,
     check: Check<'a, T>,
     own_code: OwnCode<'a, T>,
 }
@@ -37,7 +43,7 @@ impl<T: Number> Repeatable for Solving<'_, '_, T> {
 
 impl<T: Number> Attempt for Solving<'_, '_, T> {
     fn misfit(&mut self) -> Option<Misfit> {
-        (self.check)(&self.old)
+        sharing(self.threads, || (self.check)(&self.old))
     }
 
     fn has_finite_inputs(&self) -> bool {
@@ -54,7 +60,7 @@ impl<T: Number> Attempt for Solving<'_, '_, T> {
     }
 
     fn keep(&mut self) -> bool {
-        self.first.save(self.checked.operands.outputs())
+        self.first.save(self.checked.operands.outputs(), 1)
     }
 
     fn bring_back(&mut self) {
@@ -80,9 +86,25 @@ impl Call<'_> {
         check: Check<'_, T>,
         own_code: OwnCode<'_, T>,
     ) -> Option<Event> {
+        self.screened_solver(operands, None, check, own_code)
+    }
+
+    /// The same for a routine that may have a screen.
+    pub fn screened_solver<T: Number>(
+        &mut self,
+        operands: Operands<'_, T>,
+        screen: Option<Screen<'_, T>>,
+        check: Check<'_, T>,
+        own_code: OwnCode<'_, T>,
+    ) -> Option<Event> {
+        let threads = self.sharing(operands.entries());
         let mut checked = Checked::start(self, operands)?;
         checked.run(Core::Same);
-        let mut solving = Solving { old: checked.old(), checked, first: Saved::default(), check, own_code };
+        let old = checked.old();
+        if screen.is_some_and(|screen| Memory::lend(|memory| screen(&old, memory))) {
+            return Some(checked.finish(Event::new(Verdict::Clean, None), None));
+        }
+        let mut solving = Solving { old, checked, first: Saved::default(), threads, check, own_code };
         let event = climb(&mut solving);
         Some(solving.checked.finish(event, None))
     }

@@ -1,19 +1,22 @@
 //! An exported symbol, and the way into it.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::arguments::Arguments;
 use super::binding::Bindings;
+use super::budget::{Turn, pass};
 use super::importer::Importer;
 use super::nesting::{self, Inner, Outer};
 use super::resolve::{Binding, Real, Wanted, resolve};
 use super::width::Width;
-use crate::process::frame::{self, Frame, MOST_WORDS, Registers};
+use crate::process::frame::{self, Exit, Frame, MOST_WORDS, Registers};
 use crate::process::host::Host;
 use crate::records::log;
 use crate::table::{Interface, Routine, Signature, Spelling};
 
-/// Serves a call, and returns what goes in the result register. It is called through a pointer, so no
-/// arithmetic moves across the changes of mode around it.
-type Handler = unsafe fn(&Symbol, &Registers, &mut Host) -> usize;
+/// Serves a call. The thread is still in the caller's mode.
+type Handler = unsafe fn(&Symbol, &Registers) -> Exit;
 
 pub struct Symbol {
     pub routine: Routine,
@@ -23,14 +26,16 @@ pub struct Symbol {
     /// Who calls it, if it stands behind a gate. An exported one tells that from the return address.
     importer: Option<Importer>,
     bindings: Bindings,
+    /// Whether any thread may have a budget's pass for it.
+    has_passes: AtomicBool,
 }
 
 /// Where a call goes.
 pub enum Route {
     /// Straight to the real routine, since the check of an outer call covers it.
-    Covered(Real),
+    Covered(&'static Real),
     /// Through its check. It is not reported if that only serves to repair an outer call.
-    Checked { real: Real, is_reported: bool },
+    Checked { real: &'static Real, is_reported: bool },
     /// No library has this symbol. One may have gemm through the other interface.
     Missing(Option<Real>),
 }
@@ -46,9 +51,28 @@ pub unsafe extern "C" fn entry() {
 
 /// # Safety
 /// The registers hold a call of this symbol, whose caller promises what BLAS and LAPACK ask.
-unsafe extern "C-unwind" fn receive(symbol: &Symbol, registers: &Registers) -> usize {
+unsafe extern "C-unwind" fn receive(symbol: &Symbol, registers: &Registers) -> Exit {
     // SAFETY: as the caller promises.
-    unsafe { (symbol.handler)(symbol, registers, &mut Host::take_over()) }
+    unsafe {
+        if symbol.has_passes.load(Relaxed) {
+            try_pass(symbol, registers)
+        } else {
+            (symbol.handler)(symbol, registers)
+        }
+    }
+}
+
+/// # Safety
+/// As [`receive`].
+#[inline(never)]
+unsafe fn try_pass(symbol: &Symbol, registers: &Registers) -> Exit {
+    // SAFETY: as the caller promises.
+    unsafe {
+        match pass::admit(std::ptr::from_ref(symbol).addr(), symbol.routine, registers) {
+            Some(real) => Exit::to(real),
+            None => (symbol.handler)(symbol, registers),
+        }
+    }
 }
 
 impl Symbol {
@@ -56,7 +80,8 @@ impl Symbol {
         let is_cblas = matches!(spelling.interface, Interface::Cblas);
         let signature = Signature::new(routine.form().arguments, routine.is_complex(), is_cblas);
         assert!(signature.words <= MOST_WORDS, "a routine has more arguments than a frame holds");
-        Self { routine, spelling, signature, handler, importer: None, bindings: Bindings::new() }
+        let has_passes = AtomicBool::new(false);
+        Self { routine, spelling, signature, handler, importer: None, bindings: Bindings::new(), has_passes }
     }
 
     pub fn for_importer(self, importer: Importer) -> Self {
@@ -67,11 +92,12 @@ impl Symbol {
     pub fn binding(&self, caller: usize) -> &'static Binding {
         let importer = self.importer.as_ref();
         self.bindings.get(caller, || {
+            let _host = Host::take_over();
             resolve(Wanted { routine: self.routine, spelling: self.spelling, caller, importer })
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn route(&self, caller: usize) -> Route {
         let outer = nesting::outer();
         let mut binding = self.binding(caller);
@@ -79,7 +105,8 @@ impl Symbol {
         if let Some(outer) = outer.filter(|_| binding.from_ourselves) {
             binding = self.binding(outer.routine);
         }
-        let Some(real) = binding.real.filter(|real| real.interface == self.spelling.interface) else {
+        let Some(real) = binding.real.as_ref().filter(|real| real.interface == self.spelling.interface)
+        else {
             return Route::Missing(binding.real);
         };
         match outer.filter(|_| binding.from_library).map_or(Inner::Checked, Outer::inner) {
@@ -94,6 +121,14 @@ impl Symbol {
     pub unsafe fn arguments<'a>(&'a self, frame: &'a Frame, width: &'static Width) -> Arguments<'a> {
         // SAFETY: as the caller promises.
         unsafe { Arguments::new(frame, &self.signature, self.spelling.interface, width) }
+    }
+
+    /// Has the next calls like this one from `caller` take the shortest way, if they can.
+    pub fn grant_pass(&self, caller: usize, turn: Turn, args: &Arguments<'_>) {
+        let granted = turn.grant_pass(std::ptr::from_ref(self).addr(), self.binding(caller), args);
+        if granted.is_some() && !self.has_passes.load(Relaxed) {
+            self.has_passes.store(true, Relaxed);
+        }
     }
 
     /// What the loader does about a symbol that nothing defines.

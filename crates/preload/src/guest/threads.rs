@@ -5,7 +5,7 @@ use std::ptr::null_mut;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 
-/// The size of the pool: 0 before it is started, and 1 while it is, or if it cannot be used.
+/// The threads of the pool and the caller: 0 before the pool is started, and 1 while it is, or if it cannot be used.
 static POOL: AtomicUsize = AtomicUsize::new(0);
 
 /// The passes are bound by memory, which a few cores saturate.
@@ -14,7 +14,8 @@ const MOST: usize = 16;
 /// How many threads the check may use beside a BLAS with this many.
 pub fn available(wanted: usize) -> usize {
     if wanted > 1 && POOL.compare_exchange(0, 1, AcqRel, Acquire).is_ok() {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(wanted.min(MOST)).spawn_handler(spawn);
+        // The caller works too. One worker more would sit on its core, and be woken there.
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(wanted.min(MOST) - 1).spawn_handler(spawn);
         if pool.build_global().is_ok() {
             POOL.store(wanted.min(MOST), Release);
         }

@@ -17,6 +17,51 @@ pub struct Registers {
     pub return_address: usize,
 }
 
+/// Where a word of a call lies, in bytes from the start of its [`Registers`].
+#[derive(Clone, Copy)]
+pub struct Place(u16);
+
+impl Place {
+    /// [`entry`] leaves the words on the stack this many bytes above the registers, on either processor.
+    const STACK: usize = 96;
+
+    pub fn of_word(index: usize) -> Self {
+        let on_stack = index.checked_sub(IN_REGISTERS).map(|index| Self::STACK + index * size_of::<usize>());
+        Self(on_stack.unwrap_or(index * size_of::<usize>()) as u16)
+    }
+}
+
+impl Registers {
+    /// # Safety
+    /// The call is in progress, and has a word in this place.
+    #[inline(always)]
+    pub unsafe fn word(&self, Place(offset): Place) -> usize {
+        // SAFETY: as the caller promises. The pointer comes from `entry`, and reaches all of its stack frame.
+        unsafe { self.stack.byte_sub(Place::STACK).byte_add(offset.into()).read() }
+    }
+}
+
+/// How [`entry`] ends.
+#[repr(C)]
+pub struct Exit {
+    returned: usize,
+    jump: usize,
+}
+
+impl Exit {
+    /// With this in the result register.
+    #[inline(always)]
+    pub fn returning(returned: usize) -> Self {
+        Self { returned, jump: 0 }
+    }
+
+    /// By a jump to the function at `address`, with the arguments as they came.
+    #[inline(always)]
+    pub fn to(address: usize) -> Self {
+        Self { returned: 0, jump: address }
+    }
+}
+
 /// The arguments of a call. An `f32` is the low half of its float, and an `int` that of its word.
 #[derive(Clone, Copy)]
 pub struct Frame {
@@ -27,6 +72,10 @@ pub struct Frame {
 }
 
 impl Frame {
+    /// One to [`receive`](Self::receive) a call in. It is filled where it lies, since a copy would take as long again.
+    pub const EMPTY: Self = Self { words: [0; MOST_WORDS], floats: [0.0; 2], count: 0 };
+
+    #[inline(always)]
     pub fn new(given: &[usize], floats: [f64; 2]) -> Self {
         let mut words = [0; MOST_WORDS];
         words[..given.len()].copy_from_slice(given);
@@ -36,21 +85,28 @@ impl Frame {
     /// # Safety
     /// The call is in progress. C callers may leave out Fortran's string lengths, but then their own
     /// frame lies there, so `count` words can still be read.
-    #[inline]
-    pub unsafe fn receive(registers: &Registers, count: usize) -> Self {
-        let mut frame = Self { count, ..Self::new(&registers.words, registers.floats) };
+    #[inline(always)]
+    pub unsafe fn receive(&mut self, registers: &Registers, count: usize) {
+        self.count = count;
+        // Each word is read as it was stored. A wider load would wait for the stores to reach the cache.
+        // SAFETY: these are fields of a reference.
+        unsafe {
+            for index in 0..IN_REGISTERS {
+                self.words[index] = (&raw const registers.words[index]).read_volatile();
+            }
+            self.floats = [0, 1].map(|index| (&raw const registers.floats[index]).read_volatile());
+        }
         for index in IN_REGISTERS..count {
             // SAFETY: as the caller promises.
-            frame.words[index] = unsafe { registers.stack.add(index - IN_REGISTERS).read_volatile() };
+            self.words[index] = unsafe { registers.stack.add(index - IN_REGISTERS).read_volatile() };
         }
-        frame
     }
 
     /// Calls a function with these arguments. It may throw, as a program's `xerbla` may.
     ///
     /// # Safety
     /// They are what the function at `address` requires. It ignores the surplus.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn call(&self, address: usize) -> usize {
         macro_rules! call {
             ($($index:literal)*) => {
@@ -85,7 +141,7 @@ macro_rules! stub {
     };
 }
 
-/// The body of that entry: it calls `$handler(record, &Registers)` and returns what that returns.
+/// The body of that entry: it calls `$handler(record, &Registers)` and ends as that [`Exit`] says.
 #[cfg(target_arch = "x86_64")]
 macro_rules! entry {
     ($handler:path) => {
@@ -108,9 +164,25 @@ macro_rules! entry {
             "mov rdi, r11",
             "mov rsi, rsp",
             "call {}",
+            "test rdx, rdx",
+            "jnz 2f",
             "add rsp, 88",
             ".cfi_def_cfa_offset 8",
             "ret",
+            "2:",
+            ".cfi_def_cfa_offset 96",
+            "mov r11, rdx",
+            "mov rdi, [rsp]",
+            "mov rsi, [rsp + 8]",
+            "mov rdx, [rsp + 16]",
+            "mov rcx, [rsp + 24]",
+            "mov r8, [rsp + 32]",
+            "mov r9, [rsp + 40]",
+            "movsd xmm0, [rsp + 48]",
+            "movsd xmm1, [rsp + 56]",
+            "add rsp, 88",
+            ".cfi_def_cfa_offset 8",
+            "jmp r11",
             ".cfi_endproc",
             sym $handler
         )
@@ -144,10 +216,21 @@ macro_rules! entry {
             "mov x0, x9",
             "add x1, sp, 16",
             "bl {}",
+            "mov x16, x1",
+            "cbz x16, 2f",
+            "ldp x0, x1, [sp, 16]",
+            "ldp x2, x3, [sp, 32]",
+            "ldp x4, x5, [sp, 48]",
+            "ldp x6, x7, [sp, 64]",
+            "ldp d0, d1, [sp, 80]",
+            "2:",
             "ldp x29, x30, [sp], 112",
             ".cfi_def_cfa_offset 0",
             ".cfi_restore x29",
             ".cfi_restore x30",
+            "cbz x16, 3f",
+            "br x16",
+            "3:",
             "ret",
             ".cfi_endproc",
             sym $handler

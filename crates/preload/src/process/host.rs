@@ -7,37 +7,44 @@ use abft::FloatMode;
 
 /// That state, while the thread is in the default mode that Rust assumes. Dropping it puts it back.
 pub struct Host {
+    errno: *mut c_int,
     before: (FloatMode, c_int),
     after: (FloatMode, c_int),
 }
 
-fn take() -> (FloatMode, c_int) {
-    // SAFETY: the address is that of this thread's `errno`.
-    let state = (FloatMode::current(), unsafe { *libc::__errno_location() });
-    // Loading the register is slow, and flags that are already raised do us no harm.
-    if !is_usable(state.0) {
-        FloatMode::DEFAULT.install();
-    }
-    state
-}
-
-fn give((mode, errno): (FloatMode, c_int)) {
-    // SAFETY: the address is that of this thread's `errno`.
-    unsafe { *libc::__errno_location() = errno };
-    if FloatMode::current() != mode {
-        mode.install();
-    }
-}
-
+#[inline(always)]
 fn is_usable(mode: FloatMode) -> bool {
     mode.has_default_arithmetic() && mode == mode.with_traps_masked()
 }
 
 impl Host {
-    #[inline]
+    #[inline(always)]
     pub fn take_over() -> Self {
-        let before = take();
-        Self { before, after: before }
+        let blank = (FloatMode::DEFAULT, 0);
+        // SAFETY: it has no requirements.
+        let mut host = Self { errno: unsafe { libc::__errno_location() }, before: blank, after: blank };
+        host.before = host.take();
+        host.after = host.before;
+        host
+    }
+
+    #[inline(always)]
+    fn take(&self) -> (FloatMode, c_int) {
+        // SAFETY: the address is that of this thread's `errno`.
+        let state = (FloatMode::current(), unsafe { *self.errno });
+        // Changing the register is slow, and flags that are already raised do us no harm.
+        if !is_usable(state.0) {
+            FloatMode::DEFAULT.install();
+        }
+        state
+    }
+
+    /// Loading the register with what it holds is faster than reading it.
+    #[inline(always)]
+    fn give(&self, (mode, errno): (FloatMode, c_int)) {
+        // SAFETY: the address is that of this thread's `errno`.
+        unsafe { *self.errno = errno };
+        mode.install();
     }
 
     /// Whether the caller rounds to nearest and keeps subnormals.
@@ -46,11 +53,11 @@ impl Host {
     }
 
     /// Runs `work` as if the caller had called it. What it leaves is what the caller will find.
-    #[inline]
+    #[inline(always)]
     pub fn lend<R>(&mut self, work: impl FnOnce() -> R) -> R {
-        give(self.before);
+        self.give(self.before);
         let result = work();
-        self.after = take();
+        self.after = self.take();
         result
     }
 }
@@ -58,6 +65,6 @@ impl Host {
 impl Drop for Host {
     #[inline]
     fn drop(&mut self) {
-        give(self.after);
+        self.give(self.after);
     }
 }

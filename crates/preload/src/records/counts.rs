@@ -1,45 +1,152 @@
 //! The counts for each routine that has a check: this process's own, and those in its ledgers.
 
+use std::cell::Cell;
+use std::mem::offset_of;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use abft::routines::Counts;
+use abft::routines::ledger::{COVERED_STRIPE_WORDS, COVERED_STRIPES, Control};
 use serde_json::{Map, Value, json};
 
-use super::{ledger, log, tally};
+use super::ledger::{self, Ledger};
+use super::{log, tally};
 use crate::table::Routine;
 
-type Counters = [AtomicU64; Counts::LENGTH];
+/// Threads are not to share a cache line.
+#[repr(align(128))]
+struct Stripe([AtomicU64; Counts::LENGTH]);
 
-/// Threads that call different routines are not to share a cache line.
-#[repr(align(64))]
-struct Own(Counters);
+/// The routines of a stripe lie together, so a process with one thread touches few pages.
+static OWN: [[Stripe; Routine::BOUND]; COVERED_STRIPES] =
+    [const { [const { Stripe([const { AtomicU64::new(0) }; _]) }; _] }; _];
 
-static OWN: [Own; Routine::BOUND] =
-    [const { Own([const { AtomicU64::new(0) }; Counts::LENGTH]) }; Routine::BOUND];
+/// One of the [`Counts`], by its offset.
+#[derive(Clone, Copy)]
+#[repr(usize)]
+pub enum Count {
+    Checked = offset_of!(Counts, checked),
+    Unchecked = offset_of!(Counts, unchecked),
+    Injected = offset_of!(Counts, injected),
+    PartlyChecked = offset_of!(Counts, partly_checked),
+    LeftOut = offset_of!(Counts, left_out),
+    CheckedWork = offset_of!(Counts, checked_work),
+    UncheckedWork = offset_of!(Counts, unchecked_work),
+}
 
-#[inline]
+/// The first threads to count get a stripe of their own. Later ones share the others.
+const PRIVATE: usize = COVERED_STRIPES / 2;
+
+/// A thread's stripe before its first count.
+const UNTAKEN: u8 = u8::MAX;
+
+thread_local! {
+    /// The stripes of this thread: among the process's own counts, and then in each ledger.
+    static STRIPES: [Cell<u8>; 1 + ledger::MOST] = const { [const { Cell::new(UNTAKEN) }; _] };
+}
+
+/// How many threads have counted.
+static THREADS: AtomicU64 = AtomicU64::new(0);
+
+/// Where one thread adds to one count.
+pub struct Counter {
+    word: &'static AtomicU64,
+    is_private: bool,
+}
+
+impl Counter {
+    #[inline(always)]
+    pub fn add(&self, amount: u64) {
+        if self.is_private {
+            // A locked addition takes a tenth of a tiny call.
+            self.word.store(self.word.load(Relaxed).wrapping_add(amount), Relaxed);
+        } else {
+            self.word.fetch_add(amount, Relaxed);
+        }
+    }
+
+    #[inline(always)]
+    fn own(routine: Routine, index: usize) -> Self {
+        let stripe = stripe(0, &THREADS);
+        Self { word: &OWN[stripe][routine.0].0[index], is_private: stripe < PRIVATE }
+    }
+
+    /// In the ledger with this `number`, from 0.
+    #[inline(always)]
+    fn shared(ledger: &Ledger, number: usize, routine: Routine, index: usize) -> Self {
+        let stripe = stripe(1 + number, ledger.control(Control::Threads));
+        let word = &ledger.routines[routine.0][stripe * COVERED_STRIPE_WORDS + index];
+        Self { word, is_private: stripe < PRIVATE }
+    }
+}
+
+/// One of [`STRIPES`]. `threads` counts those that have taken one there.
+#[inline(always)]
+fn stripe(which: usize, threads: &AtomicU64) -> usize {
+    #[cold]
+    fn take(threads: &AtomicU64) -> u8 {
+        let before = threads.fetch_add(1, Relaxed) as usize;
+        (if before < PRIVATE { before } else { PRIVATE + before % (COVERED_STRIPES - PRIVATE) }) as u8
+    }
+    STRIPES.with(|stripes| {
+        if stripes[which].get() == UNTAKEN {
+            stripes[which].set(take(threads));
+        }
+        usize::from(stripes[which].get()) % COVERED_STRIPES
+    })
+}
+
+/// The stripes that may be in use. Reading the others would only bring in their pages.
+fn used() -> &'static [[Stripe; Routine::BOUND]] {
+    let threads = THREADS.load(Relaxed) as usize;
+    if threads <= PRIVATE { &OWN[..threads] } else { &OWN }
+}
+
+#[inline(always)]
+fn add_word(routine: Routine, index: usize, amount: u64) {
+    Counter::own(routine, index).add(amount);
+    for (number, ledger) in ledger::all().enumerate() {
+        Counter::shared(ledger, number, routine, index).add(amount);
+    }
+}
+
+/// This thread's counters among the process's own, and in the first ledger.
+pub fn first_counters(routine: Routine, count: Count) -> (Counter, Option<Counter>) {
+    let index = count as usize / size_of::<u64>();
+    let shared = ledger::all().next().map(|ledger| Counter::shared(ledger, 0, routine, index));
+    (Counter::own(routine, index), shared)
+}
+
+#[inline(always)]
+pub fn add_one(routine: Routine, count: Count) {
+    add_word(routine, count as usize / size_of::<u64>(), 1);
+}
+
+pub fn add_to(routine: Routine, count: Count, amount: u64) {
+    add_word(routine, count as usize / size_of::<u64>(), amount);
+}
+
 pub fn add(routine: Routine, counts: Counts) {
     for (index, amount) in counts.words().into_iter().enumerate().filter(|&(_, amount)| amount > 0) {
-        OWN[routine.0].0[index].fetch_add(amount, Relaxed);
-        for ledger in ledger::all() {
-            ledger.routines[routine.0][index].fetch_add(amount, Relaxed);
-        }
+        add_word(routine, index, amount);
     }
 }
 
 /// This process's counts of each routine that it has called.
 pub fn own() -> impl Iterator<Item = (Routine, Counts)> {
-    let read =
-        |routine: Routine| Counts::from_words(OWN[routine.0].0.each_ref().map(|count| count.load(Relaxed)));
+    let read = |stripe: &Stripe| Counts::from_words(stripe.0.each_ref().map(|count| count.load(Relaxed)));
+    let sum = move |routine: Routine| {
+        used().iter().map(|own| read(&own[routine.0])).fold(Counts::default(), Counts::plus)
+    };
     Routine::all()
-        .map(move |routine| (routine, read(routine)))
+        .map(move |routine| (routine, sum(routine)))
         .filter(|(_, counts)| *counts != Counts::default())
 }
 
-/// A forked child reports only its own calls.
+/// A forked child reports only its own calls, and leaves its parent's stripes in the ledgers.
 pub fn start_afresh() {
-    let counts = OWN.iter().flat_map(|own| &own.0);
+    STRIPES.with(|stripes| stripes[1..].iter().for_each(|stripe| stripe.set(UNTAKEN)));
+    let counts = used().iter().flatten().flat_map(|own| &own.0);
     counts.filter(|count| count.load(Relaxed) != 0).for_each(|count| count.store(0, Relaxed));
 }
 
@@ -55,6 +162,9 @@ pub fn write_totals(unreached: Vec<Value>) {
         let mut totals = Value::from_iter(total.published());
         totals["routines"] = Map::from_iter(routines).into();
         totals["uncovered_routines"] = Value::from_iter(tally::own());
+        if let Some([calls, arithmetic]) = total.checked_shares() {
+            totals["budget"] = json!({ "left_out": total.left_out, "checked_calls": calls, "checked_arithmetic": arithmetic });
+        }
         totals["unreached"] = unreached.into();
         totals
     });

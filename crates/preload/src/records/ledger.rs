@@ -14,6 +14,7 @@ use std::sync::{Mutex, Once, OnceLock};
 
 use abft::routines::ledger::{self, CONTROL, Contents, Control, Kind, MOST_EVENTS};
 
+use crate::process::host::Host;
 use crate::process::slots::page_size;
 use crate::table::Routine;
 
@@ -27,7 +28,7 @@ pub static JOINED: AtomicUsize = AtomicUsize::new(0);
 pub struct Ledger {
     /// The file is not kept open, since a program may close descriptors that it does not know.
     path: PathBuf,
-    control: &'static [AtomicU64],
+    pub control: &'static [AtomicU64; Control::WORDS],
     /// The counters of each routine of the table.
     pub routines: Vec<&'static [AtomicU64]>,
     index: Mutex<Index>,
@@ -51,6 +52,7 @@ pub fn all() -> impl Iterator<Item = &'static Ledger> {
 
 #[cold]
 fn join_inherited() {
+    let _host = Host::take_over();
     let paths = std::env::var_os("ABFT_COUNTS").unwrap_or_default();
     let paths = Vec::from_iter(paths.as_bytes().split(|&byte| byte == b'\n').filter(|path| !path.is_empty()));
     // One place is left for a guard of this process.
@@ -149,7 +151,7 @@ impl Ledger {
         }
         Some(Self {
             path,
-            control: &words[index(CONTROL)..][..Control::WORDS],
+            control: words[index(CONTROL)..].first_chunk()?,
             routines,
             index: Mutex::default(),
         })

@@ -1,16 +1,63 @@
-//! Whether to inject faults and to repair them. A guard of Python's gives its orders through its ledger,
+//! Whether to inject faults, whether to repair them, and the budget. A guard of Python's gives its orders through its ledger,
 //! so they reach its workers too, and end there when it ends. Without any, the environment decides.
 
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use abft::routines::Budget;
 use abft::routines::ledger::Control;
 use abft::study::FaultKind;
 
-use super::ledger::{self, Ledger};
+use super::ledger::{self, JOINED, Ledger};
 use super::settings::{self, Injection};
 
+/// The orders that every call asks for.
+#[derive(Clone, Copy)]
+pub struct Standing {
+    /// The budget, if it sets a limit.
+    pub budget: Option<Budget>,
+    /// False if [`injection`] is sure to give none.
+    pub may_inject: bool,
+}
+
+#[inline(always)]
+pub fn standing() -> Standing {
+    let settings = settings::get();
+    let mut parts = settings.budget.unwrap_or(Budget::WHOLE).parts;
+    let mut may_inject = settings.injection.is_some();
+    for ledger in ledger::all() {
+        let ordered = ledger.control(Control::Budget).load(Relaxed);
+        parts = if ordered == 0 { parts } else { ordered };
+        may_inject |= ledger.control(Control::Fault).load(Relaxed) != 0;
+    }
+    Standing { budget: (parts < Budget::WHOLE.parts).then_some(Budget { parts }), may_inject }
+}
+
+/// Tells in a few instructions that the standing orders are still a certain budget, and no injection.
+pub struct Unchanged {
+    /// The only ledger, if there is one, and its order for the budget.
+    ledger: Option<(&'static [AtomicU64; Control::WORDS], u64)>,
+}
+
+impl Unchanged {
+    /// `None` unless those are the orders now, from one ledger at most.
+    pub fn since(budget: Budget) -> Option<Self> {
+        let ordered = |ledger: &Ledger| (ledger.control, ledger.control(Control::Budget).load(Relaxed));
+        let unchanged = Self { ledger: ledger::all().next().map(ordered) };
+        let now = standing();
+        let is_same = now.budget.is_some_and(|now| now.parts == budget.parts) && !now.may_inject;
+        (is_same && unchanged.holds()).then_some(unchanged)
+    }
+
+    #[inline(always)]
+    pub fn holds(&self) -> bool {
+        let Some((control, budget)) = self.ledger else { return JOINED.load(Relaxed) == 0 };
+        let order = |word: Control| control[word as usize].load(Relaxed);
+        JOINED.load(Relaxed) == 1 && order(Control::Budget) == budget && order(Control::Fault) == 0
+    }
+}
+
 /// The faults to inject, if any, and a number that changes with the orders.
-#[inline]
 pub fn injection() -> Option<(Injection, u64)> {
     let ordered = |ledger: &Ledger| {
         let word = |word| ledger.control(word).load(Acquire);

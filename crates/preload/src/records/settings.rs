@@ -4,16 +4,19 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
+use abft::routines::Budget;
 use abft::study::FaultKind;
 
 use super::log::{bad_setting, path_in};
+use crate::process::host::Host;
 use crate::table::Routine;
 
-const KNOWN: [&str; 11] = [
+const KNOWN: [&str; 12] = [
     "ABFT_INSTRUCTIONS",
     "ABFT_BLAS",
     "ABFT_LOG",
     "ABFT_SKIP",
+    "ABFT_BUDGET",
     "ABFT_SENSITIVE",
     "ABFT_DUMP",
     "ABFT_INJECT",
@@ -35,6 +38,7 @@ pub struct Injection {
 pub struct Settings {
     pub blas: Option<OsString>,
     pub skipped: [bool; Routine::BOUND],
+    pub budget: Option<Budget>,
     pub sensitive: bool,
     pub dump: Option<PathBuf>,
     pub injection: Option<Injection>,
@@ -84,6 +88,7 @@ fn skipped() -> [bool; Routine::BOUND] {
 impl Settings {
     #[cold]
     fn read() -> Self {
+        let _host = Host::take_over();
         for name in std::env::vars_os().map(|(name, _)| name.to_string_lossy().into_owned()) {
             if name.starts_with("ABFT_") && !KNOWN.contains(&name.as_str()) {
                 bad_setting(&format!("{name} is unknown; the settings are {}", KNOWN.join(", ")));
@@ -97,6 +102,7 @@ impl Settings {
         Self {
             blas: std::env::var_os("ABFT_BLAS").filter(|path| !path.is_empty()),
             skipped: skipped(),
+            budget: parsed("ABFT_BUDGET", Budget::FORM, Budget::parse),
             sensitive: switch("ABFT_SENSITIVE"),
             dump: path_in("ABFT_DUMP"),
             injection: kind.map(|kind| Injection { kind, rate, seed }),

@@ -39,6 +39,12 @@ fn hash_of_thread() -> usize {
     thread.wrapping_mul(GOLDEN) >> SPARE_BITS
 }
 
+/// The stripe of this thread, before it is cut down to the number of stripes.
+#[inline]
+fn stripe() -> usize {
+    hash_of_thread().wrapping_add(SHIFT.load(Relaxed))
+}
+
 fn all() -> impl Iterator<Item = &'static Tally> {
     // SAFETY: only leaked tallies are stored.
     std::iter::successors(unsafe { NEWEST.load(Acquire).as_ref() }, |tally| tally.older)
@@ -129,7 +135,7 @@ impl Tally {
 
     #[inline]
     pub fn add(&self) {
-        let place = hash_of_thread().wrapping_add(SHIFT.load(Relaxed)) % STRIPES * STRIPE_WORDS;
+        let place = stripe() % STRIPES * STRIPE_WORDS;
         if let Some(own) = self.own {
             own[place].fetch_add(1, Relaxed);
         }

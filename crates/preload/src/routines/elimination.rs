@@ -5,7 +5,7 @@ use abft::routines::{self as check, Event, Factor, Library, Misfit, Structure, S
 
 use super::outcome::Outcome;
 use super::products::{one_sided, one_sided_shape};
-use crate::guest::{Arguments, Array, Call, Check, Integers, Number, Op, Operands, OwnCode};
+use crate::guest::{Arguments, Array, Call, Check, Integers, Memory, Number, Op, Operands, OwnCode, Screen};
 use crate::table::Arg::*;
 
 /// Our own code starts no threads.
@@ -26,13 +26,48 @@ fn right_hand_sides<T: Number>(args: &Arguments<'_>) -> Option<Option<Array<T>>>
     if args.has(B) { args.matrix(B, (args.size(N)?, args.size(Nrhs)?)).map(Some) } else { Some(None) }
 }
 
+/// The arguments of `trsm`. X·A = B is taken as Aᵀ·Xᵀ = Bᵀ, which is what `side` does to B.
+#[derive(Clone, Copy)]
+pub struct Substitution<T> {
+    a: Array<T>,
+    b: Array<T>,
+    alpha: T,
+    op: Op,
+    side: Op,
+}
+
+impl<T: Number> Substitution<T> {
+    #[inline(always)]
+    pub fn read(args: &Arguments<'_>) -> Option<Self> {
+        let (a, b) = one_sided::<T>(args, args.triangular()?)?;
+        let alpha = args.alpha::<T>().filter(|alpha| alpha.finite())?;
+        let side = if args.is_left()? { Op::Plain } else { Op::Transpose };
+        Some(Self { a, b, alpha, op: args.op(Transa)?, side })
+    }
+
+    #[inline(always)]
+    fn system<'a>(&self) -> System<'a, T> {
+        System::triangular(self.side.of(self.op.of(self.a.view())))
+    }
+
+    /// Whether the call has ended on the short way.
+    #[inline(always)]
+    pub fn screen(self, call: &mut Call<'_>) -> bool {
+        let Self { a, b, alpha, side, .. } = self;
+        call.screen_small(
+            a,
+            b,
+            #[inline(always)]
+            |old, memory| self.system().plainly_solves(side.of(b.view()), alpha, side.of(old), memory),
+        )
+    }
+}
+
 /// `trsm`.
 pub fn substitution<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let (a, b) = one_sided::<T>(args, args.triangular()?)?;
-    let alpha = args.alpha::<T>().filter(|alpha| alpha.finite())?;
-    // X·A = B is Aᵀ·Xᵀ = Bᵀ.
-    let (side, x) = if args.is_left()? { (Op::Plain, b) } else { (Op::Transpose, b.transpose()) };
-    let system = System::triangular(side.of(args.op(Transa)?.of(a.view())));
+    let substitution @ Substitution { a, b, alpha, side, .. } = Substitution::<T>::read(args)?;
+    let x = if side == Op::Plain { b } else { b.transpose() };
+    let system = substitution.system();
     let check = |old: &[Factor<'_, T>]| Some(system.solved(x.view(), alpha, side.of(old[0])));
     let shape = one_sided_shape(a, b);
     let operands = Operands { shape, reads: &[a], updates: &[b], results: &[b], ..Operands::default() };
@@ -64,7 +99,12 @@ fn solve<T: Number>(
     let shape = one_sided_shape(a, b);
     let operands =
         Operands { shape, reads: &[a], updates: &[b], results: &[b], reals: &[], integers: &[outcome.info] };
-    call.solver(operands, &check, &own_code)
+    let screen = |old: &[Factor<'_, T>], memory: &mut Memory<T>| {
+        outcome.is_success()
+            && !(looks_for_zeros && check::zero_pivot(a.view()).is_some())
+            && system.plainly_solves(b.view(), T::one(), old[0], &mut memory.entrywise)
+    };
+    call.screened_solver(operands, Some(&screen), &check, &own_code)
 }
 
 /// Whether `x` solves the system, or after a failure still holds the right-hand sides.
@@ -116,14 +156,35 @@ struct Factorization<'a, T> {
 }
 
 impl<T: Number> Factorization<'_, T> {
-    fn run(self, call: &mut Call<'_>, check: Check<'_, T>, own_code: OwnCode<'_, T>) -> Option<Event> {
+    #[inline(always)]
+    fn run(
+        self,
+        call: &mut Call<'_>,
+        screen: Option<Screen<'_, T>>,
+        check: Check<'_, T>,
+        own_code: OwnCode<'_, T>,
+    ) -> Option<Event> {
         let Self { a, factor, b, integers } = self;
         let (m, n) = a.view().shape();
         let shape = [m, b.map_or(n, |b| b.view().shape().1), m.min(n)];
-        let updates = &Vec::from_iter([a].into_iter().chain(b));
-        let results = &Vec::from_iter(b.into_iter().chain([factor]));
-        call.solver(Operands { shape, updates, results, integers, ..Operands::default() }, check, own_code)
+        let (updates, results): (&[_], &[_]) = match b {
+            Some(b) => (&[a, b], &[b, factor]),
+            None => (&[a], &[factor]),
+        };
+        let operands = Operands { shape, updates, results, integers, ..Operands::default() };
+        call.screened_solver(operands, screen, check, own_code)
     }
+}
+
+/// Whether a small system multiplies to the old A, and `x` solves that for the old B.
+fn is_plainly_factored<T: Number>(
+    system: System<'_, T>,
+    old: &[Factor<'_, T>],
+    x: Option<Array<T>>,
+    Memory { entrywise: memory, .. }: &mut Memory<T>,
+) -> bool {
+    system.plainly_equals(old[0], memory)
+        && x.is_none_or(|x| System::whole(old[0]).plainly_solves(x.view(), T::one(), old[1], memory))
 }
 
 /// `getrf`, and with right-hand sides `gesv`.
@@ -155,7 +216,19 @@ pub fn lu<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event>
         let solve = |b| own_solve(System::lu(a.view(), &order), T::one(), old[1], b);
         b.filter(|_| zero.is_none()).map_or(Some(()), solve)
     };
-    Factorization { a, factor: a, b, integers: &[pivots, outcome.info] }.run(call, &check, &own_code)
+    let screen = |old: &[Factor<'_, T>], memory: &mut _| {
+        let is_factored =
+            |order: Vec<usize>| is_plainly_factored(System::lu(a.view(), &order), old, b, memory);
+        outcome.is_success()
+            && check::has_normal_pivots(a.view())
+            && check::row_order(pivots.iter(), m).is_some_and(is_factored)
+    };
+    Factorization { a, factor: a, b, integers: &[pivots, outcome.info] }.run(
+        call,
+        Some(&screen),
+        &check,
+        &own_code,
+    )
 }
 
 /// `getri`. It never reads the last pivot, so a program may leave anything there.
@@ -179,7 +252,7 @@ pub fn lu_inverse<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Optio
         outcome.report(zero);
         Some(())
     };
-    Factorization { a, factor: a, b: None, integers: &[outcome.info] }.run(call, &check, &own_code)
+    Factorization { a, factor: a, b: None, integers: &[outcome.info] }.run(call, None, &check, &own_code)
 }
 
 /// `potrf`, and with right-hand sides `posv`.
@@ -206,5 +279,9 @@ pub fn cholesky<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<
         outcome.report_success();
         b.map_or(Some(()), |b| own_solve(system, T::one(), old[1], b))
     };
-    Factorization { a, factor, b, integers: &[outcome.info] }.run(call, &check, &own_code)
+    let screen = |old: &[Factor<'_, T>], memory: &mut _| {
+        let diagonal = check::positive_diagonal(factor.view()).and(check::real_diagonal(factor.view()));
+        outcome.is_success() && diagonal.passes() && is_plainly_factored(system, old, b, memory)
+    };
+    Factorization { a, factor, b, integers: &[outcome.info] }.run(call, Some(&screen), &check, &own_code)
 }

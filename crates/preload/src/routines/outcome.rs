@@ -16,6 +16,10 @@ impl<'a> Outcome<'a> {
         Some(Self { info: args.integers(Arg::Info, 1)?, args })
     }
 
+    pub fn is_success(self) -> bool {
+        self.info.get(0) == 0
+    }
+
     /// The check of a routine that did not refuse its arguments. Refusing a legal one is a failure.
     pub fn unless_refused(self, check: impl FnOnce(usize) -> Misfit) -> Option<Misfit> {
         match self.info.get(0) {

@@ -1,12 +1,12 @@
 //! The products of BLAS.
 
-use abft::routines::{Event, General, Structure, Structured};
+use abft::routines::{Event, Factor, General, Structure, Structured};
 
 use crate::guest::{Arguments, Array, Call, GeneralCall, Number, Op, Operands};
 use crate::table::Arg::*;
 
-/// `gemm`.
-#[inline]
+/// The arguments of `gemm`.
+#[inline(always)]
 pub fn general<'a, T: Number>(args: &Arguments<'_>) -> Option<GeneralCall<'a, T>> {
     let (op_a, op_b) = (args.op(Transa)?, args.op(Transb)?);
     let (m, n, k) = (args.size(M)?, args.size(N)?, args.size(K)?);
@@ -15,6 +15,19 @@ pub fn general<'a, T: Number>(args: &Arguments<'_>) -> Option<GeneralCall<'a, T>
     let b = args.matrix(B, op_b.shape(k, n))?;
     let product = General { alpha, a: op_a.of(a.view()).entries, b: op_b.of(b.view()).entries, beta };
     Some(GeneralCall { product, factors: [a, b], c: args.matrix(C, (m, n))? })
+}
+
+/// The arguments of `gemv`, as a product with one column.
+#[inline(always)]
+pub fn general_of_vector<'a, T: Number>(args: &Arguments<'_>) -> Option<GeneralCall<'a, T>> {
+    let op = args.op(Trans)?;
+    let (m, n) = (args.size(M)?, args.size(N)?);
+    let (rows, cols) = op.shape(m, n);
+    let (alpha, beta) = (args.alpha()?, args.beta()?);
+    let a = args.matrix::<T>(A, (m, n))?;
+    let x = args.strided(X, cols)?;
+    let product = General { alpha, a: op.of(a.view()).entries, b: x.view().entries, beta };
+    Some(GeneralCall { product, factors: [a, x], c: args.strided(Y, rows)? })
 }
 
 /// C ← `product` + β·C.
@@ -37,12 +50,8 @@ fn update<T: Number>(
 
 /// `gemv`.
 pub fn vector<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let op = args.op(Trans)?;
-    let (m, n) = (args.size(M)?, args.size(N)?);
-    let (rows, cols) = op.shape(m, n);
-    let a = args.matrix::<T>(A, (m, n))?;
-    let x = args.strided(X, cols)?;
-    update(call, &[a, x], Structured::new(args.alpha()?, op.of(a.view()), x.view()), args.strided(Y, rows)?)
+    let GeneralCall { product: General { alpha, a, b, .. }, factors, c } = general_of_vector::<T>(args)?;
+    update(call, &factors, Structured::new(alpha, Factor::general(a), Factor::general(b)), c)
 }
 
 fn mirrored(args: &Arguments<'_>, is_hermitian: bool) -> Option<Structure> {
@@ -50,6 +59,7 @@ fn mirrored(args: &Arguments<'_>, is_hermitian: bool) -> Option<Structure> {
 }
 
 /// The square A that multiplies B from one side, and B.
+#[inline(always)]
 pub fn one_sided<T: Number>(args: &Arguments<'_>, structure: Structure) -> Option<(Array<T>, Array<T>)> {
     let (m, n) = (args.size(M)?, args.size(N)?);
     let order = if args.is_left()? { m } else { n };

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use super::row::{Form, Row};
+use super::row::{Family, Form, Row};
 use super::rows::ROWS;
+use super::signature::Signature;
 
 const LETTERS: [char; 4] = ['s', 'd', 'c', 'z'];
 
@@ -18,8 +19,22 @@ impl Routine {
         (0..Self::BOUND).map(Self).filter(|routine| routine.is_complex() || routine.row().real.is_some())
     }
 
+    /// The signatures of the first routine of a family: Fortran's, and that of CBLAS.
+    pub const fn signatures(family: Family, is_complex: bool) -> [Signature; 2] {
+        let mut row = 0;
+        while ROWS[row].family as u8 != family as u8 {
+            row += 1;
+        }
+        let arguments = Self(row * LETTERS.len() + 2 * is_complex as usize).form().arguments;
+        [Signature::new(arguments, is_complex, false), Signature::new(arguments, is_complex, true)]
+    }
+
     pub const fn row(self) -> &'static Row {
-        &ROWS[self.0 / LETTERS.len()]
+        &ROWS[self.row_number()]
+    }
+
+    pub const fn row_number(self) -> usize {
+        self.0 / LETTERS.len()
     }
 
     /// The place of its type among s, d, c and z.

@@ -27,6 +27,30 @@ pub enum Family {
     Eigen,
 }
 
+impl Family {
+    /// About how many multiplications a call has, by the leading term of the textbook count. The third size
+    /// is k, the order of a square factor, or the number of right-hand sides.
+    #[inline]
+    pub fn multiplications(self, [m, n, third]: [u64; 3]) -> u64 {
+        let entries = m.saturating_mul(n);
+        let by_third = entries.saturating_mul(third);
+        let cubic = entries.saturating_mul(m.min(n));
+        match self {
+            Self::VectorProduct => entries,
+            Self::GeneralProduct | Self::SymmetricProduct | Self::HermitianProduct => by_third,
+            Self::LuSolve | Self::CholeskySolve | Self::Reflectors => by_third,
+            Self::SymmetricUpdate | Self::HermitianUpdate => by_third / 2,
+            Self::TriangularProduct | Self::Substitution | Self::TriangularSolve => by_third / 2,
+            Self::Lu => (cubic / 3).saturating_add(by_third),
+            Self::Cholesky => (cubic / 6).saturating_add(by_third),
+            Self::LuInverse | Self::Qr => cubic / 3 * 2,
+            Self::LeastSquares | Self::HermitianEigen => cubic.saturating_mul(2),
+            Self::Svd => cubic.saturating_mul(4),
+            Self::Eigen => cubic.saturating_mul(10),
+        }
+    }
+}
+
 /// A routine's name without the letter of its type, and its Fortran arguments.
 #[derive(Clone, Copy)]
 pub struct Form {

@@ -25,9 +25,10 @@ class Orders:
 
     injection: Injection | None = None
     repair: bool | None = None
+    budget: float | None = None
 
-    def is_empty(self) -> bool:
-        return self.injection is None and self.repair is None
+    def is_experiment(self) -> bool:
+        return self.injection is not None or self.repair is not None
 
 
 class _Binding:
@@ -99,8 +100,10 @@ class _Binding:
 
     def _give_orders(self, ledger: Ledger, changed: Orders) -> None:
         """The newest guard that has an order decides. A guard without any disturbs nothing."""
-        if not changed.is_empty():
-            newest = self._orders[::-1]
+        newest = self._orders[::-1]
+        if changed.budget is not None:
+            ledger.limit(next((own.budget for own in newest if own.budget is not None), None))
+        if changed.is_experiment():
             injection = next((own.injection for own in newest if own.injection is not None), None)
             ledger.order(injection, next((own.repair for own in newest if own.repair is not None), None))
 

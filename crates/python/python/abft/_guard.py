@@ -1,6 +1,7 @@
 """Protection of the BLAS and LAPACK calls of a running interpreter."""
 
 import atexit
+import numbers
 import operator
 import os
 import warnings
@@ -84,7 +85,7 @@ class Guard:
             warnings.warn(news, RepairWarning, stacklevel=4)
         except RepairWarning:
             is_named = any(rule[0] == "error" and rule[2] is RepairWarning for rule in warnings.filters)
-            if is_named or self._strict or not self._orders.is_empty():
+            if is_named or self._strict or self._orders.is_experiment():
                 raise
             with warnings.catch_warnings():
                 warnings.simplefilter("always", RepairWarning)
@@ -129,8 +130,24 @@ class Guard:
 
     @property
     def unchecked(self) -> int:
-        """The calls that were passed on without a check."""
+        """The calls that were passed on without a check. They include those that were `left_out`."""
         return self._each("unchecked").total()
+
+    @property
+    def left_out(self) -> int:
+        """The calls that a budget left out."""
+        return self._each("left_out").total()
+
+    @property
+    def checked_calls(self) -> float:
+        """The share of the calls that were checked, from 0 to 1. Uncovered calls do not count."""
+        return self.checked / max(self.checked + self.unchecked, 1)
+
+    @property
+    def checked_arithmetic(self) -> float | None:
+        """The same for the arithmetic in those calls. It is counted only under a budget."""
+        checked, others = self._each("checked_work").total(), self._each("unchecked_work").total()
+        return checked / (checked + others) if checked + others else None
 
     @property
     def uncovered(self) -> int:
@@ -181,8 +198,19 @@ def _injection(inject: str | None, rate: float | None, seed: int | None) -> Inje
     return Injection(inject, 1.0 if rate is None else float(rate), int(seed or 0))
 
 
+def _budget(budget: float | None) -> float | None:
+    if budget is None:
+        return None
+    if isinstance(budget, bool) or not isinstance(budget, numbers.Real):
+        raise TypeError(f"budget must be a share of the time, such as 0.05, not {budget!r}")
+    if not 0 < budget <= 1:
+        raise ValueError(f"budget must be above 0 and at most 1, such as 0.05 for 5%, not {budget!r}")
+    return float(budget)
+
+
 def protect(
     *,
+    budget: float | None = None,
     inject: str | None = None,
     rate: float | None = None,
     seed: int | None = None,
@@ -196,6 +224,8 @@ def protect(
     with the block, which gives a `RepairWarning` if it met a fault or a doubt.
 
     Args:
+        budget: The share of the time that the checks may take, such as 0.05. Calls are then checked at
+            random, so a single fault can be missed. The default, or 1, is to check every call.
         inject: A kind of fault to strike results with, as `abft help run` lists them.
         rate: The share of the calls to strike. The default is 1.
         seed: Chooses the calls and the faults. The default is 0.
@@ -206,4 +236,5 @@ def protect(
         ProtectionError: The calls cannot be redirected. Nothing is protected then.
         ValueError: An option is out of range.
     """
-    return Guard(Orders(_injection(inject, rate, seed), None if repair is None else bool(repair)), strict)
+    orders = Orders(_injection(inject, rate, seed), None if repair is None else bool(repair), _budget(budget))
+    return Guard(orders, strict)

@@ -85,6 +85,10 @@ class Ledger:
         if refusal:
             raise ValueError(refusal.decode())
 
+    def limit(self, budget: float | None) -> None:
+        """Gives the share of the time that checks may take. None leaves it to the environment."""
+        _library.load().abft_private_budget(self._handle, ctypes.c_double(budget or 0))
+
     def make_room(self) -> None:
         """Starts the limit on events afresh."""
         _library.load().abft_private_make_room(self._handle)

@@ -19,7 +19,7 @@ class Counts:
     Attributes:
         routine: Its plain name, such as "dgemm".
         checked: The calls that were checked.
-        unchecked: The calls that were passed on without a check.
+        unchecked: The calls that were passed on without a check, or that a budget left out.
         faults: The faults that were found.
         doubts: The results that looked wrong without proof, and were left alone.
         injected: The calls that were struck on purpose.
@@ -42,7 +42,7 @@ def library_path() -> Path:
 def load() -> ctypes.CDLL:
     """The copy that this process was started with, if any, so that nothing is checked twice."""
     library = ctypes.CDLL(None)
-    if not hasattr(library, "abft_private_join"):
+    if not hasattr(library, "abft_private_budget"):
         if hasattr(library, "abft_dgemm"):
             raise OSError("this process already has an older libabft_blas.so; take it out of LD_PRELOAD")
         library = ctypes.CDLL(str(library_path()), ctypes.RTLD_LOCAL)
@@ -51,6 +51,7 @@ def load() -> ctypes.CDLL:
     library.abft_private_counts_json.restype = ctypes.c_char_p
     library.abft_private_join.restype = ctypes.c_void_p
     library.abft_private_order.restype = ctypes.c_char_p
+    library.abft_private_budget.restype = None
     library.abft_private_make_room.restype = None
     library.abft_private_read.restype = ctypes.c_char_p
     return library

@@ -9,6 +9,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use abft::routines::Budget;
 use abft::study::FaultKind;
 use anyhow::{Context, Result};
 use child::Ending;
@@ -25,6 +26,9 @@ pub struct Run {
     /// Write the counts and the events here as JSON
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
+    /// Check only as many calls, chosen at random, as take this share of the time, such as 5%
+    #[arg(long, value_name = "SHARE", value_parser = budget, allow_hyphen_values = true)]
+    budget: Option<Budget>,
     /// Strike the results of calls with this kind of fault
     #[arg(long, value_name = "KIND", value_parser = kinds())]
     inject: Option<String>,
@@ -54,6 +58,10 @@ fn kinds() -> PossibleValuesParser {
 
 fn share(text: &str) -> Result<f64> {
     text.parse().ok().filter(|share| (0.0..=1.0).contains(share)).context("it must be a number from 0 to 1")
+}
+
+fn budget(text: &str) -> Result<Budget> {
+    Budget::parse(text).with_context(|| format!("it must be {}", Budget::FORM))
 }
 
 impl Run {
@@ -108,6 +116,7 @@ impl Run {
         let switches = [("ABFT_NO_REPAIR", self.no_repair), ("ABFT_SENSITIVE", self.sensitive)];
         let mut settings: Vec<_> =
             switches.iter().filter(|(_, on)| *on).map(|&(name, _)| (name, "1".into())).collect();
+        settings.extend(self.budget.map(|budget| ("ABFT_BUDGET", budget.to_string())));
         if let Some(kind) = &self.inject {
             let (rate, seed) = (self.rate.unwrap_or(1.0).to_string(), self.seed.unwrap_or(0).to_string());
             settings.extend([("ABFT_INJECT", kind.clone()), ("ABFT_RATE", rate), ("ABFT_SEED", seed)]);

@@ -33,6 +33,15 @@ fn count(count: u64, noun: &str) -> String {
     output::count(count as usize, noun)
 }
 
+/// It is 0% or 100% only if the share is.
+fn percent(share: f64) -> String {
+    match 100.0 * share {
+        percent if percent > 0.0 && percent < 0.1 => "under 0.1%".to_owned(),
+        percent if percent > 99.9 && percent < 100.0 => "over 99.9%".to_owned(),
+        percent => format!("{percent:.1}%"),
+    }
+}
+
 fn parsed(records: &[String]) -> Vec<Json> {
     records.iter().filter_map(|record| serde_json::from_str(record).ok()).collect()
 }
@@ -59,6 +68,9 @@ impl Summary<'_> {
         json["verdict"] = total.verdict().worst(reach).to_string().into();
         json["routines"] =
             routines.iter().map(|(name, counts)| (name, Json::from_iter(counts.published()))).collect();
+        json["budget"] = total.checked_shares().map_or(Json::Null, |[calls, arithmetic]| {
+            json!({ "left_out": total.left_out, "checked_calls": calls, "checked_arithmetic": arithmetic })
+        });
         json["unreached"] = parsed(unreached).into();
         json["events"] = parsed(events).into();
         json["command"] = self.words.iter().map(|word| word.to_string_lossy()).collect();
@@ -84,6 +96,14 @@ impl Summary<'_> {
     pub fn text(&self) -> String {
         let total = self.contents.total();
         let mut lines = vec![self.findings(total)];
+        if let Some([calls, arithmetic]) = total.checked_shares() {
+            lines.push(format!(
+                "the budget left out {}, so {} of the calls and {} of the arithmetic were checked",
+                count(total.left_out, "call"),
+                percent(calls),
+                percent(arithmetic)
+            ));
+        }
         if total.uncovered > 0 {
             let routines =
                 self.busiest(|counts| counts.uncovered, |name| self.contents.levels.get(name).copied());
@@ -102,7 +122,7 @@ impl Summary<'_> {
         if total.checked > 0 {
             let routines = self.busiest(|counts| counts.checked, |_| None);
             parts.push(format!("checked {} ({routines})", count(total.checked, "call")));
-        } else if total.unchecked > 0 || total.injected > 0 {
+        } else if total.unchecked > 0 || total.left_out > 0 || total.injected > 0 {
             parts.push("nothing was checked".to_owned());
         } else if total.uncovered > 0 || !self.contents.unreached.is_empty() {
             parts.push(NOTHING.to_owned());

@@ -7,7 +7,7 @@ use abft::{Verdict, Via};
 
 use super::{Ending, carry_out};
 use crate::guest::{Number, Symbol};
-use crate::process::frame::{Frame, Registers};
+use crate::process::frame::{Exit, Frame, Registers};
 use crate::process::host::Host;
 
 const ABFT_CLEAN: c_int = 0;
@@ -42,11 +42,22 @@ extern "C" fn abft_last_verdict() -> c_int {
 ///
 /// # Safety
 /// The registers hold such a call, whose caller promises what BLAS asks.
-pub unsafe fn explicit<T: Number>(symbol: &Symbol, registers: &Registers, host: &mut Host) -> usize {
+pub unsafe fn explicit<T: Number>(symbol: &Symbol, registers: &Registers) -> Exit {
+    // SAFETY: as the caller promises.
+    Exit::returning(unsafe { report_on::<T>(symbol, registers, &mut Host::take_over()) })
+}
+
+/// It is never inlined, so that no arithmetic moves across the changes of mode around it.
+///
+/// # Safety
+/// As [`explicit`].
+#[inline(never)]
+unsafe fn report_on<T: Number>(symbol: &Symbol, registers: &Registers, host: &mut Host) -> usize {
     let real = symbol.binding(registers.return_address).real;
     // SAFETY: as the caller promises. The last argument is null or the address of a report.
     let (ending, report) = unsafe {
-        let frame = Frame::receive(registers, symbol.signature.words + 1);
+        let mut frame = Frame::EMPTY;
+        frame.receive(registers, symbol.signature.words + 1);
         (
             carry_out::<T>(symbol, real, &frame, host),
             (frame.words[symbol.signature.words] as *mut CReport).as_mut(),

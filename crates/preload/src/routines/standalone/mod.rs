@@ -40,6 +40,7 @@ enum Ending {
 ///
 /// # Safety
 /// As [`carry_out`].
+#[inline(never)]
 pub unsafe fn substitute<T: Number>(symbol: &Symbol, real: Option<Real>, frame: &Frame, host: &mut Host) {
     // SAFETY: as the caller promises.
     match unsafe { carry_out::<T>(symbol, real, frame, host) } {
@@ -53,6 +54,7 @@ pub unsafe fn substitute<T: Number>(symbol: &Symbol, real: Option<Real>, frame: 
 ///
 /// # Safety
 /// `frame` is a call of this symbol, whose caller promises what BLAS asks.
+#[inline(never)]
 unsafe fn carry_out<T: Number>(
     symbol: &Symbol,
     real: Option<Real>,
@@ -67,7 +69,7 @@ unsafe fn carry_out<T: Number>(
     };
     let translated = real.map(|real| (real, legal.frame(real.interface)));
     let callee = match &translated {
-        Some((real, frame)) => Callee::Library(*real, frame),
+        Some((real, frame)) => Callee::Library(real, frame),
         None => {
             log_built_in(symbol);
             Callee::BuiltIn(built_in::<T>)
@@ -77,7 +79,7 @@ unsafe fn carry_out<T: Number>(
     let mut call = unsafe { Call::new(symbol, args, callee, host) };
     let mut report = None;
     if let Some(general) = products::general::<T>(&args)
-        && let Some(event) = call.general_product(&general, &mut |shown| report = Some(shown.clone()))
+        && let Some(event) = call.general_product(&general, Some(&mut |shown| report = Some(shown.clone())))
     {
         return Ending::Checked(event, report);
     }
@@ -105,7 +107,7 @@ fn built_in<T: Number>(args: &Arguments<'_>) -> Option<()> {
         Some(general) if general.overlaps() => (copy(general.product.a)?, copy(general.product.b)?),
         Some(general) => {
             let (product, c) = general.by_columns();
-            product.compute(c);
+            product.compute(c.output());
             return Some(());
         }
         // Without terms, C is only scaled.

@@ -1,0 +1,127 @@
+//! The short way through a small or thin product, or a solve with a small triangle. Nearly all of them end here.
+
+use abft::routines::{Entrywise, Factor, Screening, WholeScreen};
+
+use super::array::Array;
+use super::call::Call;
+use super::nesting::Inner;
+use super::number::{Memory, Number};
+use super::products::GeneralCall;
+use super::saved::{KEPT_BYTES, Saved};
+use crate::records::counts::{self, Count};
+use crate::records::settings;
+
+/// With more entries in its right-hand sides, a solve gains nothing from the short way.
+const SMALL: usize = 1 << 16;
+
+impl Call<'_> {
+    /// Runs the routine, and if its result passes the screen counts the call and returns true. Otherwise the
+    /// call is as if it had not begun, except that its next run only brings back that result.
+    #[inline(always)]
+    pub fn screen_whole<T: Number>(&mut self, general: &GeneralCall<'_, T>) -> bool {
+        let (product, c) = general.by_columns();
+        if !WholeScreen::suits(&product)
+            || self.is_left_out
+            || settings::get().sensitive
+            || general.overlaps()
+        {
+            return false;
+        }
+        let options = self.options(general.is_long());
+        let mut memory = Memory::take();
+        let screening = memory.screen.run(
+            &product,
+            c.view().entries,
+            options,
+            #[inline(always)]
+            || {
+                self.enter(Inner::Covered);
+                self.strike(
+                    #[inline(always)]
+                    |strike| strike.apply(&{ general.c }),
+                );
+            },
+        );
+        let is_done = match screening {
+            Some(Screening::Clean) => {
+                self.count(Count::Checked);
+                true
+            }
+            Some(Screening::Unchecked { has_checked_entries }) => {
+                self.count_unchecked(has_checked_entries);
+                true
+            }
+            Some(Screening::Suspect { old }) => !self.rewind(c, old),
+            None => false,
+        };
+        if memory.screen.bytes() <= KEPT_BYTES {
+            memory.keep();
+        }
+        is_done
+    }
+
+    /// The same for a routine that only reads `a` and overwrites the general `b`. `is_right` is given the old B.
+    #[inline(always)]
+    pub fn screen_small<T: Number>(
+        &mut self,
+        a: Array<T>,
+        b: Array<T>,
+        is_right: impl FnOnce(Factor<'_, T>, &mut Entrywise<T>) -> bool,
+    ) -> bool {
+        let is_small = a.region.rows <= Entrywise::<T>::LARGEST && b.region.rows * b.region.cols <= SMALL;
+        if !is_small || self.is_left_out || b.region.overlaps(&a.region) {
+            return false;
+        }
+        let mut memory = Memory::take();
+        let stored = if b.is_row_major() { b.transpose() } else { b };
+        let Some(old) = memory.screen.keep(stored.view().entries) else { return false };
+        self.enter(Inner::Covered);
+        self.strike(
+            #[inline(always)]
+            |strike| strike.apply(&{ b }),
+        );
+        let is_right = is_right(
+            Factor::general(if b.is_row_major() { old.transpose() } else { old }),
+            &mut memory.entrywise,
+        );
+        if is_right {
+            self.count(Count::Checked);
+        }
+        let is_done = is_right || !self.rewind(stored, Some(old));
+        memory.keep();
+        is_done
+    }
+
+    #[inline(always)]
+    fn count(&self, count: Count) {
+        if self.is_reported {
+            counts::add_one(self.symbol.routine, count);
+            if self.is_struck {
+                counts::add_one(self.symbol.routine, Count::Injected);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn count_unchecked(&mut self, has_checked_entries: bool) {
+        self.is_checked = has_checked_entries;
+        self.count(if has_checked_entries { Count::Checked } else { Count::Unchecked });
+        if has_checked_entries && self.is_reported {
+            counts::add_one(self.symbol.routine, Count::PartlyChecked);
+        }
+    }
+
+    /// Sets the result aside for the next run, and puts back the `old` one. Without the memory for that, the
+    /// result stays and the call counts as unchecked.
+    #[cold]
+    fn rewind<T: Number>(&mut self, c: Array<T>, old: Option<abft::Operand<'_, T>>) -> bool {
+        let mut first = Box::new(Saved::default());
+        if !first.save([c.region()].into_iter(), 1) {
+            self.count_unchecked(false);
+            return false;
+        }
+        old.inspect(|&old| c.store(old));
+        self.replay = Some(first);
+        true
+    }
+}

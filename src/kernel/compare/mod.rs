@@ -1,0 +1,216 @@
+//! Computing a product again, to compare it with a given one entry by entry.
+//!
+//! An entry agrees if it is within a share of its *size*: that of its old term, plus that of its product,
+//! plus those of the product's terms. No norm enters, so neither the units nor the other entries matter.
+//!
+//! The terms are summed from the last to the first, and the sum is subtracted from the given entry. So a
+//! unit that errs on certain values meets other values here than it did in any engine.
+
+mod rank_one;
+#[cfg(test)]
+mod tests;
+mod tiles;
+mod words;
+
+use pulp::Arch;
+use rank_one::RankOne;
+use tiles::Tiles;
+
+use super::cache::{LEVEL_1, level_2};
+use super::copy::gather;
+use super::isa::{arch, dispatch};
+use super::join::join;
+use super::update::Update;
+use super::{Operand, Vector};
+use crate::ranges::pieces;
+
+/// How a comparison ends, from the best to the worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Agreement {
+    /// Every entry agrees.
+    Whole,
+    /// So does every finite entry. The others are not finite when they are computed again, either.
+    WhereFinite,
+    /// Some entry differs.
+    Broken,
+}
+
+/// An update with no dimension 0, and the share of an entry's size by which it may differ.
+#[derive(Clone, Copy)]
+pub(crate) struct Comparison<'a, T> {
+    pub update: &'a Update<'a, T>,
+    pub tolerance: f64,
+}
+
+/// With fewer columns than this, an entry of A is used too seldom to repay a copy.
+const COPIED_FROM: usize = 48;
+/// A comparison with fewer multiplications is over before another thread could start on it.
+const SHARED_FROM: usize = 1 << 20;
+/// The rows of a block are a multiple of this, which is one of every tile's rows.
+const ROW_UNIT: usize = 192;
+
+impl<T: Vector> Comparison<'_, T> {
+    /// Compares all entries, and marks each column with one that differs. Without any marks to set, it may
+    /// stop at the first. `room` is memory to work in.
+    #[inline]
+    pub fn run(&self, room: &mut Vec<T>, differs: &mut [bool], threads: usize) -> Agreement {
+        let Update { a, c, .. } = self.update;
+        let span = a.shape().1.saturating_mul(a.stored.col_stride().unsigned_abs());
+        let is_near = (span <= LEVEL_1 / size_of::<T>() && c.shape().1 < COPIED_FROM)
+            || c.shape().1 == 1
+            || a.shape().1 == 1;
+        match arch() {
+            arch if threads < 2 && is_near && self.is_readable() => self.in_place(arch, differs),
+            arch => self.shared(arch, room, differs, threads),
+        }
+    }
+
+    /// Whether vectors can be loaded down the columns of A, C and the old C.
+    #[inline]
+    fn is_readable(&self) -> bool {
+        let Update { a, old, c, .. } = &self.update;
+        a.has_plain_columns() && c.has_plain_columns() && old.is_none_or(|(_, old)| old.has_plain_columns())
+    }
+
+    #[inline(never)]
+    fn shared(&self, arch: Arch, room: &mut Vec<T>, differs: &mut [bool], threads: usize) -> Agreement {
+        let Self { update, tolerance } = *self;
+        let (m, n) = update.c.shape();
+        let part = |update: Update<'_, T>, room: &mut Vec<T>, differs: &mut [bool], threads| {
+            Comparison { update: &update, tolerance }.shared(arch, room, differs, threads)
+        };
+        let has_plain_rows = n > 1 && update.c.transpose().has_plain_columns();
+        if differs.is_empty() && has_plain_rows && !update.c.has_plain_columns() {
+            return part(update.transpose(), room, differs, threads);
+        }
+        let is_long = (m * n).saturating_mul(update.a.shape().1 + 8) >= SHARED_FROM;
+        let helpers = threads / 2;
+        let (front, back, marks) = if threads < 2 || !is_long {
+            return self.by_blocks(arch, room, differs);
+        } else if n >= 8 * threads {
+            let split = n * helpers / threads;
+            (update.cols(0..split), update.cols(split..n), split.min(differs.len()))
+        } else if m >= 8 * threads && differs.is_empty() {
+            let split = m * helpers / threads;
+            (update.rows(0..split), update.rows(split..m), 0)
+        } else {
+            return self.by_blocks(arch, room, differs);
+        };
+        let (in_front, in_back) = differs.split_at_mut(marks);
+        let (mut of_front, mut of_back) = (Agreement::Broken, Agreement::Broken);
+        join(
+            || of_back = part(back, room, in_back, threads - helpers),
+            || of_front = part(front, &mut Vec::new(), in_front, helpers),
+        );
+        of_front.max(of_back)
+    }
+
+    /// Takes as many rows at a time as leave their part of A in the L2 cache.
+    fn by_blocks(&self, arch: Arch, room: &mut Vec<T>, differs: &mut [bool]) -> Agreement {
+        let ((m, k), n) = (self.update.a.shape(), self.update.c.shape().1);
+        let cached = level_2() / 2 / size_of::<T>() / k;
+        let height =
+            if cached < ROW_UNIT { cached.max(1).next_multiple_of(48) } else { cached / ROW_UNIT * ROW_UNIT };
+        let mut agreement = Agreement::Whole;
+        for rows in pieces(m, height) {
+            let block = Comparison { update: &self.update.rows(rows), tolerance: self.tolerance };
+            agreement = agreement.max(block.copied(arch, n >= COPIED_FROM, room, differs));
+            if agreement == Agreement::Broken && differs.is_empty() {
+                break;
+            }
+        }
+        agreement
+    }
+
+    /// Copies what vectors cannot read where it lies, and A also if it `is_reused`.
+    fn copied(&self, arch: Arch, is_reused: bool, room: &mut Vec<T>, differs: &mut [bool]) -> Agreement {
+        let Update { a, old, c, .. } = *self.update;
+        let line = 64 / size_of::<T>();
+        let leading = a.shape().0.next_multiple_of(line);
+        let length = |x: Operand<'_, T>, is_wanted: bool| {
+            if is_wanted || !x.has_plain_columns() { leading * x.shape().1 } else { 0 }
+        };
+        let lengths = [length(a, is_reused), length(c, false), old.map_or(0, |(_, old)| length(old, false))];
+        room.clear();
+        if room.try_reserve(lengths.iter().sum::<usize>() + line).is_err() {
+            return self.plain(differs);
+        }
+        let start = room.as_mut_ptr();
+        let mut next = start.wrapping_add(start.align_offset(64).min(line));
+        let mut readable = |x, length: usize| {
+            if length == 0 {
+                return x;
+            }
+            let place = next;
+            next = next.wrapping_add(length);
+            // SAFETY: the room has these places, apart from those of the other copies, and outlives the view.
+            unsafe {
+                gather(arch, x, place, leading);
+                Operand::from_raw_parts(place, x.shape(), (1, leading))
+            }
+        };
+        let (a, c) = (readable(a, lengths[0]), readable(c, lengths[1]));
+        let old = old.map(|(beta, old)| (beta, readable(old, lengths[2])));
+        Comparison { update: &Update { a, old, c, ..*self.update }, tolerance: self.tolerance }
+            .in_place(arch, differs)
+    }
+
+    #[inline]
+    fn in_place(&self, arch: Arch, differs: &mut [bool]) -> Agreement {
+        let Update { a, b, old, c, .. } = &self.update;
+        let ((m, k), n) = (a.shape(), c.shape().1);
+        assert!(b.shape() == (k, n) && c.shape().0 == m && old.is_none_or(|(_, old)| old.shape() == (m, n)));
+        assert!(m > 0 && k > 0 && n > 0 && self.is_readable());
+        if matches!(arch, Arch::Scalar) {
+            return self.plain(differs);
+        }
+        match if k == 1 && !T::HAS_IMAGINARY {
+            dispatch(arch, RankOne(self.update))
+        } else {
+            Agreement::Broken
+        } {
+            Agreement::Broken => dispatch(arch, Tiles { comparison: self, differs }),
+            agreement => agreement,
+        }
+    }
+
+    /// What an entry may differ by whatever its size: half of what a floor allows for underflow.
+    #[inline(always)]
+    fn underflow(&self) -> f64 {
+        (self.update.a.shape().1 / 2) as i64 as f64 * T::SMALLEST
+    }
+
+    /// The reference, for any strides.
+    #[cold]
+    fn plain(&self, differs: &mut [bool]) -> Agreement {
+        let (m, n) = self.update.c.shape();
+        let mut agreement = Agreement::Whole;
+        for col in 0..n {
+            let of_column = (0..m).map(|row| self.entry(row, col)).fold(Agreement::Whole, Agreement::max);
+            if let Some(differs) = differs.get_mut(col) {
+                *differs |= of_column == Agreement::Broken;
+            }
+            agreement = agreement.max(of_column);
+        }
+        agreement
+    }
+
+    fn entry(&self, row: usize, col: usize) -> Agreement {
+        let Update { alpha, a, b, c, .. } = *self.update;
+        let (mut sum, mut sizes) = (T::zero(), 0.0);
+        for term in (0..a.shape().1).rev().map(|term| a.get(row, term) * b.get(term, col)) {
+            sum += term;
+            sizes += term.magnitude();
+        }
+        let (found, old) = (c.get(row, col), self.update.old_term(row, col));
+        let size = alpha.magnitude() * (sum.magnitude() + sizes) + old.magnitude();
+        let distance = (found - old - alpha * sum).magnitude();
+        if size.is_finite() && distance <= self.tolerance * size + self.underflow() {
+            Agreement::Whole
+        } else if !found.finite() && !(old + alpha * sum).finite() {
+            Agreement::WhereFinite
+        } else {
+            Agreement::Broken
+        }
+    }
+}

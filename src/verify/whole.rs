@@ -1,0 +1,96 @@
+//! The short way for a general product that is too small or too thin for panels: keep the old C, run the
+//! routine, and screen its result in one piece. It can only clear a product. What it does not clear goes to
+//! [`General::protect`].
+
+use super::general::{General, Options};
+use crate::Operand;
+use crate::gemm::Scalar;
+use crate::gemm::is_screened_whole;
+use crate::kernel::{Agreement, Update, keep};
+
+/// The most entries of a matrix with contiguous rows that is copied to multiply a vector. A probe reads it
+/// where it lies, but takes as long to set up as this copy.
+const TURNED_UP_TO: usize = 1024;
+
+/// Memory for the screen, to keep between calls.
+#[derive(Debug)]
+pub struct WholeScreen<T> {
+    old: Vec<T>,
+    room: Vec<T>,
+}
+
+impl<T> Default for WholeScreen<T> {
+    fn default() -> Self {
+        Self { old: Vec::new(), room: Vec::new() }
+    }
+}
+
+/// What the screen makes of a result.
+#[derive(Clone, Copy, Debug)]
+pub enum Screening<'a, T> {
+    /// It is right.
+    Clean,
+    /// It is right but for entries that NaN or Inf in the inputs reach. They may be all.
+    Unchecked {
+        /// Whether any entry is finite.
+        has_checked_entries: bool,
+    },
+    /// It needs the whole check.
+    Suspect {
+        /// The old C, unless β = 0.
+        old: Option<Operand<'a, T>>,
+    },
+}
+
+impl<T: Scalar> WholeScreen<T> {
+    /// Whether this may be the cheaper way for a product.
+    #[inline]
+    pub fn suits(product: &General<'_, T>) -> bool {
+        let (m, k) = product.a.shape();
+        let n = product.b.shape().1;
+        let is_copy_dear = n == 1 && m * k > TURNED_UP_TO && !product.a.has_plain_columns();
+        !is_copy_dear && is_screened_whole::<T>((m, k, n))
+    }
+
+    /// Has `run` compute the product into `c`, and screens it. Nothing is run if there is no room for the old
+    /// C.
+    #[inline(always)]
+    pub fn run(
+        &mut self,
+        product: &General<'_, T>,
+        c: Operand<'_, T>,
+        options: Options,
+        run: impl FnOnce(),
+    ) -> Option<Screening<'_, T>> {
+        let General { alpha, a, b, beta } = *product;
+        let old = if beta.is_zero() { None } else { Some(keep(c, &mut self.old, options.threads)?) };
+        run();
+        let update = Update { alpha, a, b, old: old.map(|old| (beta, old)), c };
+        Some(match T::screen(&update, &mut self.room, !options.keeps_default_mode, options.threads) {
+            Agreement::Whole => Screening::Clean,
+            Agreement::WhereFinite => Screening::Unchecked { has_checked_entries: has_finite_entry(c) },
+            Agreement::Broken => Screening::Suspect { old },
+        })
+    }
+
+    /// A copy of what a routine is about to overwrite. `None` if memory is short.
+    #[inline(always)]
+    pub fn keep(&mut self, x: Operand<'_, T>) -> Option<Operand<'_, T>> {
+        keep(x, &mut self.old, 1)
+    }
+
+    /// The bytes that it holds for copies.
+    pub fn bytes(&self) -> usize {
+        (self.old.capacity() + self.room.capacity()) * size_of::<T>()
+    }
+}
+
+#[inline(never)]
+fn has_finite_entry<T: Scalar>(c: Operand<'_, T>) -> bool {
+    // A first look at a few entries of the column spares the others, and then they are taken without a branch.
+    let has_one = |entries: &[T]| entries.iter().fold(false, |any, entry| any | entry.finite());
+    (0..c.shape().1).any(|col| match c.contiguous(col) {
+        Some(column) => column.chunks(16).any(has_one),
+        None => c.column(col).any(T::finite),
+    })
+}
