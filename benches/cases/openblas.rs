@@ -82,6 +82,20 @@ fn as_engine(shape: Shape, engine: impl abft::Engine<f64> + 'static) -> Pair {
     Box::new(move |side| if side == Side::Ours { x.protected(&mut gemm) } else { call(plain, &mut x) })
 }
 
+/// m, k and n of the updates that sparse solvers, quantum chemistry and Kalman filters send.
+const APPLICATIONS: [(usize, usize, usize); 7] =
+    [(500, 500, 500), (1000, 32, 1000), (200, 8, 200), (1500, 1, 16), (25, 1, 25), (4, 4, 16), (3, 3, 3)];
+
+const UNEVEN: [Data; 7] = [
+    Data::Dense,
+    Data::GradedRows,
+    Data::GradedOld,
+    Data::ScatteredOld,
+    Data::HugeOld,
+    Data::Zeros,
+    Data::Nan,
+];
+
 pub fn cases() -> Vec<Case> {
     let (square, update, tall) =
         (Shape::update(1000, 1000), Shape::update(2000, 64), Shape::new(100_000, 10, 10));
@@ -107,6 +121,10 @@ pub fn cases() -> Vec<Case> {
     };
     cases.extend([update, update.with(Data::Sparse)].map(whole));
     cases.extend([4, 64, 256].map(|order| preloaded(Shape::square(order), 1)));
+    for (m, k, n) in APPLICATIONS {
+        let shape = Shape::new(m, k, n).as_update().transposed(false, true);
+        cases.extend(UNEVEN.map(|data| preloaded(shape.with(data), 1)));
+    }
     cases.extend([1, 2].into_iter().flat_map(|threads| shapes.map(|shape| preloaded(shape, threads))));
     cases
 }

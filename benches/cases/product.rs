@@ -45,6 +45,17 @@ fn reused<T: Scalar>(shape: Shape, scalar: &str, threads: usize) -> Case {
     })
 }
 
+/// The price of the check by itself: the same kernel with it and without.
+fn over_own_kernel(shape: Shape) -> Case {
+    Case::new(format!("check alone, {}", shape.name()), "our kernel", move || {
+        let (mut x, mut gemm) = (shape.matrices::<f64>(), Gemm::new());
+        Box::new(move |side| match side {
+            Side::Ours => black_box(&mut x).protected(&mut gemm),
+            _ => black_box(&mut x).unchecked(),
+        })
+    })
+}
+
 fn multiply(a: &DMatrix<f64>, b: &DMatrix<f64>) {
     assert!(black_box(abft::multiply(a, b).unwrap()).1.faults().is_empty());
 }
@@ -83,6 +94,8 @@ fn shapes() -> Vec<Shape> {
     let mut shapes = [layouts(2000), layouts(700), layouts(300)].concat();
     shapes.extend([Shape::square(1000), Shape::square(1000).with(Data::UnlikeUnits)]);
     shapes.extend(updates.concat());
+    shapes.extend(updates.map(|[_, turned]| turned.with(Data::PiledUp)));
+    shapes.push(Shape::update(2000, 64).transposed(true, false).with(Data::PiledUp));
     shapes.extend([
         Shape::new(100, 100_000, 100).transposed(true, false),
         Shape::new(100, 100_000, 100),
@@ -90,6 +103,7 @@ fn shapes() -> Vec<Shape> {
     ]);
     shapes.extend([Shape::new(8, 2000, 2000), Shape::new(2000, 2000, 8), Shape::new(2000, 2000, 1)]);
     shapes.extend([64, 32, 16, 8].map(Shape::square));
+    shapes.extend([64, 32, 16, 8].map(|order| Shape::square(order).transposed(true, true)));
     shapes
 }
 
@@ -99,6 +113,8 @@ pub fn cases() -> Vec<Case> {
         (0..ORDER).flat_map(move |col| (0..rows).map(move |i| ((col + 7 * i) % ORDER, col))).collect()
     };
     let mut cases = Vec::from_iter(shapes().into_iter().map(|shape| reused::<f64>(shape, "", 1)));
+    let updates = [256, 64, 32].map(|k| Shape::update(2000, k).transposed(false, true));
+    cases.extend([ORDER, 300, 64, 32, 8].map(Shape::square).into_iter().chain(updates).map(over_own_kernel));
     cases.extend([square, turned].map(|shape| reused::<f32>(shape, ", f32", 1)));
     cases.extend([square, turned].map(|shape| reused::<f64>(shape, "", 2)));
     cases.extend([

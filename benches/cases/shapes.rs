@@ -26,6 +26,54 @@ pub enum Data {
     Sparse,
     /// A's columns span six decades, and B's rows are scaled inversely.
     UnlikeUnits,
+    /// A's rows span 14 decades.
+    GradedRows,
+    /// The rows of the old C span 14 decades, upwards.
+    GradedOld,
+    /// Each entry of the old C has a size of its own, over 14 decades.
+    ScatteredOld,
+    /// The old C is 10¹⁸ times larger.
+    HugeOld,
+    /// The old C holds 300 such updates.
+    PiledUp,
+    /// 90% of A and B are zero.
+    Zeros,
+    /// One entry in a thousand is NaN, in A, B and the old C. Each has one at least.
+    Nan,
+}
+
+impl Data {
+    fn impose<T: Scalar>(self, [a, b, c]: [&mut DMatrix<T>; 3]) {
+        let real = |x: f64| T::from_parts(x, 0.0);
+        let mut random = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(4);
+        let mut grade = || 1e14_f64.powf(random.random());
+        match self {
+            Self::Dense => {}
+            Self::ZeroRows => a.row_iter_mut().step_by(2).for_each(|mut row| row.fill(T::zero())),
+            Self::Sparse | Self::Zeros => {
+                let share = if self == Self::Sparse { 0.998 } else { 0.9 };
+                a.iter_mut().chain(b).filter(|_| random.random_bool(share)).for_each(|x| *x = T::zero());
+            }
+            Self::UnlikeUnits => {
+                let unit = |term: usize| 10_f64.powi(term as i32 % 7);
+                *a = a.map_with_location(|_, term, x| x * real(unit(term)));
+                *b = b.map_with_location(|term, _, x| x * real(unit(term).recip()));
+            }
+            Self::GradedRows => a.row_iter_mut().for_each(|mut row| row *= real(grade().recip())),
+            Self::GradedOld => c.row_iter_mut().for_each(|mut row| row *= real(grade())),
+            Self::ScatteredOld => c.apply(|entry| *entry *= real(grade())),
+            Self::HugeOld => *c *= real(1e18),
+            Self::PiledUp => *c += abft::multiply(&*a, &*b).unwrap().0 * real(300.0),
+            Self::Nan => {
+                for x in [a, b, c] {
+                    for _ in 0..x.len().div_ceil(1000) {
+                        let place = random.random_range(0..x.len());
+                        x[place] = real(f64::NAN);
+                    }
+                }
+            }
+        }
+    }
 }
 
 /// C = op(A)·op(B), or as an update C ± op(A)·op(B), with op(A) m×k and op(B) k×n.
@@ -47,7 +95,11 @@ impl Shape {
     }
 
     pub fn update(order: usize, k: usize) -> Self {
-        Self { is_update: true, ..Self::new(order, k, order) }
+        Self::new(order, k, order).as_update()
+    }
+
+    pub fn as_update(self) -> Self {
+        Self { is_update: true, ..self }
     }
 
     pub fn transposed(self, a: bool, b: bool) -> Self {
@@ -66,30 +118,25 @@ impl Shape {
             Data::ZeroRows => ", half of A's rows zero",
             Data::Sparse => ", 99.8% zeros",
             Data::UnlikeUnits => ", unlike units",
+            Data::GradedRows => ", graded rows",
+            Data::GradedOld => ", graded old C",
+            Data::ScatteredOld => ", scattered old C",
+            Data::HugeOld => ", huge old C",
+            Data::PiledUp => ", piled-up C",
+            Data::Zeros => ", 90% zeros",
+            Data::Nan => ", some NaN",
         };
         let update = if self.is_update { "C −= " } else { "" };
         format!("{update}A{}·B{}, {size}{data}", mark(self.transposed.0), mark(self.transposed.1))
     }
 
     pub fn matrices<T: Scalar>(self) -> Matrices<T> {
-        let ((m, k, n), real) = (self.size, |x: f64| T::from_parts(x, 0.0));
-        let (mut a, mut b) = (uniform::<T>(m, k, 1), uniform::<T>(k, n, 2));
-        let (unit, mut random) =
-            (|l: usize| 10_f64.powi(l as i32 % 7), rand::rngs::Xoshiro256PlusPlus::seed_from_u64(4));
-        match self.data {
-            Data::Dense => {}
-            Data::ZeroRows => a.row_iter_mut().step_by(2).for_each(|mut row| row.fill(T::zero())),
-            Data::Sparse => {
-                a.iter_mut().chain(&mut b).filter(|_| random.random_bool(0.998)).for_each(|x| *x = T::zero())
-            }
-            Data::UnlikeUnits => {
-                a = a.map_with_location(|_, l, x| x * real(unit(l)));
-                b = b.map_with_location(|l, _, x| x * real(unit(l).recip()));
-            }
-        }
+        let (m, k, n) = self.size;
+        let (mut a, mut b, mut c) = (uniform::<T>(m, k, 1), uniform::<T>(k, n, 2), uniform::<T>(m, n, 3));
+        self.data.impose([&mut a, &mut b, &mut c]);
         let stored = |x: DMatrix<T>, transposed| if transposed { x.transpose() } else { x };
         let (a, b) = (stored(a, self.transposed.0), stored(b, self.transposed.1));
-        Matrices { shape: self, a, b, c: uniform(m, n, 3), alpha: T::one() }
+        Matrices { shape: self, a, b, c, alpha: T::one() }
     }
 }
 
@@ -100,6 +147,11 @@ pub struct Matrices<T> {
     pub b: DMatrix<T>,
     pub c: DMatrix<T>,
     alpha: T,
+}
+
+fn operands<'a, T: Scalar>(a: &'a DMatrix<T>, b: &'a DMatrix<T>, shape: Shape) -> [Operand<'a, T>; 2] {
+    [(a, shape.transposed.0), (b, shape.transposed.1)]
+        .map(|(x, transposed)| if transposed { Operand::from(x).transpose() } else { x.into() })
 }
 
 impl<T: Scalar> Matrices<T> {
@@ -113,9 +165,18 @@ impl<T: Scalar> Matrices<T> {
 
     pub fn protected(&mut self, gemm: &mut abft::Gemm<T, impl abft::Engine<T>>) {
         let (alpha, beta) = self.scalars();
-        let [a, b] = [(&self.a, self.shape.transposed.0), (&self.b, self.shape.transposed.1)]
-            .map(|(x, transposed)| if transposed { Operand::from(x).transpose() } else { x.into() });
+        let [a, b] = operands(&self.a, &self.b, self.shape);
         assert!(gemm.run(alpha, a, b, beta, &mut self.c).unwrap().faults().is_empty());
+    }
+
+    /// The built-in kernel without any check.
+    pub fn unchecked(&mut self)
+    where
+        T: abft::linalg::Scalar,
+    {
+        let (alpha, beta) = self.scalars();
+        let [a, b] = operands(&self.a, &self.b, self.shape);
+        abft::routines::General { alpha, a, b, beta }.compute((&mut self.c).into());
     }
 
     /// faer's product, on rayon's pool if that has `threads` above 1.
