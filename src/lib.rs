@@ -10,6 +10,7 @@ mod error;
 pub mod field;
 mod gemm;
 mod kernel;
+mod operator;
 mod poly;
 #[cfg(feature = "precompile")]
 #[doc(hidden)]
@@ -23,6 +24,7 @@ pub use error::Error;
 pub use gemm::*;
 pub use kernel::Operand;
 pub use nalgebra;
+pub use operator::Operator;
 pub use poly::Poly;
 pub use verdict::{Evidence, Status, Verdict};
 pub use verify::{linalg, routines};

@@ -42,3 +42,27 @@ fn a_second_clean_run_allocates_nothing() {
         assert!(counts[0] > 0 && counts[1] == 0, "{m}×{k}×{n}: {counts:?}");
     }
 }
+
+#[test]
+fn a_clean_product_of_an_operator_allocates_nothing() {
+    let entry = |i: usize, j: usize| ((i * i + 3 * j * j + i * j) as f64).sin();
+    let band = (0..900).map(|index| (index / 3, (index / 3 + index % 3) % 300, entry(index, 1)));
+    for operator in
+        [abft::Operator::sparse((300, 300), band), abft::Operator::new(&DMatrix::from_fn(300, 300, entry))]
+    {
+        let mut operator = operator.unwrap().threads(1);
+        for width in [1, 5] {
+            let (x, mut y) = (DMatrix::from_fn(300, width, entry), DMatrix::zeros(300, width));
+            // These are enough products for the seals to be checked.
+            let counts = [1, 100].map(|products| {
+                let before = ALLOCATIONS.get();
+                for _ in 0..products {
+                    operator.apply(&x, &mut y).unwrap();
+                    operator.apply_adjoint(&x, &mut y).unwrap();
+                }
+                ALLOCATIONS.get() - before
+            });
+            assert_eq!(counts[1], 0, "{operator:?} by {width}");
+        }
+    }
+}

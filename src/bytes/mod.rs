@@ -5,6 +5,7 @@ mod seal;
 mod shards;
 
 pub use codec::ByteCodec;
+pub(crate) use seal::ByteSeal;
 pub use seal::{Mended, Seal};
 pub use shards::Shards;
 

@@ -42,6 +42,11 @@ impl Layout {
         Self::new(size_of::<T>() as u8 + flags, parity, matrix.shape())
     }
 
+    /// For plain bytes, which no stored seal is about.
+    pub fn of_bytes(length: usize, parity: usize) -> Option<Self> {
+        Self::new(1, parity, (length, 1))
+    }
+
     pub fn header(&self) -> Vec<u8> {
         let (rows, cols) = ((self.shape.0 as u64).to_le_bytes(), (self.shape.1 as u64).to_le_bytes());
         let fields =

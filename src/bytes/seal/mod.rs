@@ -67,7 +67,11 @@ impl Seal {
         let layout = Layout::of(matrix, parity).filter(|_| parity >= 2);
         let layout =
             layout.ok_or_else(|| Error::invalid("parity", format!("{parity} is not between 2 and 128")))?;
-        let data: &[u8] = bytemuck::cast_slice(matrix.as_slice());
+        Self::over(bytemuck::cast_slice(matrix.as_slice()), &layout)
+    }
+
+    fn over(data: &[u8], layout: &Layout) -> Result<Self, Error> {
+        let parity = layout.parity;
         let (whole, rest) = data.split_at((layout.data - 1) * layout.shard);
         let last = padded(rest, layout.shard);
         let known: Vec<&[u8]> = whole.chunks(layout.shard).chain([&last[..]]).collect();
@@ -133,6 +137,10 @@ impl Seal {
                 format!("it is for a {rows}×{cols} matrix of {}-byte {kind} entries", layout.scalar & 31);
             return Err(Error::invalid("seal", reason));
         }
+        self.survey_bytes(bytemuck::cast_slice(matrix.as_slice()), &layout)
+    }
+
+    fn survey_bytes(&self, data: &[u8], layout: &Layout) -> Result<(Vec<(usize, u8)>, bool), Error> {
         let (front, rest) = self.bytes.split_at(HEADER + layout.table());
         let (parity, back) = rest.split_at(layout.parity * layout.shard);
         let ((header, first), (second, trailer)) = (front.split_at(HEADER), back.split_at(layout.table()));
@@ -143,7 +151,7 @@ impl Seal {
                 let checksum = crc32fast::hash(block).to_le_bytes();
                 [tables.0, tables.1].iter().any(|table| table[4 * shard..][..4] == checksum)
             };
-            let blocks = layout.blocks(bytemuck::cast_slice(matrix.as_slice()), parity, &stripe);
+            let blocks = layout.blocks(data, parity, &stripe);
             let bad: Vec<usize> = (0..blocks.len()).filter(|&shard| !matches(shard, blocks[shard])).collect();
             seal_damaged |= bad.iter().any(|&shard| shard >= layout.data);
             if bad.iter().all(|&shard| shard >= layout.data) {
@@ -163,5 +171,35 @@ impl Seal {
             }
         }
         Ok((patches, seal_damaged))
+    }
+}
+
+/// A seal over plain bytes that stays in memory beside them. Finding them whole allocates nothing.
+#[derive(Debug)]
+pub(crate) struct ByteSeal {
+    seal: Seal,
+    /// The CRC of all the bytes.
+    digest: u32,
+}
+
+impl ByteSeal {
+    fn layout(bytes: &[u8]) -> Layout {
+        Layout::of_bytes(bytes.len(), 2).expect("two parity shards fit any memory")
+    }
+
+    pub fn new(bytes: &[u8]) -> Self {
+        let seal = Seal::over(bytes, &Self::layout(bytes)).expect("the layout has a legal number of shards");
+        Self { seal, digest: crc32fast::hash(bytes) }
+    }
+
+    /// Restores the bytes that were sealed, and returns how many had changed. After damage it renews itself.
+    pub fn restore(&mut self, bytes: &mut [u8]) -> Result<usize, Error> {
+        if crc32fast::hash(bytes) == self.digest {
+            return Ok(0);
+        }
+        let (patches, _) = self.seal.survey_bytes(bytes, &Self::layout(bytes))?;
+        patches.iter().for_each(|&(offset, byte)| bytes[offset] = byte);
+        *self = Self::new(bytes);
+        Ok(patches.len())
     }
 }

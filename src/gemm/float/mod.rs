@@ -7,6 +7,7 @@ mod buffers;
 mod entrywise;
 mod heavy;
 mod judge;
+mod jury;
 mod locate;
 mod recompute;
 mod screen;
@@ -25,6 +26,7 @@ use std::ops::Range;
 
 pub(crate) use bounds::suspicious;
 use buffers::zeroed;
+pub(crate) use jury::Jury;
 use screen::Setting;
 pub(crate) use sizes::{invertible, is_in_safe_range, is_zero, norm_from};
 pub(super) use small::screen;

@@ -1,0 +1,6 @@
+//! The promises of operators.
+
+mod campaign;
+mod damage;
+mod products;
+mod support;
