@@ -1,10 +1,13 @@
 //! A sparse matrix times some columns.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use faer::MatMut;
+use faer::reborrow::ReborrowMut;
 
 use super::Operand;
+use super::cache::prefetch;
 use super::join::join;
 use crate::field::Field;
 use crate::ranges::pieces;
@@ -13,6 +16,10 @@ use crate::ranges::pieces;
 pub(crate) const SPARSE_SHARED_FROM: usize = 1 << 17;
 /// The entries that meet every column in turn. They stay in the L2 cache meanwhile.
 const BLOCK: usize = 1 << 13;
+/// The columns that share one reading of a row.
+const GROUP: usize = 4;
+/// So many entries ahead are prefetched. The processor's own prefetching stops at the end of each page.
+const AHEAD: usize = 2048;
 
 /// Compressed rows. Damage to the starts or the indices gives a wrong product, and nothing worse.
 #[derive(Clone, Copy, Debug)]
@@ -38,7 +45,7 @@ impl<'a, T: Field> Compressed<'a, T> {
         Self { starts: &self.starts[rows.start..=rows.end], ..self }
     }
 
-    /// Y ← A·X, for an X with at least one row. Each sum runs through its row in order, and nothing is fused.
+    /// Y ← A·X. Each sum runs through its row in order, and nothing is fused.
     /// So neither the processor nor the threads change a bit of it.
     pub fn multiply(self, x: Operand<'_, T>, mut y: MatMut<'_, T>, threads: usize) {
         let (height, width) = y.shape();
@@ -54,22 +61,52 @@ impl<'a, T: Field> Compressed<'a, T> {
                 || self.rows(split..height).multiply(x, bottom, helpers),
             );
         }
-        let last = x.shape().0 - 1;
+        let grouped = width / GROUP * GROUP;
         for rows in pieces(height, height.div_ceil(entries / BLOCK + 1).max(1)) {
-            for col in 0..width {
-                let store = |row: usize, sum: T| y[(row, col)] = sum;
-                match x.contiguous(col).map(|x| &x[..=last]) {
-                    Some(x) => self.sum_rows(rows.clone(), |index| x[index.min(last)], store),
-                    None => self.sum_rows(rows.clone(), |index| x.get(index.min(last), col), store),
+            let (a, mut y) = (self.rows(rows.clone()), y.rb_mut().subrows_mut(rows.start, rows.len()));
+            for first in (0..grouped).step_by(GROUP) {
+                a.strided::<GROUP>(x.cols(first..first + GROUP), y.rb_mut().subcols_mut(first, GROUP));
+            }
+            for col in grouped..width {
+                match (x.contiguous(col), y.rb_mut().col_mut(col).try_as_col_major_mut()) {
+                    (Some(x), Some(y)) => a.contiguous(x, y.as_slice_mut()),
+                    _ => a.strided::<1>(x.cols(col..col + 1), y.rb_mut().subcols_mut(col, 1)),
                 }
             }
         }
     }
 
-    #[inline(always)]
-    fn sum_rows(self, rows: Range<usize>, x: impl Fn(usize) -> T, mut store: impl FnMut(usize, T)) {
-        for row in rows {
-            store(row, self.row(row).fold(T::zero(), |sum, (col, value)| sum + value * x(col)));
+    #[inline(never)]
+    fn contiguous(self, x: &[T], y: &mut [T]) {
+        for (y, [sum]) in y.iter_mut().zip(self.sums(|index| x.get(index).map(|&entry| [entry]))) {
+            *y = sum;
         }
+    }
+
+    /// X and Y have N columns.
+    #[inline(never)]
+    fn strided<const N: usize>(self, x: Operand<'_, T>, mut y: MatMut<'_, T>) {
+        let row_of_x = |index: usize| (index < x.shape().0).then(|| from_fn(|col| x.get(index, col)));
+        for (row, sums) in self.sums::<N>(row_of_x).enumerate() {
+            sums.into_iter().enumerate().for_each(|(col, sum)| y[(row, col)] = sum);
+        }
+    }
+
+    /// The rows of the product. A sum ends at an index for which X has no row.
+    #[inline(always)]
+    fn sums<const N: usize>(self, x: impl Fn(usize) -> Option<[T; N]>) -> impl Iterator<Item = [T; N]> {
+        let values = &self.values[..self.indices.len()];
+        self.starts.windows(2).map(move |ends| {
+            let ahead = ends[0].wrapping_add(AHEAD);
+            prefetch::<1>(values.as_ptr().wrapping_add(ahead));
+            prefetch::<1>(self.indices.as_ptr().wrapping_add(ahead));
+            let mut sums = [T::zero(); N];
+            let Some(indices) = self.indices.get(ends[0]..ends[1]) else { return sums };
+            for (&index, &value) in indices.iter().zip(&values[ends[0]..ends[1]]) {
+                let Some(entries) = x(index as usize) else { break };
+                sums = from_fn(|col| sums[col] + value * entries[col]);
+            }
+            sums
+        })
     }
 }

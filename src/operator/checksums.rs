@@ -15,7 +15,7 @@ use crate::kernel::{Sums, join, scaled_squares, sweep};
 use crate::ranges::pieces;
 
 /// The columns of X that are tested together.
-pub(crate) const GROUP: usize = 16;
+pub(super) const GROUP: usize = 16;
 /// The most checksum rows of a panel.
 const MOST_ROWS: usize = 4;
 /// The terms that are summed in the matrix's own precision. Their sums are then added in double precision.
@@ -58,17 +58,20 @@ pub(crate) struct Panel {
 
 /// How large the syndromes of a column may be, in their root mean square.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Threshold {
+pub(super) struct Threshold {
     pub usual: f64,
     /// Large entries of Y make more noise, and may raise it this far.
     pub highest: f64,
 }
 
+/// Makes those of a group. `None` if X is not fit to be tested.
+type Thresholds<'a, T> = &'a mut dyn FnMut(Option<[T; GROUP]>) -> Option<[Threshold; GROUP]>;
+
 /// The syndromes of a panel, for each checksum row and each column of a group.
 type Syndromes<T> = [[<T as Arithmetic>::Wide; GROUP]; MOST_ROWS];
 
 #[derive(Debug)]
-pub(crate) struct Checksums<T> {
+pub(super) struct Checksums<T> {
     panels: Vec<Panel>,
     /// The checksum rows of each panel: 2 or 4.
     pub count: usize,
@@ -77,7 +80,7 @@ pub(crate) struct Checksums<T> {
     /// So many rows of W, each over all panels.
     weights: Vec<T>,
     /// For each panel, so many rows of W·A over its span.
-    pub sums: Vec<T>,
+    sums: Vec<T>,
     /// The rows of A that are zero. They have no weight, and are compared directly.
     zero_rows: Vec<usize>,
 }
@@ -104,24 +107,32 @@ fn weights_of_pair(pair: usize) -> impl Iterator<Item = Complex<f64>> {
     })
 }
 
-impl<T: Scalar> Checksums<T> {
-    /// A complex weight has equal parts, as [`scaled_squares`] asks. Each is this share of its size.
-    const PART: f64 = if T::HAS_IMAGINARY { FRAC_1_SQRT_2 } else { 1.0 };
+/// A complex weight has equal parts, as [`scaled_squares`] asks. Each is this share of its size.
+const fn part<T: Scalar>() -> f64 {
+    if T::HAS_IMAGINARY { FRAC_1_SQRT_2 } else { 1.0 }
+}
 
-    /// With weights for rows of these `norms`, and sums of 0. `None` if a norm has no inverse, or memory is short.
+/// An even `count` of rows of weights, for rows of these `norms`. `None` if a norm has no inverse, or memory is short.
+pub(crate) fn weights<T: Scalar>(norms: &[f64], count: usize) -> Option<Vec<T>> {
+    if !norms.iter().all(|&norm| norm == 0.0 || invertible::<T>().contains(&norm)) {
+        return None;
+    }
+    let mut weights = T::zeros(count * norms.len())?;
+    for (pair, weights) in weights.chunks_exact_mut(2 * norms.len().max(1)).enumerate() {
+        let weighted = norms.iter().enumerate().filter(|(_, norm)| **norm > 0.0);
+        for ((row, norm), point) in weighted.zip(weights_of_pair(pair)) {
+            let parts = point * (part::<T>() / norm);
+            weights[row] = T::from_parts(parts.re, parts.re);
+            weights[norms.len() + row] = T::from_parts(parts.im, parts.im);
+        }
+    }
+    Some(weights)
+}
+
+impl<T: Scalar> Checksums<T> {
+    /// With [`weights`] for rows of these `norms`, and sums of 0.
     pub fn blank(norms: &[f64], panels: Vec<Panel>, count: usize, terms: usize) -> Option<Self> {
-        if !norms.iter().all(|&norm| norm == 0.0 || invertible::<T>().contains(&norm)) {
-            return None;
-        }
-        let mut weights = T::zeros(count * norms.len())?;
-        for (pair, weights) in weights.chunks_exact_mut(2 * norms.len().max(1)).enumerate() {
-            let weighted = norms.iter().enumerate().filter(|(_, norm)| **norm > 0.0);
-            for ((row, norm), point) in weighted.zip(weights_of_pair(pair)) {
-                let parts = point * (Self::PART / norm);
-                weights[row] = T::from_parts(parts.re, parts.re);
-                weights[norms.len() + row] = T::from_parts(parts.im, parts.im);
-            }
-        }
+        let weights = weights(norms, count)?;
         let sums = T::zeros(count * panels.iter().map(|panel| panel.span.len()).sum::<usize>())?;
         let zero_rows = (0..norms.len()).filter(|&row| norms[row] == 0.0).collect();
         Some(Self { panels, count, terms, weights, sums, zero_rows })
@@ -142,10 +153,13 @@ impl<T: Scalar> Checksums<T> {
         [&self.weights, &self.sums].map(|numbers| bytemuck::cast_slice(numbers))
     }
 
-    /// Whether a claim about one [`GROUP`] of columns is within its thresholds in every panel.
-    pub fn hold(&self, claim: &Claim<'_, T>, thresholds: &[Threshold], threads: usize) -> bool {
+    /// Whether a claim about one [`GROUP`] of columns is within its thresholds in every panel. They are made from the
+    /// sums of squares of X's columns, which come with the first panel if its span is all of X.
+    pub fn hold(&self, claim: &Claim<'_, T>, thresholds_from: Thresholds<'_, T>, threads: usize) -> bool {
         let weights = Operand::of_slice(&self.weights, self.weights.len() / self.count, self.count);
+        let (length, width) = claim.x.shape();
         let mut rest = &self.sums[..];
+        let mut known = None;
         let holds = |Panel { rows, span }: &Panel| {
             let sums = rest.split_off(..self.count * span.len()).unwrap_or_default();
             let sums = Operand::of_slice(sums, span.len(), self.count);
@@ -153,12 +167,14 @@ impl<T: Scalar> Checksums<T> {
             let y = claim.y.rows(rows.clone());
             let mut syndromes = [[T::Wide::zero(); GROUP]; MOST_ROWS];
             add(&mut syndromes, T::one(), y, weights, threads);
-            add(&mut syndromes, -claim.alpha, claim.x.rows(span.clone()), sums, threads);
+            let of_x = add(&mut syndromes, -claim.alpha, claim.x.rows(span.clone()), sums, threads);
             if let Some((beta, old)) = claim.old {
                 add(&mut syndromes, -beta, old.rows(rows.clone()), weights, threads);
             }
+            let of_x = (span.len() == length).then_some(of_x);
+            let Some(thresholds) = known.get_or_insert_with(|| thresholds_from(of_x)) else { return false };
             let mut squares = None;
-            thresholds.iter().enumerate().all(|(col, threshold)| {
+            thresholds[..width].iter().enumerate().all(|(col, threshold)| {
                 let is_within = |threshold: f64| {
                     let shares = syndromes[..self.count].iter().map(|row| row[col].magnitude() / threshold);
                     shares.map(|share| share * share).sum::<f64>() <= self.count as f64
@@ -178,7 +194,7 @@ impl<T: Scalar> Checksums<T> {
         let (re, im) = squares.parts();
         let own_terms = (height.min(BLOCK) + span.min(BLOCK)) / 4;
         let units = 2.0 + ((self.terms + own_terms) as f64).sqrt();
-        units * T::UNIT_ROUNDOFF * (re + im).sqrt() / Self::PART.powi(2)
+        units * T::UNIT_ROUNDOFF * (re + im).sqrt() / part::<T>().powi(2)
     }
 
     fn zero_rows_hold(&self, claim: &Claim<'_, T>) -> bool {
@@ -196,7 +212,7 @@ fn weighted_squares<T: Scalar>(y: Operand<'_, T>, weights: Operand<'_, T>) -> [T
 }
 
 /// Adds the sums of the columns of `x` under each column of `weights`, a row of `sums` for each. The weights
-/// have 2 or 4 contiguous columns.
+/// have 2 or 4 contiguous columns. One row more gets the squares.
 #[inline(never)]
 pub(super) fn weigh<T: Scalar>(x: Operand<'_, T>, weights: Operand<'_, T>, sums: &mut [T], threads: usize) {
     let (rows, cols) = x.shape();
@@ -210,34 +226,37 @@ pub(super) fn weigh<T: Scalar>(x: Operand<'_, T>, weights: Operand<'_, T>, sums:
     }
 }
 
-/// Adds `factor` times those sums to the syndromes.
+/// Adds `factor` times those sums to the syndromes. Returns the sums of the squares of the columns.
 fn add<T: Scalar>(
     syndromes: &mut Syndromes<T>,
     factor: T,
     x: Operand<'_, T>,
     weights: Operand<'_, T>,
     threads: usize,
-) {
+) -> [T; GROUP] {
     let (rows, cols) = x.shape();
     if threads > 1 && rows >= SHARED_FROM {
         let helpers = threads / 2;
         let (front, back) = (0..rows / threads * helpers, rows / threads * helpers..rows);
         let mut of_front = [[T::Wide::zero(); GROUP]; MOST_ROWS];
+        let [first, second] = &mut [[T::zero(); GROUP]; 2];
         join(
-            || add(syndromes, factor, x.rows(back.clone()), weights.rows(back), threads - helpers),
-            || add(&mut of_front, factor, x.rows(front.clone()), weights.rows(front), helpers),
+            || *first = add(syndromes, factor, x.rows(back.clone()), weights.rows(back), threads - helpers),
+            || *second = add(&mut of_front, factor, x.rows(front.clone()), weights.rows(front), helpers),
         );
         let pairs = syndromes.as_flattened_mut().iter_mut().zip(of_front.as_flattened());
-        return pairs.for_each(|(syndrome, &part)| *syndrome += part);
+        pairs.for_each(|(syndrome, &part)| *syndrome += part);
+        return std::array::from_fn(|col| first[col] + second[col]);
     }
-    let mut room = [T::zero(); MOST_ROWS * GROUP];
-    let sums = &mut room[..weights.shape().1 * cols];
+    let count = weights.shape().1;
+    let mut room = [T::zero(); (MOST_ROWS + 1) * GROUP];
     for block in pieces(rows, BLOCK) {
-        weigh(x.rows(block.clone()), weights.rows(block), sums, 1);
-        for (syndromes, sums) in syndromes.iter_mut().zip(sums.chunks_exact_mut(cols)) {
+        weigh(x.rows(block.clone()), weights.rows(block), &mut room[..(count + 1) * cols], 1);
+        for (syndromes, sums) in syndromes.iter_mut().zip(room[..count * cols].chunks_exact_mut(cols)) {
             for (syndrome, sum) in syndromes.iter_mut().zip(sums) {
                 *syndrome += factor.widen() * std::mem::replace(sum, T::zero()).widen();
             }
         }
     }
+    std::array::from_fn(|col| room[count * cols + col])
 }

@@ -10,7 +10,7 @@ mod view;
 
 use std::fmt;
 
-pub(crate) use checksums::{Checksums, Claim, GROUP, Panel, Threshold};
+pub(crate) use checksums::{Claim, weights};
 use faer::MatMut;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use nalgebra::{DMatrixViewMut, Dyn};

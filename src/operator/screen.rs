@@ -139,26 +139,35 @@ impl<T: Scalar> Units<T> {
     /// As [`Screen::clears`], for one group and with this `usual` threshold.
     fn clear(&self, claim: &Claim<'_, T>, usual: f64, threads: usize) -> Option<f64> {
         let Claim { alpha, x, old, y } = *claim;
+        let mut largest = 0.0_f64;
+        let mut thresholds_from = |plain: Option<[T; GROUP]>| {
+            let squares = plain.filter(|_| self.scales.is_empty()).unwrap_or_else(|| self.squares(x));
+            let mut thresholds = [Threshold::default(); GROUP];
+            for (col, threshold) in thresholds[..x.shape().1].iter_mut().enumerate() {
+                let norm = norm_from(squares[col], x, col, &self.scales);
+                let size = alpha.magnitude() * norm;
+                *threshold = if is_in_safe_range::<T>(norm) && is_in_safe_range::<T>(size) {
+                    Threshold { usual: usual * size, highest: self.highest * size }
+                } else if norm == 0.0 && old.is_none() && is_zero(y, col) {
+                    Threshold { usual: T::SMALLEST, highest: T::SMALLEST }
+                } else {
+                    return None;
+                };
+                largest = largest.max(norm);
+            }
+            Some(thresholds)
+        };
+        self.checksums.hold(claim, &mut thresholds_from, threads).then_some(largest)
+    }
+
+    /// The sums of the squares of the scaled columns.
+    fn squares(&self, x: Operand<'_, T>) -> [T; GROUP] {
         let width = x.shape().1;
         let mut squares = [T::zero(); GROUP];
         match self.scales.is_empty() {
             true => sweep::<T, 0>(x, [], Sums::within(&mut squares[..width], width), 1),
             false => scaled_squares(x, &self.scales, &mut squares[..width], 1),
         }
-        let mut thresholds = [Threshold::default(); GROUP];
-        let mut largest = 0.0_f64;
-        for (col, threshold) in thresholds[..width].iter_mut().enumerate() {
-            let norm = norm_from(squares[col], x, col, &self.scales);
-            let size = alpha.magnitude() * norm;
-            *threshold = if is_in_safe_range::<T>(norm) && is_in_safe_range::<T>(size) {
-                Threshold { usual: usual * size, highest: self.highest * size }
-            } else if norm == 0.0 && old.is_none() && is_zero(y, col) {
-                Threshold { usual: T::SMALLEST, highest: T::SMALLEST }
-            } else {
-                return None;
-            };
-            largest = largest.max(norm);
-        }
-        self.checksums.hold(claim, &thresholds[..width], threads).then_some(largest)
+        squares
     }
 }

@@ -1,13 +1,14 @@
 //! What is done with a stored matrix: multiplying by it, and judging a product entry by entry.
 
 use faer::MatMut;
+use faer::reborrow::ReborrowMut;
 
 use super::screen::{Encodable, Screen};
 use super::sparse::Sparse;
 use super::stored::View;
 use crate::field::norm;
 use crate::gemm::{Jury, Scalar, threads_for, unchecked_product};
-use crate::kernel::{SPARSE_SHARED_FROM, scale};
+use crate::kernel::{SPARSE_SHARED_FROM, Sums, scale, sweep};
 use crate::{Error, FloatMode, Gemm, Operand, Report};
 
 impl<T: Scalar> View<'_, T> {
@@ -37,10 +38,17 @@ impl<T: Scalar> View<'_, T> {
     }
 
     /// Y ← A·X, unchecked. The same call always gives the same bits.
-    pub fn multiply(self, x: Operand<'_, T>, y: MatMut<'_, T>, threads: usize) {
+    pub fn multiply(self, x: Operand<'_, T>, mut y: MatMut<'_, T>, threads: usize) {
         match self {
             _ if x.shape().0 == 0 || y.nrows() == 0 || y.ncols() == 0 => scale(y, T::zero()),
-            Self::Dense(a) => unchecked_product(a, x, y, threads),
+            Self::Dense(a) => match (x.contiguous(0), y.rb_mut().col_mut(0).try_as_col_major_mut()) {
+                (Some(vector), Some(sums)) if x.shape().1 == 1 => {
+                    let sums = sums.as_slice_mut();
+                    sums.fill(T::zero());
+                    sweep(a.transpose(), [vector], Sums::within(sums, a.shape().0), threads);
+                }
+                _ => unchecked_product(a, x, y, threads),
+            },
             Self::Sparse(a) => a.rows().multiply(x, y, threads),
         }
     }

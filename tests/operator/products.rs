@@ -141,15 +141,19 @@ fn threads_change_no_bit_and_hide_no_fault() {
     let sparse = Entries::<f64>::scattered((150_000, 140_000), 3, 1);
     let dense = uniform::<f64>(900, 800, 2);
     let make = [&(|| sparse.sparse()) as &(dyn Fn() -> _ + Sync), &|| Operator::new(&dense).unwrap()];
-    for make in make {
+    for (make, width) in make.into_iter().flat_map(|make| [(make, 1), (make, 5)]) {
         let (rows, cols) = make().shape();
-        let x = uniform::<f64>(cols, 2, 3);
+        let x = uniform::<f64>(cols, width, 3);
         let [alone, shared] = [1, 0].map(|threads| {
             let strike = move |y: &mut abft::nalgebra::DMatrixViewMut<'_, f64, _, _>, is_repeat: bool| {
-                y[(rows - 1, 1)] += if is_repeat { 0.0 } else { 1e-6 };
+                y[(rows - 1, width - 1)] += if is_repeat { 0.0 } else { 1e-6 };
             };
-            let (mut operator, mut y) = (make().threads(threads).disturb(strike), DMatrix::zeros(rows, 2));
-            assert_eq!(places(&pool.install(|| operator.apply(&x, &mut y)).unwrap()), [(rows - 1, 1)]);
+            let (mut operator, mut y) =
+                (make().threads(threads).disturb(strike), DMatrix::zeros(rows, width));
+            assert_eq!(
+                places(&pool.install(|| operator.apply(&x, &mut y)).unwrap()),
+                [(rows - 1, width - 1)]
+            );
             y
         });
         assert!(alone == shared);

@@ -42,10 +42,12 @@ impl<T: Vector, const D: usize, const KIND: u8> WithSimd for Pass<'_, '_, T, D, 
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
+    fn with_simd<S: Simd>(mut self, simd: S) {
         // As many registers of X are in flight as leave room for their sums. A branch on a `const` block
         // is not even compiled unless it is taken.
-        if const { S::REGISTER_COUNT >= 32 || Self::SUMS <= 2 } {
+        if const { Self::IS_PRODUCT } && self.down {
+            self.all_down::<S, STREAMS>(simd);
+        } else if const { S::REGISTER_COUNT >= 32 || Self::SUMS <= 2 } {
             self.run::<S, 4>(simd);
         } else if const { Self::SUMS <= 4 } {
             self.run::<S, 3>(simd);
@@ -60,19 +62,27 @@ impl<T: Vector, const D: usize, const KIND: u8> WithSimd for Pass<'_, '_, T, D, 
 impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
     /// The sums of each column.
     const SUMS: usize = D + (KIND != NO_SQUARES) as usize;
+    /// Whether it is just a matrix times a vector. That is fastest with many streams side by side, and
+    /// no prefetches.
+    const IS_PRODUCT: bool = D == 1 && KIND == NO_SQUARES;
+
+    #[inline(always)]
+    fn all_down<S: Simd, const G: usize>(&mut self, simd: S) {
+        let cols = self.x.shape().1;
+        let whole = cols - cols % G;
+        for col in (0..whole).step_by(G) {
+            self.down::<S, G>(simd, col);
+        }
+        for col in whole..cols {
+            self.down::<S, 1>(simd, col);
+        }
+    }
 
     #[inline(always)]
     fn run<S: Simd, const G: usize>(mut self, simd: S) {
         let ((rows, cols), lanes) = (self.x.shape(), lanes::<T, S>());
-        if self.down {
-            let whole = cols - cols % G;
-            for col in (0..whole).step_by(G) {
-                self.down::<S, G>(simd, col);
-            }
-            for col in whole..cols {
-                self.down::<S, 1>(simd, col);
-            }
-            return;
+        if const { !Self::IS_PRODUCT } && self.down {
+            return self.all_down::<S, G>(simd);
         }
         // The sums are stored after each band, so a compact matrix is read in deeper ones.
         let is_compact =
@@ -128,7 +138,7 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
         // Each case gets a loop of its own, with no branch in it.
         let partial = if const { KIND == SQUARES } && !self.sums.copy.is_empty() {
             self.sum_columns::<S, G, true>(simd, col, ahead)
-        } else if self.exceeds_cache {
+        } else if const { !Self::IS_PRODUCT } && self.exceeds_cache {
             self.sum_columns::<S, G, false>(simd, col, ahead)
         } else {
             self.sum_columns::<S, G, false>(simd, col, 0)
@@ -240,7 +250,7 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
         let (mut weighted, mut squares, mut x) = ([[zero; G]; D], [zero; G], [zero; G]);
         let (start, stride) = (self.x.stored.as_ptr(), self.x.stored.row_stride());
         let (rows, cols) = self.x.shape();
-        let ahead = match self.exceeds_cache {
+        let ahead = match self.exceeds_cache && !Self::IS_PRODUCT {
             false => 0,
             // After the last band of a part of longer rows comes the first band of the next part.
             true if band.end == rows && stride.unsigned_abs() >= 2 * cols => {

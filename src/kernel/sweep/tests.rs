@@ -40,6 +40,10 @@ fn agrees_with_nalgebra<T: Vector>() {
                 sweep_on(arch, x, weights, Sums::within(&mut bare, cols));
                 assert_eq!(bare, expected.as_slice(), "{arch:?}");
 
+                let mut product = vec![T::one(); cols];
+                sweep_on(arch, x, [weights[0]], Sums::within(&mut product, cols));
+                assert_eq!(product, bare[..cols], "{arch:?}");
+
                 let (mut both, mut of_rows) = (vec![T::one(); 5 * cols], vec![T::one(); rows]);
                 both_ways_on(arch, x, weights, Sums::within(&mut both, cols), &mut of_rows);
                 assert_eq!((both, totals(&of_rows)), (sums, squares(&dense.transpose())), "{arch:?}");
