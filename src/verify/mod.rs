@@ -4,6 +4,7 @@ mod checks;
 mod general;
 pub mod linalg;
 pub mod plain;
+mod remembered;
 mod residual;
 mod structured;
 mod unchecked;
@@ -15,6 +16,7 @@ pub mod routines {
     pub use super::checks::*;
     pub use super::general::{General, Options};
     pub use super::plain;
+    pub use super::remembered::Remembered;
     pub use super::residual::{Entrywise, Factor, Structure, Triangle};
     pub use super::structured::Structured;
     pub use super::unchecked::Library;

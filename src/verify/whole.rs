@@ -1,8 +1,9 @@
 //! The short way for a general product that is too small or too thin for panels: keep the old C, run the
-//! routine, and screen its result in one piece. It can only clear a product. What it does not clear goes to
-//! [`General::protect`].
+//! routine, and screen its result in one piece, by remembered checksums or by computing it again. It can only clear
+//! a product. What it does not clear goes to [`General::protect`].
 
 use super::general::{General, Options};
+use super::remembered::Remembered;
 use crate::Operand;
 use crate::gemm::Scalar;
 use crate::gemm::is_screened_whole;
@@ -17,11 +18,13 @@ const TURNED_UP_TO: usize = 1024;
 pub struct WholeScreen<T> {
     old: Vec<T>,
     room: Vec<T>,
+    /// The checksums of the matrices that have come again.
+    pub remembered: Remembered<T>,
 }
 
 impl<T> Default for WholeScreen<T> {
     fn default() -> Self {
-        Self { old: Vec::new(), room: Vec::new() }
+        Self { old: Vec::new(), room: Vec::new(), remembered: Remembered::default() }
     }
 }
 
@@ -46,6 +49,11 @@ impl<T: Scalar> WholeScreen<T> {
     /// Whether this may be the cheaper way for a product.
     #[inline]
     pub fn suits(product: &General<'_, T>) -> bool {
+        Self::is_recomputed(product) || Remembered::suits(product)
+    }
+
+    #[inline]
+    fn is_recomputed(product: &General<'_, T>) -> bool {
         let (m, k) = product.a.shape();
         let n = product.b.shape().1;
         let is_copy_dear = n == 1 && m * k > TURNED_UP_TO && !product.a.has_plain_columns();
@@ -53,7 +61,7 @@ impl<T: Scalar> WholeScreen<T> {
     }
 
     /// Has `run` compute the product into `c`, and screens it. Nothing is run if there is no room for the old
-    /// C.
+    /// C, or if the product needs checksums and none are remembered.
     #[inline(always)]
     pub fn run(
         &mut self,
@@ -63,8 +71,19 @@ impl<T: Scalar> WholeScreen<T> {
         run: impl FnOnce(),
     ) -> Option<Screening<'_, T>> {
         let General { alpha, a, b, beta } = *product;
+        let is_memorable = Remembered::suits(product);
+        let recalled = if is_memorable { self.remembered.recall(product, options.threads) } else { None };
+        let is_recomputed = !is_memorable || Self::is_recomputed(product);
+        if recalled.is_none() && !is_recomputed {
+            return None;
+        }
         let old = if beta.is_zero() { None } else { Some(keep(c, &mut self.old, options.threads)?) };
         run();
+        if recalled.is_some_and(|recalled| self.remembered.clears(recalled, product, old, c)) {
+            return Some(Screening::Clean);
+        } else if !is_recomputed {
+            return Some(Screening::Suspect { old });
+        }
         let update = Update { alpha, a, b, old: old.map(|old| (beta, old)), c };
         Some(match T::screen(&update, &mut self.room, !options.keeps_default_mode, options.threads) {
             Agreement::Whole => Screening::Clean,

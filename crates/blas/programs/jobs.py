@@ -1,13 +1,16 @@
 """The jobs that cost.py times, in groups. Each group makes its data, and returns its jobs by name."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg as sl
 import scipy.sparse as sp
 import scipy.sparse.linalg as spl
-from sklearn.decomposition import PCA
-from sklearn.linear_model import Ridge
+from scipy.integrate import solve_ivp
+from sklearn.cluster import KMeans
+from sklearn.decomposition import NMF, PCA
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.mixture import GaussianMixture
 
 Jobs = dict[str, Callable[[], object]]
@@ -143,4 +146,49 @@ def applications() -> Jobs:
     }
 
 
-GROUPS = {group.__name__: group for group in (everyday, vectors, tiny, applications)}
+def diffuse(coupling: np.ndarray) -> object:
+    """A stiff system of reaction and diffusion, whose Jacobian is given as a dense matrix."""
+    start = np.sin(np.linspace(0, 9, len(coupling))) + 1.5
+    return solve_ivp(
+        lambda _, y: coupling @ y + y - y**3,
+        (0, 10),
+        start,
+        "BDF",
+        jac=lambda _, y: coupling + np.diag(1 - 3 * y**2),
+        rtol=1e-8,
+    )
+
+
+def iterative() -> Jobs:
+    """These apply one matrix many times. Each run starts from a matrix that has not been seen."""
+    warnings.simplefilter("ignore")
+    random = np.random.default_rng(0)
+    a = random.normal(size=(1400, 1400))
+    spd, sides = a @ a.T + 20 * np.eye(1400), random.normal(size=(300, ORDER))
+    lu, cho = sl.lu_factor(a[:ORDER, :ORDER]), sl.cho_factor(spd[:ORDER, :ORDER] + ORDER * np.eye(ORDER))
+    table = random.normal(size=(20000, 100)) @ random.normal(size=(100, 100))
+    labels = table[:, :3].sum(1) + 20 * random.normal(size=20000) > 0
+    counts = random.gamma(0.5, size=(3000, 12)) @ random.gamma(0.5, size=(12, 800))
+    line = -1000 * transport(400, 1, 0).toarray()
+
+    def anew(matrix: np.ndarray) -> np.ndarray:
+        matrix[0, 0] *= 1 + 1e-9
+        return matrix
+
+    return {
+        "cg": lambda: spl.cg(anew(spd), a[0], rtol=1e-10),
+        "lu_solve, 300 vectors in turn": lambda: [
+            sl.lu_solve(factors, b, check_finite=False) for factors in [(anew(lu[0]), lu[1])] for b in sides
+        ],
+        "cho_solve, 300 vectors in turn": lambda: [
+            sl.cho_solve(factor, b, check_finite=False) for factor in [(anew(cho[0]), cho[1])] for b in sides
+        ],
+        "eigsh": lambda: spl.eigsh(anew(spd), 6, v0=a[0]),
+        "logistic regression": lambda: LogisticRegression(tol=1e-8).fit(anew(table), labels),
+        "NMF": lambda: NMF(10, init="random", max_iter=60, random_state=0).fit(anew(counts)),
+        "k-means": lambda: KMeans(10, n_init=1, max_iter=50, random_state=0).fit(anew(table)),
+        "solve_ivp with BDF": lambda: diffuse(anew(line)),
+    }
+
+
+GROUPS = {group.__name__: group for group in (everyday, vectors, tiny, applications, iterative)}

@@ -102,7 +102,8 @@ fn solve<T: Number>(
     let screen = |old: &[Factor<'_, T>], memory: &mut Memory<T>| {
         outcome.is_success()
             && !(looks_for_zeros && check::zero_pivot(a.view()).is_some())
-            && system.plainly_solves(b.view(), T::one(), old[0], &mut memory.entrywise)
+            && (system.plainly_solves(b.view(), T::one(), old[0], &mut memory.entrywise)
+                || memory.screen.remembered.solves(&system, b.view().entries, old[0].entries))
     };
     call.screened_solver(operands, Some(&screen), &check, &own_code)
 }

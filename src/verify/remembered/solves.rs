@@ -1,0 +1,188 @@
+//! Checksums of a matrix that is given by two triangular factors, for the residuals of many solves.
+//!
+//! The usual check weighs each row of a residual against that row's own terms. A checksum must take one size for
+//! all solutions. So it is used only where the two agree: where each row of the matrix is spread over many
+//! entries, and the entries of the solution are about equally large.
+
+use std::ops::Range;
+
+use faer::reborrow::ReborrowMut;
+use nalgebra::DMatrix;
+
+use crate::Operand;
+use crate::code::scramble;
+use crate::gemm::{Scalar, is_in_safe_range};
+use crate::kernel::{Output, Sums, as_faer_mut, sweep};
+use crate::operator::weights;
+use crate::ranges::pieces;
+use crate::verdict::Misfit;
+use crate::verify::checks::System;
+use crate::verify::general::General;
+use crate::verify::residual::{Factor, Probe};
+
+/// A panel ends once the loads of its rows pass this. Their noise together then stays under what the usual check
+/// allows one row.
+const FULL_LOAD: f64 = 64.0;
+/// With lower panels on average, the checksums would be nearly as large as the factors.
+const LEAST_HEIGHT: usize = 6;
+/// The checksum rows of a panel. A wrong entry of the solution shows in all panels.
+const ROWS: usize = 2;
+/// The columns of a triangle that are multiplied at a time.
+const BLOCK: usize = 64;
+/// The terms of a syndrome that are summed apart. One long sum would make more noise than the solve does.
+const TERMS: usize = 128;
+/// In units of the usual check's noise, from twice which that check repairs.
+const THRESHOLD: f64 = 1.3;
+
+#[derive(Debug)]
+pub(super) struct SolveScreen<T> {
+    /// The rows that share checksums.
+    panels: Vec<Range<usize>>,
+    /// The rows of W, each over all panels.
+    weights: Vec<T>,
+    /// The rows of W·A of each panel in turn, as columns.
+    sums: DMatrix<T>,
+}
+
+/// The squares of the sizes of a column's entries.
+fn squares<T: Scalar>(x: Operand<'_, T>, col: usize) -> impl Iterator<Item = f64> {
+    x.contiguous(col).unwrap_or_default().iter().map(|entry| entry.to_complex().norm_sqr())
+}
+
+fn mean_square<T: Scalar>(x: Operand<'_, T>, col: usize) -> f64 {
+    let mut sum = [T::zero()];
+    sweep::<T, 0>(x.cols(col..col + 1), [], Sums::within(&mut sum, 1), 1);
+    (sum[0].parts().0 + sum[0].parts().1) / x.shape().0 as f64
+}
+
+/// Whether no column has more small entries than normal numbers would: under a quarter below an eighth of the root
+/// mean square, and none that they reach less than once in 80 columns.
+pub(super) fn is_even<T: Scalar>(x: Operand<'_, T>) -> bool {
+    let (order, count) = x.shape();
+    let is_even = |col| {
+        let mean = mean_square(x, col);
+        let above = |share: f64| squares(x, col).filter(|&square| square >= mean * (share * share)).count();
+        is_in_safe_range::<T>(mean)
+            && above(1.0 / 8.0) > order * 3 / 4
+            && above(1.0 / (64 * order) as f64) == order
+    };
+    (0..count).all(is_even)
+}
+
+/// The size of each row, as the usual check finds it for a solution of ones, and its load.
+///
+/// Only the lesser of two halves of the columns counts for the size, so a large entry does not. That entry still makes
+/// noise. The *load* is the square of the whole row's size over that size, and is 1 for a row that is evenly spread.
+fn sizes_and_loads<T: Scalar>(system: &System<'_, T>, order: usize) -> (Vec<f64>, Vec<f64>) {
+    let [first, second] = [0, 1].map(|half| {
+        let is_in_half = |col: usize| f64::from(u8::from(scramble(col as u64) >> 63 == half));
+        system.times(&Probe::gauge(order, 1.0).times_each(|col| is_in_half(col).into()))
+    });
+    let of_row = |row: usize| {
+        let (first, second) = (first.size(row), second.size(row));
+        let size = std::f64::consts::SQRT_2 * first.min(second);
+        (size, (first.hypot(second) / size).powi(2))
+    };
+    (0..order).map(of_row).unzip()
+}
+
+/// `None` if the rows are not spread enough.
+fn cut(loads: &[f64]) -> Option<Vec<Range<usize>>> {
+    let order = loads.len();
+    let mut panels = Vec::new();
+    let (mut first, mut total) = (0, 0.0);
+    for (row, load) in loads.iter().enumerate() {
+        if total + load > FULL_LOAD {
+            panels.push(first..row);
+            (first, total) = (row, 0.0);
+        }
+        total += load;
+    }
+    panels.push(first..order);
+    let is_spread = loads.iter().all(|&load| load <= FULL_LOAD) && panels.len() <= order / LEAST_HEIGHT;
+    is_spread.then_some(panels)
+}
+
+/// A square triangle times `x`.
+fn times<T: Scalar>(triangle: Factor<'_, T>, x: &DMatrix<T>) -> Option<DMatrix<T>> {
+    let (order, count) = x.shape();
+    let mut product = T::zero_matrix(order, count).ok()?;
+    let mut all = as_faer_mut(&mut product);
+    for block in pieces(order, BLOCK) {
+        let columns = triangle.entries.cols(block.clone());
+        let corner = Factor { entries: columns.rows(block.clone()), ..triangle }.to_matrix().ok()?;
+        let is_lower = triangle.structure.stored_rows(0, order).end == order;
+        let beside = if is_lower { block.end..order } else { 0..block.start };
+        for (rows, a) in [(beside.clone(), columns.rows(beside)), (block.clone(), Operand::from(&corner))] {
+            let b = Operand::from(x).rows(block.clone());
+            let c = Output { stored: all.rb_mut().subrows_mut(rows.start, rows.len()) };
+            General { alpha: T::one(), a, b, beta: T::one() }.compute(c);
+        }
+    }
+    Some(product)
+}
+
+impl<T: Scalar> SolveScreen<T> {
+    pub fn new(system: &System<'_, T>) -> Option<Self> {
+        let order = system.first.shape().0;
+        let (sizes, loads) = sizes_and_loads(system, order);
+        let panels = cut(&loads)?;
+        let weights = weights::<T>(&sizes, ROWS)?;
+        let mut spread = T::zero_matrix(order, ROWS * panels.len()).ok()?;
+        for (index, rows) in panels.iter().enumerate() {
+            let of_panel = Operand::of_slice(&weights, order, ROWS).rows(rows.clone()).to_matrix();
+            spread.view_mut((rows.start, ROWS * index), of_panel.shape()).copy_from(&of_panel);
+        }
+
+        // The sums are the columns of Aᵀ·W, with A = Pᵀ·F·G or F·G·P.
+        let unmoved = Vec::from_iter(0..order);
+        let moved = system.order.unwrap_or(&unmoved);
+        let (of_rows, of_cols) =
+            if system.is_transposed { (&unmoved[..], moved) } else { (moved, &unmoved[..]) };
+        let halfway = times(system.first.transpose(), &spread.select_rows(of_rows))?;
+        let unsorted = times(system.second?.transpose(), &halfway)?;
+        let mut sums = spread;
+        for (mut sums, unsorted) in sums.column_iter_mut().zip(unsorted.column_iter()) {
+            of_cols.iter().zip(unsorted).for_each(|(&col, &sum)| sums[col] = sum);
+        }
+        Some(Self { panels, weights, sums })
+    }
+
+    /// About how many usual checks it took to make.
+    pub fn cost(&self) -> usize {
+        4 + self.sums.ncols() / 4
+    }
+
+    pub fn bytes(&self) -> usize {
+        (self.weights.len() + self.sums.len()) * size_of::<T>()
+    }
+
+    /// Whether the matrix times an [even](is_even) `x` is `b`.
+    pub fn clears(&self, x: Operand<'_, T>, b: Operand<'_, T>) -> bool {
+        let (order, count) = x.shape();
+        let noise = THRESHOLD * Misfit::likely_in_sums::<T>(order, order + 1);
+        let holds = |col| {
+            let largest_square = ROWS as f64 * noise * noise * mean_square(x, col);
+            let vectors = x.contiguous(col).zip(b.contiguous(col));
+            vectors
+                .is_some_and(|(x, b)| self.squares_of_syndromes(x, b).all(|square| square <= largest_square))
+        };
+        order == self.sums.nrows() && (0..count).all(holds)
+    }
+
+    /// The sum of the squares of each panel's syndromes.
+    fn squares_of_syndromes(&self, x: &[T], b: &[T]) -> impl Iterator<Item = f64> {
+        let mut of_x = vec![T::zero(); self.sums.ncols()];
+        for block in pieces(x.len(), TERMS) {
+            let sums = Sums::within(&mut of_x, self.sums.ncols());
+            sweep(Operand::from(&self.sums).rows(block.clone()), [&x[block]], sums, 1);
+        }
+        self.panels.iter().enumerate().map(move |(index, rows)| {
+            let square = |(weights, &of_x): (&[T], &T)| {
+                let terms = weights[rows.clone()].iter().zip(&b[rows.clone()]);
+                terms.fold(of_x, |rest, (&weight, &entry)| rest - weight * entry).to_complex().norm_sqr()
+            };
+            self.weights.chunks_exact(b.len()).zip(&of_x[ROWS * index..]).map(square).sum()
+        })
+    }
+}
