@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use abft::field::Float;
+use abft::linalg::Scalar;
 use abft::{Error, Operand};
 use numpy::{PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyArithmeticError, PyMemoryError, PyValueError};
@@ -25,9 +25,9 @@ pub fn exception(error: Error) -> PyErr {
 }
 
 /// One of the four float types.
-pub trait Dtype: Float + abft::Element + numpy::Element {}
+pub trait Dtype: Scalar + numpy::Element {}
 
-impl<T: Float + abft::Element + numpy::Element> Dtype for T {}
+impl<T: Scalar + numpy::Element> Dtype for T {}
 
 /// Evaluates an expression with a type name bound to the type of an array's entries.
 #[rustfmt::skip]

@@ -3,6 +3,7 @@
 #![cfg(feature = "extension")]
 
 mod arrays;
+mod operator;
 mod parity;
 mod pool;
 mod product;
@@ -33,6 +34,7 @@ fn library(py: Python<'_>) -> PyResult<PathBuf> {
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("UnrepairableError", module.py().get_type::<arrays::UnrepairableError>())?;
+    module.add_class::<operator::Operator>()?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
     module.add_function(wrap_pyfunction!(library, module)?)?;
     module.add_function(wrap_pyfunction!(product::multiply, module)?)?;

@@ -25,11 +25,20 @@ fn pool(_: Python<'_>, threads: usize) -> PyResult<&'static ThreadPool> {
     Ok(slot.insert((std::process::id(), pool)).1)
 }
 
-/// Does the work without the GIL, with a pool of at least `threads` at hand if that is more than one.
-pub fn run<R: Send>(py: Python<'_>, threads: usize, work: impl FnOnce() -> R + Send) -> PyResult<R> {
-    let pool = (threads > 1).then(|| pool(py, threads)).transpose()?;
-    Ok(py.detach(|| match pool {
+/// A pool of at least `threads`, if that is more than one.
+pub fn of(py: Python<'_>, threads: usize) -> PyResult<Option<&'static ThreadPool>> {
+    (threads > 1).then(|| pool(py, threads)).transpose()
+}
+
+pub fn within<R: Send>(pool: Option<&ThreadPool>, work: impl FnOnce() -> R + Send) -> R {
+    match pool {
         Some(pool) => pool.install(work),
         None => work(),
-    }))
+    }
+}
+
+/// Does the work without the GIL, and with such a pool at hand.
+pub fn run<R: Send>(py: Python<'_>, threads: usize, work: impl FnOnce() -> R + Send) -> PyResult<R> {
+    let pool = of(py, threads)?;
+    Ok(py.detach(|| within(pool, work)))
 }

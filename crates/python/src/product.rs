@@ -38,6 +38,12 @@ impl Settings {
 }
 
 impl StackReport {
+    pub fn of(report: Report) -> Self {
+        let mut all = Self::default();
+        all.add(0, &report, false);
+        all
+    }
+
     fn add(&mut self, index: usize, report: &Report, is_transposed: bool) {
         let position = |row, col| if is_transposed { (index, col, row) } else { (index, row, col) };
         let number = |value| match value {

@@ -2,6 +2,7 @@
 
 - `protect` checks the BLAS and LAPACK calls that NumPy and SciPy make in this interpreter.
 - `matmul` is a protected product. `verify` and `repair` check a product from anywhere else.
+- `operator` protects the many products of an iterative method, with a dense or sparse matrix.
 - `encode`, `decode` and `Seal` repair an array from parity that was stored with it.
 - `campaign` and `condition` run studies, and return rows for pandas.
 """
@@ -34,16 +35,22 @@ __all__ = [
     "encode",
     "library_path",
     "matmul",
+    "operator",
     "protect",
     "repair",
     "verify",
 ]
+
+# The first that has a name gives it, and some of the others import the module `operator`.
+_SOURCES = ("_operator", "_library", "_binding", "_guard", "_report", "_product", "_parity", "_studies")
 
 if TYPE_CHECKING:
     from ._binding import ProtectionError
     from ._guard import Guard, protect
     from ._ledger import Event
     from ._library import Counts, counts, library_path
+    from ._linear import Operator as Operator
+    from ._operator import operator
     from ._parity import Decoded, Mended, Repair, Seal, decode, encode
     from ._product import matmul, repair, verify
     from ._report import Doubt, Fault, RepairWarning, Report, UncheckedWarning
@@ -52,8 +59,11 @@ else:
     # Names load on first use. The `abft` command starts here too, and must not load NumPy: its
     # BLAS starts threads, which would take the signals that `abft run` has to pass on.
     def __getattr__(name: str) -> object:
+        # It needs SciPy, and so is not among the names that a star imports.
+        if name == "Operator":
+            return importlib.import_module("._linear", __name__).Operator
         if name in __all__:
-            for source in ("_library", "_binding", "_guard", "_report", "_product", "_parity", "_studies"):
+            for source in _SOURCES:
                 module = importlib.import_module(f".{source}", __name__)
                 if hasattr(module, name):
                     return globals().setdefault(name, getattr(module, name))

@@ -3,7 +3,7 @@
 import os
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,7 @@ from . import _half, _native, _threads
 from ._arrays import FLOATS, Array, Shapes, destination, plain, store, writable
 from ._containers import has_mask, like_factors, product_entries
 from ._labels import Factors
-from ._report import Doubt, Fault, RepairWarning, Report, UncheckedWarning
-
-if TYPE_CHECKING:
-    from ._native import _StackReport
+from ._report import Fault, RepairWarning, Report, UncheckedWarning, from_native
 
 # The multiplications of a product of order 100. Waking other threads takes as long as a smaller one.
 _WORTH_THREADS = 10**6
@@ -42,21 +39,6 @@ def _settings(shapes: Shapes, correct: int, sensitive: bool, threads: int | None
         threads = max(1, min(threads or _threads.like_numpy(), _threads.cores()))
     is_set = os.environ.get("ABFT_SENSITIVE", "").strip().lower() in ("1", "true", "yes", "on")
     return Settings(correct, bool(sensitive) or is_set, threads)
-
-
-def _report(found: "_StackReport", shapes: Shapes, c: Array, status: Literal["repaired", "faulty"]) -> Report:
-    def value(z: complex) -> complex:
-        return z if c.dtype.kind == "c" else z.real
-
-    faults = [
-        Fault(row, col, value(wrong), value(right), via, evidence, shapes.index(flat))
-        for (flat, row, col), wrong, right, via, evidence in sorted(found["faults"], key=lambda f: f[0])
-    ]
-    doubts = [
-        Doubt(row, col, value(odd), value(expected), shapes.index(flat))
-        for (flat, row, col), odd, expected in sorted(found["doubts"], key=lambda doubt: doubt[0])
-    ]
-    return Report(status if faults else "clean", faults, doubts, found["unchecked"], found["floor"])
 
 
 def _working_type(a: Array, b: Array, result: np.dtype[Any]) -> np.dtype[Any] | None:
@@ -87,7 +69,7 @@ def _multiply(
     if not c.size:
         return c, Report("clean", [], [], 0, 0.0)
     found = _native.multiply(*shapes.factors(a, b, working), c, settings, inject, seed)
-    return c, _report(found, shapes, c, "repaired")
+    return c, from_native(found, c.dtype, "repaired", shapes.index)
 
 
 @overload
@@ -190,7 +172,7 @@ def matmul(
     return (c, outcome) if report else c
 
 
-def _precision(a: Array, b: Array, c: Array) -> np.dtype[Any]:
+def precision(a: Array, b: Array, c: Array) -> np.dtype[Any]:
     """The type that c was computed or stored in, whichever is coarser. Its rounding is no fault."""
     factors = np.result_type(a.dtype, b.dtype)
     if (
@@ -229,7 +211,7 @@ def _verify_floats(
     a: Array, b: Array, stack: Array, shapes: Shapes, working: np.dtype[Any], settings: Settings
 ) -> Report:
     found = _native.verify(*shapes.factors(a, b, working), plain(stack, working), settings)
-    return _report(found, shapes, stack, "faulty")
+    return from_native(found, stack.dtype, "faulty", shapes.index)
 
 
 def _verify_half(a: Array, b: Array, stack: Array, shapes: Shapes, settings: Settings) -> Report | None:
@@ -275,7 +257,7 @@ def verify(
     stack = shapes.product(c)
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         report = _verify_half(a, b, stack, shapes, settings)
-        return report or _verify_floats(a, b, stack, shapes, _precision(a, b, c), settings)
+        return report or _verify_floats(a, b, stack, shapes, precision(a, b, c), settings)
 
 
 def repair(

@@ -1,7 +1,13 @@
 """What the check of a product found."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from ._native import _StackReport
 
 Verdict = Literal["clean", "repaired", "doubtful", "unchecked", "faulty"]
 
@@ -74,6 +80,28 @@ class Report:
             f"Report(verdict={self.verdict!r}, status={self.status!r}, faults={_places(self.faults)}, "
             f"doubts={_places(self.doubts)}, unchecked={self.unchecked}, floor={self.floor:.1e})"
         )
+
+
+def from_native(
+    found: "_StackReport",
+    dtype: "np.dtype[Any]",
+    status: Literal["repaired", "faulty"],
+    index: Callable[[int], tuple[int, ...]] = lambda _: (),
+) -> Report:
+    """`status` is what any fault makes of the product. `index` gives the place of a matrix in its stack."""
+
+    def value(z: complex) -> complex:
+        return z if dtype.kind == "c" else z.real
+
+    faults = [
+        Fault(row, col, value(wrong), value(right), via, evidence, index(flat))
+        for (flat, row, col), wrong, right, via, evidence in sorted(found["faults"], key=lambda f: f[0])
+    ]
+    doubts = [
+        Doubt(row, col, value(odd), value(expected), index(flat))
+        for (flat, row, col), odd, expected in sorted(found["doubts"], key=lambda doubt: doubt[0])
+    ]
+    return Report(status if faults else "clean", faults, doubts, found["unchecked"], found["floor"])
 
 
 _SHOWN = 5
