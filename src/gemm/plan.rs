@@ -15,6 +15,8 @@ pub(super) const TALLEST: usize = 4096;
 const SENSITIVE_HEIGHT: usize = 64;
 /// The size of a tile of C in an update. Larger ones, with the usual strides, crowd a few sets of the L2 cache.
 const UPDATE_BYTES: usize = 64 << 10;
+/// Its columns if the panel of A does not fit that cache, and so is packed again for each tile.
+const REPACKING_WIDTH: usize = 480;
 /// With up to this many rows or columns in C, the passes over the larger factor cost over 5%.
 pub(super) const NARROW: usize = 128;
 /// With up to this many rows, packing A again for every tile costs less than a pass over B.
@@ -210,11 +212,13 @@ impl Outline {
     /// beside the panel of A. The kernel's tiles have 6 columns, and a sweep takes 4.
     fn update_width(&self, height: usize) -> usize {
         let (_, k, n) = self.shape;
-        let is_short = k <= LEAST_TERMS && height * k * self.entry_bytes <= level_2() / 2;
         let unit = if self.has_plain.1 { 12 } else { 96 };
-        match is_short && self.threads == 1 {
-            true => UPDATE_BYTES.div_ceil(height * self.entry_bytes).next_multiple_of(unit),
-            false => n,
+        if k > LEAST_TERMS || self.threads > 1 {
+            n
+        } else if height * k * self.entry_bytes <= level_2() / 2 {
+            UPDATE_BYTES.div_ceil(height * self.entry_bytes).next_multiple_of(unit)
+        } else {
+            REPACKING_WIDTH
         }
     }
 

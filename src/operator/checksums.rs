@@ -139,7 +139,7 @@ impl<T: Scalar> Checksums<T> {
     }
 
     /// Shows `encode` each panel with its weights and its sums. Both have a column for each checksum row.
-    pub fn encode(&mut self, encode: &mut dyn FnMut(&Panel, Operand<'_, T>, &mut [T])) {
+    pub fn encode(&mut self, mut encode: impl FnMut(&Panel, Operand<'_, T>, &mut [T])) {
         let weights = Operand::of_slice(&self.weights, self.weights.len() / self.count, self.count);
         let mut rest = &mut self.sums[..];
         for panel in &self.panels {

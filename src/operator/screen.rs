@@ -131,7 +131,7 @@ fn encoded<T: Scalar>(
     let length = norms.len() + panels.iter().map(|panel| panel.span.len()).sum::<usize>();
     let count = if panels.len() > 1 || length <= SHORT.max(entries / AMPLE) { 4 } else { 2 };
     let mut checksums = Checksums::blank(norms, panels, count, terms)?;
-    checksums.encode(&mut |panel, weights, sums| matrix.encode(panel, weights, sums, threads));
+    checksums.encode(|panel, weights, sums| matrix.encode(panel, weights, sums, threads));
     Some(checksums)
 }
 
