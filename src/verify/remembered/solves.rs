@@ -20,11 +20,13 @@ use crate::verify::checks::System;
 use crate::verify::general::General;
 use crate::verify::residual::{Factor, Probe};
 
-/// A panel ends once the loads of its rows pass this. Their noise together then stays under what the usual check
-/// allows one row.
+/// A panel ends once the loads of its rows pass this at the latest.
 const FULL_LOAD: f64 = 64.0;
+/// The usual check must allow one row so many rounding units, times the root of a panel's load. The panel's noise is
+/// then about a quarter of that.
+const UNITS_PER_LOAD: f64 = 13.0;
 /// With lower panels on average, the checksums would be nearly as large as the factors.
-const LEAST_HEIGHT: usize = 6;
+const LEAST_HEIGHT: usize = 4;
 /// The checksum rows of a panel. A wrong entry of the solution shows in all panels.
 const ROWS: usize = 2;
 /// The columns of a triangle that are multiplied at a time.
@@ -42,6 +44,11 @@ pub(super) struct SolveScreen<T> {
     weights: Vec<T>,
     /// The rows of W·A of each panel in turn, as columns.
     sums: DMatrix<T>,
+}
+
+/// The noise that the usual check allows a row, over its size.
+fn allowed<T: Scalar>(order: usize) -> f64 {
+    Misfit::likely_in_sums::<T>(order, order + 1)
 }
 
 /// The squares of the sizes of a column's entries.
@@ -86,20 +93,20 @@ fn sizes_and_loads<T: Scalar>(system: &System<'_, T>, order: usize) -> (Vec<f64>
     (0..order).map(of_row).unzip()
 }
 
-/// `None` if the rows are not spread enough.
-fn cut(loads: &[f64]) -> Option<Vec<Range<usize>>> {
+/// Panels whose loads stay within the `full` one. `None` if the rows are not spread enough.
+fn cut(loads: &[f64], full: f64) -> Option<Vec<Range<usize>>> {
     let order = loads.len();
     let mut panels = Vec::new();
     let (mut first, mut total) = (0, 0.0);
     for (row, load) in loads.iter().enumerate() {
-        if total + load > FULL_LOAD {
+        if total + load > full {
             panels.push(first..row);
             (first, total) = (row, 0.0);
         }
         total += load;
     }
     panels.push(first..order);
-    let is_spread = loads.iter().all(|&load| load <= FULL_LOAD) && panels.len() <= order / LEAST_HEIGHT;
+    let is_spread = loads.iter().all(|&load| load <= full) && panels.len() <= order / LEAST_HEIGHT;
     is_spread.then_some(panels)
 }
 
@@ -126,7 +133,8 @@ impl<T: Scalar> SolveScreen<T> {
     pub fn new(system: &System<'_, T>) -> Option<Self> {
         let order = system.first.shape().0;
         let (sizes, loads) = sizes_and_loads(system, order);
-        let panels = cut(&loads)?;
+        let bearable = (allowed::<T>(order) / T::UNIT_ROUNDOFF / UNITS_PER_LOAD).powi(2);
+        let panels = cut(&loads, bearable.min(FULL_LOAD))?;
         let weights = weights::<T>(&sizes, ROWS)?;
         let mut spread = T::zero_matrix(order, ROWS * panels.len()).ok()?;
         for (index, rows) in panels.iter().enumerate() {
@@ -160,7 +168,7 @@ impl<T: Scalar> SolveScreen<T> {
     /// Whether the matrix times an [even](is_even) `x` is `b`.
     pub fn clears(&self, x: Operand<'_, T>, b: Operand<'_, T>) -> bool {
         let (order, count) = x.shape();
-        let noise = THRESHOLD * Misfit::likely_in_sums::<T>(order, order + 1);
+        let noise = THRESHOLD * allowed::<T>(order);
         let holds = |col| {
             let largest_square = ROWS as f64 * noise * noise * mean_square(x, col);
             let vectors = x.contiguous(col).zip(b.contiguous(col));

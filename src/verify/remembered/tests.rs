@@ -6,8 +6,6 @@ use super::*;
 use crate::verify::residual::{Factor, Structure, Triangle};
 use crate::verify::unchecked::Library;
 
-const LIBRARY: Library = Library::Faer(1);
-
 fn real<T: Scalar>(x: f64) -> T {
     T::from_parts(x, 0.0)
 }
@@ -141,8 +139,10 @@ fn share_cleared<T: Scalar>(system: System<'_, T>, random: &mut Random) -> f64 {
     let mut memory = Remembered::default();
     let mut cleared = 0;
     for trial in 0..200 {
-        let mut b = uniform::<T>(order, 1, random);
-        let x = LIBRARY.solve(system, T::one(), Factor::general(&b)).unwrap();
+        let x = uniform::<T>(order, 1, random);
+        let image = system.times(&Factor::general(&x).as_probe());
+        let mut b =
+            DMatrix::from_fn(order, 1, |row, _| T::from_parts(image.value(row).re, image.value(row).im));
         cleared += usize::from(memory.solves(&system, (&x).into(), (&b).into()));
         let Some(known) = memory.places.iter().find_map(|place| place.known.as_deref()) else { continue };
         let Known::Solve(screen) = known else { panic!() };
@@ -160,23 +160,35 @@ fn share_cleared<T: Scalar>(system: System<'_, T>, random: &mut Random) -> f64 {
     cleared as f64 / 200.0
 }
 
-fn solves_keep_their_floor<T: Scalar>() {
-    let (order, random) = (150, &mut random());
+/// The shares that are cleared with a general matrix and its transposes, with a definite one that is shifted by
+/// `shift`, and with one whose diagonal outweighs the rest.
+fn shares_cleared<T: Scalar>(order: usize, shift: f64) -> ([f64; 4], f64) {
+    let random = &mut random();
     let a = uniform::<T>(order, order, random);
-    let (packed, moved) = LIBRARY.lu(Factor::general(&a)).unwrap();
+    let (packed, moved) = Library::Faer(1).lu(Factor::general(&a)).unwrap();
     let lu = System::lu(Factor::general(&packed), &moved);
-    for system in [lu, lu.transpose(false), lu.transpose(true)] {
-        assert!(share_cleared(system, random) > 0.7);
-    }
+    let [plain, transposed, adjoint] =
+        [lu, lu.transpose(false), lu.transpose(true)].map(|system| share_cleared(system, random));
 
-    // A diagonal that outweighs the rest of its row gives a small entry of the solution a floor of its own.
-    for (shift, shares) in [(0.3, 0.7..1.0), (30.0, 0.0..0.001)] {
+    let [definite, dominant] = [shift, 30.0].map(|shift| {
         let identity = DMatrix::from_diagonal_element(order, order, real::<T>(shift * order as f64));
         let cholesky = (a.ad_mul(&a) + identity).cholesky().unwrap();
         let l = Factor::general(cholesky.l_dirty()).read_as(Structure::Triangular(Triangle::Lower));
-        let share = share_cleared(System::cholesky(l), random);
-        assert!(shares.contains(&share), "{share} with {shift}");
-    }
+        share_cleared(System::cholesky(l), random)
+    });
+    ([plain, transposed, adjoint, definite], dominant)
+}
+
+fn solves_keep_their_floor<T: Scalar>() {
+    let (spread, dominant) = shares_cleared::<T>(300, 0.1);
+    assert!(spread.iter().all(|&share| share > 0.7), "{spread:?} in {}", std::any::type_name::<T>());
+    // A diagonal that outweighs the rest of its row gives a small entry of the solution a floor of its own.
+    assert_eq!(dominant, 0.0);
+
+    // At a low order, the noise of a whole panel comes near to what the usual check allows one row.
+    let (spread, dominant) = shares_cleared::<T>(150, 0.3);
+    assert!(spread[..3].iter().all(|&share| share > 0.7), "{spread:?} in {}", std::any::type_name::<T>());
+    assert_eq!(dominant, 0.0);
 }
 
 #[test]
