@@ -123,6 +123,10 @@ pub(super) trait Checker<T: Field> {
     fn encode(&mut self, panel: &Tile<'_, T>, check: &mut Check<'_, T>);
     /// May see all of B for this panel, if the plan says so.
     fn look_ahead(&mut self, _panel: &Tile<'_, T>, _: &mut Check<'_, T>) {}
+    /// Whether it now computes every entry of this panel again.
+    fn compares_all(&self) -> bool {
+        false
+    }
     /// Sees the old C of the next tile, and copies it unless `copy` is empty.
     fn take_in(&mut self, old: Operand<'_, T>, copy: &mut [T], _: &Check<'_, T>) {
         old.copy_to(copy);

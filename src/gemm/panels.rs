@@ -174,7 +174,8 @@ impl<T: Field> Run<'_, '_, '_, T> {
                 checker.look_ahead(&panel, self.check);
             }
             while self.check.origin.1 < whole.cols.end {
-                let (start, width) = (self.check.origin.1, plan.next_width(self.check.report.suspects > 0));
+                let start = self.check.origin.1;
+                let width = plan.next_width(self.check.report.suspects > 0 || checker.compares_all());
                 let cols = start..whole.cols.end.min(start + width);
                 visit(
                     self,

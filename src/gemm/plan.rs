@@ -163,10 +163,10 @@ impl Plan {
         Self { order: Order::Whole, width, depth: usize::MAX, looks_ahead: false }
     }
 
-    /// The columns of the next tile. Recomputing suspect columns takes a pass over the panel, so once there
-    /// are some, enough columns must share it.
-    pub fn next_width(&self, has_suspects: bool) -> usize {
-        if has_suspects && self.order == Order::Whole { self.width.max(WIDEST) } else { self.width }
+    /// The columns of the next tile. Recomputing columns takes a pass over the panel, so once the check
+    /// does that, enough columns must share it.
+    pub fn next_width(&self, recomputes: bool) -> usize {
+        if recomputes && self.order == Order::Whole { self.width.max(WIDEST) } else { self.width }
     }
 }
 

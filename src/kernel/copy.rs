@@ -39,7 +39,10 @@ pub(crate) fn keep<'a, T: Vector>(
     let line = LINE / size_of::<T>();
     let leading = rows.next_multiple_of(line);
     room.clear();
-    room.try_reserve_exact(leading.checked_mul(cols)? + line).ok()?;
+    let length = leading.checked_mul(cols)? + line;
+    if room.capacity() < length {
+        room.try_reserve_exact(length).ok()?;
+    }
     let start = room.as_mut_ptr();
     let to = start.wrapping_add(start.align_offset(LINE).min(line));
     // SAFETY: the room has `leading` entries for each column, and the view borrows it.

@@ -26,7 +26,7 @@ mod view;
 pub(crate) use bytes::{Multiplier, VECTOR_BYTES};
 pub(crate) use cache::level_2;
 pub use compare::Agreement;
-pub(crate) use compare::Comparison;
+pub(crate) use compare::{Comparison, Narrow, Trapezoid};
 pub(crate) use copy::{copy, keep};
 pub(crate) use isa::{arch, vectorized};
 pub use join::join;

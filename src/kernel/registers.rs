@@ -5,6 +5,7 @@
 
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::*;
+use std::ops::Range;
 
 use bytemuck::Zeroable;
 #[cfg(target_arch = "x86_64")]
@@ -31,19 +32,45 @@ fn first_words(words: usize) -> __m256i {
 /// # Safety
 /// `count` values from `start` are readable, and a register holds at least as many.
 #[inline(always)]
-pub(super) unsafe fn load<T: Vector, S: Simd>(_: S, start: *const T, count: usize) -> T::Register<S> {
-    let words = count * size_of::<T>() / 4;
-    // SAFETY: each arm reads `count` values, with instructions that the token proves.
+pub(super) unsafe fn load<T: Vector, S: Simd>(simd: S, start: *const T, count: usize) -> T::Register<S> {
+    // SAFETY: as the caller promises.
+    unsafe {
+        match count == lanes::<T, S>() {
+            true => start.cast::<T::Register<S>>().read_unaligned(),
+            false => load_lanes(simd, start, 0..count),
+        }
+    }
+}
+
+/// A register with the values at these places from `start`, each in its own lane, and zeros in the others. It takes
+/// no branch.
+///
+/// # Safety
+/// Those values are readable, and a register has those lanes.
+#[inline(always)]
+pub(super) unsafe fn load_lanes<T: Vector, S: Simd>(
+    _: S,
+    start: *const T,
+    lanes: Range<usize>,
+) -> T::Register<S> {
+    let words = lanes.start * size_of::<T>() / 4..lanes.end * size_of::<T>() / 4;
+    // SAFETY: each arm reads those values, with instructions that the token proves.
     unsafe {
         match size_of::<T::Register<S>>() {
-            _ if count == lanes::<T, S>() => start.cast::<T::Register<S>>().read_unaligned(),
             #[cfg(target_arch = "x86_64")]
-            64 => cast(_mm512_maskz_loadu_ps(!(u32::MAX << words) as u16, start.cast())),
+            64 => {
+                let mask = u32::MAX << words.start & !(u32::MAX << words.end);
+                cast(_mm512_maskz_loadu_ps(mask as u16, start.cast()))
+            }
             #[cfg(target_arch = "x86_64")]
-            32 => cast(_mm256_maskload_ps(start.cast(), first_words(words))),
+            32 => {
+                let mask = _mm256_andnot_si256(first_words(words.start), first_words(words.end));
+                cast(_mm256_maskload_ps(start.cast(), mask))
+            }
             _ => {
                 let mut register = T::Register::<S>::zeroed();
-                (&raw mut register).cast::<u32>().copy_from_nonoverlapping(start.cast(), words);
+                let to = (&raw mut register).cast::<u32>().add(words.start);
+                to.copy_from_nonoverlapping(start.cast::<u32>().wrapping_add(words.start), words.len());
                 register
             }
         }

@@ -181,7 +181,7 @@ impl<'a, T: Field> Operand<'a, T> {
 
 /// The strides, with those that no index multiplies replaced by harmless ones. An axis of length 1
 /// may come with any stride, and nalgebra, faer and BLAS all draw conclusions from it.
-#[inline]
+#[inline(always)]
 pub(super) fn plain_strides((rows, cols): (usize, usize), (down, across): (isize, isize)) -> (isize, isize) {
     let past = |count: usize, stride: isize| (count as isize).saturating_mul(stride.saturating_abs().max(1));
     match (rows, cols) {

@@ -47,12 +47,12 @@ pub enum Screening<'a, T> {
 
 impl<T: Scalar> WholeScreen<T> {
     /// Whether this may be the cheaper way for a product.
-    #[inline]
+    #[inline(always)]
     pub fn suits(product: &General<'_, T>) -> bool {
         Self::is_recomputed(product) || Remembered::suits(product)
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_recomputed(product: &General<'_, T>) -> bool {
         let (m, k) = product.a.shape();
         let n = product.b.shape().1;
@@ -72,14 +72,16 @@ impl<T: Scalar> WholeScreen<T> {
     ) -> Option<Screening<'_, T>> {
         let General { alpha, a, b, beta } = *product;
         let is_memorable = Remembered::suits(product);
-        let recalled = if is_memorable { self.remembered.recall(product, options.threads) } else { None };
+        // The calls that are not inlined get copies, so that a tiny product can stay in registers.
+        let recalled =
+            if is_memorable { self.remembered.recall(&{ *product }, options.threads) } else { None };
         let is_recomputed = !is_memorable || Self::is_recomputed(product);
         if recalled.is_none() && !is_recomputed {
             return None;
         }
         let old = if beta.is_zero() { None } else { Some(keep(c, &mut self.old, options.threads)?) };
         run();
-        if recalled.is_some_and(|recalled| self.remembered.clears(recalled, product, old, c)) {
+        if recalled.is_some_and(|recalled| self.remembered.clears(recalled, &{ *product }, old, c)) {
             return Some(Screening::Clean);
         } else if !is_recomputed {
             return Some(Screening::Suspect { old });

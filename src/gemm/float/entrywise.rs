@@ -5,14 +5,11 @@ use super::bounds::agreement;
 use crate::Operand;
 use crate::field::Float;
 use crate::gemm::check::{Check, Tile};
-use crate::kernel::{Agreement, Comparison, Vector, copy, keep, vectorized};
+use crate::kernel::{Agreement, Comparison, Vector, copy, vectorized};
 use crate::ranges::pieces;
 
 /// The columns that are copied at a time, for each thread.
 const COPIED: usize = 256;
-
-/// From this many terms and rows on, a B whose columns have gaps is faster to copy than to read where it lies.
-const LONG: usize = 64;
 
 /// Room for the chosen parts of a tile, and what their comparison has found.
 #[derive(Debug, Default)]
@@ -21,35 +18,19 @@ pub(super) struct Entrywise<T> {
     factor: Vec<T>,
     c: Vec<T>,
     old: Vec<T>,
-    rooms: Rooms<T>,
+    room: Vec<T>,
     /// Whether each column of the last comparison has an entry that differs.
     pub differs: Vec<bool>,
 }
 
-/// Room for a copy of some of B, and for the comparison.
-#[derive(Debug, Default)]
-struct Rooms<T> {
-    b: Vec<T>,
-    comparison: Vec<T>,
-}
-
-impl<T: Vector> Rooms<T> {
-    fn compare(&mut self, tile: &Tile<'_, T>, differs: &mut [bool], check: &Check<'_, T>) -> Agreement {
-        let ((height, k), threads) = (tile.a.shape(), check.settings.threads);
-        let tolerance = agreement::<T>(k, check.allows_any_mode);
-        if tile.b.has_plain_columns() || height.min(k) < LONG {
-            return Comparison { update: tile, tolerance }.run(&mut self.comparison, differs, threads);
-        }
-        let mut agreement = Agreement::Whole;
-        for cols in pieces(differs.len(), COPIED * threads) {
-            let part = tile.cols(cols.clone());
-            let update = &Tile { b: keep(part.b, &mut self.b, threads).unwrap_or(part.b), ..part };
-            let of_part =
-                Comparison { update, tolerance }.run(&mut self.comparison, &mut differs[cols], threads);
-            agreement = agreement.max(of_part);
-        }
-        agreement
-    }
+fn compare<T: Vector>(
+    tile: &Tile<'_, T>,
+    room: &mut Vec<T>,
+    differs: &mut [bool],
+    check: &Check<'_, T>,
+) -> Agreement {
+    let tolerance = agreement::<T>(tile.a.shape().1, check.allows_any_mode);
+    Comparison { update: tile, tolerance }.run(room, differs, check.settings.threads)
 }
 
 impl<T: Vector> Entrywise<T> {
@@ -68,7 +49,7 @@ impl<T: Vector> Entrywise<T> {
                 ..*tile
             }
         };
-        self.rooms.compare(&chosen, &mut self.differs, check)
+        compare(&chosen, &mut self.room, &mut self.differs, check)
     }
 
     /// Copies these rows of a panel of A, for [`rows`](Self::rows).
@@ -87,7 +68,7 @@ impl<T: Vector> Entrywise<T> {
             let part = tile.cols(cols.clone());
             let old = part.old.map(|(beta, old)| (beta, copy_rows(old, rows, &mut self.old)));
             let chosen = Tile { a, old, c: copy_rows(part.c, rows, &mut self.c), ..part };
-            agreement = agreement.max(self.rooms.compare(&chosen, &mut self.differs[cols], check));
+            agreement = agreement.max(compare(&chosen, &mut self.room, &mut self.differs[cols], check));
         }
         agreement
     }

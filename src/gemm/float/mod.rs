@@ -121,6 +121,10 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
         self.given.look_ahead(panel.a, panel.b, check);
     }
 
+    fn compares_all(&self) -> bool {
+        self.given.screen.compares_all
+    }
+
     fn take_in(&mut self, old: Operand<'_, T>, copy: &mut [T], check: &Check<'_, T>) {
         self.given.take_in(old, copy, check);
     }

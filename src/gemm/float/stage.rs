@@ -32,6 +32,8 @@ pub(super) struct Stage<T: Field> {
     old_sums: Vec<T>,
     /// The sums over all of B, if they have been made ahead of the tiles.
     ahead: Vec<T>,
+    /// Whether the sums over B have been put off until some entry differs.
+    is_put_off: bool,
     is_flagged: Vec<bool>,
     /// The columns that are to be looked at next.
     cols: Vec<usize>,
@@ -51,8 +53,16 @@ impl<T: Vector> Stage<T> {
         self.ahead.clear();
     }
 
+    /// Without a floor to report, a panel that is compared needs its sums only to locate faults.
+    fn needs_sums(&self, check: &Check<'_, T>) -> bool {
+        !(self.screen.compares_all && check.settings.is_brief)
+    }
+
     /// Makes the sums over B for all the tiles of a panel, which must then come with all their terms at once.
     pub fn look_ahead(&mut self, a: Operand<'_, T>, b: Operand<'_, T>, check: &mut Check<'_, T>) {
+        if !self.needs_sums(check) {
+            return;
+        }
         let (k, n) = b.shape();
         self.screen.encode(a, 0..k, check);
         let sums = Sums::within(zeroed(&mut self.ahead, (ROWS + 1) * n), n);
@@ -80,12 +90,27 @@ impl<T: Vector> Stage<T> {
         of_rows: Option<&mut [T]>,
         check: &mut Check<'_, T>,
     ) {
-        let threads = check.settings.threads;
-        let b = b.rows(terms.clone());
-        let width = b.shape().1;
+        let (k, width) = b.shape();
         if terms.start == 0 {
             zeroed(&mut self.sums, (2 * ROWS + 1) * width);
         }
+        self.is_put_off = terms.len() == k && of_rows.is_none() && !self.needs_sums(check);
+        if !self.is_put_off {
+            self.add_terms(a, b, terms, of_rows, check);
+        }
+    }
+
+    fn add_terms(
+        &mut self,
+        a: Operand<'_, T>,
+        b: Operand<'_, T>,
+        terms: Range<usize>,
+        of_rows: Option<&mut [T]>,
+        check: &mut Check<'_, T>,
+    ) {
+        let threads = check.settings.threads;
+        let b = b.rows(terms.clone());
+        let width = b.shape().1;
         if !self.ahead.is_empty() {
             let rows = self.ahead.chunks_exact(self.ahead.len() / (ROWS + 1));
             let copies = self.sums.chunks_exact_mut(width);
@@ -158,6 +183,9 @@ impl<T: Vector> Stage<T> {
         let width = tile.c.shape().1;
         self.cols.extend((0..width).filter(|&col| !self.is_settled[col]));
         let agreement = self.suspects.entrywise.columns(tile, &self.cols, check);
+        if self.is_put_off && agreement == Agreement::Broken {
+            self.add_terms(tile.a, tile.b, 0..tile.b.shape().0, None, check);
+        }
         let mut largest = TileSums::new(tile, &self.sums, &self.old_sums).sift(0.0, &mut self.is_flagged);
         self.is_flagged.fill(false);
         for (&col, &differs) in self.cols.iter().zip(&self.suspects.entrywise.differs) {

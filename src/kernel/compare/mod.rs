@@ -6,23 +6,26 @@
 //! The terms are summed from the last to the first, and the sum is subtracted from the given entry. So a
 //! unit that errs on certain values meets other values here than it did in any engine.
 
+mod blocks;
+mod margins;
+mod narrow;
 mod rank_one;
+mod strips;
 #[cfg(test)]
 mod tests;
 mod tiles;
 mod words;
 
+pub(crate) use narrow::{Narrow, Trapezoid};
 use pulp::Arch;
 use rank_one::RankOne;
 use tiles::Tiles;
 
-use super::cache::{LEVEL_1, level_2};
-use super::copy::gather;
+use super::Vector;
+use super::cache::LEVEL_1;
 use super::isa::{arch, dispatch};
 use super::join::join;
 use super::update::Update;
-use super::{Operand, Vector};
-use crate::ranges::pieces;
 
 /// How a comparison ends, from the best to the worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,12 +45,8 @@ pub(crate) struct Comparison<'a, T> {
     pub tolerance: f64,
 }
 
-/// With fewer columns than this, an entry of A is used too seldom to repay a copy.
-const COPIED_FROM: usize = 48;
 /// A comparison with fewer multiplications is over before another thread could start on it.
 const SHARED_FROM: usize = 1 << 20;
-/// The rows of a block are a multiple of this, which is one of every tile's rows.
-const ROW_UNIT: usize = 192;
 
 impl<T: Vector> Comparison<'_, T> {
     /// Compares all entries, and marks each column with one that differs. Without any marks to set, it may
@@ -56,7 +55,7 @@ impl<T: Vector> Comparison<'_, T> {
     pub fn run(&self, room: &mut Vec<T>, differs: &mut [bool], threads: usize) -> Agreement {
         let Update { a, c, .. } = self.update;
         let span = a.shape().1.saturating_mul(a.stored.col_stride().unsigned_abs());
-        let is_near = (span <= LEVEL_1 / size_of::<T>() && c.shape().1 < COPIED_FROM)
+        let is_near = (span <= LEVEL_1 / size_of::<T>() && !self.repays_packing())
             || c.shape().1 == 1
             || a.shape().1 == 1;
         match arch() {
@@ -103,56 +102,6 @@ impl<T: Vector> Comparison<'_, T> {
             || of_front = part(front, &mut Vec::new(), in_front, helpers),
         );
         of_front.max(of_back)
-    }
-
-    /// Takes as many rows at a time as leave their part of A in the L2 cache.
-    fn by_blocks(&self, arch: Arch, room: &mut Vec<T>, differs: &mut [bool]) -> Agreement {
-        let ((m, k), n) = (self.update.a.shape(), self.update.c.shape().1);
-        let cached = level_2() / 2 / size_of::<T>() / k;
-        let height =
-            if cached < ROW_UNIT { cached.max(1).next_multiple_of(48) } else { cached / ROW_UNIT * ROW_UNIT };
-        let mut agreement = Agreement::Whole;
-        for rows in pieces(m, height) {
-            let block = Comparison { update: &self.update.rows(rows), tolerance: self.tolerance };
-            agreement = agreement.max(block.copied(arch, n >= COPIED_FROM, room, differs));
-            if agreement == Agreement::Broken && differs.is_empty() {
-                break;
-            }
-        }
-        agreement
-    }
-
-    /// Copies what vectors cannot read where it lies, and A also if it `is_reused`.
-    fn copied(&self, arch: Arch, is_reused: bool, room: &mut Vec<T>, differs: &mut [bool]) -> Agreement {
-        let Update { a, old, c, .. } = *self.update;
-        let line = 64 / size_of::<T>();
-        let leading = a.shape().0.next_multiple_of(line);
-        let length = |x: Operand<'_, T>, is_wanted: bool| {
-            if is_wanted || !x.has_plain_columns() { leading * x.shape().1 } else { 0 }
-        };
-        let lengths = [length(a, is_reused), length(c, false), old.map_or(0, |(_, old)| length(old, false))];
-        room.clear();
-        if room.try_reserve(lengths.iter().sum::<usize>() + line).is_err() {
-            return self.plain(differs);
-        }
-        let start = room.as_mut_ptr();
-        let mut next = start.wrapping_add(start.align_offset(64).min(line));
-        let mut readable = |x, length: usize| {
-            if length == 0 {
-                return x;
-            }
-            let place = next;
-            next = next.wrapping_add(length);
-            // SAFETY: the room has these places, apart from those of the other copies, and outlives the view.
-            unsafe {
-                gather(arch, x, place, leading);
-                Operand::from_raw_parts(place, x.shape(), (1, leading))
-            }
-        };
-        let (a, c) = (readable(a, lengths[0]), readable(c, lengths[1]));
-        let old = old.map(|(beta, old)| (beta, readable(old, lengths[2])));
-        Comparison { update: &Update { a, old, c, ..*self.update }, tolerance: self.tolerance }
-            .in_place(arch, differs)
     }
 
     #[inline]

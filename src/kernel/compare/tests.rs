@@ -3,9 +3,10 @@
 use nalgebra::{Complex, DMatrix};
 
 use super::*;
-use crate::kernel::{layouts, small_integers, supported};
+use crate::kernel::isa::register_bytes;
+use crate::kernel::{Operand, Portion, layouts, small_integers, supported};
 
-const SHAPES: [(usize, usize, usize); 10] = [
+const SHAPES: [(usize, usize, usize); 13] = [
     (1, 1, 1),
     (3, 3, 3),
     (25, 1, 6),
@@ -16,6 +17,10 @@ const SHAPES: [(usize, usize, usize); 10] = [
     (70, 1, 50),
     (90, 12, 53),
     (1, 9, 7),
+    // Strips, with rows and columns left over.
+    (70, 17, 29),
+    (64, 16, 24),
+    (150, 22, 49),
 ];
 
 /// How the comparison ends and the columns that it marks, if those are the same on every instruction set.
@@ -34,7 +39,7 @@ fn compared<T: Vector>(update: &Update<'_, T>) -> (Agreement, Vec<usize>) {
 }
 
 fn finds_each_wrong_entry<T: Vector>() {
-    let entries = small_integers::<T>(200, 200);
+    let entries = small_integers::<T>(320, 320);
     let (alpha, beta) = (T::from_parts(-2.0, 1.0), T::from_parts(3.0, -1.0));
     for (m, k, n) in SHAPES {
         let [lefts, rights, olds] = [(m, k), (k, n), (m, n)].map(|shape| layouts(&entries, shape));
@@ -101,13 +106,16 @@ fn tells_lost_entries_from_wrong_ones<T: Vector>() {
 /// The last two terms cancel, so only their sizes explain an error.
 fn allows_for_the_size_of_every_term<T: Vector>() {
     let real = |x: f64| T::from_parts(x, 0.0);
-    let a = DMatrix::from_fn(37, 9, |_, term| real([0.0, 1.0, -1.0][term.saturating_sub(6)]));
-    let b = DMatrix::from_element(9, 6, T::one());
-    for (units, agreement) in [(15.0, Agreement::Whole), (17.0, Agreement::Broken)] {
-        let mut c = DMatrix::zeros(37, 6);
-        c[(35, 4)] = real(units * T::UNIT_ROUNDOFF);
-        let update = Update { alpha: T::one(), a: (&a).into(), b: (&b).into(), old: None, c: (&c).into() };
-        assert_eq!(compared(&update).0, agreement);
+    for (m, k, n) in [(37, 9, 6), (70, 19, 26)] {
+        let a = DMatrix::from_fn(m, k, |_, term| real([0.0, 1.0, -1.0][term.saturating_sub(k - 3)]));
+        let b = DMatrix::from_element(k, n, T::one());
+        for (units, agreement) in [(15.0, Agreement::Whole), (17.0, Agreement::Broken)] {
+            let mut c = DMatrix::zeros(m, n);
+            c[(35, 4)] = real(units * T::UNIT_ROUNDOFF);
+            let update =
+                Update { alpha: T::one(), a: (&a).into(), b: (&b).into(), old: None, c: (&c).into() };
+            assert_eq!(compared(&update).0, agreement);
+        }
     }
 }
 
@@ -127,7 +135,7 @@ fn every_instruction_set_agrees_with_nalgebra() {
 
 #[test]
 fn threads_and_blocks_miss_no_part() {
-    for (m, k, n) in [(700, 300, 60), (30_000, 30, 2)] {
+    for (m, k, n) in [(700, 300, 60), (30_000, 30, 2), (1100, 3, 800)] {
         let (a, b) = (small_integers::<f64>(m, k), small_integers::<f64>(k, n));
         let right = &a * &b;
         for at in [None, Some((0, 0)), Some((m - 1, n - 1)), Some((m / 2, n / 3))] {
@@ -143,4 +151,70 @@ fn threads_and_blocks_miss_no_part() {
             assert_eq!(comparison.run(&mut Vec::new(), &mut [], 3) == Agreement::Broken, at.is_some());
         }
     }
+}
+
+/// Each entry is spoiled in turn, in shapes whose last tiles and strips overlap or repeat others.
+#[test]
+fn no_entry_is_passed_over() {
+    for (m, k, n) in [(3, 2, 2), (5, 2, 3), (13, 3, 7), (19, 2, 9), (75, 16, 25)] {
+        let (a, b) = (small_integers::<f64>(m, k), small_integers::<f64>(k, n));
+        let mut c = &a * &b;
+        for entry in 0..m * n {
+            c[entry] += 0.25;
+            let update = Update { alpha: 1.0, a: (&a).into(), b: (&b).into(), old: None, c: (&c).into() };
+            assert_eq!(compared(&update), (Agreement::Broken, vec![entry / m]), "{m}×{k}×{n}, {entry}");
+            c[entry] -= 0.25;
+        }
+    }
+}
+
+fn narrow_tests_every_entry_and_reads_no_other<T: Vector>() {
+    let forms = [Portion::Below, Portion::Above].map(|portion| [(portion, false), (portion, true)]).concat();
+    let forms = [(Portion::All, false)].into_iter().chain(forms);
+    // The matrix that a form stands for, and its storage with NaN wherever that is not to be read.
+    let formed = |(rows, cols): (usize, usize), (portion, is_unit): (Portion, bool)| {
+        let entries = small_integers::<T>(rows, cols);
+        let with = |diagonal: T, outside: T| {
+            entries.map_with_location(|row, col, entry| match row == col {
+                true if is_unit => diagonal,
+                false if !portion.rows(col, rows).contains(&row) => outside,
+                _ => entry,
+            })
+        };
+        let nan = T::from_parts(f64::NAN, 0.0);
+        (with(T::one(), T::zero()), with(nan, nan))
+    };
+    for arch in supported() {
+        let Some(lanes) = register_bytes(arch).map(|bytes| bytes / size_of::<T>()) else { continue };
+        let shapes = [(1, 1, 1), (3, 3, 3), (4, 2, 2), (2, 2, 7), (lanes, lanes, lanes)];
+        let pairs = forms.clone().flat_map(|left| forms.clone().map(move |right| (left, right)));
+        for ((left, right), (m, k, n)) in pairs.flat_map(|pair| shapes.map(|shape| (pair, shape))) {
+            let (a, stored_a) = formed((m, k), left);
+            let (b, stored_b) = formed((k, n), right);
+            let alpha = T::from_parts(-2.0, 0.0);
+            let product = a * b * alpha;
+            let order = Vec::from_iter((0..m).map(|row| (row + 1) % m));
+            let moved = DMatrix::from_fn(m, n, |row, col| product[((row + m - 1) % m, col)]);
+            for (c, order) in [(product, None), (moved, Some(&order[..]))] {
+                let holds = |c: &DMatrix<T>| {
+                    let a = Trapezoid { entries: &(&stored_a).into(), portion: left.0, is_unit: left.1 };
+                    let b = Trapezoid { entries: &(&stored_b).into(), portion: right.0, is_unit: right.1 };
+                    Narrow { alpha, a, b, c: &c.into(), order, tolerance: 6.0 * T::UNIT_ROUNDOFF }.holds(arch)
+                };
+                let name = format!("{m}×{k}×{n}, {left:?}, {right:?}, {arch:?}");
+                assert_eq!(holds(&c), Some(true), "{name}");
+                for (entry, error) in (0..m * n).zip([0.01, f64::NAN, f64::INFINITY].into_iter().cycle()) {
+                    let mut wrong = c.clone();
+                    wrong[entry] += T::from_parts(error, 0.0);
+                    assert_eq!(holds(&wrong), Some(false), "{name}, entry {entry}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn narrow_factors_are_compared_where_they_lie() {
+    narrow_tests_every_entry_and_reads_no_other::<f32>();
+    narrow_tests_every_entry_and_reads_no_other::<f64>();
 }

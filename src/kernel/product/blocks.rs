@@ -19,7 +19,7 @@ use crate::kernel::copy::gather;
 use crate::kernel::isa::register_bytes;
 use crate::kernel::output::scale;
 use crate::kernel::{Operand, Vector};
-use crate::ranges::pieces;
+use crate::ranges::{evenly, pieces};
 
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
@@ -45,11 +45,6 @@ const COPIED_BYTES: usize = 6 << 20;
 fn room<T>(buffer: &mut Vec<Line>, entries: usize) -> *mut T {
     buffer.reserve_exact((entries * size_of::<T>()).div_ceil(LINE));
     buffer.as_mut_ptr().cast()
-}
-
-/// The size of the pieces, a multiple of `unit`, that cut `total` evenly into as few as `most` allows.
-fn evenly(total: usize, most: usize, unit: usize) -> usize {
-    if total <= most { total } else { total.div_ceil(total.div_ceil(most.max(1))).next_multiple_of(unit) }
 }
 
 impl<T: Vector> Product<'_, T> {

@@ -17,7 +17,7 @@ pub(crate) use job::Series;
 use method::Kind;
 pub(crate) use method::Method;
 use nalgebra::DMatrix;
-use tiles::WIDTH;
+pub(super) use tiles::{WIDTH, tile_registers};
 
 use super::cache::level_2;
 use super::isa::arch;

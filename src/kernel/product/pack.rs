@@ -12,7 +12,7 @@ use crate::ranges::pieces;
 
 /// The block becomes strips of one tile's rows, each stored column by column. The last strip has
 /// only as many registers as it needs, padded with zeros.
-pub(super) struct Pack<'a, T> {
+pub(crate) struct Pack<'a, T> {
     pub block: Operand<'a, T>,
     /// What every entry is multiplied by.
     pub factor: Option<T>,

@@ -8,14 +8,14 @@ use crate::kernel::isa::dispatch;
 use crate::kernel::registers::{lanes, load, store};
 
 /// The columns of a tile.
-pub(super) const WIDTH: usize = 6;
+pub(crate) const WIDTH: usize = 6;
 /// The terms in one turn of the inner loop.
 const UNROLLED: usize = 4;
 /// The terms between the prefetches of two columns of C, if the sum is long enough. Closer ones slow an update.
 const PREFETCH_GAP: usize = 4;
 
 /// The registers down a tile: as many as leave room for a column of A and an entry of B.
-pub(super) const fn tile_registers<S: Simd>() -> usize {
+pub(crate) const fn tile_registers<S: Simd>() -> usize {
     if S::REGISTER_COUNT >= 32 { 4 } else { 2 }
 }
 

@@ -3,8 +3,8 @@
 
 use nalgebra::Complex;
 
-use crate::Element;
 use crate::field::{Field, Float};
+use crate::gemm::Scalar;
 use crate::verdict::Misfit;
 use crate::verify::residual::{Entrywise, Factor, Probe, Structure, Triangle};
 
@@ -162,7 +162,7 @@ impl<'a, T: Float> System<'a, T> {
 }
 
 /// The same checks for a small matrix, entry by entry. False only says that the probes must decide.
-impl<T: Float + Element> System<'_, T> {
+impl<T: Scalar> System<'_, T> {
     /// Whether the matrix times `x` is α·`b`.
     #[inline(always)]
     pub fn plainly_solves(

@@ -4,10 +4,10 @@
 use faer::MatMut;
 
 use super::factor::{Factor, Structure};
+use crate::Operand;
 use crate::field::Float;
-use crate::gemm::is_screened_whole;
-use crate::kernel::{Agreement, Update};
-use crate::{Element, Operand};
+use crate::gemm::{Scalar, is_screened_whole};
+use crate::kernel::{Agreement, Narrow, Update, arch};
 
 /// The largest order of a matrix that is written out.
 const LARGEST: usize = 24;
@@ -56,7 +56,7 @@ fn reordered<'a, T: Float>(x: Operand<'_, T>, order: &[usize], copy: &'a mut Vec
     Operand::of_slice(copy, rows, cols)
 }
 
-impl<T: Float + Element> Entrywise<T> {
+impl<T: Scalar> Entrywise<T> {
     /// The largest order of a matrix that it takes.
     pub const LARGEST: usize = LARGEST;
 
@@ -98,6 +98,13 @@ impl<T: Float + Element> Entrywise<T> {
             return false;
         }
         let Some(alpha) = (if alpha.is_one() { Some(alpha) } else { alpha.inverse() }) else { return false };
+        let tolerance = SOLVER_UNITS * T::UNIT_ROUNDOFF;
+        if let (Some(a), Some(b), Structure::General) =
+            (first.as_trapezoid(), second.as_trapezoid(), c.structure)
+            && let Some(holds) = (Narrow { alpha, a, b, c: &c.entries, order, tolerance }).holds(arch())
+        {
+            return holds;
+        }
         let [of_first, of_second, of_c, _] = &mut self.copies;
         let c = match order {
             Some(order) => reordered(c.entries, order, of_c),
@@ -110,7 +117,7 @@ impl<T: Float + Element> Entrywise<T> {
             old: None,
             c,
         };
-        T::compare(&update, SOLVER_UNITS * T::UNIT_ROUNDOFF, &mut self.room) == Agreement::Whole
+        T::compare(&update, tolerance, &mut self.room) == Agreement::Whole
     }
 
     /// Shows `work` the product of two square factors, with its columns in the inverse of this `order`. The

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::probe::{Probe, SOUND_SQUARES};
 use crate::field::Float;
-use crate::kernel::{Portion, accumulate};
+use crate::kernel::{Portion, Trapezoid, accumulate};
 use crate::{Element, Error, Operand};
 
 /// Up to this many entries, taking them one by one is faster than setting up a pass.
@@ -200,6 +200,17 @@ impl<'a, T: Float> Factor<'a, T> {
             column.iter_mut().enumerate().for_each(|(row, entry)| *entry = self.get(row, col));
         }
         Ok(copy)
+    }
+
+    /// `None` if it is mirrored.
+    #[inline(always)]
+    pub(super) fn as_trapezoid(&self) -> Option<Trapezoid<'_, T>> {
+        let is_unit = match self.structure {
+            Structure::General | Structure::Triangular(_) => false,
+            Structure::Unit(_) => true,
+            Structure::Symmetric(_) | Structure::Hermitian(_) => return None,
+        };
+        Some(Trapezoid { entries: &self.entries, portion: self.structure.portion(), is_unit })
     }
 
     /// Writes every entry of a matrix that is not general to the start of `copy`, column by column.

@@ -203,12 +203,13 @@ impl<'a> Arguments<'a> {
     /// An α that is not 0. With 0 a routine reads neither factor, and may touch no memory at all.
     #[inline(always)]
     pub fn alpha<T: Number>(&self) -> Option<T> {
-        self.scalar::<T>(Arg::Alpha).or_else(|| self.scalar(Arg::RealAlpha)).filter(|alpha| !alpha.is_zero())
+        let name = if self.has(Arg::Alpha) { Arg::Alpha } else { Arg::RealAlpha };
+        self.scalar::<T>(name).filter(|alpha| !alpha.is_zero())
     }
 
     #[inline(always)]
     pub fn beta<T: Number>(&self) -> Option<T> {
-        self.scalar(Arg::Beta).or_else(|| self.scalar(Arg::RealBeta))
+        self.scalar(if self.has(Arg::Beta) { Arg::Beta } else { Arg::RealBeta })
     }
 
     #[inline(always)]

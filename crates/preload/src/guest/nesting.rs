@@ -5,8 +5,9 @@
 
 use std::cell::Cell;
 
-/// What becomes of the calls that a real routine makes.
+/// What becomes of the calls that a real routine makes. It fills a word, since copying padding stalls the processor.
 #[derive(Clone, Copy, PartialEq)]
+#[repr(usize)]
 pub enum Inner {
     /// They are checked like the program's own.
     Checked,
@@ -61,11 +62,16 @@ pub fn is_reentered(work: impl FnOnce()) -> bool {
     HAS_NESTED.get()
 }
 
-struct Restore(Option<Outer>);
+/// It holds on to [`OUTER`], since each look for that is a call into the loader.
+struct Restore<'a> {
+    mark: &'a Cell<Option<Outer>>,
+    before: Option<Outer>,
+}
 
-impl Drop for Restore {
+impl Drop for Restore<'_> {
+    #[inline(always)]
     fn drop(&mut self) {
-        OUTER.set(self.0);
+        self.mark.set(self.before);
     }
 }
 
@@ -77,8 +83,9 @@ pub fn within<R>(routine: usize, inner: Inner, work: impl FnOnce() -> R) -> R {
     let token_at = (&raw mut token).expose_provenance();
     // SAFETY: it is a local variable. The write is volatile, since only `Outer::inner` reads it.
     unsafe { (&raw mut token).write_volatile(token_at ^ TOKEN) };
-    let _restore = Restore(
-        OUTER.replace(Some(Outer { token_at, routine, inner })).filter(|outer| outer.inner != Inner::Covered),
-    );
+    // SAFETY: the cell has no destructor, so it lasts as long as this thread.
+    let mark = unsafe { &*OUTER.with(std::ptr::from_ref) };
+    let before = mark.replace(Some(Outer { token_at, routine, inner }));
+    let _restore = Restore { mark, before: before.filter(|outer| outer.inner != Inner::Covered) };
     work()
 }

@@ -84,16 +84,15 @@ impl Counter {
 #[inline(always)]
 fn stripe(which: usize, threads: &AtomicU64) -> usize {
     #[cold]
-    fn take(threads: &AtomicU64) -> u8 {
+    fn take(which: usize, threads: &AtomicU64) -> u8 {
         let before = threads.fetch_add(1, Relaxed) as usize;
-        (if before < PRIVATE { before } else { PRIVATE + before % (COVERED_STRIPES - PRIVATE) }) as u8
+        let stripe = if before < PRIVATE { before } else { PRIVATE + before % (COVERED_STRIPES - PRIVATE) };
+        STRIPES.with(|stripes| stripes[which].set(stripe as u8));
+        stripe as u8
     }
-    STRIPES.with(|stripes| {
-        if stripes[which].get() == UNTAKEN {
-            stripes[which].set(take(threads));
-        }
-        usize::from(stripes[which].get()) % COVERED_STRIPES
-    })
+    // A longer closure would keep `with` from being inlined.
+    let stripe = STRIPES.with(|stripes| stripes[which % stripes.len()].get());
+    usize::from(if stripe == UNTAKEN { take(which, threads) } else { stripe }) % COVERED_STRIPES
 }
 
 /// The stripes that may be in use. Reading the others would only bring in their pages.

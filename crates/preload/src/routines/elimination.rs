@@ -129,8 +129,10 @@ pub fn triangular_solve<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) ->
 fn given_order(args: &Arguments<'_>, count: usize) -> Option<Vec<usize>> {
     let n = args.size(N)?;
     let pivots = args.integers(Ipiv, n)?;
-    let points_down = (1..).zip(pivots.iter().take(count)).all(|(row, pivot)| pivot >= row);
-    check::row_order(pivots.iter().take(count), n).filter(|_| points_down)
+    // 0 is out of range.
+    let downward =
+        (1..).zip(pivots.iter().take(count)).map(|(row, pivot)| if pivot >= row { pivot } else { 0 });
+    check::row_order(downward, n)
 }
 
 /// `getrs`.

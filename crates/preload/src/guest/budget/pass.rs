@@ -37,7 +37,7 @@ impl Sizes {
         // SAFETY: as the caller promises.
         let mut words = self.places.map(|place| unsafe { registers.word(place) });
         if self.are_referenced {
-            if words.contains(&0) {
+            if words[0] == 0 || words[1] == 0 || words[2] == 0 {
                 return false;
             }
             // SAFETY: each is the address of an integer.
