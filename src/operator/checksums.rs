@@ -168,15 +168,22 @@ impl<T: Scalar> Checksums<T> {
             let mut syndromes = [[T::Wide::zero(); GROUP]; MOST_ROWS];
             add(&mut syndromes, T::one(), y, weights, threads);
             let of_x = add(&mut syndromes, -claim.alpha, claim.x.rows(span.clone()), sums, threads);
-            if let Some((beta, old)) = claim.old {
-                add(&mut syndromes, -beta, old.rows(rows.clone()), weights, threads);
-            }
+            let of_old = claim.old.map(|(beta, old)| {
+                let mut of_old = [[T::Wide::zero(); GROUP]; MOST_ROWS];
+                add(&mut of_old, beta, old.rows(rows.clone()), weights, threads);
+                of_old
+            });
+            // Beside a huge old entry, a fault in another row is rounded away. So the resolution of the sums counts too.
+            let size = |row: usize, col: usize| {
+                let of_old = of_old.as_ref().map_or(T::Wide::zero(), |of_old| of_old[row][col]);
+                (syndromes[row][col] - of_old).magnitude() + 2.0 * T::UNIT_ROUNDOFF * of_old.magnitude()
+            };
             let of_x = (span.len() == length).then_some(of_x);
             let Some(thresholds) = known.get_or_insert_with(|| thresholds_from(of_x)) else { return false };
             let mut squares = None;
             thresholds[..width].iter().enumerate().all(|(col, threshold)| {
                 let is_within = |threshold: f64| {
-                    let shares = syndromes[..self.count].iter().map(|row| row[col].magnitude() / threshold);
+                    let shares = (0..self.count).map(|row| size(row, col) / threshold);
                     shares.map(|share| share * share).sum::<f64>() <= self.count as f64
                 };
                 is_within(threshold.usual) || {

@@ -115,12 +115,14 @@ fn times<T: Scalar>(triangle: Factor<'_, T>, x: &DMatrix<T>) -> Option<DMatrix<T
     let (order, count) = x.shape();
     let mut product = T::zero_matrix(order, count).ok()?;
     let mut all = as_faer_mut(&mut product);
+    let mut room = Vec::new();
     for block in pieces(order, BLOCK) {
         let columns = triangle.entries.cols(block.clone());
-        let corner = Factor { entries: columns.rows(block.clone()), ..triangle }.to_matrix().ok()?;
+        Factor { entries: columns.rows(block.clone()), ..triangle }.write_out(&mut room);
+        let corner = Operand::of_slice(&room, block.len(), block.len());
         let is_lower = triangle.structure.stored_rows(0, order).end == order;
         let beside = if is_lower { block.end..order } else { 0..block.start };
-        for (rows, a) in [(beside.clone(), columns.rows(beside)), (block.clone(), Operand::from(&corner))] {
+        for (rows, a) in [(beside.clone(), columns.rows(beside)), (block.clone(), corner)] {
             let b = Operand::from(x).rows(block.clone());
             let c = Output { stored: all.rb_mut().subrows_mut(rows.start, rows.len()) };
             General { alpha: T::one(), a, b, beta: T::one() }.compute(c);
@@ -133,7 +135,9 @@ impl<T: Scalar> SolveScreen<T> {
     pub fn new(system: &System<'_, T>) -> Option<Self> {
         let order = system.first.shape().0;
         let (sizes, loads) = sizes_and_loads(system, order);
-        let bearable = (allowed::<T>(order) / T::UNIT_ROUNDOFF / UNITS_PER_LOAD).powi(2);
+        // A complex type is allowed more, and makes as much more noise.
+        let units = Misfit::likely_in_sums::<T::Part>(order, order + 1) / T::UNIT_ROUNDOFF;
+        let bearable = (units / UNITS_PER_LOAD).powi(2);
         let panels = cut(&loads, bearable.min(FULL_LOAD))?;
         let weights = weights::<T>(&sizes, ROWS)?;
         let mut spread = T::zero_matrix(order, ROWS * panels.len()).ok()?;

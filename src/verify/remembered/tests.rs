@@ -70,6 +70,29 @@ fn either_factor_is_remembered_in_any_type() {
     updates_are_cleared_and_faults_are_not::<Complex<f64>>();
 }
 
+fn a_huge_old_entry_hides_no_fault<T: Scalar>() {
+    let random = &mut random();
+    let (a, x) = (uniform::<T>(100, 100, random), uniform::<T>(100, 1, random));
+    let product = General { alpha: T::one(), a: (&a).into(), b: (&x).into(), beta: T::one() };
+    let floor = crate::gemm::relative_floor::<T>(100) * 100.0;
+    for (decades, error) in (0..30).flat_map(|decades| [floor, 1.0].map(|error| (decades, error))) {
+        let mut old = uniform::<T>(100, 1, random);
+        old[5] = real(10_f64.powi(decades));
+        let mut c = &a * &x + &old;
+        c[17] += real::<T>(error);
+        let mut memory = Remembered::default();
+        let recalled = (0..LEAST_WAIT).find_map(|_| memory.recall(&product, 1)).unwrap();
+        assert!(!memory.clears(recalled, &product, Some((&old).into()), (&c).into()), "{decades} decades");
+    }
+}
+
+#[test]
+fn huge_old_entries_hide_no_fault_in_any_type() {
+    a_huge_old_entry_hides_no_fault::<f64>();
+    a_huge_old_entry_hides_no_fault::<f32>();
+    a_huge_old_entry_hides_no_fault::<Complex<f64>>();
+}
+
 #[test]
 fn a_change_in_place_hides_no_fault() {
     let random = &mut random();

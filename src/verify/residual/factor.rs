@@ -215,7 +215,7 @@ impl<'a, T: Float> Factor<'a, T> {
 
     /// Writes every entry of a matrix that is not general to the start of `copy`, column by column.
     #[inline]
-    pub(super) fn write_out(&self, copy: &mut Vec<T>) {
+    pub(crate) fn write_out(&self, copy: &mut Vec<T>) {
         let (rows, cols) = self.shape();
         copy.resize(copy.len().max(rows * cols), T::zero());
         let copy = &mut copy[..rows * cols];
