@@ -1,5 +1,5 @@
-/* Makes the OpenBLAS of SciPy's wheel err. It follows the preload in LD_PRELOAD, and strike.py arms it
- * through `erring`. The macro ROUTINES lists what it stands for, as in ONE(sgemm) ONE(dgemm). */
+/* Makes the OpenBLAS of SciPy's wheel err. It follows the preload in LD_PRELOAD, and strike.py and uneven.py
+ * arm it through `erring`. The macro ROUTINES lists what it stands for, as in ONE(sgemm) ONE(dgemm). */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <sched.h>
@@ -7,10 +7,10 @@
 
 enum { NEVER, ONCE, ON_CORE, ALWAYS };
 
-/* The first number in argument `argument` of `routine` gains `amount`. */
+/* The number `offset` bytes into argument `argument` of `routine` gains `amount`. */
 struct {
     const char *routine;
-    int mode, core, argument, struck, is_integer;
+    int mode, core, argument, struck, is_integer, offset;
     double amount;
     void *library;
 } erring;
@@ -20,9 +20,10 @@ static void strike(const char *name, void **arguments) {
     if (erring.mode == ON_CORE && sched_getcpu() != erring.core) return;
     if (erring.mode == ONCE) erring.mode = NEVER;
     erring.struck++;
-    if (erring.is_integer) *(int *)arguments[erring.argument] += erring.amount;
-    else if (*name == 's' || *name == 'c') *(float *)arguments[erring.argument] += erring.amount;
-    else *(double *)arguments[erring.argument] += erring.amount;
+    void *number = (char *)arguments[erring.argument] + erring.offset;
+    if (erring.is_integer) *(int *)number += erring.amount;
+    else if (*name == 's' || *name == 'c') *(float *)number += erring.amount;
+    else *(double *)number += erring.amount;
 }
 
 /* Every routine is taken to have 32 words, which is the most that the preload passes on. */

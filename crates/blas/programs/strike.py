@@ -25,7 +25,7 @@ ORDERS = 30, 6
 class Erring(ctypes.Structure):
     _fields_ = [
         ("routine", ctypes.c_char_p),
-        *((name, ctypes.c_int) for name in ("mode", "core", "argument", "struck", "is_integer")),
+        *((name, ctypes.c_int) for name in ("mode", "core", "argument", "struck", "is_integer", "offset")),
         ("amount", ctypes.c_double),
         ("library", ctypes.c_void_p),
     ]
