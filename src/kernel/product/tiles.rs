@@ -141,12 +141,16 @@ impl<T: Vector> Tiles<T> {
                     (b, next_b) = (b.add(count), next_b.wrapping_add(count));
                 };
             }
-            let gap = (k / (2 * N)).clamp(1, PREFETCH_GAP);
+            // A tile of AVX2 is one line high. Terms between its few prefetches would run in loops too short to pay.
+            let is_low = const { tile_registers::<S>() == 2 };
+            let gap = if is_low { 0 } else { (k / (2 * N)).clamp(1, PREFETCH_GAP) };
             macro_rules! while_fetching {
                 ($level:literal, $start:expr, $turns:expr) => {
                     let mut column = $start;
                     for _ in 0..$turns {
-                        for line in 0..=R * lanes * size_of::<T>() / LINE {
+                        // The line in which a low tile starts has come with the strip above.
+                        let last = if is_low { 1 } else { R * lanes * size_of::<T>() / LINE };
+                        for line in usize::from(is_low)..=last {
                             prefetch::<$level>(column.wrapping_byte_add(line * LINE));
                         }
                         column = column.wrapping_offset(self.c.1);
