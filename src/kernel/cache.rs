@@ -24,6 +24,13 @@ pub(crate) fn level_2() -> usize {
     KNOWN.load(Ordering::Relaxed)
 }
 
+/// The first place from `start` on that is the start of a line. It lies less than a line further.
+#[inline(always)]
+pub(super) fn next_line<T>(start: *mut T) -> *mut T {
+    // An allocator need only align a complex number as its parts, so the step may be no whole number of entries.
+    start.wrapping_byte_add(start.addr().wrapping_neg() % LINE)
+}
+
 /// Starts fetching a line into the cache of this level, 1 or 2. Any address will do.
 #[inline(always)]
 pub(super) fn prefetch<const LEVEL: u8>(_address: *const impl Sized) {

@@ -2,7 +2,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::cache::LINE;
+use super::cache::{LINE, next_line};
 use super::isa::{arch, dispatch, register_bytes};
 use super::join::join;
 use super::registers::{lanes, load};
@@ -43,8 +43,7 @@ pub(crate) fn keep<'a, T: Vector>(
     if room.capacity() < length {
         room.try_reserve_exact(length).ok()?;
     }
-    let start = room.as_mut_ptr();
-    let to = start.wrapping_add(start.align_offset(LINE).min(line));
+    let to = next_line(room.as_mut_ptr());
     // SAFETY: the room has `leading` entries for each column, and the view borrows it.
     unsafe {
         Padded { x: &x, to, leading }.share(threads);

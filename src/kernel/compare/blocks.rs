@@ -4,7 +4,7 @@ use pulp::Arch;
 
 use super::strips::{Strips, real_terms, strip_height};
 use super::{Agreement, Comparison};
-use crate::kernel::cache::{LINE, level_2};
+use crate::kernel::cache::{LINE, level_2, next_line};
 use crate::kernel::copy::gather;
 use crate::kernel::isa::dispatch;
 use crate::kernel::product::WIDTH;
@@ -117,10 +117,10 @@ impl<T: Vector> Comparison<'_, T> {
         if memory.try_reserve(line + self.room_needed(cuts)).is_err() {
             return self.plain(differs);
         }
-        let start = memory.as_mut_ptr();
+        let start = next_line(memory.as_mut_ptr());
         let mut agreement = Agreement::Whole;
         for cols in pieces(n, cuts.width) {
-            let mut room = Room { arch, next: start.wrapping_add(start.align_offset(LINE).min(line)) };
+            let mut room = Room { arch, next: start };
             let mut part = self.update.cols(cols.clone());
             if cuts.strip.is_some() {
                 // SAFETY: the memory has room for these columns of B.

@@ -113,14 +113,13 @@ impl<T: Vector> Comparison<'_, T> {
         if matches!(arch, Arch::Scalar) {
             return self.plain(differs);
         }
-        match if k == 1 && !T::HAS_IMAGINARY {
-            dispatch(arch, RankOne(self.update))
-        } else {
-            Agreement::Broken
-        } {
-            Agreement::Broken => dispatch(arch, Tiles { comparison: self, differs }),
-            agreement => agreement,
+        if k == 1 && !T::HAS_IMAGINARY {
+            let agreement = dispatch(arch, RankOne(self.update));
+            if agreement != Agreement::Broken {
+                return agreement;
+            }
         }
+        dispatch(arch, Tiles { comparison: self, differs })
     }
 
     /// What an entry may differ by whatever its size: half of what a floor allows for underflow.

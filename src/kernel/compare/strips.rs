@@ -14,8 +14,6 @@ use crate::kernel::isa::dispatch;
 use crate::kernel::product::{WIDTH, tile_registers};
 use crate::kernel::registers::lanes;
 
-/// The strips whose sums wait together, in the L1 cache.
-const TOGETHER: usize = 8;
 /// The terms in one turn of the inner loop.
 const UNROLLED: usize = 4;
 
@@ -65,15 +63,17 @@ impl<T: Vector> WithSimd for Strips<'_, '_, T> {
             packed: self.packed,
             findings: Findings { agreement: Agreement::Whole, differs: self.differs },
         };
-        if const { tile_registers::<S>() == 4 } { work.all::<4>() } else { work.all::<2>() }
+        // Either way the sums take 3 KiB of the stack, which may be a small one of someone else's thread.
+        if const { tile_registers::<S>() == 4 } { work.all::<4, 2>() } else { work.all::<2, 8>() }
     }
 }
 
 // Closures would not inherit the instruction set, hence the macro and the indexed loops.
 #[allow(clippy::needless_range_loop)]
 impl<T: Vector, S: Simd> Work<'_, T, S> {
+    /// A strip is R registers high, and the sums of so many strips wait `TOGETHER`.
     #[inline(always)]
-    fn all<const R: usize>(mut self) -> Agreement {
+    fn all<const R: usize, const TOGETHER: usize>(mut self) -> Agreement {
         let (m, _, n) = self.margins.shape;
         let strips = m / (R * lanes::<T, S>());
         let mut tiles = [[[T::splat(self.margins.simd, T::zero()); R]; WIDTH]; TOGETHER];
