@@ -3,7 +3,8 @@
 //! Calls of one routine and about one shape form a *class*. Its *price* is what a check takes, over what the
 //! routine takes. A call is checked with the chance budget/price, so each class pays for its own checks. The
 //! time outside the routines pays for more: each thread earns *credit* as it runs, and spends it on checks.
-//! Its chances are raised while it has credit, and lowered while it is in debt.
+//! Its chances are raised while it has credit, and lowered while it is in debt. A large call is drawn as if its check
+//! were paid already, since a run may end before that debt is made up.
 //!
 //! A call that is left out runs in the program's own floating-point mode, so all is done in integers.
 
@@ -36,6 +37,10 @@ const PASSING: i64 = 10;
 const CREDIT_STEP: i64 = 200_000;
 /// Debt lowers the chances no further than this, so that no call is ever sure to be left out.
 const LEAST_BOOST: i64 = ONE as i64 / 4;
+/// Past this debt in nanoseconds, even the first large call of a class is left to chance.
+const DEEP_DEBT: i64 = 10_000_000;
+/// The multiplications that a large call is taken to do in a nanosecond, as one core with AVX2 does in `f64`.
+const PACE: u64 = 16;
 /// Credit is earned in steps of at least this many nanoseconds, since reading a thread's time is a system call.
 const PAYDAY: u64 = 500_000;
 /// Credit is saved up over this many nanoseconds at most, so that checks are spread over the run.
@@ -102,8 +107,12 @@ impl Account {
         let most = budget.of(LONGEST_SAVING) as i64;
         let credit = (self.credit.get() + budget.of(self.time_run()) as i64).min(most) - cost as i64;
         self.credit.set(credit);
-        self.boost.set((ONE as i64 + credit * ONE as i64 / CREDIT_STEP).max(LEAST_BOOST) as u64);
+        self.boost.set(boost_for(credit));
     }
+}
+
+fn boost_for(credit: i64) -> u64 {
+    (ONE as i64 + credit.saturating_mul(ONE as i64) / CREDIT_STEP).max(LEAST_BOOST) as u64
 }
 
 /// A call under a budget.
@@ -157,16 +166,14 @@ impl Turn {
     pub fn draw(self) -> Draw {
         let (random, boost) = ACCOUNT.with(|account| {
             account.credit.set(account.credit.get() - DRAW - PASSING * (self.weight as i64 - 1));
-            if self.work >= LARGE {
-                account.pay(0, self.budget);
-            }
             (account.random(), account.boost.get())
         });
+        // The first call of a class has the price 0, and so is chosen.
+        let price = u64::from(self.price.load(Relaxed));
+        let (price, boost) = if self.work >= LARGE { self.price_and_boost(price) } else { (price, boost) };
         if self.weight > 1 {
             counts::add_to(self.routine, Count::UncheckedWork, self.work * (self.weight - 1));
         }
-        // The first call of a class has the price 0, and so is always chosen.
-        let price = u64::from(self.price.load(Relaxed));
         let means = self.budget.parts * boost;
         let [_, watched] = &WATCHES[self.routine.0];
         if watched.load(Relaxed) > 0 {
@@ -179,6 +186,20 @@ impl Turn {
         counts::add_to(self.routine, Count::UncheckedWork, self.work);
         let is_rare = means.saturating_mul(LOOKS) <= Budget::WHOLE.parts * price;
         if is_rare && self.work < LARGE { Draw::Passable } else { Draw::LeftOut }
+    }
+
+    /// What a large call is drawn with, if its class has this price.
+    #[inline(never)]
+    fn price_and_boost(self, price: u64) -> (u64, u64) {
+        let credit = ACCOUNT.with(|account| {
+            account.pay(0, self.budget);
+            account.credit.get()
+        });
+        let price = if price == 0 && credit < -DEEP_DEBT { ONE } else { price };
+        // The call earns credit itself as it runs.
+        let own = self.work / PACE;
+        let shortfall = (own.saturating_mul(price) / ONE).saturating_sub(self.budget.of(own));
+        (price, boost_for(credit - shortfall as i64))
     }
 
     /// Grants a pass to the calls like this one, which came to the record at `symbol`, if they can have one.
