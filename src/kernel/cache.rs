@@ -31,6 +31,13 @@ pub(super) fn next_line<T>(start: *mut T) -> *mut T {
     start.wrapping_byte_add(start.addr().wrapping_neg() % LINE)
 }
 
+/// The distance between the columns of a copy. An odd number of lines keeps them from sharing sets of the L1 cache.
+#[inline]
+pub(super) fn odd_leading<T>(rows: usize) -> usize {
+    let line = LINE / size_of::<T>();
+    (rows.div_ceil(line) | 1) * line
+}
+
 /// Starts fetching a line into the cache of this level, 1 or 2. Any address will do.
 #[inline(always)]
 pub(super) fn prefetch<const LEVEL: u8>(_address: *const impl Sized) {

@@ -4,7 +4,7 @@ use pulp::Arch;
 
 use super::strips::{Strips, real_terms, strip_height};
 use super::{Agreement, Comparison};
-use crate::kernel::cache::{LINE, level_2, next_line};
+use crate::kernel::cache::{LINE, level_2, next_line, odd_leading};
 use crate::kernel::copy::gather;
 use crate::kernel::isa::dispatch;
 use crate::kernel::product::WIDTH;
@@ -30,15 +30,9 @@ struct Room<T> {
     next: *mut T,
 }
 
-/// The distance between the columns of a copy. An odd number of lines keeps them from sharing sets of the L1 cache.
-fn leading<T>(rows: usize) -> usize {
-    let line = LINE / size_of::<T>();
-    (rows.div_ceil(line) | 1) * line
-}
-
 /// The entries that [`Room::plain`] takes for a part of `x` with this shape.
 fn copied_length<T: Vector>(x: Operand<'_, T>, (rows, cols): (usize, usize)) -> usize {
-    if x.has_plain_columns() { 0 } else { leading::<T>(rows) * cols }
+    if x.has_plain_columns() { 0 } else { odd_leading::<T>(rows) * cols }
 }
 
 impl<T: Vector> Room<T> {
@@ -51,7 +45,7 @@ impl<T: Vector> Room<T> {
             return x;
         }
         let place = self.next;
-        let leading = leading::<T>(x.shape().0);
+        let leading = odd_leading::<T>(x.shape().0);
         self.next = place.wrapping_add(copied_length(x, x.shape()));
         // SAFETY: as the caller promises.
         unsafe {

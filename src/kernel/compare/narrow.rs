@@ -6,6 +6,7 @@ use std::ops::Range;
 use bytemuck::{cast, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
+use super::margins::Columns;
 use super::words::{exceeds, first_lanes, mul_add, parts, sizes};
 use crate::kernel::isa::{dispatch, register_bytes};
 use crate::kernel::registers::load_lanes;
@@ -26,13 +27,7 @@ pub(crate) struct Trapezoid<'a, T> {
 impl<T: Vector> Trapezoid<'_, T> {
     #[inline(always)]
     fn stored_rows(&self, col: usize) -> Range<usize> {
-        let rows = self.entries.shape().0;
-        let diagonal = usize::from(!self.is_unit);
-        match self.portion {
-            Portion::All => 0..rows,
-            Portion::Below => (col + 1 - diagonal).min(rows)..rows,
-            Portion::Above => 0..(col + diagonal).min(rows),
-        }
+        self.portion.stored_rows(col, self.entries.shape().0, !self.is_unit)
     }
 }
 
@@ -68,7 +63,7 @@ impl<T: Vector> Narrow<'_, T> {
     #[inline(always)]
     fn column_of_a<S: Simd>(&self, simd: S, col: usize) -> T::Register<S> {
         let a = self.a.entries;
-        let start = a.as_ptr().wrapping_offset(col as isize * a.stored.col_stride());
+        let start = Columns::of(a).at(col);
         // SAFETY: the column exists and is plain, and its stored rows fit in a register.
         let stored = unsafe { load_lanes(simd, start, self.a.stored_rows(col)) };
         if !(self.a.is_unit && col < a.shape().0) {
@@ -80,7 +75,7 @@ impl<T: Vector> Narrow<'_, T> {
 
     #[inline(always)]
     fn column_of_c<S: Simd>(&self, simd: S, col: usize) -> T::Register<S> {
-        let start = self.c.as_ptr().wrapping_offset(col as isize * self.c.stored.col_stride());
+        let start = Columns::of(self.c).at(col);
         let Some(order) = self.order else {
             // SAFETY: the column exists and is plain, and fits in a register.
             return unsafe { load_lanes(simd, start, 0..self.c.shape().0) };

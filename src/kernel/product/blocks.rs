@@ -14,7 +14,7 @@ use super::method::Kind;
 use super::pack::Pack;
 use super::tiles::{Strips, Tiles, WIDTH, strip_bytes};
 use crate::field::Float;
-use crate::kernel::cache::{LEVEL_1, LINE};
+use crate::kernel::cache::{LEVEL_1, LINE, odd_leading};
 use crate::kernel::copy::gather;
 use crate::kernel::isa::register_bytes;
 use crate::kernel::output::scale;
@@ -73,8 +73,7 @@ impl<T: Vector> Product<'_, T> {
         let term_bytes = depth * size_of::<T>() * (1 + usize::from(T::HAS_IMAGINARY));
         // B is read once for each block, and a block of under six strips cannot prefetch all of it.
         let height = evenly(m - in_place, (cache / 4 * 3).min(1 << 20) / term_bytes, strip).max(1);
-        // An odd number of lines keeps the copied columns from sharing sets of the L1 cache.
-        let leading = ((depth * size_of::<T>()).div_ceil(LINE) | 1) * LINE / size_of::<T>();
+        let leading = odd_leading::<T>(depth);
         let width = if copies_b { evenly(n, COPIED_BYTES / (leading * size_of::<T>()), WIDTH) } else { n };
         let mut buffers = BUFFERS.try_with(Cell::take).unwrap_or_default();
         let (down, across) = self.a.strides();

@@ -51,10 +51,17 @@ impl Portion {
     /// Those of a column, in a matrix of so many rows.
     #[inline(always)]
     pub fn rows(self, col: usize, rows: usize) -> Range<usize> {
+        self.stored_rows(col, rows, false)
+    }
+
+    /// The same, with the diagonal of a triangle if it `has_diagonal`.
+    #[inline(always)]
+    pub fn stored_rows(self, col: usize, rows: usize, has_diagonal: bool) -> Range<usize> {
+        let diagonal = usize::from(has_diagonal);
         match self {
             Self::All => 0..rows,
-            Self::Below => (col + 1).min(rows)..rows,
-            Self::Above => 0..col.min(rows),
+            Self::Below => (col + 1 - diagonal).min(rows)..rows,
+            Self::Above => 0..(col + diagonal).min(rows),
         }
     }
 }

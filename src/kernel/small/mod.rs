@@ -10,6 +10,7 @@ mod tests;
 use loops::{D, add, column_squares, in_registers, rows};
 use pulp::{Arch, Simd, WithSimd};
 
+use crate::kernel::cache::next_line;
 use crate::kernel::copy::gather;
 use crate::kernel::isa::{dispatch, register_bytes};
 use crate::kernel::registers::{lanes, load, store};
@@ -88,7 +89,7 @@ impl<T: Vector> Small<'_, T> {
         }
         self.room.clear();
         self.room.reserve((ARRAYS + 2 * SMALL + 1) * SMALL);
-        let copies = aligned_start(self.room).wrapping_add(ARRAYS * SMALL);
+        let copies = next_line(self.room.as_mut_ptr()).wrapping_add(ARRAYS * SMALL);
         for (factor, place) in [(&mut self.a, copies), (&mut self.b, copies.wrapping_add(SMALL * SMALL))] {
             if !factor.has_plain_columns() {
                 let leading = factor.shape().0.next_multiple_of(16);
@@ -103,15 +104,9 @@ impl<T: Vector> Small<'_, T> {
     }
 }
 
-/// The room starts with six arrays of [`SMALL`] values, and two that are D times as long.
+/// The room starts with six arrays of [`SMALL`] values, and two that are D times as long. It has as
+/// many values to spare for starting on a cache line.
 const ARRAYS: usize = 6 + 2 * D;
-
-/// The first cache line of the room. It has [`SMALL`] values to spare for that.
-#[inline(always)]
-fn aligned_start<T>(room: &mut Vec<T>) -> *mut T {
-    let start = room.as_mut_ptr();
-    start.wrapping_add(start.align_offset(64).min(SMALL))
-}
 
 /// The arrays that the steps hand on, each on a cache line. Every value is written before it is read.
 #[derive(Clone, Copy)]
@@ -134,7 +129,7 @@ struct Arrays<T> {
 impl<T> Arrays<T> {
     #[inline(always)]
     fn within(room: &mut Vec<T>) -> Self {
-        let start = aligned_start(room);
+        let start = next_line(room.as_mut_ptr());
         let [cols_of_a, rows_of_a, cols_of_b, rows_of_old, scales, syndromes, weights, encoded] =
             [0, 1, 2, 3, 4, 5, 6, 6 + D].map(|index| start.wrapping_add(index * SMALL));
         Self { cols_of_a, rows_of_a, cols_of_b, rows_of_old, scales, syndromes, weights, encoded }

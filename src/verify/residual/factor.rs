@@ -50,12 +50,7 @@ impl Structure {
     /// The rows that are stored in a column of a matrix with this many.
     #[inline]
     pub fn stored_rows(self, col: usize, rows: usize) -> std::ops::Range<usize> {
-        let unit = usize::from(matches!(self, Self::Unit(_)));
-        match self.portion() {
-            Portion::All => 0..rows,
-            Portion::Below => (col + unit).min(rows)..rows,
-            Portion::Above => 0..(col + 1 - unit).min(rows),
-        }
+        self.portion().stored_rows(col, rows, !matches!(self, Self::Unit(_)))
     }
 
     /// The column before which about this `share` of the stored entries in `cols` lie.
