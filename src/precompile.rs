@@ -7,23 +7,11 @@
 use nalgebra::Complex;
 
 use crate::linalg::Scalar;
-use crate::routines::{Library, Selection, plain};
+use crate::routines::Library;
 use crate::study::Campaign;
 
 fn of<T: Scalar>() -> Vec<*const ()> {
-    vec![
-        crate::kernel::reflect::<T> as _,
-        Library::solve::<T> as _,
-        Selection::misfit::<T> as _,
-        plain::householder_qr::<T> as _,
-        plain::householder_q::<T> as _,
-        plain::HermitianEigen::<T>::new as _,
-        plain::GeneralEigen::<T>::new as _,
-        plain::Svd::<T>::new as _,
-        plain::LeastSquares::<T>::new as _,
-        Campaign::<T>::strike_products as _,
-        Campaign::<T>::strike_routine as _,
-    ]
+    vec![Library::invert::<T> as _, Campaign::<T>::strike_products as _, Campaign::<T>::strike_routine as _]
 }
 
 /// Nothing calls this. It only makes the compiler emit those functions, and all that they call.

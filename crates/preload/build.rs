@@ -21,7 +21,7 @@ fn main() -> std::io::Result<()> {
             symbols += &symbol(&spelling.of(routine), routine, spelling, "serve");
         }
         if routine.row().family == Family::GeneralProduct {
-            let spelling = Spelling { prefix: "", suffix: "", interface: Interface::Cblas };
+            let spelling = Spelling::new("", "", Interface::Cblas);
             symbols += &symbol(&format!("abft_{routine}"), routine, spelling, "explicit");
         }
     }

@@ -17,6 +17,7 @@
 
 mod element;
 mod float;
+mod float_type;
 mod galois;
 
 use std::fmt::Display;
@@ -24,6 +25,8 @@ use std::ops::{Div, Neg, Sub};
 
 pub use element::{Chosen, Extension, Gf, Gf256, Modulus, Prime};
 pub use float::Float;
+#[doc(hidden)]
+pub use float_type::FloatType;
 pub use galois::GaloisField;
 use nalgebra::Complex;
 use num_traits::{NumAssignOps, One, Zero};

@@ -119,7 +119,13 @@ impl Ladder<'_> {
     fn against_other_code(&mut self) -> Verdict {
         let Some(other) = self.attempt.misfit() else { return Verdict::Unchecked };
         // Elimination may overflow, or meet a tiny pivot, on the way from ordinary inputs.
-        if self.first.is_proved && (!other.noise.is_finite() || self.attempt.is_near_range_limit(true)) {
+        let may_have_overflowed = !self.first.noise.is_finite() && !self.first.holds_at_any_scale;
+        let is_out_of_range = if self.first.is_proved || (may_have_overflowed && self.first.may_overflow) {
+            !other.noise.is_finite() || self.attempt.is_near_range_limit(true)
+        } else {
+            may_have_overflowed && !other.noise.is_finite()
+        };
+        if is_out_of_range {
             Verdict::Unchecked
         } else if self.is_better(other, OTHER_CODE_MARGIN) {
             Verdict::Repaired

@@ -2,7 +2,7 @@
 
 use nalgebra::Complex;
 
-use crate::field::{Field, Float};
+use crate::field::{Field, FloatType};
 
 /// A residual, against what rounding usually leaves and against the most that it can leave.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,6 +15,8 @@ pub struct Misfit {
     pub(crate) is_proved: bool,
     /// Whether it holds near overflow and underflow too, where most honest routines lose their accuracy.
     pub(crate) holds_at_any_scale: bool,
+    /// Whether the routine may honestly overflow on the way from ordinary inputs, as elimination may.
+    pub(crate) may_overflow: bool,
     /// Whether the result is of no use, though the routine's method may explain it.
     pub(crate) is_useless: bool,
 }
@@ -23,10 +25,30 @@ fn or_infinite(ratio: f64) -> f64 {
     if ratio.is_nan() { f64::INFINITY } else { ratio }
 }
 
+/// The largest of some errors, each over its own size. It is infinite if any of those is not finite.
+#[derive(Default)]
+pub(crate) struct WorstRatio(pub f64);
+
+impl WorstRatio {
+    #[inline(always)]
+    pub fn note(&mut self, error: f64, size: f64) {
+        // Most errors are no worse than an earlier one, and need no division.
+        if !(error <= self.0 * size && size < f64::INFINITY) {
+            self.0 = if size < f64::INFINITY { or_infinite(error / size).max(self.0) } else { f64::INFINITY };
+        }
+    }
+}
+
 impl Misfit {
     /// Nothing is amiss.
-    pub const NONE: Self =
-        Self { noise: 0.0, excess: 0.0, is_proved: true, holds_at_any_scale: false, is_useless: false };
+    pub const NONE: Self = Self {
+        noise: 0.0,
+        excess: 0.0,
+        is_proved: true,
+        holds_at_any_scale: false,
+        may_overflow: false,
+        is_useless: false,
+    };
     /// No rounding explains the result: a pivot is out of range, say.
     pub const ABSURD: Self = Self { noise: f64::INFINITY, excess: f64::INFINITY, ..Self::NONE };
     /// The routine reported a failure that may be honest. Only another run can tell.
@@ -43,50 +65,55 @@ impl Misfit {
     /// Each entry of a residual against its own size, for elimination, substitution and products.
     /// The residual is real parts, imaginary parts and sizes. The routine summed `terms` terms, and the
     /// check summed `width`.
-    pub(crate) fn entrywise<T: Float>([re, im, sizes]: [&[f64]; 3], terms: usize, width: usize) -> Self {
-        let mut worst = 0.0;
+    pub(crate) fn entrywise(
+        float: FloatType,
+        [re, im, sizes]: [&[f64]; 3],
+        terms: usize,
+        width: usize,
+    ) -> Self {
+        let mut worst = WorstRatio::default();
         for ((&re, &im), &size) in re.iter().zip(im).zip(sizes) {
-            let error = if T::HAS_IMAGINARY { Complex::new(re, im).magnitude() } else { re.abs() };
-            // Most rows are no worse than an earlier one, and need no division.
-            if !(error <= worst * size && size < f64::INFINITY) {
-                worst =
-                    if size < f64::INFINITY { or_infinite(error / size).max(worst) } else { f64::INFINITY };
-            }
+            worst.note(if float.is_complex() { Complex::new(re, im).magnitude() } else { re.abs() }, size);
         }
-        Self::of_sums::<T>(worst, terms, width)
+        Self::of_sums(float, worst.0, terms, width)
     }
 
     /// The terms that count, if the routine summed `terms` and the check `width`. The check works in double
     /// precision, so beside single precision its own noise is nothing.
-    fn terms<T: Float>(terms: usize, width: usize) -> f64 {
-        (terms + if T::UNIT_ROUNDOFF < f64::EPSILON { width } else { 0 }) as f64
+    fn terms(float: FloatType, terms: usize, width: usize) -> f64 {
+        (terms + if float.is_single() { 0 } else { width }) as f64
     }
 
-    fn unit<T: Float>() -> f64 {
-        T::UNIT_ROUNDOFF * if T::HAS_IMAGINARY { 1.5 } else { 1.0 }
+    fn unit(float: FloatType) -> f64 {
+        float.unit_roundoff() * if float.is_complex() { 1.5 } else { 1.0 }
     }
 
     /// The noise of such a residual, over its size. A sum of n terms has a standard deviation of about 0.3·√n units
     /// of its size, and this is ten of those.
-    pub(crate) fn likely_in_sums<T: Float>(terms: usize, width: usize) -> f64 {
-        (8.0 + 3.0 * Self::terms::<T>(terms, width).sqrt()) * Self::unit::<T>()
+    pub(crate) fn likely_in_sums(float: FloatType, terms: usize, width: usize) -> f64 {
+        (8.0 + 3.0 * Self::terms(float, terms, width).sqrt()) * Self::unit(float)
     }
 
     /// The same as [`entrywise`](Self::entrywise), from the ratio of a residual to its size.
-    pub(crate) fn of_sums<T: Float>(ratio: f64, terms: usize, width: usize) -> Self {
+    pub(crate) fn of_sums(float: FloatType, ratio: f64, terms: usize, width: usize) -> Self {
         let ratio = or_infinite(ratio);
         // At worst a sum errs by n units of the plain sum of its terms (Rump and Jeannerod), which is at most √n
         // sizes. A solve has up to four such sums in a row.
-        let n = Self::terms::<T>(terms, width) + 16.0;
-        let worst = 4.0 * n * n.sqrt() * Self::unit::<T>();
-        Self { noise: ratio / Self::likely_in_sums::<T>(terms, width), excess: ratio / worst, ..Self::NONE }
+        let n = Self::terms(float, terms, width) + 16.0;
+        let worst = 4.0 * n * n.sqrt() * Self::unit(float);
+        Self {
+            noise: ratio / Self::likely_in_sums(float, terms, width),
+            excess: ratio / worst,
+            may_overflow: true,
+            ..Self::NONE
+        }
     }
 
     /// An error against the scale of the whole problem of order `n`, for orthogonal methods.
-    pub(crate) fn normwise<T: Float>(error: f64, scale: f64, n: usize) -> Self {
-        let (n, flushed) = (n as f64, n.max(1) as f64 * T::SMALLEST);
+    pub(crate) fn normwise(float: FloatType, error: f64, scale: f64, n: usize) -> Self {
+        let (n, flushed) = (n as f64, n.max(1) as f64 * float.smallest());
         let units = if scale.is_finite() {
-            or_infinite(error / (T::UNIT_ROUNDOFF * scale + flushed))
+            or_infinite(error / (float.unit_roundoff() * scale + flushed))
         } else {
             f64::INFINITY
         };
@@ -104,6 +131,7 @@ impl Misfit {
             excess: self.excess.max(other.excess),
             is_proved: self.is_proved && other.is_proved,
             holds_at_any_scale: self.holds_at_any_scale || other.holds_at_any_scale,
+            may_overflow: self.may_overflow || other.may_overflow,
             is_useless: self.is_useless || other.is_useless,
         }
     }
@@ -124,6 +152,23 @@ impl Misfit {
     pub fn loosened(self, factor: f64) -> Self {
         let excess = if self.excess.is_finite() { self.excess / factor } else { self.excess };
         Self { excess, is_proved: false, ..self }
+    }
+
+    /// For a method whose limit is not proved.
+    #[must_use]
+    pub fn unproved(self) -> Self {
+        Self { is_proved: false, ..self }
+    }
+
+    /// For a result that LAPACK promises nothing of. If it is suspect, only another run can tell.
+    pub(crate) fn if_promised(self, is_promised: bool) -> Self {
+        if is_promised || self.passes() { self } else { Self::FAILED }
+    }
+
+    /// For a test that honest results seldom fail, but may. Only a `weaker` one tells what they cannot do.
+    pub(crate) fn limited_by(self, weaker: impl FnOnce() -> Self) -> Self {
+        let excess = if self.is_past_limit() { weaker().excess } else { self.excess };
+        Self { excess, ..self.unproved() }
     }
 
     /// Whether the residual is no more than the likely noise.

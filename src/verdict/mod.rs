@@ -14,6 +14,7 @@ pub use counts::Counts;
 pub use event::{Cause, Event, Evidence};
 pub use ladder::{Attempt, Core, Repeatable, ask_again, climb};
 pub use misfit::Misfit;
+pub(crate) use misfit::WorstRatio;
 
 /// How a check ended. Of a result in several parts, the [worst](Self::worst) part decides.
 ///

@@ -3,7 +3,7 @@
 
 use faer::reborrow::{Reborrow, ReborrowMut};
 
-use super::residual::Factor;
+use super::residual::{Factor, Structure};
 use crate::gemm::Scalar;
 use crate::kernel::as_view_mut;
 use crate::verdict::{Cause, Core, Event, Repeatable, Verdict, ask_again};
@@ -46,8 +46,15 @@ impl<T: Scalar> Engine<T> for Foreign<'_, T> {
     fn multiply(&mut self, job: &mut Job<'_, T>) {
         self.has_core = std::mem::take(&mut self.is_done) || self.call.run(self.core);
         let Some(result) = self.result else { return };
+        // The checksums need the triangle that `gemmt` leaves out too.
+        let is_half = matches!(result.structure, Structure::Triangular(_));
+        if is_half {
+            Builtin.multiply(job);
+        }
         for (col, mut column) in job.c.column_iter_mut().enumerate() {
-            for (row, entry) in column.iter_mut().enumerate() {
+            let rows =
+                if is_half { result.structure.stored_rows(col, column.len()) } else { 0..column.len() };
+            for (row, entry) in column.iter_mut().enumerate().take(rows.end).skip(rows.start) {
                 // A stray imaginary part on a Hermitian diagonal must show.
                 *entry = if row == col { result.entries.get(row, col) } else { result.get(row, col) };
             }

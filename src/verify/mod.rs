@@ -17,12 +17,13 @@ pub mod routines {
     pub use super::general::{General, Options};
     pub use super::plain;
     pub use super::remembered::Remembered;
-    pub use super::residual::{Entrywise, Factor, Structure, Triangle};
+    pub use super::residual::{Band, Entrywise, Factor, Matrix, Owned, Structure, Triangle};
     pub use super::structured::Structured;
     pub use super::unchecked::Library;
     pub use super::whole::{Screening, WholeScreen};
+    pub use crate::field::FloatType;
     pub use crate::kernel::{join, sharing};
     pub use crate::verdict::{
-        Attempt, Budget, Cause, Core, Counts, Event, Misfit, Repeatable, climb, ledger,
+        Attempt, Budget, Cause, Core, Counts, Event, Misfit, Repeatable, ask_again, climb, ledger,
     };
 }

@@ -10,7 +10,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::checks::{self, Eigenvectors, System};
 use super::plain::{self, Balance, GeneralEigen};
-use super::residual::{Factor, Structure, Triangle};
+use super::residual::{Factor, Matrix, Owned, Structure, Triangle};
+use crate::field::Field;
 use crate::gemm::Scalar;
 use crate::kernel::as_faer_mut;
 use crate::{Error, Operand};
@@ -29,23 +30,26 @@ fn parallelism(threads: usize) -> Par {
 }
 
 /// Whether the reciprocal of a pivot, or of the square of a complex one, may leave the normal range.
-fn has_extreme_pivot<T: Scalar>(factors: Factor<'_, T>) -> bool {
-    let least = if T::HAS_IMAGINARY { T::SMALLEST.sqrt() } else { T::SMALLEST };
-    factors.diagonal().any(|pivot| !pivot.is_zero() && !(least..least.recip()).contains(&pivot.magnitude()))
+fn has_extreme_pivot(factors: Matrix<'_>) -> bool {
+    let float = factors.float();
+    let least = if float.is_complex() { float.smallest().sqrt() } else { float.smallest() };
+    factors
+        .diagonal()
+        .map(Field::magnitude)
+        .any(|size| size != 0.0 && !(least..least.recip()).contains(&size))
 }
 
-impl<T: Scalar> GeneralEigen<T> {
+impl GeneralEigen {
     /// With left and right vectors, as `wanted`. Balancing gives small eigenvalues more digits, so it is
     /// left out only where it spoils the vectors.
-    #[inline(never)]
-    pub fn new(a: Factor<'_, T>, wanted: [bool; 2]) -> Option<Self> {
+    pub fn new(a: Matrix<'_>, wanted: [bool; 2]) -> Option<Self> {
         let fits = |eigen: &Self| {
-            let left = eigen.left.as_ref().map(Factor::general);
-            let right = eigen.right.as_ref().map(Factor::general);
+            let left = eigen.left.as_ref().map(Owned::view);
+            let right = eigen.right.as_ref().map(Owned::view);
             checks::eigenvalues(a, &eigen.values, Eigenvectors { left, right }).passes()
         };
         let balanced = Balance::of(a).and_then(|balance| Self::balanced(a, &balance, wanted));
-        balanced.filter(fits).or_else(|| Self::balanced(a, &Balance::identity(a.shape().0), wanted))
+        balanced.filter(fits).or_else(|| Self::unbalanced(a, wanted))
     }
 }
 
@@ -58,8 +62,8 @@ impl Library {
     pub fn lu<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, Vec<usize>), Error> {
         let (packed, order) = self.fast_lu(a.to_matrix()?);
         // faer divides by a zero pivot, where LAPACK goes on.
-        let factors = Factor::general(&packed);
-        if (factors.is_finite() && !has_extreme_pivot(factors)) || !a.is_finite() {
+        let factors = Matrix::general(&packed);
+        if (factors.is_finite() && !has_extreme_pivot(factors)) || !Matrix::from(a).is_finite() {
             return Ok((packed, order));
         }
         let mut packed = a.to_matrix()?;
@@ -133,7 +137,7 @@ impl Library {
     #[inline(never)]
     pub fn solve<T: Scalar>(
         self,
-        system: System<'_, T>,
+        system: System<'_>,
         alpha: T,
         b: Factor<'_, T>,
     ) -> Result<DMatrix<T>, Error> {
@@ -142,7 +146,7 @@ impl Library {
             x = x.select_rows(order);
         }
         for triangle in [system.first].into_iter().chain(system.second) {
-            self.substitute(triangle, &mut x)?;
+            self.substitute(triangle.typed(), &mut x)?;
         }
         if let Some(order) = system.order.filter(|_| system.is_transposed) {
             let shuffled = x.clone();
@@ -155,7 +159,8 @@ impl Library {
     ///
     /// # Errors
     /// [`Error::Memory`].
-    pub fn invert<T: Scalar>(self, system: System<'_, T>) -> Result<DMatrix<T>, Error> {
+    #[inline(never)]
+    pub fn invert<T: Scalar>(self, system: System<'_>) -> Result<DMatrix<T>, Error> {
         let mut identity = T::zero_matrix(system.first.shape().0, system.first.shape().0)?;
         identity.fill_diagonal(T::one());
         let mut inverse = self.solve(system.transpose(false), T::one(), Factor::general(&identity))?;
@@ -171,7 +176,7 @@ impl Library {
             Structure::Triangular(Triangle::Lower) | Structure::Unit(Triangle::Lower)
         );
         match (self, is_lower) {
-            _ if has_extreme_pivot(triangle) => plain::substitute(&dense, is_lower, x),
+            _ if has_extreme_pivot(triangle.into()) => plain::substitute(&dense, is_lower, x),
             (Self::Nalgebra, true) => dense.solve_lower_triangular_unchecked_mut(x),
             (Self::Nalgebra, false) => dense.solve_upper_triangular_unchecked_mut(x),
             (Self::Faer(threads), _) => {

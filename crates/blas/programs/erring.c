@@ -1,4 +1,4 @@
-/* Makes the OpenBLAS of SciPy's wheel err. It follows the preload in LD_PRELOAD, and strike.py and uneven.py
+/* Makes a library err, under the names of SciPy's wheel. It follows the preload in LD_PRELOAD, and strike.py and uneven.py
  * arm it through `erring`. The macro ROUTINES lists what it stands for, as in ONE(sgemm) ONE(dgemm). */
 #define _GNU_SOURCE
 #include <dlfcn.h>
@@ -36,6 +36,7 @@ static void strike(const char *name, void **arguments) {
     void scipy_##name##_(EACH(PARAMETER)) {                                          \
         void *arguments[] = {EACH(ARGUMENT)};                                        \
         void (*real)(EACH(PARAMETER)) = dlsym(erring.library, "scipy_" #name "_");   \
+        if (!real) real = dlsym(erring.library, #name "_");                          \
         real(EACH(ARGUMENT));                                                        \
         strike(#name, arguments);                                                    \
     }

@@ -20,8 +20,8 @@ from typing import Any, TextIO
 import numpy as np
 import scipy.io
 import scipy.linalg
-from oracle import is_right
-from samples import TYPES, Sample, Table, gaussian, open_lapack, read_table, samples
+from oracle import ORACLES, is_right
+from samples import TYPES, Sample, Table, gaussian, open_bare_lapack, open_lapack, read_table, samples
 
 # To nearest, upward and toward zero, as fenv.h numbers them.
 ROUNDINGS = (0, 0x800, 0xC00) if platform.machine() == "x86_64" else (0, 0x400000, 0xC00000)
@@ -52,10 +52,14 @@ def unprotected(sample: Sample, matrix: str) -> dict[str, np.ndarray]:
     alarms = [json.loads(line) for line in log()]
     if not alarms:
         return arrays
-    trial = f"{sample.routine}, {len(arrays['a'])}, {matrix}"
+    trial = f"{sample.routine}, {sample.order}, {matrix}"
     (alarm,) = alarms
-    bare = sample.run(open_lapack())
-    assert alarm["cause"] in ("library", "repeats") and not is_right(sample, bare), f"a false alarm: {trial}"
+    bare = sample.run(open_bare_lapack())
+    assert alarm["cause"] in ("library", "repeats"), f"a false alarm: {trial}"
+    if sample.routine[1:] not in ORACLES:
+        assert sample.spoils(bare) and not sample.spoils(arrays), f"no NaN was repaired: {trial}"
+        return bare
+    assert not is_right(sample, bare), f"a false alarm: {trial}"
     # Only the vectors that geev's balancing spoils are left.
     is_left = alarm["verdict"] == "doubtful" and sample.given.get("jobvr") == "V"
     assert is_left or is_right(sample, arrays), f"not repaired: {trial}"

@@ -44,6 +44,64 @@ def everyday() -> Jobs:
     }
 
 
+def further() -> Jobs:
+    """SciPy's other dense routines."""
+    a, b = np.random.default_rng(0).normal(size=(2, ORDER, ORDER))
+    v, symmetric, spd = b[0], a + a.T, b @ b.T + ORDER * np.eye(ORDER)
+    factor, (reflectors, tau), ldl = (
+        sl.cholesky(spd),
+        sl.qr(a, mode="raw")[0],
+        sl.lapack.dsytrf(symmetric)[:2],
+    )
+    hermitian = symmetric + 1j * (a - a.T)
+    return {
+        "sytrf": lambda: sl.lapack.dsytrf(symmetric, lwork=64 * ORDER),
+        "sysv": lambda: sl.lapack.dsysv(symmetric, v, lwork=64 * ORDER),
+        "sytrs": lambda: sl.lapack.dsytrs(*ldl, b),
+        "sytri": lambda: sl.lapack.dsytri(*ldl),
+        "potri": lambda: sl.lapack.dpotri(factor),
+        "trtri": lambda: sl.lapack.dtrtri(factor),
+        "syev": lambda: sl.eigh(symmetric, driver="ev"),
+        "syevx, 100 vectors": lambda: sl.eigh(symmetric, driver="evx", subset_by_index=(0, 99)),
+        "stemr": lambda: sl.eigh_tridiagonal(v, b[1, 1:], lapack_driver="stemr"),
+        "sygvd": lambda: sl.eigh(symmetric, spd),
+        "sygvd, no vectors": lambda: sl.eigvalsh(symmetric, spd),
+        "hegvd, no vectors": lambda: sl.eigvalsh(hermitian, spd),
+        "sygvx, 100 vectors": lambda: sl.eigh(symmetric, spd, subset_by_index=(0, 99)),
+        "gesvd": lambda: sl.svd(a, lapack_driver="gesvd"),
+        "gees": lambda: sl.schur(a),
+        "geqp3": lambda: sl.qr(a, mode="raw", pivoting=True),
+        "ormqr": lambda: sl.lapack.dormqr("L", "T", reflectors, tau, b, 64 * ORDER),
+        "gels": lambda: sl.lapack.dgels(a, v, lwork=64 * ORDER),
+        "gelsy": lambda: sl.lstsq(a, v, lapack_driver="gelsy"),
+        "gelss": lambda: sl.lstsq(a, v, lapack_driver="gelss"),
+    }
+
+
+def banded() -> Jobs:
+    """Each has one right-hand side."""
+    random = np.random.default_rng(0)
+
+    def general(order: int, beside: int) -> Callable[[], object]:
+        band, v = random.normal(size=(2 * beside + 1, order)), random.normal(size=order)
+        band[beside] += 2 * beside**0.5
+        return lambda: sl.solve_banded((beside, beside), band, v)
+
+    def definite(order: int, beside: int) -> Callable[[], object]:
+        band, v = random.uniform(-1, 1, (beside + 1, order)), random.normal(size=order)
+        band[beside] = 2 * beside + 1
+        return lambda: sl.solveh_banded(band, v)
+
+    return {
+        "gtsv, order 1000000": general(1_000_000, 1),
+        "ptsv, order 1000000": definite(1_000_000, 1),
+        "gbsv, order 100000, 5 diagonals": general(100_000, 2),
+        "pbsv, order 100000, 5 diagonals": definite(100_000, 2),
+        "gbsv, order 10000, 201 diagonals": general(10_000, 100),
+        "pbsv, order 10000, 201 diagonals": definite(10_000, 100),
+    }
+
+
 def vectors() -> Jobs:
     """These are O(n²) themselves, as their checks are."""
     a = np.random.default_rng(0).normal(size=(ORDER, ORDER))
@@ -52,6 +110,9 @@ def vectors() -> Jobs:
         "a @ v": lambda: a @ v,
         "100000 × 10 @ v": lambda: a.reshape(-1, 10) @ v[:10],
         "lu_solve, one vector": lambda: sl.lu_solve(lu, v),
+        "symv": lambda: sl.blas.dsymv(1.0, a.T, v),
+        "trsv": lambda: sl.blas.dtrsv(lu[0], v),
+        "ger": lambda: sl.blas.dger(1e-9, v, v, a=a.T, overwrite_a=True),
     }
 
 
@@ -191,4 +252,6 @@ def iterative() -> Jobs:
     }
 
 
-GROUPS = {group.__name__: group for group in (everyday, vectors, tiny, applications, iterative)}
+GROUPS = {
+    group.__name__: group for group in (everyday, further, banded, vectors, tiny, applications, iterative)
+}

@@ -49,17 +49,42 @@ def least_squares(sample: Sample, arrays: Arrays) -> Errors:
     """For a matrix of full rank that is well conditioned."""
     m, n, count = sample.given["m"], sample.given["n"], sample.given["nrhs"]
     a, b = wide(sample.given["a"][:m, :n]), wide(sample.given["b"][:m, :count])
-    x, values = wide(arrays["b"][:n, :count]), reals(arrays["s"], min(m, n))
+    x = wide(arrays["b"][:n, :count])
     expected = np.linalg.lstsq(a.astype(complex), b.astype(complex))
     yield must(arrays["rank"].flat[0] == min(m, n))
     yield size(x - expected[0]), size(x)
+    if "s" not in arrays:
+        return
+    values = reals(arrays["s"], min(m, n))
     yield size(values - expected[3]), size(a)
+    if "iwork" not in sample.kinds and m >= n:
+        yield size(np.sqrt((abs(a @ arrays["a"][:n, :n].conj().T) ** 2).sum(0)) - values), size(a)
     yield abs(size(wide(arrays["b"][n:m, :count])) - size(a @ x - b)), size(b)
 
 
+def mirrored(triangle: np.ndarray) -> np.ndarray:
+    """The Hermitian matrix with this triangle. The other holds NaN."""
+    a = wide(np.nan_to_num(triangle))
+    return a + a.conj().T - np.diag(a.diagonal().conj() + 1j * a.diagonal().imag)
+
+
 def hermitian(sample: Sample, arrays: Arrays) -> Errors:
-    a = wide(np.nan_to_num(sample.given["a"]))
-    a = a + a.conj().T - np.diag(a.diagonal().conj() + 1j * a.diagonal().imag)
+    """A pencil's B must be well conditioned."""
+    given = sample.given
+    if "d" in arrays:
+        a = wide(np.diag(given["d"]) + np.diag(given["e"], 1) + np.diag(given["e"], -1))
+    else:
+        a = mirrored(given["a"])
+    to_reduced = np.eye(len(a))
+    if "itype" in sample.kinds:
+        factor = np.linalg.cholesky(mirrored(given["b"]).astype(complex))
+        inverse = np.linalg.inv(factor)
+        yield (
+            size(np.nan_to_num(arrays["b"]) - (factor if given["uplo"] == "L" else factor.conj().T)),
+            size(factor),
+        )
+        a = inverse @ a @ inverse.conj().T if given["itype"] == 1 else factor.conj().T @ a @ factor
+        to_reduced = inverse if given["itype"] == 3 else factor.conj().T
     unit = size(a) or 1
     expected = np.linalg.eigvalsh((a / unit).astype(complex)) * unit
     if sample.given.get("range") == "I":
@@ -70,32 +95,53 @@ def hermitian(sample: Sample, arrays: Arrays) -> Errors:
     yield must("found" not in arrays or arrays["found"].flat[0] == len(expected))
     yield size(values - expected), unit
     if sample.given["jobz"] == "V":
-        v = wide(arrays.get("z", arrays["a"])[:, : len(values)])
+        v = to_reduced @ wide(arrays["z" if "z" in arrays else "a"][:, : len(values)])
         yield size(a @ v - v * values), unit
         yield orthonormal(v)
 
 
 def singular(sample: Sample, arrays: Arrays) -> Errors:
-    m, n, job = sample.given["m"], sample.given["n"], sample.given["jobz"]
+    m, n, job = sample.given["m"], sample.given["n"], sample.given.get("jobz")
     a, values = wide(sample.given["a"][:m, :n]), reals(arrays["s"], min(m, n))
     unit = size(a) or 1
     yield size(values - np.linalg.svd((a / unit).astype(complex), compute_uv=False) * unit), unit
-    if job != "N":
-        u = wide(arrays["a" if job == "O" and m >= n else "u"][:m, : m if job == "A" else len(values)])
-        vh = wide(arrays["a" if job == "O" and m < n else "vt"][: n if job == "A" else len(values), :n])
+    of_gesdd = ("OS" if m >= n else "SO") if job == "O" else (job, job)
+    job_u, job_vh = of_gesdd if job else (sample.given["jobu"], sample.given["jobvt"])
+    u = wide(arrays["a" if job_u == "O" else "u"][:m, : m if job_u == "A" else len(values)])
+    vh = wide(arrays["a" if job_vh == "O" else "vt"][: n if job_vh == "A" else len(values), :n])
+    for own_job, basis, matrix in ((job_u, u, a.conj().T), (job_vh, vh.conj().T, a)):
+        if own_job != "N":
+            yield orthonormal(basis)
+            yield size(np.sqrt((abs(matrix @ basis[:, : len(values)]) ** 2).sum(0)) - values), unit
+    if "N" not in (job_u, job_vh):
         yield size(u[:, : len(values)] * values @ vh[: len(values)] - a), unit
-        yield orthonormal(u)
-        yield orthonormal(vh.T)
+
+
+def eigenvalues(arrays: Arrays) -> np.ndarray:
+    return wide(arrays["w"][:, 0]) + 1j * (wide(arrays["wi"][:, 0]) if "wi" in arrays else 0)
+
+
+def schur(sample: Sample, arrays: Arrays) -> Errors:
+    a, form, values = wide(sample.given["a"]), wide(arrays["a"]), eigenvalues(arrays)
+    yield from general(sample, arrays)
+    yield abs(size(form) - size(a)), size(a)
+    pairs = np.flatnonzero(values.imag > 0) if "wi" in arrays else np.zeros(0, int)
+    yield must(np.array_equal(np.nonzero(np.tril(form, -1)), [pairs + 1, pairs]))
+    yield size(form.diagonal() - (values.real if "wi" in arrays else values)), size(a)
+    yield size(np.sqrt(-(form[pairs, pairs + 1] * form[pairs + 1, pairs]).real) - values[pairs].imag), size(a)
+    if sample.given["jobvs"] == "V":
+        basis = wide(arrays["vs"])
+        yield size(a @ basis - basis @ form), size(a)
+        yield orthonormal(basis)
 
 
 def general(sample: Sample, arrays: Arrays) -> Errors:
-    a = wide(sample.given["a"])
-    values = wide(arrays["w"][:, 0]) + 1j * (wide(arrays["wi"][:, 0]) if "wi" in arrays else 0)
+    a, values = wide(sample.given["a"]), eigenvalues(arrays)
     yield abs(values.sum() - a.trace()), size(a)
     yield abs((values**2).sum() - (a * a.T).sum()) / (size(a) or 1), size(a)
     pairs = np.flatnonzero(values.imag > 0) if "wi" in arrays else np.zeros(0, int)
     yield must((values[pairs + 1] == values[pairs].conj()).all())
-    if sample.given["jobvr"] == "V":
+    if sample.given.get("jobvr") == "V":
         for name, matrix, own in (("vr", a, values), ("vl", a.conj().T, values.conj())):
             v = wide(arrays[name])
             v[:, pairs] += 1j * v[:, pairs + 1]
@@ -106,14 +152,17 @@ def general(sample: Sample, arrays: Arrays) -> Errors:
             yield must((is_largest & (abs(v.imag) <= np.finfo(arrays[name].dtype).eps)).any(0).all())
 
 
-ORACLES = {"getrf": lu, "gesv": lu, "gelsd": least_squares, "gesdd": singular, "geev": general}
-ORACLES |= dict.fromkeys(("syevd", "heevd", "syevr", "heevr"), hermitian)
+ORACLES = {"getrf": lu, "gesv": lu, "gesdd": singular, "gesvd": singular}
+ORACLES |= {"geev": general, "geevx": general, "gees": schur}
+ORACLES |= dict.fromkeys(("gelsd", "gelss", "gelsy"), least_squares)
+HERMITIAN = [start + end for start in ("sy", "he") for end in ("ev", "evd", "evr", "evx", "gv", "gvd", "gvx")]
+ORACLES |= dict.fromkeys([*HERMITIAN, "stemr"], hermitian)
 
 
 def is_right(sample: Sample, arrays: Arrays) -> bool:
     """Whether every error is within 30 roundings for each row, as LAPACK's testers ask."""
-    limits = np.finfo(arrays["a"].dtype)
-    allowed = 30 * len(arrays["a"]) * np.longdouble(limits.eps)
+    limits = np.finfo(sample.dtype)
+    allowed = 30 * sample.order * np.longdouble(limits.eps)
     with np.errstate(all="ignore"):
         errors = ORACLES[sample.routine[1:]](sample, arrays)
         return all(error <= allowed * (scale + limits.tiny) for error, scale in errors)

@@ -1,7 +1,8 @@
 """Strikes each result of each sample call in each way, and checks the outcome and the cause in the log.
 
-usage: strike.py TABLE.JSON
+usage: strike.py TABLE.JSON [LAPACK.SO]
 
+The library is SciPy's OpenBLAS. Any other gets misaligned arrays, which OpenBLAS does not survive.
 It runs with the preload and then erring.so in LD_PRELOAD, and with ABFT_LOG set.
 """
 
@@ -15,7 +16,7 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 from oracle import ORACLES, is_right
-from samples import TYPES, Sample, gaussian, open_lapack, read_table, samples
+from samples import TYPES, Sample, gaussian, open_lapack, read_table, samples, symbol_in
 
 NEVER, ONCE, ON_CORE, ALWAYS = range(4)
 # Small problems are screened entry by entry, and larger ones by probes.
@@ -72,19 +73,28 @@ def faults(sample: Sample, all_ways: list[Way]) -> Iterator[tuple[str, Way, floa
     yield from itertools.product(sample.kinds.keys() & {"info"}, passing, (-1.0, 1.0))
 
 
-def try_sample(erring: Erring, sample: Sample, all_ways: list[Way], log: TextIO) -> int:
+def lacks_other_code(sample: Sample) -> bool:
+    """Our own code neither sorts a Schur form, nor estimates condition numbers."""
+    return sample.given.get("sort") == "S" or sample.given.get("sense", "N") != "N"
+
+
+def try_sample(erring: Erring, library: ctypes.CDLL, sample: Sample, all_ways: list[Way], log: TextIO) -> int:
     clean = sample.run()
+    for name, bare in sample.run(library).items():
+        assert bare.tobytes() == clean[name].tobytes(), sample.routine
     assert not log.read() and not clean.get("info", np.zeros(1)).any(), sample.routine
     has_oracle = sample.routine[1:] in ORACLES
     trials = list(faults(sample, all_ways))
     for result, way, amount in trials:
         trial = f"{sample.routine}, {result}, {way.cause}, {amount}"
         erring.routine, erring.argument, erring.amount = sample.routine.encode(), sample.place(result), amount
+        erring.offset = sample.offset(result)
         erring.is_integer = sample.kinds[result] == "Integers"
         arrays, lines = strike(erring, sample, way, log)
+        is_left = way.mode == ALWAYS and lacks_other_code(sample)
         expected = {
-            "event": "fault",
-            "verdict": "repaired",
+            "event": "doubt" if is_left else "fault",
+            "verdict": "doubtful" if is_left else "repaired",
             "cause": way.cause,
             "name": sample.routine,
             "injected": False,
@@ -92,31 +102,39 @@ def try_sample(erring: Erring, sample: Sample, all_ways: list[Way], log: TextIO)
         assert len(lines) == 1 and lines[0].items() >= expected.items(), (trial, lines)
         assert way.cause != "core" or lines[0]["cpu"] == erring.core, trial
         assert lines[0]["library"].endswith("erring.so"), trial
+        if is_left:
+            continue
         # Only other code gives other bits. Where the answer is not unique, it may give another.
         if way.mode == ALWAYS and has_oracle:
             assert is_right(sample, arrays) and not arrays["info"].any(), trial
         if way.mode != ALWAYS or not has_oracle or "ipiv" in arrays:
-            tolerance = 3e4 * np.finfo(clean["a"].dtype).eps if way.mode == ALWAYS else 0
+            tolerance = 3e4 * np.finfo(sample.dtype).eps if way.mode == ALWAYS else 0
             for name, right in clean.items():
                 size = np.nanmax(np.abs(right))
                 np.testing.assert_allclose(arrays[name], right, rtol=0, atol=tolerance * size, err_msg=trial)
     return len(trials)
 
 
-def main(table_file: str) -> None:
+def main(table_file: str, other: str | None = None) -> None:
     erring = Erring.in_dll(ctypes.CDLL(None), "erring")
-    erring.library = open_lapack()._handle
+    library = ctypes.CDLL(other) if other else open_lapack()
+    erring.library = library._handle
     table = read_table(table_file)
     all_ways = ways()
     random = np.random.default_rng(0)
     trials = 0
+    struck = set()
     with open(os.environ["ABFT_LOG"]) as log:
         for order, letter in itertools.product(ORDERS, TYPES):
             a, b = gaussian(letter, (order, order), random), gaussian(letter, (order, order), random)
             positive = a @ a.conj().T / order + np.eye(order)
             for sample in samples(table, letter, a, b, positive):
-                trials += try_sample(erring, sample, all_ways, log)
-    print(f"{trials} faults in {len(table)} routines had the right outcome and cause")
+                sample.is_misaligned = other is not None
+                if symbol_in(library, sample.routine):
+                    trials += try_sample(erring, library, sample, all_ways, log)
+                    struck.add(sample.routine)
+    assert other or struck == table.keys()
+    print(f"{trials} faults in {len(struck)} routines had the right outcome and cause")
 
 
 if __name__ == "__main__":

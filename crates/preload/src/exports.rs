@@ -6,6 +6,7 @@ use crate::guest::{Symbol, entry};
 use crate::process::frame;
 use crate::routines::{explicit, serve};
 use crate::table::Interface::{Cblas, Fortran};
+use crate::table::Manner::Underscored;
 use crate::table::{Routine, Spelling};
 
 /// A symbol is two instructions: it takes the address of its [`Symbol`], and jumps to the common entry.

@@ -4,6 +4,8 @@
 //! A vector is three planes: its real parts, its imaginary parts and its sizes.
 
 mod loops;
+mod reflections;
+mod runs;
 mod shared;
 #[cfg(test)]
 mod tests;
@@ -11,13 +13,14 @@ mod tests;
 use std::ops::Range;
 
 use faer::MatRef;
-use nalgebra::Complex;
 use pulp::{Arch, Scalar, Simd, WithSimd};
 
 use super::Operand;
 use super::isa::arch;
 use crate::field::Float;
 use loops::{add, add_multiples, dots};
+pub use reflections::reflect;
+pub use runs::{Run, add_runs, dot_runs};
 pub use shared::sharing;
 
 /// The entries that a pass reads.
@@ -206,42 +209,4 @@ fn contiguous<T>(stored: MatRef<'_, T>, col: usize, rows: Range<usize>) -> &[T] 
     }
     let column = stored.col(col).subrows(rows.start, rows.len());
     column.try_as_col_major().expect("the row stride was seen to be 1").as_slice()
-}
-
-/// x ← H₀·H₁·…·x, where Hⱼ = I − τⱼ·v·vᴴ and v is 1 followed by column j of `vectors` below its
-/// diagonal. Returns how far the worst of them is from unitary. The columns are contiguous.
-#[inline(never)]
-pub fn reflect<T: Float>(vectors: Operand<'_, T>, factors: &[T], x: [&mut [f64]; 3]) -> f64 {
-    arch().dispatch(Reflections { stored: vectors.stored, factors, x })
-}
-
-struct Reflections<'a, T> {
-    stored: MatRef<'a, T>,
-    factors: &'a [T],
-    x: [&'a mut [f64]; 3],
-}
-
-impl<T: Float> WithSimd for Reflections<'_, T> {
-    type Output = f64;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> f64 {
-        let [re, im, sizes] = self.x;
-        let rows = re.len();
-        let mut worst = 0.0_f64;
-        sizes.fill(1.0);
-        for (col, factor) in self.factors.iter().enumerate().rev().filter(|(_, factor)| !factor.is_zero()) {
-            let (factor, below, v) =
-                (factor.to_complex(), col + 1..rows, contiguous(self.stored, col, col + 1..rows));
-            let x = [&re[below.clone()], &im[below.clone()], &sizes[below.clone()]];
-            let [[dot_re, dot_im, squares]] = dots::<S, T, true, 1>([v], -1.0, x);
-            let step = -factor * Complex::new(re[col] + dot_re, im[col] + dot_im);
-            (re[col], im[col]) = (re[col] + step.re, im[col] + step.im);
-            let (re, im, sizes) = (&mut re[below.clone()], &mut im[below.clone()], &mut sizes[below]);
-            add_multiples::<S, T, true, 1>([v], 1.0, [[step.re, step.im, 0.0]], re, im, sizes);
-            let defect = (factor.norm_sqr() * (1.0 + squares) - 2.0 * factor.re).abs();
-            worst = if defect.is_nan() { f64::INFINITY } else { worst.max(defect) };
-        }
-        worst
-    }
 }

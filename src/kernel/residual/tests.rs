@@ -1,6 +1,6 @@
 //! The pass on every instruction set, against the plain one, and that against nalgebra.
 
-use nalgebra::DMatrix;
+use nalgebra::{Complex, DMatrix};
 
 use super::*;
 
@@ -62,5 +62,38 @@ fn threads_share_every_portion() {
                 assert!(sums == expected, "{rows}×{cols}, {portion:?}");
             }
         }
+    }
+}
+
+#[test]
+fn runs_are_the_entries_that_they_name() {
+    let stored = DMatrix::from_fn(70, 70, |i, j| {
+        Complex::new(((7 * i + j * j) % 9) as f32 - 4.0, ((i + 3 * j) % 5) as f32)
+    });
+    let rows = |col: usize| col.saturating_sub(3)..(2 * col).min(70);
+    let kept =
+        stored.map_with_location(|i, j, entry| if rows(j).contains(&i) { entry } else { Complex::ZERO });
+    let mut x = [1, 2, 3].map(|step| Vec::from_iter((0..70).map(|j| (step * j % 5) as f64)));
+    let runs = || (0..70).map(|col| Run { col, rows: rows(col), swap: None });
+    for squares in [true, false] {
+        let by_plain = |matrix: Operand<'_, Complex<f32>>, x: &[Vec<f64>; 3]| {
+            let mut sums = [(); 3].map(|()| vec![0.0; 70]);
+            let pass = if squares { plain::<Complex<f32>, true> } else { plain::<Complex<f32>, false> };
+            pass(
+                matrix,
+                Portion::All,
+                x.each_ref().map(Vec::as_slice),
+                sums.each_mut().map(Vec::as_mut_slice),
+            );
+            sums
+        };
+        let [mut added, mut dotted] = [(); 2].map(|()| [(); 3].map(|()| vec![0.0; 70]));
+        let given = x.each_ref().map(Vec::as_slice);
+        add_runs((&stored).into(), &mut runs(), squares, given, added.each_mut().map(Vec::as_mut_slice));
+        assert_eq!(added, by_plain((&kept).into(), &x));
+        let conjugate = Operand::from(&stored).adjoint().transpose();
+        let given = x.each_mut().map(Vec::as_mut_slice);
+        dot_runs(conjugate, &mut runs(), squares, given, dotted.each_mut().map(Vec::as_mut_slice));
+        assert_eq!(dotted, by_plain(Operand::from(&kept).adjoint(), &x));
     }
 }

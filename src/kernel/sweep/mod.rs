@@ -29,6 +29,7 @@ fn cut<T: Field>(x: Operand<'_, T>, threads: usize) -> Option<usize> {
 }
 
 /// Adds the sums of `x` to `sums`, on up to `threads` threads.
+#[inline(never)]
 pub(crate) fn sweep<T: Vector, const D: usize>(
     x: Operand<'_, T>,
     weights: [&[T]; D],
@@ -74,6 +75,7 @@ pub(crate) fn sweep_without<T: Vector, const D: usize>(
 }
 
 /// As [`sweep`] with squares and no copy. It also adds `Σⱼ |X[i, j]|²` to `of_rows[i]`.
+#[inline(never)]
 pub(crate) fn sweep_both_ways<T: Vector, const D: usize>(
     x: Operand<'_, T>,
     weights: [&[T]; D],
@@ -91,6 +93,7 @@ pub(crate) fn sweep_both_ways<T: Vector, const D: usize>(
 }
 
 /// Adds `Σᵢ |sᵢ·X[i, j]|²` to `squares[j]`. A complex scale has sᵢ in both of its parts.
+#[inline(never)]
 pub(crate) fn scaled_squares<T: Vector>(x: Operand<'_, T>, scales: &[T], squares: &mut [T], threads: usize) {
     let Some(split) = cut(x, threads) else { return scaled_on(arch(), x, scales, squares) };
     let (front, back) = squares.split_at_mut(split);

@@ -1,114 +1,151 @@
-//! QR and least squares. Orthogonal transformations mix the rows, so residuals are normwise.
+//! QR, and products with its reflectors. Orthogonal transformations mix the rows, so residuals are normwise.
+
+use nalgebra::Complex;
 
 use super::elimination::real_diagonal;
-use crate::field::{Float, norm};
-use crate::kernel::reflect;
+use crate::field::Field;
 use crate::verdict::Misfit;
-use crate::verify::plain::cutoff;
-use crate::verify::residual::{Factor, Probe, Structure, Triangle};
+use crate::verify::residual::{Matrix, Owned, Probe, Structure, Triangle, length};
+
+pub(super) const UPPER: Structure = Structure::Triangular(Triangle::Upper);
 
 /// Whether the columns of `q` are orthonormal.
-pub(super) fn orthonormal<T: Float>(q: Factor<'_, T>) -> Misfit {
+pub(super) fn orthonormal(q: Matrix<'_>) -> Misfit {
     let probe = Probe::random(q.shape().1);
-    let error = q.adjoint().times(&q.times(&probe)).less(1.0, &probe).norm();
-    Misfit::normwise::<T>(error, probe.norm(), q.shape().0)
+    let error = q.adjoint().times(&q.times(&probe)).less(&probe).norm();
+    Misfit::normwise(q.float(), error, probe.norm(), q.shape().0)
 }
 
 /// Whether `product`, which multiplies a probe, is `a`. Each column is weighed against its own norm.
-fn reproduces<T: Float>(a: Factor<'_, T>, product: impl FnOnce(&Probe) -> Probe) -> Misfit {
+fn reproduces(a: Matrix<'_>, product: &mut dyn FnMut(&Probe) -> Probe) -> Misfit {
     let ((rows, cols), sizes) = (a.shape(), a.column_sizes());
     let probe = Probe::against(&sizes);
-    let flushed = rows as f64 * T::SMALLEST / T::UNIT_ROUNDOFF;
-    let scale = norm((0..cols).map(|col| (sizes[col] + flushed) * probe.size(col)));
-    Misfit::normwise::<T>(product(&probe).less(1.0, &a.times(&probe)).norm(), scale, rows.max(cols))
+    let flushed = rows as f64 * a.float().flushed();
+    let scale = length(&Vec::from_iter((0..cols).map(|col| (sizes[col] + flushed) * probe.size(col))));
+    Misfit::normwise(a.float(), product(&probe).less(&a.times(&probe)).norm(), scale, rows.max(cols))
 }
 
 /// Whether `a` is Q·R with orthonormal columns in Q.
-pub fn qr<T: Float>(a: Factor<'_, T>, q: Factor<'_, T>, r: Factor<'_, T>) -> Misfit {
-    reproduces(a, |probe| q.times(&r.times(probe))).and(orthonormal(q))
+pub fn qr(a: Matrix<'_>, q: Matrix<'_>, r: Matrix<'_>) -> Misfit {
+    reproduces(a, &mut |probe| q.times(&r.times(probe))).and(orthonormal(q))
 }
 
-/// The same for R and the reflectors in one column-major matrix, as `geqrf` leaves them.
-pub fn householder_qr<T: Float>(a: Factor<'_, T>, packed: Factor<'_, T>, factors: &[T]) -> Misfit {
+/// The reflectors of a Q, as `geqrf` leaves them below the diagonal of a column-major matrix.
+#[derive(Clone, Copy, Debug)]
+pub struct Reflectors<'a> {
+    /// That matrix.
+    pub packed: Matrix<'a>,
+    /// The factors τ.
+    pub factors: &'a [Complex<f64>],
+}
+
+impl Reflectors<'_> {
+    /// A `misfit` means nothing if the reflectors are this far from unitary, since nothing then bounds the rounding.
+    fn if_unitary(self, defect: f64, misfit: Misfit) -> Option<Misfit> {
+        (defect < 0.5 / self.packed.shape().0 as f64).then_some(misfit)
+    }
+
+    /// Whether `q` holds the first columns of Q.
+    pub fn make(self, q: Matrix<'_>) -> Option<Misfit> {
+        let (rows, probe) = (q.shape().0, Probe::random(q.shape().1));
+        let mut expected = probe.part(0..rows);
+        let defect = self.packed.reflect(self.factors, false, &mut expected);
+        let error = q.times(&probe).less(&expected).norm();
+        self.if_unitary(defect, Misfit::normwise(q.float(), error, probe.norm(), rows))
+    }
+
+    /// Whether Q, or its adjoint, times `old` is `new`.
+    pub fn turn(self, is_adjoint: bool, old: Matrix<'_>, new: Matrix<'_>) -> Option<Misfit> {
+        let mut defect = 0.0;
+        let misfit = reproduces(new, &mut |probe| {
+            let mut product = old.times(probe);
+            defect = self.packed.reflect(self.factors, is_adjoint, &mut product);
+            product
+        });
+        self.if_unitary(defect, misfit)
+    }
+
+    /// That product, in plain passes. `None` if memory is short.
+    pub fn applied_to(self, is_adjoint: bool, old: Matrix<'_>) -> Option<Owned> {
+        old.by_columns(old.shape().0, &|mut column| {
+            self.packed.reflect(self.factors, is_adjoint, &mut column);
+            column
+        })
+    }
+}
+
+/// Whether `a` is Q·R, with R above the reflectors. Column j of Q·R is column `order[j]` of `a`.
+pub fn householder_qr(
+    a: Matrix<'_>,
+    Reflectors { packed, factors }: Reflectors<'_>,
+    order: Option<&[usize]>,
+) -> Misfit {
     let mut defect = 0.0;
-    let misfit = reproduces(a, |probe| {
-        let mut product = packed.read_as(Structure::Triangular(Triangle::Upper)).times(probe);
-        defect = reflect(packed.entries, factors, product.planes_mut());
+    let misfit = reproduces(a, &mut |probe| {
+        let moved = order.map(|order| probe.gather(order));
+        let mut product = packed.read_as(UPPER).times(moved.as_ref().unwrap_or(probe));
+        defect = packed.reflect(factors, false, &mut product);
         product
     });
-    misfit.and(Misfit::normwise::<T>(defect, 2.0, a.shape().0)).and(real_diagonal(packed))
+    misfit.and(Misfit::normwise(a.float(), defect, 2.0, a.shape().0)).and(real_diagonal(packed))
 }
 
-/// Whether `q` holds the first columns of the product of the reflectors. `None` if those are not
-/// unitary, since nothing then bounds the rounding.
-pub fn householder_q<T: Float>(packed: Factor<'_, T>, factors: &[T], q: Factor<'_, T>) -> Option<Misfit> {
-    let (rows, probe) = (q.shape().0, Probe::random(q.shape().1));
-    let mut expected = probe.select(0..rows);
-    let defect = reflect(packed.entries, factors, expected.planes_mut());
-    let error = q.times(&probe).less(1.0, &expected).norm();
-    (defect < 0.5 / rows as f64).then(|| Misfit::normwise::<T>(error, probe.norm(), rows))
+/// The order of the columns that `jpvt` gives, from 0. `None` unless it has each once, and starts with those that
+/// were `fixed`.
+pub(super) fn column_order(jpvt: &[i64], fixed: &[bool]) -> Option<Vec<usize>> {
+    let leading = fixed.iter().filter(|&&is_fixed| is_fixed).count();
+    let mut is_taken = vec![false; jpvt.len()];
+    let take = |(place, &col): (usize, &i64)| {
+        let col = usize::try_from(col).ok()?.checked_sub(1)?;
+        (!std::mem::replace(is_taken.get_mut(col)?, true) && fixed[col] == (place < leading)).then_some(col)
+    };
+    jpvt.iter().enumerate().map(take).collect()
 }
 
-/// Whether singular values fall, and have the sum of squares that the entries of the matrix have.
-pub(super) fn singular_values<T: Float>(a: Factor<'_, T>, values: &[f64]) -> Misfit {
-    let ((rows, cols), size) = (a.shape(), a.norm());
-    let falls = values.iter().chain(&[0.0]).is_sorted_by(|x, y| x >= y);
-    let error = (norm(values.iter().copied()) - size).abs();
-    Misfit::normwise::<T>(error, size, rows.max(cols)).and(Misfit::unless(falls)).at_any_scale()
+/// The same with the pivoting of `geqp3`, under which the diagonal falls once the `fixed` columns are past.
+pub fn pivoted_qr(a: Matrix<'_>, reflectors: Reflectors<'_>, jpvt: &[i64], fixed: &[bool]) -> Misfit {
+    /// The norms that choose the pivots are updated, and so keep only half their digits.
+    const LEEWAY: f64 = 1.1;
+    let Some(order) = column_order(jpvt, fixed) else { return Misfit::ABSURD };
+    let sizes = Vec::from_iter(reflectors.packed.diagonal().map(Field::magnitude));
+    let noise = a.shape().0 as f64 * (a.float().unit_roundoff() * length(&sizes) + a.float().flushed());
+    let mut free = sizes.windows(2).zip(&order).filter(|&(_, &col)| !fixed[col]);
+    let rises = free.any(|(pair, _)| pair[1] > LEEWAY * pair[0] + noise);
+    householder_qr(a, reflectors, Some(&order)).and(if rises { Misfit::UNUSUAL } else { Misfit::NONE })
 }
 
-/// What `gelsd` returns.
+/// I − V·T·Vᴴ, as `larfb` takes it. It need not be unitary.
 #[derive(Clone, Copy, Debug)]
-pub struct Fitted<'a, T> {
-    /// The solutions, and below them what is left of B in a tall problem.
-    pub x: Factor<'a, T>,
-    /// The singular values of A.
-    pub values: &'a [f64],
-    /// How many of them were used.
-    pub rank: usize,
-    /// The share of the largest up to which they were to count as zero.
-    pub rcond: f64,
+pub struct BlockReflector<'a> {
+    /// The first rows of V and its others. One part is a unit triangle.
+    pub vectors: [Matrix<'a>; 2],
+    /// T.
+    pub triangle: Matrix<'a>,
 }
 
-/// Whether the rank counts the singular values above the cutoff, as far as their rounding tells.
-fn numerical_rank<T: Float>(Fitted { values, rank, rcond, .. }: Fitted<'_, T>) -> Misfit {
-    let share = cutoff::<T>(rcond);
-    let slack = 8.0 * T::UNIT_ROUNDOFF * (share * values[0] + T::SMALLEST);
-    let above = |bound: f64| values.iter().take_while(|&&value| value > bound).count();
-    if (above(share * values[0] + slack)..=above(share * values[0] - slack)).contains(&rank) {
-        Misfit::NONE
-    } else if share == rcond {
-        Misfit::ABSURD
-    } else {
-        // Libraries differ on the roundoff, and on an `rcond` of 0 or from 1 up. So only more is absurd.
-        let least = above(rcond.max(4.0 * T::UNIT_ROUNDOFF) * values[0] + slack);
-        if (least..=values.len()).contains(&rank) { Misfit::UNUSUAL } else { Misfit::ABSURD }
+impl BlockReflector<'_> {
+    fn times(&self, x: Probe) -> Probe {
+        let [top, bottom] = self.vectors;
+        let (split, rows) = (top.shape().0, x.len());
+        let of_top = top.adjoint().times(&x.part(0..split));
+        let inner = of_top.less_times(-Complex::ONE, &bottom.adjoint().times(&x.part(split..rows)));
+        let weights = self.triangle.times(&inner);
+        let mut change = top.times(&weights).part(0..rows);
+        change.set_part(split, &bottom.times(&weights));
+        x.less(&change)
     }
-}
 
-/// Whether the residual B − A·X is orthogonal to the columns of A, as far as the rank allows.
-pub fn least_squares<T: Float>(a: Factor<'_, T>, b: Factor<'_, T>, fitted: Fitted<'_, T>) -> Misfit {
-    let Fitted { x, values, rank, .. } = fitted;
-    let (m, n) = a.shape();
-    let spectrum = singular_values(a, values).and(numerical_rank(fitted));
-    if rank > values.len() || values[0] == 0.0 {
-        return spectrum.and(Misfit::unless(rank == 0 && x.corner(n, b.shape().1).norm() == 0.0));
+    /// Whether it turns `old` into `new`, entrywise.
+    pub fn misfit(&self, old: Matrix<'_>, new: Matrix<'_>) -> Misfit {
+        let (rows, cols) = old.shape();
+        let probe = Probe::against(&old.column_sizes());
+        let residual = self.times(old.times(&probe)).less(&new.times(&probe));
+        let terms = rows + 2 * self.triangle.shape().0;
+        Misfit::entrywise(old.float(), residual.planes(), terms, terms + cols).unproved()
     }
-    let sizes = b.column_sizes();
-    let probe = Probe::against(&sizes);
-    let (given, all) = (b.times(&probe), x.times(&probe));
-    let solution = all.select(0..n);
-    let residual = a.times(&solution).less(1.0, &given);
-    // Each column has errors of its own, so the scales are sums of squares that nothing cancels in.
-    let scale = values[0] * solution.norm_of_sizes() + given.norm_of_sizes();
-    let fit = |error: f64| Misfit::normwise::<T>(error, scale, m.max(n));
-    if rank == m {
-        return spectrum.and(fit(residual.norm()));
+
+    /// Its product with `old`, in plain passes. `None` if memory is short.
+    pub fn applied_to(&self, old: Matrix<'_>) -> Option<Owned> {
+        old.by_columns(old.shape().0, &|column| self.times(column))
     }
-    let truncated = 2.0 * values.get(rank).map_or(0.0, |dropped| dropped / values[0]) * residual.norm();
-    let slope = a.adjoint().times(&residual).norm() / values[0];
-    let normal = fit(if slope < truncated { 0.0 } else { slope - truncated });
-    let left_over =
-        if rank == n { fit((all.select(n..m).norm() - residual.norm()).abs()) } else { Misfit::NONE };
-    spectrum.and(normal).and(left_over)
 }

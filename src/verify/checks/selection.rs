@@ -5,13 +5,14 @@
 
 use std::ops::Range;
 
-use crate::field::Float;
+use super::spectrum::Eigenpairs;
+use crate::field::{Field, FloatType};
 use crate::verdict::Misfit;
 use crate::verify::plain::Tridiagonal;
-use crate::verify::residual::Factor;
+use crate::verify::residual::{Band, Matrix, Probe, Structure, Triangle};
 
 /// Where a library leaves no form, ours is made up to this order. It takes a few milliseconds there.
-const REDUCED_UP_TO: usize = 128;
+pub(super) const REDUCED_UP_TO: usize = 128;
 
 /// Some eigenvalues of a Hermitian matrix.
 #[derive(Clone, Debug)]
@@ -30,7 +31,7 @@ impl Selection {
 
     /// Its places among all the `values`, which rise. If the caller may have `room` for fewer, those
     /// within rounding of a bound are left out.
-    pub fn places<T: Float>(&self, values: &[f64], room: usize) -> Range<usize> {
+    pub fn places(&self, float: FloatType, values: &[f64], room: usize) -> Range<usize> {
         let (lower, upper) = match *self {
             Self::Places(ref places) => return places.clone(),
             Self::Between(lower, upper) => (lower, upper),
@@ -41,7 +42,7 @@ impl Selection {
         };
         let largest = values.iter().fold(0.0, |most, value| value.abs().max(most));
         // This much is within the noise of the check.
-        if within(0.0).len() <= room { within(0.0) } else { within(8.0 * T::UNIT_ROUNDOFF * largest) }
+        if within(0.0).len() <= room { within(0.0) } else { within(8.0 * float.unit_roundoff() * largest) }
     }
 
     /// Whether `values`, each moved by up to `slack`, can be this selection of the eigenvalues of `form`.
@@ -72,39 +73,68 @@ impl Selection {
         }
     }
 
-    /// Whether `values` are this selection of the eigenvalues of `a`, each to within `tolerance`.
-    /// `left` is what the routine left of `a`.
-    #[inline(never)]
-    pub fn misfit<T: Float>(
-        &self,
-        a: Factor<'_, T>,
-        left: Factor<'_, T>,
-        values: &[f64],
-        tolerance: f64,
-    ) -> Misfit {
-        let n = a.shape().0;
-        let size = a.norm();
-        let unit = size.max(f64::MIN_POSITIVE);
+    /// Whether the values of `pairs` are this selection of the eigenvalues of `form` times `unit`, which is its norm.
+    fn judge(&self, float: FloatType, form: &Tridiagonal, unit: f64, pairs: Eigenpairs<'_>) -> Misfit {
+        let selection = self.over(unit);
+        let values = Vec::from_iter(pairs.values.iter().map(|value| value / unit));
+        let tolerance = pairs.tolerance.unwrap_or(0.0).max(0.0) / unit;
+        // The first slack is within the noise, and the last is more than any two eigenvalues differ.
+        let slacks = std::iter::successors(Some(16.0 * float.unit_roundoff()), |slack| Some(4.0 * slack));
+        let needed = slacks
+            .take_while(|&slack| slack < 16.0)
+            .find(|slack| selection.admits(form, &values, slack + tolerance));
+        Misfit::normwise(
+            float,
+            needed.map_or(f64::INFINITY, |slack| slack / 4.0) * unit,
+            unit,
+            form.diagonal.len(),
+        )
+    }
+
+    /// Whether the values of `pairs` are this selection of the eigenvalues of `a`, by a form of our own.
+    pub(super) fn by_reduction(&self, a: Matrix<'_>, pairs: Eigenpairs<'_>) -> Misfit {
+        let unit = a.norm().max(f64::MIN_POSITIVE);
+        Tridiagonal::similar_to(a, unit)
+            .map_or(Misfit::NONE, |form| self.judge(a.float(), &form, unit, pairs))
+    }
+
+    /// The same, by way of what the routine `left` of `a` where that will do.
+    pub fn misfit(&self, a: Matrix<'_>, left: Matrix<'_>, pairs: Eigenpairs<'_>) -> Misfit {
+        let (float, n, size) = (a.float(), a.shape().0, a.norm());
         if !size.is_finite() {
             return Misfit::NONE;
         }
-        let selection = self.over(unit);
-        let values = Vec::from_iter(values.iter().map(|value| value / unit));
-        let of_error = |error: f64| Misfit::normwise::<T>(error * unit, unit, n);
-        let judge = |form: &Tridiagonal| {
-            // The first slack is within the noise, and the last is more than any two eigenvalues differ.
-            let slacks = std::iter::successors(Some(16.0 * T::UNIT_ROUNDOFF), |slack| Some(4.0 * slack));
-            let mut slacks = slacks.take_while(|&slack| slack < 16.0);
-            let needed =
-                slacks.find(|slack| selection.admits(form, &values, slack + tolerance.max(0.0) / unit));
-            of_error(needed.map_or(f64::INFINITY, |slack| slack / 4.0))
-        };
+        let unit = size.max(f64::MIN_POSITIVE);
         let form = Tridiagonal::within(left, unit);
-        let is_similar = !of_error((form.norm() - size / unit).abs()).is_past_limit();
-        let is_settled = if is_similar { judge(&form).passes() } else { n > REDUCED_UP_TO };
-        if is_settled {
-            return Misfit::NONE;
-        }
-        Tridiagonal::similar_to(a, unit).map_or(Misfit::NONE, |form| judge(&form))
+        let is_similar = Misfit::normwise(float, (form.norm() - size / unit).abs() * unit, unit, n).passes();
+        // A form that is not similar has been struck, if there is one.
+        let is_struck = || {
+            left.pivot(n / 2) != a.pivot(n / 2)
+                && leaves_form(left, &|col| a.times(&Probe::axis(n, col)), unit)
+        };
+        let is_settled = match is_similar {
+            true => self.judge(float, &form, unit, pairs).passes(),
+            false => n > REDUCED_UP_TO && (pairs.vectors.is_some() || !is_struck()),
+        };
+        if is_settled { Misfit::NONE } else { self.by_reduction(a, pairs) }
     }
+}
+
+/// The three middle diagonals of a Hermitian matrix.
+pub(super) fn tridiagonal_part(left: Matrix<'_>) -> Matrix<'_> {
+    let is_lower = left.structure == Structure::Hermitian(Triangle::Lower);
+    left.within(Band { below: is_lower.into(), above: (!is_lower).into() })
+}
+
+/// Whether `left` starts as LAPACK's tridiagonal form does, for a matrix with this `norm` and these columns. The first
+/// step of the reduction keeps one entry of a column, and gathers the others in its neighbour.
+pub(super) fn leaves_form(left: Matrix<'_>, column: &dyn Fn(usize) -> Probe, norm: f64) -> bool {
+    let n = left.shape().0;
+    let is_lower = left.structure == Structure::Hermitian(Triangle::Lower);
+    let (first, second, others) = if is_lower { (0, 1, 1..n) } else { (n - 1, n.wrapping_sub(2), 0..n - 1) };
+    let column = column(first);
+    let beside = if n > 1 { left.stored(second, first).magnitude() } else { 0.0 };
+    let error =
+        (column.value(first) - left.pivot(first)).magnitude() + (column.part(others).norm() - beside).abs();
+    error <= left.float().unit_roundoff().sqrt() * norm
 }

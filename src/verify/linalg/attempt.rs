@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DMatrixViewMut, Dyn};
 use crate::Error;
 use crate::gemm::Scalar;
 use crate::verdict::{Attempt, Core, Event, Misfit, Repeatable, Verdict, climb};
-use crate::verify::residual::Factor;
+use crate::verify::residual::Matrix;
 use crate::verify::unchecked::Library;
 
 /// What an experiment does to a result. It is told whether this is a repeated run.
@@ -20,7 +20,7 @@ pub struct Answer<T> {
 
 /// One routine on its inputs.
 pub struct Work<'a, T> {
-    pub inputs: &'a [Factor<'a, T>],
+    pub inputs: &'a [Matrix<'a>],
     pub compute: &'a dyn Fn(Library) -> Result<Answer<T>, Error>,
     pub check: &'a dyn Fn(&Answer<T>) -> Misfit,
 }
@@ -77,7 +77,7 @@ impl<T: Scalar> Attempt for Run<'_, '_, T> {
     fn is_near_range_limit(&self, with_result: bool) -> bool {
         let results = self.current.iter().flat_map(|answer| &answer.matrices).filter(|_| with_result);
         self.work.inputs.iter().any(|input| input.is_near_range_limit())
-            || results.map(Factor::general).any(Factor::is_near_range_limit)
+            || results.map(Matrix::general).any(Matrix::is_near_range_limit)
     }
 
     fn may_round_one_way(&self) -> bool {

@@ -1,7 +1,7 @@
 //! Whether data is scaled so far that a check cannot be trusted on it.
 
-use crate::field::Float;
-use crate::verify::residual::Factor;
+use crate::field::FloatType;
+use crate::verify::residual::Matrix;
 
 /// The norms of a matrix's rows and columns, apart from those that are zero.
 #[derive(Clone, Copy)]
@@ -13,8 +13,7 @@ pub struct Scales {
 }
 
 impl Scales {
-    #[inline(never)]
-    pub fn of<T: Float>(a: Factor<'_, T>) -> Self {
+    pub fn of(a: Matrix<'_>) -> Self {
         let mut scales = Self { least: f64::INFINITY, largest: 0.0, ratio: 1.0 };
         for sizes in [a.column_sizes(), a.transpose().column_sizes()] {
             let least = sizes.iter().copied().filter(|&size| size != 0.0).fold(f64::INFINITY, f64::min);
@@ -27,14 +26,14 @@ impl Scales {
     }
 
     /// Whether honest work on such data may overflow: a product of four such numbers can.
-    pub fn may_overflow<T: Float>(self) -> bool {
-        self.largest.max(self.least.recip()) > T::LARGEST.powf(0.25)
+    pub fn may_overflow(self, float: FloatType) -> bool {
+        self.largest.max(self.least.recip()) > float.largest().powf(0.25)
     }
 }
 
 /// Whether a fault could hide in what a check allows for underflow. The data may have underflowed in its
 /// own type, and the probe in double precision as it was divided by the largest norms.
-pub fn underflow_may_hide_faults<T: Float>(operands: &[Factor<'_, T>]) -> bool {
+pub fn underflow_may_hide_faults(operands: &[Matrix<'_>]) -> bool {
     let mut least = f64::INFINITY;
     let mut largest = 1.0_f64;
     let mut ratio = 1.0_f64;
@@ -44,5 +43,5 @@ pub fn underflow_may_hide_faults<T: Float>(operands: &[Factor<'_, T>]) -> bool {
         ratio = ratio.max(scales.ratio);
     }
     // What is allowed is some thousand times the least normal number, and 1/u leaves room for that.
-    least / ratio < T::SMALLEST / T::UNIT_ROUNDOFF || largest * ratio > f64::MAX * f64::EPSILON.powi(2)
+    least / ratio < operands[0].float().flushed() || largest * ratio > f64::MAX * f64::EPSILON.powi(2)
 }

@@ -1,6 +1,6 @@
 //! The checked solve and factorizations.
 
-use nalgebra::{DMatrix, DMatrixViewMut, Dyn};
+use nalgebra::{Complex, DMatrix, DMatrixViewMut, Dyn};
 
 use super::attempt::{Answer, Hook, Work};
 use super::report::Report;
@@ -8,7 +8,7 @@ use super::verifiers::{LOWER, factors_error, hermitian, qr_error, solve_error};
 use crate::gemm::Scalar;
 use crate::verdict::Misfit;
 use crate::verify::checks::{self, System};
-use crate::verify::residual::Factor;
+use crate::verify::residual::Matrix;
 use crate::verify::unchecked::Library;
 use crate::{Error, Operand};
 
@@ -56,8 +56,8 @@ impl<T> std::fmt::Debug for Solver<'_, T> {
     }
 }
 
-fn factors<T: Scalar>(answer: &Answer<T>, which: usize) -> System<'_, T> {
-    System::lu(Factor::general(&answer.matrices[which]), &answer.order)
+fn factors<T: Scalar>(answer: &Answer<T>, which: usize) -> System<'_> {
+    System::lu(Matrix::general(&answer.matrices[which]), &answer.order)
 }
 
 impl<'h, T: Scalar> Solver<'h, T> {
@@ -82,26 +82,25 @@ impl<'h, T: Scalar> Solver<'h, T> {
         a: impl Into<Operand<'a, T>>,
         b: impl Into<Operand<'a, T>>,
     ) -> Result<(DMatrix<T>, Report), Error> {
-        let (a, b) = (Factor::general(a), Factor::general(b));
+        let (a, b) = (Matrix::general(a), Matrix::general(b));
         Error::expect_shape(
             "A against a square matrix with the rows of B",
             a.shape(),
             (b.shape().0, b.shape().0),
         )?;
-        let zero_pivot =
-            |packed: &DMatrix<T>| Factor::general(packed).diagonal().position(|pivot| pivot.is_zero());
+        let zero_pivot = |packed: &DMatrix<T>| checks::zero_pivot(Matrix::general(packed));
         let compute = |library: Library| {
-            let (packed, order) = library.lu(a)?;
+            let (packed, order) = library.lu(a.typed())?;
             let x = match zero_pivot(&packed) {
                 Some(_) => DMatrix::zeros(0, 0),
-                None => library.solve(System::lu(Factor::general(&packed), &order), T::one(), b)?,
+                None => library.solve(System::lu(Matrix::general(&packed), &order), T::one(), b.typed())?,
             };
             Ok(Answer { matrices: vec![x, packed], order })
         };
         let check = |answer: &Answer<T>| {
-            let (system, x) = (factors(answer, 1), Factor::general(&answer.matrices[0]));
+            let (system, x) = (factors(answer, 1), Matrix::general(&answer.matrices[0]));
             checks::lu(a, system).and(if x.shape() == b.shape() {
-                system.solved(x, T::one(), b)
+                checks::solved(&system, x, Complex::ONE, b)
             } else {
                 Misfit::NONE
             })
@@ -112,7 +111,7 @@ impl<'h, T: Scalar> Solver<'h, T> {
             return Err(Error::Singular { pivot });
         }
         let x = answer.matrices.swap_remove(0);
-        let backward_error = solve_error(a, b, Factor::general(&x));
+        let backward_error = solve_error(a, b, Matrix::general(&x));
         Ok((x, Report { verdict: event.verdict, cause: event.cause, backward_error }))
     }
 
@@ -121,16 +120,21 @@ impl<'h, T: Scalar> Solver<'h, T> {
     /// # Errors
     /// As there.
     pub fn lu<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(Lu<T>, Report), Error> {
-        let a = Factor::general(a);
-        let compute =
-            |library: Library| library.lu(a).map(|(packed, order)| Answer { matrices: vec![packed], order });
-        let work =
-            Work { inputs: &[a], compute: &compute, check: &|answer| checks::lu(a, factors(answer, 0)) };
+        let a = Matrix::general(a);
+        let compute = |library: Library| {
+            library.lu(a.typed()).map(|(packed, order)| Answer { matrices: vec![packed], order })
+        };
+        let work = Work {
+            inputs: &[a],
+            compute: &compute,
+            check: &|answer: &Answer<T>| checks::lu(a, factors(answer, 0)),
+        };
         let (answer, event) = work.checked(self.hook.as_deref_mut())?;
         let system = factors(&answer, 0);
         let report =
             Report { verdict: event.verdict, cause: event.cause, backward_error: factors_error(a, system) };
-        let (l, u) = (system.first.to_matrix()?, system.second.unwrap_or(system.first).to_matrix()?);
+        let (l, u) =
+            (system.first.typed().to_matrix()?, system.second.unwrap_or(system.first).typed().to_matrix()?);
         Ok((Lu { l, u, order: answer.order }, report))
     }
 
@@ -141,17 +145,17 @@ impl<'h, T: Scalar> Solver<'h, T> {
     pub fn cholesky<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(DMatrix<T>, Report), Error> {
         let a = hermitian(a.into())?;
         let compute =
-            |library: Library| Ok(Answer { matrices: vec![library.cholesky(a)?], order: Vec::new() });
+            |library: Library| Ok(Answer { matrices: vec![library.cholesky(a.typed())?], order: Vec::new() });
         let check = |answer: &Answer<T>| {
             let l = &answer.matrices[0];
             let is_lower =
                 l.column_iter().enumerate().all(|(col, column)| column.iter().take(col).all(T::is_zero));
-            checks::cholesky(a, Factor::general(l).read_as(LOWER)).and(Misfit::unless(is_lower))
+            checks::cholesky(a, Matrix::general(l).read_as(LOWER)).and(Misfit::unless(is_lower))
         };
         let work = Work { inputs: &[a], compute: &compute, check: &check };
         let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
         let l = answer.matrices.swap_remove(0);
-        let backward_error = factors_error(a, System::cholesky(Factor::general(&l).read_as(LOWER)));
+        let backward_error = factors_error(a, System::cholesky(Matrix::general(&l).read_as(LOWER)));
         Ok((l, Report { verdict: event.verdict, cause: event.cause, backward_error }))
     }
 
@@ -160,16 +164,17 @@ impl<'h, T: Scalar> Solver<'h, T> {
     /// # Errors
     /// As there.
     pub fn qr<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(Qr<T>, Report), Error> {
-        let a = Factor::general(a);
-        let compute =
-            |library: Library| library.qr(a).map(|(q, r)| Answer { matrices: vec![q, r], order: Vec::new() });
+        let a = Matrix::general(a);
+        let compute = |library: Library| {
+            library.qr(a.typed()).map(|(q, r)| Answer { matrices: vec![q, r], order: Vec::new() })
+        };
         let check = |answer: &Answer<T>| {
-            checks::qr(a, Factor::general(&answer.matrices[0]), Factor::general(&answer.matrices[1]))
+            checks::qr(a, Matrix::general(&answer.matrices[0]), Matrix::general(&answer.matrices[1]))
         };
         let work = Work { inputs: &[a], compute: &compute, check: &check };
         let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
         let (r, q) = (answer.matrices.swap_remove(1), answer.matrices.swap_remove(0));
-        let backward_error = qr_error(a, Factor::general(&q), Factor::general(&r));
+        let backward_error = qr_error(a, Matrix::general(&q), Matrix::general(&r));
         Ok((Qr { q, r }, Report { verdict: event.verdict, cause: event.cause, backward_error }))
     }
 }

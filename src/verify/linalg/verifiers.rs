@@ -5,47 +5,42 @@ use super::scales::{Scales, underflow_may_hide_faults};
 use crate::field::Field;
 use crate::gemm::Scalar;
 use crate::verdict::{Misfit, Verdict};
-use crate::verify::checks::{self, System};
-use crate::verify::residual::{Factor, Probe, Structure, Triangle};
+use crate::verify::checks::{self, Factored, System};
+use crate::verify::residual::{Matrix, Probe, Structure, Triangle};
 use crate::{Error, Operand};
 
 pub(super) const LOWER: Structure = Structure::Triangular(Triangle::Lower);
 const UPPER: Structure = Structure::Triangular(Triangle::Upper);
 
 /// The square `a` as a Hermitian matrix, from its lower triangle.
-pub(super) fn hermitian<T: Scalar>(a: Operand<'_, T>) -> Result<Factor<'_, T>, Error> {
+pub(super) fn hermitian<T: Scalar>(a: Operand<'_, T>) -> Result<Matrix<'_>, Error> {
     Error::expect_shape("A against its transpose", a.shape(), a.transpose().shape())?;
-    Ok(Factor::general(a).read_as(Structure::Hermitian(Triangle::Lower)))
+    Ok(Matrix::general(a).read_as(Structure::Hermitian(Triangle::Lower)))
 }
 
 /// An estimate of the Frobenius norm of `product` − `expected`, over `scale`.
-fn distance<T: Scalar>(expected: Factor<'_, T>, scale: f64, product: impl FnOnce(&Probe) -> Probe) -> f64 {
+fn distance(expected: Matrix<'_>, scale: f64, product: &dyn Fn(&Probe) -> Probe) -> f64 {
     let probe = Probe::random(expected.shape().1);
-    let error = product(&probe).less(1.0, &expected.times(&probe)).norm();
+    let error = product(&probe).less(&expected.times(&probe)).norm();
     if error == 0.0 { 0.0 } else { error / scale }
 }
 
-pub(super) fn factors_error<T: Scalar>(a: Factor<'_, T>, factors: System<'_, T>) -> f64 {
-    distance(a, a.norm(), |probe| factors.times(probe))
+pub(super) fn factors_error(a: Matrix<'_>, factors: System<'_>) -> f64 {
+    distance(a, a.norm(), &|probe| factors.times(probe))
 }
 
-pub(super) fn solve_error<T: Scalar>(a: Factor<'_, T>, b: Factor<'_, T>, x: Factor<'_, T>) -> f64 {
-    distance(b, a.norm() * x.norm() + b.norm(), |probe| a.times(&x.times(probe)))
+pub(super) fn solve_error(a: Matrix<'_>, b: Matrix<'_>, x: Matrix<'_>) -> f64 {
+    distance(b, a.norm() * x.norm() + b.norm(), &|probe| a.times(&x.times(probe)))
 }
 
-pub(super) fn qr_error<T: Scalar>(a: Factor<'_, T>, q: Factor<'_, T>, r: Factor<'_, T>) -> f64 {
-    distance(a, a.norm(), |probe| q.times(&r.times(probe)))
+pub(super) fn qr_error(a: Matrix<'_>, q: Matrix<'_>, r: Matrix<'_>) -> f64 {
+    distance(a, a.norm(), &|probe| q.times(&r.times(probe)))
 }
 
 /// With nothing to ask again, a result is faulty only past the limit.
-fn judged<T: Scalar>(
-    inputs: &[Factor<'_, T>],
-    results: &[Factor<'_, T>],
-    misfit: Misfit,
-    backward_error: f64,
-) -> Report {
-    let excuses = |&input: &Factor<'_, T>| {
-        let may_have_overflowed = misfit.noise.is_infinite() && Scales::of(input).may_overflow::<T>();
+fn judged(inputs: &[Matrix<'_>], results: &[Matrix<'_>], misfit: Misfit, backward_error: f64) -> Report {
+    let excuses = |&input: &Matrix<'_>| {
+        let may_have_overflowed = misfit.noise.is_infinite() && Scales::of(input).may_overflow(input.float());
         !input.is_finite() || input.is_near_range_limit() || may_have_overflowed
     };
     let verdict = match misfit.is_past_limit() {
@@ -58,8 +53,8 @@ fn judged<T: Scalar>(
 
 /// Whether the norms of a system may hide a wrong solution: some equation has lost half its digits, and
 /// the scales of A differ by enough to keep that within the limit.
-fn hides_an_equation<T: Scalar>(a: Factor<'_, T>, residual: &Probe) -> bool {
-    let half = T::UNIT_ROUNDOFF.sqrt();
+fn hides_an_equation(a: Matrix<'_>, residual: &Probe) -> bool {
+    let half = a.float().unit_roundoff().sqrt();
     let has_lost_half = |row: usize| residual.value(row).magnitude() > half * residual.size(row);
     (0..residual.len()).any(has_lost_half) && Scales::of(a).ratio > half.sqrt().recip()
 }
@@ -73,7 +68,10 @@ pub fn verify_solve<'a, T: Scalar>(
     b: impl Into<Operand<'a, T>>,
     x: impl Into<Operand<'a, T>>,
 ) -> Result<Report, Error> {
-    let (a, b, x) = (Factor::general(a), Factor::general(b), Factor::general(x));
+    judge_solve(Matrix::general(a), Matrix::general(b), Matrix::general(x))
+}
+
+fn judge_solve(a: Matrix<'_>, b: Matrix<'_>, x: Matrix<'_>) -> Result<Report, Error> {
     let ((m, n), count) = (a.shape(), b.shape().1);
     Error::expect_shape("B against the rows of A", b.shape(), (m, count))?;
     Error::expect_shape("X against the columns of A and of B", x.shape(), (n, count))?;
@@ -82,9 +80,9 @@ pub fn verify_solve<'a, T: Scalar>(
         Vec::from_iter(x.column_sizes().into_iter().zip(b.column_sizes()).map(|(x, b)| size * x + b));
     let probe = Probe::against(&scales);
     let (solution, given) = (x.times(&probe), b.times(&probe));
-    let residual = a.times(&solution).less(1.0, &given);
+    let residual = a.times(&solution).less(&given);
     let scale = size * solution.norm_of_sizes() + given.norm_of_sizes();
-    let misfit = Misfit::normwise::<T>(residual.norm(), scale, m.max(n).max(1));
+    let misfit = Misfit::normwise(a.float(), residual.norm(), scale, m.max(n).max(1));
     let mut report = judged(&[a, b], &[x], misfit, solve_error(a, b, x));
     if report.verdict == Verdict::Clean && hides_an_equation(a, &residual) {
         report.verdict = Verdict::Unchecked;
@@ -104,7 +102,7 @@ pub fn verify_lu<'a, T: Scalar>(
     order: &[usize],
 ) -> Result<Report, Error> {
     let (a, l, u) =
-        (Factor::general(a), Factor::general(l).read_as(LOWER), Factor::general(u).read_as(UPPER));
+        (Matrix::general(a), Matrix::general(l).read_as(LOWER), Matrix::general(u).read_as(UPPER));
     expect_factors(a, l, u)?;
     let mut sorted = order.to_vec();
     sorted.sort_unstable();
@@ -126,7 +124,7 @@ pub fn verify_cholesky<'a, T: Scalar>(
     a: impl Into<Operand<'a, T>>,
     l: impl Into<Operand<'a, T>>,
 ) -> Result<Report, Error> {
-    let (a, l) = (hermitian(a.into())?, Factor::general(l).read_as(LOWER));
+    let (a, l) = (hermitian(a.into())?, Matrix::general(l).read_as(LOWER));
     Error::expect_shape("A against L", a.shape(), l.shape())?;
     Ok(judged(&[a], &[l], checks::cholesky(a, l), factors_error(a, System::cholesky(l))))
 }
@@ -141,16 +139,12 @@ pub fn verify_qr<'a, T: Scalar>(
     q: impl Into<Operand<'a, T>>,
     r: impl Into<Operand<'a, T>>,
 ) -> Result<Report, Error> {
-    let (a, q, r) = (Factor::general(a), Factor::general(q), Factor::general(r).read_as(UPPER));
+    let (a, q, r) = (Matrix::general(a), Matrix::general(q), Matrix::general(r).read_as(UPPER));
     expect_factors(a, q, r)?;
     Ok(judged(&[a], &[r], checks::qr(a, q, r), qr_error(a, q, r)))
 }
 
-fn expect_factors<T: Scalar>(
-    a: Factor<'_, T>,
-    left: Factor<'_, T>,
-    right: Factor<'_, T>,
-) -> Result<(), Error> {
+fn expect_factors(a: Matrix<'_>, left: Matrix<'_>, right: Matrix<'_>) -> Result<(), Error> {
     Error::expect_shape(
         "the first factor against the second",
         left.shape(),

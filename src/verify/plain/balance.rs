@@ -1,7 +1,7 @@
 //! Balancing: a similarity that reveals some eigenvalues, and makes rows as large as their columns.
 
-use crate::field::{Float, norm};
-use crate::verify::residual::Factor;
+use crate::field::{Field, norm};
+use crate::verify::residual::Matrix;
 
 /// Balancing has usually settled after a few sweeps.
 const MOST_SWEEPS: usize = 30;
@@ -19,12 +19,9 @@ impl Balance {
     }
 
     /// `None` if it does not settle.
-    pub fn of<T: Float>(a: Factor<'_, T>) -> Option<Self> {
-        Self::of_sizes(a.shape().0, &|row, col| a.entries.get(row, col).magnitude())
-    }
-
-    #[inline(never)]
-    fn of_sizes(n: usize, size: &dyn Fn(usize, usize) -> f64) -> Option<Self> {
+    pub fn of(a: Matrix<'_>) -> Option<Self> {
+        let n = a.shape().0;
+        let size = &|row, col| a.stored(row, col).magnitude();
         let [first, coupled, last] = isolate(n, size);
         let mut scales = vec![1.0; n];
         for _ in 0..MOST_SWEEPS {

@@ -2,9 +2,8 @@
 
 use nalgebra::DMatrix;
 
-use crate::field::sealed::Arithmetic;
 use crate::field::{Field, Float};
-use crate::verify::residual::Factor;
+use crate::verify::residual::{Matrix, filled};
 
 /// The unit roundoff of the working precision.
 pub const U: f64 = f64::EPSILON / 2.0;
@@ -47,17 +46,24 @@ pub fn two_columns<F: Field>(a: &mut DMatrix<F>, first: usize, second: usize) ->
 }
 
 /// `a` over `unit`, with every entry written out.
-pub fn widened<T: Float>(a: Factor<'_, T>, unit: f64) -> Option<DMatrix<T::Wide>> {
+pub fn widened<F: Float>(a: Matrix<'_>, unit: f64) -> Option<DMatrix<F>> {
     let (rows, cols) = a.shape();
-    matrix(rows, cols, &|row, col| a.get(row, col).widen().times(unit.recip()))
+    filled(rows, cols, &|row, col| a.get(row, col) * unit.recip())
 }
 
-pub fn narrowed<T: Float>(a: &DMatrix<T::Wide>) -> Option<DMatrix<T>> {
-    matrix(a.nrows(), a.ncols(), &|row, col| T::narrow(a[(row, col)]))
+/// Calls a generic function in double precision, real or complex as a matrix is.
+macro_rules! in_double {
+    ($matrix:expr, $($function:ident)::+($($argument:expr),*)) => {
+        match $matrix.float().is_complex() {
+            true => $($function)::+::<nalgebra::Complex<f64>>($($argument),*),
+            false => $($function)::+::<f64>($($argument),*),
+        }
+    };
 }
+pub(super) use in_double;
 
 /// A power of four near the largest entry. Dividing by it is exact, and keeps squares within range.
-pub fn unit_of<T: Float>(a: Factor<'_, T>) -> f64 {
+pub fn unit_of(a: Matrix<'_>) -> f64 {
     let exponent = (a.largest().log2() / 2.0).round().clamp(-500.0, 500.0);
     4.0_f64.powi(exponent as i32)
 }

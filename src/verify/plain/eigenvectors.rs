@@ -5,9 +5,8 @@ use nalgebra::{Complex, DMatrix};
 use super::balance::Balance;
 use super::dense::{U, column, matrix, unit_of};
 use super::schur::Schur;
-use crate::field::sealed::Arithmetic;
-use crate::field::{Field, Float, norm, subtract_multiple};
-use crate::verify::residual::Factor;
+use crate::field::{Field, norm, subtract_multiple};
+use crate::verify::residual::{Matrix, Owned};
 
 /// A vector is scaled down once an entry passes this, and no divisor is below its reciprocal. So no
 /// entry passes its square, and nothing overflows.
@@ -15,21 +14,24 @@ const LARGE: f64 = 1e100;
 
 /// The eigenvalues, with vectors of length 1 whose largest entry is real. In a real type a complex
 /// pair has its positive imaginary part first, and its columns are the two parts of that one's vector.
-#[derive(Clone, Debug)]
-pub struct GeneralEigen<T> {
+pub struct GeneralEigen {
     /// The eigenvalues.
     pub values: Vec<Complex<f64>>,
     /// The u with uᴴ·A = λ·uᴴ, if they were wanted.
-    pub left: Option<DMatrix<T>>,
+    pub left: Option<Owned>,
     /// The v with A·v = λ·v, if they were wanted.
-    pub right: Option<DMatrix<T>>,
+    pub right: Option<Owned>,
 }
 
-impl<T: Float> GeneralEigen<T> {
+impl GeneralEigen {
+    /// Without balancing, so that the eigenvalues come in the order of the [`SchurForm`](super::SchurForm).
+    pub fn unbalanced(a: Matrix<'_>, wanted: [bool; 2]) -> Option<Self> {
+        Self::balanced(a, &Balance::identity(a.shape().0), wanted)
+    }
+
     /// By way of the matrix that `balance` makes of `a`.
-    #[inline(never)]
     pub(crate) fn balanced(
-        a: Factor<'_, T>,
+        a: Matrix<'_>,
         balance: &Balance,
         [has_left, has_right]: [bool; 2],
     ) -> Option<Self> {
@@ -38,31 +40,39 @@ impl<T: Float> GeneralEigen<T> {
         let Balance { order, scales } = balance;
         let entry = |row: usize, col: usize| {
             let (row, col) = (order[row], order[col]);
-            a.get(row, col).widen().times(unit.recip()).times(scales[col] / scales[row])
+            a.get(row, col) * unit.recip() * (scales[col] / scales[row])
         };
-        let schur = Schur::new(matrix(n, n, &entry)?, has_left || has_right)?;
+        let is_real = !a.float().is_complex();
+        let mut schur = Schur::in_blocks(n, is_real, &entry, has_left || has_right)?;
+        schur.split_all();
         let values = Vec::from_iter((0..n).map(|index| schur.triangle[(index, index)] * unit));
         let mut eigen = Self { values, left: None, right: None };
         if has_left {
             let mut vectors = vectors(&schur.adjoint()?, order, &|row| scales[row].recip());
             vectors.reverse();
-            eigen.left = Some(eigen.packed(vectors)?);
+            eigen.left = Some(eigen.packed(vectors, is_real)?);
         }
         if has_right {
-            eigen.right = Some(eigen.packed(vectors(&schur, order, &|row| scales[row]))?);
+            eigen.right = Some(eigen.packed(vectors(&schur, order, &|row| scales[row]), is_real)?);
         }
         Some(eigen)
     }
 
-    fn packed(&self, mut vectors: Vec<Vec<Complex<f64>>>) -> Option<DMatrix<T>> {
+    fn packed(&self, mut vectors: Vec<Vec<Complex<f64>>>, is_real: bool) -> Option<Owned> {
         for (vector, value) in vectors.iter_mut().zip(&self.values) {
-            normalize(vector, !T::HAS_IMAGINARY && value.im == 0.0);
+            normalize(vector, is_real && value.im == 0.0);
         }
-        let entry = |row: usize, col: usize| match !T::HAS_IMAGINARY && self.values[col].im < 0.0 {
-            true => T::from_parts(vectors[col - 1][row].im, 0.0),
-            false => T::from_parts(vectors[col][row].re, vectors[col][row].im),
+        let entry = |row: usize, col: usize| match is_real && self.values[col].im < 0.0 {
+            true => vectors[col - 1][row].im.into(),
+            false => {
+                if is_real {
+                    vectors[col][row].re.into()
+                } else {
+                    vectors[col][row]
+                }
+            }
         };
-        matrix(vectors.len(), vectors.len(), &entry)
+        matrix::<Complex<f64>>(vectors.len(), vectors.len(), &entry).map(Owned::from)
     }
 }
 

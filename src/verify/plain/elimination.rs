@@ -3,23 +3,18 @@
 
 use nalgebra::DMatrix;
 
-use super::dense::{LIFT, NEAR_UNDERFLOW, column, column_mut, two_columns};
-use crate::field::sealed::Arithmetic;
-use crate::field::{Field, subtract_multiple};
+use super::dense::{column, column_mut, two_columns};
+use crate::field::{Float, subtract_multiple};
+use crate::verify::residual;
 
-/// Complex division squares its divisor, and this does not.
-fn quotient<F: Field>(x: F, pivot: F) -> F {
-    if !F::HAS_IMAGINARY {
-        return x / pivot;
-    }
-    let lift = if pivot.magnitude() < NEAR_UNDERFLOW { LIFT } else { 1.0 };
-    let inverse = pivot.widen().times(lift).inverse();
-    inverse.map_or(F::missing(), |inverse| F::narrow(x.widen().times(lift) * inverse))
+fn quotient<F: Float>(x: F, pivot: F) -> F {
+    let quotient = residual::quotient(x.to_complex(), pivot.to_complex());
+    F::from_parts(quotient.re, quotient.im)
 }
 
 /// Overwrites A with L and U, and returns the order of the rows. It goes on past a zero pivot.
 #[inline(never)]
-pub fn lu<F: Field>(a: &mut DMatrix<F>) -> Vec<usize> {
+pub fn lu<F: Float>(a: &mut DMatrix<F>) -> Vec<usize> {
     let (rows, cols) = a.shape();
     let mut order = Vec::from_iter(0..rows);
     for step in 0..rows.min(cols) {
@@ -46,7 +41,7 @@ pub fn lu<F: Field>(a: &mut DMatrix<F>) -> Vec<usize> {
 
 /// X ← `triangle`⁻¹·X.
 #[inline(never)]
-pub fn substitute<F: Field>(triangle: &DMatrix<F>, is_lower: bool, x: &mut DMatrix<F>) {
+pub fn substitute<F: Float>(triangle: &DMatrix<F>, is_lower: bool, x: &mut DMatrix<F>) {
     let n = triangle.nrows();
     for col in 0..x.ncols() {
         let x = column_mut(x, col);

@@ -4,11 +4,14 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use super::dense::{U, matrix, rising, unit_of, widened};
-use super::reflector::hessenberg;
+use super::dense::{U, in_double, matrix, rising, unit_of, widened};
+use super::reflector::{hessenberg, product};
 use super::rotation::{MOST_STEPS, Rotation, last_block, wilkinson_shift};
-use crate::field::{Field, Float, norm};
-use crate::verify::residual::Factor;
+use crate::field::{Float, norm};
+use crate::verify::residual::{Matrix, Owned};
+
+/// A few vectors of a tridiagonal matrix are found in no time. All of them take minutes past this order.
+const LARGEST_BASIS: usize = 4000;
 
 /// A real symmetric tridiagonal matrix.
 pub struct Tridiagonal {
@@ -18,28 +21,33 @@ pub struct Tridiagonal {
 
 impl Tridiagonal {
     /// The real parts of the three middle diagonals of a Hermitian matrix, over `unit`.
-    #[inline(never)]
-    pub fn within<T: Float>(a: Factor<'_, T>, unit: f64) -> Self {
-        Self::from_entries(a.shape().0, &|row, col| a.get(row, col).parts().0 / unit)
+    pub fn within(a: Matrix<'_>, unit: f64) -> Self {
+        let diagonal = a.diagonal().map(|entry| entry.re / unit).collect();
+        let beside = (1..a.shape().0).map(|row| a.get(row, row - 1).re / unit).collect();
+        Self { diagonal, beside }
     }
 
     /// One with the eigenvalues of the Hermitian `a`, over `unit`.
-    #[inline(never)]
-    pub fn similar_to<T: Float>(a: Factor<'_, T>, unit: f64) -> Option<Self> {
+    pub fn similar_to(a: Matrix<'_>, unit: f64) -> Option<Self> {
+        fn of<F: Float>(a: Matrix<'_>, unit: f64) -> Option<Tridiagonal> {
+            Some(Tridiagonal::with_basis::<F>(a, unit, false)?.0)
+        }
         let own_unit = unit_of(a);
-        let mut reduced = widened(a, own_unit)?;
-        hessenberg(&mut reduced, false)?;
-        Some(Self::of_reduced(&reduced, own_unit / unit))
+        let mut form = in_double!(a, of(a, own_unit))?;
+        form.diagonal.iter_mut().chain(&mut form.beside).for_each(|entry| *entry *= own_unit / unit);
+        Some(form)
     }
 
-    fn of_reduced<F: Field>(reduced: &DMatrix<F>, factor: f64) -> Self {
-        Self::from_entries(reduced.nrows(), &|row, col| reduced[(row, col)].to_complex().re * factor)
-    }
-
-    fn from_entries(n: usize, entry: &dyn Fn(usize, usize) -> f64) -> Self {
-        let diagonal = (0..n).map(|index| entry(index, index)).collect();
-        let beside = (1..n).map(|row| entry(row, row - 1)).collect();
-        Self { diagonal, beside }
+    /// The same with the basis in which `a` takes that form, if that is wanted. A banded `a` has the form already.
+    fn with_basis<F: Float>(a: Matrix<'_>, unit: f64, wants_basis: bool) -> Option<(Self, DMatrix<F>)> {
+        let n = a.shape().0;
+        if a.is_banded() {
+            (n <= LARGEST_BASIS || !wants_basis).then_some(())?;
+            return Some((Self::within(a, unit), product(&[], if wants_basis { n } else { 0 }, n)?));
+        }
+        let mut reduced = widened::<F>(a, unit)?;
+        let basis = hessenberg(&mut reduced, wants_basis)?;
+        Some((Self::within(Matrix::general(&reduced), 1.0), basis))
     }
 
     /// The Frobenius norm.
@@ -101,27 +109,26 @@ impl Tridiagonal {
 }
 
 /// A = V·Λ·Vᴴ.
-#[derive(Clone, Debug)]
-pub struct HermitianEigen<T> {
+pub struct HermitianEigen {
     /// The eigenvalues, rising.
     pub values: Vec<f64>,
     /// Their orthonormal vectors. It has no rows if they were not wanted.
-    pub vectors: DMatrix<T>,
+    pub vectors: Owned,
 }
 
-impl<T: Float> HermitianEigen<T> {
-    /// Of the Hermitian `a`.
-    #[inline(never)]
-    pub fn new(a: Factor<'_, T>, wants_vectors: bool) -> Option<Self> {
+impl HermitianEigen {
+    /// Of the Hermitian `a`, which may be real and tridiagonal.
+    pub fn new(a: Matrix<'_>, wants_vectors: bool) -> Option<Self> {
+        in_double!(a, Self::of(a, wants_vectors))
+    }
+
+    fn of<F: Float>(a: Matrix<'_>, wants_vectors: bool) -> Option<Self> {
         let unit = unit_of(a);
-        let mut reduced = widened(a, unit)?;
-        let mut basis = hessenberg(&mut reduced, wants_vectors)?;
-        let mut form = Tridiagonal::of_reduced(&reduced, 1.0);
-        drop(reduced);
+        let (mut form, mut basis) = Tridiagonal::with_basis::<F>(a, unit, wants_vectors)?;
         form.diagonalize(&mut |rotation, col| rotation.columns(&mut basis, col, col + 1))?;
         let order = rising(&form.diagonal);
         let values = order.iter().map(|&place| form.diagonal[place] * unit).collect();
-        let vectors = matrix(basis.nrows(), order.len(), &|row, col| T::narrow(basis[(row, order[col])]))?;
-        Some(Self { values, vectors })
+        let vectors = matrix(basis.nrows(), order.len(), &|row, col| basis[(row, order[col])])?;
+        Some(Self { values, vectors: vectors.into() })
     }
 }

@@ -5,22 +5,27 @@
 //! converge. The methods are those of Golub and Van Loan's *Matrix Computations*.
 
 mod balance;
+mod banded;
 mod dense;
 mod eigenvectors;
 mod elimination;
 mod hermitian;
+mod indefinite;
+mod qr;
 mod reflector;
 mod rotation;
 mod schur;
 mod singular;
 
 pub(super) use balance::Balance;
+pub use banded::Banded;
 pub use eigenvectors::GeneralEigen;
 pub(super) use elimination::{lu, substitute};
 pub use hermitian::HermitianEigen;
 pub(super) use hermitian::Tridiagonal;
-pub use reflector::{householder_q, householder_qr};
-pub(super) use singular::cutoff;
+pub use indefinite::bunch_kaufman;
+pub use qr::Qr;
+pub use schur::SchurForm;
 pub use singular::{LeastSquares, Svd};
 
 #[cfg(test)]

@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use super::dense::{LIFT, NEAR_UNDERFLOW, column, column_mut, matrix, narrowed, real, widened};
-use crate::field::{Field, Float, inner, norm, subtract_multiple};
-use crate::verify::residual::Factor;
+use super::dense::{LIFT, NEAR_UNDERFLOW, column, column_mut, matrix, real};
+use crate::field::{Field, inner, norm, subtract_multiple};
 
 /// H = I − τ·v·vᴴ. The entries of v before `start` are 0, and that one is 1.
 pub struct Reflector<F> {
@@ -47,6 +46,12 @@ impl<F: Field> Reflector<F> {
         a[(rows.start, col)] = real(image);
         reflector.adjoint_from_left(a, col + 1..a.ncols());
         reflector
+    }
+
+    /// Writes v below the diagonal of its column, as LAPACK does, and returns τ.
+    pub fn pack(self, a: &mut DMatrix<F>) -> F {
+        column_mut(a, self.start)[self.start + 1..].copy_from_slice(&self.vector[1..]);
+        self.factor
     }
 
     #[inline(never)]
@@ -111,29 +116,4 @@ pub fn hessenberg<F: Field>(a: &mut DMatrix<F>, wants_basis: bool) -> Option<DMa
         reflectors.push(reflector);
     }
     if wants_basis { product(&reflectors, n, n) } else { Some(DMatrix::zeros(0, n)) }
-}
-
-/// What `geqrf` gives: R with the reflectors below it, and their factors τ.
-#[inline(never)]
-pub fn householder_qr<T: Float>(a: Factor<'_, T>) -> Option<(DMatrix<T>, Vec<T>)> {
-    let mut packed = widened(a, 1.0)?;
-    let mut factors = Vec::new();
-    for Reflector { start, vector, factor } in triangularize(&mut packed) {
-        column_mut(&mut packed, start)[start + 1..].copy_from_slice(&vector[1..]);
-        factors.push(T::narrow(factor));
-    }
-    Some((narrowed(&packed)?, factors))
-}
-
-/// What `orgqr` makes of those: the first columns of Q.
-#[inline(never)]
-pub fn householder_q<T: Float>(packed: Factor<'_, T>, factors: &[T], cols: usize) -> Option<DMatrix<T>> {
-    let rows = packed.shape().0;
-    let reflector = |(start, factor): (usize, &T)| {
-        let below = (start + 1..rows).map(|row| packed.get(row, start));
-        let vector = std::iter::once(T::one()).chain(below).map(T::widen).collect();
-        Reflector { start, vector, factor: factor.widen() }
-    };
-    let reflectors = Vec::from_iter(factors.iter().enumerate().map(reflector));
-    narrowed(&product(&reflectors, rows, cols)?)
 }

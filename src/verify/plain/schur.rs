@@ -5,37 +5,105 @@ use std::ops::Range;
 
 use nalgebra::{Complex, DMatrix};
 
-use super::dense::{U, matrix, real};
+use super::dense::{U, matrix, real, unit_of};
 use super::reflector::{Reflector, hessenberg};
-use crate::field::{Field, norm};
+use super::rotation::Rotation;
+use crate::field::{Field, Float, norm};
+use crate::verify::residual::{Matrix, Owned, filled};
 
 /// The steps for one eigenvalue. A defective one converges only linearly.
 const MOST_STEPS: usize = 300;
 /// After each this many steps without an eigenvalue, one takes other shifts. A permutation needs that.
 const PATIENCE: usize = 10;
 
-/// A = Q·T·Qᴴ with an upper triangular T.
+/// A = Z·T·Zᴴ as `gees` gives it. In a real type, T keeps a block of order 2 for each pair of complex eigenvalues.
+pub struct SchurForm {
+    /// T.
+    pub form: Owned,
+    /// Z. It has no rows if it was not wanted.
+    pub basis: Owned,
+    /// The eigenvalues, in the order of T.
+    pub values: Vec<Complex<f64>>,
+}
+
+impl SchurForm {
+    /// Of a square matrix.
+    pub fn new(a: Matrix<'_>, wants_basis: bool) -> Option<Self> {
+        let (n, unit, is_real) = (a.shape().0, unit_of(a), !a.float().is_complex());
+        let mut schur =
+            Schur::in_blocks(n, is_real, &|row, col| a.get(row, col) * unit.recip(), wants_basis)?;
+        if is_real {
+            (1..n).for_each(|row| schur.standardize(row - 1));
+        } else {
+            schur.split_all();
+        }
+        let Schur { triangle: mut form, basis } = schur;
+        form.as_mut_slice().iter_mut().for_each(|entry| *entry *= unit);
+        let mut values = Vec::from_iter((0..n).map(|index| form[(index, index)]));
+        for row in (1..n).filter(|&row| form[(row, row - 1)] != Complex::ZERO) {
+            values[row - 1].im = form[(row, row - 1)].re.abs().sqrt() * form[(row - 1, row)].re.abs().sqrt();
+            values[row].im = -values[row - 1].im;
+        }
+        Some(Self { form: form.into(), basis: basis.into(), values })
+    }
+}
+
+/// A = Q·T·Qᴴ with an upper triangular T, which at first has blocks of order 2 on its diagonal.
 pub struct Schur {
     pub triangle: DMatrix<Complex<f64>>,
     /// Q. It has no rows if it was not wanted.
     pub basis: DMatrix<Complex<f64>>,
 }
 
+type Entry<'a> = &'a dyn Fn(usize, usize) -> Complex<f64>;
+
 impl Schur {
     /// Of a matrix whose entries are of about size 1 at most.
-    #[inline(never)]
-    pub fn new<F: Field>(mut a: DMatrix<F>, wants_basis: bool) -> Option<Self> {
-        let n = a.nrows();
-        let mut basis = hessenberg(&mut a, wants_basis)?;
-        iterate(&mut a, &mut basis)?;
-        let complex = |x: DMatrix<F>| matrix(x.nrows(), n, &|row, col| x[(row, col)].to_complex());
-        let mut schur = Self { triangle: complex(a)?, basis: complex(basis)? };
-        for row in 1..n {
-            if schur.triangle[(row, row - 1)] != Complex::ZERO {
-                schur.split(row - 1);
+    pub fn in_blocks(n: usize, is_real: bool, entry: Entry<'_>, wants_basis: bool) -> Option<Self> {
+        fn of<F: Float>(n: usize, entry: Entry<'_>, wants_basis: bool) -> Option<Schur> {
+            let mut a = filled::<F>(n, n, entry)?;
+            let mut basis = hessenberg(&mut a, wants_basis)?;
+            iterate(&mut a, &mut basis)?;
+            let complex = |x: DMatrix<F>| matrix(x.nrows(), n, &|row, col| x[(row, col)].to_complex());
+            Some(Schur { triangle: complex(a)?, basis: complex(basis)? })
+        }
+        if is_real { of::<f64>(n, entry, wants_basis) } else { of::<Complex<f64>>(n, entry, wants_basis) }
+    }
+
+    fn has_block(&self, first: usize) -> bool {
+        self.triangle[(first + 1, first)] != Complex::ZERO
+    }
+
+    pub fn split_all(&mut self) {
+        for first in 0..self.triangle.nrows() - 1 {
+            if self.has_block(first) {
+                self.split(first);
             }
         }
-        Some(schur)
+    }
+
+    /// Rotates any real block until its diagonal entries are equal, or splits it if its eigenvalues are real.
+    fn standardize(&mut self, first: usize) {
+        let second = first + 1;
+        let block = |t: &DMatrix<Complex<f64>>| {
+            [(first, first), (first, second), (second, first), (second, second)].map(|place| t[place].re)
+        };
+        let [a, b, c, d] = block(&self.triangle);
+        if (a - d) * (a - d) + 4.0 * b * c < 0.0 {
+            let (sin, cos) = ((d - a).atan2(b + c) / 2.0).sin_cos();
+            let (rotation, t) = (Rotation { cos, sin }, &mut self.triangle);
+            for col in first..t.ncols() {
+                (t[(first, col)], t[(second, col)]) = rotation.of(t[(first, col)], t[(second, col)]);
+            }
+            rotation.columns(t, first, second);
+            rotation.columns(&mut self.basis, first, second);
+            t[(first, first)] = ((a + d) / 2.0).into();
+            t[(second, second)] = t[(first, first)];
+        }
+        let [a, b, c, d] = block(&self.triangle);
+        if self.has_block(first) && (a - d) * (a - d) + 4.0 * b * c >= 0.0 {
+            self.split(first);
+        }
     }
 
     /// Makes a block of order 2 triangular, by turning its first eigenvector into the first axis.

@@ -4,12 +4,11 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use super::dense::{U, column, column_mut, matrix, narrowed, rising, unit_of, widened};
+use super::dense::{U, column, column_mut, in_double, matrix, rising, unit_of, widened};
 use super::reflector::{Reflector, product, triangularize};
 use super::rotation::{MOST_STEPS, Rotation, last_block, wilkinson_shift};
-use crate::field::sealed::Arithmetic;
 use crate::field::{Field, Float, inner, subtract_multiple};
-use crate::verify::residual::Factor;
+use crate::verify::residual::{Matrix, Owned};
 
 /// U·B·Vᴴ with a real upper bidiagonal B. U and V have no rows if they are not wanted.
 struct Bidiagonal<F> {
@@ -127,67 +126,68 @@ impl<F: Field> Bidiagonal<F> {
 }
 
 /// A = U·Σ·Vᴴ.
-#[derive(Clone, Debug)]
-pub struct Svd<T> {
+pub struct Svd {
     /// The singular values, falling.
     pub values: Vec<f64>,
     /// U. It is empty if no vectors were wanted.
-    pub left: DMatrix<T>,
-    /// Vᴴ, likewise.
-    pub right_adjoint: DMatrix<T>,
+    pub left: Owned,
+    /// V, likewise.
+    pub right: Owned,
 }
 
-impl<T: Float> Svd<T> {
+impl Svd {
     /// The longer side of `a` gets `count` vectors, and the other all of its own. `None` asks for none.
-    #[inline(never)]
-    pub fn new(a: Factor<'_, T>, count: Option<usize>) -> Option<Self> {
+    pub fn new(a: Matrix<'_>, count: Option<usize>) -> Option<Self> {
+        in_double!(a, Self::of(a, count))
+    }
+
+    fn of<F: Float>(a: Matrix<'_>, count: Option<usize>) -> Option<Self> {
         let unit = unit_of(a);
         let Bidiagonal { left, diagonal, right, .. } = match a.shape() {
-            (rows, cols) if rows >= cols => Bidiagonal::decompose(widened(a, unit)?, count)?,
+            (rows, cols) if rows >= cols => Bidiagonal::<F>::decompose(widened(a, unit)?, count)?,
             _ => Bidiagonal::decompose(widened(a.adjoint(), unit)?, count)?.adjoint(),
         };
-        let conjugate = |row, col| T::narrow(right[(col, row)].conjugated());
         Some(Self {
             values: diagonal.iter().map(|value| value * unit).collect(),
-            left: narrowed(&left)?,
-            right_adjoint: matrix(right.ncols(), right.nrows(), &conjugate)?,
+            left: left.into(),
+            right: right.into(),
         })
     }
 }
 
-/// The share of the largest singular value up to which `gelsd` counts one as zero.
-pub fn cutoff<T: Float>(rcond: f64) -> f64 {
-    if rcond > 0.0 && rcond < 1.0 { rcond } else { T::UNIT_ROUNDOFF }
-}
-
 /// The X of least norm among those that make ‖B − A·X‖ least, as `gelsd` gives it.
-#[derive(Clone, Debug)]
-pub struct LeastSquares<T> {
+pub struct LeastSquares {
     /// X. In a tall problem the rows of Qᴴ·B follow, which have the norm of the residual.
-    pub x: DMatrix<T>,
+    pub x: Owned,
     /// The singular values of A, falling.
     pub values: Vec<f64>,
+    /// Their right vectors.
+    pub right: Owned,
     /// How many of them were used.
     pub rank: usize,
 }
 
-impl<T: Float> LeastSquares<T> {
-    /// Singular values up to `rcond` times the largest count as zero.
-    #[inline(never)]
-    pub fn new(a: Factor<'_, T>, b: Factor<'_, T>, rcond: f64) -> Option<Self> {
+impl LeastSquares {
+    /// Singular values up to `cutoff` times the largest count as zero.
+    pub fn new(a: Matrix<'_>, b: Matrix<'_>, cutoff: f64) -> Option<Self> {
+        in_double!(a, Self::of(a, b, cutoff))
+    }
+
+    fn of<F: Float>(a: Matrix<'_>, b: Matrix<'_>, cutoff: f64) -> Option<Self> {
         let (a_unit, b_unit) = (unit_of(a), unit_of(b));
-        let mut rotated = widened(b, b_unit)?;
+        let mut rotated = widened::<F>(b, b_unit)?;
         let svd = reduce(widened(a, a_unit)?, &mut rotated)?;
-        let rank = svd.diagonal.partition_point(|&value| value > cutoff::<T>(rcond) * svd.diagonal[0]);
+        let rank = svd.diagonal.partition_point(|&value| value > cutoff * svd.diagonal[0]);
         let x = svd.solve(&rotated, rank)?;
         // The ratio of the units may be out of range where its root is not.
         let root = b_unit.sqrt() / a_unit.sqrt();
         let entry = |row, col| match row < x.nrows() {
-            true => T::narrow(x[(row, col)].times(root).times(root)),
-            false => T::narrow(rotated[(row, col)].times(b_unit)),
+            true => x[(row, col)].times(root).times(root),
+            false => rotated[(row, col)].times(b_unit),
         };
         let values = svd.diagonal.iter().map(|value| value * a_unit).collect();
-        Some(Self { x: matrix(x.nrows().max(rotated.nrows()), x.ncols(), &entry)?, values, rank })
+        let x = matrix(x.nrows().max(rotated.nrows()), x.ncols(), &entry)?;
+        Some(Self { x: x.into(), values, right: svd.right.into(), rank })
     }
 }
 

@@ -176,14 +176,14 @@ impl<T: Scalar> Remembered<T> {
     /// Whether remembered checksums show that `x` solves a system of two factors for `b`. False only says that
     /// the usual check must decide.
     #[inline(never)]
-    pub fn solves(&mut self, system: &System<'_, T>, x: Operand<'_, T>, b: Operand<'_, T>) -> bool {
+    pub fn solves(&mut self, system: &System<'_>, x: Operand<'_, T>, b: Operand<'_, T>) -> bool {
         let (order, count) = x.shape();
         let Some(second) = system.second else { return false };
         if !is_memorable(order, order, count) || count > WIDEST_SOLVE || !solves::is_even(x) {
             return false;
         }
         // The diagonal of a unit triangle is that of the other factor.
-        let factors = second.entries;
+        let factors = second.typed::<T>().entries;
         let kind = 1 + usize::from(system.order.is_some()) + 2 * usize::from(system.is_transposed);
         let make = || SolveScreen::new(system).map(Known::Solve);
         let Some(place) = self.find(key(factors, kind), sample(factors, true), &make) else { return false };

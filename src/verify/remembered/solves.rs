@@ -11,12 +11,13 @@ use nalgebra::DMatrix;
 
 use crate::Operand;
 use crate::code::scramble;
+use crate::field::FloatType;
 use crate::gemm::{Scalar, is_in_safe_range};
 use crate::kernel::{Output, Sums, as_faer_mut, sweep};
 use crate::operator::weights;
 use crate::ranges::pieces;
 use crate::verdict::Misfit;
-use crate::verify::checks::System;
+use crate::verify::checks::{Factored, System};
 use crate::verify::general::General;
 use crate::verify::residual::{Factor, Probe};
 
@@ -48,7 +49,7 @@ pub(super) struct SolveScreen<T> {
 
 /// The noise that the usual check allows a row, over its size.
 fn allowed<T: Scalar>(order: usize) -> f64 {
-    Misfit::likely_in_sums::<T>(order, order + 1)
+    Misfit::likely_in_sums(FloatType::of::<T>(), order, order + 1)
 }
 
 /// The squares of the sizes of a column's entries.
@@ -80,10 +81,10 @@ pub(super) fn is_even<T: Scalar>(x: Operand<'_, T>) -> bool {
 ///
 /// Only the lesser of two halves of the columns counts for the size, so a large entry does not. That entry still makes
 /// noise. The *load* is the square of the whole row's size over that size, and is 1 for a row that is evenly spread.
-fn sizes_and_loads<T: Scalar>(system: &System<'_, T>, order: usize) -> (Vec<f64>, Vec<f64>) {
+fn sizes_and_loads(system: &System<'_>, order: usize) -> (Vec<f64>, Vec<f64>) {
     let [first, second] = [0, 1].map(|half| {
         let is_in_half = |col: usize| f64::from(u8::from(scramble(col as u64) >> 63 == half));
-        system.times(&Probe::gauge(order, 1.0).times_each(|col| is_in_half(col).into()))
+        system.times(&Probe::gauge(order, 1.0).times_each(is_in_half))
     });
     let of_row = |row: usize| {
         let (first, second) = (first.size(row), second.size(row));
@@ -132,11 +133,11 @@ fn times<T: Scalar>(triangle: Factor<'_, T>, x: &DMatrix<T>) -> Option<DMatrix<T
 }
 
 impl<T: Scalar> SolveScreen<T> {
-    pub fn new(system: &System<'_, T>) -> Option<Self> {
+    pub fn new(system: &System<'_>) -> Option<Self> {
         let order = system.first.shape().0;
         let (sizes, loads) = sizes_and_loads(system, order);
         // A complex type is allowed more, and makes as much more noise.
-        let units = Misfit::likely_in_sums::<T::Part>(order, order + 1) / T::UNIT_ROUNDOFF;
+        let units = Misfit::likely_in_sums(FloatType::of::<T::Part>(), order, order + 1) / T::UNIT_ROUNDOFF;
         let bearable = (units / UNITS_PER_LOAD).powi(2);
         let panels = cut(&loads, bearable.min(FULL_LOAD))?;
         let weights = weights::<T>(&sizes, ROWS)?;
@@ -151,8 +152,8 @@ impl<T: Scalar> SolveScreen<T> {
         let moved = system.order.unwrap_or(&unmoved);
         let (of_rows, of_cols) =
             if system.is_transposed { (&unmoved[..], moved) } else { (moved, &unmoved[..]) };
-        let halfway = times(system.first.transpose(), &spread.select_rows(of_rows))?;
-        let unsorted = times(system.second?.transpose(), &halfway)?;
+        let halfway = times(system.first.transpose().typed(), &spread.select_rows(of_rows))?;
+        let unsorted = times(system.second?.transpose().typed(), &halfway)?;
         let mut sums = spread;
         for (mut sums, unsorted) in sums.column_iter_mut().zip(unsorted.column_iter()) {
             of_cols.iter().zip(unsorted).for_each(|(&col, &sum)| sums[col] = sum);

@@ -3,7 +3,8 @@ use rand::rngs::Xoshiro256PlusPlus as Random;
 use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::verify::residual::{Factor, Structure, Triangle};
+use crate::verify::checks::{Factored, solved};
+use crate::verify::residual::{Factor, Matrix, Structure, Triangle};
 use crate::verify::unchecked::Library;
 
 fn real<T: Scalar>(x: f64) -> T {
@@ -157,20 +158,20 @@ fn the_memory_is_bounded() {
 }
 
 /// Returns the share of the solutions that is cleared. None is if a row is off by what the usual check repairs.
-fn share_cleared<T: Scalar>(system: System<'_, T>, random: &mut Random) -> f64 {
+fn share_cleared<T: Scalar>(system: System<'_>, random: &mut Random) -> f64 {
     let order = system.first.shape().0;
-    let mut memory = Remembered::default();
+    let mut memory = Remembered::<T>::default();
     let mut cleared = 0;
     for trial in 0..200 {
         let x = uniform::<T>(order, 1, random);
-        let image = system.times(&Factor::general(&x).as_probe());
+        let image = system.times(&Matrix::general(&x).column(0));
         let mut b =
             DMatrix::from_fn(order, 1, |row, _| T::from_parts(image.value(row).re, image.value(row).im));
         cleared += usize::from(memory.solves(&system, (&x).into(), (&b).into()));
         let Some(known) = memory.places.iter().find_map(|place| place.known.as_deref()) else { continue };
         let Known::Solve(screen) = known else { panic!() };
         let mut error = T::UNIT_ROUNDOFF;
-        while system.solved(Factor::general(&x), T::one(), Factor::general(&b)).noise < 2.0 {
+        while solved(&system, Matrix::general(&x), Complex::ONE, Matrix::general(&b)).noise < 2.0 {
             b[trial % order] += real::<T>(error);
             error *= 1.25;
         }
@@ -189,15 +190,15 @@ fn shares_cleared<T: Scalar>(order: usize, shift: f64) -> ([f64; 4], f64) {
     let random = &mut random();
     let a = uniform::<T>(order, order, random);
     let (packed, moved) = Library::Faer(1).lu(Factor::general(&a)).unwrap();
-    let lu = System::lu(Factor::general(&packed), &moved);
+    let lu = System::lu(Matrix::general(&packed), &moved);
     let [plain, transposed, adjoint] =
-        [lu, lu.transpose(false), lu.transpose(true)].map(|system| share_cleared(system, random));
+        [lu, lu.transpose(false), lu.transpose(true)].map(|system| share_cleared::<T>(system, random));
 
     let [definite, dominant] = [shift, 30.0].map(|shift| {
         let identity = DMatrix::from_diagonal_element(order, order, real::<T>(shift * order as f64));
         let cholesky = (a.ad_mul(&a) + identity).cholesky().unwrap();
-        let l = Factor::general(cholesky.l_dirty()).read_as(Structure::Triangular(Triangle::Lower));
-        share_cleared(System::cholesky(l), random)
+        let l = Matrix::general(cholesky.l_dirty()).read_as(Structure::Triangular(Triangle::Lower));
+        share_cleared::<T>(System::cholesky(l), random)
     });
     ([plain, transposed, adjoint, definite], dominant)
 }

@@ -83,7 +83,7 @@ impl<T: Scalar> Entrywise<T> {
 
     /// Whether `first` times `second` is α times `c`, with the rows of that in this `order`.
     #[inline(never)]
-    pub(crate) fn is_residual_small(
+    pub fn is_residual_small(
         &mut self,
         [first, second, c]: [&Factor<'_, T>; 3],
         alpha: T,

@@ -1,12 +1,20 @@
 //! A vector on its way through the factors of an identity.
 
+use std::ops::Range;
+
 use nalgebra::Complex;
 
 use crate::code::scramble;
-use crate::field::{Float, norm};
+use crate::field::{Field, FloatType, norm};
 
 /// In a sum of squares of this size none has overflowed, and those that underflowed do not count.
 pub const SOUND_SQUARES: std::ops::RangeInclusive<f64> = 1e-280..=f64::MAX;
+
+/// The 2-norm. NaN if any part is not finite.
+pub fn length(parts: &[f64]) -> f64 {
+    let squares: f64 = parts.iter().map(|part| part * part).sum();
+    if SOUND_SQUARES.contains(&squares) { squares.sqrt() } else { norm(parts.iter().copied()) }
+}
 
 /// Values in double precision, each with the root of the sum of the squares of the terms that made
 /// it. That size is the scale of its rounding noise, however much the terms cancelled.
@@ -46,7 +54,14 @@ impl Probe {
         let smallest = sizes.iter().copied().filter(|&size| size > 0.0).reduce(f64::min).unwrap_or(1.0);
         // The limits leave room for sums of weights, and for their rounding errors.
         let weight = |size: f64| size.max(smallest).clamp(1e-290, 1e290).recip();
-        Self::random(sizes.len()).times_each(|index| weight(sizes[index]).into())
+        Self::random(sizes.len()).times_each(|index| weight(sizes[index]))
+    }
+
+    /// A column of the identity.
+    pub fn axis(length: usize, index: usize) -> Self {
+        let mut probe = Self::zeros(length);
+        probe.set_value(index, Complex::ONE);
+        probe
     }
 
     #[inline]
@@ -84,38 +99,71 @@ impl Probe {
         self.planes[2 * length + index] = size;
     }
 
+    /// Sets a value that is its own size.
+    #[inline]
+    pub fn set_value(&mut self, index: usize, value: Complex<f64>) {
+        self.set(index, value, value.magnitude());
+    }
+
     /// The 2-norm of the values. NaN if any is not finite.
     pub fn norm(&self) -> f64 {
-        let parts = &self.planes[..2 * self.len()];
-        let squares: f64 = parts.iter().map(|part| part * part).sum();
-        if SOUND_SQUARES.contains(&squares) { squares.sqrt() } else { norm(parts.iter().copied()) }
+        length(&self.planes[..2 * self.len()])
     }
 
     /// The 2-norm of the sizes, in which nothing cancels.
     pub fn norm_of_sizes(&self) -> f64 {
-        norm(self.planes()[2].iter().copied())
+        length(self.planes()[2])
     }
 
-    /// Widens the sizes of a matrix of type `T` times `x`, for any entry or term that was flushed to zero.
-    pub fn allowing_for_flushes<T: Float>(mut self, x: &Self) -> Self {
+    /// A matrix times `x`, from its `sums`. Their sizes are squares if it is given true, and else plain sums,
+    /// which are never smaller. Those serve where the squares leave the range of a double.
+    pub(super) fn of_sums(float: FloatType, sums: &dyn Fn(bool) -> Self) -> Self {
+        let mut product = sums(true);
+        let [.., sizes] = product.planes_mut();
+        let is_lost = |square: f64| !float.is_single() && !SOUND_SQUARES.contains(&square);
+        if sizes.iter().fold(false, |any, &square| any | is_lost(square)) {
+            let plain = sums(false);
+            for (size, &plain) in sizes.iter_mut().zip(plain.planes()[2]) {
+                *size = if is_lost(*size) { plain } else { size.sqrt() };
+            }
+        } else {
+            sizes.iter_mut().for_each(|size| *size = size.sqrt());
+        }
+        product
+    }
+
+    /// Widens the sizes of a matrix times `x`, for any entry or term that was flushed to zero.
+    pub(super) fn allowing_for_flushes(mut self, float: FloatType, x: &Self) -> Self {
         let weights: f64 = x.planes()[2].iter().sum();
-        let flushed = T::SMALLEST / T::UNIT_ROUNDOFF * weights + f64::MIN_POSITIVE / T::UNIT_ROUNDOFF;
+        let flushed = float.flushed() * weights + f64::MIN_POSITIVE / float.unit_roundoff();
         self.planes_mut()[2].iter_mut().for_each(|size| *size += flushed);
         self
     }
 
+    /// The probe over a number.
+    pub fn over(mut self, divisor: f64) -> Self {
+        self.planes.iter_mut().for_each(|part| *part /= divisor);
+        self
+    }
+
     /// A diagonal matrix times the probe.
-    pub fn times_each(mut self, factor: impl Fn(usize) -> Complex<f64>) -> Self {
-        for index in 0..self.len() {
+    pub fn times_each(mut self, factor: impl Fn(usize) -> f64) -> Self {
+        let [re, im, sizes] = self.planes_mut();
+        for (index, ((re, im), size)) in re.iter_mut().zip(im).zip(sizes).enumerate() {
             let factor = factor(index);
-            self.set(index, factor * self.value(index), factor.l1_norm() * self.size(index));
+            (*re, *im, *size) = (factor * *re, factor * *im, factor.abs() * *size);
         }
         self
     }
 
+    /// The same with these factors.
+    pub fn weighted(self, factors: &[f64]) -> Self {
+        self.times_each(|index| factors[index])
+    }
+
     /// The probe less `factor` times another.
-    pub fn less(mut self, factor: impl Into<Complex<f64>>, other: &Self) -> Self {
-        let (factor, [re, im, sizes], [x, y, others]) = (factor.into(), self.planes_mut(), other.planes());
+    pub fn less_times(mut self, factor: Complex<f64>, other: &Self) -> Self {
+        let ([re, im, sizes], [x, y, others]) = (self.planes_mut(), other.planes());
         for ((re, im), (x, y)) in re.iter_mut().zip(im).zip(x.iter().zip(y)) {
             (*re, *im) = (*re - (factor.re * x - factor.im * y), *im - (factor.re * y + factor.im * x));
         }
@@ -123,12 +171,61 @@ impl Probe {
         self
     }
 
-    /// The entries at these places, with zeros for places past the end.
-    pub fn select(&self, places: impl ExactSizeIterator<Item = usize>) -> Self {
-        let mut selected = Self::zeros(places.len());
-        for (index, place) in places.enumerate().filter(|&(_, place)| place < self.len()) {
-            selected.set(index, self.value(place), self.size(place));
+    /// The probe less another.
+    pub fn less(self, other: &Self) -> Self {
+        self.less_times(Complex::ONE, other)
+    }
+
+    /// Adds the sizes of another's terms to its own, as the roots of sums of squares that they are.
+    pub fn widen(&mut self, other: &Self) {
+        for (size, &more) in self.planes_mut()[2].iter_mut().zip(other.planes()[2]) {
+            let squares = *size * *size + more * more;
+            *size = if SOUND_SQUARES.contains(&squares) { squares.sqrt() } else { *size + more };
         }
-        selected
+    }
+
+    /// Adds the values of another, and keeps its own sizes.
+    pub fn add_values(&mut self, other: &Self) {
+        self.planes[..2 * other.len()].iter_mut().zip(&other.planes).for_each(|(part, more)| *part += more);
+    }
+
+    /// Some of the entries, with zeros for those past the end.
+    pub fn part(&self, places: Range<usize>) -> Self {
+        let mut part = Self::zeros(places.len());
+        let known = places.start.min(self.len())..places.end.min(self.len());
+        for (part, whole) in part.planes_mut().into_iter().zip(self.planes()) {
+            part[..known.len()].copy_from_slice(&whole[known.clone()]);
+        }
+        part
+    }
+
+    /// Overwrites the entries from `start` on.
+    pub fn set_part(&mut self, start: usize, part: &Self) {
+        for (whole, part) in self.planes_mut().into_iter().zip(part.planes()) {
+            whole[start..][..part.len()].copy_from_slice(part);
+        }
+    }
+
+    /// Exchanges two entries.
+    pub fn swap(&mut self, first: usize, second: usize) {
+        self.planes_mut().into_iter().for_each(|plane| plane.swap(first, second));
+    }
+
+    /// Entry i goes to `places[i]`.
+    pub fn scatter(&self, places: &[usize]) -> Self {
+        let mut scattered = Self::zeros(places.len());
+        for (index, &place) in places.iter().enumerate() {
+            scattered.set(place, self.value(index), self.size(index));
+        }
+        scattered
+    }
+
+    /// The entries at these places.
+    pub fn gather(&self, places: &[usize]) -> Self {
+        let mut gathered = Self::zeros(places.len());
+        for (index, &place) in places.iter().enumerate() {
+            gathered.set(index, self.value(place), self.size(place));
+        }
+        gathered
     }
 }

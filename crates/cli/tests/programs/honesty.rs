@@ -17,9 +17,13 @@ fn with_uncovered_calls() -> Folder {
 #[test]
 fn every_uncovered_call_of_the_program_is_counted() {
     let folder = with_uncovered_calls();
-    for program in
-        ["./lazy", "./eager", "./host open ./plugin.so", "./host handle ./blas.so open ./plugin.so"]
-    {
+    for program in [
+        "./lazy",
+        "./eager",
+        "./host open ./plugin.so",
+        "./host deep ./plugin.so",
+        "./host handle ./blas.so open ./plugin.so",
+    ] {
         let (printed, said) = folder.shell(&format!("abft run --strict --report r.json {program}"));
         assert_eq!(printed, folder.shell(program).0);
         let expected = "abft: checked 1 call (1 dgemm); found no fault\n\
@@ -46,16 +50,14 @@ fn an_uncovered_call_is_counted_in_the_log_and_in_each_run_around_it() {
 #[test]
 fn a_library_out_of_reach_is_named_beside_a_process_that_was_checked() {
     let folder = with_uncovered_calls();
-    for (how, reason) in [("handle ./blas.so", "handle"), ("deep ./plugin.so", "deepbind")] {
-        let said = folder.shell(&format!("abft run --report r.json sh -c './lazy; ./host {how}'")).1;
-        assert!(
-            said.lines().any(|line| line.contains("NOT protected") && line.contains("/blas.so in host")),
-            "{said}"
-        );
-        let report = folder.json("r.json");
-        let reasons = Vec::from_iter(report["unreached"].as_array().unwrap().iter().map(|it| &it["reason"]));
-        assert_eq!(json!([report["checked"], report["verdict"], reasons]), json!([1, "unchecked", [reason]]));
-    }
+    let said = folder.shell("abft run --report r.json sh -c './lazy; ./host handle ./blas.so'").1;
+    assert!(
+        said.lines().any(|line| line.contains("NOT protected") && line.contains("/blas.so in host")),
+        "{said}"
+    );
+    let report = folder.json("r.json");
+    let reasons = Vec::from_iter(report["unreached"].as_array().unwrap().iter().map(|it| &it["reason"]));
+    assert_eq!(json!([report["checked"], report["verdict"], reasons]), json!([1, "unchecked", ["handle"]]));
 }
 
 #[test]

@@ -3,14 +3,15 @@
 //! Anything unusual reads as `None`. The call is then passed on unchecked, so it is the underlying
 //! library that judges it, and never we.
 
-use std::marker::PhantomData;
-
 use abft::field::Float;
-use abft::routines::{Factor, Structure, Triangle};
+use abft::nalgebra::Complex;
+use abft::routines::{Factor, FloatType, Matrix, Structure, Triangle};
+use abft::with_type;
 
 use super::array::{Array, Integers};
 use super::number::Number;
 use super::region::Region;
+use super::shadow::Shadows;
 use super::width::Width;
 use crate::process::frame::Frame;
 use crate::process::slots::is_mapped;
@@ -34,6 +35,15 @@ impl Op {
         }
     }
 
+    /// The same for a matrix of any type.
+    pub fn of_any(self, matrix: Matrix<'_>) -> Matrix<'_> {
+        match self {
+            Self::Plain => matrix,
+            Self::Adjoint if matrix.float().is_complex() => matrix.adjoint(),
+            _ => matrix.transpose(),
+        }
+    }
+
     /// The shape of A, given that of op(A), and the other way round.
     #[inline(always)]
     pub fn shape(self, rows: usize, cols: usize) -> (usize, usize) {
@@ -52,6 +62,8 @@ pub struct Arguments<'a> {
     pub signature: &'a Signature,
     interface: Interface,
     pub(super) width: &'static Width,
+    /// Where misaligned arrays have their copies, if they are to be read at all.
+    pub(super) shadows: Option<&'a Shadows>,
 }
 
 impl<'a> Arguments<'a> {
@@ -65,7 +77,7 @@ impl<'a> Arguments<'a> {
         interface: Interface,
         width: &'static Width,
     ) -> Self {
-        Self { frame, signature, interface, width }
+        Self { frame, signature, interface, width, shadows: None }
     }
 
     /// The same arguments, for a routine that has one of these signatures: Fortran's, and that of CBLAS. If they
@@ -75,10 +87,18 @@ impl<'a> Arguments<'a> {
         let Self { frame, width, .. } = *self;
         match self.interface {
             Interface::Fortran => {
-                read(&Self { frame, signature: fortran, interface: Interface::Fortran, width })
+                read(&Self { frame, signature: fortran, interface: Interface::Fortran, width, shadows: None })
             }
-            Interface::Cblas => read(&Self { frame, signature: cblas, interface: Interface::Cblas, width }),
+            Interface::Cblas => {
+                read(&Self { frame, signature: cblas, interface: Interface::Cblas, width, shadows: None })
+            }
         }
+    }
+
+    /// The routine's type.
+    #[inline(always)]
+    pub fn float(&self) -> FloatType {
+        FloatType::ALL[self.signature.scalar]
     }
 
     #[inline(always)]
@@ -125,7 +145,7 @@ impl<'a> Arguments<'a> {
 
     /// The meaning that goes with the letter of an option.
     #[inline(always)]
-    fn choice<V: Copy>(&self, option: Arg, meanings: &[(char, V)]) -> Option<V> {
+    pub fn choice<V: Copy>(&self, option: Arg, meanings: &[(char, V)]) -> Option<V> {
         let letter = self.letter(option)?;
         meanings.iter().find(|(known, _)| *known == letter).map(|&(_, meaning)| meaning)
     }
@@ -133,6 +153,16 @@ impl<'a> Arguments<'a> {
     #[inline(always)]
     pub fn op(&self, option: Arg) -> Option<Op> {
         self.choice(option, &[('N', Op::Plain), ('T', Op::Transpose), ('C', Op::Adjoint)])
+    }
+
+    /// Whether `trans` asks for the adjoint. The other letter of a transposition is illegal in these routines.
+    pub fn is_adjoint(&self) -> Option<bool> {
+        self.choice(Arg::Trans, &[('N', false), (if self.float().is_complex() { 'C' } else { 'T' }, true)])
+    }
+
+    /// The structure that `uplo` gives a symmetric or Hermitian matrix.
+    pub fn mirrored(&self, is_hermitian: bool) -> Option<Structure> {
+        self.triangle().map(if is_hermitian { Structure::Hermitian } else { Structure::Symmetric })
     }
 
     #[inline(always)]
@@ -183,6 +213,11 @@ impl<'a> Arguments<'a> {
         usize::try_from(self.integer(argument)?).ok().filter(|&size| size > 0)
     }
 
+    /// A number of diagonals, which may be 0.
+    pub fn diagonals(&self, argument: Arg) -> Option<usize> {
+        usize::try_from(self.integer(argument)?).ok().filter(|&count| count < usize::MAX / 4)
+    }
+
     /// A scalar of the routine's type `T`, or a real one as such a scalar.
     #[inline(always)]
     pub fn scalar<T: Number>(&self, argument: Arg) -> Option<T> {
@@ -190,11 +225,11 @@ impl<'a> Arguments<'a> {
             return self.referenced(self.word(argument)?);
         }
         let place = self.signature.place(argument)?;
+        let is_single = FloatType::of::<T>().is_single();
         let real = match self.interface {
-            Interface::Fortran => self.referenced::<T::Component>(self.frame.words[place])?.parts().0,
-            Interface::Cblas if size_of::<T::Component>() == 4 => {
-                f32::from_bits(self.frame.floats[place].to_bits() as u32).into()
-            }
+            Interface::Fortran if is_single => self.referenced::<f32>(self.frame.words[place])?.into(),
+            Interface::Fortran => self.referenced(self.frame.words[place])?,
+            Interface::Cblas if is_single => f32::from_bits(self.frame.floats[place].to_bits() as u32).into(),
             Interface::Cblas => self.frame.floats[place],
         };
         Some(T::from_parts(real, 0.0))
@@ -212,6 +247,28 @@ impl<'a> Arguments<'a> {
         self.scalar(if self.has(Arg::Beta) { Arg::Beta } else { Arg::RealBeta })
     }
 
+    /// A real scalar.
+    pub fn real(&self, argument: Arg) -> Option<f64> {
+        with_type!(self.float(), T => Some(self.scalar::<T>(argument)?.parts().0))
+    }
+
+    /// α as above, in double precision. It is 1 in a routine that has none.
+    #[inline]
+    pub fn any_alpha(&self) -> Option<Complex<f64>> {
+        if !self.has(Arg::Alpha) && !self.has(Arg::RealAlpha) {
+            return Some(Complex::ONE);
+        }
+        with_type!(self.float(), T => self.alpha::<T>().map(wide))
+    }
+
+    /// The same for β.
+    pub fn any_beta(&self) -> Option<Complex<f64>> {
+        if !self.has(Arg::Beta) && !self.has(Arg::RealBeta) {
+            return Some(Complex::ONE);
+        }
+        with_type!(self.float(), T => self.beta::<T>().map(wide))
+    }
+
     #[inline(always)]
     fn region(
         &self,
@@ -227,47 +284,41 @@ impl<'a> Arguments<'a> {
     }
 
     #[inline(always)]
-    fn array<T: Number>(&self, name: Arg, shape: (usize, usize), leading: usize) -> Option<Array<T>> {
-        let region = self.region(name, shape, leading, size_of::<T>())?;
-        let array = Array {
-            name,
-            region,
-            is_transposed: false,
-            is_reversed: false,
-            count: None,
-            is_cut: false,
-            scalar: PhantomData,
-        };
-        region.start.cast::<T>().is_aligned().then_some(array)
+    fn array(&self, name: Arg, float: FloatType, shape: (usize, usize), leading: usize) -> Option<Array> {
+        let mut region = self.region(name, shape, leading, float.bytes())?;
+        if !region.start.addr().is_multiple_of(float.real().bytes()) {
+            region.start = self.shadows?.of(name, &{ region })?;
+        }
+        Some(Array::new(name, float, region))
     }
 
     /// A matrix that is followed by its leading dimension.
     #[inline(always)]
-    pub fn matrix<T: Number>(&self, name: Arg, (rows, cols): (usize, usize)) -> Option<Array<T>> {
+    pub fn matrix(&self, name: Arg, (rows, cols): (usize, usize)) -> Option<Array> {
         let leading = usize::try_from(self.step(name)?).ok()?;
         match self.is_row_major()? {
-            true => self.array(name, (cols, rows), leading).map(Array::transpose),
-            false => self.array(name, (rows, cols), leading),
+            true => self.array(name, self.float(), (cols, rows), leading).map(Array::transpose),
+            false => self.array(name, self.float(), (rows, cols), leading),
         }
     }
 
-    /// The same for a matrix that the routine uses only if it `is_used`.
-    pub fn matrix_if<T: Number>(
-        &self,
-        is_used: bool,
-        name: Arg,
-        shape: (usize, usize),
-    ) -> Option<Option<Array<T>>> {
+    /// A matrix of order N.
+    pub fn square(&self, name: Arg) -> Option<Array> {
+        self.matrix(name, (self.size(Arg::N)?, self.size(Arg::N)?))
+    }
+
+    /// A matrix that the routine uses only if it `is_used`.
+    pub fn matrix_if(&self, is_used: bool, name: Arg, shape: (usize, usize)) -> Option<Option<Array>> {
         if is_used { self.matrix(name, shape).map(Some) } else { Some(None) }
     }
 
     /// A vector that is followed by its increment.
     #[inline(always)]
-    pub fn strided<T: Number>(&self, name: Arg, length: usize) -> Option<Array<T>> {
+    pub fn strided(&self, name: Arg, length: usize) -> Option<Array> {
         match self.step(name)? {
             1 => self.vector(name, length),
             step => {
-                let row = self.array(name, (1, length), step.unsigned_abs() as usize)?;
+                let row = self.array(name, self.float(), (1, length), step.unsigned_abs() as usize)?;
                 Some(Array { is_reversed: step < 0, ..row.transpose() })
             }
         }
@@ -275,8 +326,13 @@ impl<'a> Arguments<'a> {
 
     /// A vector without an increment.
     #[inline(always)]
-    pub fn vector<T: Number>(&self, name: Arg, length: usize) -> Option<Array<T>> {
-        self.array(name, (length, 1), length)
+    pub fn vector(&self, name: Arg, length: usize) -> Option<Array> {
+        self.array(name, self.float(), (length, 1), length.max(1))
+    }
+
+    /// The same with real entries, in a complex routine too.
+    pub fn reals(&self, name: Arg, length: usize) -> Option<Array> {
+        self.array(name, self.float().real(), (length, 1), length.max(1))
     }
 
     pub fn integers(&self, name: Arg, length: usize) -> Option<Integers> {
@@ -284,6 +340,18 @@ impl<'a> Arguments<'a> {
             region: self.region(name, (length, 1), length, self.width.bytes())?,
             width: self.width,
         })
+    }
+
+    /// The same for integers that the routine reads and overwrites, if their width is certain.
+    pub fn given_integers(&self, name: Arg, length: usize) -> Option<Integers> {
+        self.integers(name, length).filter(|_| self.width.is_known())
+    }
+
+    /// Whether any array of numbers is not aligned for its type.
+    #[cold]
+    pub fn has_misaligned_array(&self) -> bool {
+        let alignment = self.float().real().bytes();
+        self.words().any(|(argument, word)| argument.kind() == Kind::Array && !word.is_multiple_of(alignment))
     }
 
     /// Each argument with its word, but for the floats that CBLAS passes by value.
@@ -301,8 +369,12 @@ impl<'a> Arguments<'a> {
     pub fn may_be_misread(&self, entry: usize) -> bool {
         let as_64_bits = Self { width: Width::known(true), ..*self };
         let arrays = || self.words().filter(|(argument, _)| argument.kind() == Kind::Array);
-        let is_size =
-            |argument| matches!(argument, Arg::M | Arg::N | Arg::K | Arg::Nrhs | Arg::Ld | Arg::Inc);
+        let is_size = |argument| {
+            matches!(
+                argument,
+                Arg::M | Arg::N | Arg::K | Arg::Kl | Arg::Ku | Arg::Kd | Arg::Nrhs | Arg::Ld | Arg::Inc
+            )
+        };
         let mut differs = false;
         for (_, word) in self.words().filter(|&(argument, _)| is_size(argument)) {
             if self.interface == Interface::Fortran && !word.is_multiple_of(size_of::<i64>()) {
@@ -335,6 +407,14 @@ impl<'a> Arguments<'a> {
     /// Whether the call only asks how long its work arrays should be.
     #[inline(always)]
     pub fn is_query(&self) -> bool {
-        [Arg::Lwork, Arg::Lrwork, Arg::Liwork].into_iter().any(|length| self.integer(length) == Some(-1))
+        [Arg::Lwork, Arg::Lrwork, Arg::Liwork, Arg::Nzc]
+            .into_iter()
+            .any(|length| self.integer(length) == Some(-1))
     }
+}
+
+#[inline(always)]
+fn wide<T: Float>(number: T) -> Complex<f64> {
+    let (re, im) = number.parts();
+    Complex::new(re, im)
 }

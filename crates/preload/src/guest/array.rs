@@ -1,10 +1,10 @@
 //! An array argument with its type, in the caller's own layout.
 
-use std::marker::PhantomData;
+use std::ops::Range;
 
-use abft::nalgebra::DVector;
-use abft::routines::{Factor, Structure};
-use abft::{Operand, Output};
+use abft::nalgebra::Complex;
+use abft::routines::{Factor, FloatType, Matrix, Structure};
+use abft::{Operand, Output, with_type};
 
 use super::number::Number;
 use super::region::Region;
@@ -13,7 +13,7 @@ use crate::table::Arg;
 
 /// A matrix, or a vector as one column.
 #[derive(Clone, Copy)]
-pub struct Array<T> {
+pub struct Array {
     pub(super) name: Arg,
     pub(super) region: Region,
     /// Whether the columns of the region are its rows, and whether they come last first.
@@ -22,13 +22,64 @@ pub struct Array<T> {
     /// An output of the routine that says how many columns exist, or if it `is_cut` how many entries of a vector.
     pub(super) count: Option<Integer>,
     pub(super) is_cut: bool,
-    pub(super) scalar: PhantomData<T>,
+    pub(super) float: FloatType,
+    pub(super) packing: Option<Packing>,
 }
 
-impl<T: Number> Array<T> {
+/// How a region holds a banded matrix.
+#[derive(Clone, Copy)]
+pub(super) struct Packing {
+    rows: usize,
+    /// The diagonals above the main one.
+    above: usize,
+    structure: Structure,
+}
+
+impl Array {
+    #[inline(always)]
+    pub(super) fn new(name: Arg, float: FloatType, region: Region) -> Self {
+        Self {
+            name,
+            region,
+            is_transposed: false,
+            is_reversed: false,
+            count: None,
+            is_cut: false,
+            float,
+            packing: None,
+        }
+    }
+
+    #[inline(always)]
     pub fn read_as(mut self, structure: Structure) -> Self {
-        self.region.structure = if self.is_transposed { structure.transpose() } else { structure };
+        match &mut self.packing {
+            Some(packing) => packing.structure = structure,
+            None => {
+                self.region.structure = if self.is_transposed { structure.transpose() } else { structure }
+            }
+        }
         self
+    }
+
+    /// The banded matrix of so many `rows` that it holds, with so many diagonals `above` the main one.
+    pub fn unpacked(self, rows: usize, above: usize) -> Self {
+        Self { packing: Some(Packing { rows, above, structure: Structure::General }), ..self }
+    }
+
+    /// A banded matrix as it lies in memory. Any other stays as it is.
+    pub(super) fn packed(self) -> Self {
+        Self { packing: None, ..self }
+    }
+
+    /// The main diagonal of a banded matrix, as a row. Any other stays as it is.
+    pub(super) fn diagonal_if_banded(self) -> Self {
+        let Some(Packing { rows, above, .. }) = self.packing else { return self };
+        self.packed().block(above..above + 1, 0..rows.min(self.region.cols))
+    }
+
+    /// Rows and columns.
+    pub fn shape(&self) -> (usize, usize) {
+        self.view().shape()
     }
 
     #[inline(always)]
@@ -40,10 +91,19 @@ impl<T: Number> Array<T> {
         self.is_transposed
     }
 
-    /// The first rows and columns of a column-major array.
-    pub fn corner(mut self, rows: usize, cols: usize) -> Self {
-        (self.region.rows, self.region.cols) = (rows.min(self.region.rows), cols.min(self.region.cols));
+    /// Some rows and columns of a general matrix.
+    pub fn block(mut self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        let (rows, cols) = if self.is_transposed { (cols, rows) } else { (rows, cols) };
+        let region = &mut self.region;
+        assert!(rows.end <= region.rows && cols.end <= region.cols && self.packing.is_none());
+        region.start = region.start.wrapping_add((rows.start + cols.start * region.leading) * region.size);
+        (region.rows, region.cols) = (rows.len(), cols.len());
         self
+    }
+
+    /// Its first rows and columns.
+    pub fn corner(self, rows: usize, cols: usize) -> Self {
+        self.block(0..rows, 0..cols)
     }
 
     /// Only as many columns as the routine will say.
@@ -68,7 +128,8 @@ impl<T: Number> Array<T> {
     }
 
     #[inline(always)]
-    fn layout(&self) -> (*mut T, (usize, usize), (usize, usize)) {
+    fn layout<T: Number>(&self) -> (*mut T, (usize, usize), (usize, usize)) {
+        assert!(self.float == FloatType::of::<T>());
         let Region { start, rows, cols, leading, .. } = self.region();
         let (start, across) = match self.is_reversed {
             true => (start.cast::<T>().wrapping_add((cols - 1) * leading), leading.wrapping_neg()),
@@ -82,8 +143,17 @@ impl<T: Number> Array<T> {
     }
 
     /// The entries. The view holds no reference, so it may outlast a write by the routine.
+    #[inline(never)]
+    pub fn view<'a>(&self) -> Matrix<'a> {
+        let stored: Matrix<'_> = with_type!(self.float, T => self.typed::<T>().into());
+        self.packing.map_or(stored, |Packing { rows, above, structure }| {
+            stored.unpacked(rows, above).read_as(structure)
+        })
+    }
+
+    /// The same as they lie in memory, in their type.
     #[inline(always)]
-    pub fn view<'a>(&self) -> Factor<'a, T> {
+    pub fn typed<'a, T: Number>(&self) -> Factor<'a, T> {
         let ((start, shape, strides), stored) = (self.layout(), self.region.structure);
         // SAFETY: the region is valid during the call, and no view outlives that.
         let entries = unsafe { Operand::from_raw_parts(start, shape, strides) };
@@ -91,41 +161,44 @@ impl<T: Number> Array<T> {
     }
 
     /// The entries of a general matrix that the routine writes.
-    pub fn output<'a>(&self) -> Output<'a, T> {
+    pub fn output<'a, T: Number>(&self) -> Output<'a, T> {
         let (start, shape, strides) = self.layout();
         assert!(self.region.structure == Structure::General);
         // SAFETY: the region is valid during the call, and no other in use overlaps it.
         unsafe { Output::from_raw_parts(start, shape, strides) }
     }
 
-    /// Overwrites the stored entries of an array that the routine writes.
-    pub fn store(&self, values: Operand<'_, T>) {
-        let ((start, (rows, cols), (down, across)), structure) = (self.layout(), self.view().structure);
-        for (row, col) in
-            (0..cols).flat_map(|col| structure.stored_rows(col, rows).map(move |row| (row, col)))
-        {
-            let offset = row.wrapping_mul(down).wrapping_add(col.wrapping_mul(across)) as isize;
-            // SAFETY: the entry is a stored one of a region that is valid during the call.
-            unsafe { start.offset(offset).write(values.get(row, col)) };
+    /// Overwrites the stored entries of an array that the routine writes, as far as the `values` reach.
+    pub fn store(&self, values: Matrix<'_>) {
+        self.fill(values.shape(), &|row, col| values.get(row, col));
+    }
+
+    /// The same for a vector.
+    pub fn store_numbers(&self, values: &[Complex<f64>]) {
+        self.fill((values.len(), 1), &|row, _| values[row]);
+    }
+
+    pub fn store_reals(&self, values: &[f64]) {
+        self.fill((values.len(), 1), &|row, _| values[row].into());
+    }
+
+    #[inline(never)]
+    pub fn fill(&self, (rows, cols): (usize, usize), value: &dyn Fn(usize, usize) -> Complex<f64>) {
+        let own = self.view();
+        for col in 0..own.shape().1.min(cols) {
+            for row in own.stored_rows(col).take_while(|&row| row < rows) {
+                let depth = self.packing.map_or(row, |packing| packing.above + row - col);
+                with_type!(self.float, T => self.write::<T>(depth, col, value(row, col)));
+            }
         }
     }
 
-    /// Overwrites a vector with these real numbers, as far as it reaches.
-    pub fn store_reals(&self, values: &[f64]) {
-        let values =
-            DVector::from_iterator(values.len(), values.iter().map(|&value| T::from_parts(value, 0.0)));
-        self.store((&values).into());
-    }
-
-    /// The entries of a vector.
-    pub fn to_vec(self) -> Vec<T> {
-        let view = self.view();
-        (0..view.shape().0).map(|row| view.get(row, 0)).collect()
-    }
-
-    /// The same for a real vector, in double precision.
-    pub fn to_reals(self) -> Vec<f64> {
-        self.to_vec().into_iter().map(|entry| entry.parts().0).collect()
+    fn write<T: Number>(&self, row: usize, col: usize, value: Complex<f64>) {
+        let (start, (rows, cols), (down, across)) = self.layout::<T>();
+        assert!(row < rows && col < cols);
+        let offset = row.wrapping_mul(down).wrapping_add(col.wrapping_mul(across)) as isize;
+        // SAFETY: the entry is one of a region that is valid during the call.
+        unsafe { start.offset(offset).write(T::from_parts(value.re, value.im)) };
     }
 }
 

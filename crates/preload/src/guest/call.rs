@@ -3,12 +3,15 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use abft::routines::Event;
+
 use super::arguments::Arguments;
 use super::budget;
 use super::inject::Strike;
 use super::nesting::{self, Inner};
 use super::resolve::Real;
 use super::saved::Saved;
+use super::shadow::Shadows;
 use super::symbol::Symbol;
 use crate::process::frame::Frame;
 use crate::process::host::Host;
@@ -150,6 +153,21 @@ impl<'a> Call<'a> {
             Some(place) => unsafe { real.width.learn(*frame, place, &mut call) },
             None => call(frame),
         }
+    }
+
+    /// Shows `check` this call with its misaligned arrays read by way of copies.
+    #[cold]
+    pub fn with_shadows(
+        &mut self,
+        check: &dyn Fn(&Arguments<'_>, &mut Call<'_>) -> Option<Event>,
+    ) -> Option<Event> {
+        let shadows = Shadows::default();
+        let mut args = self.args;
+        args.shadows = Some(&shadows);
+        let mut call = Call { args, host: &mut *self.host, replay: None, ..*self };
+        let event = check(&args, &mut call);
+        (self.returned, self.is_checked, self.own_time) = (call.returned, call.is_checked, call.own_time);
+        event
     }
 
     /// Whether we may be reading other sizes than the library does.

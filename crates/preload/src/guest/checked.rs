@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use abft::Verdict;
-use abft::routines::{Cause, Core, Event, Factor, Repeatable};
+use abft::routines::{Cause, Core, Event, Matrix, Repeatable, ask_again};
 use arrayvec::ArrayVec;
 
 use super::array::Array;
@@ -12,7 +12,6 @@ use super::dump;
 use super::inject::Strike;
 use super::libraries;
 use super::nesting::Inner;
-use super::number::Number;
 use super::operands::Operands;
 use super::saved::Saved;
 use crate::process::cores::{self, Pinned};
@@ -23,10 +22,13 @@ use crate::records::orders;
 /// The most arrays that a routine reads and then overwrites.
 pub const MOST_UPDATES: usize = 4;
 
-pub struct Checked<'a, 'b, T: Number> {
+pub struct Checked<'a, 'b> {
     pub call: &'a mut Call<'b>,
-    pub operands: Operands<'a, T>,
+    pub operands: Operands<'a>,
     pub inputs: Saved,
+    watched: Saved,
+    /// Whether the last run changed one of those. It has been put back.
+    has_spoiled_input: bool,
     /// How many times the routine has run, and the core of the first time.
     pub runs: usize,
     cpu: i32,
@@ -35,13 +37,11 @@ pub struct Checked<'a, 'b, T: Number> {
 }
 
 /// Damages the first result that it can.
-fn inject<T: Number>(operands: &Operands<'_, T>, strike: Strike) -> bool {
-    let Operands { results, reals, .. } = operands;
-    results.iter().any(|array| strike.apply(array)) || reals.iter().any(|array| strike.apply(array))
+fn inject(operands: &Operands<'_>, strike: Strike) -> bool {
+    operands.results.iter().any(|array| strike.apply(array))
 }
 
-impl<T: Number> Repeatable for Checked<'_, '_, T> {
-    #[inline]
+impl Repeatable for Checked<'_, '_> {
     fn run(&mut self, core: Core) -> bool {
         if self.runs > 0 {
             return self.run_again(core);
@@ -50,33 +50,51 @@ impl<T: Number> Repeatable for Checked<'_, '_, T> {
         self.enter(Inner::Covered);
         self.call.strike(|strike| inject(&self.operands, strike));
         if !orders::wants_repair() {
-            self.unrepaired.insert(Saved::default()).save(self.operands.outputs(), 1);
+            self.unrepaired.insert(Saved::default()).save(self.operands.outputs().into_iter(), 1);
         }
         true
     }
 }
 
-impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
+impl<'a, 'b> Checked<'a, 'b> {
     /// `None` if the call cannot be checked, or is left out.
-    #[inline(always)]
-    pub fn start(call: &'a mut Call<'b>, operands: Operands<'a, T>) -> Option<Self> {
+    pub fn start(call: &'a mut Call<'b>, operands: Operands<'a>) -> Option<Self> {
         let mut inputs = Saved::default();
-        if operands.overlap() {
+        let overlap = match call.args.shadows {
+            Some(shadows) => operands.overlap(|region| shadows.original(region).unwrap_or(region)),
+            None => operands.overlap(|region| region),
+        };
+        if overlap {
             return None;
-        } else if call.is_left_out {
+        }
+        call.args.shadows.inspect(|shadows| shadows.fetch_inputs(&operands));
+        if call.is_left_out {
             Self::only_strike(call, &operands);
             return None;
         } else if !operands.updates.is_empty() {
             inputs = Saved::spare();
             let threads = call.sharing(operands.entries());
-            inputs.save(operands.updates.iter().map(Array::region), threads).then_some(())?;
+            inputs.save(operands.inputs(), threads).then_some(())?;
         }
-        Some(Self { call, operands, inputs, runs: 0, cpu: -1, unrepaired: None })
+        let mut watched = Saved::default();
+        if !operands.watched.is_empty() {
+            watched.save(operands.watched.iter().map(Array::region), 1).then_some(())?;
+        }
+        Some(Self {
+            call,
+            operands,
+            inputs,
+            watched,
+            has_spoiled_input: false,
+            runs: 0,
+            cpu: -1,
+            unrepaired: None,
+        })
     }
 
     /// Runs a call that a budget leaves out, and strikes it. Passing it on then changes nothing.
     #[cold]
-    fn only_strike(call: &mut Call<'_>, operands: &Operands<'_, T>) {
+    fn only_strike(call: &mut Call<'_>, operands: &Operands<'_>) {
         call.enter(Inner::Covered);
         call.strike(|strike| inject(operands, strike));
         counts::add_to(call.symbol.routine, Count::Injected, call.is_struck.into());
@@ -84,23 +102,49 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
     }
 
     /// The old values of the updates.
-    #[inline(always)]
-    pub fn old<'c>(&self) -> ArrayVec<Factor<'c, T>, MOST_UPDATES> {
-        let mut old = ArrayVec::new();
-        for (array, &(_, region)) in self.operands.updates.iter().zip(&self.inputs.pairs) {
-            old.push(Array { region, ..*array }.view());
-        }
-        old
+    pub fn old<'c>(&self) -> ArrayVec<Matrix<'c>, MOST_UPDATES> {
+        self.old_arrays().map(|array| array.view()).collect()
+    }
+
+    fn old_arrays(&self) -> impl Iterator<Item = Array> {
+        self.operands
+            .updates
+            .iter()
+            .zip(&self.inputs.pairs)
+            .map(|(array, &(_, region))| Array { region, ..*array })
     }
 
     /// Runs the routine from its inputs.
-    #[inline]
     fn enter(&mut self, inner: Inner) {
+        let shadows = self.call.args.shadows;
         if self.runs > 0 {
             self.inputs.put_back();
+            shadows.inspect(|shadows| shadows.deliver(&self.operands));
         }
         self.runs += 1;
         self.call.enter(inner);
+        shadows.inspect(|shadows| shadows.fetch_outputs(&self.operands));
+        self.has_spoiled_input = !self.watched.is_current() && self.has_changed_a_value();
+        if self.has_spoiled_input {
+            self.watched.put_back();
+        }
+    }
+
+    /// Conjugating twice may change the sign of a zero, or turn an infinity into NaN.
+    #[cold]
+    fn has_changed_a_value(&self) -> bool {
+        self.operands.watched.iter().zip(&self.watched.pairs).any(|(array, &(_, region))| {
+            let (now, old) = (array.view(), Array { region, ..*array }.view());
+            let (rows, cols) = old.shape();
+            let differs =
+                |row, col| old.stored(row, col).is_finite() && old.stored(row, col) != now.stored(row, col);
+            (0..cols).any(|col| (0..rows).any(|row| differs(row, col)))
+        })
+    }
+
+    /// If the first run has changed what it was only to read, asks again and returns the cause of that.
+    pub fn cause_of_spoiled_input(&mut self) -> Option<Cause> {
+        self.has_spoiled_input.then(|| ask_again(|core| self.run(core).then_some(!self.has_spoiled_input)))
     }
 
     #[cold]
@@ -127,8 +171,7 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
     }
 
     /// Completes the event, and records it. `old_c` is the old value of a result that was not saved here.
-    #[inline(always)]
-    pub fn finish(self, mut event: Event, old_c: Option<Factor<'_, T>>) -> Event {
+    pub fn finish(self, mut event: Event, old_c: Option<Matrix<'_>>) -> Event {
         event.is_injected = self.call.is_struck;
         self.call.is_checked = event.is_checked;
         if self.call.is_reported {
@@ -144,6 +187,11 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
             if let Some(cause) = event.cause {
                 self.give_notice(&event, cause, old_c);
             }
+        }
+        if let Some(shadows) =
+            self.call.args.shadows.filter(|_| self.runs > 1 || event.is_injected || event.cause.is_some())
+        {
+            shadows.deliver(&self.operands);
         }
         self.inputs.keep_spare();
         event
@@ -164,11 +212,11 @@ impl<'a, 'b, T: Number> Checked<'a, 'b, T> {
     }
 
     #[cold]
-    fn give_notice(&self, event: &Event, cause: Cause, old_c: Option<Factor<'_, T>>) {
-        let Operands { shape, reads, updates, results, .. } = self.operands;
-        let reads = reads.iter().map(|array| (array.name, array.view()));
-        let updates = updates.iter().map(|array| array.name).zip(self.old());
-        let inputs = reads.chain(updates).chain(results.iter().map(|array| array.name).zip(old_c));
+    fn give_notice(&self, event: &Event, cause: Cause, old_c: Option<Matrix<'_>>) {
+        let Operands { shape, reads, results, .. } = self.operands;
+        let given =
+            reads.iter().copied().chain(self.old_arrays()).map(|array| (array.name, array.packed().view()));
+        let inputs = given.chain(results.iter().map(|array| array.name).zip(old_c));
         let (routine, spelling) = (self.call.symbol.routine, self.call.symbol.spelling);
         let ordinal = NOTABLE.fetch_add(1, Relaxed) + 1;
         let dump = dump::save(routine, ordinal, &self.call.args, &Vec::from_iter(inputs));

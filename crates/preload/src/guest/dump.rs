@@ -2,21 +2,22 @@
 
 use std::path::PathBuf;
 
-use abft::routines::Factor;
+use abft::field::Float;
+use abft::routines::Matrix;
+use abft::with_type;
 use serde_json::{Value, json};
 
 use super::arguments::Arguments;
-use super::number::Number;
 use crate::records::notices::SHOWN;
 use crate::records::{log, npy, settings};
 use crate::table::{Arg, Kind, Routine};
 
 /// Writes each input as .npy, and the options as JSON, if `ABFT_DUMP` asks for it. Returns the files.
-pub fn save<T: Number>(
+pub fn save(
     routine: Routine,
     ordinal: u64,
     args: &Arguments<'_>,
-    inputs: &[(Arg, Factor<'_, T>)],
+    inputs: &[(Arg, Matrix<'_>)],
 ) -> Vec<PathBuf> {
     let Some(folder) = settings::get().dump.as_ref().filter(|_| ordinal <= SHOWN) else { return Vec::new() };
     let stem = format!("{}-{}-{ordinal}-{routine}", log::host().replace('/', "_"), std::process::id());
@@ -29,8 +30,7 @@ pub fn save<T: Number>(
             files.push(path);
         }
         let path = folder.join(format!("{stem}.json"));
-        npy::write_whole(&path, |out| writeln!(out, "{}", options::<T>(routine, args)))
-            .map(|()| files.push(path))
+        npy::write_whole(&path, |out| writeln!(out, "{}", options(routine, args))).map(|()| files.push(path))
     };
     if let Err(cause) = write() {
         log::say(&format!("ABFT_DUMP: cannot write in {}: {cause}", folder.display()));
@@ -39,15 +39,22 @@ pub fn save<T: Number>(
 }
 
 /// The letters and the scalars of a call, in their order.
-fn options<T: Number>(routine: Routine, args: &Arguments<'_>) -> Value {
+fn options(routine: Routine, args: &Arguments<'_>) -> Value {
     let mut letters = String::new();
     let mut scalars = Vec::new();
     for &argument in args.signature.arguments {
         match argument.kind() {
             Kind::Letter => letters.extend(args.letter(argument)),
-            Kind::Scalar | Kind::Real => scalars.extend(args.scalar::<T>(argument).map(T::parts)),
+            Kind::Scalar | Kind::Real => {
+                scalars.extend(with_type!(args.float(), T => args.scalar::<T>(argument).map(T::parts)))
+            }
             _ => {}
         }
     }
-    json!({ "routine": routine.to_string(), "options": letters, "scalars": scalars })
+    let mut options = json!({ "routine": routine.to_string(), "options": letters, "scalars": scalars });
+    // The shapes of the files do not tell these.
+    for argument in [Arg::Kl, Arg::Ku, Arg::Kd, Arg::Itype] {
+        args.integer(argument).inspect(|&value| options[argument.name()] = value.into());
+    }
+    options
 }

@@ -3,7 +3,9 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use abft::routines::Matrix;
 use abft::study::FaultKind;
+use abft::with_type;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
@@ -44,8 +46,14 @@ impl Strike {
 
     /// Damages some stored entries, and returns whether it could.
     #[cold]
-    pub fn apply<T: Number>(self, array: &Array<T>) -> bool {
-        let view = array.view();
+    pub fn apply(self, array: &Array) -> bool {
+        let array = array.diagonal_if_banded();
+        let (rows, cols) = array.shape();
+        rows * cols > 0 && with_type!(array.float, T => self.apply_as::<T>(&array))
+    }
+
+    fn apply_as<T: Number>(self, array: &Array) -> bool {
+        let view = array.typed::<T>();
         (0..DRAWS).any(|draw| {
             let Ok(mut copy) = view.to_matrix() else { return false };
             let struck = self.kind.model::<T>().strike(&mut copy.as_view_mut(), self.seed.wrapping_add(draw));
@@ -53,7 +61,7 @@ impl Strike {
                 .iter()
                 .any(|(row, col)| view.structure.stored_rows(*col, view.shape().0).contains(row));
             if is_hit {
-                array.store((&copy).into());
+                array.store(Matrix::general(&copy));
             }
             is_hit
         })

@@ -18,6 +18,7 @@ pub mod reach;
 mod region;
 mod resolve;
 mod saved;
+mod shadow;
 mod solvers;
 mod symbol;
 pub mod threads;

@@ -47,18 +47,13 @@ impl<T: Number> Memory<T> {
 type Kept<T> = Cell<Option<Box<Memory<T>>>>;
 
 pub trait Number: abft::linalg::Scalar {
-    /// The type of its parts.
-    type Component: Number;
-
     /// Where a thread keeps the work areas of its checks between calls.
     fn memory() -> &'static LocalKey<Kept<Self>>;
 }
 
 macro_rules! scalars {
-    ($($scalar:ty: $component:ty),*) => {$(
+    ($($scalar:ty),*) => {$(
         impl Number for $scalar {
-            type Component = $component;
-
             #[inline]
             fn memory() -> &'static LocalKey<Kept<Self>> {
                 thread_local!(static KEPT: Kept<$scalar> = const { Cell::new(None) });
@@ -68,4 +63,4 @@ macro_rules! scalars {
     )*};
 }
 
-scalars!(f32: f32, f64: f64, Complex<f32>: f32, Complex<f64>: f64);
+scalars!(f32, f64, Complex<f32>, Complex<f64>);

@@ -1,7 +1,7 @@
 //! Carrying out a product.
 
-use abft::Report;
-use abft::routines::{Core, Event, Factor, General, Options, Repeatable, Structured};
+use abft::routines::{Core, Event, General, Matrix, Options, Repeatable, Structured};
+use abft::{Report, Verdict, with_type};
 
 use super::array::Array;
 use super::call::Call;
@@ -22,16 +22,16 @@ const SHARED_FROM: usize = 1 << 19;
 /// C ← α·op(A)·op(B) + β·C, with A and B also as they are stored.
 pub struct GeneralCall<'a, T> {
     pub product: General<'a, T>,
-    pub factors: [Array<T>; 2],
-    pub c: Array<T>,
+    pub factors: [Array; 2],
+    pub c: Array,
 }
 
 impl<'a, T: Number> GeneralCall<'a, T> {
     /// The checksums run down the columns, so a row-major C is taken as Cᵀ = op(B)ᵀ·op(A)ᵀ.
     #[inline(always)]
-    pub fn by_columns(&self) -> (General<'a, T>, Array<T>) {
+    pub fn by_columns(&self) -> (General<'a, T>, Array) {
         // The `y` of `gemv` counts as row-major if it has gaps, but is to stay a column.
-        match self.c.is_row_major() && self.c.name == Arg::C {
+        match self.c.is_row_major() && self.c.name != Arg::Y {
             true => (self.product.transpose(), self.c.transpose()),
             false => (self.product, self.c),
         }
@@ -52,7 +52,7 @@ impl<'a, T: Number> GeneralCall<'a, T> {
     }
 
     #[inline]
-    fn operands(&self) -> Operands<'_, T> {
+    fn operands(&self) -> Operands<'_> {
         let (m, k) = self.product.a.shape();
         let shape = [m, self.product.b.shape().1, k];
         Operands {
@@ -103,10 +103,10 @@ impl Call<'_> {
         if let Some((on_report, report)) = on_report.zip(report.as_ref()) {
             on_report(report);
         }
-        let mut old_c = product.old_c(&memory.gemm).map(Factor::general);
+        let mut old_c = product.old_c(&memory.gemm).map(Matrix::general);
         if general.c.is_row_major() {
             event.faults.iter_mut().chain(&mut event.doubts).for_each(|(row, col)| std::mem::swap(row, col));
-            old_c = old_c.map(Factor::transpose);
+            old_c = old_c.map(Matrix::transpose);
         }
         let event = checked.finish(event, old_c);
         if product.beta.is_zero() || m * n * size_of::<T>() <= KEPT_BYTES {
@@ -116,20 +116,27 @@ impl Call<'_> {
     }
 
     /// Any other product, which `describe` makes from the old values of the updates.
-    pub fn structured_product<'a, T: Number>(
+    pub fn structured_product<'a>(
         &mut self,
-        operands: Operands<'_, T>,
-        describe: &dyn Fn(&[Factor<'a, T>]) -> Structured<'a, T>,
+        operands: Operands<'_>,
+        describe: &dyn Fn(&[Matrix<'a>]) -> Structured<'a>,
     ) -> Option<Event> {
         let options = self.options(operands.entries() >= SHARED_FROM);
         let c = operands.results[0];
         let mut checked = Checked::start(self, operands)?;
         checked.run(Core::Same);
+        let spoiler = checked.cause_of_spoiled_input();
         let product = describe(&checked.old());
-        let (event, mended) =
-            Memory::lend(|memory| product.protect(c.view(), &mut checked, options, &mut memory.entrywise));
-        if let Some(mended) = &mended {
-            c.store(mended.into());
+        let result = c.view();
+        let is_right = with_type!(c.float, T => Memory::<T>::lend(|memory| product.is_plainly(result, options, &mut memory.entrywise)));
+        let (mut event, mended) = if is_right {
+            (Event::new(Verdict::Clean, None), None)
+        } else {
+            product.protect(result, &mut checked, options)
+        };
+        mended.inspect(|mended| c.store(mended.view()));
+        if spoiler.is_some() && event.cause.is_none() {
+            event = Event::new(Verdict::Repaired, spoiler);
         }
         Some(checked.finish(event, None))
     }

@@ -19,9 +19,9 @@ use crate::table::{Family, Routine, Spelling};
 pub enum Reason<'a> {
     /// Nothing imports the library's routines.
     Handle,
-    /// Julia calls it through its handle, whatever else imports from it.
+    /// Julia calls it through its handle, and it chose its backend before we came.
     Julia,
-    /// This plugin was bound to it directly.
+    /// This plugin was bound to it directly, and its imports could not be changed.
     DeepBound(&'a Object<'a>),
 }
 

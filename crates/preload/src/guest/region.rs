@@ -65,6 +65,18 @@ impl Region {
         }
     }
 
+    /// Whether another general region of this shape has the same bytes.
+    pub(super) fn equals(&self, other: &Self) -> bool {
+        // SAFETY: the column lies in the region, and nothing writes to it meanwhile.
+        let column = |region: &Self, col: usize| unsafe {
+            std::slice::from_raw_parts(
+                region.start.add(col * region.leading * self.size),
+                self.rows * self.size,
+            )
+        };
+        (0..self.cols).all(|col| column(self, col) == column(other, col))
+    }
+
     /// Whether two regions share an entry. Blocks of one matrix interleave without doing so.
     #[inline(always)]
     pub(super) fn overlaps(&self, other: &Self) -> bool {

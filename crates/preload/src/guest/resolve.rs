@@ -50,9 +50,12 @@ pub struct Wanted<'a> {
 pub fn resolve(wanted: Wanted<'_>) -> Binding {
     libraries::open_chosen();
     let binding = among_loaded(wanted);
-    // A linker drops a library whose symbols it has all found in ours. gemm can do without one.
+    // A linker drops a library whose symbols it has all found in ours. A product can do without one.
     let system = if wanted.routine.row().is_lapack { c"liblapack.so.3" } else { c"libblas.so.3" };
-    if binding.real.is_none() && !is_gemm(wanted.routine) && libraries::open(system).is_ok() {
+    if binding.real.is_none()
+        && !wanted.routine.row().family.has_own_engine()
+        && libraries::open(system).is_ok()
+    {
         return among_loaded(wanted);
     }
     binding
@@ -168,7 +171,7 @@ impl Search<'_> {
     /// Only the library itself can vouch for its integers. One that it needs may have others.
     fn witness(&self, definition: Definition) -> Option<Witness> {
         let find = |interface, name| {
-            let symbol = Spelling { interface, ..self.wanted.spelling }.of(name);
+            let symbol = Spelling { interface, ..self.wanted.spelling.public() }.of(name);
             self.scopes.objects[definition.object].find(symbol.as_bytes())
         };
         let cblas = || find(Interface::Cblas, "dcopy").map(Witness::CblasDcopy);
@@ -182,7 +185,8 @@ impl Search<'_> {
     fn real(&self, definition: Definition, interface: Interface) -> Real {
         let Spelling { prefix, suffix, .. } = self.wanted.spelling;
         let of_openblas = format!("{prefix}openblas_get_num_threads{suffix}");
-        let counters = [&of_openblas, "MKL_Get_Max_Threads", "bli_thread_get_num_threads"];
+        let counters =
+            [&of_openblas, "MKL_Get_Max_Threads", "bli_thread_get_num_threads", "lbt_get_num_threads"];
         let beside = self.scopes.closure(definition.object);
         let counter = counters
             .into_iter()

@@ -44,6 +44,11 @@ impl Saved {
         true
     }
 
+    /// Whether each region still holds what its copy does.
+    pub fn is_current(&self) -> bool {
+        self.pairs.iter().all(|(region, copy)| region.equals(copy))
+    }
+
     pub fn put_back(&self) {
         self.pairs.iter().for_each(|(region, copy)| region.copy_from(copy, 1));
     }

@@ -1,58 +1,57 @@
 //! Carrying out a solve or a factorization.
 
 use abft::Verdict;
-use abft::routines::{Attempt, Core, Event, Factor, Misfit, Repeatable, climb, sharing};
+use abft::routines::{Attempt, Core, Event, Matrix, Misfit, Repeatable, climb, sharing};
 use arrayvec::ArrayVec;
 
 use super::array::Array;
 use super::call::Call;
 use super::checked::{Checked, MOST_UPDATES};
 use super::nesting::Inner;
-use super::number::{Memory, Number};
 use super::operands::Operands;
 use super::saved::Saved;
 
 /// How the current result of a solver fits the old values of its updates, if that can be told.
-pub type Check<'a, T> = &'a dyn Fn(&[Factor<'_, T>]) -> Option<Misfit>;
+pub type Check<'a> = &'a dyn Fn(&[Matrix<'_>]) -> Option<Misfit>;
 /// Whether a cheaper test clears the first result, given the same. It spares the check.
-pub type Screen<'a, T> = &'a dyn Fn(&[Factor<'_, T>], &mut Memory<T>) -> bool;
+pub type Screen<'a> = &'a dyn Fn(&[Matrix<'_>]) -> bool;
 /// Computes the result from those by our own code, if it can.
-pub type OwnCode<'a, T> = &'a dyn Fn(&[Factor<'_, T>]) -> Option<()>;
+pub type OwnCode<'a> = &'a dyn Fn(&[Matrix<'_>]) -> Option<()>;
 
-struct Solving<'a, 'b, T: Number> {
-    checked: Checked<'a, 'b, T>,
-    old: ArrayVec<Factor<'a, T>, MOST_UPDATES>,
+struct Solving<'a, 'b> {
+    checked: Checked<'a, 'b>,
+    old: ArrayVec<Matrix<'a>, MOST_UPDATES>,
     first: Saved,
     /// The threads for the passes of the check.
     threads: usize,
-    check: Check<'a, T>,
-    own_code: OwnCode<'a, T>,
+    check: Check<'a>,
+    own_code: OwnCode<'a>,
 }
 
-impl<T: Number> Solving<'_, '_, T> {
-    fn inputs(&self) -> impl Iterator<Item = Factor<'_, T>> {
+impl Solving<'_, '_> {
+    fn inputs(&self) -> impl Iterator<Item = Matrix<'_>> {
         self.checked.operands.reads.iter().map(Array::view).chain(self.old.iter().copied())
     }
 }
 
-impl<T: Number> Repeatable for Solving<'_, '_, T> {
+impl Repeatable for Solving<'_, '_> {
     fn run(&mut self, core: Core) -> bool {
         self.checked.run(core)
     }
 }
 
-impl<T: Number> Attempt for Solving<'_, '_, T> {
+impl Attempt for Solving<'_, '_> {
     fn misfit(&mut self) -> Option<Misfit> {
         sharing(self.threads, || (self.check)(&self.old))
     }
 
     fn has_finite_inputs(&self) -> bool {
-        self.inputs().all(Factor::is_finite)
+        self.inputs().all(Matrix::is_finite)
     }
 
     fn is_near_range_limit(&self, with_result: bool) -> bool {
         let results = self.checked.operands.results.iter().filter(|_| with_result).map(Array::view);
-        self.inputs().chain(results).any(Factor::is_near_range_limit)
+        self.inputs().chain(results).any(Matrix::is_near_range_limit)
     }
 
     fn may_round_one_way(&self) -> bool {
@@ -60,7 +59,7 @@ impl<T: Number> Attempt for Solving<'_, '_, T> {
     }
 
     fn keep(&mut self) -> bool {
-        self.first.save(self.checked.operands.outputs(), 1)
+        self.first.save(self.checked.operands.outputs().into_iter(), 1)
     }
 
     fn bring_back(&mut self) {
@@ -80,28 +79,28 @@ impl<T: Number> Attempt for Solving<'_, '_, T> {
 
 impl Call<'_> {
     /// Runs the routine and records its event, or else returns `None` without having run it.
-    pub fn solver<T: Number>(
+    pub fn solver(
         &mut self,
-        operands: Operands<'_, T>,
-        check: Check<'_, T>,
-        own_code: OwnCode<'_, T>,
+        operands: Operands<'_>,
+        check: Check<'_>,
+        own_code: OwnCode<'_>,
     ) -> Option<Event> {
         self.screened_solver(operands, None, check, own_code)
     }
 
     /// The same for a routine that may have a screen.
-    pub fn screened_solver<T: Number>(
+    pub fn screened_solver(
         &mut self,
-        operands: Operands<'_, T>,
-        screen: Option<Screen<'_, T>>,
-        check: Check<'_, T>,
-        own_code: OwnCode<'_, T>,
+        operands: Operands<'_>,
+        screen: Option<Screen<'_>>,
+        check: Check<'_>,
+        own_code: OwnCode<'_>,
     ) -> Option<Event> {
         let threads = self.sharing(operands.entries());
         let mut checked = Checked::start(self, operands)?;
         checked.run(Core::Same);
         let old = checked.old();
-        if screen.is_some_and(|screen| Memory::lend(|memory| screen(&old, memory))) {
+        if screen.is_some_and(|screen| screen(&old)) {
             return Some(checked.finish(Event::new(Verdict::Clean, None), None));
         }
         let mut solving = Solving { old, checked, first: Saved::default(), threads, check, own_code };

@@ -78,7 +78,7 @@ unsafe fn try_pass(symbol: &Symbol, registers: &Registers) -> Exit {
 impl Symbol {
     pub const fn new(routine: Routine, spelling: Spelling, handler: Handler) -> Self {
         let is_cblas = matches!(spelling.interface, Interface::Cblas);
-        let signature = Signature::new(routine.form().arguments, routine.is_complex(), is_cblas);
+        let signature = Signature::new(routine.form().arguments, routine.scalar(), is_cblas);
         assert!(signature.words <= MOST_WORDS, "a routine has more arguments than a frame holds");
         let has_passes = AtomicBool::new(false);
         Self { routine, spelling, signature, handler, importer: None, bindings: Bindings::new(), has_passes }

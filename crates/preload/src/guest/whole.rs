@@ -1,6 +1,6 @@
 //! The short way through a small or thin product, or a solve with a small triangle. Nearly all of them end here.
 
-use abft::routines::{Entrywise, Factor, Screening, WholeScreen};
+use abft::routines::{Entrywise, Factor, Matrix, Screening, WholeScreen};
 
 use super::array::Array;
 use super::call::Call;
@@ -31,7 +31,7 @@ impl Call<'_> {
         let mut memory = Memory::take();
         let screening = memory.screen.run(
             &product,
-            c.view().entries,
+            c.typed().entries,
             options,
             #[inline(always)]
             || {
@@ -51,7 +51,7 @@ impl Call<'_> {
                 self.count_unchecked(has_checked_entries);
                 true
             }
-            Some(Screening::Suspect { old }) => !self.rewind(c, old),
+            Some(Screening::Suspect { old }) => !self.rewind(c, old.map(Matrix::general)),
             None => false,
         };
         if memory.screen.bytes() <= KEPT_BYTES {
@@ -64,17 +64,17 @@ impl Call<'_> {
     #[inline(always)]
     pub fn screen_small<T: Number>(
         &mut self,
-        a: Array<T>,
-        b: Array<T>,
+        a: Array,
+        b: Array,
         is_right: impl FnOnce(Factor<'_, T>, &mut Entrywise<T>) -> bool,
     ) -> bool {
         let is_small = a.region.rows <= Entrywise::<T>::LARGEST && b.region.rows * b.region.cols <= SMALL;
         if !is_small || self.is_left_out || b.region.overlaps(&a.region) {
             return false;
         }
-        let mut memory = Memory::take();
+        let mut memory = Memory::<T>::take();
         let stored = if b.is_row_major() { b.transpose() } else { b };
-        let Some(old) = memory.screen.keep(stored.view().entries) else { return false };
+        let Some(old) = memory.screen.keep(stored.typed().entries) else { return false };
         self.enter(Inner::Covered);
         self.strike(
             #[inline(always)]
@@ -87,7 +87,7 @@ impl Call<'_> {
         if is_right {
             self.count(Count::Checked);
         }
-        let is_done = is_right || !self.rewind(stored, Some(old));
+        let is_done = is_right || !self.rewind(stored, Some(Matrix::general(old)));
         memory.keep();
         is_done
     }
@@ -114,7 +114,7 @@ impl Call<'_> {
     /// Sets the result aside for the next run, and puts back the `old` one. Without the memory for that, the
     /// result stays and the call counts as unchecked.
     #[cold]
-    fn rewind<T: Number>(&mut self, c: Array<T>, old: Option<abft::Operand<'_, T>>) -> bool {
+    fn rewind(&mut self, c: Array, old: Option<Matrix<'_>>) -> bool {
         let mut first = Box::new(Saved::default());
         if !first.save([c.region()].into_iter(), 1) {
             self.count_unchecked(false);

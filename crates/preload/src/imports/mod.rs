@@ -8,6 +8,7 @@ mod catalog;
 mod gates;
 mod name;
 mod plan;
+mod trampoline;
 mod uncovered;
 mod unreached;
 
@@ -16,11 +17,11 @@ use std::ffi::CString;
 use std::io;
 use std::sync::Mutex;
 
-use gates::Gates;
-use name::Names;
+use gates::{Gates, Request, Target};
+use name::{Names, Style};
 use plan::{Plan, Planner};
 
-use crate::guest::reach;
+use crate::guest::reach::{self, Reason};
 use crate::process::elf::{Object, with_objects};
 use crate::process::scope::Scopes;
 use crate::process::slots::{Change, Hold};
@@ -79,7 +80,8 @@ impl Survey {
             let object = &objects[place];
             let mut plan = Plan::default();
             if !object.is_ourselves() {
-                if object.imports().any(|import| self.names.read(import.name).is_some()) {
+                let calls_routines = object.imports().any(|import| self.names.read(import.name).is_some());
+                if calls_routines || trampoline::is_trampoline(object) {
                     plan = Planner {
                         scopes: &scopes,
                         names: &self.names,
@@ -92,7 +94,11 @@ impl Survey {
                     self.libraries.push(object.base);
                 }
             }
-            result = result.and(object.rebind(&plan.changes));
+            let rebound = object.rebind(&plan.changes);
+            for library in plan.deep_bound.drain(..).filter(|_| rebound.is_err() || plan.lacks_gates) {
+                reach::name(&objects[library], Reason::DeepBound(object));
+            }
+            result = result.and(rebound);
             to_keep.extend(plan.to_keep.drain(..).map(|library| address_of(&objects[library])));
             self.plans.insert(object.base, plan);
         }
@@ -110,8 +116,36 @@ impl Survey {
     }
 }
 
+/// The gate for a routine that libblastrampoline has found under this symbol, if it is to have one.
+fn gate_for_backend(symbol: &[u8], address: usize) -> Option<usize> {
+    with_survey(|survey, objects, unloads| {
+        let mut name = survey.names.read(symbol)?;
+        let place = objects.iter().position(|object| object.is_code(address))?;
+        let library = &objects[place];
+        (!library.is_ourselves() && !trampoline::is_trampoline(library)).then_some(())?;
+        if !name.is_exported && !name.is_routine_in(library) {
+            name.spelling = None;
+        }
+        if name.spelling.is_none() {
+            // LAPACKE calls the Fortran routine in turn.
+            (tally::is_wanted() && (name.style != Style::Lapacke || name.routine.is_none())).then_some(())?;
+        } else if !reach::is_accounted_for(library) {
+            reach::account_for(&Scopes::new(objects), place);
+        }
+        let target = Target::Bound { address, is_kept: true };
+        survey.gates.open(&Request {
+            name: &name,
+            target,
+            file: library.path,
+            is_from_library: true,
+            unloads,
+        })
+    })?
+}
+
 /// For the preload, after objects were loaded and before any of their code has run.
 pub fn survey_new_objects() {
+    trampoline::GATE_FOR.get_or_init(|| gate_for_backend);
     let to_keep = with_survey(|survey, objects, unloads| {
         // A new object may lie where one has gone.
         if std::mem::replace(&mut survey.unloads, unloads) != unloads {

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use abft::routines::ledger::Level;
 
 use super::catalog;
-use crate::table::{Routine, Spelling};
+use crate::guest::reach;
+use crate::process::elf::Object;
+use crate::table::{INSIDE_MKL, Manner, Routine, Spelling};
 
 /// What a symbol is made of, beside the routine's name.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,8 +27,27 @@ pub struct Name {
     pub style: Style,
     /// The routine, if it has a check.
     pub routine: Option<Routine>,
-    /// The spelling, if we export this very symbol.
+    /// The spelling, if we can read the calls of this very symbol.
     pub spelling: Option<Spelling>,
+    pub is_exported: bool,
+}
+
+impl Name {
+    /// Whether the `library` means the routine by this name, which we do not export. `dgemm` may be any function, and
+    /// in ACML takes its numbers by value. So it must be `dgemm_` under another name, or come with `DGEMM` as in MKL.
+    pub fn is_routine_in(&self, library: &Object<'_>) -> bool {
+        let Some((routine, spelling)) = self.routine.zip(self.spelling) else { return false };
+        let find = |spelling: Spelling| library.find(spelling.of(routine).as_bytes());
+        if spelling.manner == Manner::Underscored {
+            return true;
+        }
+        let suffix = if spelling.promises_64_bit_integers() { "64_" } else { "" };
+        let twin = find(Spelling::new("", suffix, spelling.interface));
+        let has_both_cases = [Manner::Bare, Manner::Capitals]
+            .into_iter()
+            .all(|manner| find(Spelling { manner, ..spelling }).is_some());
+        twin.is_some() && (twin == find(spelling) || (has_both_cases && reach::is_whole_library(library)))
+    }
 }
 
 pub struct Names {
@@ -50,7 +71,7 @@ impl Names {
 
     pub fn read(&self, symbol: &[u8]) -> Option<Name> {
         // This spares most symbols all that follows.
-        b"sdcziSDCZIL".contains(symbol.first()?).then_some(())?;
+        b"sdczimSDCZIL".contains(symbol.first()?).then_some(())?;
         let symbol = str::from_utf8(symbol).ok()?;
         let (style, name) = undecorated(symbol);
         let is_capitals = !name.contains(|letter: char| letter.is_ascii_lowercase());
@@ -61,8 +82,17 @@ impl Names {
             _ => return None,
         };
         let routine = self.routines.get(&plain).copied();
-        let spelling = routine.and_then(|routine| Spelling::all(routine).find(|it| it.of(routine) == symbol));
-        Some(Name { plain, level, style, routine, spelling })
+        let exported = routine.and_then(|routine| Spelling::all(routine).find(|it| it.of(routine) == symbol));
+        let of_mkl =
+            || routine.and_then(|routine| Spelling::of_mkl(routine).find(|it| it.of(routine) == symbol));
+        Some(Name {
+            plain,
+            level,
+            style,
+            routine,
+            spelling: exported.or_else(of_mkl),
+            is_exported: exported.is_some(),
+        })
     }
 }
 
@@ -70,7 +100,10 @@ fn undecorated(symbol: &str) -> (Style, &str) {
     fn without<'a>(text: &'a str, ends: &[&str]) -> &'a str {
         ends.iter().find_map(|end| text.strip_suffix(end)).unwrap_or(text)
     }
-    let name = without(symbol.strip_prefix("scipy_").unwrap_or(symbol), &["64_", "_64"]);
+    let name = without(
+        ["scipy_", INSIDE_MKL].iter().find_map(|start| symbol.strip_prefix(start)).unwrap_or(symbol),
+        &["64_", "_64"],
+    );
     if let Some(name) = name.strip_prefix("cblas_") {
         (Style::Decorated, without(name, &["_sub"]))
     } else if let Some(name) = name.strip_prefix("LAPACKE_") {

@@ -4,13 +4,14 @@ use std::cell::LazyCell;
 
 use super::gates::{Gates, Request, Target};
 use super::name::{Name, Names, Style};
-use crate::guest::reach::{self, Reason};
+use super::trampoline;
+use crate::guest::reach;
 use crate::process::gate::Gate;
 use crate::process::scope::{Definition, Scopes};
 use crate::process::slots::Change;
 use crate::process::symbols::Import;
 use crate::records::tally;
-use crate::table::Spelling;
+use crate::table::{Family, Spelling};
 
 /// What the loader has done about an import so far.
 #[derive(Clone, Copy)]
@@ -29,6 +30,10 @@ pub struct Plan {
     pub checked: usize,
     /// Libraries that the loader would have kept loaded for this object, had it not bound it to us.
     pub to_keep: Vec<usize>,
+    /// Libraries that `RTLD_DEEPBIND` has bound it to directly. Only the changes lead those calls to us.
+    pub deep_bound: Vec<usize>,
+    /// Whether some import got no gate, since none was left.
+    pub lacks_gates: bool,
 }
 
 pub struct Planner<'a> {
@@ -57,22 +62,40 @@ impl Planner<'_> {
         });
         let counts_calls = tally::is_wanted();
         let mut plan = Plan::default();
+        if scopes.is_preloaded() && trampoline::is_trampoline(own) {
+            plan.changes.extend(trampoline::hooks(own));
+            reach::account_for(scopes, object);
+        }
         for import in own.imports() {
-            let Some(name) = self.names.read(import.name) else { continue };
-            let is_checked = name.spelling.is_some();
-            // A library's calls of such routines are part of the call that the program made.
-            if !is_checked && (!counts_calls || client.is_library) {
+            let Some(mut name) = self.names.read(import.name) else { continue };
+            // A library's calls of routines without a check are part of the call that the program made.
+            let is_counted = || counts_calls && !client.is_library;
+            if name.spelling.is_none() && !is_counted() {
                 continue;
             }
             let Some(old) = own.bound(&import) else { continue };
             if Gate::is_at(old) {
-                plan.checked += usize::from(is_checked);
+                plan.checked += usize::from(name.spelling.is_some());
                 continue;
             }
             let Some(state) = self.state(object, &import, old) else { continue };
-            let target = match is_checked {
-                true => self.to_check(&client, &import, state, &mut plan),
-                false => self.to_count(&client, &import, &name, state),
+            let target = if name.is_exported {
+                plan.changes.extend(self.to_hide(&client, &import, &name, state).then_some(Change {
+                    slot: import.slot,
+                    old,
+                    new: 0,
+                }));
+                self.to_check(&client, &import, state, &mut plan)
+            } else {
+                let Some((definition, target)) = self.as_bound(&client, &import, state) else { continue };
+                if name.is_routine_in(&scopes.objects[definition.object]) {
+                    plan.checked += 1;
+                    self.account_for(&client, definition.object);
+                    Some(target)
+                } else {
+                    name.spelling = None;
+                    (is_counted() && self.is_to_count(&client, &name, definition)).then_some(target)
+                }
             };
             let Some((target, holder)) = target else { continue };
             let file = scopes.objects[holder].path;
@@ -83,7 +106,10 @@ impl Planner<'_> {
                 is_from_library: client.is_library,
                 unloads: self.unloads,
             };
-            plan.changes.extend(self.gates.open(&request).map(|new| Change { slot: import.slot, old, new }));
+            match self.gates.open(&request) {
+                Some(new) => plan.changes.push(Change { slot: import.slot, old, new }),
+                None => plan.lacks_gates = true,
+            }
         }
         plan
     }
@@ -101,6 +127,37 @@ impl Planner<'_> {
         }
     }
 
+    /// Few libraries have `gemmt`, so programs ask for it by a weak import. Our symbol is not to be the answer.
+    fn to_hide(&self, client: &Client, import: &Import<'_>, name: &Name, state: State) -> bool {
+        let is_optional = name.routine.is_some_and(|routine| routine.row().family == Family::HalfProduct);
+        let is_asked_for = is_optional && import.is_weak && !import.is_call && matches!(state, State::Ours);
+        is_asked_for && self.scopes.is_preloaded() && self.scopes.definition(&client.order, import).is_none()
+    }
+
+    /// The routine that an import leads to without us, the target of a gate for it, and the object that this lies in.
+    /// `None` if it needs no gate.
+    fn as_bound(
+        &self,
+        client: &Client,
+        import: &Import<'_>,
+        state: State,
+    ) -> Option<(Definition, (Target, usize))> {
+        let (definition, target) = match state {
+            State::Ours => return None,
+            State::Bound(found) => {
+                (found, (Target::Bound { address: found.address, is_kept: true }, found.object))
+            }
+            State::Lazy(old) => (
+                self.scopes.definition(&client.order, import)?,
+                (Target::Lazy { slot: import.slot, old }, client.object),
+            ),
+        };
+        // That has gates of its own.
+        let is_trampoline =
+            self.scopes.is_preloaded() && trampoline::is_trampoline(&self.scopes.objects[definition.object]);
+        (!is_trampoline).then_some((definition, target))
+    }
+
     /// The target of a gate for a routine with a check, if it needs one, and the object that it lies in.
     fn to_check(
         &self,
@@ -110,8 +167,8 @@ impl Planner<'_> {
         plan: &mut Plan,
     ) -> Option<(Target, usize)> {
         let scopes = self.scopes;
-        if scopes.is_preloaded() && !self.leads_to_us(client, import, state) {
-            return None;
+        if let Some(library) = self.ahead_of_us(client, import, state).filter(|_| scopes.is_preloaded()) {
+            return self.to_reach(client, import, state, library, plan);
         }
         plan.checked += 1;
         self.account_for(client, client.object);
@@ -141,44 +198,42 @@ impl Planner<'_> {
         Some((Target::Bound { address, is_kept }, object))
     }
 
-    /// Whether the loader gives an import our symbol. If `RTLD_DEEPBIND` prevents that, it is reported.
-    fn leads_to_us(&self, client: &Client, import: &Import<'_>, state: State) -> bool {
-        let scopes = self.scopes;
-        let defines = |&&member: &&usize| scopes.objects[member].find_for(import).is_some();
+    /// The object whose symbol the loader gives an import in place of ours.
+    fn ahead_of_us(&self, client: &Client, import: &Import<'_>, state: State) -> Option<usize> {
+        let defines = |&member: &usize| self.scopes.objects[member].find_for(import).is_some();
         let library = match state {
-            State::Ours => return true,
-            State::Bound(definition) => definition.object,
-            State::Lazy(_) => *client.order.iter().find(defines).unwrap_or(&scopes.ourselves),
+            State::Ours => None,
+            State::Bound(definition) => Some(definition.object),
+            State::Lazy(_) => client.order.iter().copied().find(defines),
         };
-        // One that is ahead of us for everybody is taken for a wrapper, which calls us in turn.
-        if library != scopes.ourselves && !scopes.wrappers().contains(&library) && !client.is_library {
-            reach::name(&scopes.objects[library], Reason::DeepBound(&scopes.objects[client.object]));
-        }
-        self.account_for(client, library);
-        if scopes.wrappers().contains(&library) {
-            self.account_for(client, client.object);
-        }
-        library == scopes.ourselves
+        library.filter(|&library| library != self.scopes.ourselves)
     }
 
-    /// The same for a routine without a check, or in a spelling that we do not export.
-    fn to_count(
+    /// The target of a gate for such an import, which `RTLD_DEEPBIND` has bound to that `library`.
+    fn to_reach(
         &self,
         client: &Client,
         import: &Import<'_>,
-        name: &Name,
         state: State,
+        library: usize,
+        plan: &mut Plan,
     ) -> Option<(Target, usize)> {
-        let (definition, target) = match state {
-            State::Ours => return None,
-            State::Bound(found) => {
-                (found, (Target::Bound { address: found.address, is_kept: true }, found.object))
-            }
-            State::Lazy(old) => (
-                self.scopes.definition(&client.order, import)?,
-                (Target::Lazy { slot: import.slot, old }, client.object),
-            ),
-        };
+        self.account_for(client, library);
+        // One that is ahead of us for everybody is taken for a wrapper, which calls us in turn.
+        if self.scopes.wrappers().contains(&library) {
+            self.account_for(client, client.object);
+            return None;
+        }
+        let (_, target) = self.as_bound(client, import, state).filter(|_| library != client.object)?;
+        plan.checked += 1;
+        if !plan.deep_bound.contains(&library) {
+            plan.deep_bound.push(library);
+        }
+        Some(target)
+    }
+
+    /// Whether the calls of an import that has no check are to be counted.
+    fn is_to_count(&self, client: &Client, name: &Name, definition: Definition) -> bool {
         let library = &self.scopes.objects[definition.object];
         let calls_a_check = || {
             let symbols = name
@@ -186,7 +241,9 @@ impl Planner<'_> {
                 .into_iter()
                 .flat_map(|routine| Spelling::all(routine).map(move |it| it.of(routine)));
             let symbols = Vec::from_iter(symbols);
-            library.imports().any(|inner| symbols.iter().any(|symbol| symbol.as_bytes() == inner.name))
+            let is_mkl = library.find(b"MKL_Get_Max_Threads").is_some();
+            is_mkl
+                || library.imports().any(|inner| symbols.iter().any(|symbol| symbol.as_bytes() == inner.name))
         };
         let is_counted = match name.style {
             Style::Decorated => definition.object != client.object,
@@ -200,7 +257,7 @@ impl Planner<'_> {
             self.account_for(client, client.object);
             self.account_for(client, definition.object);
         }
-        is_counted.then_some(target)
+        is_counted
     }
 
     /// One library's imports from another do not show how the program's calls come to either.

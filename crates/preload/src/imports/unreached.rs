@@ -1,5 +1,6 @@
 //! Finding the libraries that are loaded, though no import leads to them.
 
+use super::trampoline;
 use crate::guest::reach::{self, Reason};
 use crate::process::elf::Object;
 
@@ -14,7 +15,9 @@ pub fn name(objects: &[Object<'_>], bases: &[usize]) {
     // What a dispatcher opens is taken for its backend, which is checked or named with it.
     let mut has_dispatcher = false;
     for library in objects.iter().filter(|object| bases.contains(&object.base)) {
-        if is_julia && is_called(library, "libblastrampoline") {
+        if trampoline::is_hooked(library) {
+            has_dispatcher = true;
+        } else if is_julia && trampoline::is_trampoline(library) {
             reach::name(library, Reason::Julia);
             has_dispatcher = true;
         } else if reach::is_accounted_for(library) {

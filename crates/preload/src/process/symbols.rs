@@ -22,6 +22,8 @@ const VERNEED: usize = 0x6fff_fffe;
 const ADDRESS_KINDS: [usize; 3] = if cfg!(target_arch = "x86_64") { [1, 6, 7] } else { [257, 1025, 1026] };
 /// The type of a symbol whose value is a function that returns its address.
 const INDIRECT: u8 = 10;
+/// The binding of a weak symbol.
+const WEAK: u8 = 2;
 /// The number of an object's oldest version. Those below it mean none.
 const OLDEST: u16 = 2;
 /// The bit that marks any version of a symbol but the default.
@@ -33,6 +35,8 @@ pub struct Import<'a> {
     pub slot: usize,
     /// Whether it is only called through, so that the loader may wait for the first call.
     pub is_call: bool,
+    /// Whether the importer can do without it. The word is null if no object defines it.
+    pub is_weak: bool,
     importer: Object<'a>,
     /// Its index in the importer's table of symbols.
     symbol: usize,
@@ -167,13 +171,16 @@ impl<'a> Object<'a> {
             let (kind, symbol) = (info & 0xffff_ffff, info >> 32);
             (ADDRESS_KINDS.contains(&kind) && addend == 0).then_some(())?;
             // SAFETY: a relocation holds an index of the symbol table, and a symbol the offset of its name.
-            let name =
-                unsafe { CStr::from_ptr(strings?.add((*symbols?.add(symbol)).st_name as usize).cast()) };
+            let (entry, name) = unsafe {
+                let entry = &*symbols?.add(symbol);
+                (entry, CStr::from_ptr(strings?.add(entry.st_name as usize).cast()))
+            };
             let slot = self.base.wrapping_add(offset);
             Some(Import {
                 name: name.to_bytes(),
                 slot,
                 is_call: kind == ADDRESS_KINDS[2],
+                is_weak: entry.st_info >> 4 == WEAK,
                 importer: *self,
                 symbol,
             })

@@ -1,127 +1,78 @@
-//! Triangular solves, LU and Cholesky.
+//! LU of a dense matrix, Cholesky of a dense or banded one, and the solves and inverses that use them.
 
-use abft::Operand;
-use abft::routines::{self as check, Event, Factor, Library, Misfit, Structure, System, Triangle};
+use abft::nalgebra::Complex;
+use abft::routines::plain::Banded;
+use abft::routines::{self as check, Band, Event, Matrix, Misfit, Structure, System, Triangle};
+use abft::with_type;
 
 use super::outcome::Outcome;
-use super::products::{one_sided, one_sided_shape};
-use crate::guest::{Arguments, Array, Call, Check, Integers, Memory, Number, Op, Operands, OwnCode, Screen};
-use crate::table::Arg::*;
+use super::own;
+use super::solving::{Factorization, Inversion, Solve, right_hand_sides, solved_unless_failed};
+use crate::guest::{Arguments, Array, Call, Memory, Number, Op};
+use crate::table::Arg::{self, *};
 
-/// Our own code starts no threads.
-const OWN: Library = Library::Faer(1);
-
-/// Overwrites `x` with the solution by our own code.
-fn own_solve<T: Number>(system: System<'_, T>, alpha: T, b: Factor<'_, T>, x: Array<T>) -> Option<()> {
-    OWN.solve(system, alpha, b).ok().map(|solution| x.store((&solution).into()))
+/// Overwrites any `x` with the solution for the last of the `old` matrices.
+fn own_solve(system: System<'_>, x: Option<Array>, old: &[Matrix<'_>]) -> Option<()> {
+    x.map_or(Some(()), |x| {
+        own::solve(system, Complex::ONE, *old.last()?).map(|solution| x.store(solution.view()))
+    })
 }
 
-fn square<T: Number>(args: &Arguments<'_>) -> Option<Array<T>> {
-    let n = args.size(N)?;
-    args.matrix(A, (n, n))
+/// Whether a small system, or one with remembered checksums, is solved.
+fn is_plainly_solved<T: Number>(system: &System<'_>, x: Array, b: Matrix<'_>) -> bool {
+    let (x, b) = (x.typed::<T>(), b.typed());
+    Memory::lend(|memory| {
+        system.plainly_solves(x, b, &mut memory.entrywise)
+            || memory.screen.remembered.solves(system, x.entries, b.entries)
+    })
 }
 
-/// B, if the routine has right-hand sides.
-fn right_hand_sides<T: Number>(args: &Arguments<'_>) -> Option<Option<Array<T>>> {
-    if args.has(B) { args.matrix(B, (args.size(N)?, args.size(Nrhs)?)).map(Some) } else { Some(None) }
-}
-
-/// The arguments of `trsm`. X·A = B is taken as Aᵀ·Xᵀ = Bᵀ, which is what `side` does to B.
-#[derive(Clone, Copy)]
-pub struct Substitution<T> {
-    a: Array<T>,
-    b: Array<T>,
-    alpha: T,
-    op: Op,
-    side: Op,
-}
-
-impl<T: Number> Substitution<T> {
-    #[inline(always)]
-    pub fn read(args: &Arguments<'_>) -> Option<Self> {
-        let (a, b) = one_sided::<T>(args, args.triangular()?)?;
-        let alpha = args.alpha::<T>().filter(|alpha| alpha.finite())?;
-        let side = if args.is_left()? { Op::Plain } else { Op::Transpose };
-        Some(Self { a, b, alpha, op: args.op(Transa)?, side })
+/// Whether a small system multiplies to the old A, and `x` solves that for the old B.
+fn is_plainly_factored(system: System<'_>, old: &[Matrix<'_>], x: Option<Array>) -> bool {
+    fn of<T: Number>(system: &System<'_>, old: &[Matrix<'_>], x: Option<Array>) -> bool {
+        Memory::<T>::lend(|Memory { entrywise: memory, .. }| {
+            system.plainly_equals(old[0].typed(), memory)
+                && x.is_none_or(|x| System::whole(old[0]).plainly_solves(x.typed(), old[1].typed(), memory))
+        })
     }
-
-    #[inline(always)]
-    fn system<'a>(&self) -> System<'a, T> {
-        System::triangular(self.side.of(self.op.of(self.a.view())))
-    }
-
-    /// Whether the call has ended on the short way.
-    #[inline(always)]
-    pub fn screen(self, call: &mut Call<'_>) -> bool {
-        let Self { a, b, alpha, side, .. } = self;
-        call.screen_small(
-            a,
-            b,
-            #[inline(always)]
-            |old, memory| self.system().plainly_solves(side.of(b.view()), alpha, side.of(old), memory),
-        )
-    }
-}
-
-/// `trsm`.
-pub fn substitution<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let substitution @ Substitution { a, b, alpha, side, .. } = Substitution::<T>::read(args)?;
-    let x = if side == Op::Plain { b } else { b.transpose() };
-    let system = substitution.system();
-    let check = |old: &[Factor<'_, T>]| Some(system.solved(x.view(), alpha, side.of(old[0])));
-    let shape = one_sided_shape(a, b);
-    let operands = Operands { shape, reads: &[a], updates: &[b], results: &[b], ..Operands::default() };
-    call.solver(operands, &check, &|old| own_solve(system, alpha, side.of(old[0]), x))
+    !old[0].is_banded() && with_type!(old[0].float(), T => of::<T>(&system, old, x))
 }
 
 /// A solve with the factors in `a`. Only `trtrs` `looks_for_zeros` on the diagonal, and then fails.
-fn solve<T: Number>(
+fn solve(
     args: &Arguments<'_>,
     call: &mut Call<'_>,
-    a: Array<T>,
-    system: System<'_, T>,
+    a: Array,
+    system: System<'_>,
     looks_for_zeros: bool,
 ) -> Option<Event> {
-    let b = right_hand_sides::<T>(args)??;
-    let outcome = Outcome::of(args)?;
-    let check = |old: &[Factor<'_, T>]| {
+    let solve @ Solve { b, outcome, .. } = Solve::read(args, a)?;
+    let zero_pivot = || looks_for_zeros.then(|| check::zero_pivot(a.view())).flatten();
+    let check = |old: &[Matrix<'_>]| {
         outcome.unless_refused(|info| {
             let status =
                 if looks_for_zeros { check::singularity(a.view(), info) } else { Misfit::unless(info == 0) };
-            status.and(solved_unless_failed(info, system, b, old[0]))
+            status.and(solved_unless_failed(info, &system, Some(b), old))
         })
     };
-    let own_code = |old: &[Factor<'_, T>]| {
-        let zero = check::zero_pivot(a.view()).filter(|_| looks_for_zeros);
+    let own_code = |old: &[Matrix<'_>]| {
+        let zero = zero_pivot();
         outcome.report(zero);
-        if zero.is_none() { own_solve(system, T::one(), old[0], b) } else { Some(()) }
+        own_solve(system, Some(b).filter(|_| zero.is_none()), old)
     };
-    let shape = one_sided_shape(a, b);
-    let operands =
-        Operands { shape, reads: &[a], updates: &[b], results: &[b], reals: &[], integers: &[outcome.info] };
-    let screen = |old: &[Factor<'_, T>], memory: &mut Memory<T>| {
+    let screen = |old: &[Matrix<'_>]| {
         outcome.is_success()
-            && !(looks_for_zeros && check::zero_pivot(a.view()).is_some())
-            && (system.plainly_solves(b.view(), T::one(), old[0], &mut memory.entrywise)
-                || memory.screen.remembered.solves(&system, b.view().entries, old[0].entries))
+            && zero_pivot().is_none()
+            && !system.first().is_banded()
+            && with_type!(args.float(), T => is_plainly_solved::<T>(&system, b, old[0]))
     };
-    call.screened_solver(operands, Some(&screen), &check, &own_code)
-}
-
-/// Whether `x` solves the system, or after a failure still holds the right-hand sides.
-fn solved_unless_failed<T: Number>(
-    info: usize,
-    system: System<'_, T>,
-    x: Array<T>,
-    b: Factor<'_, T>,
-) -> Misfit {
-    if info == 0 { system.solved(x.view(), T::one(), b) } else { check::unchanged(x.view(), b) }
+    solve.run(call, Some(&screen), &check, &own_code)
 }
 
 /// `trtrs`.
-pub fn triangular_solve<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let a = square::<T>(args)?.read_as(args.triangular()?);
-    solve(args, call, a, System::triangular(args.op(Trans)?.of(a.view())), true)
+pub fn triangular_solve(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let a = args.square(A)?.read_as(args.triangular()?);
+    solve(args, call, a, System::triangular(args.op(Trans)?.of_any(a.view())), true)
 }
 
 /// The order of the rows that the first `count` of the caller's pivots give. One that points upward
@@ -136,94 +87,47 @@ fn given_order(args: &Arguments<'_>, count: usize) -> Option<Vec<usize>> {
 }
 
 /// `getrs`.
-pub fn lu_solve<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+pub fn lu_solve(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let op = args.op(Trans)?;
-    let a = square::<T>(args)?;
+    let a = args.square(A)?;
     let order = given_order(args, args.size(N)?)?;
     let system = System::lu(a.view(), &order);
     solve(args, call, a, if op == Op::Plain { system } else { system.transpose(op == Op::Adjoint) }, false)
 }
 
-/// `potrs`.
-pub fn cholesky_solve<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let a = square::<T>(args)?.read_as(Structure::Triangular(args.triangle()?));
-    solve(args, call, a, System::cholesky(a.view()), false)
-}
-
-/// A routine that overwrites `a` with its `factor`, and perhaps B with a solution.
-struct Factorization<'a, T> {
-    a: Array<T>,
-    factor: Array<T>,
-    b: Option<Array<T>>,
-    integers: &'a [Integers],
-}
-
-impl<T: Number> Factorization<'_, T> {
-    #[inline(always)]
-    fn run(
-        self,
-        call: &mut Call<'_>,
-        screen: Option<Screen<'_, T>>,
-        check: Check<'_, T>,
-        own_code: OwnCode<'_, T>,
-    ) -> Option<Event> {
-        let Self { a, factor, b, integers } = self;
-        let (m, n) = a.view().shape();
-        let shape = [m, b.map_or(n, |b| b.view().shape().1), m.min(n)];
-        let (updates, results): (&[_], &[_]) = match b {
-            Some(b) => (&[a, b], &[b, factor]),
-            None => (&[a], &[factor]),
-        };
-        let operands = Operands { shape, updates, results, integers, ..Operands::default() };
-        call.screened_solver(operands, screen, check, own_code)
-    }
-}
-
-/// Whether a small system multiplies to the old A, and `x` solves that for the old B.
-fn is_plainly_factored<T: Number>(
-    system: System<'_, T>,
-    old: &[Factor<'_, T>],
-    x: Option<Array<T>>,
-    Memory { entrywise: memory, .. }: &mut Memory<T>,
-) -> bool {
-    system.plainly_equals(old[0], memory)
-        && x.is_none_or(|x| System::whole(old[0]).plainly_solves(x.view(), T::one(), old[1], memory))
-}
-
 /// `getrf`, and with right-hand sides `gesv`.
-pub fn lu<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+pub fn lu(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let n = args.size(N)?;
     let m = if args.has(M) { args.size(M)? } else { n };
-    let a = args.matrix::<T>(A, (m, n))?;
-    let b = right_hand_sides::<T>(args)?;
+    let a = args.matrix(A, (m, n))?;
+    let packed = a.view();
+    let b = right_hand_sides(args)?;
     let pivots = args.integers(Ipiv, m.min(n))?;
     let outcome = Outcome::of(args)?;
     let keeps_subnormals = call.keeps_subnormals();
-    let check = |old: &[Factor<'_, T>]| {
+    let check = |old: &[Matrix<'_>]| {
         outcome.unless_refused(|info| {
             let Some(order) = check::row_order(pivots.iter(), m) else { return Misfit::ABSURD };
-            let system = System::lu(a.view(), &order);
-            let mut misfit = check::lu(old[0], system).and(check::singularity(a.view(), info));
+            let system = System::lu(packed, &order);
+            let mut misfit = check::lu(old[0], system).and(check::singularity(packed, info));
             if info == 0 && keeps_subnormals {
-                misfit = misfit.and(check::small_pivots(old[0], a.view(), &order));
+                misfit = misfit.and(check::small_pivots(old[0], packed, &order));
             }
-            misfit.and(b.map_or(Misfit::NONE, |b| solved_unless_failed(info, system, b, old[1])))
+            misfit.and(solved_unless_failed(info, &system, b, old))
         })
     };
-    let own_code = |old: &[Factor<'_, T>]| {
-        let (packed, order) = OWN.lu(old[0]).ok()?;
-        let zero = check::zero_pivot(Factor::general(&packed));
-        a.store((&packed).into());
+    let own_code = |old: &[Matrix<'_>]| {
+        let (factors, order) = own::lu(old[0])?;
+        a.store(factors.view());
         pivots.store(check::interchanges(&order));
+        let zero = check::zero_pivot(packed);
         outcome.report(zero);
-        let solve = |b| own_solve(System::lu(a.view(), &order), T::one(), old[1], b);
-        b.filter(|_| zero.is_none()).map_or(Some(()), solve)
+        own_solve(System::lu(packed, &order), b.filter(|_| zero.is_none()), old)
     };
-    let screen = |old: &[Factor<'_, T>], memory: &mut _| {
-        let is_factored =
-            |order: Vec<usize>| is_plainly_factored(System::lu(a.view(), &order), old, b, memory);
+    let screen = |old: &[Matrix<'_>]| {
+        let is_factored = |order: Vec<usize>| is_plainly_factored(System::lu(packed, &order), old, b);
         outcome.is_success()
-            && check::has_normal_pivots(a.view())
+            && check::has_normal_pivots(packed)
             && check::row_order(pivots.iter(), m).is_some_and(is_factored)
     };
     Factorization { a, factor: a, b, integers: &[pivots, outcome.info] }.run(
@@ -235,56 +139,97 @@ pub fn lu<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event>
 }
 
 /// `getri`. It never reads the last pivot, so a program may leave anything there.
-pub fn lu_inverse<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let a = square::<T>(args)?;
+pub fn lu_inverse(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let a = args.square(A)?;
     let order = given_order(args, args.size(N)? - 1)?;
-    let outcome = Outcome::of(args)?;
-    let check = |old: &[Factor<'_, T>]| {
-        outcome.unless_refused(|info| {
-            check::singularity(old[0], info).and(match info {
-                0 => System::lu(old[0], &order).inverted(a.view()),
-                _ => check::unchanged(a.view(), old[0]),
-            })
-        })
-    };
-    let own_code = |old: &[Factor<'_, T>]| {
-        let zero = check::zero_pivot(old[0]);
-        if zero.is_none() {
-            a.store((&OWN.invert(System::lu(old[0], &order)).ok()?).into());
-        }
-        outcome.report(zero);
-        Some(())
-    };
-    Factorization { a, factor: a, b: None, integers: &[outcome.info] }.run(call, None, &check, &own_code)
+    let inverted = |packed: Matrix<'_>, x: Matrix<'_>| check::inverse(System::lu(packed, &order), x);
+    Inversion::of_triangles(a, a).run(call, &inverted, &|packed| own::invert(System::lu(packed, &order)))
 }
 
-/// `potrf`, and with right-hand sides `posv`.
-pub fn cholesky<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let triangle = args.triangle()?;
-    let a = square::<T>(args)?.read_as(Structure::Hermitian(triangle));
-    let b = right_hand_sides::<T>(args)?;
+/// A Hermitian matrix that is to be overwritten with its Cholesky factor.
+#[derive(Clone, Copy)]
+pub struct Definite {
+    pub a: Array,
+    pub factor: Array,
+}
+
+impl Definite {
+    /// A routine that has a `kd` has it as a band.
+    pub fn read(args: &Arguments<'_>, name: Arg) -> Option<Self> {
+        let (n, triangle) = (args.size(N)?, args.triangle()?);
+        let array = if args.has(Kd) {
+            let beside = args.diagonals(Kd)?;
+            args.matrix(Ab, (beside + 1, n))?
+                .unpacked(n, if triangle == Triangle::Upper { beside } else { 0 })
+        } else {
+            args.square(name)?
+        };
+        Some(Self {
+            a: array.read_as(Structure::Hermitian(triangle)),
+            factor: array.read_as(Structure::Triangular(triangle)),
+        })
+    }
+
+    pub fn system<'a>(&self) -> System<'a> {
+        System::cholesky(self.factor.view())
+    }
+
+    /// Whether the factor is that of the `old` matrix, or has honestly stopped at the pivot that `info` names from 1.
+    pub fn misfit(&self, old: Matrix<'_>, info: usize) -> Misfit {
+        let factor = self.factor.view();
+        match info {
+            0 => check::cholesky(old, factor).and(check::real_diagonal(factor)),
+            _ => check::cholesky_failure(old, factor, info - 1),
+        }
+    }
+
+    pub fn factor_by_own_code(&self, old: Matrix<'_>) -> Option<()> {
+        let is_lower = old.structure == Structure::Hermitian(Triangle::Lower);
+        let store = |l: Matrix<'_>| self.factor.store(if is_lower { l } else { l.adjoint() });
+        let Some(Band { below, above }) = old.band() else {
+            return own::cholesky(old).map(|l| store(l.view()));
+        };
+        let mut lower =
+            Banded::new(old.shape(), Band { below: below + above, above: 0 }, &|row, col| old.get(row, col))?;
+        lower.cholesky().map(|()| store(lower.view()))
+    }
+}
+
+/// `potrf` and `pbtrf`, and with right-hand sides `posv` and `pbsv`.
+pub fn cholesky(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let definite @ Definite { a, factor } = Definite::read(args, A)?;
+    let b = right_hand_sides(args)?;
     let outcome = Outcome::of(args)?;
-    let factor = a.read_as(Structure::Triangular(triangle));
-    let system = System::cholesky(factor.view());
-    let check = |old: &[Factor<'_, T>]| {
+    let system = definite.system();
+    let check = |old: &[Matrix<'_>]| {
         outcome.unless_refused(|info| {
-            let misfit = match info {
-                0 => check::cholesky(old[0], factor.view()).and(check::real_diagonal(factor.view())),
-                _ => check::cholesky_failure(old[0], factor.view(), info - 1),
-            };
-            misfit.and(b.map_or(Misfit::NONE, |b| solved_unless_failed(info, system, b, old[1])))
+            definite.misfit(old[0], info).and(solved_unless_failed(info, &system, b, old))
         })
     };
-    let own_code = |old: &[Factor<'_, T>]| {
-        let lower = OWN.cholesky(old[0]).ok()?;
-        let lower = Operand::from(&lower);
-        factor.store(if triangle == Triangle::Lower { lower } else { lower.adjoint() });
+    let own_code = |old: &[Matrix<'_>]| {
+        definite.factor_by_own_code(old[0])?;
         outcome.report_success();
-        b.map_or(Some(()), |b| own_solve(system, T::one(), old[1], b))
+        own_solve(system, b, old)
     };
-    let screen = |old: &[Factor<'_, T>], memory: &mut _| {
-        let diagonal = check::positive_diagonal(factor.view()).and(check::real_diagonal(factor.view()));
-        outcome.is_success() && diagonal.passes() && is_plainly_factored(system, old, b, memory)
+    let screen = |old: &[Matrix<'_>]| {
+        let diagonal = || check::positive_diagonal(system.first()).and(check::real_diagonal(system.first()));
+        outcome.is_success() && is_plainly_factored(system, old, b) && diagonal().passes()
     };
     Factorization { a, factor, b, integers: &[outcome.info] }.run(call, Some(&screen), &check, &own_code)
+}
+
+/// `potrs` and `pbtrs`.
+pub fn cholesky_solve(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let definite = Definite::read(args, A)?;
+    solve(args, call, definite.factor, definite.system(), false)
+}
+
+/// `potri`.
+pub fn cholesky_inverse(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let Definite { a, factor } = Definite::read(args, A)?;
+    let invert = |factor: Matrix<'_>| {
+        let inverse = own::invert(System::triangular(System::cholesky(factor).first()))?;
+        own::product(inverse.view().adjoint(), inverse.view())
+    };
+    Inversion::of_triangles(factor, a).run(call, &check::definite_inverse, &invert)
 }

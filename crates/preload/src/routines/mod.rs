@@ -1,47 +1,95 @@
 //! A function for each family of routines. It reads the arguments by name, says what is read and what is
 //! written, and picks the check. Any `None` on the way has the call passed on unchecked.
 
+mod banded;
 mod elimination;
+mod hermitian;
+mod indefinite;
+mod least_squares;
 mod orthogonal;
 mod outcome;
+mod own;
 mod products;
+mod solving;
 mod spectra;
 mod standalone;
+mod triangular;
 
-use abft::routines::Event;
+use abft::routines::{Event, FloatType};
+use abft::with_type;
 pub use standalone::explicit;
+use triangular::Substitution;
 
 use crate::guest::budget::{self, Draw, Turn};
 use crate::guest::{Arguments, Call, Callee, Number, Real, Route, Symbol, is_reentered};
 use crate::process::frame::{Exit, Frame, Registers};
 use crate::process::host::Host;
 use crate::records::{notices, orders, settings};
-use crate::table::{Family, Routine};
+use crate::table::{Arg, Family, Routine};
 
 #[inline(never)]
-fn check<T: Number>(family: Family, args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    match family {
-        Family::GeneralProduct => call.general_product(&products::general::<T>(args)?, None),
-        Family::VectorProduct => products::vector::<T>(args, call),
-        Family::SymmetricProduct => products::symmetric::<T>(args, call, false),
-        Family::HermitianProduct => products::symmetric::<T>(args, call, true),
-        Family::SymmetricUpdate => products::rank_update::<T>(args, call, false),
-        Family::HermitianUpdate => products::rank_update::<T>(args, call, true),
-        Family::TriangularProduct => products::triangular::<T>(args, call),
-        Family::Substitution => elimination::substitution::<T>(args, call),
-        Family::TriangularSolve => elimination::triangular_solve::<T>(args, call),
-        Family::Lu => elimination::lu::<T>(args, call),
-        Family::LuSolve => elimination::lu_solve::<T>(args, call),
-        Family::LuInverse => elimination::lu_inverse::<T>(args, call),
-        Family::Cholesky => elimination::cholesky::<T>(args, call),
-        Family::CholeskySolve => elimination::cholesky_solve::<T>(args, call),
-        Family::Qr => orthogonal::qr::<T>(args, call),
-        Family::Reflectors => orthogonal::reflectors::<T>(args, call),
-        Family::LeastSquares => orthogonal::least_squares::<T>(args, call),
-        Family::HermitianEigen => spectra::hermitian::<T>(args, call),
-        Family::Svd => spectra::singular::<T>(args, call),
-        Family::Eigen => spectra::general::<T>(args, call),
+fn check(family: Family, args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    fn general<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+        call.general_product(&products::general_of_any::<T>(args)?, None)
     }
+    match family {
+        Family::GeneralProduct => with_type!(args.float(), T => general::<T>(args, call)),
+        Family::VectorProduct => products::vector(args, call),
+        Family::RankOne => products::rank_one(args, call, false),
+        Family::ConjugateRankOne => products::rank_one(args, call, true),
+        Family::HalfProduct => products::half(args, call),
+        Family::SymmetricProduct => products::symmetric(args, call, false),
+        Family::HermitianProduct => products::symmetric(args, call, true),
+        Family::SymmetricUpdate => products::rank_update(args, call, false),
+        Family::HermitianUpdate => products::rank_update(args, call, true),
+        Family::TriangularProduct => products::triangular(args, call),
+        Family::Substitution => triangular::substitution(args, call),
+        Family::TriangularSolve => elimination::triangular_solve(args, call),
+        Family::TriangularInverse => triangular::inverse(args, call),
+        Family::Lu => elimination::lu(args, call),
+        Family::LuSolve => elimination::lu_solve(args, call),
+        Family::LuInverse => elimination::lu_inverse(args, call),
+        Family::BandLu => banded::lu(args, call),
+        Family::BandLuSolve => banded::lu_solve(args, call),
+        Family::Cholesky => elimination::cholesky(args, call),
+        Family::CholeskySolve => elimination::cholesky_solve(args, call),
+        Family::CholeskyInverse => elimination::cholesky_inverse(args, call),
+        Family::Tridiagonal => banded::tridiagonal(args, call),
+        Family::DefiniteTridiagonal => banded::definite_tridiagonal(args, call),
+        Family::Symmetric => indefinite::factorization(args, call, false),
+        Family::SymmetricSolve => indefinite::solve(args, call, false),
+        Family::SymmetricInverse => indefinite::inverse(args, call, false),
+        Family::Hermitian => indefinite::factorization(args, call, true),
+        Family::HermitianSolve => indefinite::solve(args, call, true),
+        Family::HermitianInverse => indefinite::inverse(args, call, true),
+        Family::Qr => orthogonal::qr(args, call),
+        Family::Reflectors => orthogonal::reflectors(args, call),
+        Family::Reflection => orthogonal::reflection(args, call),
+        Family::BlockReflection => orthogonal::block_reflection(args, call),
+        Family::SingularFit => least_squares::by_singular_values(args, call),
+        Family::FullRankFit => least_squares::of_full_rank(args, call),
+        Family::PivotedFit => least_squares::by_pivoting(args, call),
+        Family::HermitianEigen => hermitian::dense(args, call),
+        Family::TridiagonalEigen => hermitian::tridiagonal(args, call),
+        Family::Pencil => hermitian::pencil(args, call),
+        Family::Svd => spectra::singular(args, call),
+        Family::Eigen => spectra::general(args, call),
+        Family::Schur => spectra::schur(args, call),
+    }
+}
+
+/// Checks a call, or else passes it on. Returns whether it had a fault or a doubt.
+#[inline(never)]
+fn take_long_way(family: Family, call: &mut Call<'_>) -> bool {
+    let mut event = check(family, &{ call.args }, call);
+    if event.is_none() && !call.is_left_out && call.args.has_misaligned_array() {
+        event = call.with_shadows(&|args, call| check(family, args, call));
+    }
+    match &event {
+        Some(event) => notices::abort_if_fatal(event.verdict),
+        None => call.pass_on(),
+    }
+    event.is_some_and(|event| event.cause.is_some())
 }
 
 /// Serves a call of any routine of BLAS or LAPACK in the type `T`.
@@ -59,6 +107,10 @@ pub unsafe fn serve<T: Number>(symbol: &Symbol, registers: &Registers) -> Exit {
             Route::Covered(real) => return Exit::returning(frame.call(real.address)),
             Route::Missing(other) if symbol.routine.row().family == Family::GeneralProduct => {
                 standalone::substitute::<T>(symbol, other, frame, &mut Host::take_over());
+                return Exit::returning(0);
+            }
+            Route::Missing(_) if symbol.routine.row().family == Family::HalfProduct => {
+                standalone::substitute_half(symbol, frame, &mut Host::take_over());
                 return Exit::returning(0);
             }
             Route::Missing(_) => symbol.give_up(),
@@ -125,13 +177,7 @@ unsafe fn carry_out<T: Number>(
     } else if row.is_lapack && args().is_query() {
         call.answer_query();
     } else if !screen_whole::<T>(row.family, &args(), &mut call) {
-        match check::<T>(row.family, &args(), &mut call) {
-            Some(event) => {
-                notices::abort_if_fatal(event.verdict);
-                is_notable = event.cause.is_some();
-            }
-            None => call.pass_on(),
-        }
+        is_notable = take_long_way(row.family, &mut call);
     }
     if let Some((turn, own)) = turn.zip(call.own_time) {
         turn.book(budget::now().saturating_sub(start), own, call.is_checked, is_notable);
@@ -139,19 +185,24 @@ unsafe fn carry_out<T: Number>(
     call.returned
 }
 
-/// Whether the call has ended on the short way. Each of the families that have one is a single row.
+/// Whether the call has ended on the short way. It is read with the signature of its family's first row.
 #[inline(always)]
 fn screen_whole<T: Number>(family: Family, args: &Arguments<'_>, call: &mut Call<'_>) -> bool {
     let general = match family {
         Family::GeneralProduct => args.read_as(
-            const { &Routine::signatures(Family::GeneralProduct, T::HAS_IMAGINARY) },
+            const { &Routine::signatures(Family::GeneralProduct, FloatType::of::<T>() as usize) },
             #[inline(always)]
             |args| products::general::<T>(args),
         ),
         Family::VectorProduct => args.read_as(
-            const { &Routine::signatures(Family::VectorProduct, T::HAS_IMAGINARY) },
+            const { &Routine::signatures(Family::VectorProduct, FloatType::of::<T>() as usize) },
             #[inline(always)]
             |args| products::general_of_vector::<T>(args),
+        ),
+        Family::RankOne | Family::ConjugateRankOne => args.read_as(
+            const { &Routine::signatures(Family::RankOne, FloatType::of::<T>() as usize) },
+            #[inline(always)]
+            |args| products::general_of_rank_one::<T>(args, family == Family::ConjugateRankOne),
         ),
         Family::Substitution => return substitutes::<T>(args, call),
         _ => None,
@@ -164,13 +215,17 @@ fn screen_whole<T: Number>(family: Family, args: &Arguments<'_>, call: &mut Call
 
 #[inline(never)]
 fn substitutes<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> bool {
-    let signatures = const { &Routine::signatures(Family::Substitution, T::HAS_IMAGINARY) };
-    match args.read_as(
-        signatures,
+    let signatures = const { &Routine::signatures(Family::Substitution, FloatType::of::<T>() as usize) };
+    let substitution = match args.has(Arg::X) {
+        true => Substitution::read_any(args),
+        false => args.read_as(
+            signatures,
+            #[inline(always)]
+            |args| Substitution::read(args),
+        ),
+    };
+    substitution.is_some_and(
         #[inline(always)]
-        |args| elimination::Substitution::<T>::read(args),
-    ) {
-        Some(substitution) => substitution.screen(call),
-        None => false,
-    }
+        |substitution| substitution.screen::<T>(call),
+    )
 }

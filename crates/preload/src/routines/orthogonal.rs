@@ -1,89 +1,185 @@
-//! QR and least squares.
+//! QR, and products with its reflectors.
 
-use abft::nalgebra::DVector;
-use abft::routines::plain::{self, LeastSquares};
-use abft::routines::{self as check, Event, Factor, Fitted, Structure, Triangle};
+use abft::nalgebra::Complex;
+use abft::routines::plain::Qr;
+use abft::routines::{
+    self as check, BlockReflector, Event, Matrix, Misfit, Owned, Reflectors, Structure, Triangle,
+};
 
 use super::outcome::Outcome;
-use crate::guest::{Arguments, Call, Number, Operands};
+use crate::guest::{Arguments, Array, Call, Integers, Operands};
 use crate::table::Arg::*;
 
-/// `geqrf`.
-pub fn qr<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+const REFLECTORS: Structure = Structure::Unit(Triangle::Lower);
+
+/// `jpvt`, in which a program marks the columns that are to come first, and a routine gives their order.
+pub struct Columns {
+    pub jpvt: Integers,
+    pub fixed: Vec<bool>,
+}
+
+impl Columns {
+    pub fn read(args: &Arguments<'_>) -> Option<Self> {
+        let jpvt = args.given_integers(Jpvt, args.size(N)?)?;
+        Some(Self { jpvt, fixed: jpvt.iter().map(|mark| mark != 0).collect() })
+    }
+
+    pub fn given(&self) -> Vec<i64> {
+        self.jpvt.iter().collect()
+    }
+
+    /// Our own factors, whose order is stored.
+    pub fn factor(&self, a: Matrix<'_>) -> Option<Qr> {
+        Qr::pivoted(a, &self.fixed).inspect(|qr| self.jpvt.store(qr.order.iter().map(|&col| col as i64 + 1)))
+    }
+}
+
+/// `geqrf`, and with pivoting `geqp3`.
+pub fn qr(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let (m, n) = (args.size(M)?, args.size(N)?);
-    let a = args.matrix::<T>(A, (m, n))?;
+    let a = args.matrix(A, (m, n))?;
     let tau = args.vector(Tau, m.min(n))?;
+    let columns = if args.has(Jpvt) { Some(Columns::read(args)?) } else { None };
     let outcome = Outcome::of(args)?;
-    let check =
-        |old: &[Factor<'_, T>]| outcome.if_done(|| check::householder_qr(old[0], a.view(), &tau.to_vec()));
-    let own_code = |old: &[Factor<'_, T>]| {
-        let (packed, factors) = plain::householder_qr(old[0])?;
-        a.store((&packed).into());
-        tau.store((&DVector::from_vec(factors)).into());
+    let check = |old: &[Matrix<'_>]| {
+        let reflectors = Reflectors { packed: a.view(), factors: &tau.view().to_vec() };
+        outcome.if_done(|| match &columns {
+            Some(columns) => check::pivoted_qr(old[0], reflectors, &columns.given(), &columns.fixed),
+            None => check::householder_qr(old[0], reflectors, None),
+        })
+    };
+    let own_code = |old: &[Matrix<'_>]| {
+        let qr = columns.as_ref().map_or_else(|| Qr::new(old[0]), |columns| columns.factor(old[0]))?;
+        a.store(qr.packed.view());
+        tau.store_numbers(&qr.factors);
         outcome.report_success();
         Some(())
     };
-    let shape = [m, n, m.min(n)];
+    let jpvt = columns.as_ref().map(|columns| columns.jpvt);
+    let integers = &Vec::from_iter(jpvt.into_iter().chain([outcome.info]));
+    let (shape, updated_integers) = ([m, n, m.min(n)], jpvt.as_slice());
     let operands = Operands {
         shape,
         updates: &[a],
         results: &[a, tau],
-        integers: &[outcome.info],
+        integers,
+        updated_integers,
         ..Operands::default()
     };
     call.solver(operands, &check, &own_code)
 }
 
 /// `orgqr` and `ungqr`.
-pub fn reflectors<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+pub fn reflectors(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let shape @ [m, n, k] = [args.size(M)?, args.size(N)?, args.size(K)?];
-    let a = args.matrix::<T>(A, (m, n)).filter(|_| k <= n && n <= m)?;
+    let a = args.matrix(A, (m, n)).filter(|_| k <= n && n <= m)?;
     let tau = args.vector(Tau, k)?;
     let outcome = Outcome::of(args)?;
-    let check = |old: &[Factor<'_, T>]| {
-        let misfit = check::householder_q(old[0], &tau.to_vec(), a.view())?;
+    let check = |old: &[Matrix<'_>]| {
+        let misfit = Reflectors { packed: old[0], factors: &tau.view().to_vec() }.make(a.view())?;
         outcome.if_done(|| misfit)
     };
-    let own_code = |old: &[Factor<'_, T>]| {
-        a.store((&plain::householder_q(old[0], &tau.to_vec(), n)?).into());
+    let own_code = |old: &[Matrix<'_>]| {
+        let identity = Owned::new(args.float(), (m, n), &|row, col| Complex::from(f64::from(row == col)))?;
+        a.store(
+            Reflectors { packed: old[0], factors: &tau.view().to_vec() }
+                .applied_to(false, identity.view())?
+                .view(),
+        );
         outcome.report_success();
         Some(())
     };
-    let updates = &[a.corner(m, k).read_as(Structure::Unit(Triangle::Lower))];
-    let operands =
-        Operands { shape, reads: &[tau], updates, results: &[a], reals: &[], integers: &[outcome.info] };
-    call.solver(operands, &check, &own_code)
-}
-
-/// `gelsd`.
-pub fn least_squares<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let shape @ [m, n, count] = [args.size(M)?, args.size(N)?, args.size(Nrhs)?];
-    let a = args.matrix::<T>(A, (m, n))?;
-    let x = args.matrix(B, (m.max(n), count))?;
-    let values = args.vector(S, m.min(n))?;
-    let rcond = Some(args.scalar::<T>(Rcond)?.parts().0).filter(|rcond| !rcond.is_nan())?;
-    let rank = args.integers(Rank, 1)?;
-    let outcome = Outcome::of(args)?;
-    let check = |old: &[Factor<'_, T>]| {
-        outcome.if_converged(|| {
-            let fitted =
-                Fitted { x: x.view(), values: &values.to_reals(), rank: rank.get(0) as usize, rcond };
-            check::least_squares(old[0], old[1], fitted)
-        })
-    };
-    let own_code = |old: &[Factor<'_, T>]| {
-        let fitted = LeastSquares::new(old[0], old[1], rcond)?;
-        x.store((&fitted.x).into());
-        values.store_reals(&fitted.values);
-        rank.store([fitted.rank as i64]);
-        outcome.report_success();
-        Some(())
-    };
-    let updates = &[a, x.corner(m, count)];
-    let integers = &[rank, outcome.info];
+    let (updates, integers) = (&[a.corner(m, k).read_as(REFLECTORS)], &[outcome.info]);
     call.solver(
-        Operands { shape, reads: &[], updates, results: &[x], reals: &[values], integers },
+        Operands { shape, reads: &[tau], updates, results: &[a], integers, ..Operands::default() },
         &check,
         &own_code,
     )
+}
+
+/// The C that some reflectors multiply. C·Q is taken as (Qᴴ·Cᴴ)ᴴ.
+#[derive(Clone, Copy)]
+struct Reflected {
+    c: Array,
+    is_left: bool,
+    /// Whether it is then the adjoint of Q that multiplies from the left.
+    is_adjoint: bool,
+    /// The order of Q, and how many reflectors make it.
+    order: usize,
+    count: usize,
+}
+
+impl Reflected {
+    fn read(args: &Arguments<'_>) -> Option<Self> {
+        let (m, n, is_left) = (args.size(M)?, args.size(N)?, args.is_left()?);
+        let order = if is_left { m } else { n };
+        let count = args.size(K).filter(|&count| count <= order)?;
+        Some(Self {
+            c: args.matrix(C, (m, n))?,
+            is_left,
+            is_adjoint: args.is_adjoint()? == is_left,
+            order,
+            count,
+        })
+    }
+
+    fn turned<'a>(&self, c: Matrix<'a>) -> Matrix<'a> {
+        if self.is_left { c } else { c.adjoint() }
+    }
+
+    fn store(&self, product: Option<Owned>) -> Option<()> {
+        product.map(|product| self.c.store(self.turned(product.view())))
+    }
+
+    fn operands<'a>(&'a self, reads: &'a [Array], integers: &'a [Integers]) -> Operands<'a> {
+        let ((m, n), c) = (self.c.shape(), std::slice::from_ref(&self.c));
+        Operands { shape: [m, n, self.count], reads, updates: c, results: c, integers, ..Operands::default() }
+    }
+}
+
+/// `ormqr` and `unmqr`.
+pub fn reflection(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let own = Reflected::read(args)?;
+    let a = args.matrix(A, (own.order, own.count))?.read_as(REFLECTORS);
+    let tau = args.vector(Tau, own.count)?;
+    let outcome = Outcome::of(args)?;
+    let check = |old: &[Matrix<'_>]| {
+        let reflectors = Reflectors { packed: a.view(), factors: &tau.view().to_vec() };
+        outcome.if_told(|info| {
+            let misfit = reflectors.turn(own.is_adjoint, own.turned(old[0]), own.turned(own.c.view()))?;
+            Some(misfit.and(Misfit::unless(info == 0)))
+        })
+    };
+    let own_code = |old: &[Matrix<'_>]| {
+        outcome.report_success();
+        let reflectors = Reflectors { packed: a.view(), factors: &tau.view().to_vec() };
+        own.store(reflectors.applied_to(own.is_adjoint, own.turned(old[0])))
+    };
+    call.solver(own.operands(&[a, tau], &[outcome.info]), &check, &own_code)
+}
+
+/// `larfb`.
+pub fn block_reflection(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let own @ Reflected { order, count, .. } = Reflected::read(args)?;
+    let is_forward = args.choice(Direct, &[('F', true), ('B', false)])?;
+    let by_rows = args.choice(Storev, &[('C', false), ('R', true)])?;
+    // It does not test its arguments, and its work array must hold a product.
+    let (m, n) = own.c.shape();
+    (args.step(Work)? >= if own.is_left { n } else { m } as i64).then_some(())?;
+    let v =
+        if by_rows { args.matrix(V, (count, order))?.transpose() } else { args.matrix(V, (order, count))? };
+    let split = if is_forward { count } else { order - count };
+    let [top, bottom] = [0..split, split..order].map(|rows| v.block(rows, 0..count));
+    let (parts, side) = match is_forward {
+        true => ([top.read_as(REFLECTORS), bottom], Triangle::Upper),
+        false => ([top, bottom.read_as(REFLECTORS.transpose())], Triangle::Lower),
+    };
+    let t = args.matrix(Block, (count, count))?.read_as(Structure::Triangular(side));
+    let reflector = BlockReflector {
+        vectors: parts.map(|part| if by_rows { part.view().transpose().adjoint() } else { part.view() }),
+        triangle: if own.is_adjoint { t.view().adjoint() } else { t.view() },
+    };
+    let check = |old: &[Matrix<'_>]| Some(reflector.misfit(own.turned(old[0]), own.turned(own.c.view())));
+    let own_code = |old: &[Matrix<'_>]| own.store(reflector.applied_to(own.turned(old[0])));
+    call.solver(own.operands(&[parts[0], parts[1], t], &[]), &check, &own_code)
 }

@@ -22,8 +22,13 @@ impl<'a> Outcome<'a> {
 
     /// The check of a routine that did not refuse its arguments. Refusing a legal one is a failure.
     pub fn unless_refused(self, check: impl FnOnce(usize) -> Misfit) -> Option<Misfit> {
+        self.if_told(|info| Some(check(info)))
+    }
+
+    /// The same with a check that may be unable to tell.
+    pub fn if_told(self, check: impl FnOnce(usize) -> Option<Misfit>) -> Option<Misfit> {
         match self.info.get(0) {
-            info @ 0.. => Some(check(info as usize)),
+            info @ 0.. => check(info as usize),
             info => (!self.args.may_be_illegal(info.unsigned_abs() as usize)).then_some(Misfit::FAILED),
         }
     }

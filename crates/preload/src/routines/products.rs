@@ -1,6 +1,7 @@
 //! The products of BLAS.
 
-use abft::routines::{Event, Factor, General, Structure, Structured};
+use abft::nalgebra::Complex;
+use abft::routines::{Event, General, Matrix, Structure, Structured};
 
 use crate::guest::{Arguments, Array, Call, GeneralCall, Number, Op, Operands};
 use crate::table::Arg::*;
@@ -11,104 +12,186 @@ pub fn general<'a, T: Number>(args: &Arguments<'_>) -> Option<GeneralCall<'a, T>
     let (op_a, op_b) = (args.op(Transa)?, args.op(Transb)?);
     let (m, n, k) = (args.size(M)?, args.size(N)?, args.size(K)?);
     let (alpha, beta) = (args.alpha()?, args.beta()?);
-    let a = args.matrix::<T>(A, op_a.shape(m, k))?;
+    let a = args.matrix(A, op_a.shape(m, k))?;
     let b = args.matrix(B, op_b.shape(k, n))?;
-    let product = General { alpha, a: op_a.of(a.view()).entries, b: op_b.of(b.view()).entries, beta };
+    let product = General { alpha, a: op_a.of(a.typed()).entries, b: op_b.of(b.typed()).entries, beta };
     Some(GeneralCall { product, factors: [a, b], c: args.matrix(C, (m, n))? })
+}
+
+/// The same without a copy of the code.
+#[inline(never)]
+pub fn general_of_any<'a, T: Number>(args: &Arguments<'_>) -> Option<GeneralCall<'a, T>> {
+    general(args)
+}
+
+/// A product with a vector: its two factors, what is done to one of them, and its result.
+type WithVector = ([Array; 2], Op, Array);
+
+/// The arrays of `gemv`, whose op is that of A.
+#[inline(always)]
+fn matrix_and_vector(args: &Arguments<'_>) -> Option<WithVector> {
+    let op = args.op(Trans)?;
+    let (m, n) = (args.size(M)?, args.size(N)?);
+    let (rows, cols) = op.shape(m, n);
+    Some(([args.matrix(A, (m, n))?, args.strided(X, cols)?], op, args.strided(Y, rows)?))
+}
+
+/// The arrays of `ger`, `geru` and `gerc`, whose op is that of y.
+#[inline(always)]
+fn two_vectors(args: &Arguments<'_>, is_conjugate: bool) -> Option<WithVector> {
+    let (m, n) = (args.size(M)?, args.size(N)?);
+    let op = if is_conjugate { Op::Adjoint } else { Op::Transpose };
+    Some(([args.strided(X, m)?, args.strided(Y, n)?], op, args.matrix(A, (m, n))?))
 }
 
 /// The arguments of `gemv`, as a product with one column.
 #[inline(always)]
 pub fn general_of_vector<'a, T: Number>(args: &Arguments<'_>) -> Option<GeneralCall<'a, T>> {
-    let op = args.op(Trans)?;
-    let (m, n) = (args.size(M)?, args.size(N)?);
-    let (rows, cols) = op.shape(m, n);
     let (alpha, beta) = (args.alpha()?, args.beta()?);
-    let a = args.matrix::<T>(A, (m, n))?;
-    let x = args.strided(X, cols)?;
-    let product = General { alpha, a: op.of(a.view()).entries, b: x.view().entries, beta };
-    Some(GeneralCall { product, factors: [a, x], c: args.strided(Y, rows)? })
+    let (factors @ [a, x], op, c) = matrix_and_vector(args)?;
+    Some(GeneralCall {
+        product: General { alpha, a: op.of(a.typed()).entries, b: x.typed().entries, beta },
+        factors,
+        c,
+    })
 }
 
-/// C ← `product` + β·C.
-fn update<T: Number>(
-    call: &mut Call<'_>,
-    reads: &[Array<T>],
-    product: Structured<'_, T>,
-    c: Array<T>,
-) -> Option<Event> {
-    let beta: T = call.args.beta()?;
+/// Those of `ger` and its kin, as a product with one term.
+#[inline(always)]
+pub fn general_of_rank_one<'a, T: Number>(
+    args: &Arguments<'_>,
+    is_conjugate: bool,
+) -> Option<GeneralCall<'a, T>> {
+    let alpha = args.alpha()?;
+    let (factors @ [x, y], op, c) = two_vectors(args, is_conjugate)?;
+    let product = General { alpha, a: x.typed().entries, b: op.of(y.typed()).entries, beta: T::one() };
+    Some(GeneralCall { product, factors, c })
+}
+
+/// C ← `product` + β·C. The `operands` have what the product reads.
+fn update(call: &mut Call<'_>, operands: Operands<'_>, product: Structured<'_>, c: Array) -> Option<Event> {
+    let beta = call.args.any_beta()?;
     let (m, k) = product.a.shape();
     let shape = [m, product.b.shape().1, k];
-    let updates: &[_] = if beta.is_zero() { &[] } else { &[c] };
-    let operands = Operands { shape, reads, updates, results: &[c], ..Operands::default() };
+    let updates: &[_] = if beta == Complex::ZERO { &[] } else { &[c] };
+    let operands = Operands { shape, updates, results: &[c], ..operands };
     call.structured_product(operands, &|old| Structured {
         old: old.first().map(|&old| (beta, old)),
         ..product
     })
 }
 
+fn reading(reads: &[Array]) -> Operands<'_> {
+    Operands { reads, ..Operands::default() }
+}
+
 /// `gemv`.
-pub fn vector<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let GeneralCall { product: General { alpha, a, b, .. }, factors, c } = general_of_vector::<T>(args)?;
-    update(call, &factors, Structured::new(alpha, Factor::general(a), Factor::general(b)), c)
+pub fn vector(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let (factors @ [a, x], op, y) = matrix_and_vector(args)?;
+    update(call, reading(&factors), Structured::new(args.any_alpha()?, op.of_any(a.view()), x.view()), y)
 }
 
-fn mirrored(args: &Arguments<'_>, is_hermitian: bool) -> Option<Structure> {
-    args.triangle().map(if is_hermitian { Structure::Hermitian } else { Structure::Symmetric })
+/// `ger`, `geru` and `gerc`.
+pub fn rank_one(args: &Arguments<'_>, call: &mut Call<'_>, is_conjugate: bool) -> Option<Event> {
+    let (factors @ [x, y], op, a) = two_vectors(args, is_conjugate)?;
+    update(call, reading(&factors), Structured::new(args.any_alpha()?, x.view(), op.of_any(y.view())), a)
 }
 
-/// The square A that multiplies B from one side, and B.
-#[inline(always)]
-pub fn one_sided<T: Number>(args: &Arguments<'_>, structure: Structure) -> Option<(Array<T>, Array<T>)> {
-    let (m, n) = (args.size(M)?, args.size(N)?);
-    let order = if args.is_left()? { m } else { n };
-    Some((args.matrix(A, (order, order))?.read_as(structure), args.matrix(B, (m, n))?))
+/// The triangle of C that `gemmt` updates.
+pub fn half_of_c(args: &Arguments<'_>) -> Option<Array> {
+    Some(args.square(C)?.read_as(Structure::Triangular(args.triangle()?)))
 }
 
-/// m, n and k of such a call.
-pub fn one_sided_shape<T: Number>(a: Array<T>, b: Array<T>) -> [usize; 3] {
-    let (m, n) = b.view().shape();
-    [m, n, a.view().shape().0]
+/// Its factors with their ops, and its product without the old C.
+pub fn half_product<'a>(args: &Arguments<'_>) -> Option<([(Array, Op); 2], Structured<'a>)> {
+    let (op_a, op_b) = (args.op(Transa)?, args.op(Transb)?);
+    let (n, k) = (args.size(N)?, args.size(K)?);
+    let (a, b) = (args.matrix(A, op_a.shape(n, k))?, args.matrix(B, op_b.shape(k, n))?);
+    Some((
+        [(a, op_a), (b, op_b)],
+        Structured::new(args.any_alpha()?, op_a.of_any(a.view()), op_b.of_any(b.view())),
+    ))
 }
 
-/// `symm` and `hemm`.
-pub fn symmetric<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) -> Option<Event> {
-    let (a, b) = one_sided::<T>(args, mirrored(args, is_hermitian)?)?;
-    let (left, right) = if args.is_left()? { (a, b) } else { (b, a) };
-    let product = Structured::new(args.alpha()?, left.view(), right.view());
-    update(call, &[a, b], product, args.matrix(C, b.view().shape())?)
+/// `gemmt` and `gemmtr`. OpenBLAS conjugates a factor where it lies, and some of its versions leave it so.
+pub fn half(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let (factors, product) = half_product(args)?;
+    let conjugated = factors.iter().filter(|&&(_, op)| op == Op::Adjoint && args.float().is_complex());
+    let watched = &Vec::from_iter(conjugated.map(|&(factor, _)| factor));
+    update(
+        call,
+        Operands { watched, ..reading(&factors.map(|(factor, _)| factor)) },
+        product,
+        half_of_c(args)?,
+    )
+}
+
+/// The square A that multiplies B from one side. In a routine of level 2, B is the vector x.
+#[derive(Clone, Copy)]
+pub struct OneSided {
+    pub a: Array,
+    pub b: Array,
+    pub is_left: bool,
+}
+
+impl OneSided {
+    #[inline(always)]
+    pub fn read(args: &Arguments<'_>, structure: Structure) -> Option<Self> {
+        let n = args.size(N)?;
+        let (b, is_left, order) = if args.has(X) {
+            (args.strided(X, n)?, true, n)
+        } else {
+            let (m, is_left) = (args.size(M)?, args.is_left()?);
+            (args.matrix(B, (m, n))?, is_left, if is_left { m } else { n })
+        };
+        Some(Self { a: args.matrix(A, (order, order))?.read_as(structure), b, is_left })
+    }
+
+    /// What is done to a triangular A.
+    #[inline(always)]
+    pub fn op(args: &Arguments<'_>) -> Option<Op> {
+        args.op(if args.has(X) { Trans } else { Transa })
+    }
+
+    /// m, n and k.
+    pub fn shape(&self) -> [usize; 3] {
+        let (m, n) = self.b.shape();
+        [m, n, self.a.shape().0]
+    }
+
+    fn product<'a>(&self, alpha: Complex<f64>, a: Matrix<'a>, b: Matrix<'a>) -> Structured<'a> {
+        if self.is_left { Structured::new(alpha, a, b) } else { Structured::new(alpha, b, a) }
+    }
+}
+
+/// `symm`, `hemm`, `symv` and `hemv`.
+pub fn symmetric(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) -> Option<Event> {
+    let own @ OneSided { a, b, .. } = OneSided::read(args, args.mirrored(is_hermitian)?)?;
+    let c = if args.has(Y) { args.strided(Y, b.shape().0)? } else { args.matrix(C, b.shape())? };
+    update(call, reading(&[a, b]), own.product(args.any_alpha()?, a.view(), b.view()), c)
 }
 
 /// `syrk` and `herk`, and with a B `syr2k` and `her2k`.
-pub fn rank_update<T: Number>(
-    args: &Arguments<'_>,
-    call: &mut Call<'_>,
-    is_hermitian: bool,
-) -> Option<Event> {
+pub fn rank_update(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) -> Option<Event> {
     let (turn, illegal) =
         if is_hermitian { (Op::Adjoint, Op::Transpose) } else { (Op::Transpose, Op::Adjoint) };
-    let op = args.op(Trans).filter(|&op| op != illegal || !T::HAS_IMAGINARY)?;
+    let op = args.op(Trans).filter(|&op| op != illegal || !args.float().is_complex())?;
     let (n, k) = (args.size(N)?, args.size(K)?);
-    let a = args.matrix::<T>(A, op.shape(n, k))?;
+    let a = args.matrix(A, op.shape(n, k))?;
     let b = args.matrix_if(args.has(B), B, op.shape(n, k))?.unwrap_or(a);
-    let c = args.matrix(C, (n, n))?.read_as(mirrored(args, is_hermitian)?);
+    let c = args.square(C)?.read_as(args.mirrored(is_hermitian)?);
     let (left, right) =
-        if op == Op::Plain { (a.view(), turn.of(b.view())) } else { (turn.of(a.view()), b.view()) };
-    let product = Structured { is_mirrored: args.has(B), ..Structured::new(args.alpha()?, left, right) };
-    update(call, &[a, b][..1 + usize::from(args.has(B))], product, c)
+        if op == Op::Plain { (a.view(), turn.of_any(b.view())) } else { (turn.of_any(a.view()), b.view()) };
+    let product = Structured { is_mirrored: args.has(B), ..Structured::new(args.any_alpha()?, left, right) };
+    update(call, reading(&[a, b][..1 + usize::from(args.has(B))]), product, c)
 }
 
-/// `trmm`.
-pub fn triangular<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let (a, b) = one_sided::<T>(args, args.triangular()?)?;
-    let is_left = args.is_left()?;
-    let alpha = args.alpha()?;
-    let triangle = args.op(Transa)?.of(a.view());
-    let shape = one_sided_shape(a, b);
-    let operands = Operands { shape, reads: &[a], updates: &[b], results: &[b], ..Operands::default() };
-    call.structured_product(operands, &|old| match is_left {
-        true => Structured::new(alpha, triangle, old[0]),
-        false => Structured::new(alpha, old[0], triangle),
-    })
+/// `trmm` and `trmv`.
+pub fn triangular(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let own @ OneSided { a, b, .. } = OneSided::read(args, args.triangular()?)?;
+    let alpha = args.any_alpha()?;
+    let triangle = OneSided::op(args)?.of_any(a.view());
+    let operands =
+        Operands { shape: own.shape(), reads: &[a], updates: &[b], results: &[b], ..Operands::default() };
+    call.structured_product(operands, &|old| own.product(alpha, triangle, old[0]))
 }

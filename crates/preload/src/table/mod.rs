@@ -7,6 +7,6 @@ mod row;
 mod rows;
 mod signature;
 
-pub use names::{Interface, Routine, Spelling};
+pub use names::{INSIDE_MKL, Interface, Manner, Routine, Spelling};
 pub use row::Family;
 pub use signature::{Arg, Kind, Signature};

@@ -20,13 +20,13 @@ impl Routine {
     }
 
     /// The signatures of the first routine of a family: Fortran's, and that of CBLAS.
-    pub const fn signatures(family: Family, is_complex: bool) -> [Signature; 2] {
+    pub const fn signatures(family: Family, scalar: usize) -> [Signature; 2] {
         let mut row = 0;
         while ROWS[row].family as u8 != family as u8 {
             row += 1;
         }
-        let arguments = Self(row * LETTERS.len() + 2 * is_complex as usize).form().arguments;
-        [Signature::new(arguments, is_complex, false), Signature::new(arguments, is_complex, true)]
+        let arguments = Self(row * LETTERS.len() + scalar).form().arguments;
+        [Signature::new(arguments, scalar, false), Signature::new(arguments, scalar, true)]
     }
 
     pub const fn row(self) -> &'static Row {
@@ -73,31 +73,66 @@ pub enum Interface {
     Cblas,
 }
 
+/// How the name of a Fortran routine is written.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Manner {
+    /// `dgemm_`, as Fortran compilers have it.
+    Underscored,
+    /// `dgemm` and `DGEMM`, as MKL's header has it. A function of a program may have such a name too.
+    Bare,
+    Capitals,
+}
+
 /// How a library decorates its symbols, as in `scipy_` and `64_`.
 #[derive(Clone, Copy, Debug)]
 pub struct Spelling {
     pub prefix: &'static str,
     pub suffix: &'static str,
     pub interface: Interface,
+    pub manner: Manner,
 }
 
+/// The prefix under which MKL's LAPACKE imports the Fortran routines.
+pub const INSIDE_MKL: &str = "mkl_lapack__";
+
 impl Spelling {
-    /// The plain spellings of a routine, and those of NumPy's and SciPy's wheels.
-    #[allow(dead_code, reason = "the build script calls it")]
+    pub const fn new(prefix: &'static str, suffix: &'static str, interface: Interface) -> Self {
+        Self { prefix, suffix, interface, manner: Manner::Underscored }
+    }
+
+    /// Those that we export: the plain spellings of a routine, and those of NumPy's and SciPy's wheels.
     pub fn all(routine: Routine) -> impl Iterator<Item = Self> {
         let decorations = [("", ""), ("", "64_"), ("scipy_", ""), ("scipy_", "64_")];
         let interfaces =
             [Interface::Fortran].into_iter().chain((!routine.row().is_lapack).then_some(Interface::Cblas));
-        interfaces
-            .flat_map(move |interface| decorations.map(|(prefix, suffix)| Self { prefix, suffix, interface }))
+        interfaces.flat_map(move |interface| {
+            decorations.map(|(prefix, suffix)| Self::new(prefix, suffix, interface))
+        })
+    }
+
+    /// Those of MKL, which are reached only by way of the imports that lead into a library.
+    pub fn of_mkl(routine: Routine) -> impl Iterator<Item = Self> {
+        let written = |manner, suffix| Self { manner, ..Self::new("", suffix, Interface::Fortran) };
+        let undecorated =
+            [Manner::Bare, Manner::Capitals].map(|manner| [written(manner, ""), written(manner, "_64")]);
+        let inner = ["", "64_"].map(|suffix| Self::new(INSIDE_MKL, suffix, Interface::Fortran));
+        let cblas = (!routine.row().is_lapack).then_some(Self::new("", "_64", Interface::Cblas));
+        undecorated.into_iter().flatten().chain(inner).chain(cblas)
     }
 
     pub fn of(self, name: impl fmt::Display) -> String {
         let Self { prefix, suffix, .. } = self;
-        match self.interface {
-            Interface::Fortran => format!("{prefix}{name}_{suffix}"),
-            Interface::Cblas => format!("{prefix}cblas_{name}{suffix}"),
+        match (self.interface, self.manner) {
+            (Interface::Cblas, _) => format!("{prefix}cblas_{name}{suffix}"),
+            (_, Manner::Underscored) => format!("{prefix}{name}_{suffix}"),
+            (_, Manner::Bare) => format!("{name}{suffix}"),
+            (_, Manner::Capitals) => format!("{name}{suffix}").to_uppercase(),
         }
+    }
+
+    /// That under which the same library has its other routines.
+    pub fn public(self) -> Self {
+        if self.prefix == INSIDE_MKL { Self { prefix: "", ..self } } else { self }
     }
 
     /// The same decoration on the other interface.

@@ -7,6 +7,9 @@ use super::signature::Arg;
 pub enum Family {
     GeneralProduct,
     VectorProduct,
+    RankOne,
+    ConjugateRankOne,
+    HalfProduct,
     SymmetricProduct,
     HermitianProduct,
     SymmetricUpdate,
@@ -14,40 +17,70 @@ pub enum Family {
     TriangularProduct,
     Substitution,
     TriangularSolve,
+    TriangularInverse,
     Lu,
     LuSolve,
     LuInverse,
+    BandLu,
+    BandLuSolve,
     Cholesky,
     CholeskySolve,
+    CholeskyInverse,
+    Tridiagonal,
+    DefiniteTridiagonal,
+    Symmetric,
+    SymmetricSolve,
+    SymmetricInverse,
+    Hermitian,
+    HermitianSolve,
+    HermitianInverse,
     Qr,
     Reflectors,
-    LeastSquares,
+    Reflection,
+    BlockReflection,
+    SingularFit,
+    FullRankFit,
+    PivotedFit,
     HermitianEigen,
+    TridiagonalEigen,
+    Pencil,
     Svd,
     Eigen,
+    Schur,
 }
 
 impl Family {
     /// About how many multiplications a call has, by the leading term of the textbook count. The third size
-    /// is k, the order of a square factor, or the number of right-hand sides.
+    /// is k, the order of a square factor, or the number of right-hand sides. Of a band, m is the width.
     #[inline]
     pub fn multiplications(self, [m, n, third]: [u64; 3]) -> u64 {
+        use Family::*;
         let entries = m.saturating_mul(n);
-        let by_third = entries.saturating_mul(third);
+        let by_third = entries.saturating_mul(third.max(1));
         let cubic = entries.saturating_mul(m.min(n));
         match self {
-            Self::VectorProduct => entries,
-            Self::GeneralProduct | Self::SymmetricProduct | Self::HermitianProduct => by_third,
-            Self::LuSolve | Self::CholeskySolve | Self::Reflectors => by_third,
-            Self::SymmetricUpdate | Self::HermitianUpdate => by_third / 2,
-            Self::TriangularProduct | Self::Substitution | Self::TriangularSolve => by_third / 2,
-            Self::Lu => (cubic / 3).saturating_add(by_third),
-            Self::Cholesky => (cubic / 6).saturating_add(by_third),
-            Self::LuInverse | Self::Qr => cubic / 3 * 2,
-            Self::LeastSquares | Self::HermitianEigen => cubic.saturating_mul(2),
-            Self::Svd => cubic.saturating_mul(4),
-            Self::Eigen => cubic.saturating_mul(10),
+            GeneralProduct | VectorProduct | RankOne | ConjugateRankOne => by_third,
+            SymmetricProduct | HermitianProduct | Reflectors => by_third,
+            LuSolve | BandLuSolve | CholeskySolve | SymmetricSolve | HermitianSolve => by_third,
+            HalfProduct | SymmetricUpdate | HermitianUpdate => by_third / 2,
+            TriangularProduct | Substitution | TriangularSolve => by_third / 2,
+            Reflection | BlockReflection => by_third.saturating_mul(2),
+            Tridiagonal | DefiniteTridiagonal => n.saturating_mul(third).saturating_mul(5),
+            Lu | BandLu | CholeskyInverse | SymmetricInverse | HermitianInverse => {
+                (cubic / 3).saturating_add(by_third)
+            }
+            Cholesky | Symmetric | Hermitian | TriangularInverse => (cubic / 6).saturating_add(by_third),
+            LuInverse | Qr | FullRankFit | PivotedFit => cubic / 3 * 2,
+            TridiagonalEigen => entries.saturating_mul(100),
+            SingularFit | HermitianEigen => cubic.saturating_mul(2),
+            Pencil | Svd => cubic.saturating_mul(4),
+            Eigen | Schur => cubic.saturating_mul(10),
         }
+    }
+
+    /// Whether the built-in engine stands in where no library has the routine.
+    pub fn has_own_engine(self) -> bool {
+        matches!(self, Self::GeneralProduct | Self::HalfProduct)
     }
 }
 

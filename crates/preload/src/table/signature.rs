@@ -15,13 +15,15 @@ pub enum Kind {
     Array,
     Integers,
     Workspace,
+    /// A function of the program's.
+    Function,
 }
 
 macro_rules! arguments {
     ($($kind:ident: $($name:ident)*;)*) => {
         /// An argument, by its name in the documentation of BLAS and LAPACK. Every leading dimension is
-        /// `Ld` and every increment `Inc`; they follow their array. `W` is also `WR`, and `Found` is the
-        /// `M` that counts eigenvalues.
+        /// `Ld` and every increment `Inc`; they follow their array. `W` is also `WR`, `Found` is the
+        /// `M` that counts eigenvalues, and `Block` is the `T` of a block reflector.
         #[derive(Clone, Copy, Debug, PartialEq)]
         pub enum Arg {
             $($($name,)*)*
@@ -32,14 +34,15 @@ macro_rules! arguments {
 }
 
 arguments! {
-    Letter: Side Uplo Trans Transa Transb Diag Jobz Jobvl Jobvr Range;
-    Integer: M N K Nrhs Ld Inc Il Iu;
-    Length: Lwork Lrwork Liwork;
+    Letter: Side Uplo Trans Transa Transb Diag Jobz Jobu Jobvt Jobvl Jobvr Jobvs Range Sort Balanc Sense Direct Storev;
+    Integer: M N K Kl Ku Kd Nrhs Ld Inc Il Iu Itype;
+    Length: Lwork Lrwork Liwork Nzc;
     Scalar: Alpha Beta;
     Real: RealAlpha RealBeta Abstol Rcond;
-    Array: A B C X Y Z Tau S U Vt W Wi Vl Vr Vu;
-    Integers: Ipiv Isuppz Found Rank Info;
-    Workspace: Work Rwork Iwork;
+    Array: A Ab B C Dl D Du E X Y Z Tau V Block S U Vt W Wi Vl Vr Vs Vu Scale Abnrm Rconde Rcondv;
+    Integers: Ipiv Jpvt Isuppz Ifail Found Rank Sdim Ilo Ihi Tryrac Info;
+    Workspace: Work Rwork Iwork Bwork;
+    Function: Select;
 }
 
 impl Arg {
@@ -64,12 +67,14 @@ pub struct Signature {
     pub words: usize,
     /// The index of each argument among the words, or among the floats if it is a real that CBLAS passes by value.
     places: [Option<u8>; KINDS.len()],
-    is_complex: bool,
+    /// The place of the routine's type among s, d, c and z.
+    pub scalar: usize,
     is_cblas: bool,
 }
 
 impl Signature {
-    pub const fn new(arguments: &'static [Arg], is_complex: bool, is_cblas: bool) -> Self {
+    pub const fn new(arguments: &'static [Arg], scalar: usize, is_cblas: bool) -> Self {
+        let is_complex = scalar >= 2;
         let mut places = [None; KINDS.len()];
         // CBLAS starts with the layout.
         let mut words = is_cblas as u8;
@@ -83,12 +88,12 @@ impl Signature {
             hidden_lengths += (!is_cblas && matches!(argument.kind(), Kind::Letter)) as u8;
             rest = later;
         }
-        Self { arguments, words: (words + hidden_lengths) as usize, places, is_complex, is_cblas }
+        Self { arguments, words: (words + hidden_lengths) as usize, places, scalar, is_cblas }
     }
 
     /// Whether an argument is passed among the floats.
     pub fn is_float(&self, argument: Arg) -> bool {
-        self.is_cblas && argument.is_real(self.is_complex)
+        self.is_cblas && argument.is_real(self.scalar >= 2)
     }
 
     /// `None` if the routine has no such argument.

@@ -115,6 +115,16 @@ fn boost_for(credit: i64) -> u64 {
     (ONE as i64 + credit.saturating_mul(ONE as i64) / CREDIT_STEP).max(LEAST_BOOST) as u64
 }
 
+/// The diagonals of a banded matrix.
+#[inline(never)]
+fn band_width(args: &Arguments<'_>) -> Option<u64> {
+    let beside = args
+        .diagonals(Arg::Kd)
+        .map(|each| 2 * each)
+        .or_else(|| Some(args.diagonals(Arg::Kl)? + args.diagonals(Arg::Ku)?));
+    beside.map(|beside| beside as u64 + 1)
+}
+
 /// A call under a budget.
 #[derive(Clone, Copy)]
 pub struct Turn {
@@ -143,7 +153,7 @@ impl Turn {
         let weight = pass::take_weight();
         let size = |name: Arg| args.size(name).map(|size| size as u64);
         let n = size(Arg::N)?;
-        let m = if args.has(Arg::M) { size(Arg::M)? } else { n };
+        let mut m = if args.has(Arg::M) { size(Arg::M)? } else { n };
         let third = if args.has(Arg::K) {
             size(Arg::K)?
         } else if args.has(Arg::Side) {
@@ -151,8 +161,9 @@ impl Turn {
         } else {
             size(Arg::Nrhs).unwrap_or(0)
         };
-        if routine.row().is_lapack && args.is_query() {
-            return None;
+        if routine.row().is_lapack {
+            (!args.is_query()).then_some(())?;
+            m = band_width(args).map_or(m, |width| width.min(m));
         }
         let work = routine.row().family.multiplications([m, n, third]).max(1);
         let least = m.min(n).min(if third == 0 { u64::MAX } else { third });

@@ -1,4 +1,4 @@
-//! gemm where no library can take the call as it came, and the functions of include/abft.h.
+//! gemm and gemmt where no library can take the call as it came, and the functions of include/abft.h.
 //!
 //! The call goes to a BLAS through its other interface, or else to the built-in engine. So here it
 //! is we who judge the arguments.
@@ -10,8 +10,8 @@ mod xerbla;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use abft::nalgebra::DMatrix;
-use abft::routines::{Event, Factor};
+use abft::nalgebra::{Complex, DMatrix};
+use abft::routines::{Event, Factor, Structured};
 use abft::{Gemm, Report};
 pub use explicit::explicit;
 use legal::Legal;
@@ -78,7 +78,7 @@ unsafe fn carry_out<T: Number>(
     // SAFETY: that is the same call, in the terms of the real routine, and `legal` outlives it.
     let mut call = unsafe { Call::new(symbol, args, callee, host) };
     let mut report = None;
-    if let Some(general) = products::general::<T>(&args)
+    if let Some(general) = products::general_of_any::<T>(&args)
         && let Some(event) = call.general_product(&general, Some(&mut |shown| report = Some(shown.clone())))
     {
         return Ending::Checked(event, report);
@@ -103,7 +103,7 @@ fn built_in<T: Number>(args: &Arguments<'_>) -> Option<()> {
     let (alpha, beta) = (args.scalar::<T>(Alpha)?, args.beta::<T>()?);
     let (m, n) = (args.size(M)?, args.size(N)?);
     let copy = |factor| Factor::general(factor).to_matrix().ok();
-    let (a, b) = match products::general::<T>(args) {
+    let (a, b) = match products::general_of_any::<T>(args) {
         Some(general) if general.overlaps() => (copy(general.product.a)?, copy(general.product.b)?),
         Some(general) => {
             let (product, c) = general.by_columns();
@@ -116,4 +116,38 @@ fn built_in<T: Number>(args: &Arguments<'_>) -> Option<()> {
         None => return None,
     };
     Gemm::new().threads(1).run_into(alpha, &a, &b, beta, args.matrix(C, (m, n))?.output()).ok().map(drop)
+}
+
+/// gemmt by the built-in engine. Few libraries have it, so a program may have asked the loader, and been told of ours.
+///
+/// # Safety
+/// As [`carry_out`].
+#[inline(never)]
+pub unsafe fn substitute_half(symbol: &Symbol, frame: &Frame, host: &mut Host) {
+    log_built_in(symbol);
+    // SAFETY: as the caller promises.
+    let mut call = unsafe {
+        let args = symbol.arguments(frame, Width::known(symbol.spelling.promises_64_bit_integers()));
+        Call::new(symbol, args, Callee::BuiltIn(built_in_half), host)
+    };
+    match products::half(&{ call.args }, &mut call) {
+        Some(event) => notices::abort_if_fatal(event.verdict),
+        None => call.pass_on(),
+    }
+}
+
+fn built_in_half(args: &Arguments<'_>) -> Option<()> {
+    let (c, beta) = (products::half_of_c(args)?, args.any_beta()?);
+    let old = (beta != Complex::ZERO).then(|| (beta, c.view()));
+    match products::half_product(args) {
+        Some((_, product)) => c.store(Structured { old, ..product }.compute()?.view()),
+        // Without terms, C is only scaled.
+        None if args.any_alpha().is_none() || args.integer(K) == Some(0) => {
+            c.fill(c.shape(), &|row, col| {
+                old.map_or(Complex::ZERO, |(beta, old)| beta * old.stored(row, col))
+            });
+        }
+        None => {}
+    }
+    Some(())
 }

@@ -1,0 +1,126 @@
+//! LU of a banded matrix, and the solves of tridiagonal ones.
+
+use abft::nalgebra::Complex;
+use abft::routines::plain::Banded;
+use abft::routines::{self as check, Band, BandLu, Event, Matrix, Misfit, Structure, System, Triangle};
+
+use super::outcome::Outcome;
+use super::solving::{Factorization, Solve, right_hand_sides, solve_plainly, solved_unless_failed};
+use crate::guest::{Arguments, Array, Call, Op, Operands};
+use crate::table::Arg::*;
+
+/// The matrix in AB, and its factors there. They have `kl` more diagonals above.
+fn matrix_and_factors(args: &Arguments<'_>) -> Option<[Array; 2]> {
+    let (n, below, above) = (args.size(N)?, args.diagonals(Kl)?, args.diagonals(Ku)?);
+    let m = if args.has(M) { args.size(M)? } else { n };
+    let height = 2 * below + above + 1;
+    let packed = args.matrix(Ab, (height, n))?;
+    Some([packed.block(below..height, 0..n).unpacked(m, above), packed.unpacked(m, below + above)])
+}
+
+/// `gbtrf`, and with right-hand sides `gbsv`.
+pub fn lu(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let [a, factor] = matrix_and_factors(args)?;
+    let ((m, n), packed) = (a.shape(), factor.view());
+    let b = right_hand_sides(args)?;
+    let pivots = args.integers(Ipiv, m.min(n))?;
+    let outcome = Outcome::of(args)?;
+    let factors = || BandLu::new(packed, &mut pivots.iter());
+    let check = |old: &[Matrix<'_>]| {
+        outcome.unless_refused(|info| match factors() {
+            Some(factors) => factors.misfit(old[0], info).and(solved_unless_failed(info, &factors, b, old)),
+            None => Misfit::ABSURD,
+        })
+    };
+    let own_code = |old: &[Matrix<'_>]| {
+        let mut own = Banded::new((m, n), packed.band()?, &|row, col| old[0].get(row, col))?;
+        pivots.store(own.lu());
+        factor.store(own.view());
+        let zero = check::zero_pivot(packed);
+        outcome.report(zero);
+        solve_plainly(&factors()?, b.filter(|_| zero.is_none()), old)
+    };
+    Factorization { a, factor, b, integers: &[pivots, outcome.info] }.run(call, None, &check, &own_code)
+}
+
+/// `gbtrs`. It reads no interchange that could only be with the row itself.
+pub fn lu_solve(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let (op, [_, factor]) = (args.op(Trans)?, matrix_and_factors(args)?);
+    let n = args.size(N)?;
+    let read = if args.diagonals(Kl)? == 0 { 0 } else { n - 1 };
+    let mut interchanges = args.integers(Ipiv, n)?.iter().take(read).chain(read as i64 + 1..);
+    let factors = BandLu::new(factor.view(), &mut interchanges)?;
+    let system = if op == Op::Plain { factors } else { factors.transpose(op == Op::Adjoint) };
+    Solve::read(args, factor)?.run_plainly(call, &system, &|x, b| check::solved(&system, x, Complex::ONE, b))
+}
+
+/// `gtsv`.
+pub fn tridiagonal(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let (n, b) = (args.size(N)?, right_hand_sides(args)??);
+    let new @ [below, diagonal, above] =
+        [args.vector(Dl, n - 1)?, args.vector(D, n)?, args.vector(Du, n - 1)?];
+    let outcome = Outcome::of(args)?;
+    let check = |old: &[Matrix<'_>]| {
+        let new = new.map(|vector| vector.view());
+        outcome.unless_refused(|info| {
+            check::general_tridiagonal([old[0], old[1], old[2]], new, b.view(), old[3], info)
+        })
+    };
+    let own_code = |old: &[Matrix<'_>]| {
+        let entry = |row: usize, col: usize| match old[..3].get(col + 1 - row) {
+            Some(diagonal) => diagonal.get(row.min(col), 0),
+            None => Complex::ZERO,
+        };
+        let mut own = Banded::new((n, n), Band { below: 1, above: 2 }, &entry)?;
+        let interchanges = own.lu();
+        for (offset, vector) in [diagonal, above, below].into_iter().enumerate() {
+            vector.fill((n.saturating_sub(offset), 1), &|row, _| own[(row, row + offset)]);
+        }
+        let zero = check::zero_pivot(own.view());
+        outcome.report(zero);
+        solve_plainly(
+            &BandLu::new(own.view(), &mut interchanges.into_iter())?,
+            Some(b).filter(|_| zero.is_none()),
+            old,
+        )
+    };
+    let (updates, results) = (&[below, diagonal, above, b], &[b, diagonal, above, below]);
+    let shape = [n, b.shape().1, n];
+    call.solver(
+        Operands { shape, updates, results, integers: &[outcome.info], ..Operands::default() },
+        &check,
+        &own_code,
+    )
+}
+
+/// `ptsv`.
+pub fn definite_tridiagonal(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let (n, b) = (args.size(N)?, right_hand_sides(args)??);
+    let new @ [diagonal, below] = [args.reals(D, n)?, args.vector(E, n - 1)?];
+    let outcome = Outcome::of(args)?;
+    let check = |old: &[Matrix<'_>]| {
+        let new = new.map(|vector| vector.view());
+        outcome
+            .unless_refused(|info| check::definite_tridiagonal([old[0], old[1]], new, b.view(), old[2], info))
+    };
+    let own_code = |old: &[Matrix<'_>]| {
+        let mut own =
+            Banded::new((n, n), Band { below: 1, above: 0 }, &|row, col| old[row - col].get(col, 0))?;
+        own.cholesky()?;
+        diagonal.fill((n, 1), &|row, _| own[(row, row)].powi(2));
+        below.fill((n - 1, 1), &|col, _| own[(col + 1, col)] / own[(col, col)].re);
+        outcome.report_success();
+        solve_plainly(
+            &System::cholesky(own.view().read_as(Structure::Triangular(Triangle::Lower))),
+            Some(b),
+            old,
+        )
+    };
+    let (updates, results) = (&[diagonal, below, b], &[b, diagonal, below]);
+    let shape = [n, b.shape().1, n];
+    call.solver(
+        Operands { shape, updates, results, integers: &[outcome.info], ..Operands::default() },
+        &check,
+        &own_code,
+    )
+}

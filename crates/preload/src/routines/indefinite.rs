@@ -1,0 +1,65 @@
+//! L·D·Lᵀ of a symmetric or Hermitian matrix, and the solve and the inverse that use it.
+
+use abft::nalgebra::Complex;
+use abft::routines::{self as check, Event, Factored, Indefinite, Matrix, Misfit, Owned, plain};
+
+use super::outcome::Outcome;
+use super::solving::{Factorization, Inversion, Solve, right_hand_sides, solve_plainly};
+use crate::guest::{Arguments, Array, Call, Integers};
+use crate::table::Arg::*;
+
+fn read(args: &Arguments<'_>, is_hermitian: bool) -> Option<(Array, Integers)> {
+    Some((args.square(A)?.read_as(args.mirrored(is_hermitian)?), args.integers(Ipiv, args.size(N)?)?))
+}
+
+fn factors(packed: Matrix<'_>, pivots: Integers) -> Option<Indefinite<'_>> {
+    Indefinite::new(packed, &Vec::from_iter(pivots.iter()))
+}
+
+/// `sytrf` and `hetrf`, and with right-hand sides `sysv` and `hesv`.
+pub fn factorization(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) -> Option<Event> {
+    let (a, pivots) = read(args, is_hermitian)?;
+    let b = right_hand_sides(args)?;
+    let outcome = Outcome::of(args)?;
+    let check = |old: &[Matrix<'_>]| {
+        outcome.unless_refused(|info| {
+            let Some(factors) = factors(a.view(), pivots) else { return Misfit::ABSURD.at_any_scale() };
+            factors.misfit(old[0], info).and(match b {
+                Some(x) if info == 0 => factors.solved(x.view(), old[1]),
+                Some(x) => check::unchanged(x.view(), old[1]),
+                None => Misfit::NONE,
+            })
+        })
+    };
+    let own_code = |old: &[Matrix<'_>]| {
+        let (packed, interchanges) = plain::bunch_kaufman(old[0])?;
+        a.store(packed.view());
+        pivots.store(interchanges);
+        let factors = factors(a.view(), pivots)?;
+        outcome.report(factors.zero_pivot());
+        solve_plainly(&factors, b.filter(|_| outcome.is_success()), old)
+    };
+    Factorization { a, factor: a, b, integers: &[pivots, outcome.info] }.run(call, None, &check, &own_code)
+}
+
+/// `sytrs` and `hetrs`.
+pub fn solve(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) -> Option<Event> {
+    let (a, pivots) = read(args, is_hermitian)?;
+    let factors = factors(a.view(), pivots)?;
+    Solve::read(args, a)?.run_plainly(call, &factors, &|x, b| factors.solved(x, b))
+}
+
+/// `sytri` and `hetri`.
+pub fn inverse(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) -> Option<Event> {
+    let (a, pivots) = read(args, is_hermitian)?;
+    let given = factors(a.view(), pivots)?;
+    let invert = |packed: Matrix<'_>| {
+        let identity =
+            Owned::new(packed.float(), packed.shape(), &|row, col| Complex::from(f64::from(row == col)))?;
+        <dyn Factored>::solution(&given.stored_in(packed), identity.view())
+    };
+    let singularity = &|packed: Matrix<'_>, info| given.stored_in(packed).singularity(info);
+    let inversion =
+        Inversion { a, inverse: a, singularity, zero_pivot: &|packed| given.stored_in(packed).zero_pivot() };
+    inversion.run(call, &|packed, x| check::indefinite_inverse(&given.stored_in(packed), x), &invert)
+}

@@ -1,0 +1,130 @@
+//! Least squares.
+
+use abft::routines::plain::{LeastSquares, Qr};
+use abft::routines::{self as check, Event, Fitted, Matrix, Misfit, Pivoted};
+
+use super::orthogonal::Columns;
+use super::outcome::Outcome;
+use crate::guest::{Arguments, Array, Call, Operands};
+use crate::table::Arg::*;
+
+/// What all the routines have.
+#[derive(Clone, Copy)]
+struct Problem {
+    shape: [usize; 3],
+    /// A and the right-hand sides.
+    updates: [Array; 2],
+    /// B with the rows of the longer side of A, which become the solution and what is left.
+    x: Array,
+}
+
+impl Problem {
+    fn read(args: &Arguments<'_>, is_adjoint: bool) -> Option<Self> {
+        let shape @ [m, n, count] = [args.size(M)?, args.size(N)?, args.size(Nrhs)?];
+        let x = args.matrix(B, (m.max(n), count))?;
+        Some(Self {
+            shape,
+            updates: [args.matrix(A, (m, n))?, x.corner(if is_adjoint { n } else { m }, count)],
+            x,
+        })
+    }
+
+    fn operands(&self) -> Operands<'_> {
+        Operands { shape: self.shape, updates: &self.updates, ..Operands::default() }
+    }
+}
+
+/// `gelsd`, and `gelss`, which also leaves the right singular vectors in A.
+pub fn by_singular_values(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let problem @ Problem { shape: [m, n, _], updates: [a, _], x } = Problem::read(args, false)?;
+    let values = args.reals(S, m.min(n))?;
+    let rcond = args.real(Rcond).filter(|rcond| !rcond.is_nan())?;
+    let is_gelss = !args.has(Iwork);
+    let cutoff = match args.float().unit_roundoff() {
+        unit if is_gelss && rcond < 0.0 => 2.0 * unit,
+        unit if !is_gelss && !(rcond > 0.0 && rcond < 1.0) => unit,
+        _ => rcond,
+    };
+    let rank = args.integers(Rank, 1)?;
+    let outcome = Outcome::of(args)?;
+    let check = |old: &[Matrix<'_>]| {
+        // LAPACK leaves other things there if A is very wide.
+        let vectors = (is_gelss && m >= n).then(|| a.corner(n, n).view());
+        let values = &values.view().to_reals();
+        let fitted = Fitted { x: x.view(), values, vectors, rank: rank.get(0) as usize, rcond, cutoff };
+        outcome.if_converged(|| check::singular_fit(old[0], old[1], fitted))
+    };
+    let own_code = |old: &[Matrix<'_>]| {
+        let fitted = LeastSquares::new(old[0], old[1], cutoff)?;
+        x.store(fitted.x.view());
+        a.store(fitted.right.view().adjoint());
+        values.store_reals(&fitted.values);
+        rank.store([fitted.rank as i64]);
+        outcome.report_success();
+        Some(())
+    };
+    call.solver(
+        Operands { results: &[x, values], integers: &[rank, outcome.info], ..problem.operands() },
+        &check,
+        &own_code,
+    )
+}
+
+/// `gels`.
+pub fn of_full_rank(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let is_adjoint = args.is_adjoint()?;
+    let problem @ Problem { shape: [m, n, _], updates: [a, _], x } = Problem::read(args, is_adjoint)?;
+    let outcome = Outcome::of(args)?;
+    let check = |old: &[Matrix<'_>]| {
+        outcome
+            .unless_refused(|info| check::full_rank_fit(old[0], is_adjoint, a.view(), old[1], x.view(), info))
+    };
+    let own_code = |old: &[Matrix<'_>]| {
+        let qr = Qr::new(if m >= n { old[0] } else { old[0].adjoint() })?;
+        a.store(if m >= n { qr.packed.view() } else { qr.packed.view().adjoint() });
+        outcome.report(check::zero_pivot(a.view()));
+        if outcome.is_success() {
+            let is_overdetermined = (m >= n) != is_adjoint;
+            x.store(
+                if is_overdetermined { qr.least_squares(old[1], m.min(n)) } else { qr.least_norm(old[1]) }?
+                    .view(),
+            );
+        }
+        Some(())
+    };
+    call.solver(
+        Operands { results: &[x, a], integers: &[outcome.info], ..problem.operands() },
+        &check,
+        &own_code,
+    )
+}
+
+/// `gelsy`.
+pub fn by_pivoting(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let problem @ Problem { shape: [_, n, count], updates: [a, _], x } = Problem::read(args, false)?;
+    let columns = Columns::read(args)?;
+    let rcond = args.real(Rcond).filter(|&rcond| rcond < 1.0)?;
+    let rank = args.integers(Rank, 1)?;
+    let outcome = Outcome::of(args)?;
+    let check = |old: &[Matrix<'_>]| {
+        let (jpvt, fixed) = (&columns.given(), &columns.fixed);
+        let fitted =
+            Pivoted { x: x.view(), packed: a.view(), jpvt, fixed, rank: rank.get(0) as usize, rcond };
+        outcome
+            .if_told(|info| Some(check::pivoted_fit(old[0], old[1], fitted)?.and(Misfit::unless(info == 0))))
+    };
+    let own_code = |old: &[Matrix<'_>]| {
+        let qr = columns.factor(old[0])?;
+        a.store(qr.packed.view());
+        x.store(qr.least_squares(old[1], qr.rank(rcond))?.view());
+        rank.store([qr.rank(rcond) as i64]);
+        outcome.report_success();
+        Some(())
+    };
+    let (integers, updated_integers) = (&[columns.jpvt, rank, outcome.info], &[columns.jpvt]);
+    call.solver(
+        Operands { results: &[x.corner(n, count)], integers, updated_integers, ..problem.operands() },
+        &check,
+        &own_code,
+    )
+}

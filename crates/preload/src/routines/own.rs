@@ -1,0 +1,43 @@
+//! Our own code for dense eliminations: faer, on a matrix of any type. It starts no threads.
+
+use abft::field::Float;
+use abft::nalgebra::Complex;
+use abft::routines::{Factored, Library, Matrix, Owned, Pencil, Problem, Structured, System};
+use abft::with_type;
+
+const OWN: Library = Library::Faer(1);
+
+/// The solution for α·`b`. A banded system has α = 1.
+pub fn solve(system: System<'_>, alpha: Complex<f64>, b: Matrix<'_>) -> Option<Owned> {
+    if system.first().is_banded() {
+        return <dyn Factored>::solution(&system, b);
+    }
+    with_type!(b.float(), T => OWN.solve(system, T::from_parts(alpha.re, alpha.im), b.typed()).ok().map(Owned::from))
+}
+
+pub fn invert(system: System<'_>) -> Option<Owned> {
+    with_type!(system.first().float(), T => OWN.invert::<T>(system).ok().map(Owned::from))
+}
+
+/// L and U in one matrix, and the order of the rows.
+pub fn lu(a: Matrix<'_>) -> Option<(Owned, Vec<usize>)> {
+    with_type!(a.float(), T => OWN.lu::<T>(a.typed()).ok().map(|(packed, order)| (packed.into(), order)))
+}
+
+/// The L of L·Lᴴ.
+pub fn cholesky(a: Matrix<'_>) -> Option<Owned> {
+    with_type!(a.float(), T => OWN.cholesky::<T>(a.typed()).ok().map(Owned::from))
+}
+
+pub fn product(a: Matrix<'_>, b: Matrix<'_>) -> Option<Owned> {
+    Structured::new(Complex::ONE, a, b).compute()
+}
+
+/// The matrix C of the ordinary problem that a pencil comes to.
+pub fn reduce(Pencil { problem, a, l, .. }: Pencil<'_>) -> Option<Owned> {
+    let from_the_left = |x: Matrix<'_>| match problem {
+        Problem::Quotient => solve(System::triangular(l), Complex::ONE, x),
+        _ => product(l.adjoint(), x),
+    };
+    from_the_left(from_the_left(a)?.view().adjoint())
+}

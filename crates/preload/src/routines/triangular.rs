@@ -1,0 +1,77 @@
+//! Solves with a triangle, and its inverse.
+
+use abft::nalgebra::Complex;
+use abft::routines::{self as check, Event, Matrix, System};
+
+use super::own;
+use super::products::OneSided;
+use super::solving::Inversion;
+use crate::guest::{Arguments, Call, Number, Op, Operands};
+use crate::table::Arg::*;
+
+/// The arguments of `trsm` and `trsv`. X·A = B is taken as Aᵀ·Xᵀ = Bᵀ, which is what `side` does to B.
+#[derive(Clone, Copy)]
+pub struct Substitution {
+    operands: OneSided,
+    alpha: Complex<f64>,
+    op: Op,
+    side: Op,
+}
+
+impl Substitution {
+    #[inline(always)]
+    pub fn read(args: &Arguments<'_>) -> Option<Self> {
+        let operands = OneSided::read(args, args.triangular()?)?;
+        let alpha = args.any_alpha().filter(|alpha| alpha.is_finite())?;
+        let side = if operands.is_left { Op::Plain } else { Op::Transpose };
+        Some(Self { operands, alpha, op: OneSided::op(args)?, side })
+    }
+
+    /// The same without a copy of the code.
+    #[inline(never)]
+    pub fn read_any(args: &Arguments<'_>) -> Option<Self> {
+        Self::read(args)
+    }
+
+    /// Whether the call has ended on the short way.
+    #[inline(always)]
+    pub fn screen<T: Number>(self, call: &mut Call<'_>) -> bool {
+        let Self { operands: OneSided { a, b, .. }, alpha, op, side } = self;
+        call.screen_small(
+            a,
+            b,
+            #[inline(always)]
+            |old, memory| {
+                let matrices = [&side.of(op.of(a.typed())), &side.of(b.typed()), &side.of(old)];
+                memory.is_residual_small(matrices, T::from_parts(alpha.re, alpha.im), None)
+            },
+        )
+    }
+}
+
+/// `trsm` and `trsv`.
+pub fn substitution(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let Substitution { operands: one_sided @ OneSided { a, b, .. }, alpha, op, side } =
+        Substitution::read_any(args)?;
+    let x = if side == Op::Plain { b } else { b.transpose() };
+    let system = System::triangular(side.of_any(op.of_any(a.view())));
+    let check = |old: &[Matrix<'_>]| Some(check::solved(&system, x.view(), alpha, side.of_any(old[0])));
+    let own_code = |old: &[Matrix<'_>]| {
+        own::solve(system, alpha, side.of_any(old[0])).map(|solution| x.store(solution.view()))
+    };
+    let operands = Operands {
+        shape: one_sided.shape(),
+        reads: &[a],
+        updates: &[b],
+        results: &[b],
+        ..Operands::default()
+    };
+    call.solver(operands, &check, &own_code)
+}
+
+/// `trtri`.
+pub fn inverse(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let a = args.square(A)?.read_as(args.triangular()?);
+    Inversion::of_triangles(a, a)
+        .run(call, &check::triangular_inverse, &|a| own::invert(System::triangular(a)))
+}
