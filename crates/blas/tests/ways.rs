@@ -75,6 +75,13 @@ fn misaligned_arrays_are_repaired() {
 }
 
 #[test]
+fn the_built_in_engine_takes_misaligned_arrays() {
+    let folder = built("part $PRELOAD -o program");
+    let (printed, log) = folder.guarded("./program 3");
+    assert_eq!(json!([printed, log[0]["event"], log[1]["checked"]]), json!(["5\n", "engine", 1]));
+}
+
+#[test]
 fn an_input_that_gemmt_changes_is_put_back() {
     let folder = built(
         "part -DGEMMT -shared -o gemmt.so; part -DCALLS_GEMMT -Wl,--no-as-needed ./gemmt.so -o program",

@@ -25,4 +25,4 @@ pub use pivoted::{BandLu, Indefinite};
 pub use selection::Selection;
 pub use spectrum::{Eigenpairs, singular_triplets};
 pub use system::{Factored, System, solved};
-pub use tridiagonal::{definite_tridiagonal, general_tridiagonal};
+pub use tridiagonal::TridiagonalSolve;

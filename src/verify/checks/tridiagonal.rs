@@ -85,27 +85,39 @@ impl<F: Field, Row: Fn(usize) -> [F; 3], Upper: Fn(usize) -> [f64; 3], Steps: Fn
     }
 }
 
-/// Whether `gtsv` has turned the `old` diagonals, from the lowest up, into those of U, and `b` into `x`. It leaves
-/// the second diagonal above the main one in place of the lowest. With a positive `info` it stopped at that pivot.
-pub fn general_tridiagonal(
-    old: [Matrix<'_>; 3],
-    new: [Matrix<'_>; 3],
-    x: Matrix<'_>,
-    b: Matrix<'_>,
-    info: usize,
-) -> Misfit {
-    with_type!(x.float(), T => general::<T>(old, new, x, b, info)).unproved().if_promised(info == 0)
+/// What a routine has done to a tridiagonal system, whose matrix has N vectors.
+#[derive(Clone, Copy, Debug)]
+pub struct TridiagonalSolve<'a, const N: usize> {
+    /// The diagonals that it was given.
+    pub old: [Matrix<'a>; N],
+    /// What it has made of them.
+    pub new: [Matrix<'a>; N],
+    /// The solutions.
+    pub x: Matrix<'a>,
+    /// The right-hand sides.
+    pub b: Matrix<'a>,
+    /// The pivot at which it stopped, from 1, or else 0.
+    pub info: usize,
+}
+
+impl TridiagonalSolve<'_, 3> {
+    /// The check of `gtsv`, whose diagonals come from the lowest up. It leaves those of U, with the second above the
+    /// main one in place of the lowest. After a failure MKL leaves other things there.
+    pub fn misfit(self) -> Misfit {
+        with_type!(self.x.float(), T => general::<T>(self)).unproved().if_promised(self.info == 0)
+    }
+}
+
+impl TridiagonalSolve<'_, 2> {
+    /// The check of `ptsv`, which has the real diagonal and the one below it. It leaves those of L·D·Lᴴ.
+    pub fn misfit(self) -> Misfit {
+        with_type!(self.x.float(), T => definite::<T>(self)).unproved().if_promised(self.info == 0)
+    }
 }
 
 /// The multipliers are not kept, so the elimination is done again along the routine's own choice of rows.
 #[inline(never)]
-fn general<T: Float>(
-    old: [Matrix<'_>; 3],
-    new: [Matrix<'_>; 3],
-    x: Matrix<'_>,
-    b: Matrix<'_>,
-    info: usize,
-) -> Misfit {
+fn general<T: Float>(TridiagonalSolve { old, new, x, b, info }: TridiagonalSolve<'_, 3>) -> Misfit {
     let [below, diagonal, above] = old.map(|vector| entries::<T>(vector, 0));
     let [second, pivots, first] = new.map(|vector| entries::<T>(vector, 0));
     let (float, n) = (FloatType::of::<T>(), diagonal.len());
@@ -153,26 +165,8 @@ fn general<T: Float>(
     Misfit::of_sums(float, ratio, longest_chain + 3, longest_chain + 3).and(Misfit::unless(info == 0))
 }
 
-/// Whether `ptsv` has turned the `old` real diagonal and the one below it into those of L·D·Lᴴ, and `b` into `x`.
-/// With a positive `info` it stopped at that pivot.
-pub fn definite_tridiagonal(
-    old: [Matrix<'_>; 2],
-    new: [Matrix<'_>; 2],
-    x: Matrix<'_>,
-    b: Matrix<'_>,
-    info: usize,
-) -> Misfit {
-    with_type!(x.float(), T => definite::<T>(old, new, x, b, info)).unproved().if_promised(info == 0)
-}
-
 #[inline(never)]
-fn definite<T: Scalar>(
-    old: [Matrix<'_>; 2],
-    new: [Matrix<'_>; 2],
-    x: Matrix<'_>,
-    b: Matrix<'_>,
-    info: usize,
-) -> Misfit {
+fn definite<T: Scalar>(TridiagonalSolve { old, new, x, b, info }: TridiagonalSolve<'_, 2>) -> Misfit {
     let [diagonal, pivots] = [old[0], new[0]].map(|vector| entries::<T::Part>(vector, 0));
     let [below, multipliers] = [old[1], new[1]].map(|vector| entries::<T>(vector, 0));
     let float = FloatType::of::<T>();

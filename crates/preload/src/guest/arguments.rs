@@ -349,7 +349,7 @@ impl<'a> Arguments<'a> {
 
     /// Whether any array of numbers is not aligned for its type.
     #[cold]
-    pub fn has_misaligned_array(&self) -> bool {
+    pub(super) fn has_misaligned_array(&self) -> bool {
         let alignment = self.float().real().bytes();
         self.words().any(|(argument, word)| argument.kind() == Kind::Array && !word.is_multiple_of(alignment))
     }

@@ -27,6 +27,9 @@ pub enum Callee<'a> {
     BuiltIn(fn(&Arguments<'_>) -> Option<()>),
 }
 
+/// Runs a call under its check, or else returns `None` without having run it.
+type Checking<'a> = &'a mut dyn FnMut(&Arguments<'_>, &mut Call<'_>) -> Option<Event>;
+
 pub struct Call<'a> {
     pub(super) symbol: &'a Symbol,
     pub args: Arguments<'a>,
@@ -155,12 +158,21 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// Shows `check` this call with its misaligned arrays read by way of copies.
+    /// Has `check` carry out the call. If it cannot because an array is misaligned, it is shown copies of those.
+    #[inline]
+    pub fn under(&mut self, check: Checking<'_>) -> Option<Event> {
+        let event = check(&{ self.args }, self);
+        let is_misaligned = event.is_none() && !self.is_left_out && self.args.has_misaligned_array();
+        if is_misaligned { self.with_shadows(check) } else { event }
+    }
+
+    /// Whether the work is done on the arrays as we read them, and not on the program's own.
+    pub(super) fn is_built_in(&self) -> bool {
+        matches!(self.callee, Callee::BuiltIn(_))
+    }
+
     #[cold]
-    pub fn with_shadows(
-        &mut self,
-        check: &dyn Fn(&Arguments<'_>, &mut Call<'_>) -> Option<Event>,
-    ) -> Option<Event> {
+    fn with_shadows(&mut self, check: Checking<'_>) -> Option<Event> {
         let shadows = Shadows::default();
         let mut args = self.args;
         args.shadows = Some(&shadows);

@@ -123,7 +123,11 @@ impl<'a, 'b> Checked<'a, 'b> {
         }
         self.runs += 1;
         self.call.enter(inner);
-        shadows.inspect(|shadows| shadows.fetch_outputs(&self.operands));
+        match shadows {
+            Some(shadows) if self.call.is_built_in() => shadows.deliver(&self.operands),
+            Some(shadows) => shadows.fetch_outputs(&self.operands),
+            None => {}
+        }
         self.has_spoiled_input = !self.watched.is_current() && self.has_changed_a_value();
         if self.has_spoiled_input {
             self.watched.put_back();

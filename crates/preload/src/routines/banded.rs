@@ -2,7 +2,9 @@
 
 use abft::nalgebra::Complex;
 use abft::routines::plain::Banded;
-use abft::routines::{self as check, Band, BandLu, Event, Matrix, Misfit, Structure, System, Triangle};
+use abft::routines::{
+    self as check, Band, BandLu, Event, Matrix, Misfit, Structure, System, Triangle, TridiagonalSolve,
+};
 
 use super::outcome::Outcome;
 use super::solving::{Factorization, Solve, right_hand_sides, solve_plainly, solved_unless_failed};
@@ -63,7 +65,7 @@ pub fn tridiagonal(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let check = |old: &[Matrix<'_>]| {
         let new = new.map(|vector| vector.view());
         outcome.unless_refused(|info| {
-            check::general_tridiagonal([old[0], old[1], old[2]], new, b.view(), old[3], info)
+            TridiagonalSolve { old: [old[0], old[1], old[2]], new, x: b.view(), b: old[3], info }.misfit()
         })
     };
     let own_code = |old: &[Matrix<'_>]| {
@@ -100,8 +102,9 @@ pub fn definite_tridiagonal(args: &Arguments<'_>, call: &mut Call<'_>) -> Option
     let outcome = Outcome::of(args)?;
     let check = |old: &[Matrix<'_>]| {
         let new = new.map(|vector| vector.view());
-        outcome
-            .unless_refused(|info| check::definite_tridiagonal([old[0], old[1]], new, b.view(), old[2], info))
+        outcome.unless_refused(|info| {
+            TridiagonalSolve { old: [old[0], old[1]], new, x: b.view(), b: old[2], info }.misfit()
+        })
     };
     let own_code = |old: &[Matrix<'_>]| {
         let mut own =

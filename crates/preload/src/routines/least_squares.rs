@@ -40,9 +40,10 @@ pub fn by_singular_values(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<E
     let values = args.reals(S, m.min(n))?;
     let rcond = args.real(Rcond).filter(|rcond| !rcond.is_nan())?;
     let is_gelss = !args.has(Iwork);
-    let cutoff = match args.float().unit_roundoff() {
-        unit if is_gelss && rcond < 0.0 => 2.0 * unit,
-        unit if !is_gelss && !(rcond > 0.0 && rcond < 1.0) => unit,
+    let unit = args.float().unit_roundoff();
+    let cutoff = match is_gelss {
+        true if rcond < 0.0 => 2.0 * unit,
+        false if rcond <= 0.0 || rcond >= 1.0 => unit,
         _ => rcond,
     };
     let rank = args.integers(Rank, 1)?;

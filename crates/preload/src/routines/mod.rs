@@ -81,10 +81,7 @@ fn check(family: Family, args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Ev
 /// Checks a call, or else passes it on. Returns whether it had a fault or a doubt.
 #[inline(never)]
 fn take_long_way(family: Family, call: &mut Call<'_>) -> bool {
-    let mut event = check(family, &{ call.args }, call);
-    if event.is_none() && !call.is_left_out && call.args.has_misaligned_array() {
-        event = call.with_shadows(&|args, call| check(family, args, call));
-    }
+    let event = call.under(&mut |args, call| check(family, args, call));
     match &event {
         Some(event) => notices::abort_if_fatal(event.verdict),
         None => call.pass_on(),

@@ -78,9 +78,13 @@ unsafe fn carry_out<T: Number>(
     // SAFETY: that is the same call, in the terms of the real routine, and `legal` outlives it.
     let mut call = unsafe { Call::new(symbol, args, callee, host) };
     let mut report = None;
-    if let Some(general) = products::general_of_any::<T>(&args)
-        && let Some(event) = call.general_product(&general, Some(&mut |shown| report = Some(shown.clone())))
-    {
+    let check = &mut |args: &Arguments<'_>, call: &mut Call<'_>| {
+        call.general_product(
+            &products::general_of_any::<T>(args)?,
+            Some(&mut |shown| report = Some(shown.clone())),
+        )
+    };
+    if let Some(event) = call.under(check) {
         return Ending::Checked(event, report);
     }
     call.pass_on();
@@ -130,7 +134,7 @@ pub unsafe fn substitute_half(symbol: &Symbol, frame: &Frame, host: &mut Host) {
         let args = symbol.arguments(frame, Width::known(symbol.spelling.promises_64_bit_integers()));
         Call::new(symbol, args, Callee::BuiltIn(built_in_half), host)
     };
-    match products::half(&{ call.args }, &mut call) {
+    match call.under(&mut products::half) {
         Some(event) => notices::abort_if_fatal(event.verdict),
         None => call.pass_on(),
     }
