@@ -67,6 +67,8 @@ def strike(erring: Erring, sample: Sample, way: Way, log: TextIO) -> tuple[dict[
 def faults(sample: Sample, all_ways: list[Way]) -> Iterator[tuple[str, Way, float]]:
     """The argument to strike, the way, and the amount."""
     yield from itertools.product(sample.results, all_ways, (3.0, np.nan))
+    # A huge number must not loosen the check that is to find it.
+    yield from itertools.product(sample.results, all_ways[:2], [float(np.finfo(sample.dtype).max) ** 0.9])
     yield from itertools.product(sample.kinds.keys() & {"rank", "found"}, all_ways, (-1.0, 1.0))
     # A failure that is reported again and again may be honest.
     passing = [way for way in all_ways if way.mode != ALWAYS]

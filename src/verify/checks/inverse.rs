@@ -11,7 +11,10 @@ pub fn inverse(system: System<'_>, x: Matrix<'_>) -> Misfit {
     let from_the_left = |system: System<'_>, x: Matrix<'_>| {
         // The rows of the inverse are as large as the columns of the matrix are small.
         let sizes = x.transpose().column_sizes();
-        let probe = Probe::against(&Vec::from_iter(sizes.into_iter().map(f64::recip)));
+        // A larger weight would widen the allowance for flushed numbers until it hid the fault that made it.
+        let least = sizes.iter().copied().fold(f64::INFINITY, f64::min);
+        let most = least * x.float().unit_roundoff() / x.float().flushed();
+        let probe = Probe::against(&Vec::from_iter(sizes.into_iter().map(|size| size.min(most).recip())));
         let residual = x.times(&system.times(&probe)).less(&probe);
         Misfit::entrywise(x.float(), residual.planes(), 2 * n, 2 * n)
     };
@@ -25,7 +28,11 @@ pub fn inverse(system: System<'_>, x: Matrix<'_>) -> Misfit {
 
 /// The same for a triangle. Some blocked methods keep neither residual small, but all keep X·A·X − X so.
 pub fn triangular_inverse(triangle: Matrix<'_>, x: Matrix<'_>) -> Misfit {
-    inverse(System::triangular(triangle), x).limited_by(|| {
+    let misfit = inverse(System::triangular(triangle), x);
+    misfit.limited_by(|| {
+        if x.is_near_range_limit() {
+            return misfit;
+        }
         let (n, column) = (x.shape().0, x.times(&Probe::against(&x.column_sizes())));
         Misfit::entrywise(x.float(), x.times(&triangle.times(&column)).less(&column).planes(), 3 * n, 3 * n)
     })
@@ -49,17 +56,73 @@ pub fn indefinite_inverse(system: &dyn Factored, x: Matrix<'_>) -> Misfit {
 /// An entry of `x` is at most the `scales` of its row and its column, and its terms may be as large however small
 /// it is. So the residual is normwise, with X scaled to entries of at most 1.
 fn mirrored_inverse(system: &dyn Factored, x: Matrix<'_>, scales: &[f64]) -> Misfit {
-    let n = scales.len();
-    let misfit_for = |probe: &Probe| {
-        let image = system.times(probe);
-        let residual = x.times(&image).less(probe).times_each(|row| scales[row].recip());
-        let terms = image.weighted(scales).norm_of_sizes();
-        Misfit::normwise(x.float(), residual.norm(), residual.norm_of_sizes().max(terms), n)
+    /// Scales that differ by more may come from a huge fault, which they would then hide.
+    const EVEN: f64 = 100.0;
+    let (float, n) = (x.float(), scales.len());
+    let error_and_scale = |probe: Probe, scales: &[f64]| {
+        let image = system.times(&probe);
+        let residual = x.times(&image).less(&probe).times_each(|row| scales[row].recip());
+        (residual.norm(), residual.norm_of_sizes().max(image.weighted(scales).norm_of_sizes()))
     };
-    let misfit = misfit_for(&Probe::random(n).weighted(scales))
-        .limited_by(|| misfit_for(&x.times(&Probe::against(scales))));
+    let judged = |(error, scale): (f64, f64)| Misfit::normwise(float, error, scale, n);
+    let largest = scales.iter().copied().fold(0.0, f64::max);
+    let unscaled = || error_and_scale(Probe::random(n), &vec![largest; n]);
+    let mut misfit = judged(error_and_scale(Probe::random(n).weighted(scales), scales));
+    if scales.iter().any(|&scale| EVEN * scale < largest) {
+        misfit = misfit.and(judged(unscaled()));
+    }
+    // `sytri` may keep only X·A·X − X small. A huge fault does that too, but leaves X·A − I with few digits.
+    let misfit = misfit.limited_by(|| {
+        let (error, scale) = unscaled();
+        let has_digits = error <= float.unit_roundoff().cbrt() * scale;
+        if has_digits { judged(error_and_scale(x.times(&Probe::against(scales)), scales)) } else { misfit }
+    });
     match x.structure {
         Structure::Hermitian(side) => misfit.and(real_diagonal(x.read_as(Structure::Triangular(side)))),
         _ => misfit,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::DMatrix;
+
+    use super::*;
+    use crate::field::FloatType;
+    use crate::verify::checks::Indefinite;
+    use crate::verify::plain::bunch_kaufman;
+    use crate::verify::residual::{Owned, Triangle};
+
+    fn upper(matrix: &DMatrix<f32>) -> Matrix<'_> {
+        Matrix::general(matrix).read_as(Structure::Triangular(Triangle::Upper))
+    }
+
+    #[test]
+    fn a_huge_entry_does_not_hide_behind_a_zero_on_the_diagonal() {
+        let a = DMatrix::from_fn(7, 7, |i, j| if i == j { 0.0 } else { 1.0 / (1 + i + j * i + j) as f64 });
+        let symmetric = Structure::Symmetric(Triangle::Lower);
+        let (packed, interchanges) = bunch_kaufman(Matrix::general(&a).read_as(symmetric)).unwrap();
+        let packed = Owned::new(FloatType::D, (7, 7), &|row, col| packed.view().get(row, col)).unwrap();
+        let system = Indefinite::new(packed.view().read_as(symmetric), &interchanges).unwrap();
+        let misfit = |x: &DMatrix<f64>| indefinite_inverse(&system, Matrix::general(x).read_as(symmetric));
+        let right = a.try_inverse().unwrap();
+        assert!(misfit(&right).passes());
+        for (index, power) in (0..7).flat_map(|index| (0..150).step_by(7).map(move |power| (index, power))) {
+            let mut x = right.clone();
+            x[(index, index)] += 10.0_f64.powi(power);
+            assert!(misfit(&x).is_past_limit(), "{index}, {power}");
+        }
+    }
+
+    #[test]
+    fn no_entry_is_so_wrong_that_it_passes() {
+        let a = DMatrix::from_fn(7, 7, |i, j| if i <= j { 1.0 / (1 + 3 * (j - i)) as f32 } else { 0.0 });
+        let right = a.clone().try_inverse().unwrap();
+        assert!(triangular_inverse(upper(&a), upper(&right)).passes());
+        for wrong in (0..=38).map(|power| 10.0_f32.powi(power)) {
+            let mut x = right.clone();
+            x[(1, 4)] = wrong;
+            assert!(triangular_inverse(upper(&a), upper(&x)).is_past_limit(), "{wrong}");
+        }
     }
 }

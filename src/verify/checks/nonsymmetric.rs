@@ -116,7 +116,7 @@ impl Balanced<'_> {
         let are_in_range = of_values.iter().all(|cosine| (0.0..1.01).contains(cosine))
             && of_vectors.iter().all(|&separation| separation >= 0.0);
         // Balancing may underflow or overflow there.
-        if a.is_near_range_limit() || a.is_extreme(norm) {
+        if a.is_near_range_limit() || (a.is_extreme(norm) && a.is_extreme(self.norm)) {
             return Misfit::NONE;
         }
         Misfit::normwise(a.float(), (norm - self.norm).abs(), norm, self.scales.len())

@@ -342,11 +342,6 @@ impl<'a> Arguments<'a> {
         })
     }
 
-    /// The same for integers that the routine reads and overwrites, if their width is certain.
-    pub fn given_integers(&self, name: Arg, length: usize) -> Option<Integers> {
-        self.integers(name, length).filter(|_| self.width.is_known())
-    }
-
     /// Whether any array of numbers is not aligned for its type.
     #[cold]
     pub(super) fn has_misaligned_array(&self) -> bool {

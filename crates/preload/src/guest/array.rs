@@ -235,6 +235,11 @@ impl Integers {
         Region { size: self.width.bytes(), ..self.region }
     }
 
+    /// The size of one, as far as is known yet.
+    pub fn bytes(&self) -> usize {
+        self.width.bytes()
+    }
+
     fn at(&self, index: usize) -> *mut u8 {
         assert!(index < self.region.rows);
         self.region.start.wrapping_add(index * self.width.bytes())

@@ -108,7 +108,7 @@ pub fn by_pivoting(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let rank = args.integers(Rank, 1)?;
     let outcome = Outcome::of(args)?;
     let check = |old: &[Matrix<'_>]| {
-        let (jpvt, fixed) = (&columns.given(), &columns.fixed);
+        let (jpvt, fixed) = (&columns.given()?, &columns.fixed);
         let fitted =
             Pivoted { x: x.view(), packed: a.view(), jpvt, fixed, rank: rank.get(0) as usize, rcond };
         outcome

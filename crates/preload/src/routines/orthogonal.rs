@@ -16,16 +16,19 @@ const REFLECTORS: Structure = Structure::Unit(Triangle::Lower);
 pub struct Columns {
     pub jpvt: Integers,
     pub fixed: Vec<bool>,
+    /// The size of an integer when the marks were read.
+    bytes: usize,
 }
 
 impl Columns {
     pub fn read(args: &Arguments<'_>) -> Option<Self> {
-        let jpvt = args.given_integers(Jpvt, args.size(N)?)?;
-        Some(Self { jpvt, fixed: jpvt.iter().map(|mark| mark != 0).collect() })
+        let jpvt = args.integers(Jpvt, args.size(N)?)?;
+        Some(Self { jpvt, fixed: jpvt.iter().map(|mark| mark != 0).collect(), bytes: jpvt.bytes() })
     }
 
-    pub fn given(&self) -> Vec<i64> {
-        self.jpvt.iter().collect()
+    /// The order that the routine gives. `None` if it has only now shown that its integers are wider than we read.
+    pub fn given(&self) -> Option<Vec<i64>> {
+        (self.jpvt.bytes() == self.bytes).then(|| self.jpvt.iter().collect())
     }
 
     /// Our own factors, whose order is stored.
@@ -43,10 +46,11 @@ pub fn qr(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let outcome = Outcome::of(args)?;
     let check = |old: &[Matrix<'_>]| {
         let reflectors = Reflectors { packed: a.view(), factors: &tau.view().to_vec() };
-        outcome.if_done(|| match &columns {
-            Some(columns) => check::pivoted_qr(old[0], reflectors, &columns.given(), &columns.fixed),
-            None => check::householder_qr(old[0], reflectors, None),
-        })
+        let Some(columns) = &columns else {
+            return outcome.if_done(|| check::householder_qr(old[0], reflectors, None));
+        };
+        let jpvt = columns.given()?;
+        outcome.if_done(|| check::pivoted_qr(old[0], reflectors, &jpvt, &columns.fixed))
     };
     let own_code = |old: &[Matrix<'_>]| {
         let qr = columns.as_ref().map_or_else(|| Qr::new(old[0]), |columns| columns.factor(old[0]))?;
