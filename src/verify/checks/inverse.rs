@@ -30,10 +30,12 @@ pub fn inverse(system: System<'_>, x: Matrix<'_>) -> Misfit {
 pub fn triangular_inverse(triangle: Matrix<'_>, x: Matrix<'_>) -> Misfit {
     let misfit = inverse(System::triangular(triangle), x);
     misfit.limited_by(|| {
-        if x.is_near_range_limit() {
+        // A huge fault does that too, but leaves both residuals with few digits.
+        let n = x.shape().0;
+        if misfit.noise * Misfit::likely_in_sums(x.float(), 2 * n, 2 * n) > x.float().unit_roundoff().cbrt() {
             return misfit;
         }
-        let (n, column) = (x.shape().0, x.times(&Probe::against(&x.column_sizes())));
+        let column = x.times(&Probe::against(&x.column_sizes()));
         Misfit::entrywise(x.float(), x.times(&triangle.times(&column)).less(&column).planes(), 3 * n, 3 * n)
     })
 }
