@@ -57,7 +57,9 @@ def unprotected(sample: Sample, matrix: str) -> dict[str, np.ndarray]:
     bare = sample.run(open_bare_lapack())
     assert alarm["cause"] in ("library", "repeats"), f"a false alarm: {trial}"
     if sample.routine[1:] not in ORACLES:
-        assert sample.spoils(bare) and not sample.spoils(arrays), f"no NaN was repaired: {trial}"
+        assert sample.spoils(bare), f"a false alarm: {trial}"
+        # A solution that truly overflows is left as a doubt.
+        assert sample.spoils(arrays) == (alarm["verdict"] == "doubtful"), f"not repaired: {trial}"
         return bare
     assert not is_right(sample, bare), f"a false alarm: {trial}"
     # Only the vectors that geev's balancing spoils are left.
