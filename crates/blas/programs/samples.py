@@ -62,10 +62,11 @@ def tapered(hermitian: np.ndarray, beside: int) -> np.ndarray:
     return hermitian * np.maximum(1 - abs(index - index[:, None]) / (beside + 1), 0)
 
 
-def misaligned(array: np.ndarray) -> np.ndarray:
-    """A copy at an address that is even, but no multiple of 4."""
-    copy = np.ndarray(array.shape, array.dtype, np.zeros(array.nbytes + 2, np.uint8), offset=2, order="F")
-    copy[:] = array
+def placed(array: np.ndarray, past: int) -> np.ndarray:
+    """A copy so many bytes `past` a cache line. The last bits of some kernels depend on that."""
+    memory = np.zeros(array.nbytes + 128, np.uint8)
+    copy = np.ndarray(array.shape, array.dtype, memory, offset=-memory.ctypes.data % 64 + past, order="F")
+    copy[...] = array
     return copy
 
 
@@ -177,12 +178,8 @@ class Sample:
 
     def _call(self, routine: str, library: ctypes.CDLL) -> dict[str, np.ndarray]:
         arguments = self._table[routine]["arguments"]
-        values = [self._argument(name, kind) for name, kind in arguments]
-        if self.is_misaligned:
-            values = [
-                misaligned(value) if kind == "Array" else value
-                for (_, kind), value in zip(arguments, values, strict=True)
-            ]
+        past = {"Array": 2 if self.is_misaligned else 0}
+        values = [placed(self._argument(name, kind), past.get(kind, 0)) for name, kind in arguments]
         lengths = [ctypes.c_size_t(1) for _, kind in arguments if kind == "Letter"]
         symbol = symbol_in(library, routine)
         named = list(zip(arguments, values, strict=True))
