@@ -16,6 +16,7 @@ mod poly;
 #[doc(hidden)]
 pub mod precompile;
 mod ranges;
+mod sort;
 pub mod study;
 mod verdict;
 mod verify;

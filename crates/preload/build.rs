@@ -1,12 +1,8 @@
 //! Lists the exported symbols, from the table of routines.
 
-#[allow(dead_code, unused_imports)]
-#[path = "src/table/mod.rs"]
-mod table;
-
 use std::path::PathBuf;
 
-use table::{Family, Interface, Routine, Spelling};
+use abft_table::{Family, Interface, Routine, Spelling};
 
 /// A line for the macro `symbol!` of src/exports.rs.
 fn symbol(name: &str, routine: Routine, spelling: Spelling, handler: &str) -> String {
@@ -28,6 +24,6 @@ fn main() -> std::io::Result<()> {
     let folder = PathBuf::from(std::env::var_os("OUT_DIR").expect("Cargo sets it"));
     std::fs::write(folder.join("symbols.rs"), symbols)?;
 
-    println!("cargo::rerun-if-changed=src/table");
+    println!("cargo::rerun-if-changed=build.rs");
     Ok(())
 }

@@ -6,6 +6,7 @@ use super::{
 use crate::Error;
 use crate::code::{Code, ReedSolomon};
 use crate::field::{Field, Gf, Modulus};
+use crate::sort::sort_by_key;
 
 /// Corrects errors and erasures in a word, with a [`Locator`] and an [`Evaluator`] of your choice.
 #[derive(Clone, Copy, Debug)]
@@ -118,7 +119,7 @@ impl<L, E> Decoder<L, E> {
             })
             .ok_or(Error::Undecodable { checks: syndromes.code().checks() })?;
         errors.retain(|(_, error)| !error.is_zero());
-        errors.sort_unstable_by_key(|&(position, _)| position);
+        sort_by_key(&mut errors, |&(position, _)| position);
         Ok(errors)
     }
 }

@@ -11,6 +11,7 @@ use super::{Evaluator, Locator, Syndromes};
 use crate::elimination::Elimination;
 use crate::field::{Field, Gf, Modulus};
 use crate::poly::differences;
+use crate::sort::sort_by_key;
 use crate::{Error, Poly};
 
 /// Locates errors by rational interpolation, in a finite field.
@@ -72,7 +73,7 @@ impl WelchBerlekamp {
         let (zero, one) = (Poly::constant(Gf::zero()), Poly::constant(Gf::one()));
         let mut basis = [(0, one.clone(), zero.clone()), (2 * i64::from(excess) + 1, zero, one)];
         for (&x, &y) in points.iter().zip(values) {
-            basis.sort_by_key(|&(rank, ..)| rank);
+            sort_by_key(&mut basis, |&(rank, ..)| rank);
             let misses = basis.each_ref().map(|(_, s, g)| y * g.evaluate(x) - s.evaluate(x));
             let [least, other] = &mut basis;
             let raised = match misses[0].inverse() {

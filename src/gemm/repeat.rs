@@ -3,6 +3,7 @@
 use super::check::{Charge, Check, Finding};
 use super::task::{Asking, Block, Goal, Task};
 use crate::field::Field;
+use crate::sort::sort_by_key;
 use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
@@ -20,7 +21,7 @@ pub(super) fn settle<T: Field>(
     if suspicious.is_empty() {
         return Ok(());
     }
-    suspicious.sort_by_key(|finding| (finding.col, finding.row));
+    sort_by_key(suspicious, |finding| (finding.col, finding.row));
     suspicious.dedup_by_key(|finding| (finding.col, finding.row));
     if check.engine.is_repeatable() && matches!(task.c, Goal::Compute { .. }) {
         ask_again(task, (block, old), suspicious, check);

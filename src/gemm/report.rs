@@ -7,6 +7,7 @@ use nalgebra::Complex;
 use super::plan::LEAST_TERMS;
 use crate::code::{Code, Condition};
 use crate::field::Field;
+use crate::sort::sort_by_key;
 use crate::verdict::{Evidence, Status, Verdict};
 
 /// How a fault was found.
@@ -137,12 +138,12 @@ impl Report {
     pub(super) fn finish(&mut self, status: Status, is_turned: bool) {
         if !self.faults.is_empty() {
             // A fault that is left in place may have been found in both units.
-            self.faults.sort_unstable_by_key(|fault| (fault.col, fault.row));
+            sort_by_key(&mut self.faults, |fault| (fault.col, fault.row));
             self.faults.dedup_by_key(|fault| (fault.col, fault.row));
             self.status = status;
         }
         if !self.doubts.is_empty() {
-            self.doubts.sort_unstable_by_key(|doubt| (doubt.col, doubt.row));
+            sort_by_key(&mut self.doubts, |doubt| (doubt.col, doubt.row));
         }
         if !self.unchecked.is_empty() {
             let mut blocks = merged(std::mem::take(&mut self.unchecked));
@@ -230,9 +231,9 @@ fn merged(mut blocks: Vec<Unchecked>) -> Vec<Unchecked> {
     }
     let join =
         |next: &Range<usize>, kept: &mut Range<usize>| (next.start <= kept.end).then(|| kept.end = next.end);
-    blocks.sort_unstable_by_key(|block| (block.cols.start, block.rows.start));
+    sort_by_key(&mut blocks, |block| (block.cols.start, block.rows.start));
     blocks.dedup_by(|next, kept| next.cols == kept.cols && join(&next.rows, &mut kept.rows).is_some());
-    blocks.sort_unstable_by_key(|block| (block.rows.start, block.rows.end, block.cols.start));
+    sort_by_key(&mut blocks, |block| (block.rows.start, block.rows.end, block.cols.start));
     blocks.dedup_by(|next, kept| next.rows == kept.rows && join(&next.cols, &mut kept.cols).is_some());
     blocks
 }

@@ -11,6 +11,7 @@ use super::damage::{Damage, Effect};
 use super::seeds::{Random, random};
 use crate::Site;
 use crate::field::{Float, norm};
+use crate::sort::sort_by_key;
 
 /// The entries that one fault strikes. A pattern is cut to fit a small matrix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,7 +86,7 @@ impl FaultModel {
             Entries::Custom(choose) => {
                 let mut chosen = choose(shape, random.random());
                 chosen.retain(|&(row, col)| row < shape.0 && col < shape.1);
-                chosen.sort_unstable_by_key(|&(row, col)| (col, row));
+                sort_by_key(&mut chosen, |&(row, col)| (col, row));
                 chosen.dedup();
                 chosen
             }

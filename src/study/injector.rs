@@ -8,6 +8,7 @@ use super::damage::differing_bits;
 use super::faults::FaultModel;
 use super::seeds::{Random, random};
 use crate::field::{Float, norm};
+use crate::sort::sort_by_key;
 use crate::{Engine, Job, Site};
 
 /// Wraps an engine and strikes each of its products with seeded faults.
@@ -131,7 +132,7 @@ impl<T: Float, E: Engine<T>> Engine<T> for Injector<E> {
             }
         });
         if !job.repeat {
-            struck.sort_unstable_by_key(|&(row, col)| (col, row));
+            sort_by_key(&mut struck, |&(row, col)| (col, row));
             struck.dedup();
             (self.struck, self.trace) = (struck, trace);
         }

@@ -2,9 +2,9 @@
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
-use rayon::prelude::*;
 
 use super::faults::Pattern;
+use super::parallel::in_parallel;
 use super::rate::Rate;
 use super::seeds::random;
 use crate::Error;
@@ -49,5 +49,5 @@ pub fn location_rate(
         Ok(locator.locate(&syndromes).and_then(|polynomial| syndromes.positions(&polynomial))
             == Some(positions))
     };
-    Ok(Rate::of((0..trials).into_par_iter().map(trial).collect::<Result<Vec<bool>, Error>>()?.into_iter()))
+    Ok(Rate::of(in_parallel(trials, trial)?.into_iter()))
 }

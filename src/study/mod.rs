@@ -7,6 +7,7 @@ mod faults;
 mod injector;
 mod kinds;
 mod location;
+mod parallel;
 mod rate;
 mod seeds;
 

@@ -11,6 +11,7 @@ use crate::field::Float;
 use crate::gemm::Scalar;
 use crate::kernel::sharing;
 use crate::ranges::pieces;
+use crate::sort::sort_by_key;
 use crate::verdict::{Event, Misfit, Repeatable, Verdict};
 use crate::{Error, Operand, with_type};
 
@@ -249,6 +250,6 @@ fn keep_stored(entries: &mut Vec<(usize, usize)>, c: Matrix<'_>) {
             std::mem::swap(row, col);
         }
     }
-    entries.sort_unstable_by_key(|&(row, col)| (col, row));
+    sort_by_key(entries, |&(row, col)| (col, row));
     entries.dedup();
 }

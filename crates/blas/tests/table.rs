@@ -1,17 +1,13 @@
 //! What must agree with the table of routines.
 #![cfg(target_os = "linux")]
 
-#[allow(dead_code, unused_imports)]
-#[path = "../../preload/src/table/mod.rs"]
-mod table;
-
 use std::collections::BTreeSet;
 use std::ffi::CString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 use std::process::Command;
 
-use table::{Kind, Routine, Spelling};
+use abft_table::{Kind, Routine, Spelling};
 
 fn library() -> PathBuf {
     std::env::current_exe().unwrap().with_file_name("libabft_blas.so")

@@ -3,7 +3,7 @@
 mod commands;
 mod environment;
 mod figure;
-mod files;
+mod input;
 mod output;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub mod preload;
@@ -13,7 +13,7 @@ use std::ffi::OsString;
 use clap::Parser;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub use commands::run::child::note_signals;
-use commands::{campaign, condition, locators, parity, product, reed_solomon};
+use commands::{campaign, condition, locators, log, parity, product, reed_solomon};
 
 /// Matrix products that check and repair themselves.
 #[derive(Parser)]
@@ -26,7 +26,7 @@ struct Arguments {
     #[command(subcommand)]
     command: Command,
     #[command(flatten)]
-    header: files::Header,
+    header: input::Header,
 }
 
 #[derive(clap::Subcommand)]
@@ -34,6 +34,11 @@ enum Command {
     /// Protect the linear algebra of any program, unchanged
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     Run(commands::run::Run),
+    /// Find a bad core or a bad BLAS, by sample calls of every routine on every core
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    Scan(commands::scan::Scan),
+    /// Sum up the logs of many processes and hosts
+    Log(log::Log),
     /// Multiply two matrices, and repair any fault in the product
     Multiply(product::Multiply),
     /// Check a product that something else computed
@@ -64,11 +69,14 @@ pub fn main(words: Vec<OsString>, preload: &[u8]) -> u8 {
     let is_sound = match command {
         #[cfg(all(target_os = "linux", target_env = "gnu"))]
         Command::Run(command) => {
-            files::Header::warn_if_unused();
+            input::Header::warn_if_unused();
             command.run(preload).map(|ending| ending.imitate())
         }
         #[cfg(all(target_os = "linux", target_env = "gnu"))]
         Command::Install(command) => command.run(preload),
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        Command::Scan(command) => command.run(preload),
+        Command::Log(command) => command.run(),
         Command::Multiply(command) => command.run(),
         Command::Verify(command) => command.run(),
         Command::Encode(command) => command.run(),
@@ -79,7 +87,7 @@ pub fn main(words: Vec<OsString>, preload: &[u8]) -> u8 {
         Command::Locators(command) => command.run(),
     };
     if is_sound.is_ok() {
-        files::Header::warn_if_unused();
+        input::Header::warn_if_unused();
     }
     match is_sound {
         Ok(true) => 0,

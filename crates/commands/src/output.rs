@@ -55,8 +55,27 @@ pub fn count(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// Whether a character would command a terminal, or turn the rest of its line round.
+fn is_harmful(letter: char) -> bool {
+    letter.is_control() || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Text from elsewhere, without such characters.
+pub fn harmless(text: &str) -> String {
+    text.replace(is_harmful, "\u{fffd}")
+}
+
+/// JSON with all such characters escaped. The standard asks that only of the first 32.
+pub fn harmless_json(json: &Json) -> String {
+    let mut text = String::new();
+    for letter in json.to_string().chars() {
+        if is_harmful(letter) { text += &format!("\\u{:04x}", u32::from(letter)) } else { text.push(letter) }
+    }
+    text
+}
+
 /// The rows of a report for people that are shown before the rest is left to --json.
-const SHOWN: usize = 20;
+pub const SHOWN: usize = 20;
 
 /// The first rows as a [`table`], and how many more there are.
 pub fn short_table<const N: usize>(

@@ -9,6 +9,7 @@ use stripe::{Stripe, padded};
 
 use super::Shards;
 use crate::field::Float;
+use crate::sort::sort_by;
 use crate::{Error, Verdict};
 
 /// Parity from which damage to a matrix at rest is found and undone, bit for bit.
@@ -118,7 +119,7 @@ impl Seal {
     /// The matrix is then left as it was.
     pub fn repair<T: Float>(&self, matrix: &mut DMatrix<T>) -> Result<Mended, Error> {
         let (mut patches, seal_damaged) = self.survey(matrix)?;
-        patches.sort_unstable();
+        sort_by(&mut patches, Ord::cmp);
         let (rows, bytes) = (matrix.nrows(), bytemuck::cast_slice_mut(matrix.as_mut_slice()));
         patches.iter().for_each(|&(offset, byte)| bytes[offset] = byte);
         let mut entries: Vec<_> =

@@ -111,6 +111,7 @@ fn accumulate_on<T: Float, const SQUARES: bool>(
 }
 
 /// The reference, for any strides.
+#[inline(never)]
 fn plain<T: Float, const SQUARES: bool>(
     matrix: Operand<'_, T>,
     portion: Portion,

@@ -105,6 +105,7 @@ pub(crate) fn scaled_squares<T: Vector>(x: Operand<'_, T>, scales: &[T], squares
 
 /// The reference for the weighted sums, for any field and any strides. It does not read an entry
 /// whose weight is zero, so a NaN there does no harm.
+#[inline(never)]
 pub(crate) fn plain_sweep<T: Field>(x: Operand<'_, T>, weights: &[T], sums: &mut [T]) {
     for (col, sum) in sums.iter_mut().enumerate() {
         let terms = weights.iter().zip(x.column(col)).filter(|(weight, _)| !weight.is_zero());
@@ -113,7 +114,8 @@ pub(crate) fn plain_sweep<T: Field>(x: Operand<'_, T>, weights: &[T], sums: &mut
 }
 
 /// The reference for the squares of the columns, with each row scaled.
-fn plain_squares<T: Vector>(x: Operand<'_, T>, scale: impl Fn(usize) -> f64, squares: &mut [T]) {
+#[inline(never)]
+fn plain_squares<T: Vector>(x: Operand<'_, T>, scale: &dyn Fn(usize) -> f64, squares: &mut [T]) {
     for (col, sum) in squares.iter_mut().enumerate() {
         let terms =
             x.column(col).enumerate().map(|(row, entry)| (entry.to_complex() * scale(row)).norm_sqr());
@@ -160,14 +162,16 @@ pub(super) fn sweep_on<T: Vector, const D: usize>(
     }
     match direction {
         Some(down) if squares => pass::<T, D, SQUARES>(arch, (x, down), (weights, &[]), (sums, &mut [])),
+        Some(_) if const { D == 0 } => {}
         Some(down) => pass::<T, D, NO_SQUARES>(arch, (x, down), (weights, &[]), (sums, &mut [])),
         None => {
             weights.into_iter().zip(sums.weighted).for_each(|(weights, sums)| plain_sweep(x, weights, sums));
-            plain_squares(x, |_| 1.0, sums.squares);
+            plain_squares(x, &|_| 1.0, sums.squares);
         }
     }
 }
 
+#[inline(never)]
 fn both_ways_on<T: Vector, const D: usize>(
     arch: Arch,
     x: Operand<'_, T>,
@@ -179,13 +183,13 @@ fn both_ways_on<T: Vector, const D: usize>(
         return pass::<T, D, BOTH_WAYS>(arch, (x, down), (weights, &[]), (sums, of_rows));
     }
     weights.into_iter().zip(sums.weighted).for_each(|(weights, sums)| plain_sweep(x, weights, sums));
-    plain_squares(x, |_| 1.0, sums.squares);
-    plain_squares(x.transpose(), |_| 1.0, of_rows);
+    plain_squares(x, &|_| 1.0, sums.squares);
+    plain_squares(x.transpose(), &|_| 1.0, of_rows);
 }
 
 fn scaled_on<T: Vector>(arch: Arch, x: Operand<'_, T>, scales: &[T], squares: &mut [T]) {
     let Some(down) = direction(arch, x) else {
-        return plain_squares(x, |row| scales[row].parts().0, squares);
+        return plain_squares(x, &|row| scales[row].parts().0, squares);
     };
     pass::<T, 0, SCALED>(
         arch,

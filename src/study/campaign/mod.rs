@@ -16,7 +16,6 @@ pub use data::Data;
 pub use machine::{Machine, Response};
 use nalgebra::DMatrix;
 use rand::RngExt;
-use rayon::prelude::*;
 use reference::Reference;
 pub use reference::{passing_floor, relative_floor};
 use results::Record;
@@ -28,6 +27,7 @@ use scheme::{Own, Prepared};
 use trial::Kind;
 
 use super::faults::FaultModel;
+use super::parallel::in_parallel;
 use super::seeds::random;
 use crate::code::Code;
 use crate::field::Float;
@@ -121,6 +121,7 @@ impl<T: Float + Element> Campaign<T> {
     /// each row of C. The scheme recomputes the entries that the decoder points to, and refuses the
     /// product if that does not mend it. `examples/own_knots.rs` uses it.
     #[must_use]
+    #[inline(never)]
     pub fn code(mut self, name: &str, code: Code<f64>) -> Self {
         self.own.push(Own {
             name: name.into(),
@@ -270,19 +271,20 @@ impl<T: Float + Element> Campaign<T> {
         let records = match &self.source {
             Source::Given(a, b) => {
                 let prepared = prepare(a.clone(), b.clone())?;
-                in_parallel(self.trials, &|index| Ok(vec![run(&prepared, index)?]))?
+                in_parallel(self.trials, |index| run(&prepared, index))?
             }
             &Source::Random(order, data) => {
                 let inner = self.inner.unwrap_or(default_inner(data, order));
                 let is_large = order.saturating_mul(order).saturating_mul(inner) > SHARED_ABOVE;
                 let has_faults = self.kinds.iter().any(|kind| !kind.faults.is_empty());
                 let sharing = if is_large && has_faults { SHARING } else { 1 };
-                in_parallel(self.trials.div_ceil(sharing), &|block| {
+                let blocks = in_parallel(self.trials.div_ceil(sharing), |block| {
                     let (a, b) = data.factors(order, inner, &mut random(self.seed, 2 * block as u64))?;
                     let prepared = prepare(a, b)?;
                     let indices = block * sharing..self.trials.min((block + 1) * sharing);
-                    indices.map(|index| run(&prepared, index)).collect()
-                })?
+                    indices.map(|index| run(&prepared, index)).collect::<Result<Vec<_>, Error>>()
+                })?;
+                blocks.into_iter().flatten().collect()
             }
         };
         let listed = schemes.iter().map(|&scheme| (scheme, scheme.name().into()));
@@ -291,13 +293,4 @@ impl<T: Float + Element> Campaign<T> {
             records,
         ))
     }
-}
-
-/// The records of `count` blocks of trials, in order, from rayon's pool.
-fn in_parallel(
-    count: usize,
-    block: &(dyn Fn(usize) -> Result<Vec<Record>, Error> + Sync),
-) -> Result<Vec<Record>, Error> {
-    let blocks = (0..count).into_par_iter().map(block).collect::<Result<Vec<_>, Error>>()?;
-    Ok(blocks.into_iter().flatten().collect())
 }

@@ -1,9 +1,17 @@
 //! Inverses. A method keeps X·A − I or A·X − I small, but seldom both.
 
+use std::cell::LazyCell;
+
 use super::elimination::{real_diagonal, roots_of_diagonal};
 use super::system::{Factored, System};
+use crate::field::FloatType;
 use crate::verdict::Misfit;
 use crate::verify::residual::{Matrix, Probe, Structure};
+
+/// The relative residual from which an inverse has lost more digits than any honest method loses.
+fn few_digits(float: FloatType) -> f64 {
+    float.unit_roundoff().cbrt()
+}
 
 /// Whether `x` is the inverse of a `system`, from either side.
 pub fn inverse(system: System<'_>, x: Matrix<'_>) -> Misfit {
@@ -32,7 +40,7 @@ pub fn triangular_inverse(triangle: Matrix<'_>, x: Matrix<'_>) -> Misfit {
     misfit.limited_by(|| {
         // A huge fault does that too, but leaves both residuals with few digits.
         let n = x.shape().0;
-        if misfit.noise * Misfit::likely_in_sums(x.float(), 2 * n, 2 * n) > x.float().unit_roundoff().cbrt() {
+        if misfit.noise * Misfit::likely_in_sums(x.float(), 2 * n, 2 * n) > few_digits(x.float()) {
             return misfit;
         }
         let column = x.times(&Probe::against(&x.column_sizes()));
@@ -68,15 +76,15 @@ fn mirrored_inverse(system: &dyn Factored, x: Matrix<'_>, scales: &[f64]) -> Mis
     };
     let judged = |(error, scale): (f64, f64)| Misfit::normwise(float, error, scale, n);
     let largest = scales.iter().copied().fold(0.0, f64::max);
-    let unscaled = || error_and_scale(Probe::random(n), &vec![largest; n]);
+    let unscaled = LazyCell::new(|| error_and_scale(Probe::random(n), &vec![largest; n]));
     let mut misfit = judged(error_and_scale(Probe::random(n).weighted(scales), scales));
     if scales.iter().any(|&scale| EVEN * scale < largest) {
-        misfit = misfit.and(judged(unscaled()));
+        misfit = misfit.and(judged(*unscaled));
     }
     // `sytri` may keep only X·A·X − X small. A huge fault does that too, but leaves X·A − I with few digits.
     let misfit = misfit.limited_by(|| {
-        let (error, scale) = unscaled();
-        let has_digits = error <= float.unit_roundoff().cbrt() * scale;
+        let (error, scale) = *unscaled;
+        let has_digits = error <= few_digits(float) * scale;
         if has_digits { judged(error_and_scale(x.times(&Probe::against(scales)), scales)) } else { misfit }
     });
     match x.structure {
@@ -90,7 +98,6 @@ mod tests {
     use nalgebra::DMatrix;
 
     use super::*;
-    use crate::field::FloatType;
     use crate::verify::checks::Indefinite;
     use crate::verify::plain::bunch_kaufman;
     use crate::verify::residual::{Owned, Triangle};

@@ -3,6 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::field::{Field, Float};
+pub(super) use crate::verify::residual::matrix;
 use crate::verify::residual::{Matrix, filled};
 
 /// The unit roundoff of the working precision.
@@ -11,19 +12,6 @@ pub const U: f64 = f64::EPSILON / 2.0;
 pub const NEAR_UNDERFLOW: f64 = f64::MIN_POSITIVE / U;
 /// 2⁶⁰⁰, which lifts any such number well clear of underflow.
 pub const LIFT: f64 = f64::from_bits((1023 + 600) << 52);
-
-/// `None` if memory is short.
-#[inline(never)]
-pub fn matrix<F: Field>(rows: usize, cols: usize, entry: &dyn Fn(usize, usize) -> F) -> Option<DMatrix<F>> {
-    let mut entries = Vec::new();
-    entries.try_reserve_exact(rows.checked_mul(cols)?).ok()?;
-    for col in 0..cols {
-        for row in 0..rows {
-            entries.push(entry(row, col));
-        }
-    }
-    Some(DMatrix::from_vec(rows, cols, entries))
-}
 
 pub fn real<F: Field>(value: f64) -> F {
     F::one().times(value)

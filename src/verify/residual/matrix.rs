@@ -266,26 +266,42 @@ impl Owned {
         with_type!(float, T => filled::<T>(rows, cols, entry).map(Self::from))
     }
 
+    /// The first columns of an identity matrix. `None` if memory is short.
+    pub fn identity(float: FloatType, shape: (usize, usize)) -> Option<Self> {
+        Self::new(float, shape, &|row, col| f64::from(row == col).into())
+    }
+
     /// Its entries.
     pub fn view(&self) -> Matrix<'_> {
         self.0.view()
     }
 }
 
-/// `None` if memory is short.
+/// A matrix with each `entry`. `None` if memory is short.
 #[inline(never)]
+pub(crate) fn matrix<F: Field>(
+    rows: usize,
+    cols: usize,
+    entry: &dyn Fn(usize, usize) -> F,
+) -> Option<DMatrix<F>> {
+    let mut entries = Vec::new();
+    entries.try_reserve_exact(rows.checked_mul(cols)?).ok()?;
+    for col in 0..cols {
+        for row in 0..rows {
+            entries.push(entry(row, col));
+        }
+    }
+    Some(DMatrix::from_vec(rows, cols, entries))
+}
+
+/// The same, with each entry rounded to a type.
 pub(crate) fn filled<T: Float>(
     rows: usize,
     cols: usize,
     entry: &dyn Fn(usize, usize) -> Complex<f64>,
 ) -> Option<DMatrix<T>> {
-    let mut entries = Vec::new();
-    entries.try_reserve_exact(rows.checked_mul(cols)?).ok()?;
-    for col in 0..cols {
-        for row in 0..rows {
-            let Complex { re, im } = entry(row, col);
-            entries.push(T::from_parts(re, im));
-        }
-    }
-    Some(DMatrix::from_vec(rows, cols, entries))
+    matrix(rows, cols, &|row, col| {
+        let Complex { re, im } = entry(row, col);
+        T::from_parts(re, im)
+    })
 }

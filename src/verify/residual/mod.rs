@@ -15,6 +15,6 @@ pub(super) use division::{quotient, solve_pair};
 pub(super) use eliminations::{Eliminations, Pivot};
 pub use entrywise::Entrywise;
 pub use factor::{Factor, Structure, Triangle};
-pub(super) use matrix::filled;
 pub use matrix::{Band, Matrix, Owned};
+pub(super) use matrix::{filled, matrix};
 pub(super) use probe::{Probe, length};

@@ -3,9 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use abft_work::files::Output;
 use anyhow::{Context, Result, ensure};
 
-use crate::files::Output;
 use crate::{output, preload};
 
 /// The name that the linker has given the library, in crates/versioned/build.rs.

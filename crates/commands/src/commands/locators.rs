@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use abft::code::{Code, Knots};
-use abft::decode::{Arnoldi, BerlekampMassey, Lanczos, Locator, Peterson};
+use abft::code::Knots;
 use abft::study::location_rate;
+use abft_work::studies::{self, LOCATORS};
 use anyhow::{Context, Result};
 use clap::value_parser;
 use serde_json::json;
@@ -37,13 +37,6 @@ pub struct Locators {
     outputs: Outputs,
 }
 
-const LOCATORS: [(&str, &(dyn Locator<f64> + Sync)); 4] = [
-    ("lanczos", &Lanczos),
-    ("arnoldi", &Arnoldi),
-    ("berlekamp-massey", &BerlekampMassey),
-    ("peterson", &Peterson),
-];
-
 impl Locators {
     pub fn run(self) -> Result<bool> {
         let (staged, checks) = (self.outputs.stage()?, 2 * self.errors);
@@ -51,7 +44,7 @@ impl Locators {
             Some(path) => (path.display().to_string(), read_knots(path)?),
             None => (name(self.knots), Knots::from(self.knots).points(self.length as usize, checks)),
         };
-        let code = Code::new(self.basis.into(), points, checks).with_context(|| knots.clone())?;
+        let code = studies::code(self.basis.into(), points, checks).with_context(|| knots.clone())?;
         let mut levels = Vec::new();
         for noise in (1..=16).rev().map(|digits| 1.0 / 10_f64.powi(digits)) {
             let rate = |&(_, locator): &(_, _)| {

@@ -5,11 +5,14 @@ pub mod condition;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub mod install;
 pub mod locators;
+pub mod log;
 pub mod parity;
 pub mod product;
 pub mod reed_solomon;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub mod run;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub mod scan;
 mod study;
 
 use clap::builder::RangedU64ValueParser;

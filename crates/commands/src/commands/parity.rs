@@ -2,15 +2,15 @@
 
 use std::path::PathBuf;
 
-use abft::encoded::{self, Decoded, Encoded, Tolerance};
-use abft::nalgebra::DMatrix;
+use abft::encoded::Tolerance;
+use abft_work::files::MatrixOutput;
+use abft_work::parity::{self, Decoded, Decoding};
 use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::correct;
 use super::study::warn_if_idle;
-use crate::files::{self, Entry, Matrix, MatrixOutput, single_majority, with_scalar};
-use crate::output;
+use crate::{input, output};
 
 #[derive(clap::Args)]
 pub struct Encode {
@@ -53,13 +53,9 @@ pub struct Decode {
 
 impl Encode {
     pub fn run(self) -> Result<bool> {
-        let (a, file) = (files::read(&self.a)?, MatrixOutput::new(&self.output)?);
-        let ((rows, cols), name) = (a.shape, || self.a.display().to_string());
-        with_scalar!(a.scalar, T => {
-            // Encoding works on a copy in double precision, beside rows of parity and of noise.
-            files::check_size::<[T; 4]>((rows + 2 * self.correct + 32) as u64, (cols + 2 * self.correct + 16) as u64).with_context(name)?;
-            file.write(Encoded::new(&a.into::<T>()?, self.correct).with_context(name)?.matrix())?;
-        });
+        let (a, file) = (input::read(&self.a)?, MatrixOutput::new(&self.output)?);
+        let (rows, cols) = a.shape;
+        file.write(&parity::encode(a, self.correct).with_context(|| self.a.display().to_string())?)?;
         output::print(format!("encoded {rows}×{cols} with {} parity rows", 2 * self.correct))?;
         Ok(true)
     }
@@ -72,49 +68,26 @@ impl Decode {
             self.inner.is_some() && self.tolerance.is_some(),
             "--tolerance sets the noise level",
         );
-        let p = files::read(&self.p)?;
-        with_scalar!(p.scalar, T => self.run_as::<T>(p))
-    }
-
-    fn run_as<T: Entry>(self, p: Matrix) -> Result<bool> {
-        let (file, p) = (MatrixOutput::new(&self.output)?, p.into::<T>()?);
-        let inner = self.inner.unwrap_or(p.nrows());
-        let tolerance = match self.tolerance {
-            Some(each) => Tolerance::Absolute(each),
-            None if T::TYPE.is_double() && has_single_parity(&p, 2 * self.correct) => {
-                return self.run_single(&p, inner, file);
-            }
-            None => Tolerance::Inner(inner),
+        let (p, file) = (input::read(&self.p)?, MatrixOutput::new(&self.output)?);
+        let estimate = Tolerance::Inner(self.inner.unwrap_or(p.shape.0));
+        let decoding = Decoding {
+            correct: self.correct,
+            lost: &self.lost,
+            tolerance: self.tolerance.map_or(estimate, Tolerance::Absolute),
+            keeps_undecodable: self.keep_undecodable,
         };
-        let decoded = self.decode(&p, tolerance)?;
+        let decoded = decoding.decode(p).with_context(|| self.p.display().to_string())?;
         file.write(&decoded.data)?;
         self.print(&decoded)
     }
 
-    /// Decodes single-precision values that were read as double, as from text.
-    fn run_single<T: Entry>(&self, p: &DMatrix<T>, inner: usize, file: MatrixOutput) -> Result<bool> {
-        with_scalar!(files::ScalarType::new(false, T::TYPE.is_complex()), S => {
-            let decoded = self.decode(&p.map(convert::<T, S>), Tolerance::Inner(inner))?;
-            let is_kept = |col| self.keep_undecodable && decoded.undecodable_columns.binary_search(&col).is_ok();
-            let kept = |row, col, new: S| if is_kept(col) || convert::<T, S>(p[(row, col)]) == new { p[(row, col)] } else { convert(new) };
-            file.write(&decoded.data.map_with_location(kept))?;
-            self.print(&decoded)
-        })
-    }
-
-    fn decode<T: Entry>(&self, p: &DMatrix<T>, tolerance: Tolerance) -> Result<Decoded<T>> {
-        let decoded = encoded::decode(p, self.correct, &self.lost, tolerance)
-            .with_context(|| self.p.display().to_string())?;
-        Ok(if self.keep_undecodable { decoded.keep_undecodable(p)? } else { decoded })
-    }
-
-    fn print<T: Entry>(&self, decoded: &Decoded<T>) -> Result<bool> {
+    fn print(&self, decoded: &Decoded) -> Result<bool> {
         let (faults, lost) = (&decoded.faults, &decoded.undecodable_columns);
-        let verdict = decoded.verdict().to_string();
+        let verdict = decoded.verdict.to_string();
         if self.json {
             let faults = faults.iter().map(|fault| {
                 json!({ "row": fault.row, "col": fault.col, "via": "decoded",
-                        "found": output::value(fault.found.into()), "restored": output::value(fault.restored.into()),
+                        "found": output::value(fault.found), "restored": output::value(fault.restored),
                         "error_estimate": output::number(fault.error_estimate) })
             });
             output::print(
@@ -126,13 +99,11 @@ impl Decode {
         output::print(format!("{verdict}: {} repaired, {}", counts.0, counts.1))?;
         if !faults.is_empty() {
             let rows = faults.iter().map(|fault| {
-                let [found, restored] =
-                    [fault.found, fault.restored].map(|value| abft::Value::from(value).to_string());
                 [
                     fault.row.to_string(),
                     fault.col.to_string(),
-                    found,
-                    restored,
+                    fault.found.to_string(),
+                    fault.restored.to_string(),
                     format!("{:.1e}", fault.error_estimate),
                 ]
             });
@@ -144,19 +115,9 @@ impl Decode {
                 lost.iter().map(|col| [format!("column {col}")]),
             ))?;
         }
-        if lost.len() == decoded.data.ncols() && !lost.is_empty() {
+        if lost.len() == decoded.data.shape.1 && !lost.is_empty() {
             output::print("no column decodes: check --correct, and --inner or --tolerance")?;
         }
         Ok(lost.is_empty())
     }
-}
-
-fn convert<T: Entry, S: Entry>(value: T) -> S {
-    S::from_parts(value.parts().0, value.parts().1)
-}
-
-/// Whether most of the parity is single precision. The data may be, as integers are, by chance.
-fn has_single_parity<T: Entry>(p: &DMatrix<T>, checks: usize) -> bool {
-    let parity = p.rows(p.nrows().saturating_sub(checks), checks.min(p.nrows()));
-    single_majority(parity.iter().map(|entry| entry.parts())) > 0
 }

@@ -2,16 +2,14 @@
 
 use std::io::{self, Read};
 
-use abft::code::ReedSolomon;
-use abft::decode::{BerlekampMassey, Decoder, Forney, Lanczos, Locator, Peterson, WelchBerlekamp};
-use abft::field::{Chosen, GaloisField, Gf};
+use abft::field::{Chosen, GaloisField};
+use abft_work::files::text;
+use abft_work::words::{Code, LOCATORS, Word};
 use anyhow::{Context, Result, bail, ensure};
+use clap::builder::PossibleValuesParser;
 
 use super::study::warn_if_idle;
-use crate::files::text;
 use crate::output;
-
-type Symbol = Gf<Chosen>;
 
 #[derive(clap::Subcommand)]
 pub enum Action {
@@ -38,8 +36,8 @@ pub struct Options {
     #[arg(long, value_name = "B", allow_negative_numbers = true)]
     first_root: Option<i64>,
     /// The algorithm that locates errors; all give the same result [default: lanczos]
-    #[arg(long)]
-    decoder: Option<Algorithm>,
+    #[arg(long, value_parser = PossibleValuesParser::new(LOCATORS.map(|(name, _)| name)))]
+    decoder: Option<String>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -48,14 +46,6 @@ enum View {
     Cyclic,
     /// The values of a polynomial of degree below K at the symbols 0, 1, …, N − 1
     Evaluation,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Algorithm {
-    Lanczos,
-    BerlekampMassey,
-    Peterson,
-    WelchBerlekamp,
 }
 
 fn field(spelling: &str) -> Result<Box<GaloisField>> {
@@ -68,11 +58,11 @@ fn field(spelling: &str) -> Result<Box<GaloisField>> {
 }
 
 impl Options {
-    fn code(&self) -> Result<ReedSolomon<Chosen>> {
+    fn code(&self) -> Result<Code> {
         Chosen::set(&self.field)?;
-        let (n, k) = (self.n, self.k as usize);
+        let (n, k) = (self.n, self.k);
         Ok(match self.view {
-            View::Cyclic => ReedSolomon::cyclic(n as usize, k, self.first_root.unwrap_or(0))?,
+            View::Cyclic => Code::cyclic(n, k, self.first_root.unwrap_or(0))?,
             View::Evaluation => {
                 ensure!(
                     n <= self.field.order(),
@@ -80,30 +70,10 @@ impl Options {
                     self.field,
                     self.field.order()
                 );
-                ReedSolomon::evaluation((0..n).map(Symbol::new).collect::<Result<_, _>>()?, k)?
+                Code::evaluation(n, k)?
             }
         })
     }
-}
-
-/// The symbols of a line, with zero for an erasure, and the erased positions.
-fn parse(line: &str, length: u32, may_erase: bool) -> Result<(Vec<Symbol>, Vec<usize>)> {
-    let (mut symbols, mut erasures) = (Vec::new(), Vec::new());
-    for token in line.split_whitespace() {
-        if token == "?" {
-            ensure!(may_erase, "a message cannot have an erasure");
-            erasures.push(symbols.len());
-        }
-        let value = if token == "?" { Some(0) } else { token.parse().ok() };
-        symbols
-            .push(Symbol::new(value.with_context(|| format!("{} is not a symbol", text::quoted(token)))?)?);
-    }
-    ensure!(
-        symbols.len() == length as usize,
-        "it has {}, not {length}",
-        output::count(symbols.len(), "symbol")
-    );
-    Ok((symbols, erasures))
 }
 
 impl Action {
@@ -117,34 +87,22 @@ impl Action {
             "only the cyclic view has roots",
         );
         warn_if_idle("--decoder", options.decoder.is_some() && !decoding, "encoding locates no errors");
-        let locator: &dyn Locator<Symbol> = match options.decoder.unwrap_or(Algorithm::Lanczos) {
-            Algorithm::Lanczos => &Lanczos,
-            Algorithm::BerlekampMassey => &BerlekampMassey,
-            Algorithm::Peterson => &Peterson,
-            Algorithm::WelchBerlekamp => &WelchBerlekamp::Iteration,
-        };
+        let chosen = LOCATORS.iter().find(|(name, _)| options.decoder.as_deref() == Some(name));
+        let &(_, locator) = chosen.unwrap_or(&LOCATORS[0]);
         let mut input = Vec::new();
         io::stdin().read_to_end(&mut input).context("standard input")?;
         // Every line is read before any is printed, so that bad input leaves no partial output.
         let (input, length) =
             (text::decode(input).context("standard input")?, if decoding { options.n } else { options.k });
         let lines = (1..).zip(input.trim_end().lines());
-        let words = lines
-            .map(|(number, line)| parse(line, length, decoding).with_context(|| format!("line {number}")));
+        let words = lines.map(|(number, line)| {
+            Word::parse(line, length, decoding).with_context(|| format!("line {number}"))
+        });
         let mut all_decoded = true;
-        for (mut word, erasures) in words.collect::<Result<Vec<_>>>()? {
-            let codeword = match decoding {
-                true => Decoder::new()
-                    .locator(locator)
-                    .evaluator(Forney)
-                    .decode(code.code(), &mut word, &erasures)
-                    .ok()
-                    .map(|_| word),
-                false => Some(code.encode(&word)?),
-            };
+        for word in words.collect::<Result<Vec<_>>>()? {
+            let codeword = if decoding { code.decode(word, locator) } else { Some(code.encode(&word)?) };
             all_decoded &= codeword.is_some();
-            let spell = |word: Vec<Symbol>| word.iter().map(Symbol::to_string).collect::<Vec<_>>().join(" ");
-            output::print(codeword.map_or("undecodable".to_owned(), spell))?;
+            output::print(codeword.as_deref().unwrap_or("undecodable"))?;
         }
         Ok(all_decoded)
     }

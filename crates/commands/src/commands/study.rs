@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use abft::code::{Basis, Knots};
 use abft::study::Rate;
+use abft_work::files::{Output, text};
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value as Json, json};
 
 use crate::figure::Figure;
-use crate::files::{self, Output, text};
+use crate::input;
 
 #[derive(clap::Args)]
 pub struct Outputs {
@@ -173,7 +174,7 @@ pub fn numbers(text: &str, least: usize, most: usize) -> Result<Numbers> {
 }
 
 pub fn read_knots(path: &Path) -> Result<Vec<f64>> {
-    let matrix = files::read(path)?;
+    let matrix = input::read(path)?;
     let ((rows, cols), name) = (matrix.shape, path.display());
     ensure!(
         cols == 1,

@@ -134,12 +134,7 @@ impl<'a> Arguments<'a> {
         if self.interface == Interface::Fortran {
             return Some(self.referenced::<u8>(word)?.to_ascii_uppercase().into());
         }
-        let (first, letters): (u32, &[char]) = match option {
-            Arg::Uplo => (121, &['U', 'L']),
-            Arg::Diag => (131, &['N', 'U']),
-            Arg::Side => (141, &['L', 'R']),
-            _ => (111, &['N', 'T', 'C']),
-        };
+        let (first, letters) = option.cblas_letters();
         letters.get((word as u32).wrapping_sub(first) as usize).copied()
     }
 

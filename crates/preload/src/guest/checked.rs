@@ -67,11 +67,12 @@ impl<'a, 'b> Checked<'a, 'b> {
         if overlap {
             return None;
         }
-        call.args.shadows.inspect(|shadows| shadows.fetch_inputs(&operands));
         if call.is_left_out {
             Self::only_strike(call, &operands);
             return None;
-        } else if !operands.updates.is_empty() {
+        }
+        call.args.shadows.inspect(|shadows| shadows.fetch_inputs(&operands));
+        if !operands.updates.is_empty() {
             inputs = Saved::spare();
             let threads = call.sharing(operands.entries());
             inputs.save(operands.inputs(), threads).then_some(())?;

@@ -36,4 +36,4 @@ pub use products::GeneralCall;
 pub use resolve::Real;
 pub use solvers::{Check, OwnCode, Screen};
 pub use symbol::{Route, Symbol, entry};
-pub use width::Width;
+pub use width::{Width, Witness};

@@ -10,10 +10,10 @@ use super::importer::Importer;
 use super::nesting::{self, Inner, Outer};
 use super::resolve::{Binding, Real, Wanted, resolve};
 use super::width::Width;
-use crate::process::frame::{self, Exit, Frame, MOST_WORDS, Registers};
+use crate::process::frame::{self, Exit, Frame, Registers};
 use crate::process::host::Host;
 use crate::records::log;
-use crate::table::{Interface, Routine, Signature, Spelling};
+use crate::table::{Interface, MOST_WORDS, Routine, Signature, Spelling};
 
 /// Serves a call. The thread is still in the caller's mode.
 type Handler = unsafe fn(&Symbol, &Registers) -> Exit;

@@ -67,7 +67,7 @@ impl Width {
 }
 
 impl Witness {
-    fn shows_64_bits(self) -> bool {
+    pub fn shows_64_bits(self) -> bool {
         // As a length, this is 1 with 32 bits. With 64 it is negative, and nothing is copied.
         let length = 1 - (1_i64 << 32);
         let step = 1_i64;

@@ -167,7 +167,9 @@ impl Planner<'_> {
         plan: &mut Plan,
     ) -> Option<(Target, usize)> {
         let scopes = self.scopes;
-        if let Some(library) = self.ahead_of_us(client, import, state).filter(|_| scopes.is_preloaded()) {
+        if scopes.is_preloaded()
+            && let Some(library) = self.ahead_of_us(client, import, state)
+        {
             return self.to_reach(client, import, state, library, plan);
         }
         plan.checked += 1;

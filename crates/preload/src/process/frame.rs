@@ -4,8 +4,8 @@
 //! stack, and floats take registers of their own. So one entry serves every signature, and it also
 //! sees the return address, which tells who is calling.
 
-/// The most words in a call. `zheevr` has 23 arguments and 3 string lengths, and few routines have more.
-pub const MOST_WORDS: usize = 32;
+use crate::table::MOST_WORDS;
+
 const IN_REGISTERS: usize = if cfg!(target_arch = "x86_64") { 6 } else { 8 };
 
 /// What [`entry`] saves.

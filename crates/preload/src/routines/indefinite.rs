@@ -1,6 +1,5 @@
 //! L·D·Lᵀ of a symmetric or Hermitian matrix, and the solve and the inverse that use it.
 
-use abft::nalgebra::Complex;
 use abft::routines::{self as check, Event, Factored, Indefinite, Matrix, Misfit, Owned, plain};
 
 use super::outcome::Outcome;
@@ -54,8 +53,7 @@ pub fn inverse(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) ->
     let (a, pivots) = read(args, is_hermitian)?;
     let given = factors(a.view(), pivots)?;
     let invert = |packed: Matrix<'_>| {
-        let identity =
-            Owned::new(packed.float(), packed.shape(), &|row, col| Complex::from(f64::from(row == col)))?;
+        let identity = Owned::identity(packed.float(), packed.shape())?;
         <dyn Factored>::solution(&given.stored_in(packed), identity.view())
     };
     let singularity = &|packed: Matrix<'_>, info| given.stored_in(packed).singularity(info);

@@ -27,8 +27,9 @@ use crate::process::host::Host;
 use crate::records::{notices, orders, settings};
 use crate::table::{Arg, Family, Routine};
 
+/// Runs a call under the check of its family, or else returns `None` without having run it.
 #[inline(never)]
-fn check(family: Family, args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+pub fn check(family: Family, args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     fn general<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         call.general_product(&products::general_of_any::<T>(args)?, None)
     }

@@ -1,6 +1,5 @@
 //! QR, and products with its reflectors.
 
-use abft::nalgebra::Complex;
 use abft::routines::plain::Qr;
 use abft::routines::{
     self as check, BlockReflector, Event, Matrix, Misfit, Owned, Reflectors, Structure, Triangle,
@@ -84,7 +83,7 @@ pub fn reflectors(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         outcome.if_done(|| misfit)
     };
     let own_code = |old: &[Matrix<'_>]| {
-        let identity = Owned::new(args.float(), (m, n), &|row, col| Complex::from(f64::from(row == col)))?;
+        let identity = Owned::identity(args.float(), (m, n))?;
         a.store(
             Reflectors { packed: old[0], factors: &tau.view().to_vec() }
                 .applied_to(false, identity.view())?

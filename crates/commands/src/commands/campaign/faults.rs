@@ -3,12 +3,12 @@
 use std::sync::LazyLock;
 
 use abft::study::{Campaign, Damage, FaultKind, FaultModel, Pattern};
+use abft_work::files::Entry;
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
 use crate::commands::study::{Numbers, name, numbers, warn_if_idle};
-use crate::files::Entry;
 
 #[derive(clap::Args)]
 pub struct Faults {

@@ -9,6 +9,8 @@ mod summary;
 use std::path::PathBuf;
 
 use abft::study::{self, Data, FaultKind, Routine};
+use abft_work::files::{self, Entry, Matrix, ScalarType, check_size};
+use abft_work::with_scalar;
 use anyhow::{Context, Result, bail, ensure};
 use charts::Chart;
 use clap::{ValueEnum, value_parser};
@@ -20,7 +22,7 @@ use summary::{Floors, Summary};
 
 use super::product::read_factors;
 use super::study::{Outputs, name, warn_if_idle};
-use crate::files::{self, Entry, Matrix, ScalarType, check_size, with_scalar};
+use crate::input;
 
 #[derive(clap::Args)]
 pub struct Campaign {
@@ -41,7 +43,7 @@ pub struct Campaign {
     matrices: Vec<PathBuf>,
     /// [default: f64, or the type of the files]
     #[arg(long)]
-    scalar: Option<ScalarType>,
+    scalar: Option<ScalarName>,
     /// The trials to run
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..=10_000_000))]
     trials: u32,
@@ -60,6 +62,22 @@ pub struct Campaign {
     figure: Option<Chart>,
     #[command(flatten)]
     outputs: Outputs,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ScalarName {
+    F32,
+    F64,
+    #[value(name = "complex-f32", alias = "complex64")]
+    ComplexF32,
+    #[value(name = "complex-f64", alias = "complex128")]
+    ComplexF64,
+}
+
+impl From<ScalarName> for ScalarType {
+    fn from(name: ScalarName) -> Self {
+        [Self::F32, Self::F64, Self::ComplexF32, Self::ComplexF64][name as usize]
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -105,7 +123,7 @@ impl Campaign {
     pub fn run(self) -> Result<bool> {
         let matrices = self.read_matrices()?;
         let of_files = matrices.iter().map(|matrix| matrix.scalar).reduce(ScalarType::promote);
-        let scalar = self.scalar.or(of_files).unwrap_or(ScalarType::F64);
+        let scalar = self.scalar.map(ScalarType::from).or(of_files).unwrap_or(ScalarType::F64);
         ensure!(
             scalar.is_complex() || !of_files.is_some_and(ScalarType::is_complex),
             "--scalar {}: the matrices are complex",
@@ -123,11 +141,11 @@ impl Campaign {
         Ok(match &self.matrices[..] {
             [] => Vec::new(),
             [a, b] if self.routine == RoutineName::Product => <[Matrix; 2]>::from(read_factors(a, b)?).into(),
-            [a, b] if needs_two => vec![files::read(a)?, files::read(b)?],
+            [a, b] if needs_two => vec![input::read(a)?, input::read(b)?],
             _ if needs_two => bail!("--matrices: a {} needs two files, A and B", name(self.routine)),
             [a, rest @ ..] => {
                 warn_if_idle("the second of --matrices", !rest.is_empty(), "a factorization takes only A");
-                vec![files::read(a)?]
+                vec![input::read(a)?]
             }
         })
     }

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use abft::code::Code;
 use abft::study::{Campaign, Scheme};
+use abft_work::files::Entry;
+use abft_work::studies;
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
 use super::faults::expanded;
 use crate::commands::study::{BasisName, read_knots, warn_if_idle};
-use crate::files::Entry;
 
 #[derive(clap::Args)]
 pub struct Schemes {
@@ -112,6 +112,6 @@ impl Schemes {
         let (knots, name) = (read_knots(path)?, path.display().to_string());
         ensure!(knots.len() == rows, "{name}: it has {} knots, but the product has {rows} rows", knots.len());
         let basis = self.basis.unwrap_or(BasisName::Chebyshev).into();
-        Ok(campaign.code(&name, Code::new(basis, knots, 2 * self.correct()).context(name.clone())?))
+        Ok(campaign.code(&name, studies::code(basis, knots, 2 * self.correct()).context(name.clone())?))
     }
 }

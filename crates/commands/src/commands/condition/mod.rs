@@ -4,13 +4,14 @@ mod report;
 
 use std::path::{Path, PathBuf};
 
-use abft::code::{Code, Knots};
+use abft::code::Knots;
 use abft::study::Conditioning;
+use abft_work::studies;
 use anyhow::{Context, Result, bail, ensure};
 use report::{Origin, Row};
 
 use super::study::{BasisName, KnotsName, LONGEST, Numbers, Outputs, name, numbers, read_knots};
-use crate::files;
+use crate::input;
 
 #[derive(clap::Args)]
 #[command(
@@ -116,7 +117,7 @@ impl Condition {
     }
 
     fn study_matrix(&self, path: &Path) -> Result<Row> {
-        let (matrix, name) = (files::read(path)?, path.display().to_string());
+        let (matrix, name) = (input::read(path)?, path.display().to_string());
         let (checks, length) = matrix.shape;
         ensure!(!matrix.scalar.is_complex(), "{name}: the checksum matrix must be real");
         ensure!(
@@ -129,7 +130,7 @@ impl Condition {
     }
 
     fn study(&self, basis: BasisName, knots: String, points: Vec<f64>, checks: usize) -> Result<Row> {
-        let code = Code::new(basis.into(), points, checks).with_context(|| knots.clone())?;
+        let code = studies::code(basis.into(), points, checks).with_context(|| knots.clone())?;
         let conditioning = Conditioning::of(&code, self.errors(checks), self.seed)?;
         Ok(Row {
             origin: Origin::Knots { basis: name(basis), knots },

@@ -1,19 +1,17 @@
 //! `abft multiply` and `abft verify`.
 
-mod digits;
-mod precision;
 mod report;
 
 use std::path::{Path, PathBuf};
 
-use abft::study::{Damage, FaultModel, Injector, Pattern};
-use abft::{Builtin, Gemm, Report, Status};
+use abft::Status;
+use abft_work::files::{Matrix, MatrixOutput, check_size};
+use abft_work::product::{Checker, Product, repaired};
+use abft_work::{digits, with_scalar};
 use anyhow::{Context, Result, ensure};
-use precision::{is_single_precision, looks_single, parts};
 use report::Summary;
 
-use crate::files::{self, Entry, Matrix, MatrixOutput, ScalarType, check_size, with_scalar};
-use crate::{environment, output};
+use crate::{environment, input, output};
 
 #[derive(clap::Args)]
 struct Options {
@@ -64,7 +62,7 @@ pub struct Verify {
 
 /// Two matrices that can be multiplied.
 pub fn read_factors(left: &Path, right: &Path) -> Result<(Matrix, Matrix)> {
-    let (a, b) = (files::read(left)?, files::read(right)?);
+    let (a, b) = (input::read(left)?, input::read(right)?);
     let ((m, k), (inner, n), left, right) = (a.shape, b.shape, left.display(), right.display());
     ensure!(
         k == inner,
@@ -80,13 +78,10 @@ impl Multiply {
             output::warn("--seed has no effect without --inject");
         }
         let (a, b) = read_factors(&self.a, &self.b)?;
-        with_scalar!(a.scalar.promote(b.scalar), T => self.run_as::<T>(a, b))
-    }
-
-    fn run_as<T: Entry>(self, a: Matrix, b: Matrix) -> Result<bool> {
+        let scalar = a.scalar.promote(b.scalar);
         let ((m, k), n) = (a.shape, b.shape.1);
         let product = || format!("the product of {} and {}", self.a.display(), self.b.display());
-        check_size::<T>(m as u64, n as u64).with_context(product)?;
+        with_scalar!(scalar, T => check_size::<T>(m as u64, n as u64)).with_context(product)?;
         let computed = if k == 0 { 0 } else { m * n };
         ensure!(
             self.inject <= computed,
@@ -96,18 +91,15 @@ impl Multiply {
         );
         let file = self.output.as_deref().map(MatrixOutput::new).transpose()?;
 
-        let faults = FaultModel::new(Pattern::Scattered(self.inject), Damage::relative(0.25, 1.0));
-        let mut gemm =
-            self.options.gemm::<T>().engine(Injector::new(Builtin, self.seed.unwrap_or(0)).with(faults));
-        let (c, report) = gemm.multiply(&a.into::<T>()?, &b.into::<T>()?)?;
+        let Product { c, report, injected } =
+            self.options.checker().multiply(a, b, self.inject, self.seed.unwrap_or(0))?;
         file.map(|file| file.write(&c)).transpose()?;
-        let injected = gemm.engine_mut().struck();
         self.options.print(&Summary {
             status: report.status(),
             report: &report,
-            scalar: T::TYPE,
+            scalar,
             shape: (m, k, n),
-            injected,
+            injected: &injected,
             few_digits: None,
         })
     }
@@ -116,7 +108,7 @@ impl Multiply {
 impl Verify {
     pub fn run(mut self) -> Result<bool> {
         self.options.read_environment();
-        let ((a, b), c) = (read_factors(&self.a, &self.b)?, files::read(&self.c)?);
+        let ((a, b), c) = (read_factors(&self.a, &self.b)?, input::read(&self.c)?);
         let ((m, k), n, (rows, cols)) = (a.shape, b.shape.1, c.shape);
         let (left, right, product) = (self.a.display(), self.b.display(), self.c.display());
         ensure!(
@@ -125,25 +117,12 @@ impl Verify {
         );
         let file = self.output.as_deref().map(MatrixOutput::new).transpose()?;
 
-        let promoted = a.scalar.promote(b.scalar).promote(c.scalar);
-        let check = |double: bool| -> Result<(ScalarType, Report)> {
-            let scalar = ScalarType::new(double, promoted.is_complex());
-            with_scalar!(scalar, T => {
-                let (a, b, c) = (a.as_type::<T>()?, b.as_type::<T>()?, c.as_type::<T>()?);
-                Ok((scalar, self.options.gemm::<T>().verify(&*a, &*b, &*c)?))
-            })
-        };
-        let (mut scalar, mut report) = check(!is_single_precision(&a, &b, &c))?;
-        if scalar.is_double() && looks_single(&a, &b, &c, &report) {
-            let single = check(false)?;
-            if 2 * single.1.faults().len() < report.faults().len() {
-                (scalar, report) = single;
-            }
-        }
+        let (scalar, report) = self.options.checker().verify(&a, &b, &c)?;
         let few_digits = digits::explain([(&self.a, &a), (&self.b, &b), (&self.c, &c)], report.faults());
         let mut status = report.status();
         if let Some(file) = file {
-            with_scalar!(promoted, T => write_repaired::<T>(c, &report, file))?;
+            let promoted = a.scalar.promote(b.scalar).promote(c.scalar);
+            file.write(&repaired(c, promoted, &report)?)?;
             status = if status == Status::Faulty { Status::Repaired } else { status };
         }
         self.options.print(&Summary {
@@ -157,23 +136,14 @@ impl Verify {
     }
 }
 
-fn write_repaired<T: Entry>(c: Matrix, report: &Report, file: MatrixOutput) -> Result<()> {
-    let mut c = c.into::<T>()?;
-    for fault in report.faults() {
-        let (re, im) = parts(fault.restored).context("a repair is not a floating-point value")?;
-        c[(fault.row, fault.col)] = T::from_parts(re, im);
-    }
-    file.write(&c)
-}
-
 impl Options {
     fn read_environment(&mut self) {
         self.sensitive |=
             environment::switch("ABFT_SENSITIVE").inspect_err(|cause| output::warn(cause)).unwrap_or(false);
     }
 
-    fn gemm<T: Entry>(&self) -> Gemm<T> {
-        Gemm::new().correct(self.correct).sensitive(self.sensitive)
+    fn checker(&self) -> Checker {
+        Checker { correct: self.correct, sensitive: self.sensitive }
     }
 
     fn print(&self, summary: &Summary<'_>) -> Result<bool> {

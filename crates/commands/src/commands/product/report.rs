@@ -1,10 +1,10 @@
 //! The report of a product, as JSON and for people.
 
 use abft::{Report, Status, Verdict};
+use abft_work::digits::FewDigits;
+use abft_work::files::ScalarType;
 use serde_json::json;
 
-use super::digits::FewDigits;
-use crate::files::ScalarType;
 use crate::output;
 
 pub struct Summary<'a> {

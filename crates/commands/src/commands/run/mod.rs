@@ -11,13 +11,13 @@ use std::process::Command;
 
 use abft::routines::Budget;
 use abft::study::FaultKind;
+use abft_work::files::Output;
 use anyhow::{Context, Result};
 use child::Ending;
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use ledger::LedgerFile;
 use summary::Summary;
 
-use crate::files::Output;
 use crate::{environment, output, preload};
 
 #[derive(clap::Args)]

@@ -48,7 +48,7 @@ fn parsed(records: &[String]) -> Vec<Json> {
 
 /// What the record of a library out of reach says.
 fn out_of_reach(record: &Json) -> String {
-    let text = |key: &str| record[key].as_str().unwrap_or_default().replace(char::is_control, "\u{fffd}");
+    let text = |key: &str| output::harmless(record[key].as_str().unwrap_or_default());
     let why = match &text("reason")[..] {
         "julia" => "Julia calls it through its own handle".to_owned(),
         "deepbind" => format!("{} is bound to it directly, as by RTLD_DEEPBIND", text("plugin")),

@@ -1,0 +1,55 @@
+//! `abft log`: one summary of the logs of many processes and hosts.
+
+mod advice;
+mod report;
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use abft_work::logs::Digest;
+use anyhow::{Context, Result};
+
+use crate::output::{self, harmless};
+
+#[derive(clap::Args)]
+pub struct Log {
+    /// Files that ABFT_LOG has named, perhaps packed with gzip; - is standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// Print the summary as one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+impl Log {
+    pub fn run(self) -> Result<bool> {
+        let mut digest = Digest::new();
+        let mut seen = BTreeSet::new();
+        for path in &self.files {
+            let name = harmless(&path.to_string_lossy());
+            if !seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
+                output::warn(format!("{name} is given twice, and is read once"));
+                continue;
+            }
+            let garbled = digest.garbled;
+            if read(path, &mut digest).with_context(|| name.clone())? == 0 && digest.garbled > garbled {
+                output::warn(format!(
+                    "{name} has no line of a log; a log is the file of JSON lines that ABFT_LOG names"
+                ));
+            }
+        }
+        digest.finish();
+        output::print(if self.json {
+            output::harmless_json(&report::json(&digest))
+        } else {
+            report::text(&digest)
+        })?;
+        Ok(digest.total.real.unrepaired == 0)
+    }
+}
+
+fn read(path: &Path, digest: &mut Digest) -> io::Result<u64> {
+    if path == Path::new("-") { digest.read(&mut io::stdin()) } else { digest.read(&mut File::open(path)?) }
+}

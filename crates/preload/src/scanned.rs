@@ -1,0 +1,67 @@
+//! The functions that `abft scan` calls. They are no stable interface.
+
+use abft::Verdict;
+
+use crate::guest::{Call, Callee, Real, Symbol, Width, Witness};
+use crate::process::frame::Frame;
+use crate::process::host::Host;
+use crate::records::counts;
+use crate::routines::{check, serve};
+use crate::table::{Interface, Routine, ScannedCall, Spelling};
+
+/// Whether a library has 64-bit integers, as one of these shows. The others are 0.
+///
+/// # Safety
+/// Each is the address of the routine with that name.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn abft_private_has_64_bits(ilaver: usize, dcopy: usize, cblas_dcopy: usize) -> bool {
+    let witness = match (ilaver, dcopy, cblas_dcopy) {
+        (1.., _, _) => Some(Witness::Ilaver(ilaver)),
+        (_, 1.., _) => Some(Witness::Dcopy(dcopy)),
+        (_, _, 1..) => Some(Witness::CblasDcopy(cblas_dcopy)),
+        _ => None,
+    };
+    witness.is_some_and(Witness::shows_64_bits)
+}
+
+fn frame_of(scanned: &ScannedCall) -> Frame {
+    Frame::new(&scanned.words[..scanned.word_count], scanned.floats)
+}
+
+/// Makes a call under its check, and repairs it if it can. Nothing is counted or logged. Returns 1 if its first
+/// result was wrong or doubtful, 0 if it was right, and −1 if it could not be checked.
+///
+/// # Safety
+/// The call is one that BLAS or LAPACK allows.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn abft_private_judge(scanned: &ScannedCall) -> i32 {
+    let interface = if scanned.is_cblas { Interface::Cblas } else { Interface::Fortran };
+    let symbol = Symbol::new(scanned.routine, Spelling::new("", "", interface), serve::<f64>);
+    let width = Width::known(scanned.has_64_bits);
+    let real = Real { address: scanned.address, interface, width, threads: None };
+    let frame = frame_of(scanned);
+    let mut host = Host::take_over();
+    // SAFETY: as the caller promises.
+    let mut call = unsafe {
+        Call::new(&symbol, symbol.arguments(&frame, width), Callee::Library(&real, &frame), &mut host)
+    };
+    call.is_reported = false;
+    let event = call.under(&mut |args, call| check(scanned.routine.row().family, args, call));
+    match event.map(|event| event.verdict) {
+        Some(Verdict::Clean) => 0,
+        Some(Verdict::Unchecked) | None => -1,
+        Some(_) => 1,
+    }
+}
+
+/// Makes a call without a check, so that the calls which it makes in turn get theirs. Returns the number of
+/// the first routine in which this process has seen a fault, or −1.
+///
+/// # Safety
+/// The call is one that BLAS or LAPACK allows.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn abft_private_look_inside(scanned: &ScannedCall) -> isize {
+    // SAFETY: as the caller promises.
+    unsafe { frame_of(scanned).call(scanned.address) };
+    counts::own().find(|(_, counts)| counts.faults > 0).map_or(-1, |(Routine(number), _)| number as isize)
+}

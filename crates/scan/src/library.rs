@@ -1,0 +1,192 @@
+//! The libraries of a scan, and the routines that they have.
+
+use std::ffi::{CStr, CString, c_void};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use abft_table::{Interface, Routine, ScannedCall, Spelling};
+use anyhow::{Context, Result, bail, ensure};
+
+/// The files to open, by their paths or by the names that the loader searches for.
+pub struct Libraries {
+    /// Our own library, which judges the results.
+    pub preload: PathBuf,
+    /// A routine of BLAS comes from the first of these that has it, and one of LAPACK from the last.
+    pub files: Vec<PathBuf>,
+    /// One more to put last, if it can be opened.
+    pub optional: Option<PathBuf>,
+}
+
+/// A routine that the libraries have, through one interface or both.
+pub struct Entry {
+    pub(crate) fortran: Option<String>,
+    pub(crate) cblas: Option<String>,
+    pub(crate) has_64_bits: bool,
+    /// The file that holds its code.
+    pub file: String,
+}
+
+/// What the libraries have of each routine.
+pub struct Inventory(Vec<Option<Entry>>);
+
+impl Inventory {
+    /// From the text of [`Opened::inventory`].
+    pub(crate) fn read(text: &str) -> Self {
+        let symbol = |field: &str| (!field.is_empty()).then(|| field.to_owned());
+        let mut entries = Vec::new();
+        for record in text.split('\0') {
+            entries.push(match Vec::from_iter(record.splitn(4, ' '))[..] {
+                [fortran, cblas, bits, file] => Some(Entry {
+                    fortran: symbol(fortran),
+                    cblas: symbol(cblas),
+                    has_64_bits: bits == "64",
+                    file: file.to_owned(),
+                }),
+                _ => None,
+            });
+        }
+        Self(entries)
+    }
+
+    /// `None` if the libraries lack the routine.
+    pub fn get(&self, routine: Routine) -> Option<&Entry> {
+        self.0.get(routine.0)?.as_ref()
+    }
+
+    pub(crate) fn of(&self, routine: Routine) -> &Entry {
+        self.get(routine).expect("only routines that the libraries have are scanned")
+    }
+
+    /// The routines that they have, in the order of the table.
+    pub fn routines(&self) -> Vec<Routine> {
+        Routine::all().filter(|&routine| self.get(routine).is_some()).collect()
+    }
+}
+
+/// A library that stays open.
+#[derive(Clone, Copy)]
+struct Handle(usize);
+
+impl Handle {
+    fn open(file: &Path) -> Result<Self> {
+        let path = CString::new(file.as_os_str().as_bytes())?;
+        // SAFETY: the path is a C string, and `dlerror` returns another one after a failure.
+        unsafe {
+            let handle = libc::dlopen(path.as_ptr(), libc::RTLD_LAZY | libc::RTLD_GLOBAL);
+            if handle.is_null() {
+                bail!("{}", CStr::from_ptr(libc::dlerror()).to_string_lossy());
+            }
+            Ok(Self(handle.expose_provenance()))
+        }
+    }
+
+    /// The symbol may also be in a library that this one needs.
+    fn find(self, symbol: &str) -> Option<usize> {
+        let symbol = CString::new(symbol).ok()?;
+        // SAFETY: the handle is open, and the name is a C string.
+        let address = unsafe { libc::dlsym(self.0 as *mut c_void, symbol.as_ptr()) };
+        (!address.is_null()).then_some(address as usize)
+    }
+}
+
+/// The real path of the library that an address lies in.
+fn file_of(address: usize) -> String {
+    // SAFETY: the record is plain pointers. After a success its first is a C string.
+    let name = unsafe {
+        let mut found: libc::Dl_info = std::mem::zeroed();
+        if libc::dladdr(address as *const c_void, &mut found) == 0 {
+            c""
+        } else {
+            CStr::from_ptr(found.dli_fname)
+        }
+    };
+    let path = Path::new(std::ffi::OsStr::from_bytes(name.to_bytes()));
+    path.canonicalize().as_deref().unwrap_or(path).display().to_string()
+}
+
+/// The libraries, in a worker.
+pub struct Opened {
+    handles: Vec<Handle>,
+    /// These are the functions of the preload library's `scanned.rs`.
+    pub judge: unsafe extern "C" fn(&ScannedCall) -> i32,
+    pub look_inside: unsafe extern "C" fn(&ScannedCall) -> isize,
+    has_64_bits: unsafe extern "C" fn(usize, usize, usize) -> bool,
+}
+
+impl Libraries {
+    /// Ours comes first, so that it can see the calls that one routine makes of another.
+    pub(crate) fn open(&self) -> Result<Opened> {
+        let preload = Handle::open(&self.preload)?;
+        let mut handles = Vec::new();
+        for file in &self.files {
+            let handle = Handle::open(file).with_context(|| format!("cannot open {}", file.display()))?;
+            ensure!(
+                handle.find("abft_dgemm").is_none(),
+                "{} is abft's own library, and no BLAS",
+                file.display()
+            );
+            handles.push(handle);
+        }
+        handles.extend(self.optional.as_deref().and_then(|file| Handle::open(file).ok()));
+        let own = |name| preload.find(name).with_context(|| format!("the preload library lacks {name}"));
+        // SAFETY: the command carries the library that was built with it, whose functions have these types.
+        #[allow(clippy::missing_transmute_annotations)]
+        unsafe {
+            Ok(Opened {
+                handles,
+                judge: std::mem::transmute(own("abft_private_judge")?),
+                look_inside: std::mem::transmute(own("abft_private_look_inside")?),
+                has_64_bits: std::mem::transmute(own("abft_private_has_64_bits")?),
+            })
+        }
+    }
+}
+
+impl Opened {
+    /// The libraries in the order in which they are asked for a routine.
+    fn order(&self, routine: Routine) -> Vec<Handle> {
+        let mut handles = self.handles.clone();
+        if routine.row().is_lapack {
+            handles.reverse();
+        }
+        handles
+    }
+
+    pub fn address(&self, routine: Routine, symbol: &str) -> Result<usize> {
+        let address = self.order(routine).into_iter().find_map(|handle| handle.find(symbol));
+        address.with_context(|| format!("the library no longer has {symbol}"))
+    }
+
+    /// The record of a routine in one library, under the first spelling that this has.
+    fn record(&self, handle: Handle, routine: Routine) -> Option<String> {
+        let spelling =
+            Spelling::all(routine).find(|spelling| handle.find(&spelling.of(routine)).is_some())?;
+        let through = |interface| Spelling { interface, ..spelling };
+        let address = |interface, name: &str| handle.find(&through(interface).of(name));
+        let name = routine.to_string();
+        let symbol = |interface| address(interface, &name).map(|_| through(interface).of(&name));
+        let [ilaver, dcopy, cblas_dcopy] =
+            [(Interface::Fortran, "ilaver"), (Interface::Fortran, "dcopy"), (Interface::Cblas, "dcopy")]
+                .map(|(interface, name)| address(interface, name).unwrap_or(0));
+        // SAFETY: each is the routine of that name, or 0.
+        let has_64_bits =
+            spelling.promises_64_bit_integers() || unsafe { (self.has_64_bits)(ilaver, dcopy, cblas_dcopy) };
+        Some(format!(
+            "{} {} {} {}",
+            symbol(Interface::Fortran).unwrap_or_default(),
+            symbol(Interface::Cblas).filter(|_| !routine.row().is_lapack).unwrap_or_default(),
+            if has_64_bits { 64 } else { 32 },
+            file_of(address(spelling.interface, &name)?),
+        ))
+    }
+
+    /// An [`Inventory`] as text, with a record for each number of a routine.
+    pub fn inventory(&self) -> String {
+        let mut records = vec![String::new(); Routine::BOUND];
+        for routine in Routine::all() {
+            let record = self.order(routine).into_iter().find_map(|handle| self.record(handle, routine));
+            records[routine.0] = record.unwrap_or_default();
+        }
+        records.join("\0")
+    }
+}

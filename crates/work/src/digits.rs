@@ -1,0 +1,121 @@
+//! Tells when the "faults" that `verify` finds are only the rounding of a file saved with few digits.
+
+use std::path::Path;
+
+use abft::Fault;
+
+use crate::files::Matrix;
+use crate::precision::parts;
+
+/// Files with too few digits, and the faults that they explain.
+pub struct FewDigits {
+    /// Their names.
+    pub files: Vec<String>,
+    /// The fewest significant digits among the files.
+    pub digits: i32,
+    /// How many faults their rounding explains.
+    pub explained: usize,
+    /// The positions of the faults that are too large for that.
+    pub others: Vec<(usize, usize)>,
+}
+
+/// How coarsely the entries of a matrix were saved.
+struct Rounding {
+    /// The most significant digits in any entry. This limits a format such as `%.10g`.
+    digits: i32,
+    /// The power of ten of the last digit in any entry. This limits a format such as `%.6f`.
+    last_place: i32,
+}
+
+/// Half precision has 11 of a double's 53 bits. Its numbers are multiples of 2⁻²⁴, or 6·10⁻⁸, up to 65504.
+fn is_half_precision(x: f64) -> bool {
+    x.to_bits().trailing_zeros() >= 53 - 11 && (x * 2_f64.powi(24)).fract() == 0.0 && x.abs() <= 65504.0
+}
+
+impl Rounding {
+    /// `None` if the matrix has all its digits, or may well be exact, as small integers are.
+    fn of(matrix: &Matrix) -> Option<Self> {
+        let values = || matrix.parts().flat_map(<[f64; 2]>::from).filter(|x| x.is_normal());
+        if values().all(|x| x.fract() == 0.0 && x.abs() < 1e9) {
+            return None;
+        }
+        if !matrix.is_double() {
+            return values().all(is_half_precision).then_some(Self { digits: 3, last_place: -7 });
+        }
+        let mut rounding = Self { digits: 0, last_place: i32::MAX };
+        for spelt in values().map(|x| format!("{:e}", x.abs())) {
+            let (mantissa, exponent) = spelt.split_once('e')?;
+            let digits = mantissa.bytes().filter(u8::is_ascii_digit).count() as i32;
+            if digits > f64::DIGITS as i32 {
+                return None;
+            }
+            rounding.digits = rounding.digits.max(digits);
+            rounding.last_place = rounding.last_place.min(exponent.parse::<i32>().ok()? + 1 - digits);
+        }
+        Some(rounding)
+    }
+
+    /// One unit in the last saved digit of an entry of this size.
+    fn unit(rounding: Option<&Self>, size: f64) -> f64 {
+        rounding.map_or(0.0, |own| (size * 10_f64.powi(1 - own.digits)).max(10_f64.powi(own.last_place)))
+    }
+}
+
+/// For each row or column, its 2-norm and that of its rounding.
+fn norms(matrix: &Matrix, rounding: Option<&Rounding>, by_row: bool) -> Vec<(f64, f64)> {
+    let (rows, cols) = matrix.shape;
+    let mut norms = vec![(0_f64, 0_f64); if by_row { rows } else { cols }];
+    for (index, size) in matrix.parts().map(|(re, im)| re.hypot(im)).enumerate() {
+        let (norm, error) = &mut norms[if by_row { index % rows } else { index / rows }];
+        (*norm, *error) = (norm.hypot(size), error.hypot(Rounding::unit(rounding, size)));
+    }
+    norms
+}
+
+/// Rounding touches most entries, and a fault touches few. One in this many is taken for "most",
+/// since with 13 or 14 digits only the largest roundings stand out.
+const WIDESPREAD: usize = 10;
+
+/// The explanation for the faults of C = A·B, if the three files give one.
+pub fn explain(files: [(&Path, &Matrix); 3], faults: &[Fault]) -> Option<FewDigits> {
+    let [(_, a), (_, b), (_, c)] = files;
+    let least = (c.parts().filter(|&entry| entry != (0.0, 0.0)).count() / WIDESPREAD).max(2);
+    if faults.len() < least {
+        return None;
+    }
+    let roundings = files.map(|(_, matrix)| Rounding::of(matrix));
+    let (rows, cols) = (norms(a, roundings[0].as_ref(), true), norms(b, roundings[1].as_ref(), false));
+    let is_explained = |fault: &&Fault| {
+        let Some((found, right)) = parts(fault.found).zip(parts(fault.restored)) else { return false };
+        let ((row, row_error), (col, col_error)) = (rows[fault.row], cols[fault.col]);
+        let own = Rounding::unit(roundings[2].as_ref(), right.0.hypot(right.1));
+        (found.0 - right.0).hypot(found.1 - right.1) <= row_error * col + row * col_error + own
+    };
+    let others: Vec<_> =
+        faults.iter().filter(|fault| !is_explained(fault)).map(|fault| (fault.row, fault.col)).collect();
+    let short = files.iter().zip(&roundings).filter(|(_, rounding)| rounding.is_some());
+    let mut names: Vec<String> = short.map(|((path, _), _)| path.display().to_string()).collect();
+    names.dedup();
+    let digits = roundings.iter().flatten().map(|rounding| rounding.digits).min()?;
+    let explained = faults.len() - others.len();
+    (explained >= least).then_some(FewDigits { files: names, digits, explained, others })
+}
+
+impl std::fmt::Display for FewDigits {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (files, digits) = (self.files.join(", "), self.digits);
+        write!(f, "the few digits in {files} (only {digits} significant) explain ")?;
+        match self.others.first() {
+            None => write!(f, "all of these faults")?,
+            Some((row, col)) => {
+                write!(
+                    f,
+                    "{} of these faults, but not {}, the first at ({row}, {col})",
+                    self.explained,
+                    self.others.len()
+                )?;
+            }
+        }
+        write!(f, "; save with 17 digits, or as .npy in the type that was computed")
+    }
+}

@@ -1,0 +1,72 @@
+//! Matrix files: reading by content, and writing by extension, atomically.
+
+mod compressed;
+mod delimited;
+mod foreign;
+mod format;
+mod market;
+mod matrix;
+mod npy;
+mod octave;
+mod staged;
+pub mod text;
+
+use std::ffi::OsStr;
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+pub(crate) use compressed::GZIP;
+use format::{Format, format_of};
+pub(crate) use matrix::single_majority;
+pub use matrix::{Entry, Matrix, ScalarType, check_memory, check_size};
+pub use staged::{MatrixOutput, Output};
+
+/// The bytes of a file, if memory can hold them.
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    check_memory(fs::metadata(path)?.len())?;
+    Ok(fs::read(path)?)
+}
+
+/// The file and the array that `FILE:ARRAY` names. A file whose own name has a colon comes first.
+fn file_and_array(path: &Path) -> (&Path, Option<&str>) {
+    let text = path.to_str().filter(|_| !path.exists()).unwrap_or_default();
+    let mut splits = text.rmatch_indices(':').map(|(at, _)| (Path::new(&text[..at]), Some(&text[at + 1..])));
+    splits.find(|(file, _)| file.is_file()).unwrap_or((path, None))
+}
+
+/// Reads a matrix from `FILE`, or from `FILE:ARRAY` if it holds several, and returns it with any warnings.
+/// `has_header` is asked only about a file of delimited text.
+pub fn read(path: &Path, has_header: &dyn Fn(&Path) -> bool) -> Result<(Matrix, Vec<String>)> {
+    let (path, array) = file_and_array(path);
+    let has_extension =
+        |path: &Path, name: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(name));
+    let name = Path::new(path.file_stem().filter(|_| has_extension(path, "gz")).unwrap_or(OsStr::new(path)));
+    let mut bytes = read_bytes(path)?;
+    if bytes.starts_with(GZIP) {
+        bytes = compressed::gunzip(&bytes)?;
+    }
+    if compressed::is_zip(&bytes) {
+        return Ok((npy::parse(&compressed::npz_array(&bytes, path, array)?)?, Vec::new()));
+    }
+    let refuse_choice = || {
+        ensure!(array.is_none(), "only an .npz archive or an Octave text file has arrays to choose from");
+        Ok(())
+    };
+    let named = format_of(name);
+    foreign::refuse(&bytes, has_extension(name, "mat"))?;
+    if bytes.starts_with(npy::MAGIC) || named == Some(Format::Npy) {
+        refuse_choice()?;
+        return Ok((npy::parse(&bytes)?, Vec::new()));
+    }
+    let text = text::decode(bytes)?;
+    if market::has_banner(&text) || named == Some(Format::Market) {
+        refuse_choice()?;
+        return Ok((market::parse(&text)?, Vec::new()));
+    }
+    if let Some(workspace) = octave::Workspace::find(&text) {
+        return Ok((workspace.read(array)?, Vec::new()));
+    }
+    refuse_choice()?;
+    delimited::parse(&text, has_header(path))
+}
