@@ -4,7 +4,9 @@
 mod budget;
 mod honesty;
 mod install;
+mod log;
 mod run;
+mod scan;
 mod signals;
 mod verdicts;
 

@@ -1,0 +1,171 @@
+//! `abft log`, on the lines of each release and on a real run.
+
+use std::io::Write;
+
+use serde_json::{Value, json};
+
+use super::Folder;
+
+fn fault(host: &str, cpu: u32, cause: &str, count: u32) -> Value {
+    json!({ "event": "fault", "time": 1, "host": host, "pid": 7, "program": "solver", "routine": "dgemm_",
+            "name": "dgemm", "verdict": "repaired", "injected": false, "count": count, "positions": [[0, 1]],
+            "cpu": cpu, "cause": cause, "library": "/lib/blas.so", "repaired": true })
+}
+
+fn totals(host: &str, checked: u64, faults: u32) -> Value {
+    json!({ "event": "totals", "host": host, "pid": 7, "checked": checked, "unchecked": 2, "faults": faults,
+            "doubts": 0, "injected": 0, "uncovered": 5, "routines": { "dgemm": { "checked": checked, "faults": faults } } })
+}
+
+/// A line with other values, and without the keys whose value is null.
+fn with(mut line: Value, changes: Value) -> Value {
+    let fields = line.as_object_mut().unwrap();
+    fields.extend(changes.as_object().unwrap().clone());
+    fields.retain(|_, value| !value.is_null());
+    line
+}
+
+fn text_of(lines: &[Value]) -> String {
+    lines.iter().map(|line| format!("{line}\n")).collect()
+}
+
+fn summary(log: impl AsRef<[u8]>) -> Value {
+    let folder = Folder::new();
+    std::fs::write(folder.path("log"), log).unwrap();
+    serde_json::from_str(&folder.shell("abft log --json log").0).unwrap()
+}
+
+fn column<'a>(summary: &'a Value, table: &str, key: &str) -> Vec<&'a Value> {
+    summary[table].as_array().unwrap().iter().map(|row| &row[key]).collect()
+}
+
+#[test]
+fn a_bad_core_comes_first_and_a_bad_library_blames_no_core() {
+    let of_library =
+        with(fault("b", 0, "library", 100), json!({ "library": "/lib/buggy.so", "name": "dsyevr" }));
+    let summary = summary(text_of(&[
+        totals("quiet", 50, 0),
+        fault("a", 1, "transient", 1),
+        of_library.clone(),
+        of_library,
+        fault("c", 9, "core", 3),
+        totals("a", 10, 1),
+        totals("c", 20, 3),
+    ]));
+    let totals = ["checked", "unchecked", "uncovered", "faults", "doubts", "processes", "garbled"];
+    assert_eq!(totals.map(|key| summary[key].as_u64().unwrap()), [80, 6, 15, 204, 0, 3, 0]);
+    assert_eq!(column(&summary, "hosts", "host"), ["c", "b", "a", "quiet"]);
+    let advice = column(&summary, "hosts", "advice");
+    let starts = advice.iter().map(|advice| advice.as_str().unwrap_or("").split(' ').next().unwrap());
+    assert_eq!(Vec::from_iter(starts), ["Drain", "Leave", "Watch", ""]);
+    assert_eq!(column(&summary, "cores", "cpu"), [9, 1]);
+    assert_eq!(column(&summary, "libraries", "library"), ["/lib/buggy.so", "/lib/blas.so"]);
+    assert_eq!(Vec::from_iter(summary["routines"].as_object().unwrap().keys()), ["dsyevr", "dgemm"]);
+    assert_eq!(
+        (&summary["routines"]["dgemm"]["checked"], &summary["routines"]["dgemm"]["faults"]),
+        (&json!(80), &json!(4))
+    );
+}
+
+#[test]
+fn the_logs_of_the_first_two_releases_are_read() {
+    let second = |pid| {
+        let changes = json!({ "pid": pid, "name": null, "verdict": null, "injected": null, "routine": "scipy_dgetrf_64_" });
+        with(fault("second", 2, "transient", 1), changes)
+    };
+    let summary = summary(text_of(&[
+        json!({ "event": "fault", "time": 1, "host": "first", "pid": 1, "routine": "cblas_dgemm", "count": 2,
+                "shape": { "m": 3, "n": 3, "k": 3 }, "positions": [[0, 0], [1, 0]], "repaired": true, "cpu": -1 }),
+        json!({ "event": "totals", "time": 1, "host": "first", "pid": 1, "checked": 9, "faults": 2 }),
+        // Only the totals of its process tell that the first of these was injected. The last never ended.
+        second(1),
+        second(2),
+        second(3),
+        with(totals("second", 4, 1), json!({ "pid": 1, "injected": 1, "uncovered": null })),
+        with(totals("second", 4, 1), json!({ "pid": 2, "uncovered": null })),
+    ]));
+    assert_eq!(["checked", "faults", "injected", "injected_faults"].map(|key| &summary[key]), [17, 4, 1, 1]);
+    assert_eq!(["dgemm", "dgetrf"].map(|name| &summary["routines"][name]["faults"]), [2, 2]);
+    assert_eq!(summary["causes"], json!({ "transient": 2, "unknown": 1 }));
+}
+
+#[test]
+fn the_faults_of_a_real_run_are_counted_and_injected_ones_kept_apart() {
+    let folder = Folder::with_program();
+    folder.shell("ABFT_LOG=one abft run --report injected --inject tile -- ./products");
+    folder.shell("ABFT_LOG=two WRONG=1 abft run --report real -- ./products");
+    let (injected, real) = (folder.json("injected"), folder.json("real"));
+    let summary: Value = serde_json::from_str(&folder.shell("abft log --json one - ./one <two").0).unwrap();
+    assert!(real["faults"] != 0 && injected["faults"] != 0);
+    assert_eq!((&summary["faults"], &summary["injected_faults"]), (&real["faults"], &injected["faults"]));
+    // The program leaves by `_exit`, so it writes no totals.
+    assert_eq!(["checked", "processes"].map(|key| &summary[key]), [0, 0]);
+    let text = folder.shell("abft log one").0;
+    assert!(
+        text.contains("Found no fault") && text.contains("Injected on purpose") && !text.contains("Hosts"),
+        "{text}"
+    );
+}
+
+#[test]
+fn garbled_lines_are_counted_and_the_rest_is_read() {
+    let good = totals("a", 1, 0).to_string();
+    let huge = "x".repeat(3 << 20);
+    let nested = "[".repeat(100_000);
+    let wrong_type = with(totals("a", 1, 0), json!({ "checked": -3 })).to_string();
+    let garbled =
+        [&good[..20], "{}", "[1]", "\0\0\0", &huge, &nested, &wrong_type, &format!("{}{good}", &good[..9])];
+    let mut log =
+        format!("\u{feff}{good}\r\n\n{}\n{{\"event\":\"of a later release\"}}\n{good}\n", garbled.join("\n"))
+            .into_bytes();
+    log.extend(b"\xff\xfe\n{\"event\":\"tot");
+    assert_eq!(["checked", "garbled"].map(|key| summary(&log)[key].clone()), [2, garbled.len() + 2]);
+}
+
+#[test]
+fn totals_make_up_for_lost_lines_in_either_order_and_never_overflow() {
+    let lines = [fault("a", 1, "core", 3), totals("a", u64::MAX, 5), totals("b", 1, 0)];
+    for order in [[0, 1, 2], [2, 1, 0]] {
+        let summary = summary(text_of(&order.map(|index| lines[index].clone())));
+        assert_eq!(["faults", "checked"].map(|key| &summary[key]), [5, u64::MAX]);
+    }
+}
+
+#[test]
+fn a_packed_log_is_read_as_far_as_it_goes() {
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    packer.write_all(text_of(&[totals("a", 3, 0), totals("b", 4, 0)]).as_bytes()).unwrap();
+    let packed = packer.finish().unwrap();
+    for (bytes, garbled) in [(&packed[..], 0), (&packed[..packed.len() - 4], 1)] {
+        assert_eq!(["checked", "garbled"].map(|key| summary(bytes)[key].clone()), [7, garbled]);
+    }
+}
+
+#[test]
+fn no_text_of_a_log_can_command_the_terminal() {
+    let text = "a\u{1b}[2J\u{9b}b\r\n\u{7f}\u{202e}";
+    let folder = Folder::new();
+    let line = with(fault(text, 1, "core", 1), json!({ "library": text, "name": text }));
+    std::fs::write(folder.path("log"), text_of(&[line])).unwrap();
+    let [plain, json] = ["", "--json"].map(|option| folder.shell(&format!("abft log {option} log")).0);
+    for printed in [&plain, &json] {
+        assert!(
+            !printed.contains(|letter: char| (letter.is_control() && letter != '\n') || letter == '\u{202e}')
+        );
+    }
+    assert_eq!(serde_json::from_str::<Value>(&json).unwrap()["hosts"][0]["host"], text);
+}
+
+#[test]
+fn the_status_tells_of_a_fault_that_was_left_and_of_a_missing_file() {
+    let folder = Folder::new();
+    std::fs::write(
+        folder.path("log"),
+        text_of(&[with(fault("a", 1, "core", 1), json!({ "repaired": false }))]),
+    )
+    .unwrap();
+    for (files, status) in [("log", 1), ("log absent", 2), (".", 2), ("/dev/null", 0)] {
+        let output = folder.command(&format!("abft log {files}")).output().unwrap();
+        assert_eq!((output.status.code(), output.stdout.is_empty()), (Some(status), status == 2), "{files}");
+    }
+}

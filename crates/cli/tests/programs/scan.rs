@@ -1,0 +1,235 @@
+//! `abft scan` on the libraries of flawed.c.
+
+use std::sync::{Mutex, MutexGuard};
+
+use serde_json::{Value, json};
+
+use super::Folder;
+
+/// A folder with the library `flawed.so`. Scans take turns, since each one fills every core.
+struct Flawed {
+    folder: Folder,
+    _turn: MutexGuard<'static, ()>,
+}
+
+impl Flawed {
+    fn new(flaws: &str) -> Self {
+        static TURN: Mutex<()> = Mutex::new(());
+        let folder = Folder::new();
+        folder.shell(&format!(
+            r#"cc -O2 -shared -fPIC {flaws} "$SOURCES/flawed.c" -o flawed.so && cc -O2 -shared -fPIC "$SOURCES/flawed.c" -o sound.so"#
+        ));
+        Self { folder, _turn: TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner()) }
+    }
+
+    fn status(&self, script: &str) -> Option<i32> {
+        self.folder.command(script).output().unwrap().status.code()
+    }
+
+    /// The report of a scan of two cores, whose exit status must agree with it.
+    #[track_caller]
+    fn scan(&self, [first, second]: [usize; 2], options: &str) -> Value {
+        let status = self.status(&format!(
+            "taskset -c {first},{second} abft scan --blas flawed.so --programs found --json {options} >report"
+        ));
+        let report = self.folder.json("report");
+        assert_eq!(status, Some(i32::from(report["findings"] != json!([]))), "{report}");
+        report
+    }
+
+    /// Both ways to repeat a finding must show it, and its program must pass with a sound library.
+    #[track_caller]
+    fn repeat(&self, finding: &Value) {
+        let program = finding["program"].as_str().unwrap();
+        assert_eq!(self.status(finding["command"].as_str().unwrap()), Some(1), "{finding}");
+        self.folder.shell(&format!("cc -Wall -Werror -pthread {program} ./flawed.so -lm -o flawed"));
+        assert_ne!(self.status("./flawed"), Some(0), "{finding}");
+        let once = format!("sed 's/SECONDS = 10/SECONDS = 0/' {program} >once.c");
+        assert_eq!(
+            self.folder.shell(&format!("{once} && cc -pthread once.c ./sound.so -lm && ./a.out")).0,
+            "right\n"
+        );
+    }
+}
+
+/// Two cores that this process may run on.
+fn two_cores() -> Option<[usize; 2]> {
+    // SAFETY: a set of zeros is valid, the size is the set's own, and each core lies within it.
+    let cores: Vec<usize> = unsafe {
+        let mut set: libc::cpu_set_t = std::mem::zeroed();
+        libc::sched_getaffinity(0, size_of_val(&set), &mut set);
+        (0..libc::CPU_SETSIZE as usize).filter(|&core| libc::CPU_ISSET(core, &set)).collect()
+    };
+    cores.first_chunk().copied().or_else(|| {
+        eprintln!("skipped: it needs two cores");
+        None
+    })
+}
+
+/// The kind, the cause and the routine of each finding.
+fn findings(report: &Value) -> Vec<[&str; 3]> {
+    let findings = report["findings"].as_array().unwrap().iter();
+    findings.map(|finding| ["kind", "cause", "routine"].map(|key| finding[key].as_str().unwrap())).collect()
+}
+
+#[test]
+fn a_sound_library_is_healthy_with_either_width_of_integers() {
+    let Some(cores) = two_cores() else { return };
+    for flaws in ["", "-DWIDE"] {
+        let report = Flawed::new(flaws).scan(cores, "--seconds 0.5");
+        assert_eq!((&report["healthy"], &report["unchecked"]), (&json!(true), &json!(0)), "{report}");
+        assert_eq!((&report["bad_cores"], &report["bad_routines"]), (&json!([]), &json!([])));
+        let checked = |row: &Value| row["checked"].as_u64().unwrap();
+        let [on_cores, with_threads] = ["cores", "threads"].map(|key| report[key].as_array().unwrap());
+        assert_eq!(Vec::from_iter(on_cores.iter().map(|core| &core["cpu"])), cores);
+        assert!(on_cores.iter().chain(with_threads).all(|place| checked(place) > 0));
+        let routines = report["routines"].as_object().unwrap();
+        assert_eq!(Vec::from_iter(routines.keys()), ["dgemm", "dgemv"]);
+        assert_eq!(routines.values().map(checked).sum::<u64>(), checked(&report));
+        assert_eq!(on_cores.iter().chain(with_threads).map(checked).sum::<u64>(), checked(&report));
+    }
+}
+
+#[test]
+fn a_core_that_spoils_one_product_in_twenty_is_named() {
+    let Some(cores @ [_, bad]) = two_cores() else { return };
+    let flawed = Flawed::new(&format!("-DCORE={bad}"));
+    let report = flawed.scan(cores, "--seconds 1");
+    assert_eq!((&report["bad_cores"], &report["bad_routines"]), (&json!([bad]), &json!([])), "{report}");
+    flawed.repeat(&report["findings"][0]);
+    // The other core is asked, though it is not scanned.
+    let alone = flawed.scan(cores, &format!("--seconds 1 --cores {bad}"));
+    assert_eq!((&alone["bad_cores"], alone["cores"].as_array().unwrap().len()), (&json!([bad]), 1));
+}
+
+#[test]
+fn a_bug_at_the_edge_of_a_kernel_is_named_with_its_smallest_call() {
+    let Some(cores) = two_cores() else { return };
+    for flaws in ["-DEDGE", "-DEDGE -DWIDE"] {
+        let flawed = Flawed::new(flaws);
+        let report = flawed.scan(cores, "--seconds 2 --no-threads");
+        assert_eq!(
+            (&report["bad_cores"], &report["bad_routines"]),
+            (&json!([]), &json!(["dgemm"])),
+            "{report}"
+        );
+        let call = report["findings"][0]["call"].as_str().unwrap();
+        assert!(call.contains("transa=T") && call.contains("m=5, n=1, k=65"), "{call}");
+        flawed.repeat(&report["findings"][0]);
+    }
+}
+
+#[test]
+fn a_bad_core_and_a_bad_library_do_not_hide_each_other() {
+    let Some(cores @ [bad, _]) = two_cores() else { return };
+    let report = Flawed::new(&format!("-DEDGE -DCORE={bad}")).scan(cores, "--seconds 3 --no-threads");
+    assert_eq!(
+        (&report["bad_cores"], &report["bad_routines"]),
+        (&json!([bad]), &json!(["dgemm"])),
+        "{report}"
+    );
+}
+
+#[test]
+fn a_library_that_errs_at_random_is_blamed_for_the_routine_that_does() {
+    let Some(cores) = two_cores() else { return };
+    let report = Flawed::new("-DRANDOM").scan(cores, "--seconds 10");
+    assert_eq!(findings(&report), [["wrong", "library", "dgemm"]], "{report}");
+    assert_eq!((&report["findings"][0]["spoiled"], &report["bad_cores"]), (&json!(["dgemv"]), &json!([])));
+}
+
+#[test]
+fn what_cannot_be_told_is_a_finding_that_blames_nothing() {
+    let Some(cores @ [only, _]) = two_cores() else { return };
+    let once = Flawed::new(r#"-DONCE='"mark"'"#).scan(cores, "--seconds 0.5 --no-threads");
+    let one_core = Flawed::new("-DPADDING").scan([only; 2], "--seconds 0.5 --no-threads");
+    assert_eq!(findings(&once), [["wrong", "transient", "dgemm"]]);
+    assert_eq!(findings(&one_core), [["overwrite", "repeats", "dgemv"]]);
+    for report in [once, one_core] {
+        assert_eq!((&report["bad_cores"], &report["bad_routines"]), (&json!([]), &json!([])));
+    }
+}
+
+#[test]
+fn races_are_found_only_by_the_passes_with_threads() {
+    let Some(cores) = two_cores() else { return };
+    for (flaw, threads) in [("-DRACE", "callers"), ("-DTHREADS", "library")] {
+        let flawed = Flawed::new(flaw);
+        assert_eq!(flawed.scan(cores, "--seconds 0.3 --no-threads")["healthy"], true);
+        let report = flawed.scan(cores, "--seconds 2");
+        assert!(findings(&report).contains(&["wrong", "race", "dgemm"]), "{report}");
+        assert_eq!(
+            (&report["findings"][0]["trials"][0]["threads"], &report["bad_cores"]),
+            (&json!(threads), &json!([]))
+        );
+    }
+}
+
+#[test]
+fn a_call_that_ends_its_process_or_writes_outside_is_a_finding_and_the_scan_goes_on() {
+    let Some(cores) = two_cores() else { return };
+    for (flaw, kind) in [("-DCRASH", "crash"), ("-DEXIT", "crash"), ("-DPADDING", "overwrite")] {
+        let flawed = Flawed::new(flaw);
+        let report = flawed.scan(cores, "--seconds 1");
+        assert_eq!(findings(&report), [[kind, "library", "dgemv"]], "{report}");
+        assert!(report["threads"][1]["checked"].as_u64() > Some(0));
+        flawed.repeat(&report["findings"][0]);
+    }
+    let report = Flawed::new(&format!("-DCRASH -DON={}", cores[1])).scan(cores, "--seconds 1");
+    assert_eq!(
+        (findings(&report), &report["bad_cores"]),
+        (vec![["crash", "core", "dgemv"]], &json!([cores[1]]))
+    );
+}
+
+#[test]
+fn a_call_that_spins_or_sleeps_for_ever_is_a_finding_and_the_scan_goes_on() {
+    let Some(cores) = two_cores() else { return };
+    for flaw in ["-DSPIN", "-DSLEEP"] {
+        let report = Flawed::new(flaw).scan(cores, "--seconds 1");
+        assert_eq!(findings(&report), [["hang", "library", "dgemv"]], "{report}");
+        assert!(report["threads"][1]["checked"].as_u64() > Some(0));
+    }
+}
+
+#[test]
+fn a_scan_that_is_stopped_for_a_while_finds_no_hang() {
+    let script = "setsid abft scan --blas sound.so --seconds 1 & sleep 0.4; kill -STOP -$!; sleep 2.5; kill -CONT -$!; wait $!";
+    assert!(Flawed::new("").folder.shell(script).0.ends_with("\nhealthy\n"));
+}
+
+#[test]
+fn settings_for_a_protected_program_do_not_reach_a_scan() {
+    let flawed = Flawed::new("");
+    flawed
+        .folder
+        .shell("ABFT_INJECT=tile ABFT_LOG=log abft scan --blas sound.so --seconds 0.2 && test ! -e log");
+}
+
+#[test]
+fn bad_input_is_refused_with_its_cause() {
+    let flawed = Flawed::new("");
+    flawed.folder.shell(r#"cc -shared -fPIC "$SOURCES/dcopy.c" -o dcopy.so && echo text >text.so"#);
+    for (options, cause) in [
+        ("--blas absent.so", "cannot open absent.so"),
+        ("--blas text.so", "text.so"),
+        ("--blas dcopy.so", "has none of the routines"),
+        ("--blas sound.so --cores 8000", "and not on 8000"),
+        ("--cores 3-1", "rising ranges"),
+        ("--seconds 0", "above 0"),
+        ("--seconds nan", "above 0"),
+        ("--call dgemm:1x2:3", "dgemm has 3 sizes"),
+        ("--call dgemm:1x2x99999:3", "from 1 to 1000"),
+        ("--blas sound.so --call zgemm:1x2x3:4", "has no zgemm"),
+        ("--blas sound.so --programs text.so", "cannot make text.so"),
+        ("--python ./absent", "cannot run ./absent"),
+        ("--python false", "cannot tell which BLAS"),
+    ] {
+        let output = flawed.folder.command(&format!("abft scan {options}")).output().unwrap();
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            output.status.code() == Some(2) && output.stdout.is_empty() && message.contains(cause),
+            "{options}: {message}"
+        );
+    }
+}
