@@ -28,8 +28,8 @@ fn frame_of(scanned: &ScannedCall) -> Frame {
     Frame::new(&scanned.words[..scanned.word_count], scanned.floats)
 }
 
-/// Makes a call under its check, and repairs it if it can. Nothing is counted or logged. Returns 1 if its first
-/// result was wrong or doubtful, 0 if it was right, and −1 if it could not be checked.
+/// Makes a call under its check, and repairs it if it can. Nothing is counted or logged. Returns 0 if its first
+/// result was right, 1 if that is repaired, 2 if it is wrong or doubtful still, and −1 if it could not be checked.
 ///
 /// # Safety
 /// The call is one that BLAS or LAPACK allows.
@@ -50,7 +50,8 @@ unsafe extern "C" fn abft_private_judge(scanned: &ScannedCall) -> i32 {
     match event.map(|event| event.verdict) {
         Some(Verdict::Clean) => 0,
         Some(Verdict::Unchecked) | None => -1,
-        Some(_) => 1,
+        Some(Verdict::Repaired) => 1,
+        Some(_) => 2,
     }
 }
 

@@ -28,21 +28,24 @@ pub struct Caller<'a> {
 pub struct Ready {
     pub sample: Sample,
     address: usize,
+    /// Whether the last call has left right results in the sample, if only after a repair.
+    pub has_results: bool,
 }
 
 impl Caller<'_> {
     pub fn prepare(&self, case: &Case, variant: u64) -> Result<Ready> {
         let sample = Sample::new(case, self.inventory.of(case.routine), variant);
-        Ok(Ready { address: self.opened.address(case.routine, &sample.symbol)?, sample })
+        Ok(Ready { address: self.opened.address(case.routine, &sample.symbol)?, sample, has_results: false })
     }
 
     /// Makes a call once, and leaves the repaired results in its sample.
-    pub fn judge(&self, Ready { sample, address }: &mut Ready) -> Option<Symptom> {
+    pub fn judge(&self, Ready { sample, address, has_results }: &mut Ready) -> Option<Symptom> {
         let Routine(number) = sample.options.routine;
         let call = sample.call(*address);
         self.board.calls.fetch_add(1, Relaxed);
         // SAFETY: a sample is a legal call, and nothing else uses its arrays meanwhile.
         let judgement = unsafe { (self.opened.judge)(&call) };
+        *has_results = matches!(judgement, 0 | 1);
         let symptom =
             if judgement > 0 { Some(Symptom::Wrong) } else { sample.overwritten().map(Symptom::Overwritten) };
         let is_checked = judgement >= 0 || symptom.is_some();
@@ -107,7 +110,7 @@ impl Caller<'_> {
     /// The number of a routine that errs inside this call within so long, as text.
     pub fn look_inside(&self, case: &Case, time: Duration) -> Result<Ending> {
         let start = Instant::now();
-        let Ready { mut sample, address } = self.prepare(case, 0)?;
+        let Ready { mut sample, address, .. } = self.prepare(case, 0)?;
         loop {
             let call = sample.call(address);
             self.board.calls.fetch_add(1, Relaxed);

@@ -182,12 +182,14 @@ fn write_program(court: &Court<'_>, failure: &Failure, cause: &Cause, is_certain
     if let (Symptom::Wrong, Some(&core)) = (failure.symptom, good_core) {
         let mut worker = court.start(Place::Core(core), &|caller| {
             let mut samples = Vec::new();
+            let mut have_results = true;
             for variant in variants.clone() {
                 let mut ready = caller.prepare(&failure.case, variant)?;
                 caller.judge(&mut ready);
+                have_results &= ready.has_results;
                 samples.push(ready.sample);
             }
-            Ok(Ending::Done(program::write(&setting, &samples, true)))
+            Ok(Ending::Done(program::write(&setting, &samples, have_results)))
         })?;
         if let Ending::Done(program) = worker.wait()? {
             return Ok(program);

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use abft_table::{Arg, Family};
 
-use crate::sample::{Buffer, Sample, Value, cblas_number};
+use crate::sample::{Buffer, Options, Sample, Value, cblas_number};
 use crate::worker::{Place, Symptom};
 
 /// How the call fails.
@@ -42,7 +42,11 @@ pub fn write(setting: &Setting<'_>, samples: &[Sample], have_results: bool) -> S
         Some(Place::Callers) => (-1, 4, " when several threads call it at once".to_owned()),
         None => (-1, 1, String::new()),
     };
-    let is_ambiguous = matches!(options.family(), Family::Eigen | Family::Schur) && setting.place.is_none();
+    let caveat = match setting.symptom {
+        Symptom::Wrong if !have_results => UNKNOWN,
+        Symptom::Wrong if setting.place.is_none() && has_other_answers(options) => AMBIGUOUS,
+        _ => "",
+    };
     let mut files = vec![setting.file.to_owned()];
     files.extend(
         setting.libraries.iter().map(|file| file.display().to_string()).filter(|file| file.contains('/')),
@@ -51,7 +55,7 @@ pub fn write(setting: &Setting<'_>, samples: &[Sample], have_results: bool) -> S
     let folder = setting.file.rsplit_once('/').map_or(".", |(folder, _)| folder);
     let replacements = [
         ("CALL", format!("{sample}\n   {}{note}.", setting.symptom)),
-        ("CAVEAT", if is_ambiguous { AMBIGUOUS } else { "" }.to_owned()),
+        ("CAVEAT", caveat.to_owned()),
         ("SYMBOL", sample.symbol.clone()),
         ("TYPES", types.join(", ")),
         ("ARGUMENTS", arguments.join(", ")),
@@ -76,8 +80,22 @@ pub fn write(setting: &Setting<'_>, samples: &[Sample], have_results: bool) -> S
 }
 
 const AMBIGUOUS: &str =
-    "\n   The expected results come from other code, and may have the eigenvalues in another order.
-   `abft run -- ./a.out` judges the call by its residual.";
+    "\n   But this call has several right results, and a sound library may give another than the one here.
+   The summary of `abft run -- ./a.out` judges it by its residual.";
+const UNKNOWN: &str =
+    "\n   But no right result could be had for this call, so this program does not look at it.
+   The summary of `abft run -- ./a.out` judges it by its residual.";
+
+/// Whether right results differ by more than signs: in the order of eigenvalues, or in the basis of a null space.
+fn has_other_answers(options: &Options) -> bool {
+    let has_all_vectors =
+        [Arg::Jobz, Arg::Jobu, Arg::Jobvt].iter().any(|&job| options.letter(job) == Some('A'));
+    match options.family() {
+        Family::Eigen | Family::Schur | Family::SingularFit => true,
+        Family::Svd => has_all_vectors && options.m != options.n,
+        _ => false,
+    }
+}
 
 /// Text that cannot end a comment.
 fn in_comment(text: &str) -> String {
@@ -145,7 +163,11 @@ impl Parts {
         define("given", kind, &|buffer| numbers(buffer, &buffer.given));
         self.copies += &format!("    {kind} *{name} = copy({name}_given[set], sizeof {name}_given[set]);\n");
         let options = &samples[0].options;
-        if !element.is_integer {
+        if have_results && matches!(argument, Arg::Ipiv | Arg::Rank | Arg::Found | Arg::Info) {
+            define("expected", kind, &|buffer| numbers(buffer, buffer.returned()));
+            let differs = format!("memcmp({name}, {name}_expected[set], sizeof {name}_expected[set])");
+            self.comparisons += &format!("    if ({differs}) wrong++, puts(\"{name} is wrong\");\n");
+        } else if !element.is_integer {
             let is_result = have_results && options.results.contains(&argument);
             let suffix = if options.only_reads(argument) { "given" } else { "expected" };
             if suffix == "expected" {

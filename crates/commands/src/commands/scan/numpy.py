@@ -1,16 +1,16 @@
 """Prints the files in which NumPy finds its BLAS and its LAPACK, for `abft scan --python`."""
 
 import ctypes
+import importlib
 import os
 import sys
-
-import numpy.linalg._umath_linalg
 
 
 class Found(ctypes.Structure):
     _fields_ = [("file", ctypes.c_char_p), ("others", ctypes.c_void_p * 3)]
 
 
+importlib.import_module("numpy.linalg")
 # A library's handle finds the symbols of the libraries that it needs.
 MODULES = ["numpy._core._multiarray_umath", "numpy.core._multiarray_umath", "numpy.linalg._umath_linalg"]
 paths = [getattr(sys.modules.get(name), "__file__", "") for name in MODULES]
