@@ -39,7 +39,7 @@ pub struct Row {
     pub injected: Alarms,
 }
 
-/// Rows by a name and, for a core, its number. A log with absurdly many names has the later ones under [`OTHERS`].
+/// Rows by a name and, for a core, its number. A log with absurdly many names has the later ones under "(others)".
 #[derive(Default)]
 pub struct Table(BTreeMap<(String, Option<u64>), Row>);
 
