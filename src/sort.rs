@@ -10,9 +10,9 @@ fn order(count: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Vec<usize>
     order
 }
 
-/// As [`slice::sort_by`].
+/// As [`slice::sort_by`]. Items that are in order already cost no allocation.
 pub(crate) fn sort_by<T>(items: &mut [T], compare: impl Fn(&T, &T) -> Ordering) {
-    if items.len() < 2 {
+    if (1..items.len()).all(|next| compare(&items[next - 1], &items[next]).is_le()) {
         return;
     }
     let mut sources = order(items.len(), &|i, j| compare(&items[i], &items[j]));

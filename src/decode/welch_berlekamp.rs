@@ -11,7 +11,6 @@ use super::{Evaluator, Locator, Syndromes};
 use crate::elimination::Elimination;
 use crate::field::{Field, Gf, Modulus};
 use crate::poly::differences;
-use crate::sort::sort_by_key;
 use crate::{Error, Poly};
 
 /// Locates errors by rational interpolation, in a finite field.
@@ -73,7 +72,9 @@ impl WelchBerlekamp {
         let (zero, one) = (Poly::constant(Gf::zero()), Poly::constant(Gf::one()));
         let mut basis = [(0, one.clone(), zero.clone()), (2 * i64::from(excess) + 1, zero, one)];
         for (&x, &y) in points.iter().zip(values) {
-            sort_by_key(&mut basis, |&(rank, ..)| rank);
+            if basis[0].0 > basis[1].0 {
+                basis.swap(0, 1);
+            }
             let misses = basis.each_ref().map(|(_, s, g)| y * g.evaluate(x) - s.evaluate(x));
             let [least, other] = &mut basis;
             let raised = match misses[0].inverse() {

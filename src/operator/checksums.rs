@@ -222,10 +222,7 @@ fn weighted_squares<T: Scalar>(y: Operand<'_, T>, weights: Operand<'_, T>) -> [T
 /// have 2 or 4 contiguous columns. One row more gets the squares.
 #[inline(never)]
 pub(super) fn weigh<T: Scalar>(x: Operand<'_, T>, weights: Operand<'_, T>, sums: &mut [T], threads: usize) {
-    let (rows, cols) = x.shape();
-    // A sweep prefetches the next column, of which a vector has none.
-    let vector = if cols == 1 { x.contiguous(0) } else { None };
-    let x = vector.map_or(x, |vector| Operand::of_slice(vector, rows, 1));
+    let cols = x.shape().1;
     let row = |index: usize| weights.contiguous(index).unwrap_or_default();
     match weights.shape().1 {
         2 => sweep(x, [0, 1].map(row), Sums::within(sums, cols), threads),

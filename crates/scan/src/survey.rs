@@ -149,6 +149,7 @@ impl Survey<'_> {
                 return Ok(());
             }
             for failure in self.gather(workers)? {
+                // A trial takes seconds. Past its time a scan holds one only if it would otherwise end as healthy.
                 if Instant::now() < grace || self.findings.is_empty() {
                     self.findings.add(&self.court, failure)?;
                 }

@@ -82,6 +82,7 @@ impl Tally {
         if clean.is_empty() {
             return match failing[..] {
                 [] | [Record { failures: 1, .. }] => None,
+                [Record { failures: 1, .. }, Record { failures: 1, .. }] => None,
                 [_] => Some(Cause::Repeats),
                 _ => Some(Cause::Library),
             };

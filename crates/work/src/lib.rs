@@ -5,7 +5,6 @@
 
 pub mod digits;
 pub mod files;
-pub mod logs;
 pub mod parity;
 mod precision;
 pub mod product;

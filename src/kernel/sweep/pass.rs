@@ -135,10 +135,10 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
         // shows the compiler that it is not 0.
         let groups = if self.x.stored.nrows() * size_of::<T>() < 4096 { 2 } else { 1 };
         let ahead = self.x.stored.col_stride().wrapping_mul(groups * G as isize) | 1;
-        // Each case gets a loop of its own, with no branch in it.
+        // Each case gets a loop of its own, with no branch in it. After a lone column there is little left to prefetch.
         let partial = if const { KIND == SQUARES } && !self.sums.copy.is_empty() {
             self.sum_columns::<S, G, true>(simd, col, ahead)
-        } else if const { !Self::IS_PRODUCT } && self.exceeds_cache {
+        } else if const { !Self::IS_PRODUCT && G > 1 } && self.exceeds_cache {
             self.sum_columns::<S, G, false>(simd, col, ahead)
         } else {
             self.sum_columns::<S, G, false>(simd, col, 0)

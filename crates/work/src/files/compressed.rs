@@ -1,9 +1,10 @@
 //! gzip and NumPy's .npz. A few bytes can unpack to any size, so the limits are checked on the way.
 
-use std::io::{Cursor, Read};
+use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use rawzip::{CompressionMethod, ZipArchive};
 
 use super::matrix::{MOST_ENTRIES, check_memory};
 use super::text::{self, quoted};
@@ -24,16 +25,36 @@ pub fn gunzip(bytes: &[u8]) -> Result<Vec<u8>> {
 
 /// The .npy bytes of the chosen array, or of the only one.
 pub fn npz_array(bytes: &[u8], path: &Path, chosen: Option<&str>) -> Result<Vec<u8>> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))
-        .map_err(|cause| anyhow!("the archive is truncated or damaged: {cause}"))?;
-    let members = archive.file_names().collect::<Result<Vec<_>, _>>()?;
-    let names: Vec<&str> = members.iter().filter_map(|member| member.strip_suffix(".npy")).collect();
+    let damaged = |cause: rawzip::Error| anyhow!("the archive is truncated or damaged: {cause}");
+    let archive = ZipArchive::from_slice(bytes).map_err(damaged)?;
+    let mut entries = archive.entries();
+    let mut members = Vec::new();
+    while let Some(entry) = entries.next_entry().map_err(damaged)? {
+        if let Some(name) = entry.file_path().as_bytes().strip_suffix(b".npy") {
+            members.push((String::from_utf8_lossy(name), entry));
+        }
+    }
+    let names = Vec::from_iter(members.iter().map(|(name, _)| &name[..]));
+    let (_, member) = &members[choose(&names, path, chosen)?];
+
+    ensure!(!member.flags().is_encrypted(), "the array cannot be unpacked: it is encrypted");
+    let stored = archive.get_entry(member.wayfinder()).map_err(damaged)?;
+    let stream: &mut dyn Read = match member.compression_method() {
+        CompressionMethod::STORE => &mut stored.data(),
+        CompressionMethod::DEFLATE => &mut flate2::bufread::DeflateDecoder::new(stored.data()),
+        other => bail!("the array cannot be unpacked: its method of compression is {other}, and not deflate"),
+    };
+    unpack(&mut stored.verifying_reader(stream))
+}
+
+/// The place of the chosen name, or of the only one. Of two equal names NumPy reads the later.
+fn choose(names: &[&str], path: &Path, chosen: Option<&str>) -> Result<usize> {
     let listed = names.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(", ");
-    let name = match (chosen.map(|name| name.trim_end_matches(".npy")), &names[..]) {
+    match (chosen.map(|name| name.trim_end_matches(".npy")), names) {
         (_, []) => bail!("the zip archive holds no .npy array; unpack it, or save a spreadsheet as CSV"),
-        (Some(name), _) if names.contains(&name) => name,
-        (Some(name), _) => bail!("the archive has no array {}; it holds {listed}", quoted(name)),
-        (None, [name]) => name,
+        (Some(name), _) => (names.iter().rposition(|&other| other == name))
+            .with_context(|| format!("the archive has no array {}; it holds {listed}", quoted(name))),
+        (None, [first, rest @ ..]) if rest.iter().all(|other| other == first) => Ok(rest.len()),
         (None, _) if ["format", "shape", "data"].iter().all(|part| names.contains(part)) => bail!(
             "its arrays {listed} are a SciPy sparse matrix; convert it with \
              scipy.io.mmwrite('a.mtx', scipy.sparse.load_npz(FILE))"
@@ -44,9 +65,7 @@ pub fn npz_array(bytes: &[u8], path: &Path, chosen: Option<&str>) -> Result<Vec<
             path.display(),
             first.escape_debug()
         ),
-    };
-    let member = format!("{name}.npy");
-    unpack(&mut archive.by_name(&member).map_err(|cause| anyhow!("the array cannot be unpacked: {cause}"))?)
+    }
 }
 
 /// All of a stream, unless what it has given so far shows that it cannot be read.

@@ -16,7 +16,7 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-pub(crate) use compressed::GZIP;
+use compressed::GZIP;
 use format::{Format, format_of};
 pub(crate) use matrix::single_majority;
 pub use matrix::{Entry, Matrix, ScalarType, check_memory, check_size};

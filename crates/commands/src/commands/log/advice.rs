@@ -1,6 +1,6 @@
 //! What to do about a host, a core, a library or a routine that has faults.
 
-use abft_work::logs::{Alarms, Cause};
+use abft_logs::{Alarms, Cause};
 
 fn events(alarms: &Alarms, cause: Cause) -> u64 {
     alarms.events[cause as usize]

@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use abft_work::logs::Digest;
+use abft_logs::Digest;
 use anyhow::{Context, Result};
 
 use crate::output::{self, harmless};

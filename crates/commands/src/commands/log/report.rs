@@ -1,6 +1,6 @@
 //! The sums of some logs, as JSON and for people.
 
-use abft_work::logs::{Alarms, Cause, Digest, Row};
+use abft_logs::{Alarms, Cause, Digest, Row};
 use serde_json::{Value as Json, json};
 
 use super::advice;

@@ -9,8 +9,8 @@ pub use digest::{Alarms, Digest, Row, Table};
 use record::Record;
 pub use record::{Calls, Cause};
 
-use crate::files::GZIP;
-
+/// The first bytes of a gzip file.
+const GZIP: &[u8] = b"\x1f\x8b";
 /// A longer line is garbled. The longest that the preload writes, with 1000 positions, has some 20 kB.
 const LONGEST_LINE: u64 = 1 << 20;
 
