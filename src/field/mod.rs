@@ -19,6 +19,7 @@ mod element;
 mod float;
 mod float_type;
 mod galois;
+mod half;
 
 use std::fmt::Display;
 use std::ops::{Div, Neg, Sub};
@@ -28,6 +29,8 @@ pub use float::Float;
 #[doc(hidden)]
 pub use float_type::FloatType;
 pub use galois::GaloisField;
+#[doc(hidden)]
+pub use half::Half;
 use nalgebra::Complex;
 use num_traits::{NumAssignOps, One, Zero};
 

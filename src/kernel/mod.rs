@@ -23,6 +23,7 @@ mod untyped;
 mod update;
 mod vector;
 mod view;
+mod widen;
 
 pub(crate) use bytes::{Multiplier, VECTOR_BYTES};
 pub(crate) use cache::level_2;
@@ -47,6 +48,7 @@ pub(crate) use untyped::Untyped;
 pub use update::Update;
 pub(crate) use vector::Vector;
 pub use view::Operand;
+pub use widen::{BFloat16, Float16, Stored, Strided};
 
 /// Every instruction set that this machine supports, for tests.
 #[cfg(test)]

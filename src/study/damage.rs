@@ -7,7 +7,7 @@ use rand::RngExt;
 use rand_distr::Distribution;
 
 use super::seeds::Random;
-use crate::field::Float;
+use crate::field::{Float, Half};
 
 /// What happens to each entry that is struck.
 #[derive(Clone)]
@@ -118,14 +118,16 @@ pub(super) fn differing_bits<T: Float>(x: T, y: T) -> u64 {
 
 impl Effect {
     /// The damaged `value`. `scale` gives ‖aᵢ‖·‖bⱼ‖, and `block` the sum of the block of terms.
+    /// If the value stands for a `half`, the bits that flip are those of that type.
     pub fn apply<T: Float>(
         &self,
         value: T,
+        half: Option<Half>,
         scale: impl Fn() -> f64,
         block: impl Fn() -> T,
         random: &mut Random,
     ) -> T {
-        let (width, mantissa) = layout::<T>();
+        let (width, mantissa) = half.map_or(layout::<T>(), |half| (16, half.mantissa()));
         let sign = if random.random() { 1.0 } else { -1.0 };
         let (re, im) = value.parts();
         let imaginary = T::HAS_IMAGINARY && random.random();
@@ -135,9 +137,10 @@ impl Effect {
             while (mask.count_ones() as usize) < count.min(bits.len()) {
                 mask |= 1 << random.random_range(bits.clone());
             }
-            match width {
-                32 => f32::from_bits((part as f32).to_bits() ^ mask as u32).into(),
-                _ => f64::from_bits(part.to_bits() ^ mask),
+            match half {
+                Some(half) => half.value(half.bits(part as f32) ^ mask as u16).into(),
+                None if width == 32 => f32::from_bits((part as f32).to_bits() ^ mask as u32).into(),
+                None => f64::from_bits(part.to_bits() ^ mask),
             }
         };
         let part = match self {

@@ -10,7 +10,7 @@ use rand::RngExt;
 use super::damage::{Damage, Effect};
 use super::seeds::{Random, random};
 use crate::Site;
-use crate::field::{Float, norm};
+use crate::field::{Float, Half, norm};
 use crate::sort::sort_by_key;
 
 /// The entries that one fault strikes. A pattern is cut to fit a small matrix.
@@ -57,6 +57,8 @@ pub struct FaultModel {
     pub(super) site: Site,
     pub(super) sticky: bool,
     pub(super) name: Arc<str>,
+    /// The type that the entries stand for in [`strike`](Self::strike), if it is not their own.
+    pub(super) half: Option<Half>,
 }
 
 impl FaultModel {
@@ -76,7 +78,7 @@ impl FaultModel {
     }
 
     fn of(entries: Entries, damage: Damage) -> Self {
-        Self { entries, damage, site: Site::Result, sticky: false, name: "custom".into() }
+        Self { entries, damage, site: Site::Result, sticky: false, name: "custom".into(), half: None }
     }
 
     /// Distinct rows and columns, by column, in a matrix that is not empty.
@@ -140,7 +142,7 @@ impl FaultModel {
         for &(row, col) in &struck {
             let value = matrix[(row, col)];
             let scale = || norm((0..matrix.nrows()).map(|i| matrix[(i, col)]));
-            matrix[(row, col)] = self.damage.0.apply(value, scale, || value.times(0.5), random);
+            matrix[(row, col)] = self.damage.0.apply(value, self.half, scale, || value.times(0.5), random);
         }
         struck
     }

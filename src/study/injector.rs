@@ -125,7 +125,7 @@ impl<T: Float, E: Engine<T>> Engine<T> for Injector<E> {
                 let pending = (model.site == Site::PartialSum).then(|| sum(cut + 1..k));
                 let entry = &mut job.c[(row, col)];
                 let before = pending.map_or(*entry, |pending| *entry - pending);
-                let after = model.damage.0.apply(before, scale, || sum(block.clone()), random);
+                let after = model.damage.0.apply(before, None, scale, || sum(block.clone()), random);
                 *entry = pending.map_or(after, |pending| after + pending);
                 trace.bits |= differing_bits(before, after);
                 struck.push((row, col));
@@ -159,7 +159,7 @@ impl<T: Float, E: Engine<T>> Engine<T> for Injector<E> {
         self.for_each_due(&[site], false, |_, model, random| {
             for (index, _) in model.draw((values.len(), 1), random) {
                 let value = values[index];
-                values[index] = model.damage.0.apply(value, || value.magnitude(), || value, random);
+                values[index] = model.damage.0.apply(value, None, || value.magnitude(), || value, random);
                 bits |= differing_bits(value, values[index]);
             }
         });

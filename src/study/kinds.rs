@@ -8,7 +8,7 @@ use rand_distr::StandardNormal;
 use super::damage::{Damage, layout};
 use super::faults::{FaultModel, Pattern};
 use crate::Error;
-use crate::field::Float;
+use crate::field::{Float, Half};
 
 /// A fault model with a name.
 ///
@@ -113,17 +113,30 @@ impl FaultKind {
 
     /// Its model for entries of type `T`, which strikes the result.
     pub fn model<T: Float>(self) -> FaultModel {
+        self.model_for(layout::<T>().0, T::UNIT_ROUNDOFF)
+    }
+
+    /// The same for entries of `f32` that stand for a narrower type.
+    #[doc(hidden)]
+    pub fn half_model(self, half: Half) -> FaultModel {
+        let mut model = self.model_for(16, 0.5_f64.powi(half.mantissa() as i32 + 1));
+        model.half = Some(half);
+        model
+    }
+
+    /// For real numbers of so many bits.
+    fn model_for(self, width: u32, unit_roundoff: f64) -> FaultModel {
         let (one, flip) = (Pattern::Scattered(1), Damage::bit_flip());
         let (pattern, damage) = match self {
             Self::BitFlip | Self::Sticky => (one, flip),
             Self::MultiBit => (one, Damage::bit_flips(3, 0..64)),
             Self::Realistic => (one, Damage::realistic()),
-            Self::Additive => (one, Damage::relative(T::UNIT_ROUNDOFF / 10.0, 1.0)),
+            Self::Additive => (one, Damage::relative(unit_roundoff / 10.0, 1.0)),
             Self::Gaussian => (one, Damage::additive(StandardNormal)),
             Self::Nan => (one, Damage::nan()),
             Self::Inf => (one, Damage::infinity()),
             Self::Burst => (Pattern::Burst(2), flip),
-            Self::Lane => (Pattern::Lane((VECTOR_BITS / layout::<T>().0) as usize), flip),
+            Self::Lane => (Pattern::Lane((VECTOR_BITS / width) as usize), flip),
             Self::Tile => (MICRO_TILE, flip),
             Self::SkippedBlock => (MICRO_TILE, Damage::skipped_block()),
             Self::DoubledBlock => (MICRO_TILE, Damage::doubled_block()),

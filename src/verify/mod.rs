@@ -1,5 +1,6 @@
 //! A check for each family of routines.
 
+pub mod blocks;
 mod checks;
 mod general;
 pub mod linalg;
@@ -10,9 +11,10 @@ mod structured;
 mod unchecked;
 mod whole;
 
-/// What the preload library and the command are built on. It is not a stable interface.
+/// What the preload library, the command and the Python package are built on. It is not a stable interface.
 #[doc(hidden)]
 pub mod routines {
+    pub use super::blocks;
     pub use super::checks::*;
     pub use super::general::{General, Options};
     pub use super::plain;

@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::guest::{budget, libraries, reach, threads};
+use crate::guest::{budget, libraries, reach, threads, torch};
 use crate::imports;
 use crate::process::elf::{self, with_objects};
 use crate::process::host::Host;
@@ -22,6 +22,7 @@ extern "C" fn start() {
     extern "C" fn in_child() {
         elf::in_child();
         threads::forget();
+        torch::forget();
         budget::pass::revoke_all();
         counts::start_afresh();
         tally::start_afresh();

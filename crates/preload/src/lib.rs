@@ -1,7 +1,7 @@
 //! The code of `libabft_blas.so`: the symbols of BLAS and LAPACK, checked and repaired. See docs/blas.md.
 //!
 //! Each module imports only from those below it:
-//! - `exports`, `private` and `scanned` have the symbols, and `control` the start and the end of a process;
+//! - `exports`, `private`, `scanned` and `torch` have the symbols, and `control` the start and the end of a process;
 //! - `imports` sends the imports of each loaded object through gates, which check or count their calls;
 //! - `routines` has a function for each family of routines, which names its operands and its check;
 //! - `guest` carries out any such call without disturbing the program;
@@ -21,6 +21,7 @@ mod process;
 mod records;
 mod routines;
 mod scanned;
+mod torch;
 
 use abft_precompiled as _;
 use abft_table as table;

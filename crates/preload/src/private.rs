@@ -110,7 +110,7 @@ extern "C" fn abft_private_read(ledger: &Ledger, events_from: usize) -> *const u
 }
 
 /// The address of `bytes` and a NUL, which stay there until this thread's next answer.
-fn answer(bytes: impl Into<Vec<u8>>) -> *const u8 {
+pub fn answer(bytes: impl Into<Vec<u8>>) -> *const u8 {
     thread_local!(static ANSWER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
     ANSWER.with_borrow_mut(|answer| {
         *answer = bytes.into();

@@ -7,7 +7,7 @@ use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::counts;
 use crate::routines::{check, serve};
-use crate::table::{Interface, Routine, ScannedCall, Spelling};
+use crate::table::{Interface, Judgement, ScannedCall, Spelling};
 
 /// Whether a library has 64-bit integers, as one of these shows. The others are 0.
 ///
@@ -28,13 +28,12 @@ fn frame_of(scanned: &ScannedCall) -> Frame {
     Frame::new(&scanned.words[..scanned.word_count], scanned.floats)
 }
 
-/// Makes a call under its check, and repairs it if it can. Nothing is counted or logged. Returns 0 if its first
-/// result was right, 1 if that is repaired, 2 if it is wrong or doubtful still, and −1 if it could not be checked.
+/// Makes a call under its check, and repairs it if it can. Nothing is counted or logged.
 ///
 /// # Safety
 /// The call is one that BLAS or LAPACK allows.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn abft_private_judge(scanned: &ScannedCall) -> i32 {
+unsafe extern "C" fn abft_private_judge(scanned: &ScannedCall) -> Judgement {
     let interface = if scanned.is_cblas { Interface::Cblas } else { Interface::Fortran };
     let symbol = Symbol::new(scanned.routine, Spelling::new("", "", interface), serve::<f64>);
     let width = Width::known(scanned.has_64_bits);
@@ -48,10 +47,10 @@ unsafe extern "C" fn abft_private_judge(scanned: &ScannedCall) -> i32 {
     call.is_reported = false;
     let event = call.under(&mut |args, call| check(scanned.routine.row().family, args, call));
     match event.map(|event| event.verdict) {
-        Some(Verdict::Clean) => 0,
-        Some(Verdict::Unchecked) | None => -1,
-        Some(Verdict::Repaired) => 1,
-        Some(_) => 2,
+        Some(Verdict::Clean) => Judgement::Right,
+        Some(Verdict::Unchecked) | None => Judgement::Unchecked,
+        Some(Verdict::Repaired) => Judgement::Repaired,
+        Some(_) => Judgement::Wrong,
     }
 }
 
@@ -64,5 +63,5 @@ unsafe extern "C" fn abft_private_judge(scanned: &ScannedCall) -> i32 {
 unsafe extern "C" fn abft_private_look_inside(scanned: &ScannedCall) -> isize {
     // SAFETY: as the caller promises.
     unsafe { frame_of(scanned).call(scanned.address) };
-    counts::own().find(|(_, counts)| counts.faults > 0).map_or(-1, |(Routine(number), _)| number as isize)
+    counts::own().find(|(_, counts)| counts.faults > 0).map_or(-1, |(operation, _)| operation.0 as isize)
 }

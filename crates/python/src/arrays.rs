@@ -41,6 +41,16 @@ macro_rules! with_type_of {
 }
 pub(crate) use with_type_of;
 
+/// The distance in entries to the place at `index`, counted in C order along axes with these lengths and strides.
+pub fn offset(axes: &[(usize, isize)], mut index: usize) -> isize {
+    let mut offset = 0;
+    for (length, stride) in axes.iter().rev() {
+        offset += (index % length) as isize * stride;
+        index /= length;
+    }
+    offset
+}
+
 /// The matrices in the last two axes of an array, usable without the GIL.
 pub struct Stack<'a, T> {
     start: *const T,
@@ -75,13 +85,9 @@ impl<'a, T: Dtype> Stack<'a, T> {
     }
 
     /// The matrix at `index`, counted in C order, which must be below the count.
-    pub fn matrix(&self, mut index: usize) -> Operand<'a, T> {
+    pub fn matrix(&self, index: usize) -> Operand<'a, T> {
         assert!(index < self.count());
-        let mut offset = 0;
-        for (length, stride) in self.outer().iter().rev() {
-            offset += (index % length) as isize * stride;
-            index /= length;
-        }
+        let offset = offset(self.outer(), index);
         let ((rows, down), (cols, across)) =
             (self.axes[self.outer().len()], self.axes[self.outer().len() + 1]);
         // SAFETY: these are aligned entries of the array, which lives for 'a. As with NumPy's own

@@ -7,6 +7,7 @@ mod operator;
 mod parity;
 mod pool;
 mod product;
+mod tensors;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -39,6 +40,10 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(library, module)?)?;
     module.add_function(wrap_pyfunction!(product::multiply, module)?)?;
     module.add_function(wrap_pyfunction!(product::verify, module)?)?;
+    module.add_class::<tensors::Kept>()?;
+    module.add_function(wrap_pyfunction!(tensors::screen, module)?)?;
+    module.add_function(wrap_pyfunction!(tensors::block_weights, module)?)?;
+    module.add_function(wrap_pyfunction!(tensors::strike, module)?)?;
     module.add_function(wrap_pyfunction!(parity::encode, module)?)?;
     module.add_function(wrap_pyfunction!(parity::decode, module)?)?;
     module.add_function(wrap_pyfunction!(parity::seal, module)?)?;

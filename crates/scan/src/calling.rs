@@ -4,7 +4,7 @@ use std::sync::Barrier;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use abft_table::Routine;
+use abft_table::{Judgement, Routine};
 use anyhow::{Result, anyhow};
 
 use crate::case::Case;
@@ -45,10 +45,11 @@ impl Caller<'_> {
         self.board.calls.fetch_add(1, Relaxed);
         // SAFETY: a sample is a legal call, and nothing else uses its arrays meanwhile.
         let judgement = unsafe { (self.opened.judge)(&call) };
-        *has_results = matches!(judgement, 0 | 1);
+        *has_results = matches!(judgement, Judgement::Right | Judgement::Repaired);
+        let is_wrong = matches!(judgement, Judgement::Repaired | Judgement::Wrong);
         let symptom =
-            if judgement > 0 { Some(Symptom::Wrong) } else { sample.overwritten().map(Symptom::Overwritten) };
-        let is_checked = judgement >= 0 || symptom.is_some();
+            if is_wrong { Some(Symptom::Wrong) } else { sample.overwritten().map(Symptom::Overwritten) };
+        let is_checked = judgement != Judgement::Unchecked || symptom.is_some();
         (if is_checked { &self.board.checked } else { &self.board.unchecked })[number].fetch_add(1, Relaxed);
         symptom
     }

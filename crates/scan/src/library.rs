@@ -4,7 +4,7 @@ use std::ffi::{CStr, CString, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use abft_table::{Interface, Routine, ScannedCall, Spelling};
+use abft_table::{Interface, Judgement, Routine, ScannedCall, Spelling};
 use anyhow::{Context, Result, bail, ensure};
 
 /// The files to open, by their paths or by the names that the loader searches for.
@@ -108,7 +108,7 @@ fn file_of(address: usize) -> String {
 pub struct Opened {
     handles: Vec<Handle>,
     /// These are the functions of the preload library's `scanned.rs`.
-    pub judge: unsafe extern "C" fn(&ScannedCall) -> i32,
+    pub judge: unsafe extern "C" fn(&ScannedCall) -> Judgement,
     pub look_inside: unsafe extern "C" fn(&ScannedCall) -> isize,
     has_64_bits: unsafe extern "C" fn(usize, usize, usize) -> bool,
 }

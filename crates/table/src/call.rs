@@ -17,3 +17,15 @@ pub struct ScannedCall {
     pub word_count: usize,
     pub floats: [f64; 2],
 }
+
+/// What the preload library makes of such a call.
+#[derive(Clone, Copy, PartialEq)]
+#[repr(C)]
+pub enum Judgement {
+    /// Its first result was right.
+    Right,
+    Repaired,
+    /// Its result is wrong or doubtful still.
+    Wrong,
+    Unchecked,
+}

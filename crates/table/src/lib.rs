@@ -6,11 +6,13 @@
 
 mod call;
 mod names;
+mod operation;
 mod row;
 mod rows;
 mod signature;
 
-pub use call::{MOST_WORDS, ScannedCall};
+pub use call::{Judgement, MOST_WORDS, ScannedCall};
 pub use names::{INSIDE_MKL, Interface, Manner, Routine, Spelling};
+pub use operation::Operation;
 pub use row::{Family, Form, Row, Sample};
 pub use signature::{Arg, Kind, Signature};

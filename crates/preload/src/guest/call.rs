@@ -193,7 +193,7 @@ impl<'a> Call<'a> {
     pub fn pass_on(&mut self) {
         self.is_checked = false;
         if self.is_reported && !self.is_left_out {
-            counts::add_one(self.symbol.routine, Count::Unchecked);
+            counts::add_one(self.symbol.routine.into(), Count::Unchecked);
         }
         self.enter(match self.symbol.spelling.interface {
             _ if self.is_left_out => Inner::Covered,

@@ -98,7 +98,7 @@ impl<'a, 'b> Checked<'a, 'b> {
     fn only_strike(call: &mut Call<'_>, operands: &Operands<'_>) {
         call.enter(Inner::Covered);
         call.strike(|strike| inject(operands, strike));
-        counts::add_to(call.symbol.routine, Count::Injected, call.is_struck.into());
+        counts::add_to(call.symbol.routine.into(), Count::Injected, call.is_struck.into());
         call.replay = Some(Box::default());
     }
 
@@ -185,9 +185,9 @@ impl<'a, 'b> Checked<'a, 'b> {
             }
             match event.verdict {
                 Verdict::Clean if !event.is_injected => {
-                    counts::add_one(self.call.symbol.routine, Count::Checked)
+                    counts::add_one(self.call.symbol.routine.into(), Count::Checked)
                 }
-                _ => counts::add(self.call.symbol.routine, event.counts()),
+                _ => counts::add(self.call.symbol.routine.into(), event.counts()),
             }
             if let Some(cause) = event.cause {
                 self.give_notice(&event, cause, old_c);
@@ -222,11 +222,13 @@ impl<'a, 'b> Checked<'a, 'b> {
         let given =
             reads.iter().copied().chain(self.old_arrays()).map(|array| (array.name, array.packed().view()));
         let inputs = given.chain(results.iter().map(|array| array.name).zip(old_c));
-        let (routine, spelling) = (self.call.symbol.routine, self.call.symbol.spelling);
+        let routine = self.call.symbol.routine;
         let ordinal = NOTABLE.fetch_add(1, Relaxed) + 1;
         let dump = dump::save(routine, ordinal, &self.call.args, &Vec::from_iter(inputs));
         let (library, backends) = libraries::behind(self.call.address(), routine);
-        Notice { event, cause, routine, spelling, shape, cpu: self.cpu, library, backends, ordinal, dump }
+        let symbol = self.call.symbol.spelling.of(routine);
+        let operation = routine.into();
+        Notice { event, cause, operation, symbol, shape, cpu: self.cpu, library, backends, ordinal, dump }
             .give();
     }
 }

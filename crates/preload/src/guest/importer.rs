@@ -4,7 +4,23 @@
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
+use super::{reach, torch};
+use crate::process::elf::Object;
 use crate::process::scope::{Definition, Scopes};
+
+/// What tells whether an object's calls may be part of another call.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Role {
+    /// Whether it is itself a BLAS or a LAPACK.
+    pub is_library: bool,
+    pub is_torch: bool,
+}
+
+impl Role {
+    pub fn of(object: &Object<'_>) -> Self {
+        Self { is_library: reach::is_library(object), is_torch: torch::is_torch(object) }
+    }
+}
 
 pub struct Importer {
     /// The slot of an import that is bound at its first call, or else 0.
@@ -13,17 +29,16 @@ pub struct Importer {
     target: AtomicUsize,
     /// Whether the routine stays loaded for as long as the importer does.
     keeps_target: AtomicBool,
-    /// Whether the importer is itself a BLAS or a LAPACK.
-    pub is_library: bool,
+    pub role: Role,
 }
 
 impl Importer {
-    pub fn bound(target: usize, keeps_target: bool, is_library: bool) -> Self {
-        Self { slot: 0, target: target.into(), keeps_target: keeps_target.into(), is_library }
+    pub fn bound(target: usize, keeps_target: bool, role: Role) -> Self {
+        Self { slot: 0, target: target.into(), keeps_target: keeps_target.into(), role }
     }
 
-    pub fn lazy(slot: usize, is_library: bool) -> Self {
-        Self { slot, ..Self::bound(0, false, is_library) }
+    pub fn lazy(slot: usize, role: Role) -> Self {
+        Self { slot, ..Self::bound(0, false, role) }
     }
 
     pub fn keeps_target(&self) -> bool {

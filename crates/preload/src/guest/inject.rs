@@ -17,8 +17,8 @@ use crate::records::settings::Injection;
 /// The fault that strikes one call.
 #[derive(Clone, Copy)]
 pub struct Strike {
-    kind: FaultKind,
-    seed: u64,
+    pub kind: FaultKind,
+    pub seed: u64,
 }
 
 /// Half of the draws miss a triangle, so this many all do with a chance of 2⁻⁶⁴ or so.

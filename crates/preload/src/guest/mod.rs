@@ -22,13 +22,15 @@ mod shadow;
 mod solvers;
 mod symbol;
 pub mod threads;
+pub mod torch;
 mod whole;
 mod width;
 
 pub use arguments::{Arguments, Op};
 pub use array::{Array, Integers};
 pub use call::{Call, Callee};
-pub use importer::Importer;
+pub use importer::{Importer, Role};
+pub use inject::Strike;
 pub use nesting::is_reentered;
 pub use number::{Memory, Number};
 pub use operands::Operands;

@@ -5,9 +5,9 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::AcqRel;
 
-use super::importer::Importer;
+use super::importer::{Importer, Role};
 use super::width::{Width, Witness};
-use super::{libraries, reach};
+use super::{libraries, reach, torch};
 use crate::process::elf::with_objects;
 use crate::process::scope::{Definition, Scopes};
 use crate::records::log;
@@ -33,6 +33,8 @@ pub struct Binding {
     /// Whether the caller is itself a BLAS or a LAPACK, and whether it is this very library.
     pub from_library: bool,
     pub from_ourselves: bool,
+    /// Whether the call may be part of a product of PyTorch's.
+    pub from_torch: bool,
 }
 
 /// A symbol, and who calls it.
@@ -115,13 +117,14 @@ impl Search<'_> {
         let stays_loaded = in_chosen.is_some() || definition.is_some_and(|found| is_initial(found.object));
         let is_fixed =
             importer.map_or(holder.is_some_and(is_initial) && stays_loaded, Importer::keeps_target);
-        let is_library = |object: usize| reach::is_library(&scopes.objects[object]);
+        let of_holder = || holder.map(|object| Role::of(&scopes.objects[object])).unwrap_or_default();
+        let role = importer.map_or_else(of_holder, |importer| importer.role);
         let binding = Binding {
             callers: self.callers(holder),
             unloads: (!is_fixed).then_some(unloads),
             real: found.map(|(definition, interface)| self.real(definition, interface)),
-            from_library: importer
-                .map_or_else(|| holder.is_some_and(is_library), |importer| importer.is_library),
+            from_library: role.is_library,
+            from_torch: role.is_torch && torch::may_call(*routine),
             from_ourselves: importer.is_none() && holder == Some(scopes.ourselves),
         };
         if let Some(definition) = definition.filter(|_| !binding.from_library) {

@@ -9,6 +9,7 @@ use super::budget::{Turn, pass};
 use super::importer::Importer;
 use super::nesting::{self, Inner, Outer};
 use super::resolve::{Binding, Real, Wanted, resolve};
+use super::torch;
 use super::width::Width;
 use crate::process::frame::{self, Exit, Frame, Registers};
 use crate::process::host::Host;
@@ -109,6 +110,9 @@ impl Symbol {
         else {
             return Route::Missing(binding.real);
         };
+        if binding.from_torch && torch::is_in_product() {
+            return Route::Covered(real);
+        }
         match outer.filter(|_| binding.from_library).map_or(Inner::Checked, Outer::inner) {
             Inner::Covered => Route::Covered(real),
             inner => Route::Checked { real, is_reported: inner == Inner::Checked },

@@ -95,9 +95,9 @@ impl Call<'_> {
     #[inline(always)]
     fn count(&self, count: Count) {
         if self.is_reported {
-            counts::add_one(self.symbol.routine, count);
+            counts::add_one(self.symbol.routine.into(), count);
             if self.is_struck {
-                counts::add_one(self.symbol.routine, Count::Injected);
+                counts::add_one(self.symbol.routine.into(), Count::Injected);
             }
         }
     }
@@ -107,7 +107,7 @@ impl Call<'_> {
         self.is_checked = has_checked_entries;
         self.count(if has_checked_entries { Count::Checked } else { Count::Unchecked });
         if has_checked_entries && self.is_reported {
-            counts::add_one(self.symbol.routine, Count::PartlyChecked);
+            counts::add_one(self.symbol.routine.into(), Count::PartlyChecked);
         }
     }
 

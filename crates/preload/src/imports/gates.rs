@@ -4,10 +4,11 @@
 use std::collections::BTreeMap;
 
 use abft::nalgebra::Complex;
+use abft::routines::ledger::Level;
 
 use super::name::Name;
 use super::uncovered::{self, Uncovered};
-use crate::guest::{Importer, Symbol, entry};
+use crate::guest::{Importer, Role, Symbol, entry};
 use crate::process::gate::Gate;
 use crate::process::slots::Change;
 use crate::records::tally::Tally;
@@ -35,15 +36,15 @@ pub struct Request<'a> {
     pub target: Target,
     /// The file that holds the target, or the slot of a lazy one. Another may come to lie at its address.
     pub file: &'a std::ffi::CStr,
-    pub is_from_library: bool,
+    pub role: Role,
     pub unloads: u64,
 }
 
 impl Gates {
     /// The address of the gate. `None` if none is left.
     pub fn open(&mut self, request: &Request<'_>) -> Option<usize> {
-        let Request { name, target, file, is_from_library, unloads } = *request;
-        let key = format!("{} {:?} {target:?} {is_from_library} {file:?}", name.plain, name.spelling);
+        let Request { name, target, file, role, unloads } = *request;
+        let key = format!("{} {:?} {target:?} {role:?} {file:?}", name.plain, name.spelling);
         let gate = match self.given.get(&key) {
             // After an unload, a lazy import in the same place may be a new one.
             Some(&(gate, then)) if then == unloads || matches!(target, Target::Bound { .. }) => {
@@ -54,17 +55,22 @@ impl Gates {
         };
         match checked(request) {
             Some(symbol) => gate.lead(entry, Box::leak(Box::new(symbol))),
-            None => gate.lead(uncovered::entry, Box::leak(Box::new(self.counted(request, gate)))),
+            None => {
+                let entry = if role.is_torch { uncovered::torch_entry } else { uncovered::entry };
+                gate.lead(entry, Box::leak(Box::new(self.counted(request, gate))));
+            }
         }
         self.given.insert(key, (gate, unloads));
         Some(gate.address())
     }
 
+    /// The one tally of a name.
+    pub fn tally(&mut self, name: &str, level: Level) -> &'static Tally {
+        self.tallies.entry(name.into()).or_insert_with(|| Tally::new(name.into(), level))
+    }
+
     fn counted(&mut self, &Request { name, target, .. }: &Request<'_>, gate: Gate) -> Uncovered {
-        let tally = self
-            .tallies
-            .entry(name.plain.clone())
-            .or_insert_with(|| Tally::new(name.plain.clone(), name.level));
+        let tally = self.tally(&name.plain, name.level);
         match target {
             Target::Bound { address, .. } => Uncovered::bound(tally, address),
             Target::Lazy { slot, old } => Uncovered::lazy(tally, Change { slot, old, new: gate.address() }),
@@ -78,8 +84,8 @@ fn checked(request: &Request<'_>) -> Option<Symbol> {
     let handler =
         [serve::<f32>, serve::<f64>, serve::<Complex<f32>>, serve::<Complex<f64>>][routine.scalar()];
     let importer = match request.target {
-        Target::Bound { address, is_kept } => Importer::bound(address, is_kept, request.is_from_library),
-        Target::Lazy { slot, .. } => Importer::lazy(slot, request.is_from_library),
+        Target::Bound { address, is_kept } => Importer::bound(address, is_kept, request.role),
+        Target::Lazy { slot, .. } => Importer::lazy(slot, request.role),
     };
     Some(Symbol::new(routine, spelling, handler).for_importer(importer))
 }

@@ -17,15 +17,17 @@ use std::ffi::CString;
 use std::io;
 use std::sync::Mutex;
 
+use abft::routines::ledger::Level;
 use gates::{Gates, Request, Target};
 use name::{Names, Style};
 use plan::{Plan, Planner};
 
+use crate::guest::Role;
 use crate::guest::reach::{self, Reason};
 use crate::process::elf::{Object, with_objects};
 use crate::process::scope::Scopes;
 use crate::process::slots::{Change, Hold};
-use crate::records::tally;
+use crate::records::tally::{self, Tally};
 
 struct Survey {
     names: Names,
@@ -137,10 +139,15 @@ fn gate_for_backend(symbol: &[u8], address: usize) -> Option<usize> {
             name: &name,
             target,
             file: library.path,
-            is_from_library: true,
+            role: Role { is_library: true, is_torch: false },
             unloads,
         })
     })?
+}
+
+/// The tally of something that is not imported, and whose calls its caller counts.
+pub fn tally_of(name: &str) -> Option<&'static Tally> {
+    with_survey(|survey, _, _| survey.gates.tally(name, Level::Matrices))
 }
 
 /// For the preload, after objects were loaded and before any of their code has run.

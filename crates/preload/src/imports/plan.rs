@@ -5,7 +5,7 @@ use std::cell::LazyCell;
 use super::gates::{Gates, Request, Target};
 use super::name::{Name, Names, Style};
 use super::trampoline;
-use crate::guest::reach;
+use crate::guest::{Role, reach};
 use crate::process::gate::Gate;
 use crate::process::scope::{Definition, Scopes};
 use crate::process::slots::Change;
@@ -46,7 +46,7 @@ pub struct Planner<'a> {
 /// An object that imports from a BLAS or a LAPACK.
 struct Client {
     object: usize,
-    is_library: bool,
+    role: Role,
     /// The objects in which the loader looks for its imports, in that order.
     order: Vec<usize>,
 }
@@ -55,11 +55,8 @@ impl Planner<'_> {
     pub fn plan(&mut self, object: usize) -> Plan {
         let scopes = self.scopes;
         let own = &scopes.objects[object];
-        let client = LazyCell::new(|| Client {
-            object,
-            is_library: reach::is_library(own),
-            order: scopes.search_order(object),
-        });
+        let client =
+            LazyCell::new(|| Client { object, role: Role::of(own), order: scopes.search_order(object) });
         let counts_calls = tally::is_wanted();
         let mut plan = Plan::default();
         if scopes.is_preloaded() && trampoline::is_trampoline(own) {
@@ -69,7 +66,7 @@ impl Planner<'_> {
         for import in own.imports() {
             let Some(mut name) = self.names.read(import.name) else { continue };
             // A library's calls of routines without a check are part of the call that the program made.
-            let is_counted = || counts_calls && !client.is_library;
+            let is_counted = || counts_calls && !client.role.is_library;
             if name.spelling.is_none() && !is_counted() {
                 continue;
             }
@@ -99,13 +96,7 @@ impl Planner<'_> {
             };
             let Some((target, holder)) = target else { continue };
             let file = scopes.objects[holder].path;
-            let request = Request {
-                name: &name,
-                target,
-                file,
-                is_from_library: client.is_library,
-                unloads: self.unloads,
-            };
+            let request = Request { name: &name, target, file, role: client.role, unloads: self.unloads };
             match self.gates.open(&request) {
                 Some(new) => plan.changes.push(Change { slot: import.slot, old, new }),
                 None => plan.lacks_gates = true,
@@ -264,7 +255,7 @@ impl Planner<'_> {
 
     /// One library's imports from another do not show how the program's calls come to either.
     fn account_for(&self, client: &Client, object: usize) {
-        if !client.is_library {
+        if !client.role.is_library {
             reach::account_for(self.scopes, object);
         }
     }

@@ -3,6 +3,7 @@
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
+use crate::guest::torch;
 use crate::process::elf::with_objects;
 use crate::process::gate;
 use crate::process::host::Host;
@@ -47,12 +48,22 @@ unsafe extern "C" fn general_entry() {
     gate::detour!(count)
 }
 
+/// For PyTorch's imports.
+///
+/// # Safety
+/// As [`entry`].
+#[unsafe(naked)]
+pub unsafe extern "C" fn torch_entry() {
+    gate::detour!(count_outside_products)
+}
+
 extern "C" fn count(uncovered: &Uncovered) -> usize {
     uncovered.tally.add();
-    match (uncovered.target.load(Acquire), &uncovered.lazy) {
-        (0, Some(change)) => uncovered.bind(change),
-        (target, _) => target,
-    }
+    uncovered.routine()
+}
+
+extern "C" fn count_outside_products(uncovered: &Uncovered) -> usize {
+    if torch::is_in_product() { uncovered.routine() } else { count(uncovered) }
 }
 
 impl Uncovered {
@@ -62,6 +73,13 @@ impl Uncovered {
 
     pub fn lazy(tally: &'static Tally, change: Change) -> Self {
         Self { tally, target: 0.into(), lazy: Some(change) }
+    }
+
+    fn routine(&self) -> usize {
+        match (self.target.load(Acquire), &self.lazy) {
+            (0, Some(change)) => self.bind(change),
+            (target, _) => target,
+        }
     }
 
     /// Only the loader can keep a library loaded that the importer does not need. So such an import is

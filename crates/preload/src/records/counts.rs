@@ -11,14 +11,14 @@ use serde_json::{Map, Value, json};
 
 use super::ledger::{self, Ledger};
 use super::{log, tally};
-use crate::table::Routine;
+use crate::table::Operation;
 
 /// Threads are not to share a cache line.
 #[repr(align(128))]
 struct Stripe([AtomicU64; Counts::LENGTH]);
 
 /// The routines of a stripe lie together, so a process with one thread touches few pages.
-static OWN: [[Stripe; Routine::BOUND]; COVERED_STRIPES] =
+static OWN: [[Stripe; Operation::BOUND]; COVERED_STRIPES] =
     [const { [const { Stripe([const { AtomicU64::new(0) }; _]) }; _] }; _];
 
 /// One of the [`Counts`], by its offset.
@@ -66,16 +66,16 @@ impl Counter {
     }
 
     #[inline(always)]
-    fn own(routine: Routine, index: usize) -> Self {
+    fn own(operation: Operation, index: usize) -> Self {
         let stripe = stripe(0, &THREADS);
-        Self { word: &OWN[stripe][routine.0].0[index], is_private: stripe < PRIVATE }
+        Self { word: &OWN[stripe][operation.0].0[index], is_private: stripe < PRIVATE }
     }
 
     /// In the ledger with this `number`, from 0.
     #[inline(always)]
-    fn shared(ledger: &Ledger, number: usize, routine: Routine, index: usize) -> Self {
+    fn shared(ledger: &Ledger, number: usize, operation: Operation, index: usize) -> Self {
         let stripe = stripe(1 + number, ledger.control(Control::Threads));
-        let word = &ledger.routines[routine.0][stripe * COVERED_STRIPE_WORDS + index];
+        let word = &ledger.routines[operation.0][stripe * COVERED_STRIPE_WORDS + index];
         Self { word, is_private: stripe < PRIVATE }
     }
 }
@@ -96,49 +96,49 @@ fn stripe(which: usize, threads: &AtomicU64) -> usize {
 }
 
 /// The stripes that may be in use. Reading the others would only bring in their pages.
-fn used() -> &'static [[Stripe; Routine::BOUND]] {
+fn used() -> &'static [[Stripe; Operation::BOUND]] {
     let threads = THREADS.load(Relaxed) as usize;
     if threads <= PRIVATE { &OWN[..threads] } else { &OWN }
 }
 
 #[inline(always)]
-fn add_word(routine: Routine, index: usize, amount: u64) {
-    Counter::own(routine, index).add(amount);
+fn add_word(operation: Operation, index: usize, amount: u64) {
+    Counter::own(operation, index).add(amount);
     for (number, ledger) in ledger::all().enumerate() {
-        Counter::shared(ledger, number, routine, index).add(amount);
+        Counter::shared(ledger, number, operation, index).add(amount);
     }
 }
 
 /// This thread's counters among the process's own, and in the first ledger.
-pub fn first_counters(routine: Routine, count: Count) -> (Counter, Option<Counter>) {
+pub fn first_counters(operation: Operation, count: Count) -> (Counter, Option<Counter>) {
     let index = count as usize / size_of::<u64>();
-    let shared = ledger::all().next().map(|ledger| Counter::shared(ledger, 0, routine, index));
-    (Counter::own(routine, index), shared)
+    let shared = ledger::all().next().map(|ledger| Counter::shared(ledger, 0, operation, index));
+    (Counter::own(operation, index), shared)
 }
 
 #[inline(always)]
-pub fn add_one(routine: Routine, count: Count) {
-    add_word(routine, count as usize / size_of::<u64>(), 1);
+pub fn add_one(operation: Operation, count: Count) {
+    add_word(operation, count as usize / size_of::<u64>(), 1);
 }
 
-pub fn add_to(routine: Routine, count: Count, amount: u64) {
-    add_word(routine, count as usize / size_of::<u64>(), amount);
+pub fn add_to(operation: Operation, count: Count, amount: u64) {
+    add_word(operation, count as usize / size_of::<u64>(), amount);
 }
 
-pub fn add(routine: Routine, counts: Counts) {
+pub fn add(operation: Operation, counts: Counts) {
     for (index, amount) in counts.words().into_iter().enumerate().filter(|&(_, amount)| amount > 0) {
-        add_word(routine, index, amount);
+        add_word(operation, index, amount);
     }
 }
 
 /// This process's counts of each routine that it has called.
-pub fn own() -> impl Iterator<Item = (Routine, Counts)> {
+pub fn own() -> impl Iterator<Item = (Operation, Counts)> {
     let read = |stripe: &Stripe| Counts::from_words(stripe.0.each_ref().map(|count| count.load(Relaxed)));
-    let sum = move |routine: Routine| {
-        used().iter().map(|own| read(&own[routine.0])).fold(Counts::default(), Counts::plus)
+    let sum = move |operation: Operation| {
+        used().iter().map(|own| read(&own[operation.0])).fold(Counts::default(), Counts::plus)
     };
-    Routine::all()
-        .map(move |routine| (routine, sum(routine)))
+    Operation::all()
+        .map(move |operation| (operation, sum(operation)))
         .filter(|(_, counts)| *counts != Counts::default())
 }
 
@@ -153,8 +153,8 @@ pub fn start_afresh() {
 pub fn write_totals(unreached: Vec<Value>) {
     log::record("totals", || {
         let checked = own().filter(|(_, counts)| counts.checked > 0);
-        let routines = checked.map(|(routine, counts)| {
-            (routine.to_string(), json!({ "checked": counts.checked, "faults": counts.faults }))
+        let routines = checked.map(|(operation, counts)| {
+            (operation.to_string(), json!({ "checked": counts.checked, "faults": counts.faults }))
         });
         let mut total = own().fold(Counts::default(), |total, (_, counts)| total.plus(counts));
         total.uncovered = tally::own().map(|(_, calls)| calls).sum();

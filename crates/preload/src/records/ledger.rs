@@ -16,7 +16,7 @@ use abft::routines::ledger::{self, CONTROL, Contents, Control, Kind, MOST_EVENTS
 
 use crate::process::host::Host;
 use crate::process::slots::page_size;
-use crate::table::Routine;
+use crate::table::Operation;
 
 /// Each `abft run` or guard around a process gives it one. The innermost are kept.
 pub const MOST: usize = 8;
@@ -29,7 +29,7 @@ pub struct Ledger {
     /// The file is not kept open, since a program may close descriptors that it does not know.
     path: PathBuf,
     pub control: &'static [AtomicU64; Control::WORDS],
-    /// The counters of each routine of the table.
+    /// The counters of each operation of the table.
     pub routines: Vec<&'static [AtomicU64]>,
     index: Mutex<Index>,
 }
@@ -141,13 +141,13 @@ fn places(path: &Path, kind: Kind, texts: &[String]) -> Option<(File, Vec<usize>
 
 impl Ledger {
     fn open(path: PathBuf) -> Option<Self> {
-        let names = Vec::from_iter(Routine::all().map(|routine| routine.to_string()));
+        let names = Vec::from_iter(Operation::all().map(|operation| operation.to_string()));
         let (file, offsets) = places(&path, Kind::Covered, &names)?;
         let index = |offset: usize| offset / size_of::<u64>();
         let words = map(&file, 0, index(*offsets.iter().max()?) + Kind::Covered.words())?;
-        let mut routines = vec![&words[..0]; Routine::BOUND];
-        for (routine, offset) in Routine::all().zip(offsets) {
-            routines[routine.0] = &words[index(offset)..][..Kind::Covered.words()];
+        let mut routines = vec![&words[..0]; Operation::BOUND];
+        for (operation, offset) in Operation::all().zip(offsets) {
+            routines[operation.0] = &words[index(offset)..][..Kind::Covered.words()];
         }
         Some(Self {
             path,

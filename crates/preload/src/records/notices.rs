@@ -9,7 +9,7 @@ use abft::routines::{Cause, Event};
 use serde_json::{Value, json};
 
 use super::{counts, ledger, log, orders};
-use crate::table::{Routine, Spelling};
+use crate::table::Operation;
 
 /// The calls with a fault or a doubt so far.
 pub static NOTABLE: AtomicU64 = AtomicU64::new(0);
@@ -24,8 +24,9 @@ const LISTED: usize = 1000;
 pub struct Notice<'a> {
     pub event: &'a Event,
     pub cause: Cause,
-    pub routine: Routine,
-    pub spelling: Spelling,
+    pub operation: Operation,
+    /// The name that it was called by.
+    pub symbol: String,
     /// m, n and k.
     pub shape: [usize; 3],
     /// The core of the first run.
@@ -63,8 +64,8 @@ impl Notice<'_> {
     fn details(&self, positions: &[(usize, usize)]) -> Value {
         let [m, n, k] = self.shape;
         let mut details = json!({
-            "routine": self.spelling.of(self.routine),
-            "name": self.routine.to_string(),
+            "routine": self.symbol,
+            "name": self.operation.to_string(),
             "verdict": self.event.verdict.to_string(),
             "injected": self.event.is_injected,
             "shape": { "m": m, "n": n, "k": k },
@@ -97,7 +98,7 @@ impl Notice<'_> {
     }
 
     fn say(&self, news: &str) {
-        let Self { ordinal, shape: [m, n, k], cpu, library, .. } = self;
+        let Self { symbol, ordinal, shape: [m, n, k], cpu, library, .. } = self;
         let more = if *ordinal < SHOWN || is_fatal(self.event.verdict) {
             String::new()
         } else if *ordinal == 10_u64.pow(ordinal.ilog10()) {
@@ -124,7 +125,6 @@ impl Notice<'_> {
             Cause::Library => format!("The library {library} is at fault: the call failed on two cores"),
             _ => "The fault repeats, and there was no other core to try".to_owned(),
         };
-        let symbol = self.spelling.of(self.routine);
         log::say(&format!(
             "{news} in {symbol} (m={m}, n={n}, k={k}) on {}, CPU {cpu}. {why}.{more}",
             log::host()

@@ -9,7 +9,7 @@ use abft::study::FaultKind;
 
 use super::log::{bad_setting, path_in};
 use crate::process::host::Host;
-use crate::table::Routine;
+use crate::table::{Operation, Routine};
 
 const KNOWN: [&str; 12] = [
     "ABFT_INSTRUCTIONS",
@@ -37,7 +37,7 @@ pub struct Injection {
 
 pub struct Settings {
     pub blas: Option<OsString>,
-    pub skipped: [bool; Routine::BOUND],
+    pub skipped: [bool; Operation::BOUND],
     pub budget: Option<Budget>,
     pub sensitive: bool,
     pub dump: Option<PathBuf>,
@@ -67,20 +67,21 @@ fn switch(name: &str) -> bool {
         .is_some_and(|index| index % 2 == 1)
 }
 
-fn skipped() -> [bool; Routine::BOUND] {
-    let mut skipped = [false; Routine::BOUND];
+fn skipped() -> [bool; Operation::BOUND] {
+    let mut skipped = [false; Operation::BOUND];
     let list = std::env::var_os("ABFT_SKIP").unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     for word in list.split([',', ' ']).filter(|word| !word.is_empty()) {
-        let named = Vec::from_iter(Routine::all().filter(|routine| routine.answers_to(word)));
+        let named = Vec::from_iter(Operation::all().filter(|operation| operation.answers_to(word)));
         if named.is_empty() {
             let mut stems = Vec::from_iter(Routine::all().map(|routine| routine.form().stem));
             stems.dedup();
+            stems.push("torch");
             bad_setting(&format!(
                 "ABFT_SKIP: {word} is not one of the checked routines: {}",
                 stems.join(", ")
             ));
         }
-        named.into_iter().for_each(|routine| skipped[routine.0] = true);
+        named.into_iter().for_each(|operation| skipped[operation.0] = true);
     }
     skipped
 }

@@ -1,6 +1,6 @@
 """Linear algebra that checks and repairs itself.
 
-- `protect` checks the BLAS and LAPACK calls that NumPy and SciPy make in this interpreter.
+- `protect` checks the BLAS and LAPACK calls that NumPy and SciPy make, and PyTorch's matrix products.
 - `matmul` is a protected product. `verify` and `repair` check a product from anywhere else.
 - `operator` protects the many products of an iterative method, with a dense or sparse matrix.
 - `encode`, `decode` and `Seal` repair an array from parity that was stored with it.
@@ -42,7 +42,7 @@ __all__ = [
 ]
 
 # The first that has a name gives it, and some of the others import the module `operator`.
-_SOURCES = ("_operator", "_library", "_binding", "_guard", "_report", "_product", "_parity", "_studies")
+_SOURCES = ("_operator", "_library", "_binding", "_guard", "_report", "_matmul", "_parity", "_studies")
 
 if TYPE_CHECKING:
     from ._binding import ProtectionError
@@ -50,9 +50,9 @@ if TYPE_CHECKING:
     from ._ledger import Event
     from ._library import Counts, counts, library_path
     from ._linear import Operator as Operator
+    from ._matmul import matmul, repair, verify
     from ._operator import operator
     from ._parity import Decoded, Mended, Repair, Seal, decode, encode
-    from ._product import matmul, repair, verify
     from ._report import Doubt, Fault, RepairWarning, Report, UncheckedWarning
     from ._studies import campaign, condition
 else:

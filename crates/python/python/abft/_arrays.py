@@ -1,6 +1,6 @@
 """NumPy's rules for the shapes of a product, and arrays as the native code takes them."""
 
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -31,11 +31,24 @@ def writable(array: object, name: str) -> Array:
     return np.asarray(array)
 
 
+class Shaped(Protocol):
+    """An array or a tensor."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def ndim(self) -> int: ...
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+ShapedT = TypeVar("ShapedT", bound=Shaped)
+
+
 class Shapes:
     """How `numpy.matmul` sees two factors: as equally many matrices."""
 
-    def __init__(self, a: Array, b: Array) -> None:
-        self._factors = a.shape, b.shape
+    def __init__(self, a: Shaped, b: Shaped) -> None:
+        self._factors = tuple(a.shape), tuple(b.shape)
         if a.ndim == 0 or b.ndim == 0:
             raise self._misfit("a scalar is no factor; use * for it")
         left = a.shape if a.ndim > 1 else (1, *a.shape)
@@ -59,11 +72,13 @@ class Shapes:
             return a, b
         return np.broadcast_to(a, self.stack + a.shape[-2:]), np.broadcast_to(b, self.stack + b.shape[-2:])
 
-    def product(self, c: Array) -> Array:
+    def product(self, c: ShapedT) -> ShapedT:
         """A view of their product as a stack of matrices."""
         left, right = self._factors
         if c.shape != self.result:
-            raise ValueError(f"c has the shape {c.shape}, but {left} times {right} gives {self.result}")
+            raise ValueError(
+                f"c has the shape {tuple(c.shape)}, but {left} times {right} gives {self.result}"
+            )
         c = c if len(right) > 1 else c[..., None]
         return c if len(left) > 1 else c[..., None, :]
 

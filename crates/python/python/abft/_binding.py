@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from importlib.machinery import ExtensionFileLoader, ModuleSpec
 from types import ModuleType
 
-from . import _ledger, _library, _workers
+from . import _ledger, _library, _pytorch, _workers
 from ._ledger import Injection, Ledger
 from ._report import UncheckedWarning
 
@@ -38,6 +38,8 @@ class _Binding:
         self._orders: list[Orders] = []
         self._ledger: Ledger | None = None
         self._inheritance: _workers.Inheritance | None = None
+        self._torch: _pytorch.Cover | None = None
+        self._is_worker = False
         self._watches_imports = False
         if hasattr(os, "register_at_fork"):
             release = self.lock.release
@@ -71,6 +73,7 @@ class _Binding:
             self._give_orders(ledger, orders)
             self._bind()
             self._inheritance = self._inheritance or _workers.Inheritance(ledger.path, _protect_worker)
+            self._cover_torch()
         except BaseException:
             self.release(orders)
             raise
@@ -83,15 +86,34 @@ class _Binding:
             self._give_orders(self._ledger, orders)
         if not self._orders:
             self._end_inheritance()
+            self._uncover_torch()
             _library.load().abft_private_unbind()
 
     def follow(self, path: str) -> None:
         """Protects this process for good, under the orders in another's ledger."""
+        _pytorch.wait_for_import()
         with self.lock:
-            _ledger.join(path)
-            self._orders.append(Orders())
-            self._watch_imports()
-            _library.load().abft_private_bind()
+            # One that the environment names has been joined by the preload library.
+            if path not in os.environ.get("ABFT_COUNTS", "").split("\n"):
+                _ledger.join(path)
+                self._watch_imports()
+                _library.load().abft_private_bind()
+                self._orders.append(Orders())
+            self._is_worker = True
+            self._cover_torch()
+
+    def _cover_torch(self) -> None:
+        def imported() -> None:
+            with self.lock:
+                if self._torch is not None:
+                    self._torch.start()
+
+        self._torch = self._torch or _pytorch.Cover(imported)
+
+    def _uncover_torch(self) -> None:
+        if self._torch is not None and not self._is_worker:
+            self._torch.end()
+            self._torch = None
 
     def _end_inheritance(self) -> None:
         if self._inheritance is not None:
@@ -142,6 +164,5 @@ binding = _Binding()
 
 def _protect_worker(ledger: str) -> None:
     """A worker must start even if the process that invited it is gone."""
-    if ledger not in os.environ.get("ABFT_COUNTS", "").split("\n"):
-        with contextlib.suppress(OSError):
-            binding.follow(ledger)
+    with contextlib.suppress(OSError):
+        binding.follow(ledger)

@@ -63,7 +63,7 @@ def like_factors(c: Array, a: object, b: object) -> Any:
             warnings.warn(
                 f"the product is a plain array, which may not be what @ gives for a {type(value).__name__}; "
                 "pass the factor through numpy.asarray to accept that",
-                stacklevel=3,
+                stacklevel=4,
             )
         elif isinstance(value, np.ndarray):
             subclasses.append(value)

@@ -1,4 +1,4 @@
-"""Protection of the BLAS and LAPACK calls of a running interpreter."""
+"""Protection of the linear algebra of a running interpreter."""
 
 import atexit
 import numbers
@@ -7,7 +7,7 @@ import os
 import warnings
 from collections import Counter
 
-from . import _library
+from . import _library, _pytorch
 from ._binding import Orders, binding
 from ._ledger import Event, Injection, Reading
 from ._library import Counts, Numbers
@@ -31,6 +31,7 @@ class Guard:
         self._open()
 
     def _open(self) -> None:
+        _pytorch.wait_for_import()
         self._ledger = binding.ledger()
         with binding.lock:
             self._ledger.make_room()
@@ -217,8 +218,9 @@ def protect(
     repair: bool | None = None,
     strict: bool = False,
 ) -> Guard:
-    """Checks and repairs the BLAS and LAPACK calls of NumPy and SciPy, in every thread and new worker.
+    """Checks and repairs the linear algebra of NumPy, SciPy and PyTorch, in every thread and new worker.
 
+    That is the calls of BLAS and LAPACK, and PyTorch's matrix products.
     Called plainly, it stays on. In `with abft.protect() as guard:` it ends with the block, unless
     another guard is still open. Modules that are imported later are covered too. The options end
     with the block, which gives a `RepairWarning` if it met a fault or a doubt.

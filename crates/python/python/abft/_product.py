@@ -1,9 +1,9 @@
-"""Protected products, and checks of products from elsewhere."""
+"""`matmul`, `verify` and `repair` for NumPy's arrays."""
 
 import os
 import warnings
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, overload
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,10 @@ from . import _half, _native, _threads
 from ._arrays import FLOATS, Array, Shapes, destination, plain, store, writable
 from ._containers import has_mask, like_factors, product_entries
 from ._labels import Factors
-from ._report import Fault, RepairWarning, Report, UncheckedWarning, from_native
+from ._report import Fault, Report, UncheckedWarning, from_native, warn_of_repairs
 
 # The multiplications of a product of order 100. Waking other threads takes as long as a smaller one.
 _WORTH_THREADS = 10**6
-
-Out = Array | tuple[Array | None] | None
 
 
 class Settings(NamedTuple):
@@ -28,17 +26,25 @@ class Settings(NamedTuple):
     threads: int
 
 
-def _settings(shapes: Shapes, correct: int, sensitive: bool, threads: int | None) -> Settings:
-    if not 1 <= correct <= 64:
-        raise ValueError(f"correct is {correct}, but must be from 1 to 64")
-    if threads is not None and threads < 1:
-        raise ValueError(f"threads is {threads}, but must be at least 1")
-    if shapes.rows * shapes.inner * shapes.cols < _WORTH_THREADS:
-        threads = 1
-    else:
-        threads = max(1, min(threads or _threads.like_numpy(), _threads.cores()))
-    is_set = os.environ.get("ABFT_SENSITIVE", "").strip().lower() in ("1", "true", "yes", "on")
-    return Settings(correct, bool(sensitive) or is_set, threads)
+class Options(NamedTuple):
+    """The same, as the user gives them."""
+
+    correct: int = 2
+    sensitive: bool = False
+    threads: int | None = None
+
+    def settings(self, shapes: Shapes) -> Settings:
+        correct, sensitive, threads = self
+        if not 1 <= correct <= 64:
+            raise ValueError(f"correct is {correct}, but must be from 1 to 64")
+        if threads is not None and threads < 1:
+            raise ValueError(f"threads is {threads}, but must be at least 1")
+        if shapes.rows * shapes.inner * shapes.cols < _WORTH_THREADS:
+            threads = 1
+        else:
+            threads = max(1, min(threads or _threads.like_numpy(), _threads.cores()))
+        is_set = os.environ.get("ABFT_SENSITIVE", "").strip().lower() in ("1", "true", "yes", "on")
+        return Settings(correct, bool(sensitive) or is_set, threads)
 
 
 def _working_type(a: Array, b: Array, result: np.dtype[Any]) -> np.dtype[Any] | None:
@@ -72,70 +78,19 @@ def _multiply(
     return c, from_native(found, c.dtype, "repaired", shapes.index)
 
 
-@overload
-def matmul(
-    a: ArrayLike,
-    b: ArrayLike,
-    out: Out = ...,
-    *,
-    report: Literal[False] = ...,
-    correct: int = ...,
-    sensitive: bool = ...,
-    threads: int | None = ...,
-    inject: int = ...,
-    seed: int = ...,
-) -> Array: ...
-@overload
-def matmul(
-    a: ArrayLike,
-    b: ArrayLike,
-    out: Out = ...,
-    *,
-    report: Literal[True],
-    correct: int = ...,
-    sensitive: bool = ...,
-    threads: int | None = ...,
-    inject: int = ...,
-    seed: int = ...,
-) -> tuple[Array, Report]: ...
-def matmul(
-    a: ArrayLike,
-    b: ArrayLike,
-    out: Out = None,
-    *,
-    report: bool = False,
-    correct: int = 2,
-    sensitive: bool = False,
-    threads: int | None = None,
-    inject: int = 0,
-    seed: int = 0,
-) -> Array | tuple[Array, Report]:
-    """`a @ b`, checked and repaired, with the rules of `numpy.matmul` for types, vectors and stacks.
+def own_product(a: Array, b: Array) -> Array:
+    """That of two matrices of float64, by no BLAS."""
+    return _multiply(a, b, Shapes(a, b), a.dtype, Settings(2, False, 1))[0]
 
-    Args:
-        a, b: The factors. A DataFrame or a Series is aligned by its labels, and the product is
-            labelled, as with `@`. A subclass such as `numpy.matrix` gives that subclass.
-        out: An array to write the product to, which is then returned. It may overlap a factor.
-            After an error it is unchanged.
-        report: Return the product and its `Report`.
-        correct: The faults that are located in each row from checksums. More are repaired too, by
-            recomputing the row.
-        sensitive: Also repair entries that stand out from the rounding noise without proof.
-        threads: The most threads to use. By default, as many as NumPy's BLAS has.
-        inject: Corrupt this many entries of each matrix before the check, to see it work.
-        seed: Chooses those entries.
 
-    Warns:
-        RepairWarning: A fault was repaired, or an entry is in doubt.
-        UncheckedWarning: The type has no check, so NumPy computed the product. That holds for
-            objects, long doubles, and integers whose sums could pass 2**53.
+def check_inject(inject: int, entries: int) -> None:
+    if not 0 <= inject <= entries:
+        raise ValueError(f"inject is {inject}, but must be from 0 to the {entries} entries that are checked")
 
-    Raises:
-        ValueError: The shapes or the labels do not fit, an entry is masked, or `out` is read-only.
-        TypeError: A factor is sparse, or has units or named dimensions. Or `out` is no array, or the
-            product cannot be cast to its type.
-        UnrepairableError: A wrong entry could not be made right.
-    """
+
+def matmul(
+    a: ArrayLike, b: ArrayLike, out: Any, inject: int, seed: int, options: Options
+) -> tuple[Array, Report]:
     factors = Factors(a, b)
     left, right = factors.a, factors.b
     shapes = Shapes(left, right)
@@ -145,21 +100,17 @@ def matmul(
         raise ValueError("out has masked entries, which would hide part of the product; pass out.data")
     if target is None and factors.is_labelled:
         factors.check_labelling()
-    settings = _settings(shapes, correct, sensitive, threads)
+    settings = options.settings(shapes)
     working = _working_type(left, right, result)
-    if not 0 <= inject <= (entries := shapes.rows * shapes.cols * (shapes.inner > 0 and working is not None)):
-        raise ValueError(f"inject is {inject}, but must be from 0 to the {entries} entries that are checked")
+    check_inject(inject, shapes.rows * shapes.cols * (shapes.inner > 0 and working is not None))
 
     if working is None:
         c = np.matmul(left, right, out=np.empty(shapes.result, result))
         outcome = Report("clean", [], [], c.size, 0.0)
-        warnings.warn(f"this product of type {result} cannot be checked", UncheckedWarning, stacklevel=2)
+        warnings.warn(f"this product of type {result} cannot be checked", UncheckedWarning, stacklevel=3)
     else:
         c, outcome = _multiply(left, right, shapes, working, settings, inject, seed)
-        if outcome.faults or outcome.doubts:
-            warning = RepairWarning(f"repaired {len(outcome.faults)} of the product's entries: {outcome}")
-            warning.report = outcome
-            warnings.warn(warning, stacklevel=2)
+        warn_of_repairs(outcome)
         # Small integers wrap around, which a cast straight from floats would not do.
         c = (np.rint(c, out=c).astype(np.int64) if result.kind in "biu" else c).astype(result, copy=False)
 
@@ -169,7 +120,7 @@ def matmul(
         c = factors.label(c)
     else:
         c = like_factors(c, a, b)
-    return (c, outcome) if report else c
+    return c, outcome
 
 
 def precision(a: Array, b: Array, c: Array) -> np.dtype[Any]:
@@ -199,7 +150,7 @@ def _fits(array: Array, single: np.dtype[Any]) -> bool:
 
 def _verify_integers(a: Array, b: Array, c: Array, shapes: Shapes) -> Report:
     """Integers have no rounding, so they are multiplied again and compared."""
-    found, right = shapes.product(c), shapes.product(np.asarray(matmul(a, b)))
+    found, right = shapes.product(c), shapes.product(np.asarray(matmul(a, b, None, 0, 0, Options())[0]))
     faults = []
     for *index, row, col in np.argwhere(found != right).tolist():
         wrong, restored = found.item(*index, row, col), right.item(*index, row, col)
@@ -230,28 +181,11 @@ def _verify_half(a: Array, b: Array, stack: Array, shapes: Shapes, settings: Set
     return _half.in_terms_of(stack, product, report)
 
 
-def verify(
-    a: ArrayLike,
-    b: ArrayLike,
-    c: ArrayLike,
-    *,
-    correct: int = 2,
-    sensitive: bool = False,
-    threads: int | None = None,
-) -> Report:
-    """Checks that `c` is `a @ b`, whatever computed it, and changes nothing.
-
-    The status is "clean" or "faulty". The factors and the options are those of `matmul`. If `c` has
-    labels, they say which entry is which, and a fault's row and column are positions in `c`.
-
-    Raises:
-        ValueError: The shapes or the labels do not fit, or an entry is masked.
-        TypeError: `c` is not float16, float32, float64, complex64, complex128, or integers from integers.
-    """
+def verify(a: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options) -> Report:
     a, b = Factors(a, b).arranged_like(c)
     shapes = Shapes(a, b)
     c = product_entries(c, shapes.result)
-    settings = _settings(shapes, correct, sensitive, threads)
+    settings = options.settings(shapes)
     if c.dtype.kind in "biu" and np.result_type(a.dtype, b.dtype).kind in "biu":
         return _verify_integers(a, b, c, shapes)
     stack = shapes.product(c)
@@ -260,19 +194,10 @@ def verify(
         return report or _verify_floats(a, b, stack, shapes, precision(a, b, c), settings)
 
 
-def repair(
-    a: ArrayLike,
-    b: ArrayLike,
-    c: Array,
-    *,
-    correct: int = 2,
-    sensitive: bool = False,
-    threads: int | None = None,
-) -> Report:
-    """As `verify`, and overwrites the wrong entries of `c`. The status is "clean" or "repaired"."""
+def repair(a: ArrayLike, b: ArrayLike, c: Array, options: Options) -> Report:
     factors = Factors(a, b)
     writable(c, "c")
-    report = verify(factors.a, factors.b, c, correct=correct, sensitive=sensitive, threads=threads)
+    report = verify(factors.a, factors.b, c, options)
     shapes = Shapes(factors.a, factors.b)
     stack = shapes.product(product_entries(c, shapes.result))
     for fault in report.faults:

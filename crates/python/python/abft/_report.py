@@ -1,5 +1,6 @@
 """What the check of a product found."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -117,6 +118,14 @@ class RepairWarning(RuntimeWarning):
     """A product or a guard met a fault or a doubt. For a product, `report` has the details."""
 
     report: Report
+
+
+def warn_of_repairs(report: Report) -> None:
+    """For the function beneath `matmul`."""
+    if report.faults or report.doubts:
+        warning = RepairWarning(f"repaired {len(report.faults)} of the product's entries: {report}")
+        warning.report = report
+        warnings.warn(warning, stacklevel=4)
 
 
 class UncheckedWarning(RuntimeWarning):

@@ -22,7 +22,7 @@ use super::resolve::Binding;
 use crate::process::frame::Place;
 use crate::records::counts::{self, Count};
 use crate::records::orders::Unchanged;
-use crate::table::{Arg, Interface, Routine};
+use crate::table::{Arg, Interface, Operation, Routine};
 
 /// The price 1, in the fixed point that prices and boosts have.
 const ONE: u64 = 1 << 10;
@@ -52,7 +52,7 @@ const WATCHED_CALLS: u64 = 1000;
 static PRICES: [AtomicU32; 4096] = [const { AtomicU32::new(0) }; _];
 
 /// How many calls of each routine have had a fault or a doubt, and how many more are all to be checked.
-static WATCHES: [[AtomicU64; 2]; Routine::BOUND] = [const { [const { AtomicU64::new(0) }; 2] }; _];
+static WATCHES: [[AtomicU64; 2]; Operation::BOUND] = [const { [const { AtomicU64::new(0) }; 2] }; _];
 
 /// The account of one thread. Its times are in nanoseconds.
 struct Account {
@@ -129,7 +129,7 @@ fn band_width(args: &Arguments<'_>) -> Option<u64> {
 #[derive(Clone, Copy)]
 pub struct Turn {
     budget: Budget,
-    routine: Routine,
+    operation: Operation,
     price: &'static AtomicU32,
     /// About how many multiplications it has.
     work: u64,
@@ -167,9 +167,16 @@ impl Turn {
         }
         let work = routine.row().family.multiplications([m, n, third]).max(1);
         let least = m.min(n).min(if third == 0 { u64::MAX } else { third });
-        let class = routine.0 * 521 + (work.ilog2() / 2 * 16 + least.ilog2() / 2) as usize;
+        let turn = Self::new(routine.into(), work, least, budget);
         let work = if routine.is_complex() { work.saturating_mul(4) } else { work };
-        Some(Self { budget, routine, price: &PRICES[class % PRICES.len()], work, weight })
+        Some(Self { work, weight, ..turn })
+    }
+
+    /// For a call with about so much `work`, whose `least` size is that. Neither is 0.
+    #[inline(always)]
+    pub fn new(operation: Operation, work: u64, least: u64, budget: Budget) -> Self {
+        let class = operation.0 * 521 + (work.ilog2() / 2 * 16 + least.ilog2() / 2) as usize;
+        Self { budget, operation, price: &PRICES[class % PRICES.len()], work, weight: 1 }
     }
 
     /// A call that is not chosen is counted.
@@ -183,18 +190,18 @@ impl Turn {
         let price = u64::from(self.price.load(Relaxed));
         let (price, boost) = if self.work >= LARGE { self.price_and_boost(price) } else { (price, boost) };
         if self.weight > 1 {
-            counts::add_to(self.routine, Count::UncheckedWork, self.work * (self.weight - 1));
+            counts::add_to(self.operation, Count::UncheckedWork, self.work * (self.weight - 1));
         }
         let means = self.budget.parts * boost;
-        let [_, watched] = &WATCHES[self.routine.0];
+        let [_, watched] = &WATCHES[self.operation.0];
         if watched.load(Relaxed) > 0 {
             let _ = watched.fetch_update(Relaxed, Relaxed, |calls| calls.checked_sub(1));
             return Draw::Chosen;
         } else if (random >> 32) * price < means.saturating_mul(self.weight) {
             return Draw::Chosen;
         }
-        counts::add_one(self.routine, Count::LeftOut);
-        counts::add_to(self.routine, Count::UncheckedWork, self.work);
+        counts::add_one(self.operation, Count::LeftOut);
+        counts::add_to(self.operation, Count::UncheckedWork, self.work);
         let is_rare = means.saturating_mul(LOOKS) <= Budget::WHOLE.parts * price;
         if is_rare && self.work < LARGE { Draw::Passable } else { Draw::LeftOut }
     }
@@ -216,7 +223,7 @@ impl Turn {
     /// Grants a pass to the calls like this one, which came to the record at `symbol`, if they can have one.
     #[inline(never)]
     pub fn grant_pass(self, symbol: usize, binding: &Binding, args: &Arguments<'_>) -> Option<()> {
-        let is_fixed = binding.unloads.is_none() && !binding.from_ourselves;
+        let is_fixed = binding.unloads.is_none() && !binding.from_ourselves && !binding.from_torch;
         let real = binding.real.filter(|real| is_fixed && real.width.is_known())?;
         let first = if args.has(Arg::M) { Arg::M } else { Arg::N };
         let third = match args.is_left() {
@@ -236,10 +243,10 @@ impl Turn {
             may_be_nested: binding.from_library,
             sizes,
             orders: Unchanged::since(self.budget)?,
-            watched: &WATCHES[self.routine.0][1],
-            counters: counts::first_counters(self.routine, Count::LeftOut),
+            watched: &WATCHES[self.operation.0][1],
+            counters: counts::first_counters(self.operation, Count::LeftOut),
         };
-        pass::grant(self.routine, pass, ACCOUNT.with(Account::random));
+        pass::grant(self.operation.routine()?, pass, ACCOUNT.with(Account::random));
         Some(())
     }
 
@@ -247,12 +254,12 @@ impl Turn {
     #[inline(never)]
     pub fn book(self, total: u64, own: u64, is_checked: bool, is_notable: bool) {
         counts::add_to(
-            self.routine,
+            self.operation,
             if is_checked { Count::CheckedWork } else { Count::UncheckedWork },
             self.work,
         );
         if is_notable {
-            let [faults, watched] = &WATCHES[self.routine.0];
+            let [faults, watched] = &WATCHES[self.operation.0];
             watched.store(WATCHED_CALLS * (faults.fetch_add(1, Relaxed) + 1), Relaxed);
             return;
         }

@@ -1,0 +1,224 @@
+//! The functions by which the Python package has PyTorch's products drawn, struck, repeated and recorded, as any
+//! routine is. It has the check itself. They are no stable interface.
+//!
+//! A thread calls `begin`, and then the others for that product. They are called under Python's own lock.
+
+use std::cell::Cell;
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::sync::atomic::Ordering::Relaxed;
+
+use abft::Verdict;
+use abft::routines::{Cause, Core, Event, ask_again};
+
+use crate::guest::budget::{self, Draw, Turn};
+use crate::guest::{Strike, torch};
+use crate::imports;
+use crate::process::cores::{self, Pinned};
+use crate::records::counts::{self, Count};
+use crate::records::notices::{NOTABLE, Notice};
+use crate::records::tally::Tally;
+use crate::records::{orders, settings};
+use crate::table::Operation;
+
+/// The bits of what `begin` returns. _torch/records.py has the same.
+const IS_CHOSEN: c_int = 1;
+const IS_SKIPPED: c_int = 2;
+const MAY_STRIKE: c_int = 4;
+const WANTS_REPAIR: c_int = 8;
+
+#[derive(Clone, Copy)]
+struct Product {
+    operation: Operation,
+    /// Its turn under a budget, and when it began.
+    turn: Option<(Turn, u64)>,
+    /// The core of its first run, and under a budget the nanoseconds of that.
+    first_run: Option<(i32, u64)>,
+    strike: Option<Strike>,
+    cause: Option<Cause>,
+}
+
+impl Product {
+    const fn new(operation: Operation) -> Self {
+        Self { operation, turn: None, first_run: None, strike: None, cause: None }
+    }
+
+    fn cpu(&self) -> i32 {
+        self.first_run.map_or(-1, |(cpu, _)| cpu)
+    }
+
+    fn book(&self, is_checked: bool, is_notable: bool) {
+        if let Some(((turn, start), (_, own))) = self.turn.zip(self.first_run) {
+            turn.book(budget::now().saturating_sub(start), own, is_checked, is_notable);
+        }
+    }
+}
+
+thread_local!(static PRODUCT: Cell<Product> = const { Cell::new(Product::new(Operation(0))) });
+
+/// # Safety
+/// It is a C string.
+unsafe fn text(start: *const c_char) -> String {
+    // SAFETY: as the caller promises.
+    unsafe { CStr::from_ptr(start) }.to_string_lossy().into()
+}
+
+/// The number of the operation with this name, or −1.
+///
+/// # Safety
+/// The name is a C string.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn abft_private_torch_operation(name: *const c_char) -> c_int {
+    // SAFETY: as the caller promises.
+    let name = unsafe { text(name) };
+    Operation::all().find(|operation| operation.to_string() == name).map_or(-1, |found| found.0 as c_int)
+}
+
+/// The tally of an operation that has no check, or null.
+///
+/// # Safety
+/// The name is a C string.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn abft_private_torch_tally(name: *const c_char) -> Option<&'static Tally> {
+    // SAFETY: as the caller promises.
+    imports::tally_of(&unsafe { text(name) })
+}
+
+/// Counts a call in a tally.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_torch_uncovered(tally: Option<&Tally>) {
+    tally.inspect(|tally| tally.add());
+}
+
+/// Begins a product with so many multiplications, whose `least` size is that. One that is not chosen is counted.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_torch_begin(operation: usize, work: u64, least: u64) -> c_int {
+    let mut product = Product::new(Operation(operation));
+    if work == 0 || settings::get().skipped[operation] {
+        counts::add_one(product.operation, Count::Unchecked);
+        return IS_SKIPPED;
+    }
+    let standing = orders::standing();
+    let turn = standing.budget.map(|budget| Turn::new(product.operation, work, least.max(1), budget));
+    let is_chosen = turn.is_none_or(|turn| turn.draw() == Draw::Chosen);
+    product.turn = turn.filter(|_| is_chosen).map(|turn| (turn, budget::now()));
+    PRODUCT.set(product);
+    let flag = |bit, is_set| if is_set { bit } else { 0 };
+    flag(IS_CHOSEN, is_chosen)
+        | flag(MAY_STRIKE, standing.may_inject)
+        | flag(WANTS_REPAIR, orders::wants_repair())
+}
+
+/// Runs the product as `work(context)`. Its calls of BLAS are only passed on.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_torch_run(
+    work: extern "C" fn(*mut c_void) -> *mut c_void,
+    context: *mut c_void,
+) -> *mut c_void {
+    let mut product = PRODUCT.get();
+    let cpu = cores::current();
+    let start = product.turn.map(|_| budget::now());
+    let result = torch::covering(|| work(context));
+    product.first_run.get_or_insert((cpu, start.map_or(0, |start| budget::now().saturating_sub(start))));
+    PRODUCT.set(product);
+    result
+}
+
+/// The name of the fault that is to strike the product, or null. That is counted, and its seed is stored.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_torch_strike(seed: &mut u64) -> *const u8 {
+    let Some(strike) = Strike::draw() else { return std::ptr::null() };
+    let product = Product { strike: Some(strike), ..PRODUCT.get() };
+    PRODUCT.set(product);
+    counts::add_one(product.operation, Count::Injected);
+    *seed = strike.seed;
+    crate::private::answer(strike.kind.name())
+}
+
+/// Has `is_right` run the product again and judge it, on the same core and then on another.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_torch_ask_again(is_right: extern "C" fn() -> bool) {
+    let product = PRODUCT.get();
+    let cause = ask_again(|core| {
+        let pinned = Pinned::new(product.cpu(), core == Core::Same);
+        (pinned.is_some() || core == Core::Same).then(|| is_right())
+    });
+    PRODUCT.set(Product { cause: Some(cause), ..product });
+}
+
+/// Ends a product in which nothing was found.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_torch_end(is_checked: bool, is_whole: bool) {
+    let product = PRODUCT.get();
+    counts::add_one(product.operation, if is_checked { Count::Checked } else { Count::Unchecked });
+    if is_checked && !is_whole {
+        counts::add_one(product.operation, Count::PartlyChecked);
+    }
+    product.book(is_checked, false);
+}
+
+/// Some rows and columns.
+#[repr(C)]
+struct Positions {
+    start: *const [usize; 2],
+    count: usize,
+}
+
+impl Positions {
+    /// # Safety
+    /// So many lie there.
+    unsafe fn read(&self) -> Vec<(usize, usize)> {
+        // SAFETY: as the caller promises.
+        (0..self.count).map(|index| unsafe { self.start.add(index).read() }.into()).collect()
+    }
+}
+
+/// What was found in a product. _torch/records.py has the same.
+#[repr(C)]
+struct Finding {
+    symbol: *const c_char,
+    library: *const c_char,
+    /// m, n and k.
+    shape: [usize; 3],
+    faults: Positions,
+    doubts: Positions,
+}
+
+/// Ends a product that has been asked for again, and has a fault or a doubt.
+///
+/// # Safety
+/// The finding has C strings, and as many positions as it says.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn abft_private_torch_report(finding: &Finding, is_repaired: bool) {
+    let product = PRODUCT.get();
+    let is_lasting = product.strike.is_some_and(Strike::lasts);
+    let cause = if is_lasting { Cause::Injected } else { product.cause.unwrap_or(Cause::Repeats) };
+    let mut event = Event::new(Verdict::Doubtful, Some(cause));
+    // SAFETY: as the caller promises.
+    let (symbol, library) = unsafe {
+        event.faults = finding.faults.read();
+        event.doubts = finding.doubts.read();
+        (text(finding.symbol), text(finding.library))
+    };
+    if !event.faults.is_empty() && !is_repaired {
+        event.verdict = Verdict::Faulty;
+    } else if event.doubts.is_empty() {
+        event.verdict = Verdict::Repaired;
+    }
+    // The strike has been counted.
+    counts::add(product.operation, event.counts());
+    event.is_injected = product.strike.is_some();
+    let notice = Notice {
+        event: &event,
+        cause,
+        operation: product.operation,
+        symbol,
+        shape: finding.shape,
+        cpu: product.cpu(),
+        library,
+        backends: Vec::new(),
+        ordinal: NOTABLE.fetch_add(1, Relaxed) + 1,
+        dump: Vec::new(),
+    };
+    notice.give();
+    product.book(true, true);
+}

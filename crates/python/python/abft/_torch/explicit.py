@@ -1,0 +1,159 @@
+"""`matmul`, `verify` and `repair` for tensors."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from .. import _product
+from .._arrays import Array, Shapes
+from .._containers import factor
+from .._product import Options
+from .._report import Fault, Report, warn_of_repairs
+from .judge import WRONG, doubles, judge
+from .product import Product
+from .rounding import HALVES, NAMES, Rounding, as_set, unit
+from .screen import is_native, screen
+
+# The squares of a row with a smaller norm may have underflowed in float32.
+_LEAST_NORM = 1e-15
+
+
+def _tensors(**values: Any) -> list[torch.Tensor]:
+    """All as dense tensors on one device. What is no tensor is converted."""
+    devices = {value.device for value in values.values() if isinstance(value, torch.Tensor)}
+    if len(devices) > 1:
+        raise ValueError(f"the tensors are on several devices: {', '.join(sorted(map(str, devices)))}")
+    device = devices.pop()
+    tensors = []
+    for name, value in values.items():
+        if not isinstance(value, torch.Tensor):
+            value = torch.from_numpy(np.array(factor(value, name))).to(device)
+        if value.layout != torch.strided or value.is_nested or value.is_quantized:
+            raise TypeError(f"{name} is no dense tensor; convert it, as with {name}.to_dense()")
+        if value.is_meta or type(value).__torch_dispatch__ is not torch.Tensor.__torch_dispatch__:
+            raise TypeError(
+                f"{name} is a {type(value).__name__} on {value.device}, whose entries cannot be read"
+            )
+        tensors.append(value)
+    return tensors
+
+
+def _entries(tensor: torch.Tensor) -> torch.Tensor:
+    return tensor.detach().resolve_conj().resolve_neg()
+
+
+def _array(tensor: torch.Tensor) -> Array:
+    """With no copy on the CPU, unless NumPy lacks the type. After `numpy()` it could not be resized."""
+    tensor = _entries(tensor).cpu()
+    return np.from_dlpack(tensor.float() if tensor.dtype == torch.bfloat16 else tensor)
+
+
+def _rounding(a: torch.Tensor, b: torch.Tensor, c: torch.Tensor) -> Rounding | None:
+    """That of a product for the screen by blocks. None if NumPy's way serves it."""
+    if not all(x.dtype in NAMES for x in (a, b, c)):
+        if c.dtype == torch.bfloat16:
+            raise TypeError(f"a product of {a.dtype} and {b.dtype} cannot be checked as {c.dtype}")
+        return None
+    factors = torch.promote_types(a.dtype, b.dtype)
+    rounding = as_set(c)
+    if c.dtype in HALVES:
+        # Autocast rounds the factors too.
+        return rounding if factors == c.dtype else Rounding(c.dtype, unit(c.dtype))
+    if factors == torch.bfloat16 and 2 * (c.to(factors) != c).count_nonzero() < c.count_nonzero():
+        return as_set(a)
+    return rounding if factors == c.dtype and (rounding.term_unit or not is_native(c)) else None
+
+
+def _largest_norm(x: torch.Tensor) -> float:
+    """Of any row that is finite."""
+    largest = float(torch.linalg.vector_norm(x, dim=-1).max())
+    if _LEAST_NORM < largest < math.inf:
+        return largest
+    # It has NaN, or its squares may have left the range.
+    return float(np.nan_to_num(np.hypot.reduce(doubles(x), axis=-1, initial=0), posinf=0).max())
+
+
+def _verify_blocks(product: Product, rounding: Rounding) -> Report:
+    is_turned = product.is_narrow()
+    if is_turned:
+        product = product.transposed()
+    dtype = product.c.dtype
+    largest, marks = screen(product._replace(a=product.a.to(dtype), b=product.b.to(dtype)), rounding)
+    # The screen misses less than twice its threshold. The judge needs the worst case of the sum.
+    worst = 4 * max(product.a.shape[-1], 256) * unit(rounding.sums) + 6 * rounding.term_unit
+    norms = _largest_norm(product.a) * _largest_norm(product.b.mT)
+    if marks is None:
+        return Report("clean", [], [], 0, 2 * largest + worst * norms)
+
+    found = judge(product, rounding, marks != 0).at_least(WRONG)
+    restored = torch.from_numpy(found.accurate).to(rounding.stored).tolist()
+    faults = []
+    for place, wrong, right in zip(
+        found.places.tolist(), doubles(product.c[found.subscripts()]), restored, strict=True
+    ):
+        row, col = place[:-3:-1] if is_turned else place[-2:]
+        faults.append(Fault(row, col, float(wrong), right, "recomputed", "bound", tuple(place[:-2])))
+    faults.sort(key=lambda fault: (fault.index, fault.row, fault.col))
+    # In a block that was judged, two steps of the stored type may hide.
+    floor = max(2 * largest, 4 * unit(rounding.stored) * norms * bool(marks.all())) + worst * norms
+    return Report("faulty" if faults else "clean", faults, [], found.unchecked, floor)
+
+
+def verify(a: Any, b: Any, c: Any, options: Options) -> Report:
+    a, b, c = map(_entries, _tensors(a=a, b=b, c=c))
+    shapes = Shapes(a, b)
+    stack = shapes.product(c)
+    rounding = _rounding(a, b, c)
+    if rounding is None or not (c.numel() and shapes.inner):
+        return _product.verify(_array(a), _array(b), _array(c), options)
+    options.settings(shapes)
+    return _verify_blocks(Product(torch.atleast_2d(a), b if b.ndim > 1 else b[:, None], stack), rounding)
+
+
+def repair(a: Any, b: Any, c: Any, options: Options) -> Report:
+    a, b, target = _tensors(a=a, b=b, c=c)
+    if not isinstance(c, torch.Tensor):
+        return _product.repair(_array(a), _array(b), c, options)
+    if any(stride == 0 and length > 1 for length, stride in zip(c.shape, c.stride(), strict=True)):
+        raise ValueError("c is repaired in place, but several of its entries share their memory")
+    report = verify(a, b, target, options)
+    if not report.faults:
+        return report
+    places = zip(*((*fault.index, fault.row, fault.col) for fault in report.faults), strict=True)
+    restored = torch.tensor([fault.restored for fault in report.faults], dtype=c.dtype, device=c.device)
+    with torch.inference_mode(c.is_inference()):
+        Shapes(a, b).product(c.detach())[tuple(map(list, places))] = restored
+    return replace(report, status="repaired")
+
+
+def _inject(stack: torch.Tensor, count: int, seed: int) -> None:
+    """Moves so many entries of each matrix by more than its largest."""
+    random = np.random.default_rng(seed)
+    for index in np.ndindex(*stack.shape[:-2]):
+        matrix = stack[index]
+        places = np.unravel_index(random.choice(matrix.numel(), count, replace=False), matrix.shape)
+        matrix[tuple(map(torch.from_numpy, places))] += math.ceil(matrix.nan_to_num(0, 0, 0).abs().max()) + 1
+
+
+def matmul(a: Any, b: Any, out: Any, inject: int, seed: int, options: Options) -> tuple[torch.Tensor, Report]:
+    """PyTorch computes, so the product has its bits and its gradient."""
+    if out is not None and not isinstance(out, torch.Tensor):
+        raise TypeError(f"a product of tensors needs a tensor for out, not {type(out).__name__}")
+    a, b = _tensors(a=a, b=b, **({} if out is None else {"out": out}))[:2]
+    shapes = Shapes(a, b)
+    options.settings(shapes)
+    _product.check_inject(inject, shapes.rows * shapes.cols * (shapes.inner > 0))
+    dtype = torch.promote_types(a.dtype, b.dtype)
+    if out is not None and tuple(out.shape) != shapes.result:
+        raise ValueError(f"out has the shape {tuple(out.shape)}, but the product has {shapes.result}")
+    if out is not None and not torch.can_cast(dtype, out.dtype):
+        raise TypeError(f"cannot cast a product of {dtype} to out, of {out.dtype}")
+    c = torch.matmul(a.to(dtype), b.to(dtype))
+    if inject:
+        _inject(shapes.product(c.detach()), inject, seed)
+    report = repair(a, b, c, options)
+    warn_of_repairs(report)
+    return c if out is None else out.copy_(c), report

@@ -1,0 +1,94 @@
+"""The preload library's part in a product: the orders, the counts, the cores and the events.
+
+The functions are those of crates/preload/src/torch.rs.
+"""
+
+import ctypes
+import os
+from collections.abc import Callable
+from ctypes import c_bool, c_char_p, c_int, c_size_t, c_uint64, c_void_p, py_object
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from .. import _library
+from .._arrays import Array
+
+# The bits of what `begin` returns.
+IS_CHOSEN, IS_SKIPPED, MAY_STRIKE, WANTS_REPAIR = 1, 2, 4, 8
+
+
+def _function(name: str, result: Any, *arguments: Any) -> Any:
+    """It keeps the GIL, and passes on an exception of what it calls."""
+    return ctypes.PYFUNCTYPE(result, *arguments)((f"abft_private_torch_{name}", _library.load()))
+
+
+class _Positions(ctypes.Structure):
+    _fields_ = [("start", c_void_p), ("count", c_size_t)]
+
+
+class _Finding(ctypes.Structure):
+    _fields_ = [
+        ("symbol", c_char_p),
+        ("library", c_char_p),
+        ("shape", c_size_t * 3),
+        ("faults", _Positions),
+        ("doubts", _Positions),
+    ]
+
+
+_Judgement = ctypes.PYFUNCTYPE(c_bool)
+_CALL = ctypes.cast(ctypes.pythonapi["PyObject_CallNoArgs"], c_void_p)
+
+operation: Callable[[bytes], int] = _function("operation", c_int, c_char_p)
+tally: Callable[[bytes], int | None] = _function("tally", c_void_p, c_char_p)
+count_uncovered: Callable[[int | None], None] = _function("uncovered", None, c_void_p)
+begin: Callable[[int, int, int], int] = _function("begin", c_int, c_size_t, c_uint64, c_uint64)
+end: Callable[[bool, bool], None] = _function("end", None, c_bool, c_bool)
+_run = _function("run", py_object, c_void_p, py_object)
+_strike = _function("strike", c_char_p, ctypes.POINTER(c_uint64))
+_ask_again = _function("ask_again", None, _Judgement)
+_report = _function("report", None, ctypes.POINTER(_Finding), c_bool)
+
+
+class Strike(NamedTuple):
+    """The fault that strikes one product."""
+
+    kind: str
+    seed: int
+
+
+def run(product: Callable[[], torch.Tensor]) -> torch.Tensor:
+    result: torch.Tensor = _run(_CALL, product)
+    return result
+
+
+def draw_strike() -> Strike | None:
+    seed = c_uint64()
+    kind = _strike(seed)
+    return None if kind is None else Strike(kind.decode(), seed.value)
+
+
+def ask_again(is_right: Callable[[], bool]) -> None:
+    """Calls `is_right` on the core of the first run, and if need be on another."""
+    errors: list[BaseException] = []
+
+    def judgement() -> bool:
+        try:
+            return is_right()
+        except BaseException as error:
+            errors.append(error)
+            return True
+
+    _ask_again(_Judgement(judgement))
+    if errors:
+        raise errors.pop()
+
+
+def report(symbol: str, shape: tuple[int, int, int], faults: Array, doubts: Array, is_repaired: bool) -> None:
+    """`shape` is m, n and k. The faults and the doubts are pairs of a row and a column."""
+    pairs = [np.ascontiguousarray(positions, np.uintp) for positions in (faults, doubts)]
+    positions = [_Positions(own.ctypes.data, len(own)) for own in pairs]
+    library = os.fsencode(os.path.dirname(torch.__file__))
+    _report(_Finding(symbol.encode(), library, shape, *positions), is_repaired)

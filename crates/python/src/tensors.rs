@@ -1,0 +1,278 @@
+//! PyTorch's tensors on the CPU: the screen of their products, and faults to strike them with.
+
+use std::marker::PhantomData;
+use std::sync::LazyLock;
+
+use abft::nalgebra::DMatrixViewMut;
+use abft::routines::blocks::{
+    self, BFloat16, BLOCK, Checksums, Claim, Float16, Half, Mark, Screen, Stored, Strided, Threshold, Weights,
+};
+use abft::study::FaultKind;
+use numpy::{PyArray2, PyArrayMethods, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::intern;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::arrays::{Dtype, exception};
+use crate::pool;
+
+/// A screen over fewer entries takes less time than getting the GIL back may.
+const DETACHED_FROM: usize = 1 << 16;
+
+/// A type that sums are kept in.
+trait Sum: Dtype {
+    fn weights() -> &'static Weights<Self>;
+}
+
+macro_rules! sum {
+    ($($real:ty),*) => {$(
+        impl Sum for $real {
+            fn weights() -> &'static Weights<Self> {
+                static WEIGHTS: LazyLock<Weights<$real>> = LazyLock::new(Weights::default);
+                &WEIGHTS
+            }
+        }
+    )*};
+}
+
+sum!(f32, f64);
+
+/// Evaluates an expression with a type name bound to the type that PyTorch has this name for.
+#[rustfmt::skip]
+macro_rules! with_stored {
+    ($name:expr, $T:ident => $body:expr) => {
+        match $name {
+            "float64" => { type $T = f64; $body }
+            "float32" => { type $T = f32; $body }
+            "bfloat16" => { type $T = BFloat16; $body }
+            "float16" => { type $T = Float16; $body }
+            other => Err(PyValueError::new_err(format!("{other} has no screen"))),
+        }
+    };
+}
+
+/// The matrices in the last two axes of a tensor.
+struct Stack<'a, T> {
+    address: usize,
+    /// The length of each axis, and its stride in entries.
+    axes: Vec<(usize, isize)>,
+    tensor: PhantomData<&'a [T]>,
+}
+
+impl<'a, T: Copy> Stack<'a, T> {
+    /// The tensor is on the CPU, and its entries are of this type.
+    fn new(tensor: &'a Bound<'_, PyAny>) -> PyResult<Self> {
+        let py = tensor.py();
+        let address: usize = tensor.call_method0(intern!(py, "data_ptr"))?.extract()?;
+        let shape: Vec<usize> = tensor.getattr(intern!(py, "shape"))?.extract()?;
+        let strides: Vec<isize> = tensor.call_method0(intern!(py, "stride"))?.extract()?;
+        if address == 0 || !address.is_multiple_of(align_of::<T>()) || shape.contains(&0) {
+            return Err(PyValueError::new_err("the tensor has no aligned entries"));
+        }
+        Ok(Self { address, axes: shape.into_iter().zip(strides).collect(), tensor: PhantomData })
+    }
+
+    /// The same with these outer axes and this shape, if it broadcasts to them.
+    fn expanded(mut self, outer: &[(usize, isize)], (rows, cols): (usize, usize)) -> PyResult<Self> {
+        let missing = (outer.len() + 2).checked_sub(self.axes.len());
+        self.axes.splice(..0, std::iter::repeat_n((1, 0), missing.unwrap_or(0)));
+        let lengths = outer.iter().map(|&(length, _)| length).chain([rows, cols]);
+        for (axis, length) in self.axes.iter_mut().zip(lengths) {
+            match axis.0 {
+                own if missing.is_some() && own == length => {}
+                1 if missing.is_some() => *axis = (length, 0),
+                _ => return Err(PyValueError::new_err("the shapes of the tensors do not fit")),
+            }
+        }
+        Ok(self)
+    }
+
+    fn shape(&self) -> PyResult<(usize, usize)> {
+        let [(rows, _), (cols, _)] =
+            *self.axes.last_chunk().ok_or(PyValueError::new_err("it is no matrix"))?;
+        Ok((rows, cols))
+    }
+
+    fn outer(&self) -> &[(usize, isize)] {
+        &self.axes[..self.axes.len() - 2]
+    }
+
+    /// The matrix at `index`, counted in C order. The stack has a shape.
+    fn matrix(&self, index: usize) -> Strided<'a, T> {
+        let [(rows, down), (cols, across)] = [0, 1].map(|axis| self.axes[self.outer().len() + axis]);
+        let start = std::ptr::with_exposed_provenance::<T>(self.address);
+        // SAFETY: these are aligned entries of the tensor, which lives for 'a. As with PyTorch's own
+        // functions, the caller must not let another thread write to it meanwhile.
+        unsafe {
+            Strided::from_raw_parts(
+                start.offset(crate::arrays::offset(self.outer(), index)),
+                (rows, cols),
+                (down, across),
+            )
+        }
+    }
+}
+
+/// Does some work, which reads so many entries. It is told how many threads it has.
+fn run<R: Send>(
+    py: Python<'_>,
+    threads: usize,
+    entries: usize,
+    work: impl FnOnce(usize) -> R + Send,
+) -> PyResult<R> {
+    let threads = if entries < blocks::SHARED_FROM { 1 } else { threads.max(1) };
+    if entries < DETACHED_FROM { Ok(work(1)) } else { pool::run(py, threads, || work(threads)) }
+}
+
+/// The checksums of one matrix, to be kept.
+#[pyclass(frozen, name = "Checksums")]
+pub struct Kept {
+    checksums: Box<dyn std::any::Any + Send + Sync>,
+    /// The memory that they take.
+    #[pyo3(get)]
+    nbytes: usize,
+}
+
+#[pymethods]
+impl Kept {
+    #[new]
+    fn new(dtype: &str, b: &Bound<'_, PyAny>, threads: usize) -> PyResult<Self> {
+        with_stored!(dtype, T => Self::of::<T>(b, threads))
+    }
+}
+
+impl Kept {
+    fn of<T: Stored<Sum: Sum>>(tensor: &Bound<'_, PyAny>, threads: usize) -> PyResult<Self> {
+        let b = Stack::<T>::new(tensor)?;
+        let (k, n) = b.shape()?;
+        let weights = T::Sum::weights();
+        let checksums =
+            run(tensor.py(), threads, k * n, |threads| Checksums::new(b.matrix(0), weights, threads))?;
+        let checksums = checksums.map_err(exception)?;
+        Ok(Self { nbytes: checksums.bytes(), checksums: Box::new(checksums) })
+    }
+}
+
+/// That C = α·A·B + β·D, for each matrix of C. The others are broadcast.
+#[derive(FromPyObject)]
+pub struct Product<'py>(
+    Bound<'py, PyAny>,
+    Bound<'py, PyAny>,
+    Bound<'py, PyAny>,
+    Option<Bound<'py, PyAny>>,
+    f64,
+    f64,
+);
+
+/// The largest threshold of a sound block, and the mark of each block unless all are sound.
+type Marks<'py> = (f64, Option<Bound<'py, PyBytes>>);
+
+/// Screens a product. `kept` stands for the checksums of every matrix in B.
+#[pyfunction]
+pub fn screen<'py>(
+    dtype: &str,
+    product: Product<'py>,
+    threshold: (f64, f64, f64),
+    kept: Option<&Kept>,
+    threads: usize,
+) -> PyResult<Marks<'py>> {
+    let (of_entries, of_terms, least) = threshold;
+    let threshold = Threshold { of_entries, of_terms, least };
+    with_stored!(dtype, T => screen_as::<T>(&product, threshold, kept, threads))
+}
+
+/// Some rows of one matrix, and what becomes of them.
+struct Part<'a> {
+    index: usize,
+    first_row: usize,
+    marks: &'a mut [Mark],
+    /// Its largest threshold.
+    outcome: Result<f64, abft::Error>,
+}
+
+fn screen_as<'py, T: Stored<Sum: Sum>>(
+    Product(a, b, c, addend, alpha, beta): &Product<'py>,
+    threshold: Threshold,
+    kept: Option<&Kept>,
+    threads: usize,
+) -> PyResult<Marks<'py>> {
+    let py = c.py();
+    let c = Stack::<T>::new(c)?;
+    let a = Stack::<T>::new(a)?;
+    let ((m, n), k) = (c.shape()?, a.shape()?.1);
+    let a = a.expanded(c.outer(), (m, k))?;
+    let b = Stack::<T>::new(b)?.expanded(c.outer(), (k, n))?;
+    let addend =
+        addend.as_ref().map(|addend| Stack::<T>::new(addend)?.expanded(c.outer(), (m, n))).transpose()?;
+    let kept = kept.and_then(|kept| kept.checksums.downcast_ref::<Checksums<T::Sum>>());
+    let (alpha, beta) = (*alpha, *beta);
+
+    let count: usize = c.outer().iter().map(|(length, _)| length).product();
+    let blocks = n.div_ceil(BLOCK);
+    let mut marks = vec![Mark::Sound; count * m * blocks];
+    let entries = count * (m * (k + n) + k * if kept.is_some() { 2 * blocks } else { n });
+    let weights = T::Sum::weights();
+    let largest = run(py, threads, entries, |threads| {
+        // Threads share one matrix by its rows, and so need its checksums first.
+        let made = (count == 1 && kept.is_none())
+            .then(|| Checksums::new(b.matrix(0), weights, threads))
+            .transpose()?;
+        let common = kept.or(made.as_ref());
+        let height = if count == 1 { m.div_ceil(threads) } else { m };
+        let parts = marks.chunks_mut(height * blocks).enumerate().map(|(place, marks)| Part {
+            index: place * height / m,
+            first_row: place * height % m,
+            marks,
+            outcome: Ok(0.0),
+        });
+        let mut parts = Vec::from_iter(parts);
+        blocks::share(&mut parts, threads, entries, &|parts| {
+            let mut screen = Screen::new(threshold, weights);
+            for Part { index, first_row, marks, outcome } in parts {
+                let addend = addend.as_ref().map(|addend| (beta, addend.matrix(*index)));
+                let claim = Claim { alpha, a: a.matrix(*index), addend, c: c.matrix(*index) };
+                let rows = *first_row..*first_row + marks.len() / blocks;
+                let mut mark =
+                    |checksums: &Checksums<T::Sum>| screen.mark(claim, checksums, rows.clone(), marks);
+                *outcome = match common {
+                    Some(checksums) => Ok(mark(checksums)),
+                    None => Checksums::new(b.matrix(*index), weights, 1).map(|own| mark(&own)),
+                };
+            }
+        });
+        parts.into_iter().try_fold(0.0_f64, |largest, part| Ok(largest.max(part.outcome?)))
+    })?;
+    let is_sound = marks.iter().all(|&mark| mark == Mark::Sound);
+    let bytes = || PyBytes::new(py, &Vec::from_iter(marks.iter().map(|&mark| mark as u8)));
+    Ok((largest.map_err(exception)?, (!is_sound).then(bytes)))
+}
+
+/// The two weights of each place in a block.
+#[pyfunction]
+pub fn block_weights() -> [[f64; BLOCK]; 2] {
+    blocks::weights()
+}
+
+/// Damages a matrix in C order, whose entries stand for those of `dtype`. A row takes the place of a column.
+#[pyfunction]
+pub fn strike(kind: &str, seed: u64, dtype: &str, matrix: &Bound<'_, PyAny>) -> PyResult<()> {
+    let kind: FaultKind = kind.parse().map_err(exception)?;
+    match dtype {
+        "float64" => strike_as::<f64>(&kind.model::<f64>(), seed, matrix),
+        "bfloat16" => strike_as::<f32>(&kind.half_model(Half::BFloat16), seed, matrix),
+        "float16" => strike_as::<f32>(&kind.half_model(Half::Float16), seed, matrix),
+        _ => strike_as::<f32>(&kind.model::<f32>(), seed, matrix),
+    }
+}
+
+fn strike_as<T: Dtype>(
+    model: &abft::study::FaultModel,
+    seed: u64,
+    matrix: &Bound<'_, PyAny>,
+) -> PyResult<()> {
+    let mut matrix = matrix.cast::<PyArray2<T>>()?.try_readwrite()?;
+    let (rows, cols) = (matrix.shape()[0], matrix.shape()[1]);
+    model.strike(&mut DMatrixViewMut::from_slice(matrix.as_slice_mut()?, cols, rows).as_view_mut(), seed);
+    Ok(())
+}

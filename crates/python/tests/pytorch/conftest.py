@@ -1,0 +1,33 @@
+import pytest
+
+
+@pytest.fixture(params=["native", "portable"])
+def screen(request, monkeypatch):
+    """Each of the two screens. The one for other devices runs on the CPU here."""
+    if request.param == "portable":
+        from abft._torch import portable, records
+
+        # Unlike another device, the CPU would hand the screen's own product to a BLAS that is checked.
+        times = portable._times
+        monkeypatch.setattr(portable, "_times", lambda *args: records.run(lambda: times(*args)))
+        monkeypatch.setattr("abft._torch.screen.is_native", lambda tensor: False)
+        monkeypatch.setattr("abft._torch.explicit.is_native", lambda tensor: False)
+    return request.param
+
+
+@pytest.fixture(params=["float64", "float32", "bfloat16", "float16"])
+def dtype(request):
+    import torch
+
+    torch.manual_seed(1)
+    return getattr(torch, request.param)
+
+
+@pytest.fixture
+def judged(monkeypatch):
+    """The number of blocks in each call of the judge, which clean products are not to need."""
+    from abft._torch import guarded
+
+    calls, judge = [], guarded.judge
+    monkeypatch.setattr(guarded, "judge", lambda *args: calls.append(args[2].sum()) or judge(*args))
+    return calls

@@ -1,0 +1,294 @@
+"""Single products under a guard. The oracle is the same call without one."""
+
+import contextlib
+import os
+import warnings
+
+import abft
+import pytest
+
+torch = pytest.importorskip("torch")
+F = torch.nn.functional
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::abft.RepairWarning")
+
+DATA = {
+    "normal": lambda *shape: torch.randn(shape),
+    "one sign": lambda *shape: torch.rand(shape),
+    "constant": lambda *shape: torch.full(shape, 0.1),
+    "signs": lambda *shape: torch.randn(shape).sign(),
+    "mixed sizes": lambda *shape: torch.randn(shape) * 10 ** (torch.rand(shape) * 7 - 6),
+    "outliers": lambda *shape: torch.randn(shape) * torch.where(torch.rand(shape[-1:]) < 0.01, 30, 1),
+    "mostly zero": lambda *shape: torch.randn(shape) * (torch.rand(shape) < 0.02),
+}
+
+
+def turned(x):
+    return x.mT.contiguous().mT
+
+
+def onto(c, a, b):
+    return torch.addmm(c, a, b, beta=0.5, out=c)
+
+
+# Each gets a function that draws a tensor, and makes one product.
+FORMS = {
+    "mm": lambda x: x(40, 70) @ x(70, 300),
+    "mm, one row": lambda x: x(1, 900) @ x(900, 700),
+    "mm, one term": lambda x: x(30, 1) @ x(1, 200),
+    "mm, long sums": lambda x: x(3, 20_000) @ x(20_000, 40),
+    "mm, narrow": lambda x: x(300, 50) @ x(50, 3),
+    "mm, by columns": lambda x: turned(x(40, 70)) @ turned(x(70, 300)),
+    "mm, strided": lambda x: x(80, 140)[::2, ::2] @ x(70, 601)[:, 1::2],
+    "mm, repeated rows": lambda x: x(1, 70).expand(40, 70) @ x(70, 300),
+    "mm, out": lambda x: torch.mm(x(40, 70), x(70, 130), out=x(0)),
+    "mm, out by columns": lambda x: torch.mm(x(40, 70), x(70, 130), out=turned(x(40, 130))),
+    "addmm": lambda x: torch.addmm(x(40, 130), x(40, 70), x(70, 130), alpha=-0.3, beta=2),
+    "addmm, column": lambda x: torch.addmm(x(40, 1), x(40, 70), x(70, 130)),
+    "addmm, scalar": lambda x: torch.addmm(x(), x(40, 70), x(70, 5)),
+    "addmm, unread": lambda x: torch.addmm(x(130) * torch.nan, x(40, 70), x(70, 130), beta=0),
+    "addmm, in place": lambda x: x(40, 130).addmm_(x(40, 70), x(70, 130), alpha=-1),
+    "addmm, onto itself": lambda x: onto(x(40, 130), x(40, 70), x(70, 130)),
+    "bmm": lambda x: torch.bmm(x(5, 33, 64), turned(x(5, 64, 140))),
+    "bmm, tiny": lambda x: torch.bmm(x(200, 3, 4), x(200, 4, 3)),
+    "baddbmm": lambda x: torch.baddbmm(x(1, 33, 40), x(5, 33, 64), x(5, 64, 40), alpha=0.125),
+    "baddbmm, in place": lambda x: x(2, 50, 4).baddbmm_(x(2, 50, 64), x(2, 64, 4)),
+    "linear": lambda x: F.linear(x(2, 20, 96), x(300, 96), x(300)),
+    "matmul, broadcast": lambda x: x(2, 1, 9, 30) @ x(3, 30, 7),
+    "mv": lambda x: x(300, 70) @ x(70),
+    "mv, by columns": lambda x: turned(x(300, 700)) @ x(700),
+    "vector times matrix": lambda x: x(70) @ x(70, 300),
+    "addmv": lambda x: x(300).addmv_(x(300, 70), x(70), beta=3),
+    "dot": lambda x: x(500) @ x(500),
+}
+
+
+def compute(form, dtype, data="normal"):
+    torch.manual_seed(2)
+    return FORMS[form](lambda *shape: DATA[data](*shape).to(dtype))
+
+
+def same_bits(x, y):
+    kind = {2: torch.int16, 4: torch.int32, 8: torch.int64}[x.element_size()]
+    return x.stride() == y.stride() and torch.equal(x.view(kind), y.view(kind))
+
+
+def counts(guard):
+    return guard.checked, guard.unchecked, guard.uncovered, guard.faults, guard.doubts
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_clean_product_is_checked_once_and_keeps_its_bits(form, dtype, screen, judged):
+    for data in DATA:
+        bare = compute(form, dtype, data)
+        with abft.protect() as guard:
+            guarded = compute(form, dtype, data)
+        assert same_bits(guarded, bare) and counts(guard) == (1, 0, 0, 0, 0), data
+        assert data != "normal" or not judged
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_repair_gives_the_bits_of_a_clean_run(form, dtype, screen):
+    bare = compute(form, dtype)
+    for seed, kind in enumerate(["nan", "inf", "tile"]):
+        with abft.protect(inject=kind, seed=seed, repair=False) as unrepaired:
+            struck = compute(form, dtype)
+        with abft.protect(inject=kind, seed=seed, strict=True) as guard:
+            repaired = compute(form, dtype)
+        assert not same_bits(struck, bare) and guard.injected == 1
+        if kind == "tile" and bare.numel() < 6:
+            continue
+        assert same_bits(repaired, bare) and guard.faults == unrepaired.faults > 0
+        (event,) = guard.events
+        assert (event.verdict, event.cause, event.injected) == ("repaired", "transient", True)
+        assert unrepaired.events[0].verdict == "faulty"
+        differs = (struck != bare).reshape(-1, event.shape["n"])
+        assert all(differs[row, col] for row, col in event.positions)
+
+
+@contextlib.contextmanager
+def flawed_mm(spoil):
+    """PyTorch's own kernel errs, as `spoil` has it."""
+    kernel = torch.library.get_kernel("aten::mm", "CPU")
+
+    def mm(keys, a, b):
+        c = kernel.call_boxed(keys, a, b)
+        spoil(c)
+        return c
+
+    library = torch.library.Library("aten", "IMPL")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            library.impl("mm", mm, "CPU", with_keyset=True)
+        yield
+    finally:
+        library._destroy()
+
+
+def add(error, *places):
+    def spoil(c):
+        for row, col, sign in places:
+            c[row, col] += sign * error
+
+    return spoil
+
+
+class TestAFlawedKernel:
+    def test_a_lasting_fault_is_replaced_by_an_accurate_sum(self, dtype):
+        a, b = torch.randn(40, 70).to(dtype), torch.randn(70, 300).to(dtype)
+        bare = a @ b
+        for error in (50, 1e4, torch.finfo(dtype).max / 2):
+            # Equal and opposite errors would cancel under weights of ±1.
+            with flawed_mm(add(error, (3, 200, 1), (3, 201, -1), (3, 203, 1))), abft.protect() as guard:
+                c = a @ b
+            (event,) = guard.events
+            assert event.positions == [[3, 200], [3, 201], [3, 203]] and event.cause in ("library", "repeats")
+            assert (event.name, event.routine, event.evidence) == ("torch.mm", "aten::mm", ["bound"])
+            assert (c != bare).sum() <= 3 and (c - bare).abs().max() < 100 * torch.finfo(dtype).eps
+
+    def test_a_bad_core_is_named(self):
+        cores = sorted(os.sched_getaffinity(0))
+        if len(cores) < 2:
+            pytest.skip("it needs two cores")
+        a, runs = torch.randn(50, 50), []
+
+        def spoil(c):
+            runs.append(os.sched_getaffinity(0))
+            c[1, 2] += 9 * (len(runs) < 3)
+
+        bare = a @ a
+        with flawed_mm(spoil), abft.protect() as guard:
+            c = a @ a
+        (event,) = guard.events
+        assert same_bits(c, bare) and event.cause == "core"
+        assert runs == [set(cores), {event.cpu}, set(cores) - {event.cpu}]
+
+    def test_a_lasting_error_that_coarse_sums_explain_is_only_a_doubt(self):
+        torch.manual_seed(0)
+        a, b = torch.randn(4, 8192).bfloat16(), torch.randn(8192, 128).bfloat16()
+        with flawed_mm(add(40, (1, 2, 1))):
+            flawed = a @ b
+            with abft.protect() as guard:
+                c = a @ b
+        assert same_bits(c, flawed) and counts(guard) == (1, 0, 0, 0, 1)
+
+    def test_a_kernel_that_does_not_repeat_its_last_bits_raises_no_alarm(self, monkeypatch):
+        from abft._torch import rounding
+
+        monkeypatch.setattr("abft._torch.screen.threshold", lambda *_: rounding.Threshold(0, 0, 1e-30))
+        a = torch.randn(64, 64)
+        with flawed_mm(lambda c: c.mul_(1 + 1e-7 * torch.randn_like(c))), abft.protect() as guard:
+            a @ a
+        assert counts(guard) == (1, 0, 0, 0, 0)
+
+
+@pytest.mark.parametrize("exponent", [-1.1, -1, -0.9, -0.6, 0.6, 0.9, 0.99, 1.1])
+def test_products_near_the_ends_of_the_range_raise_no_alarm(dtype, screen, exponent):
+    size = torch.finfo(dtype).max ** (exponent / 2)
+    a, b = ((torch.randn(shape, dtype=torch.float64) * size).to(dtype) for shape in [(9, 50), (50, 200)])
+    bare = a @ b
+    with abft.protect() as guard:
+        assert same_bits(a @ b, bare)
+    assert (guard.faults, guard.doubts) == (0, 0)
+    if abs(exponent) == 0.6:
+        with abft.protect(inject="column-tail"):
+            assert same_bits(a @ b, bare)
+
+
+def test_nan_and_masks_are_data_and_hide_no_fault(dtype, screen, judged):
+    q, k = torch.randn(4, 40, 16).to(dtype), torch.randn(4, 16, 40).to(dtype)
+    q[1, 5, 0] = torch.nan
+    mask = torch.full((40, 40), -torch.inf, dtype=dtype).triu(1)
+    bare = torch.baddbmm(mask, q, k)
+    with abft.protect() as guard:
+        assert same_bits(torch.baddbmm(mask, q, k), bare)
+    assert counts(guard) == (1, 0, 0, 0, 0) and sum(judged) == 0
+    with abft.protect(inject="nan") as guard:
+        results = [torch.baddbmm(mask, q, k) for _ in range(20)]
+    assert guard.faults > 3 and all(c[bare.isfinite()].isfinite().all() for c in results)
+
+
+@pytest.mark.parametrize("precision", ["high", "medium"])
+def test_reduced_precision_is_no_fault(precision, screen, judged):
+    a, b = torch.randn(64, 500), torch.randn(500, 300)
+    cut = {"high": lambda x: (x.view(torch.int32) & -(1 << 13)).view(torch.float32)}
+    cut["medium"] = lambda x: x.bfloat16().float()
+    coarse = cut[precision](a) @ cut[precision](b)
+    assert abft.verify(a, b, coarse).verdict == "faulty"
+    torch.set_float32_matmul_precision(precision)
+    try:
+        with abft.protect() as guard:
+            a @ b
+        assert counts(guard) == (1, 0, 0, 0, 0) and not judged
+        assert abft.verify(a, b, coarse).verdict == "clean"
+        coarse[3, 4] += 100
+        assert [(fault.row, fault.col) for fault in abft.verify(a, b, coarse).faults] == [(3, 4)]
+    finally:
+        torch.set_float32_matmul_precision("highest")
+
+
+@pytest.mark.parametrize("kind", ["bit-flip", "multi-bit", "realistic"])
+def test_flips_are_those_of_the_half_type(kind):
+    for dtype in (torch.bfloat16, torch.float16):
+        a = torch.randn(8, 8).to(dtype)
+        bare = (a @ a).view(torch.int16)
+        with abft.protect(inject=kind, repair=False):
+            results = [a @ a for _ in range(300)]
+        masks = [c.view(torch.int16) ^ bare for c in results if not c.isnan().any()]
+        assert all(mask.count_nonzero() == 1 for mask in masks)
+        masks = [int(mask.sum()) & 0xFFFF for mask in masks]
+        if kind == "bit-flip":
+            assert set(masks) == {1 << bit for bit in range(16)}
+        if kind == "multi-bit":
+            assert sum(mask.bit_count() != 3 for mask in masks) == 0
+
+
+def test_a_sticky_fault_is_repaired_and_blamed_on_the_injection(dtype):
+    a = torch.randn(100, 100).to(dtype)
+    bare = a @ a
+    with abft.protect(inject="sticky") as guard:
+        worst = max(((a @ a) - bare).abs().max() for _ in range(30))
+    assert {event.cause for event in guard.events} == {"injected"} and worst < 8
+
+
+def test_what_has_no_check_is_counted():
+    x = torch.randn(2, 4, 16, 8)
+    with abft.protect() as guard:
+        F.scaled_dot_product_attention(x, x, x)
+        F.conv2d(x, torch.randn(3, 4, 3, 3))
+        torch.eye(3).to_sparse() @ torch.ones(3, 3)
+        torch.ones(3, 3, dtype=torch.int64) @ torch.ones(3, 3, dtype=torch.int64)
+        torch.ones(3, 3, device="meta") @ torch.ones(3, 3, device="meta")
+        torch.ones(0, 3) @ torch.ones(3, 3)
+    found = guard.uncovered_routines
+    assert found["torch.scaled_dot_product_flash_attention_for_cpu"] == found["torch.convolution"] == 1
+    assert found["torch.mm"] == 2
+    assert [(row.checked, row.unchecked) for row in guard.routines if row.routine == "torch.mm"] == [(0, 1)]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: torch.mm(torch.ones(2, 3), torch.ones(2, 3)),
+        lambda: torch.mm(torch.ones(3), torch.ones(())),
+        lambda: torch.mm(torch.ones(2, 2), torch.ones(2, 2).double()),
+        lambda: torch.addmm(torch.ones(3), torch.ones(2, 2), torch.ones(2, 2)),
+        lambda: torch.ones(3).addmv_(torch.ones(2, 2), torch.ones(2)),
+        lambda: torch.bmm(torch.ones(2, 2), torch.ones(2, 2)),
+    ],
+)
+def test_an_error_is_pytorchs_own(call):
+    with pytest.raises(Exception) as bare:
+        call()
+    with abft.protect(), pytest.raises(bare.type) as guarded:
+        call()
+    assert str(guarded.value) == str(bare.value)
+
+
+def test_a_budget_leaves_products_out():
+    a = torch.randn(16, 16)
+    with abft.protect(budget=0.01) as guard:
+        for _ in range(2000):
+            a @ a
+    assert guard.checked + guard.left_out == 2000 and 0 < guard.checked < 1000

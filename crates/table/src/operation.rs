@@ -1,0 +1,49 @@
+//! What calls are counted under.
+
+use std::fmt;
+
+use super::names::Routine;
+
+/// The products that the Python package checks in PyTorch's dispatcher.
+const TORCH: [&str; 7] =
+    ["torch.mm", "torch.addmm", "torch.bmm", "torch.baddbmm", "torch.mv", "torch.addmv", "torch.dot"];
+
+/// A [`Routine`], under its own number, or one of PyTorch's products. The number is below [`Operation::BOUND`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Operation(pub usize);
+
+impl Operation {
+    pub const BOUND: usize = Routine::BOUND + TORCH.len();
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        Routine::all().map(Self::from).chain((Routine::BOUND..Self::BOUND).map(Self))
+    }
+
+    pub fn routine(self) -> Option<Routine> {
+        (self.0 < Routine::BOUND).then_some(Routine(self.0))
+    }
+
+    /// As [`Routine::answers_to`]. `torch` means all of its products.
+    pub fn answers_to(self, word: &str) -> bool {
+        match self.routine() {
+            Some(routine) => routine.answers_to(word),
+            None => word == "torch" || word == self.to_string(),
+        }
+    }
+}
+
+impl From<Routine> for Operation {
+    #[inline]
+    fn from(routine: Routine) -> Self {
+        Self(routine.0)
+    }
+}
+
+impl fmt::Display for Operation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.routine() {
+            Some(routine) => routine.fmt(f),
+            None => f.write_str(TORCH[self.0 - Routine::BOUND]),
+        }
+    }
+}

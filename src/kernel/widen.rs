@@ -1,0 +1,133 @@
+//! Reading a matrix in the type that its sums are kept in.
+
+use std::ops::Range;
+
+use faer::MatRef;
+
+use super::isa::vectorized;
+use super::view::plain_strides;
+use super::{Operand, Vector};
+use crate::field::Half;
+
+/// A real type that matrices are stored in.
+pub trait Stored: Copy + Sync + 'static {
+    /// The type of its sums.
+    type Sum: Vector;
+
+    /// The matrix in that type. It is a copy in `room` unless it can be read where it lies.
+    fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<Self::Sum>) -> Operand<'a, Self::Sum>;
+}
+
+/// The bits of a [`Half::BFloat16`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(transparent)]
+pub struct BFloat16(pub u16);
+
+/// The bits of a [`Half::Float16`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(transparent)]
+pub struct Float16(pub u16);
+
+macro_rules! stored {
+    ($stored:ty => $sum:ty, |$x:ident, $room:ident| $widened:expr) => {
+        impl Stored for $stored {
+            type Sum = $sum;
+
+            #[inline]
+            fn widened<'a>($x: Strided<'a, Self>, $room: &'a mut Vec<$sum>) -> Operand<'a, $sum> {
+                $widened
+            }
+        }
+    };
+}
+
+stored!(f64 => f64, |x, room| x.in_place_or_copied(room));
+stored!(f32 => f32, |x, room| x.in_place_or_copied(room));
+stored!(BFloat16 => f32, |x, room| x.copied(room, #[inline(always)] |entry| Half::BFloat16.value(entry.0)));
+stored!(Float16 => f32, |x, room| x.copied(room, #[inline(always)] |entry| Half::Float16.value(entry.0)));
+
+/// A borrowed matrix of any type, with any strides.
+#[derive(Clone, Copy, Debug)]
+pub struct Strided<'a, T>(MatRef<'a, T>);
+
+impl<'a, T: Copy> Strided<'a, T> {
+    /// # Safety
+    /// As [`Operand::from_raw_parts`], for a matrix that is not empty.
+    pub unsafe fn from_raw_parts(start: *const T, shape: (usize, usize), strides: (isize, isize)) -> Self {
+        let (down, across) = plain_strides(shape, strides);
+        // SAFETY: as the caller promises, and the plain strides reach the same entries.
+        Self(unsafe { MatRef::from_raw_parts(start, shape.0, shape.1, down, across) })
+    }
+
+    #[cfg(test)]
+    pub(crate) fn of_matrix(matrix: &'a nalgebra::DMatrix<T>) -> Self {
+        Self(MatRef::from_column_major_slice(matrix.as_slice(), matrix.nrows(), matrix.ncols()))
+    }
+
+    /// Rows and columns.
+    pub fn shape(self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    pub(crate) fn transpose(self) -> Self {
+        Self(self.0.transpose())
+    }
+
+    pub(crate) fn part(self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        Self(self.0.submatrix(rows.start, cols.start, rows.len(), cols.len()))
+    }
+
+    /// Whether all its rows are one and the same, as those of a bias are.
+    pub(crate) fn repeats_a_row(self) -> bool {
+        self.0.row_stride() == 0
+    }
+
+    /// Whether its rows lie in memory as they are read.
+    pub(crate) fn has_plain_rows(self) -> bool {
+        self.0.col_stride() == 1
+    }
+
+    /// The entries of a plain row as columns of this `height`, as far as they fill them.
+    pub(crate) fn row_in_columns(self, row: usize, height: usize) -> Self {
+        let entries = self.0.row(row).try_as_row_major().expect("the rows are plain").as_slice();
+        let cols = entries.len() / height;
+        Self(MatRef::from_column_major_slice(&entries[..height * cols], height, cols))
+    }
+
+    /// The copy runs the same way as the matrix.
+    #[inline(always)]
+    fn copied<S: Vector>(self, room: &'a mut Vec<S>, widen: impl Fn(T) -> S) -> Operand<'a, S> {
+        let is_turned = self.has_plain_rows() && (self.0.row_stride() != 1 || self.0.nrows() == 1);
+        let x = if is_turned { self.0.transpose() } else { self.0 };
+        let (rows, cols) = x.shape();
+        if room.len() < rows * cols {
+            room.resize(rows * cols, S::zero());
+        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for (col, copy) in room.chunks_exact_mut(rows).take(cols).enumerate() {
+                    if let Some(column) = x.col(col).try_as_col_major() {
+                        for (to, &entry) in copy.iter_mut().zip(column.as_slice()) {
+                            *to = widen(entry);
+                        }
+                    } else {
+                        copy.iter_mut().zip(x.col(col).iter()).for_each(|(to, &entry)| *to = widen(entry));
+                    }
+                }
+            },
+        );
+        let copy = Operand::of_slice(room, rows, cols);
+        if is_turned { copy.transpose() } else { copy }
+    }
+}
+
+impl<'a, T: Vector> Strided<'a, T> {
+    fn in_place_or_copied(self, room: &'a mut Vec<T>) -> Operand<'a, T> {
+        if self.0.row_stride() == 1 || self.0.col_stride() == 1 {
+            Operand { stored: self.0, conjugate: false }
+        } else {
+            self.copied(room, |entry| entry)
+        }
+    }
+}
