@@ -48,7 +48,7 @@ pub(crate) use untyped::Untyped;
 pub use update::Update;
 pub(crate) use vector::Vector;
 pub use view::Operand;
-pub use widen::{BFloat16, Float16, Stored, Strided};
+pub use widen::{BFloat16, Float16, Stored, Strided, Unaligned};
 
 /// Every instruction set that this machine supports, for tests.
 #[cfg(test)]

@@ -9,7 +9,7 @@ use super::view::plain_strides;
 use super::{Operand, Vector};
 use crate::field::Half;
 
-/// A real type that matrices are stored in.
+/// A real number as it is stored, at any address. The weights in a mapped file are often misaligned.
 pub trait Stored: Copy + Sync + 'static {
     /// The type of its sums.
     type Sum: Vector;
@@ -18,36 +18,55 @@ pub trait Stored: Copy + Sync + 'static {
     fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<Self::Sum>) -> Operand<'a, Self::Sum>;
 }
 
+/// An `f32` or an `f64`.
+#[derive(Clone, Copy)]
+#[repr(C, packed)]
+pub struct Unaligned<T>(pub T);
+
 /// The bits of a [`Half::BFloat16`].
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[repr(transparent)]
+#[derive(Clone, Copy)]
+#[repr(C, packed)]
 pub struct BFloat16(pub u16);
 
 /// The bits of a [`Half::Float16`].
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[repr(transparent)]
+#[derive(Clone, Copy)]
+#[repr(C, packed)]
 pub struct Float16(pub u16);
 
-macro_rules! stored {
-    ($stored:ty => $sum:ty, |$x:ident, $room:ident| $widened:expr) => {
-        impl Stored for $stored {
-            type Sum = $sum;
+impl<T: Vector> Stored for Unaligned<T> {
+    type Sum = T;
 
-            #[inline]
-            fn widened<'a>($x: Strided<'a, Self>, $room: &'a mut Vec<$sum>) -> Operand<'a, $sum> {
-                $widened
-            }
+    fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<T>) -> Operand<'a, T> {
+        let start = x.0.as_ptr().cast::<T>();
+        let (down, across) = (x.0.row_stride(), x.0.col_stride());
+        if !start.is_aligned() || (down != 1 && across != 1) {
+            return x.copied(room, |entry| entry.0);
         }
-    };
+        // SAFETY: these are the same entries, and they are aligned.
+        unsafe { Operand::from_raw_parts(start, x.shape(), (down as usize, across as usize)) }
+    }
 }
 
-stored!(f64 => f64, |x, room| x.in_place_or_copied(room));
-stored!(f32 => f32, |x, room| x.in_place_or_copied(room));
-stored!(BFloat16 => f32, |x, room| x.copied(room, #[inline(always)] |entry| Half::BFloat16.value(entry.0)));
-stored!(Float16 => f32, |x, room| x.copied(room, #[inline(always)] |entry| Half::Float16.value(entry.0)));
+impl Stored for BFloat16 {
+    type Sum = f32;
+
+    #[inline]
+    fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<f32>) -> Operand<'a, f32> {
+        x.copied(room, |entry| Half::BFloat16.value(entry.0))
+    }
+}
+
+impl Stored for Float16 {
+    type Sum = f32;
+
+    #[inline]
+    fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<f32>) -> Operand<'a, f32> {
+        x.copied(room, |entry| Half::Float16.value(entry.0))
+    }
+}
 
 /// A borrowed matrix of any type, with any strides.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub struct Strided<'a, T>(MatRef<'a, T>);
 
 impl<'a, T: Copy> Strided<'a, T> {
@@ -60,8 +79,8 @@ impl<'a, T: Copy> Strided<'a, T> {
     }
 
     #[cfg(test)]
-    pub(crate) fn of_matrix(matrix: &'a nalgebra::DMatrix<T>) -> Self {
-        Self(MatRef::from_column_major_slice(matrix.as_slice(), matrix.nrows(), matrix.ncols()))
+    pub(crate) fn of_slice(entries: &'a [T], (rows, cols): (usize, usize)) -> Self {
+        Self(MatRef::from_column_major_slice(entries, rows, cols))
     }
 
     /// Rows and columns.
@@ -119,15 +138,5 @@ impl<'a, T: Copy> Strided<'a, T> {
         );
         let copy = Operand::of_slice(room, rows, cols);
         if is_turned { copy.transpose() } else { copy }
-    }
-}
-
-impl<'a, T: Vector> Strided<'a, T> {
-    fn in_place_or_copied(self, room: &'a mut Vec<T>) -> Operand<'a, T> {
-        if self.0.row_stride() == 1 || self.0.col_stride() == 1 {
-            Operand { stored: self.0, conjugate: false }
-        } else {
-            self.copied(room, |entry| entry)
-        }
     }
 }

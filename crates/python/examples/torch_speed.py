@@ -82,7 +82,8 @@ def main() -> None:
                 bare, expected = timed(*available[name], warm_up)
                 with abft.protect(strict=True) as guard:
                     protected, results = timed(*available[name], warm_up)
-                assert guard.checked and not guard.events and all(map(torch.equal, results, expected))
+                assert guard.checked and not (guard.unchecked or guard.events)
+                assert all(map(torch.equal, results, expected))
                 times.append(bare)
                 ratios.append(protected / bare)
             print(

@@ -5,7 +5,8 @@ use std::sync::LazyLock;
 
 use abft::nalgebra::DMatrixViewMut;
 use abft::routines::blocks::{
-    self, BFloat16, BLOCK, Checksums, Claim, Float16, Half, Mark, Screen, Stored, Strided, Threshold, Weights,
+    self, BFloat16, BLOCK, Checksums, Claim, Float16, Half, Mark, Screen, Stored, Strided, Threshold,
+    Unaligned, Weights,
 };
 use abft::study::FaultKind;
 use numpy::{PyArray2, PyArrayMethods, PyUntypedArrayMethods};
@@ -43,8 +44,8 @@ sum!(f32, f64);
 macro_rules! with_stored {
     ($name:expr, $T:ident => $body:expr) => {
         match $name {
-            "float64" => { type $T = f64; $body }
-            "float32" => { type $T = f32; $body }
+            "float64" => { type $T = Unaligned<f64>; $body }
+            "float32" => { type $T = Unaligned<f32>; $body }
             "bfloat16" => { type $T = BFloat16; $body }
             "float16" => { type $T = Float16; $body }
             other => Err(PyValueError::new_err(format!("{other} has no screen"))),
@@ -60,15 +61,15 @@ struct Stack<'a, T> {
     tensor: PhantomData<&'a [T]>,
 }
 
-impl<'a, T: Copy> Stack<'a, T> {
+impl<'a, T: Stored> Stack<'a, T> {
     /// The tensor is on the CPU, and its entries are of this type.
     fn new(tensor: &'a Bound<'_, PyAny>) -> PyResult<Self> {
         let py = tensor.py();
         let address: usize = tensor.call_method0(intern!(py, "data_ptr"))?.extract()?;
         let shape: Vec<usize> = tensor.getattr(intern!(py, "shape"))?.extract()?;
         let strides: Vec<isize> = tensor.call_method0(intern!(py, "stride"))?.extract()?;
-        if address == 0 || !address.is_multiple_of(align_of::<T>()) || shape.contains(&0) {
-            return Err(PyValueError::new_err("the tensor has no aligned entries"));
+        if address == 0 || shape.contains(&0) {
+            return Err(PyValueError::new_err("the tensor has no entries"));
         }
         Ok(Self { address, axes: shape.into_iter().zip(strides).collect(), tensor: PhantomData })
     }
@@ -102,7 +103,7 @@ impl<'a, T: Copy> Stack<'a, T> {
     fn matrix(&self, index: usize) -> Strided<'a, T> {
         let [(rows, down), (cols, across)] = [0, 1].map(|axis| self.axes[self.outer().len() + axis]);
         let start = std::ptr::with_exposed_provenance::<T>(self.address);
-        // SAFETY: these are aligned entries of the tensor, which lives for 'a. As with PyTorch's own
+        // SAFETY: these are entries of the tensor, which lives for 'a. As with PyTorch's own
         // functions, the caller must not let another thread write to it meanwhile.
         unsafe {
             Strided::from_raw_parts(

@@ -19,7 +19,7 @@ use num_traits::Zero;
 use crate::field::Float;
 pub use crate::field::Half;
 use crate::gemm::{Scalar, unchecked_product};
-pub use crate::kernel::{BFloat16, Float16, Stored, Strided};
+pub use crate::kernel::{BFloat16, Float16, Stored, Strided, Unaligned};
 use crate::kernel::{join, scaled_squares};
 use crate::ranges::pieces;
 

@@ -12,19 +12,20 @@ fn integers(rows: usize, cols: usize, seed: usize) -> DMatrix<f32> {
 }
 
 /// The blocks of C = 2·A·B − D that are not sound. Each matrix is stored by rows if its bit in `layout` is set.
-fn unsound<T: Stored<Sum = f32> + nalgebra::Scalar>(
+fn unsound<T: Stored<Sum = f32>>(
     matrices: [&DMatrix<f32>; 4],
     layout: usize,
     store: fn(f32) -> T,
 ) -> Vec<(usize, usize, Mark)> {
     let is_turned = |which: usize| layout >> which & 1 == 1;
-    let stored: [_; 4] = std::array::from_fn(|which| match is_turned(which) {
-        true => matrices[which].transpose().map(store),
-        false => matrices[which].map(store),
+    let turned: [_; 4] = std::array::from_fn(|which| match is_turned(which) {
+        true => matrices[which].transpose(),
+        false => matrices[which].clone(),
     });
-    let [a, b, c, d] = std::array::from_fn(|which| match is_turned(which) {
-        true => Strided::of_matrix(&stored[which]).transpose(),
-        false => Strided::of_matrix(&stored[which]),
+    let stored = turned.each_ref().map(|matrix| Vec::from_iter(matrix.iter().copied().map(store)));
+    let [a, b, c, d] = std::array::from_fn(|which| {
+        let matrix = Strided::of_slice(&stored[which], turned[which].shape());
+        if is_turned(which) { matrix.transpose() } else { matrix }
     });
     let weights = Weights::default();
     let (rows, blocks) = (c.shape().0, c.shape().1.div_ceil(BLOCK));
@@ -48,7 +49,7 @@ fn a_fault_is_found_in_its_block_and_in_no_other() {
             let suspect = vec![(row, col / BLOCK, Mark::Suspect)];
             for (c, expected) in [(&right, Vec::new()), (&wrong, suspect)] {
                 let matrices = [&a, &b, c, &d];
-                assert_eq!(unsound(matrices, layout, |entry| entry), expected);
+                assert_eq!(unsound(matrices, layout, Unaligned), expected);
                 assert_eq!(unsound(matrices, layout, |entry| BFloat16(Half::BFloat16.bits(entry))), expected);
             }
         }
@@ -60,7 +61,7 @@ fn nan_in_a_factor_blinds_only_the_blocks_that_it_reaches() {
     let (a, mut b, d) = (integers(2, 9, 1), integers(9, 300, 2), integers(2, 300, 3));
     b[(4, 200)] = f32::NAN;
     let c = &a * &b * 2.0 - &d;
-    assert_eq!(unsound([&a, &b, &c, &d], 15, |entry| entry), [(0, 1, Mark::Blind), (1, 1, Mark::Blind)]);
+    assert_eq!(unsound([&a, &b, &c, &d], 15, Unaligned), [(0, 1, Mark::Blind), (1, 1, Mark::Blind)]);
 }
 
 #[test]

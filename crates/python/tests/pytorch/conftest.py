@@ -26,8 +26,8 @@ def dtype(request):
 @pytest.fixture
 def judged(monkeypatch):
     """The number of blocks in each call of the judge, which clean products are not to need."""
-    from abft._torch import guarded
+    from abft._torch import ladder
 
-    calls, judge = [], guarded.judge
-    monkeypatch.setattr(guarded, "judge", lambda *args: calls.append(args[2].sum()) or judge(*args))
+    calls, judge = [], ladder.judge
+    monkeypatch.setattr(ladder, "judge", lambda *args: calls.append(args[2].sum()) or judge(*args))
     return calls

@@ -1,6 +1,8 @@
 """Whole models under a guard, and what a guard does to the process."""
 
 import copy
+import os
+import sys
 import threading
 
 import abft
@@ -162,6 +164,46 @@ def test_transforms_and_fast_paths_are_covered():
     assert guard.faults >= 6
 
 
+def test_layers_without_a_check_keep_their_gradients():
+    lstm, convolution = nn.LSTM(8, 8), nn.Conv1d(6, 6, 3, padding=1, bias=False)
+    x = torch.randn(2, 6, 8)
+
+    def gradients():
+        y = lstm(convolution(x))[0][None]
+        loss = torch.linalg.svdvals(F.scaled_dot_product_attention(y, y, y, is_causal=True)).sum()
+        return torch.autograd.grad(loss, [*lstm.parameters(), convolution.weight])
+
+    bare = gradients()
+    with abft.protect() as guard:
+        assert are_equal(gradients(), bare)
+    assert {"torch.convolution_backward", "torch.linalg_svd"} <= set(guard.uncovered_routines)
+
+
+def test_a_subclass_or_a_mode_sees_only_the_programs_own_calls():
+    from torch.utils.flop_counter import FlopCounterMode
+
+    seen = []
+
+    class Watched(torch.Tensor):
+        @classmethod
+        def __torch_function__(cls, function, types, args=(), kwargs=None):
+            seen.append(function)
+            return super().__torch_function__(function, types, args, kwargs)
+
+    def work():
+        a = torch.ones(100, 100, requires_grad=True).as_subclass(Watched)
+        with FlopCounterMode(display=False) as counter:
+            (a @ a).sum().backward()
+        calls = seen[:]
+        seen.clear()
+        return calls, counter.get_total_flops()
+
+    bare = work()
+    with abft.protect(inject="nan") as guard:
+        assert work() == bare
+    assert guard.faults == 3
+
+
 def test_pytorch_is_as_it_was_after_the_block():
     def tables():
         return [torch._C._dispatch_dump(f"aten::{name}") for name in ("mm", "addmm.out", "convolution")]
@@ -219,7 +261,7 @@ def test_workers_are_covered(python, tmp_path, method):
             assert pool.map(job.square, [2, 3]) == [8, 27]
         assert [event.name for event in guard.events] == ["torch.mm"] * 2
     """
-    python(code, PYTHONPATH=str(tmp_path))
+    python(code, PYTHONPATH=os.pathsep.join([str(tmp_path), *sys.path]))
 
 
 def test_the_settings_of_the_environment_apply(python, tmp_path):

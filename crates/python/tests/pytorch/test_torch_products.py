@@ -27,6 +27,12 @@ def turned(x):
     return x.mT.contiguous().mT
 
 
+def misaligned(x):
+    """As the weights in a file of safetensors may be."""
+    memory = bytearray(1) + bytes(x.view(torch.uint8).numpy())
+    return torch.frombuffer(memory, dtype=x.dtype, offset=1).view(x.shape)
+
+
 def onto(c, a, b):
     return torch.addmm(c, a, b, beta=0.5, out=c)
 
@@ -49,6 +55,7 @@ FORMS = {
     "addmm, unread": lambda x: torch.addmm(x(130) * torch.nan, x(40, 70), x(70, 130), beta=0),
     "addmm, in place": lambda x: x(40, 130).addmm_(x(40, 70), x(70, 130), alpha=-1),
     "addmm, onto itself": lambda x: onto(x(40, 130), x(40, 70), x(70, 130)),
+    "addmm, misaligned": lambda x: torch.addmm(misaligned(x(300)), x(4, 70), misaligned(x(70, 300))),
     "bmm": lambda x: torch.bmm(x(5, 33, 64), turned(x(5, 64, 140))),
     "bmm, tiny": lambda x: torch.bmm(x(200, 3, 4), x(200, 4, 3)),
     "baddbmm": lambda x: torch.baddbmm(x(1, 33, 40), x(5, 33, 64), x(5, 64, 40), alpha=0.125),

@@ -17,7 +17,7 @@ from torch._C._dynamo import eval_frame
 from torch._ops import OpOverload
 
 from . import guarded, records, screen, uncovered
-from .product import Product
+from .call import Call
 from .rounding import NAMES
 
 Kernel = Callable[..., Any]
@@ -40,108 +40,47 @@ def _has_no_data(keys: DispatchKeySet) -> bool:
     return keys.has(DispatchKey.Meta)
 
 
-def _counted(operator: OpOverload, name: str) -> Kernel:
+def _counted(operator: OpOverload, name: str, hides_blas: bool = False) -> Kernel:
     tally = records.tally(name.encode())
 
     def kernel(keys: DispatchKeySet, *args: Any, **kwargs: Any) -> Any:
         if not (_thread.is_in_product or _has_no_data(keys)):
             records.count_uncovered(tally)
-        return operator.redispatch(keys & _BELOW, *args, **kwargs)
+        compute = functools.partial(operator.redispatch, keys & _BELOW, *args, **kwargs)
+        return records.run(compute) if hides_blas else compute()
 
     return kernel
 
 
-def _span(tensor: torch.Tensor) -> range:
-    """The addresses from its first entry to its last."""
-    last = sum((length - 1) * stride for length, stride in zip(tensor.shape, tensor.stride(), strict=True))
-    return range(tensor.data_ptr(), tensor.data_ptr() + (last + 1) * tensor.element_size())
-
-
-def _overlap(first: torch.Tensor, second: torch.Tensor) -> bool:
-    x, y = _span(first), _span(second)
-    return x.start < y.stop and y.start < x.stop
-
-
-def _is_dense(a: torch.Tensor, b: torch.Tensor, *others: torch.Tensor) -> bool:
+def _is_dense(keys: DispatchKeySet, tensors: tuple[torch.Tensor, ...]) -> bool:
     """Whether they are plain arrays on one device, whose results can be read."""
-    is_plain = all(
-        x.layout == torch.strided and not x.is_nested and x.device == a.device for x in (a, b, *others)
-    )
-    return is_plain and not (a.is_cuda and torch.cuda.is_current_stream_capturing())
+    first = tensors[0]
+    if _has_no_data(keys) or (first.is_cuda and torch.cuda.is_current_stream_capturing()):
+        return False
+    return all(x.layout == torch.strided and not x.is_nested and x.device == first.device for x in tensors)
 
 
-def _as_matrix(x: torch.Tensor, dimensions: int) -> torch.Tensor:
-    """The right factor, the addend or the result of a product whose right factor has so many dimensions."""
-    return x if dimensions > 1 else x.reshape(-1, 1) if x.ndim == 0 else x.unsqueeze(-1)
+def _checked(operator: OpOverload, name: str, is_in_place: bool) -> Kernel:
+    symbol = operator.name()
+    operation = records.operation(name.encode())
+    pass_on = _counted(operator, name)
 
-
-class _Checked:
-    """The kernel of one form of a product."""
-
-    def __init__(self, operator: OpOverload, name: str) -> None:
-        self._operator = operator
-        self._symbol = operator.name()
-        self._operation = records.operation(f"torch.{name.rstrip('_')}".encode())
-        self._is_in_place = name.endswith("_")
-        self._pass_on = _counted(operator, f"torch.{name.rstrip('_')}")
-
-    def kernel(self, keys: DispatchKeySet, *args: torch.Tensor, **kwargs: Any) -> Any:
+    def kernel(keys: DispatchKeySet, *args: torch.Tensor, **kwargs: Any) -> Any:
+        if _thread.is_in_product:
+            return pass_on(keys, *args, **kwargs)
         below = keys & _BELOW
-        a, b = args[-2:]
-        is_covered = a.dtype in NAMES and (
-            below == _PLAIN_CPU or not _has_no_data(keys) and _is_dense(a, b, *args)
-        )
-        if _thread.is_in_product or not is_covered:
-            return self._pass_on(keys, *args, **kwargs)
-        try:
-            _thread.is_in_product = True
-            return self._carry_out(
-                functools.partial(self._operator.redispatch, below, *args, **kwargs), args, kwargs
-            )
-        finally:
-            _thread.is_in_product = False
+        # A subclass of the program's is not to see how we look at its tensors.
+        with torch._C.DisableTorchFunction():
+            if args[-1].dtype not in NAMES or not (below == _PLAIN_CPU or _is_dense(keys, args)):
+                return pass_on(keys, *args, **kwargs)
+            compute = functools.partial(operator.redispatch, below, *args, **kwargs)
+            try:
+                _thread.is_in_product = True
+                return guarded.carry_out(Call(compute, args, kwargs, is_in_place), operation, symbol)
+            finally:
+                _thread.is_in_product = False
 
-    def _carry_out(
-        self, call: Callable[[], torch.Tensor], args: tuple[torch.Tensor, ...], kwargs: dict[str, Any]
-    ) -> torch.Tensor:
-        a, b = args[-2:]
-        alpha, beta = kwargs.get("alpha", 1), kwargs.get("beta", 1)
-        addend = args[0] if len(args) == 3 and beta != 0 else None
-        out = args[0] if self._is_in_place else kwargs.get("out")
-        dimensions = b.ndim
-        cols = b.shape[-1] if dimensions > 1 else 1
-        is_usual = alpha != 0 and a.ndim > 0 and (out is None or not (_overlap(out, a) or _overlap(out, b)))
-        work = a.numel() * cols if is_usual else 0
-        orders = records.begin(self._operation, work, work and min(cols, *a.shape[-2:]))
-        if orders & records.IS_SKIPPED:
-            return call()
-        if not orders & (records.IS_CHOSEN | records.MAY_STRIKE):
-            return records.run(call)
-
-        is_overwritten = out is not None and addend is not None and _overlap(out, addend)
-        try:
-            old = addend.clone() if addend is not None and is_overwritten else addend
-        except RuntimeError:
-            records.end(False, False)
-            return records.run(call)
-        result = records.run(call)
-
-        def run_again() -> torch.Tensor:
-            if is_overwritten and addend is not None and old is not None:
-                addend.copy_(old)
-            return _as_matrix(records.run(call), dimensions)
-
-        try:
-            if dimensions > 1:
-                product = Product(a, b, result, old, alpha, beta)
-            else:
-                column = None if old is None else _as_matrix(old, 1)
-                product = Product(torch.atleast_2d(a), b[:, None], _as_matrix(result, 1), column, alpha, beta)
-            guarded.check(product, self._symbol, orders, run_again)
-        except (MemoryError, RuntimeError, TypeError, ValueError):
-            # Memory is short, or the operands are such as no check can read. The program goes on.
-            records.end(False, False)
-        return result
+    return kernel
 
 
 def _forms(name: str) -> Iterator[OpOverload]:
@@ -157,18 +96,24 @@ def _forms(name: str) -> Iterator[OpOverload]:
             yield operator
 
 
+def _plain(name: str) -> str:
+    """The name in the counts."""
+    return "torch." + name.replace("::", ".").strip("_")
+
+
 @functools.cache
 def _kernels() -> dict[OpOverload, Kernel]:
     kernels: dict[OpOverload, Kernel] = {}
     for name in _PRODUCTS:
         for operator in _forms(name):
-            is_checked = operator._overloadname in ("default", "out")
-            kernels[operator] = (
-                _Checked(operator, name).kernel if is_checked else _counted(operator, f"torch.{name}")
-            )
+            # The other forms give their result a wider type.
+            if operator._overloadname in ("default", "out"):
+                kernels[operator] = _checked(operator, _plain(name), is_in_place=name.endswith("_"))
+            else:
+                kernels[operator] = _counted(operator, _plain(name))
     for name in uncovered.NAMES:
-        plain = "torch." + name.replace("::", ".").strip("_")
-        kernels.update((operator, _counted(operator, plain)) for operator in _forms(name))
+        for operator in _forms(name):
+            kernels[operator] = _counted(operator, _plain(name), hides_blas=name in uncovered.ATTENTION)
     # Where a compiled function falls back on Python, the compiler would take a kernel for the program's.
     skip = eval_frame._FrameAction.SKIP
     for kernel in kernels.values():

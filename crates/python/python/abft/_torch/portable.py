@@ -5,8 +5,9 @@ import functools
 import torch
 
 from .. import _native
+from .._arrays import Array
 from .product import Product
-from .rounding import BLOCK, HALVES, Threshold
+from .rounding import BLOCK, HALVES, Threshold, as_set
 
 # The marks of blocks. Those of the native code are the same.
 SOUND, SUSPECT, BLIND = range(3)
@@ -59,21 +60,19 @@ class Checksums:
         self.nbytes = self.sums.nbytes + self.norms.nbytes + self.shares.nbytes
 
 
-def _times(a: torch.Tensor, sums: torch.Tensor, is_reduced: bool) -> torch.Tensor:
+def _times(a: torch.Tensor, sums: torch.Tensor) -> torch.Tensor:
     """Where PyTorch may cut factors of float32 short, the rest of the checksums is multiplied too."""
     with torch.autocast(a.device.type, enabled=False):
-        if not is_reduced:
+        if not as_set(sums).term_unit:
             return a @ sums
         short = sums.bfloat16().float()
         return a @ short + a @ (sums - short)
 
 
-def screen(
-    product: Product, threshold: Threshold, checksums: Checksums, is_reduced: bool
-) -> tuple[torch.Tensor, torch.Tensor]:
-    """The mark and the threshold of each block. `is_reduced` is whether products of float32 may be coarse."""
+def screen(product: Product, threshold: Threshold, checksums: Checksums) -> tuple[float, Array | None]:
+    """The largest threshold of a sound block, and the mark of each block unless all are sound."""
     a = _widened(product.a)
-    expected = product.alpha * _times(a, checksums.sums, is_reduced).unflatten(-1, (-1, 2))
+    expected = product.alpha * _times(a, checksums.sums).unflatten(-1, (-1, 2))
     terms = abs(product.alpha) * _finite(_norms(a * checksums.norms)).unsqueeze(-1) * checksums.shares
     found, norms = _fold(product.c)
     if product.addend is not None:
@@ -83,5 +82,11 @@ def screen(
         norms = torch.hypot(norms, product.beta * added_norms)
     limits = threshold.of_entries * norms + threshold.of_terms * terms + threshold.least
     is_sound = (torch.hypot(*(found - expected).unbind(-1)) <= limits) & limits.isfinite()
-    is_blind = ~expected.isfinite().all(-1)
-    return torch.where(is_sound, SOUND, torch.where(is_blind, BLIND, SUSPECT)), limits
+    # Reading a result waits for the device, so both come in one.
+    largest, are_sound = torch.stack(
+        [limits.where(is_sound, 0).amax(), is_sound.all().to(limits.dtype)]
+    ).tolist()
+    if are_sound:
+        return largest, None
+    marks = torch.where(is_sound, SOUND, torch.where(expected.isfinite().all(-1), SUSPECT, BLIND))
+    return largest, marks.cpu().numpy()

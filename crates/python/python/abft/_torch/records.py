@@ -7,13 +7,15 @@ import ctypes
 import os
 from collections.abc import Callable
 from ctypes import c_bool, c_char_p, c_int, c_size_t, c_uint64, c_void_p, py_object
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
 
 from .. import _library
 from .._arrays import Array
+
+Result = TypeVar("Result")
 
 # The bits of what `begin` returns.
 IS_CHOSEN, IS_SKIPPED, MAY_STRIKE, WANTS_REPAIR = 1, 2, 4, 8
@@ -59,8 +61,9 @@ class Strike(NamedTuple):
     seed: int
 
 
-def run(product: Callable[[], torch.Tensor]) -> torch.Tensor:
-    result: torch.Tensor = _run(_CALL, product)
+def run(compute: Callable[[], Result]) -> Result:
+    """Its calls of BLAS are only passed on."""
+    result: Result = _run(_CALL, compute)
     return result
 
 

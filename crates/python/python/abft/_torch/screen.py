@@ -11,7 +11,7 @@ from .. import _native
 from .._arrays import Array
 from . import portable
 from .product import Product
-from .rounding import BLOCK, HALVES, NAMES, Rounding, Threshold, as_set, threshold
+from .rounding import BLOCK, NAMES, Rounding, Threshold, threshold
 
 Checksums = _native.Checksums | portable.Checksums
 
@@ -60,20 +60,22 @@ def is_native(tensor: torch.Tensor) -> bool:
     return tensor.is_cpu
 
 
+def _encode(b: torch.Tensor) -> Checksums:
+    if is_native(b):
+        return _native.Checksums(NAMES[b.dtype], b, torch.get_num_threads())
+    return portable.Checksums(b)
+
+
 def _screen_with(product: Product, limits: Threshold, checksums: Checksums | None) -> Screening:
     c = product.c
-    if isinstance(checksums, portable.Checksums) or not is_native(c):
-        checksums = checksums if isinstance(checksums, portable.Checksums) else portable.Checksums(product.b)
-        is_reduced = c.dtype in HALVES and as_set(checksums.sums).term_unit > 0
-        marks, thresholds = portable.screen(product, limits, checksums, is_reduced)
-        # Reading a result waits for the device, so both come in one.
-        largest = thresholds.where(marks == portable.SOUND, 0).amax()
-        largest, worst = torch.stack([largest, marks.amax().to(largest.dtype)]).tolist()
-        return Screening(float(largest), np.array(marks.tolist(), np.uint8) if worst else None)
-    size, found = _native.screen(NAMES[c.dtype], product, limits, checksums, torch.get_num_threads())
-    if found is None:
-        return Screening(size, None)
-    return Screening(size, np.frombuffer(found, np.uint8).reshape(*c.shape[:-1], -1))
+    if checksums is None and not is_native(c):
+        checksums = portable.Checksums(product.b)
+    if isinstance(checksums, portable.Checksums):
+        return Screening(*portable.screen(product, limits, checksums))
+    largest, marks = _native.screen(NAMES[c.dtype], product, limits, checksums, torch.get_num_threads())
+    return Screening(
+        largest, None if marks is None else np.frombuffer(marks, np.uint8).reshape(*c.shape[:-1], -1)
+    )
 
 
 def screen(product: Product, rounding: Rounding) -> Screening:
@@ -104,21 +106,12 @@ def screen_remembering(product: Product, rounding: Rounding) -> Screening:
         if screening.marks is None:
             return screening
 
-    native = is_native(b)
-    checksums = (
-        _native.Checksums(NAMES[b.dtype], b, torch.get_num_threads()) if native else portable.Checksums(b)
-    )
-    if known is None:
-        if views is None or views.nbytes + checksums.nbytes > _MOST_SHARE * storage.nbytes() * _padding(
-            shape[1]
-        ):
-            views = _known[storage] = _Views()
-        views.nbytes += checksums.nbytes
-    assert views is not None
+    checksums = _encode(b)
+    # A short block has as many checksums as a whole one.
+    room = _MOST_SHARE * storage.nbytes() * (shape[1] + -shape[1] % BLOCK) / shape[1]
+    growth = checksums.nbytes if known is None else 0
+    if views is None or views.nbytes + growth > room:
+        views = _known[storage] = _Views()
+    views.nbytes += growth
     views[key] = _Known(checksums, version)
     return _screen_with(product, limits, checksums)
-
-
-def _padding(cols: int) -> float:
-    """A short block has as many checksums as a whole one."""
-    return (cols + -cols % BLOCK) / cols

@@ -14,6 +14,8 @@ _PRODUCTS = """
     quantized::linear quantized::linear_relu quantized::linear_dynamic quantized::linear_dynamic_fp16
     quantized::linear_relu_dynamic quantized::matmul onednn::qlinear_pointwise
 """
+# On the CPU it makes hundreds of tiny calls of BLAS. Those are passed on, since their checks would cost as
+# much as all the others of a model.
 _ATTENTION = """
     _scaled_dot_product_flash_attention_for_cpu _scaled_dot_product_flash_attention_for_cpu_backward
     _scaled_dot_product_flash_attention _scaled_dot_product_flash_attention_backward
@@ -38,4 +40,5 @@ _SOLVERS = """
     _linalg_eigh linalg_eig _linalg_eigvals _linalg_svd
 """
 
+ATTENTION = _ATTENTION.split()
 NAMES = (_PRODUCTS + _ATTENTION + _CONVOLUTIONS + _RECURRENT + _SOLVERS).split()
