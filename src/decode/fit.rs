@@ -19,6 +19,7 @@ impl<F: Field> Span<F> {
     }
 
     /// The part of `vector` outside the span. Gram-Schmidt needs its second pass when knots are close.
+    #[inline(never)]
     pub fn outside(&self, mut vector: Vec<F>) -> Vec<F> {
         for unit in self.0.iter().chain(&self.0) {
             let component = inner(unit, &vector);
@@ -28,6 +29,7 @@ impl<F: Field> Span<F> {
     }
 
     /// The part of a position's column outside the span.
+    #[inline(never)]
     pub fn new_in(&self, code: &Code<F>, position: usize) -> Vec<F> {
         let mut column = vec![F::zero(); code.checks()];
         code.column(position, &mut column);
@@ -47,6 +49,7 @@ impl Fit {
     }
 
     /// The 2-norm of what no errors on `support` can explain.
+    #[inline(never)]
     pub(super) fn residual_of<F: Field>(syndromes: &Syndromes<'_, F>, support: &[usize]) -> f64 {
         let span = Span::new(syndromes.code(), support.iter().copied());
         norm(span.outside(syndromes.values().to_vec()).into_iter())
@@ -59,6 +62,7 @@ impl Fit {
 
     /// Moves one position at a time to a nearby knot, as long as that explains more. Unless it is to
     /// be `thorough`, it stops at the noise level.
+    #[inline(never)]
     pub(super) fn improve<F: Field>(mut self, syndromes: &Syndromes<'_, F>, thorough: bool) -> Self {
         for _ in 0..MOST_MOVES {
             let before = self.residual;
@@ -123,7 +127,8 @@ pub(crate) fn nearest<F: Field>(
 ///
 /// Deciding the number of errors from the size of a pivot is fragile, so each number is tried in
 /// turn, on as many syndromes as it needs, and judged on all of them.
-pub(crate) fn candidates<F: Field>(syndromes: &Syndromes<'_, F>, locator: &impl Locator<F>) -> Fit {
+#[inline(never)]
+pub(crate) fn candidates<F: Field>(syndromes: &Syndromes<'_, F>, locator: &dyn Locator<F>) -> Fit {
     let punctured = syndromes.punctured();
     let mut best = Fit::new(syndromes, Vec::new());
     for count in 1..=syndromes.capacity() {

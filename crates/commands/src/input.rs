@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use abft_work::files::{self, Matrix};
+use abft_files::{self as files, Matrix};
 use anyhow::{Context, Result};
 
 use crate::output;

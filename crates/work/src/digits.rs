@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use abft::Fault;
+use abft_files::Matrix;
 
-use crate::files::Matrix;
 use crate::precision::parts;
 
 /// Files with too few digits, and the faults that they explain.

@@ -1,10 +1,9 @@
 //! What the `abft` command does to each entry of a file.
 //!
 //! `abft-commands` is not optimised, and neither is a generic function that it calls. So every loop over a
-//! user's data is here, behind a function that is not generic.
+//! user's data is here or in `abft-files`, behind a function that is not generic.
 
 pub mod digits;
-pub mod files;
 pub mod parity;
 mod precision;
 pub mod product;

@@ -3,10 +3,8 @@
 use abft::encoded::{self, Encoded, Tolerance};
 use abft::nalgebra::DMatrix;
 use abft::{Value, Verdict};
+use abft_files::{Entry, Matrix, check_size, single_majority, with_scalar};
 use anyhow::Result;
-
-use crate::files::{Entry, Matrix, check_size, single_majority};
-use crate::with_scalar;
 
 /// A with the parity rows that `correct` so many errors in each column.
 pub fn encode(a: Matrix, correct: usize) -> Result<Matrix> {

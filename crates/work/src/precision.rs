@@ -1,8 +1,7 @@
 //! Which precision a product from a file was computed in.
 
 use abft::{Report, Value};
-
-use crate::files::{Matrix, single_majority};
+use abft_files::{Matrix, single_majority};
 
 /// Whether no entry overflows or underflows in single precision.
 fn fits_single(matrix: &Matrix) -> bool {

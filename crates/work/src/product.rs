@@ -3,11 +3,10 @@
 use abft::field::Float;
 use abft::study::{Damage, FaultModel, Injector, Pattern};
 use abft::{Builtin, Gemm, Report};
+use abft_files::{Entry, Matrix, ScalarType, with_scalar};
 use anyhow::{Context, Result};
 
-use crate::files::{Entry, Matrix, ScalarType};
 use crate::precision::{is_single_precision, looks_single, parts};
-use crate::with_scalar;
 
 /// How a product is checked.
 #[derive(Clone, Copy)]

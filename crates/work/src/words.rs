@@ -3,9 +3,8 @@
 use abft::code::ReedSolomon;
 use abft::decode::{BerlekampMassey, Decoder, Forney, Lanczos, Locator, Peterson, WelchBerlekamp};
 use abft::field::{Chosen, Gf};
+use abft_files::text;
 use anyhow::{Context, Result, ensure};
-
-use crate::files::text;
 
 type Symbol = Gf<Chosen>;
 

@@ -1,5 +1,7 @@
 //! The vector loops of a comparison that reads its matrices where they lie, a tile of C at a time.
 
+use std::hint::black_box;
+
 use pulp::{Simd, WithSimd};
 
 use super::margins::{Column, Columns, Findings, Margins, Rows};
@@ -130,7 +132,9 @@ impl<T: Vector, S: Simd> Work<'_, T, S> {
         // Each case gets code of its own, with no branch in it.
         let first = if self.margins.has_old { all_margins!(true) } else { all_margins!(false) };
         if !self.margins.are_within(worst) {
-            for j in 0..N {
+            // Hiding the count keeps the compiler from making N copies of this long and rare step.
+            let first = black_box(first);
+            for j in 0..black_box(N).min(N) {
                 self.findings.add(group.numbers[j], self.margins.settle(group.columns[j], rows, first[j]));
             }
         }

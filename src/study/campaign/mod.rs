@@ -7,6 +7,7 @@ mod reference;
 mod results;
 mod routine;
 mod row_column;
+mod schedule;
 mod scheme;
 mod trial;
 
@@ -15,20 +16,17 @@ use std::sync::Arc;
 pub use data::Data;
 pub use machine::{Machine, Response};
 use nalgebra::DMatrix;
-use rand::RngExt;
 use reference::Reference;
 pub use reference::{passing_floor, relative_floor};
-use results::Record;
 pub use results::{Outcome, Place, Results, SizeBin, Strike, Trial};
 pub use routine::Routine;
 use routine::System;
+use schedule::{Progress, Schedule, Subject};
 pub use scheme::Scheme;
 use scheme::{Own, Prepared};
 use trial::Kind;
 
 use super::faults::FaultModel;
-use super::parallel::in_parallel;
-use super::seeds::random;
 use crate::code::Code;
 use crate::field::Float;
 use crate::{Element, Error, Site, linalg};
@@ -66,14 +64,8 @@ enum Source<T> {
     Given(DMatrix<T>, DMatrix<T>),
 }
 
-type Progress<'a> = &'a (dyn Fn() + Sync);
-
-/// Every trial is kept in memory.
-const MOST_TRIALS: usize = 10_000_000;
-const MOST_LISTED: usize = 1000;
 /// Above this many terms a product costs far more than a trial, so several trials with faults share one.
 const SHARED_ABOVE: usize = 256 * 256 * 256;
-const SHARING: usize = 16;
 
 impl<T: Float + Element> Campaign<T> {
     /// 1000 trials without faults on random factors whose product has this order.
@@ -177,15 +169,14 @@ impl<T: Float + Element> Campaign<T> {
         schemes: &[Scheme],
         progress: Progress<'_>,
     ) -> Result<Vec<Results>, Error> {
-        let prepare = |a, b| {
+        let prepare = |a, b| -> Result<Subject<'_>, Error> {
             let reference = Reference::new(a, b)?;
             let listed = schemes.iter().map(|&scheme| Prepared::new(scheme, &reference.factors));
             let all = listed.chain(self.own.iter().cloned().map(Prepared::Own).map(Ok));
-            Ok((all.collect::<Result<Vec<_>, Error>>()?, reference))
+            let prepared = all.collect::<Result<Vec<_>, Error>>()?;
+            Ok(Box::new(move |kind, seed| trial::run(&reference, &prepared, kind, seed, self.correct)))
         };
-        self.each_trial(schemes, Data::default_inner, prepare, |(prepared, reference), kind, seed| {
-            trial::run(reference, prepared, kind, seed, self.correct).inspect(|_| progress())
-        })
+        self.each_trial(schemes, Data::default_inner, &prepare, progress)
     }
 
     /// As [`run_with`](Self::run_with), but strikes the result of a solve or a factorization of A.
@@ -231,60 +222,34 @@ impl<T: Float + Element> Campaign<T> {
         {
             return Err(Error::invalid("site", format!("faults can strike only the result of {routine}")));
         }
-        let prepare = |a, b| match (routine, &self.source) {
-            (Routine::Cholesky, Source::Random(..)) => {
-                System::new(routine, routine::positive_definite(a)?, b)
-            }
-            _ => System::new(routine, a, b),
+        let needs_definite = matches!((routine, &self.source), (Routine::Cholesky, Source::Random(..)));
+        let prepare = |a, b| -> Result<Subject<'_>, Error> {
+            let a = if needs_definite { routine::positive_definite(a)? } else { a };
+            let system = System::new(routine, a, b)?;
+            Ok(Box::new(move |kind, seed| system.trial(schemes, &kind.faults, seed)))
         };
-        self.each_trial(
-            schemes,
-            |_, order| order,
-            prepare,
-            |system, kind, seed| system.trial(schemes, &kind.faults, seed).inspect(|_| progress()),
-        )
+        self.each_trial(schemes, |_, order| order, &prepare, progress)
     }
 
-    /// Runs every `trial`, on what `prepare` makes of its two matrices.
-    fn each_trial<P: Sync>(
+    /// Runs every trial, on what `prepare` makes of its two matrices.
+    #[inline(never)]
+    fn each_trial<'a>(
         &self,
         schemes: &[Scheme],
         default_inner: fn(Data, usize) -> usize,
-        prepare: impl Fn(DMatrix<T>, DMatrix<T>) -> Result<P, Error> + Sync,
-        trial: impl Fn(&P, &Kind, u64) -> Result<Record, Error> + Sync,
+        prepare: &(dyn Fn(DMatrix<T>, DMatrix<T>) -> Result<Subject<'a>, Error> + Sync),
+        progress: Progress<'_>,
     ) -> Result<Vec<Results>, Error> {
-        if !(1..=MOST_TRIALS).contains(&self.trials) {
-            return Err(Error::invalid(
-                "trials",
-                format!("{} is not between 1 and {MOST_TRIALS}", self.trials),
-            ));
-        }
-        let no_faults = Kind::default();
-        let run = |prepared: &P, index: usize| {
-            let kind = self.kinds.get(index % self.kinds.len().max(1)).unwrap_or(&no_faults);
-            let (mut strikes, trials) =
-                trial(prepared, kind, random(self.seed, 2 * index as u64 + 1).random())?;
-            strikes.truncate(MOST_LISTED);
-            strikes.shrink_to_fit();
-            Ok((strikes, trials))
-        };
+        let schedule = Schedule::new(&self.kinds, self.trials, self.seed, progress)?;
         let records = match &self.source {
-            Source::Given(a, b) => {
-                let prepared = prepare(a.clone(), b.clone())?;
-                in_parallel(self.trials, |index| run(&prepared, index))?
-            }
+            Source::Given(a, b) => schedule.run_on(&prepare(a.clone(), b.clone())?)?,
             &Source::Random(order, data) => {
                 let inner = self.inner.unwrap_or(default_inner(data, order));
                 let is_large = order.saturating_mul(order).saturating_mul(inner) > SHARED_ABOVE;
-                let has_faults = self.kinds.iter().any(|kind| !kind.faults.is_empty());
-                let sharing = if is_large && has_faults { SHARING } else { 1 };
-                let blocks = in_parallel(self.trials.div_ceil(sharing), |block| {
-                    let (a, b) = data.factors(order, inner, &mut random(self.seed, 2 * block as u64))?;
-                    let prepared = prepare(a, b)?;
-                    let indices = block * sharing..self.trials.min((block + 1) * sharing);
-                    indices.map(|index| run(&prepared, index)).collect::<Result<Vec<_>, Error>>()
-                })?;
-                blocks.into_iter().flatten().collect()
+                schedule.run_on_drawn(is_large, &|random| {
+                    let (a, b) = data.factors(order, inner, random)?;
+                    prepare(a, b)
+                })?
             }
         };
         let listed = schemes.iter().map(|&scheme| (scheme, scheme.name().into()));

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use abft_work::files::Output;
+use abft_files::Output;
 use anyhow::{Context, Result, ensure};
 
 use crate::{output, preload};

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use abft::encoded::Tolerance;
-use abft_work::files::MatrixOutput;
+use abft_files::MatrixOutput;
 use abft_work::parity::{self, Decoded, Decoding};
 use anyhow::{Context, Result};
 use serde_json::json;

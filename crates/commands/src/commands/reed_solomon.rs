@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 
 use abft::field::{Chosen, GaloisField};
-use abft_work::files::text;
+use abft_files::text;
 use abft_work::words::{Code, LOCATORS, Word};
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::PossibleValuesParser;

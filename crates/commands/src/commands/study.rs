@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use abft::code::{Basis, Knots};
 use abft::study::Rate;
-use abft_work::files::{Output, text};
+use abft_files::{Output, text};
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value as Json, json};
 

@@ -9,8 +9,7 @@ mod summary;
 use std::path::PathBuf;
 
 use abft::study::{self, Data, FaultKind, Routine};
-use abft_work::files::{self, Entry, Matrix, ScalarType, check_size};
-use abft_work::with_scalar;
+use abft_files::{self as files, Entry, Matrix, ScalarType, check_size, with_scalar};
 use anyhow::{Context, Result, bail, ensure};
 use charts::Chart;
 use clap::{ValueEnum, value_parser};

@@ -5,9 +5,9 @@ mod report;
 use std::path::{Path, PathBuf};
 
 use abft::Status;
-use abft_work::files::{Matrix, MatrixOutput, check_size};
+use abft_files::{Matrix, MatrixOutput, check_size, with_scalar};
+use abft_work::digits;
 use abft_work::product::{Checker, Product, repaired};
-use abft_work::{digits, with_scalar};
 use anyhow::{Context, Result, ensure};
 use report::Summary;
 

@@ -1,8 +1,8 @@
 //! The report of a product, as JSON and for people.
 
 use abft::{Report, Status, Verdict};
+use abft_files::ScalarType;
 use abft_work::digits::FewDigits;
-use abft_work::files::ScalarType;
 use serde_json::json;
 
 use crate::output;

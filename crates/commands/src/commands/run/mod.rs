@@ -11,7 +11,7 @@ use std::process::Command;
 
 use abft::routines::Budget;
 use abft::study::FaultKind;
-use abft_work::files::Output;
+use abft_files::Output;
 use anyhow::{Context, Result};
 use child::Ending;
 use clap::builder::{PossibleValue, PossibleValuesParser};

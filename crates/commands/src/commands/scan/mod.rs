@@ -6,8 +6,8 @@ mod report;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use abft_files::Output;
 use abft_scan::{Case, Finding, Libraries, allowed_cores};
-use abft_work::files::Output;
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use report::Report;

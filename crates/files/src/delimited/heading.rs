@@ -2,7 +2,7 @@
 
 use super::cells::{Line, PLACEHOLDERS, Row};
 use super::marks::DecimalMarks;
-use crate::files::text;
+use crate::text;
 
 pub fn starts_like_number(text: &str) -> bool {
     let text = text.trim_start_matches([' ', '\t', '"', '(', '（', '+', '-', '−', '.']);

@@ -6,7 +6,7 @@
 use abft::nalgebra::DMatrix;
 
 use super::table::Table;
-use crate::files::text::quoted;
+use crate::text::quoted;
 
 /// Words that mark a total, in lower case. Spreadsheets write them in the user's language.
 const WORDS: [&str; 24] = [

@@ -91,11 +91,13 @@ pub struct Matrix {
 }
 
 impl Matrix {
-    pub(crate) fn new<T: Entry>(matrix: DMatrix<T>) -> Self {
+    /// With the type of these entries.
+    pub fn new<T: Entry>(matrix: DMatrix<T>) -> Self {
         Self { scalar: T::TYPE, shape: matrix.shape(), entries: Box::new(matrix) }
     }
 
-    pub(crate) fn is_double(&self) -> bool {
+    /// Whether its entries have double precision.
+    pub fn is_double(&self) -> bool {
         self.scalar.is_double()
     }
 
@@ -108,7 +110,7 @@ impl Matrix {
     }
 
     /// The entries as type T, copied only if that is not their type.
-    pub(crate) fn as_type<T: Entry>(&self) -> Result<Cow<'_, DMatrix<T>>> {
+    pub fn as_type<T: Entry>(&self) -> Result<Cow<'_, DMatrix<T>>> {
         self.entries
             .downcast_ref()
             .map_or_else(|| self.converted().map(Cow::Owned), |own| Ok(Cow::Borrowed(own)))
@@ -137,7 +139,7 @@ impl Matrix {
 
 /// By how many the non-zero numbers that single precision holds, or prints as with that many digits,
 /// outnumber the others.
-pub(crate) fn single_majority(parts: &mut dyn Iterator<Item = (f64, f64)>) -> i64 {
+pub fn single_majority(parts: &mut dyn Iterator<Item = (f64, f64)>) -> i64 {
     let is_single = |x: f64| {
         let decimals = || format!("{:e}", x.abs()).find('e').unwrap_or(0).saturating_sub(2);
         f64::from(x as f32) == x || format!("{:.*e}", decimals(), x as f32).parse() == Ok(x)

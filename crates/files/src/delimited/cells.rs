@@ -1,6 +1,6 @@
 //! The lines of a file, and the cells of a line.
 
-use crate::files::text;
+use crate::text;
 
 /// What spreadsheets and data frames put where a number is missing. These are never a header or a
 /// comment, so that their row is refused instead of dropped.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::files::text::{self, quoted};
+use crate::text::{self, quoted};
 
 /// Where a file used a point or a comma in a number. One file cannot have both.
 #[derive(Default)]

@@ -18,7 +18,7 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use compressed::GZIP;
 use format::{Format, format_of};
-pub(crate) use matrix::single_majority;
+pub use matrix::single_majority;
 pub use matrix::{Entry, Matrix, ScalarType, check_memory, check_size};
 pub use staged::{MatrixOutput, Output};
 

@@ -5,7 +5,7 @@ use anyhow::{Result, bail, ensure};
 use super::cells::{self, Line};
 use super::delimiter;
 use super::heading::{self, counts_from, has_empty_corner, has_row_names, starts_like_number};
-use crate::files::text;
+use crate::text;
 
 pub struct Table<'a> {
     /// There is at least one.
