@@ -19,7 +19,8 @@ use anyhow::{Result, ensure};
 use compressed::GZIP;
 use format::{Format, format_of};
 pub use matrix::single_majority;
-pub use matrix::{Entry, Matrix, ScalarType, check_memory, check_size};
+pub use matrix::{Matrix, Number, ScalarType, check_memory, check_size};
+pub use nalgebra::Complex;
 pub use staged::{MatrixOutput, Output};
 
 /// The bytes of a file, if memory can hold them.

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::io::Write;
 
-use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use nalgebra::{Complex, DMatrix};
 
-use super::matrix::{Entry, Matrix, check_size};
+use super::matrix::{Matrix, Number, check_size};
 use super::text::{self, quoted};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -129,7 +129,7 @@ pub fn parse(text: &str) -> Result<Matrix> {
 }
 
 /// The matrix of a size line and the entries after it. Repeated positions are summed.
-fn fill<T: Entry>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
+fn fill<T: Number>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
     let ((number, size_line), entries) = (lines[0], &lines[1..]);
     let (rows, cols, stored) = banner.sizes(size_line).with_context(|| format!("line {number}"))?;
     let (rows, cols) = check_size::<T>(rows, cols).with_context(|| format!("line {number}"))?;
@@ -165,7 +165,7 @@ fn fill<T: Entry>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
     }
     let mut matrix = DMatrix::<T>::zeros(rows, cols);
     let mut add = |position: (usize, usize), value: Complex<f64>| {
-        let (entry, value) = (&mut matrix[position], T::from_parts(value.re, value.im));
+        let (entry, value) = (&mut matrix[position], T::from_pair(value.re, value.im));
         // Adding to the initial zero would lose the sign of −0.
         *entry = if entry.is_zero() { value } else { *entry + value };
     };
@@ -201,10 +201,10 @@ fn refuse_mirrored(entries: impl Iterator<Item = (usize, usize, usize)> + Clone)
     Ok(())
 }
 
-pub fn write<T: Entry>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
+pub fn write<T: Number>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
     let field = if T::TYPE.is_complex() { "complex" } else { "real" };
     writeln!(out, "%%MatrixMarket matrix array {field} general\n{} {}", matrix.nrows(), matrix.ncols())?;
-    for (re, im) in matrix.iter().map(|entry| entry.parts()) {
+    for (re, im) in matrix.iter().map(|entry| entry.pair()) {
         match T::TYPE.is_complex() {
             true => writeln!(out, "{} {}", text::spell(re), text::spell(im))?,
             false => writeln!(out, "{}", text::spell(re))?,

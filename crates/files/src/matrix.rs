@@ -3,19 +3,20 @@
 use std::any::Any;
 use std::borrow::Cow;
 
-use abft::field::Float;
-use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Result, ensure};
+use nalgebra::{Complex, DMatrix};
 
 /// A scalar type that files hold.
-pub trait Entry: abft::linalg::Scalar {
+pub trait Number: nalgebra::ComplexField + bytemuck::Pod {
     /// The type as a value.
     const TYPE: ScalarType;
-    /// The same in single precision.
-    type Single: Entry;
+    /// The nearest to these parts. A real type drops the second.
+    fn from_pair(re: f64, im: f64) -> Self;
+    /// Its real and its imaginary part.
+    fn pair(self) -> (f64, f64);
 }
 
-/// The four scalar types, in the order of the library's `FloatType`.
+/// The four scalar types.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ScalarType {
     /// `f32`.
@@ -28,28 +29,55 @@ pub enum ScalarType {
     ComplexF64,
 }
 
-impl Entry for f32 {
-    const TYPE: ScalarType = ScalarType::F32;
-    type Single = Self;
+macro_rules! numbers {
+    ($real:ty, $of_real:ident, $of_complex:ident) => {
+        impl Number for $real {
+            const TYPE: ScalarType = ScalarType::$of_real;
+            fn from_pair(re: f64, _: f64) -> Self {
+                re as $real
+            }
+            fn pair(self) -> (f64, f64) {
+                (self.into(), 0.0)
+            }
+        }
+
+        impl Number for Complex<$real> {
+            const TYPE: ScalarType = ScalarType::$of_complex;
+            fn from_pair(re: f64, im: f64) -> Self {
+                Self::new(re as $real, im as $real)
+            }
+            fn pair(self) -> (f64, f64) {
+                (self.re.into(), self.im.into())
+            }
+        }
+    };
 }
-impl Entry for f64 {
-    const TYPE: ScalarType = ScalarType::F64;
-    type Single = f32;
-}
-impl Entry for Complex<f32> {
-    const TYPE: ScalarType = ScalarType::ComplexF32;
-    type Single = Self;
-}
-impl Entry for Complex<f64> {
-    const TYPE: ScalarType = ScalarType::ComplexF64;
-    type Single = Complex<f32>;
-}
+
+numbers!(f32, F32, ComplexF32);
+numbers!(f64, F64, ComplexF64);
 
 /// Evaluates an expression with a type name bound to the given [`ScalarType`].
 #[macro_export]
 macro_rules! with_scalar {
     ($scalar:expr, $T:ident => $body:expr) => {
-        abft::with_type!(abft::field::FloatType::ALL[$scalar as usize], $T => $body)
+        match $scalar {
+            $crate::ScalarType::F32 => {
+                type $T = f32;
+                $body
+            }
+            $crate::ScalarType::F64 => {
+                type $T = f64;
+                $body
+            }
+            $crate::ScalarType::ComplexF32 => {
+                type $T = $crate::Complex<f32>;
+                $body
+            }
+            $crate::ScalarType::ComplexF64 => {
+                type $T = $crate::Complex<f64>;
+                $body
+            }
+        }
     };
 }
 
@@ -92,7 +120,7 @@ pub struct Matrix {
 
 impl Matrix {
     /// With the type of these entries.
-    pub fn new<T: Entry>(matrix: DMatrix<T>) -> Self {
+    pub fn new<T: Number>(matrix: DMatrix<T>) -> Self {
         Self { scalar: T::TYPE, shape: matrix.shape(), entries: Box::new(matrix) }
     }
 
@@ -105,25 +133,25 @@ impl Matrix {
     pub fn parts(&self) -> Box<dyn Iterator<Item = (f64, f64)> + '_> {
         with_scalar!(self.scalar, T => {
             let matrix = self.entries.downcast_ref::<DMatrix<T>>();
-            Box::new(matrix.into_iter().flatten().map(|entry| entry.parts()))
+            Box::new(matrix.into_iter().flatten().map(|entry| entry.pair()))
         })
     }
 
     /// The entries as type T, copied only if that is not their type.
-    pub fn as_type<T: Entry>(&self) -> Result<Cow<'_, DMatrix<T>>> {
+    pub fn as_type<T: Number>(&self) -> Result<Cow<'_, DMatrix<T>>> {
         self.entries
             .downcast_ref()
             .map_or_else(|| self.converted().map(Cow::Owned), |own| Ok(Cow::Borrowed(own)))
     }
 
-    fn converted<T: Entry>(&self) -> Result<DMatrix<T>> {
+    fn converted<T: Number>(&self) -> Result<DMatrix<T>> {
         let (rows, cols) = self.shape;
         check_size::<T>(rows as u64, cols as u64)?;
-        Ok(DMatrix::from_iterator(rows, cols, self.parts().map(|(re, im)| T::from_parts(re, im))))
+        Ok(DMatrix::from_iterator(rows, cols, self.parts().map(|(re, im)| T::from_pair(re, im))))
     }
 
     /// The entries as type T, bit for bit if that is their type.
-    pub fn into<T: Entry>(self) -> Result<DMatrix<T>> {
+    pub fn into<T: Number>(self) -> Result<DMatrix<T>> {
         let entries = self.with_type(T::TYPE)?.entries;
         Ok(*entries.downcast().expect("they have just been given that type"))
     }

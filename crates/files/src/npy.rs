@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, bail, ensure};
+use nalgebra::{Complex, DMatrix};
 
-use super::matrix::{Entry, Matrix, check_size};
+use super::matrix::{Matrix, Number, check_size};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -116,7 +116,7 @@ impl<'a> Array<'a> {
         self.rows * self.cols * self.dtype.bytes as u64
     }
 
-    fn entries<T: Entry>(&self, convert: impl Fn(&[u8]) -> T) -> Result<Matrix> {
+    fn entries<T: Number>(&self, convert: impl Fn(&[u8]) -> T) -> Result<Matrix> {
         let (rows, cols) = check_size::<T>(self.rows, self.cols)?;
         let (down, across) = if self.is_fortran_order { (1, rows) } else { (cols, 1) };
         let size = self.dtype.bytes;
@@ -168,7 +168,7 @@ fn half(bits: u64) -> f32 {
 }
 
 /// Writes version 1.0, in C order, which is NumPy's default.
-pub fn write<T: Entry>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
+pub fn write<T: Number>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
     let (rows, cols) = matrix.shape();
     let dtype = format!("{NATIVE_ORDER}{}{}", if T::TYPE.is_complex() { 'c' } else { 'f' }, size_of::<T>());
     let header = format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': ({rows}, {cols}), }}");

@@ -3,8 +3,8 @@
 //! Comments give each variable's name, type and shape. Without them the numbers would read as
 //! another matrix: a range is three numbers, and several variables follow one another.
 
-use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, bail, ensure};
+use nalgebra::{Complex, DMatrix};
 
 use super::matrix::{Matrix, check_size};
 use super::text::{self, quoted};

@@ -1,7 +1,7 @@
 //! What all text formats share: encodings, line ends and the spelling of numbers.
 
-use abft::nalgebra::Complex;
 use anyhow::{Result, bail, ensure};
+use nalgebra::Complex;
 
 /// The text of a file in UTF-8, UTF-16 or Latin-1, without a byte-order mark and with `\n` line ends.
 pub fn decode(bytes: Vec<u8>) -> Result<String> {

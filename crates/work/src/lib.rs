@@ -4,6 +4,7 @@
 //! user's data is here or in `abft-files`, behind a function that is not generic.
 
 pub mod digits;
+mod entry;
 pub mod parity;
 mod precision;
 pub mod product;
@@ -11,3 +12,4 @@ pub mod studies;
 pub mod words;
 
 use abft_precompiled as _;
+pub use entry::Entry;

@@ -3,8 +3,10 @@
 use abft::encoded::{self, Encoded, Tolerance};
 use abft::nalgebra::DMatrix;
 use abft::{Value, Verdict};
-use abft_files::{Entry, Matrix, check_size, single_majority, with_scalar};
+use abft_files::{Matrix, Number, check_size, single_majority, with_scalar};
 use anyhow::Result;
+
+use crate::Entry;
 
 /// A with the parity rows that `correct` so many errors in each column.
 pub fn encode(a: Matrix, correct: usize) -> Result<Matrix> {

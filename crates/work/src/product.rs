@@ -3,9 +3,10 @@
 use abft::field::Float;
 use abft::study::{Damage, FaultModel, Injector, Pattern};
 use abft::{Builtin, Gemm, Report};
-use abft_files::{Entry, Matrix, ScalarType, with_scalar};
+use abft_files::{Matrix, ScalarType, with_scalar};
 use anyhow::{Context, Result};
 
+use crate::Entry;
 use crate::precision::{is_single_precision, looks_single, parts};
 
 /// How a product is checked.

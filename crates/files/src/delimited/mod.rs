@@ -9,12 +9,12 @@ mod totals;
 
 use std::io::Write;
 
-use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, ensure};
 use marks::DecimalMarks;
+use nalgebra::{Complex, DMatrix};
 use table::Table;
 
-use super::matrix::{Entry, Matrix, check_size};
+use super::matrix::{Matrix, Number, check_size};
 use super::text;
 
 /// The matrix, and a warning for each guess that it took. `has_header` says that the first row
@@ -64,10 +64,10 @@ pub fn parse(text: &str, has_header: bool) -> Result<(Matrix, Vec<String>)> {
     Ok((Matrix::new(complex), warnings))
 }
 
-pub fn write<T: Entry>(out: &mut dyn Write, matrix: &DMatrix<T>, delimiter: char) -> Result<()> {
+pub fn write<T: Number>(out: &mut dyn Write, matrix: &DMatrix<T>, delimiter: char) -> Result<()> {
     ensure!(!matrix.is_empty(), "text cannot hold the shape of an empty matrix; use .npy or .mtx");
     for row in matrix.row_iter() {
-        for (column, (re, im)) in (1..).zip(row.iter().map(|entry| entry.parts())) {
+        for (column, (re, im)) in (1..).zip(row.iter().map(|entry| entry.pair())) {
             let (re, im, end) =
                 (text::spell(re), text::spell(im), if column == row.len() { '\n' } else { delimiter });
             match T::TYPE.is_complex() {

@@ -3,7 +3,7 @@
 //! They are read like any others, since a matrix may be meant to hold its own sums, as one with
 //! checksums does. A warning needs both a name and numbers that bear it out.
 
-use abft::nalgebra::DMatrix;
+use nalgebra::DMatrix;
 
 use super::table::Table;
 use crate::text::quoted;

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use abft::study::{Campaign, Damage, FaultKind, FaultModel, Pattern};
-use abft_files::Entry;
+use abft_work::Entry;
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use clap::builder::PossibleValue;

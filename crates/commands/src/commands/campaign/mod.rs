@@ -9,7 +9,8 @@ mod summary;
 use std::path::PathBuf;
 
 use abft::study::{self, Data, FaultKind, Routine};
-use abft_files::{self as files, Entry, Matrix, ScalarType, check_size, with_scalar};
+use abft_files::{self as files, Matrix, ScalarType, check_size, with_scalar};
+use abft_work::Entry;
 use anyhow::{Context, Result, bail, ensure};
 use charts::Chart;
 use clap::{ValueEnum, value_parser};

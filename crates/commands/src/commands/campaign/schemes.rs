@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use abft::study::{Campaign, Scheme};
-use abft_files::Entry;
+use abft_work::Entry;
 use abft_work::studies;
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
