@@ -18,7 +18,7 @@ from torch._ops import OpOverload
 
 from . import guarded, records, screen, uncovered
 from .call import Call
-from .rounding import NAMES
+from .rounding import NAMES, as_set
 
 Kernel = Callable[..., Any]
 
@@ -103,6 +103,9 @@ def _plain(name: str) -> str:
 
 @functools.cache
 def _kernels() -> dict[OpOverload, Kernel]:
+    # If this version of PyTorch lacks a setting that the checks read, that is to show now.
+    for dtype in NAMES:
+        as_set(torch.empty(0, dtype=dtype, device="cpu"))
     kernels: dict[OpOverload, Kernel] = {}
     for name in _PRODUCTS:
         for operator in _forms(name):
