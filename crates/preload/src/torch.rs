@@ -25,6 +25,7 @@ const IS_CHOSEN: c_int = 1;
 const IS_SKIPPED: c_int = 2;
 const MAY_STRIKE: c_int = 4;
 const WANTS_REPAIR: c_int = 8;
+const IS_SENSITIVE: c_int = 16;
 
 #[derive(Clone, Copy)]
 struct Product {
@@ -106,6 +107,7 @@ extern "C" fn abft_private_torch_begin(operation: usize, work: u64, least: u64) 
     flag(IS_CHOSEN, is_chosen)
         | flag(MAY_STRIKE, standing.may_inject)
         | flag(WANTS_REPAIR, orders::wants_repair())
+        | flag(IS_SENSITIVE, settings::get().sensitive)
 }
 
 /// Runs the product as `work(context)`. Its calls of BLAS are only passed on.
@@ -123,14 +125,16 @@ extern "C" fn abft_private_torch_run(
     result
 }
 
-/// The name of the fault that is to strike the product, or null. That is counted, and its seed is stored.
+/// The name of the fault that is to strike the product, or null. That is counted.
+/// Its seed is stored, and whether it strikes each run.
 #[unsafe(no_mangle)]
-extern "C" fn abft_private_torch_strike(seed: &mut u64) -> *const u8 {
+extern "C" fn abft_private_torch_strike(seed: &mut u64, lasts: &mut bool) -> *const u8 {
     let Some(strike) = Strike::draw() else { return std::ptr::null() };
     let product = Product { strike: Some(strike), ..PRODUCT.get() };
     PRODUCT.set(product);
     counts::add_one(product.operation, Count::Injected);
     *seed = strike.seed;
+    *lasts = strike.lasts();
     crate::private::answer(strike.kind.name())
 }
 

@@ -91,12 +91,17 @@ impl<'a, T: Stored> Stack<'a, T> {
 
     fn shape(&self) -> PyResult<(usize, usize)> {
         let [(rows, _), (cols, _)] =
-            *self.axes.last_chunk().ok_or(PyValueError::new_err("it is no matrix"))?;
+            *self.axes.last_chunk().ok_or_else(|| PyValueError::new_err("it is no matrix"))?;
         Ok((rows, cols))
     }
 
     fn outer(&self) -> &[(usize, isize)] {
         &self.axes[..self.axes.len() - 2]
+    }
+
+    /// Whether all its matrices are one.
+    fn repeats_a_matrix(&self) -> bool {
+        self.outer().iter().all(|&(length, stride)| length == 1 || stride == 0)
     }
 
     /// The matrix at `index`, counted in C order. The stack has a shape.
@@ -212,11 +217,19 @@ fn screen_as<'py, T: Stored<Sum: Sum>>(
     let count: usize = c.outer().iter().map(|(length, _)| length).product();
     let blocks = n.div_ceil(BLOCK);
     let mut marks = vec![Mark::Sound; count * m * blocks];
-    let entries = count * (m * (k + n) + k * if kept.is_some() { 2 * blocks } else { n });
+    let has_one_b = b.repeats_a_matrix();
+    let encoded = if kept.is_some() {
+        0
+    } else if has_one_b {
+        1
+    } else {
+        count
+    };
+    let entries = count * (m * (k + n) + k * 2 * blocks) + encoded * k * n;
     let weights = T::Sum::weights();
     let largest = run(py, threads, entries, |threads| {
-        // Threads share one matrix by its rows, and so need its checksums first.
-        let made = (count == 1 && kept.is_none())
+        // All parts share the checksums of a single B, so those are made first.
+        let made = (has_one_b && kept.is_none())
             .then(|| Checksums::new(b.matrix(0), weights, threads))
             .transpose()?;
         let common = kept.or(made.as_ref());

@@ -24,6 +24,15 @@ def dtype(request):
 
 
 @pytest.fixture
+def sensitive(monkeypatch):
+    """As if the process had been started with ABFT_SENSITIVE=1."""
+    from abft._torch import records
+
+    begin = records.begin
+    monkeypatch.setattr(records, "begin", lambda *args: begin(*args) | records.IS_SENSITIVE)
+
+
+@pytest.fixture
 def judged(monkeypatch):
     """The number of blocks in each call of the judge, which clean products are not to need."""
     from abft._torch import ladder

@@ -58,6 +58,24 @@ def test_an_entry_of_bfloat16_that_is_off_by_20_is_named(screen):
     assert abft.verify(a, b, right).floor < 20
 
 
+@pytest.mark.parametrize("shapes", SHAPES)
+def test_sensitive_mode_raises_no_alarm_on_an_honest_product(dtype, screen, shapes):
+    a, b = factors(shapes, dtype)
+    assert abft.verify(a, b, a @ b, sensitive=True).verdict == "clean"
+
+
+def test_sensitive_mode_repairs_the_last_bit_of_bfloat16(screen):
+    torch.manual_seed(0)
+    a, b = factors([(2, 200, 64), (64, 9)], torch.bfloat16)
+    right = a @ b
+    c = right.clone()
+    c.view(torch.int16)[1, :, 4] ^= 1
+    assert abft.verify(a, b, c).verdict == "clean"
+    report = abft.repair(a, b, c, sensitive=True)
+    assert {(*fault.index, fault.col) for fault in report.faults} == {(1, 4)}
+    assert "noise" in {fault.evidence for fault in report.faults} and (c != right).sum() < 10
+
+
 def test_every_wrong_entry_is_named(screen):
     a, b = factors([(2, 30, 50), (50, 200)], torch.bfloat16)
     c = a @ b

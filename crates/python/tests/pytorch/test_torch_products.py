@@ -62,6 +62,7 @@ FORMS = {
     "baddbmm, in place": lambda x: x(2, 50, 4).baddbmm_(x(2, 50, 64), x(2, 64, 4)),
     "linear": lambda x: F.linear(x(2, 20, 96), x(300, 96), x(300)),
     "matmul, broadcast": lambda x: x(2, 1, 9, 30) @ x(3, 30, 7),
+    "bmm, one right factor": lambda x: torch.bmm(x(5, 33, 64), x(64, 140).expand(5, 64, 140)),
     "mv": lambda x: x(300, 70) @ x(70),
     "mv, by columns": lambda x: turned(x(300, 700)) @ x(700),
     "vector times matrix": lambda x: x(70) @ x(70, 300),
@@ -188,6 +189,79 @@ class TestAFlawedKernel:
         with flawed_mm(lambda c: c.mul_(1 + 1e-7 * torch.randn_like(c))), abft.protect() as guard:
             a @ a
         assert counts(guard) == (1, 0, 0, 0, 0)
+
+
+class TestSensitiveMode:
+    @pytest.mark.parametrize("form", FORMS)
+    def test_a_clean_product_keeps_its_bits(self, form, dtype, sensitive):
+        bare = compute(form, dtype, "one sign")
+        with abft.protect() as guard:
+            guarded = compute(form, dtype, "one sign")
+        assert same_bits(guarded, bare) and counts(guard) == (1, 0, 0, 0, 0)
+
+    @pytest.mark.parametrize("form", ["mm", "mm, narrow", "addmm, in place", "bmm", "linear", "mv"])
+    def test_nearly_every_flip_in_bfloat16_is_repaired(self, form, screen, sensitive):
+        bare = compute(form, torch.bfloat16)
+        with abft.protect(inject="bit-flip") as guard:
+            repaired = sum(same_bits(compute(form, torch.bfloat16), bare) for _ in range(100))
+        assert guard.faults == repaired >= 97
+
+    def test_a_kernel_that_changes_its_order_of_summation_raises_no_alarm(self, dtype, sensitive):
+        a, b = torch.randn(64, 500).to(dtype), torch.randn(500, 300).to(dtype)
+        wide = torch.float64 if dtype == torch.float64 else torch.float32
+        results = []
+
+        def reorder(c):
+            order = torch.randperm(500)
+            c.copy_((a[:, order, None].to(wide) * b[order].to(wide)).sum(1))
+            results.append(c.clone())
+
+        with flawed_mm(reorder), abft.protect() as guard:
+            c = a @ b
+        assert counts(guard) == (1, 0, 0, 0, 0)
+        assert same_bits(c, results[0]) and not same_bits(c, results[1])
+
+    def test_the_environment_turns_it_on(self, python):
+        code = """
+            import warnings, abft, torch
+            warnings.simplefilter("ignore")
+            torch.manual_seed(0)
+            a = torch.randn(130, 130).bfloat16()
+            with abft.protect(inject="bit-flip") as guard:
+                for _ in range(100):
+                    a @ a
+            print(guard.faults)
+        """
+        assert int(python(code).stdout) < 80 and int(python(code, ABFT_SENSITIVE="1").stdout) >= 97
+
+
+class TestWhenMemoryIsShort:
+    @staticmethod
+    def fail(*_):
+        raise MemoryError
+
+    @pytest.mark.parametrize("step", ["ladder.judge", "guarded.Ladder"])
+    def test_a_suspicion_becomes_a_doubt(self, monkeypatch, step):
+        monkeypatch.setattr(f"abft._torch.{step}", self.fail)
+        a, b = torch.randn(40, 70), torch.randn(70, 300)
+        with flawed_mm(add(50, (3, 200, 1))):
+            flawed = a @ b
+            with abft.protect() as guard:
+                c = a @ b
+        assert same_bits(c, flawed) and counts(guard) == (1, 0, 0, 0, 1)
+        assert guard.events[0].verdict == "doubtful"
+
+    @pytest.mark.parametrize("step", ["call.Call.save_inputs", "records.draw_strike"])
+    def test_each_call_is_counted_once(self, monkeypatch, step):
+        a = torch.randn(16, 16)
+        bare = a @ a
+        with abft.protect(budget=0.01, inject="nan", rate=1e-9) as guard:
+            # These spend the budget, so that some of the next are left out.
+            for _ in range(500):
+                a @ a
+            monkeypatch.setattr(f"abft._torch.{step}", self.fail)
+            assert all(same_bits(a @ a, bare) for _ in range(500))
+        assert guard.checked + guard.unchecked == 1000 and guard.left_out > 0
 
 
 @pytest.mark.parametrize("exponent", [-1.1, -1, -0.9, -0.6, 0.6, 0.9, 0.99, 1.1])

@@ -12,10 +12,11 @@ from .._arrays import Array, Shapes
 from .._containers import factor
 from .._product import Options
 from .._report import Fault, Report, warn_of_repairs
-from .judge import WRONG, doubles, judge
+from .judge import STRAY, WRONG, doubles, judge
+from .portable import SOUND
 from .product import Product
 from .rounding import HALVES, NAMES, Rounding, as_set, unit
-from .screen import is_native, screen
+from .screen import all_sound, is_native, screen
 
 # The squares of a row with a smaller norm may have underflowed in float32.
 _LEAST_NORM = 1e-15
@@ -76,57 +77,66 @@ def _largest_norm(x: torch.Tensor) -> float:
     return float(np.nan_to_num(np.hypot.reduce(doubles(x), axis=-1, initial=0), posinf=0).max())
 
 
-def _verify_blocks(product: Product, rounding: Rounding) -> Report:
-    is_turned = product.is_narrow()
-    if is_turned:
-        product = product.transposed()
+def _verify_blocks(given: Product, rounding: Rounding, is_sensitive: bool) -> Report:
+    product = given.for_screen()
     dtype = product.c.dtype
     largest, marks = screen(product._replace(a=product.a.to(dtype), b=product.b.to(dtype)), rounding)
     # The screen misses less than twice its threshold. The judge needs the worst case of the sum.
     worst = 4 * max(product.a.shape[-1], 256) * unit(rounding.sums) + 6 * rounding.term_unit
     norms = _largest_norm(product.a) * _largest_norm(product.b.mT)
-    if marks is None:
+    if marks is None and not is_sensitive:
         return Report("clean", [], [], 0, 2 * largest + worst * norms)
 
-    found = judge(product, rounding, marks != 0).at_least(WRONG)
-    restored = torch.from_numpy(found.accurate).to(rounding.stored).tolist()
-    faults = []
-    for place, wrong, right in zip(
-        found.places.tolist(), doubles(product.c[found.subscripts()]), restored, strict=True
-    ):
-        row, col = place[:-3:-1] if is_turned else place[-2:]
-        faults.append(Fault(row, col, float(wrong), right, "recomputed", "bound", tuple(place[:-2])))
-    faults.sort(key=lambda fault: (fault.index, fault.row, fault.col))
+    is_suspect = (all_sound(product.c) if marks is None else marks) != SOUND
+    found = judge(product, rounding, is_suspect | is_sensitive).at_least(STRAY if is_sensitive else WRONG)
+    places = given.own_places(found.places).tolist()
+    wrong = doubles(product.c[found.subscripts()]).tolist()
+    right = torch.from_numpy(found.accurate).to(rounding.stored).tolist()
+    evidence = ["bound" if grade >= WRONG else "noise" for grade in found.grades]
+    faults = [
+        Fault(row, col, was, restored, "recomputed", kind, tuple(index))
+        for (*index, row, col), was, restored, kind in sorted(
+            zip(places, wrong, right, evidence, strict=True)
+        )
+    ]
     # In a block that was judged, two steps of the stored type may hide.
-    floor = max(2 * largest, 4 * unit(rounding.stored) * norms * bool(marks.all())) + worst * norms
+    floor = max(2 * largest, 4 * unit(rounding.stored) * norms * bool(is_suspect.all())) + worst * norms
     return Report("faulty" if faults else "clean", faults, [], found.unchecked, floor)
 
 
-def verify(a: Any, b: Any, c: Any, options: Options) -> Report:
-    a, b, c = map(_entries, _tensors(a=a, b=b, c=c))
-    shapes = Shapes(a, b)
+def _verify(a: torch.Tensor, b: torch.Tensor, c: torch.Tensor, shapes: Shapes, options: Options) -> Report:
+    a, b, c = map(_entries, (a, b, c))
     stack = shapes.product(c)
     rounding = _rounding(a, b, c)
     if rounding is None or not (c.numel() and shapes.inner):
         return _product.verify(_array(a), _array(b), _array(c), options)
-    options.settings(shapes)
-    return _verify_blocks(Product(torch.atleast_2d(a), b if b.ndim > 1 else b[:, None], stack), rounding)
+    product = Product(torch.atleast_2d(a), b if b.ndim > 1 else b[:, None], stack)
+    return _verify_blocks(product, rounding, options.settings(shapes).sensitive)
 
 
-def repair(a: Any, b: Any, c: Any, options: Options) -> Report:
-    a, b, target = _tensors(a=a, b=b, c=c)
-    if not isinstance(c, torch.Tensor):
-        return _product.repair(_array(a), _array(b), c, options)
-    if any(stride == 0 and length > 1 for length, stride in zip(c.shape, c.stride(), strict=True)):
-        raise ValueError("c is repaired in place, but several of its entries share their memory")
-    report = verify(a, b, target, options)
+def _repair(a: torch.Tensor, b: torch.Tensor, c: torch.Tensor, shapes: Shapes, options: Options) -> Report:
+    report = _verify(a, b, c, shapes, options)
     if not report.faults:
         return report
     places = zip(*((*fault.index, fault.row, fault.col) for fault in report.faults), strict=True)
     restored = torch.tensor([fault.restored for fault in report.faults], dtype=c.dtype, device=c.device)
     with torch.inference_mode(c.is_inference()):
-        Shapes(a, b).product(c.detach())[tuple(map(list, places))] = restored
+        shapes.product(c.detach())[tuple(map(list, places))] = restored
     return replace(report, status="repaired")
+
+
+def verify(a: Any, b: Any, c: Any, options: Options) -> Report:
+    a, b, c = _tensors(a=a, b=b, c=c)
+    return _verify(a, b, c, Shapes(a, b), options)
+
+
+def repair(a: Any, b: Any, c: Any, options: Options) -> Report:
+    a, b, _ = _tensors(a=a, b=b, c=c)
+    if not isinstance(c, torch.Tensor):
+        return _product.repair(_array(a), _array(b), c, options)
+    if any(stride == 0 and length > 1 for length, stride in zip(c.shape, c.stride(), strict=True)):
+        raise ValueError("c is repaired in place, but several of its entries share their memory")
+    return _repair(a, b, c, Shapes(a, b), options)
 
 
 def _inject(stack: torch.Tensor, count: int, seed: int) -> None:
@@ -154,6 +164,6 @@ def matmul(a: Any, b: Any, out: Any, inject: int, seed: int, options: Options) -
     c = torch.matmul(a.to(dtype), b.to(dtype))
     if inject:
         _inject(shapes.product(c.detach()), inject, seed)
-    report = repair(a, b, c, options)
+    report = _repair(a, b, c, shapes, options)
     warn_of_repairs(report)
     return c if out is None else out.copy_(c), report

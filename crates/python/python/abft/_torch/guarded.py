@@ -8,10 +8,10 @@ from .._arrays import Array
 from . import records
 from .call import Call
 from .ladder import Ladder, bits
-from .portable import BLIND
+from .portable import BLIND, SUSPECT
 from .product import Product
-from .rounding import NAMES, as_set
-from .screen import screen_remembering
+from .rounding import BLOCK, NAMES, Rounding, as_set
+from .screen import all_sound, screen_remembering
 
 # Memory is short, or the operands are such as no check can read. The call then counts as unchecked.
 _TROUBLE = MemoryError, RuntimeError, TypeError, ValueError
@@ -19,8 +19,7 @@ _TROUBLE = MemoryError, RuntimeError, TypeError, ValueError
 
 def _strike(c: torch.Tensor, fault: records.Strike) -> None:
     """Damages a result, whose matrices are taken to lie one below the other."""
-    wide = torch.float64 if c.dtype == torch.float64 else torch.float32
-    entries = c.cpu().to(wide, memory_format=torch.contiguous_format, copy=True)
+    entries = c.cpu().to(Rounding(c.dtype).sums, memory_format=torch.contiguous_format, copy=True)
     before = bits(entries).clone()
     _native.strike(fault.kind, fault.seed, NAMES[c.dtype], entries.view(-1, c.shape[-1]).numpy())
     struck = (bits(entries) != before).nonzero(as_tuple=True)
@@ -37,14 +36,20 @@ def carry_out(call: Call, operation: int, symbol: str) -> torch.Tensor:
     try:
         call.save_inputs()
     except _TROUBLE:
-        records.end(False, False)
+        _give_up(orders)
         return records.run(call.compute)
     result = records.run(call.compute)
     try:
         _check(call, call.product(result), symbol, orders)
     except _TROUBLE:
-        records.end(False, False)
+        _give_up(orders)
     return result
+
+
+def _give_up(orders: int) -> None:
+    """A call that was not chosen has been counted already."""
+    if orders & records.IS_CHOSEN:
+        records.end(False, False)
 
 
 def _check(call: Call, product: Product, symbol: str, orders: int) -> None:
@@ -53,35 +58,42 @@ def _check(call: Call, product: Product, symbol: str, orders: int) -> None:
         _strike(product.c, fault)
     if not orders & records.IS_CHOSEN:
         return
-    is_turned = product.is_narrow()
-    screened = product.transposed() if is_turned else product
+    screened = product.for_screen()
     marks = screen_remembering(screened, as_set(product.c)).marks
-    if marks is None:
+    if marks is None and not orders & records.IS_SENSITIVE:
         records.end(True, True)
         return
+    marks = all_sound(screened.c) if marks is None else marks
 
     def run_again() -> torch.Tensor:
-        c = call.run_again().c
-        if fault is not None and fault.kind == "sticky":
-            _strike(c, fault)
-        return c.mT if is_turned else c
+        again = call.run_again()
+        if fault is not None and fault.lasts:
+            _strike(again.c, fault)
+        return again.for_screen().c
 
     wants_repair = bool(orders & records.WANTS_REPAIR)
-    ladder = Ladder(screened, run_again)
     try:
-        faults, doubts = ladder.climb(marks)
-    finally:
-        screened.c.copy_(ladder.best if wants_repair else ladder.first.c)
+        ladder = Ladder(screened, run_again, bool(orders & records.IS_SENSITIVE))
+        try:
+            faults, doubts = ladder.climb(marks)
+        finally:
+            screened.c.copy_(ladder.best if wants_repair else ladder.first.c)
+        is_whole = ladder.is_whole
+    except _TROUBLE:
+        # A suspicion that could not be cleared is a doubt. The first entry of a block stands for it.
+        doubts = np.argwhere(marks == SUSPECT)
+        doubts[:, -1] *= BLOCK
+        faults, is_whole = doubts[:0], False
     if len(faults) or len(doubts):
-        m, n = product.c.shape[-2:]
-        faults, doubts = (_positions(places, m, is_turned) for places in (faults, doubts))
-        records.report(symbol, (m, n, product.a.shape[-1]), faults, doubts, wants_repair)
+        shape = product.c.shape[-2], product.c.shape[-1], product.a.shape[-1]
+        records.report(symbol, shape, _positions(product, faults), _positions(product, doubts), wants_repair)
     else:
-        records.end(not (marks == BLIND).all(), ladder.is_whole)
+        records.end(not (marks == BLIND).all(), is_whole)
 
 
-def _positions(places: Array, height: int, is_turned: bool) -> Array:
+def _positions(product: Product, screened: Array) -> Array:
     """Rows and columns in their order. The rows of a stack are counted on from matrix to matrix."""
-    rows, cols = (places[:, -1], places[:, -2]) if is_turned else (places[:, -2], places[:, -1])
-    rows = rows + height * places[:, :-2].sum(axis=1)
+    places = product.own_places(screened)
+    rows = places[:, -2] + product.c.shape[-2] * places[:, :-2].sum(axis=1)
+    cols = places[:, -1]
     return np.stack([rows, cols], axis=1)[np.lexsort((cols, rows))]

@@ -13,14 +13,16 @@ from .rounding import BLOCK, HALVES, Rounding, underflow, unit
 
 # The grades of an entry. Each from SUSPICIOUS on includes those before it.
 SOUND = 0
-# It is more than rounding is likely to leave, but not clearly so.
-NOISY = 1
+# It is not the nearest number to any likely sum. Only sensitive mode acts on that.
+STRAY = 1
+# It is further off than rounding is likely to leave it, even if it is rounded twice, but not clearly so.
+NOISY = 2
 # It is so by a factor of two, which a kernel that does not repeat its last bits cannot bridge.
-SUSPICIOUS = 2
+SUSPICIOUS = 3
 # No order of summation explains it.
-WRONG = 3
+WRONG = 4
 # Nor would partial sums that are rounded to a half type.
-ABSURD = 4
+ABSURD = 5
 
 # A sum of k terms errs by about 0.3·√k units of the sum of their sizes at most, unless it drifts.
 _LIKELY = 2.0
@@ -42,9 +44,7 @@ class Entries(NamedTuple):
     unchecked: int
 
     def at_least(self, grade: int) -> "Entries":
-        return self.only(self.grades >= grade)
-
-    def only(self, chosen: Array) -> "Entries":
+        chosen = self.grades >= grade
         return Entries(self.places[chosen], self.grades[chosen], self.accurate[chosen], self.unchecked)
 
     def subscripts(self) -> tuple[torch.Tensor, ...]:
@@ -78,12 +78,15 @@ def _grade(product: Product, rounding: Rounding) -> tuple[Array, Array, int]:
     rounded = np.abs(accurate) + (0 if product.addend is None else np.abs(multiplied) + np.abs(added))
     flushed = (torch.finfo(rounding.sums).tiny * np.abs(a)).sum(1, keepdims=True)
     flushed = flushed + (torch.finfo(rounding.sums).tiny * np.abs(b)).sum(0)
-    always = last * rounded + 3 * rounding.term_unit * terms + abs(product.alpha) * flushed
-    always += max(1, abs(product.alpha)) * underflow(rounding, count)
+    of_terms = 3 * rounding.term_unit * terms + abs(product.alpha) * flushed
+    of_terms += max(1, abs(product.alpha)) * underflow(rounding, count)
     # The accurate sums err too, which matters beside float64.
     step = unit(rounding.sums) + unit(torch.float64)
-    likely = always + (4 + _LIKELY * math.sqrt(count)) * step * size
-    bound = np.maximum((1 + last) * (always + math.expm1(min((count + 4) * step, 100)) * size), likely)
+    of_likely_sum = of_terms + (4 + _LIKELY * math.sqrt(count)) * step * size
+    of_worst_sum = of_terms + math.expm1(min((count + 4) * step, 100)) * size
+    half_step = last * np.exp2(np.floor(np.log2(np.abs(accurate) + of_likely_sum)))
+    likely = last * rounded + of_likely_sum
+    bound = np.maximum((1 + last) * (last * rounded + of_worst_sum), likely)
     coarse = bound
     if rounding.stored in HALVES:
         coarse = np.where(np.isfinite(c) | (size < largest), bound + 3 * last * size, np.inf)
@@ -92,8 +95,9 @@ def _grade(product: Product, rounding: Rounding) -> tuple[Array, Array, int]:
         ABSURD: np.maximum(coarse, 2 * likely),
         WRONG: np.maximum(bound, 2 * likely),
         SUSPICIOUS: 2 * likely,
+        NOISY: likely,
+        STRAY: half_step + of_likely_sum,
     }
-    limits[NOISY] = likely
     grades = np.select([can_be_checked & (error > limit) for limit in limits.values()], list(limits), SOUND)
     return grades, accurate, int(np.count_nonzero(~can_be_checked))
 

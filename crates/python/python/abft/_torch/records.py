@@ -18,7 +18,7 @@ from .._arrays import Array
 Result = TypeVar("Result")
 
 # The bits of what `begin` returns.
-IS_CHOSEN, IS_SKIPPED, MAY_STRIKE, WANTS_REPAIR = 1, 2, 4, 8
+IS_CHOSEN, IS_SKIPPED, MAY_STRIKE, WANTS_REPAIR, IS_SENSITIVE = 1, 2, 4, 8, 16
 
 
 def _function(name: str, result: Any, *arguments: Any) -> Any:
@@ -49,16 +49,17 @@ count_uncovered: Callable[[int | None], None] = _function("uncovered", None, c_v
 begin: Callable[[int, int, int], int] = _function("begin", c_int, c_size_t, c_uint64, c_uint64)
 end: Callable[[bool, bool], None] = _function("end", None, c_bool, c_bool)
 _run = _function("run", py_object, c_void_p, py_object)
-_strike = _function("strike", c_char_p, ctypes.POINTER(c_uint64))
+_strike = _function("strike", c_char_p, ctypes.POINTER(c_uint64), ctypes.POINTER(c_bool))
 _ask_again = _function("ask_again", None, _Judgement)
 _report = _function("report", None, ctypes.POINTER(_Finding), c_bool)
 
 
 class Strike(NamedTuple):
-    """The fault that strikes one product."""
+    """The fault that strikes one product. If it `lasts`, it strikes each run."""
 
     kind: str
     seed: int
+    lasts: bool
 
 
 def run(compute: Callable[[], Result]) -> Result:
@@ -68,9 +69,9 @@ def run(compute: Callable[[], Result]) -> Result:
 
 
 def draw_strike() -> Strike | None:
-    seed = c_uint64()
-    kind = _strike(seed)
-    return None if kind is None else Strike(kind.decode(), seed.value)
+    seed, lasts = c_uint64(), c_bool()
+    kind = _strike(seed, lasts)
+    return None if kind is None else Strike(kind.decode(), seed.value, lasts.value)
 
 
 def ask_again(is_right: Callable[[], bool]) -> None:

@@ -78,6 +78,11 @@ def _screen_with(product: Product, limits: Threshold, checksums: Checksums | Non
     )
 
 
+def all_sound(c: torch.Tensor) -> Array:
+    """The marks that `Screening` leaves out."""
+    return np.full((*c.shape[:-1], -(-c.shape[-1] // BLOCK)), portable.SOUND, np.uint8)
+
+
 def screen(product: Product, rounding: Rounding) -> Screening:
     """With new checksums. All tensors have one type and one device, and none is empty."""
     return _screen_with(product, threshold(rounding, product.a.shape[-1]), None)
