@@ -1,6 +1,7 @@
 """How often one flipped bit changes the next token of a language model, with and without repair.
 
-Each trial decodes one token of a text, and flips one bit in the output of one layer. It needs transformers.
+Each trial decodes one token of a text, and flips one bit in the output of one layer.
+It needs transformers 5.27 or later.
 """
 
 import argparse
@@ -28,11 +29,11 @@ class Decoder:
     def __init__(self, model: torch.nn.Module, tokens: torch.Tensor) -> None:
         self._model = model
         self._tokens = tokens
-        self._cache = model(tokens[:, :-1]).past_key_values
+        self._cache = model(tokens[:, :-1]).cache
         self.logits = self._decode()
 
     def _decode(self) -> torch.Tensor:
-        logits = self._model(self._tokens[:, -1:], past_key_values=self._cache).logits[0, -1]
+        logits = self._model(self._tokens[:, -1:], cache=self._cache).logits[0, -1]
         self._cache.crop(-1)
         return logits
 

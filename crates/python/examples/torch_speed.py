@@ -1,6 +1,7 @@
-"""The time of a language model under `abft.protect()`, over its time without. It needs transformers.
+"""The time of a language model under `abft.protect()`, over its time without.
 
 Each job must also give the same bits in both ways, with no alarm.
+It needs transformers 5.27 or later.
 """
 
 import argparse
@@ -25,7 +26,7 @@ def jobs(model: torch.nn.Module) -> dict[str, tuple[Callable[[], object], Job]]:
     tokens = torch.randint(50_000, (1, PROMPT + DECODED))
     prompt = tokens[:, :PROMPT]
     with torch.inference_mode():
-        cache = model(prompt).past_key_values
+        cache = model(prompt).cache
     # With a rate of 0 the weights keep their bits, but count as changed.
     optimizer = torch.optim.SGD(model.parameters(), lr=0)
 
@@ -35,7 +36,7 @@ def jobs(model: torch.nn.Module) -> dict[str, tuple[Callable[[], object], Job]]:
 
     @torch.inference_mode()
     def decode() -> list[torch.Tensor]:
-        return [model(token, past_key_values=cache).logits for token in tokens[:, PROMPT:].split(1, dim=1)]
+        return [model(token, cache=cache).logits for token in tokens[:, PROMPT:].split(1, dim=1)]
 
     def rewind() -> None:
         if surplus := cache.get_seq_length() - PROMPT:
