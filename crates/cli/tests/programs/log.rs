@@ -40,6 +40,18 @@ fn column<'a>(summary: &'a Value, table: &str, key: &str) -> Vec<&'a Value> {
 }
 
 #[test]
+fn the_advice_on_pytorch_names_nothing_that_reaches_only_a_blas() {
+    for (cause, tool) in [("library", "ABFT_DUMP"), ("transient", "abft scan")] {
+        for (library, is_blas) in [("/lib/blas.so", true), ("/site-packages/torch", false)] {
+            let line = |cpu| with(fault("a", cpu, cause, 1), json!({ "library": library }));
+            let summary = summary(text_of(&[line(0), line(1)]));
+            let advice = column(&summary, "libraries", "advice")[0].as_str().unwrap();
+            assert!(!advice.starts_with("Nothing") && advice.contains(tool) == is_blas, "{advice}");
+        }
+    }
+}
+
+#[test]
 fn a_bad_core_comes_first_and_a_bad_library_blames_no_core() {
     let of_library =
         with(fault("b", 0, "library", 100), json!({ "library": "/lib/buggy.so", "name": "dsyevr" }));

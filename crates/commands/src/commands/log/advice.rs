@@ -29,13 +29,21 @@ pub fn on_machine(alarms: &Alarms, cpu: Option<u64>) -> String {
     }
 }
 
-pub fn on_library(alarms: &Alarms) -> &'static str {
-    if events(alarms, Cause::Library) > 0 {
-        "Update it or report a bug: a call failed on two cores. ABFT_DUMP saves the inputs of such calls."
-    } else if unexplained(alarms) > 1 {
-        "Run `abft scan --blas` on this file, unless a core explains the faults: a race looks like this."
-    } else {
-        "Nothing shows that it is at fault."
+/// For a BLAS, or for the folder of PyTorch, which neither dumps nor scans reach.
+pub fn on_library(alarms: &Alarms, path: &str) -> &'static str {
+    let is_torch = path.ends_with("/torch");
+    match (events(alarms, Cause::Library) > 0, unexplained(alarms) > 1) {
+        (true, _) if is_torch => "Update it or report a bug: a call failed on two cores.",
+        (true, _) => {
+            "Update it or report a bug: a call failed on two cores. ABFT_DUMP saves the inputs of such calls."
+        }
+        (_, true) if is_torch => {
+            "Try it on one thread, unless a core explains the faults: a race looks like this."
+        }
+        (_, true) => {
+            "Run `abft scan --blas` on this file, unless a core explains the faults: a race looks like this."
+        }
+        _ => "Nothing shows that it is at fault.",
     }
 }
 

@@ -20,17 +20,23 @@ fn has_any(alarms: &Alarms) -> bool {
 
 /// The hosts, the cores, the libraries and the routines, each with the worst first.
 fn tables(digest: &Digest) -> [Vec<Line<'_>>; 4] {
-    type Advisor = fn(&Alarms, Option<u64>) -> String;
+    type Advisor = fn(&Alarms, &str, Option<u64>) -> String;
+    let on_machine: Advisor = |alarms, _, cpu| advice::on_machine(alarms, cpu);
     let tables: [(_, _, Advisor); 4] = [
-        (&digest.hosts, Cause::Core, advice::on_machine),
-        (&digest.cores, Cause::Core, advice::on_machine),
-        (&digest.libraries, Cause::Library, |alarms, _| advice::on_library(alarms).to_owned()),
-        (&digest.routines, Cause::Library, |alarms, _| advice::on_routine(alarms).to_owned()),
+        (&digest.hosts, Cause::Core, on_machine),
+        (&digest.cores, Cause::Core, on_machine),
+        (&digest.libraries, Cause::Library, |alarms, path, _| advice::on_library(alarms, path).to_owned()),
+        (&digest.routines, Cause::Library, |alarms, _, _| advice::on_routine(alarms).to_owned()),
     ];
     tables.map(|(table, cause, advise)| {
         let mut lines = Vec::new();
         for (name, cpu, row) in table.ranked(cause) {
-            lines.push(Line { name, cpu, row, advice: has_any(&row.real).then(|| advise(&row.real, cpu)) });
+            lines.push(Line {
+                name,
+                cpu,
+                row,
+                advice: has_any(&row.real).then(|| advise(&row.real, name, cpu)),
+            });
         }
         lines
     })
