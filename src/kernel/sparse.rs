@@ -110,3 +110,40 @@ impl<'a, T: Field> Compressed<'a, T> {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::DMatrix;
+
+    use super::*;
+    use crate::kernel::{as_faer_mut, layouts, small_integers};
+
+    #[test]
+    fn the_product_is_that_of_the_dense_matrix() {
+        // The last has several blocks, and enough work for threads.
+        for (height, inner, width) in [(0, 3, 2), (1, 1, 1), (9, 0, 3), (37, 20, 4), (400, 150, 7)] {
+            let mut dense = small_integers::<f64>(height, inner);
+            (0..height).step_by(5).for_each(|row| dense.row_mut(row).fill(0.0));
+            let (mut starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
+            for row in dense.row_iter() {
+                for (col, &value) in row.iter().enumerate().filter(|(_, value)| **value != 0.0) {
+                    indices.push(col as u32);
+                    values.push(value);
+                }
+                starts.push(values.len());
+            }
+            let a = Compressed { starts: &starts, indices: &indices, values: &values };
+            let entries = small_integers::<f64>(310, 310);
+            for x in layouts(&entries, (inner, width)) {
+                let expected = DMatrix::from_fn(height, width, |row, col| {
+                    (0..inner).map(|k| dense[(row, k)] * x.get(k, col)).sum()
+                });
+                for threads in [1, 3] {
+                    let mut y = DMatrix::from_element(height, width, f64::NAN);
+                    a.multiply(x, as_faer_mut(&mut y), threads);
+                    assert!(y == expected, "{height}×{inner}×{width}, {:?}", x.strides());
+                }
+            }
+        }
+    }
+}
