@@ -18,7 +18,6 @@ pub mod routines {
     pub use super::checks::*;
     pub use super::general::{General, Options};
     pub use super::plain;
-    pub use super::remembered::Remembered;
     pub use super::residual::{Band, Entrywise, Factor, Matrix, Owned, Structure, Triangle};
     pub use super::structured::Structured;
     pub use super::unchecked::Library;

@@ -1,4 +1,4 @@
-//! The functions of include/abft.h.
+//! The functions of crates/blas/include/abft.h.
 
 use std::cell::Cell;
 use std::ffi::c_int;

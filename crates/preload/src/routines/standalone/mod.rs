@@ -1,4 +1,4 @@
-//! gemm and gemmt where no library can take the call as it came, and the functions of include/abft.h.
+//! gemm and gemmt where no library can take the call as it came, and the functions of crates/blas/include/abft.h.
 //!
 //! The call goes to a BLAS through its other interface, or else to the built-in engine. So here it
 //! is we who judge the arguments.
