@@ -16,7 +16,7 @@ from .judge import STRAY, WRONG, doubles, judge
 from .portable import SOUND
 from .product import Product
 from .rounding import HALVES, NAMES, Rounding, as_set, unit
-from .screen import all_sound, is_native, screen
+from .screen import is_native, screen
 
 # The squares of a row with a smaller norm may have underflowed in float32.
 _LEAST_NORM = 1e-15
@@ -80,14 +80,14 @@ def _largest_norm(x: torch.Tensor) -> float:
 def _verify_blocks(given: Product, rounding: Rounding, is_sensitive: bool) -> Report:
     product = given.for_screen()
     dtype = product.c.dtype
-    largest, marks = screen(product._replace(a=product.a.to(dtype), b=product.b.to(dtype)), rounding)
+    screening = screen(product._replace(a=product.a.to(dtype), b=product.b.to(dtype)), rounding)
     # The screen misses less than twice its threshold. The judge needs the worst case of the sum.
     worst = 4 * max(product.a.shape[-1], 256) * unit(rounding.sums) + 6 * rounding.term_unit
     norms = _largest_norm(product.a) * _largest_norm(product.b.mT)
-    if marks is None and not is_sensitive:
-        return Report("clean", [], [], 0, 2 * largest + worst * norms)
+    if screening.marks is None and not is_sensitive:
+        return Report("clean", [], [], 0, 2 * screening.largest + worst * norms)
 
-    is_suspect = (all_sound(product.c) if marks is None else marks) != SOUND
+    is_suspect = screening.all_marks(product.c) != SOUND
     found = judge(product, rounding, is_suspect | is_sensitive).at_least(STRAY if is_sensitive else WRONG)
     places = given.own_places(found.places).tolist()
     wrong = doubles(product.c[found.subscripts()]).tolist()
@@ -100,7 +100,8 @@ def _verify_blocks(given: Product, rounding: Rounding, is_sensitive: bool) -> Re
         )
     ]
     # In a block that was judged, two steps of the stored type may hide.
-    floor = max(2 * largest, 4 * unit(rounding.stored) * norms * bool(is_suspect.all())) + worst * norms
+    hidden = 4 * unit(rounding.stored) * norms * bool(is_suspect.all())
+    floor = max(2 * screening.largest, hidden) + worst * norms
     return Report("faulty" if faults else "clean", faults, [], found.unchecked, floor)
 
 

@@ -11,7 +11,7 @@ from .ladder import Ladder, bits
 from .portable import BLIND, SUSPECT
 from .product import Product
 from .rounding import BLOCK, NAMES, Rounding, as_set
-from .screen import all_sound, screen_remembering
+from .screen import screen_remembering
 
 # Memory is short, or the operands are such as no check can read. The call then counts as unchecked.
 _TROUBLE = MemoryError, RuntimeError, TypeError, ValueError
@@ -59,11 +59,11 @@ def _check(call: Call, product: Product, symbol: str, orders: int) -> None:
     if not orders & records.IS_CHOSEN:
         return
     screened = product.for_screen()
-    marks = screen_remembering(screened, as_set(product.c)).marks
-    if marks is None and not orders & records.IS_SENSITIVE:
+    screening = screen_remembering(screened, as_set(product.c))
+    if screening.marks is None and not orders & records.IS_SENSITIVE:
         records.end(True, True)
         return
-    marks = all_sound(screened.c) if marks is None else marks
+    marks = screening.all_marks(screened.c)
 
     def run_again() -> torch.Tensor:
         again = call.run_again()

@@ -11,7 +11,7 @@ from .judge import ABSURD, NOISY, STRAY, SUSPICIOUS, WRONG, Entries, judge
 from .portable import BLIND, SOUND, SUSPECT
 from .product import Product
 from .rounding import BLOCK, as_set
-from .screen import all_sound, screen
+from .screen import screen
 
 _INTEGERS = {2: torch.int16, 4: torch.int32, 8: torch.int64}
 
@@ -77,8 +77,7 @@ class Ladder:
     def _mended_in(self, again: torch.Tensor, found: Entries) -> Array:
         """The places of the entries that have become sound, if the new result is wrong nowhere."""
         second = self.first._replace(c=again)
-        marks = screen(second, self._rounding).marks
-        chosen = (all_sound(again) if marks is None else marks) != SOUND
+        chosen = screen(second, self._rounding).all_marks(again) != SOUND
         chosen[(*found.places[:, :-1].T, found.places[:, -1] // BLOCK)] = True
         left = judge(second, self._rounding, chosen)
         if (left.grades >= WRONG).any():

@@ -34,6 +34,12 @@ class Screening(NamedTuple):
     largest: float
     marks: Array | None
 
+    def all_marks(self, c: torch.Tensor) -> Array:
+        """Those of the product c, even if all are sound."""
+        if self.marks is not None:
+            return self.marks
+        return np.full((*c.shape[:-1], -(-c.shape[-1] // BLOCK)), portable.SOUND, np.uint8)
+
 
 @dataclass(slots=True)
 class _Known:
@@ -76,11 +82,6 @@ def _screen_with(product: Product, limits: Threshold, checksums: Checksums | Non
     return Screening(
         largest, None if marks is None else np.frombuffer(marks, np.uint8).reshape(*c.shape[:-1], -1)
     )
-
-
-def all_sound(c: torch.Tensor) -> Array:
-    """The marks that `Screening` leaves out."""
-    return np.full((*c.shape[:-1], -(-c.shape[-1] // BLOCK)), portable.SOUND, np.uint8)
 
 
 def screen(product: Product, rounding: Rounding) -> Screening:
