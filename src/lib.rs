@@ -27,5 +27,5 @@ pub use kernel::Operand;
 pub use nalgebra;
 pub use operator::Operator;
 pub use poly::Poly;
-pub use verdict::{Evidence, Status, Verdict};
+pub use verdict::{Evidence, Verdict};
 pub use verify::{linalg, routines};

@@ -36,7 +36,7 @@ fn a_second_clean_run_allocates_nothing() {
         let mut gemm = Gemm::new().threads(1);
         let counts = [(); 2].map(|()| {
             let before = ALLOCATIONS.get();
-            gemm.run(1.0, &a, &b, beta, &mut c).unwrap();
+            let _ = gemm.run(1.0, &a, &b, beta, &mut c).unwrap();
             ALLOCATIONS.get() - before
         });
         assert!(counts[0] > 0 && counts[1] == 0, "{m}×{k}×{n}: {counts:?}");
@@ -57,8 +57,8 @@ fn a_clean_product_of_an_operator_allocates_nothing() {
             let counts = [1, 100].map(|products| {
                 let before = ALLOCATIONS.get();
                 for _ in 0..products {
-                    operator.apply(&x, &mut y).unwrap();
-                    operator.apply_adjoint(&x, &mut y).unwrap();
+                    let _ = operator.apply(&x, &mut y).unwrap();
+                    let _ = operator.apply_adjoint(&x, &mut y).unwrap();
                 }
                 ALLOCATIONS.get() - before
             });

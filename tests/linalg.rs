@@ -2,7 +2,7 @@
 
 use abft::linalg::{self, Cause, Scalar, Solver};
 use abft::nalgebra::{Complex, DMatrix, dmatrix};
-use abft::{Error, Operand, Status};
+use abft::{Error, Operand, Verdict};
 use rand::{RngExt, SeedableRng};
 
 fn uniform<T: Scalar>(rows: usize, cols: usize, seed: u64) -> DMatrix<T> {
@@ -49,10 +49,7 @@ fn faults_are_repaired<T: Scalar>() {
     ] {
         for (report, error) in outcomes(&mut Solver::new(), &a) {
             let estimate = report.backward_error() / T::UNIT_ROUNDOFF;
-            assert!(
-                report.status() == Status::Clean && report.is_checked() && !report.is_doubtful(),
-                "{report}"
-            );
+            assert!(report.verdict() == Verdict::Clean, "{report}");
             assert!(error < 40.0 && estimate < 8.0 * error + 4.0, "{error} and {estimate}");
         }
         for (lasts, amount) in [(false, 0.25), (true, 0.25), (false, f64::NAN), (true, f64::INFINITY)] {
@@ -67,7 +64,7 @@ fn faults_are_repaired<T: Scalar>() {
                     "{:?}",
                     a.shape()
                 );
-                assert!(report.status() == Status::Repaired && error < 40.0, "{report}: {error}");
+                assert!(report.verdict() == Verdict::Repaired && error < 40.0, "{report}: {error}");
             }
         }
     }
@@ -86,7 +83,7 @@ fn results_from_elsewhere_are_judged() {
     let (x, l) = (lu.solve(&b).unwrap(), spd.clone().cholesky().unwrap().unpack());
     let mut order = abft::nalgebra::DVector::from_iterator(50, 0..50);
     lu.p().permute_rows(&mut order);
-    for (error, status) in [(0.0, Status::Clean), (1e-7, Status::Faulty), (f64::NAN, Status::Faulty)] {
+    for (error, verdict) in [(0.0, Verdict::Clean), (1e-7, Verdict::Faulty), (f64::NAN, Verdict::Faulty)] {
         let spoilt = |right: &DMatrix<f64>| {
             right.map_with_location(|i, j, x| if (i, j) == (2, 2) { x + error } else { x })
         };
@@ -98,16 +95,16 @@ fn results_from_elsewhere_are_judged() {
         ] {
             let report = report.unwrap();
             assert!(
-                report.status() == status && (report.backward_error() < 1e-14) == (error == 0.0),
+                report.verdict() == verdict && (report.backward_error() < 1e-14) == (error == 0.0),
                 "{report}"
             );
         }
     }
     // Factors that multiply to A are not enough for a QR.
-    assert_eq!(linalg::verify_qr(&a, &(&q * 2.0), &(&r / 2.0)).unwrap().status(), Status::Faulty);
+    assert_eq!(linalg::verify_qr(&a, &(&q * 2.0), &(&r / 2.0)).unwrap().verdict(), Verdict::Faulty);
     let turned = (a.transpose(), x.transpose());
     let (a_again, x_again) = (Operand::from(&turned.0).transpose(), Operand::from(&turned.1).transpose());
-    assert_eq!(linalg::verify_solve(a_again, &b, x_again).unwrap().status(), Status::Clean);
+    assert_eq!(linalg::verify_solve(a_again, &b, x_again).unwrap().verdict(), Verdict::Clean);
 }
 
 #[test]
@@ -120,12 +117,15 @@ fn hard_and_bad_inputs_are_named() {
         linalg::verify_lu(&singular, &singular, &singular, &[1, 1]),
         Err(Error::Invalid { .. })
     ));
-    assert!(!linalg::solve(&dmatrix![f64::NAN, 1.0; 1.0, 1.0], &b).unwrap().1.is_checked());
+    assert_eq!(
+        linalg::solve(&dmatrix![f64::NAN, 1.0; 1.0, 1.0], &b).unwrap().1.verdict(),
+        Verdict::Unchecked
+    );
     assert_eq!(linalg::cholesky(&dmatrix![4.0, f64::NAN; 2.0, 2.0]).unwrap().0, dmatrix![2.0, 0.0; 1.0, 1.0]);
     for scale in [0.0, 1e-300, 1e300] {
         let a = uniform::<f64>(20, 20, 1) * scale;
         for report in [linalg::lu(&a).unwrap().1, linalg::qr(&a).unwrap().1] {
-            assert!(report.status() == Status::Clean && !report.is_doubtful(), "{scale}: {report}");
+            assert!(report.verdict() == Verdict::Clean, "{scale}: {report}");
         }
     }
     for (rows, cols) in [(0, 0), (0, 3), (3, 0)] {
@@ -135,9 +135,6 @@ fn hard_and_bad_inputs_are_named() {
             linalg::qr(&empty).unwrap().1,
             linalg::solve(&square, &empty).unwrap().1,
         ];
-        assert!(
-            reports.iter().all(|report| report.status() == Status::Clean && report.is_checked()),
-            "{rows}×{cols}"
-        );
+        assert!(reports.iter().all(|report| report.verdict() == Verdict::Clean), "{rows}×{cols}");
     }
 }

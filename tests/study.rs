@@ -88,7 +88,10 @@ fn sensitive_mode_catches_smaller_errors_and_marks_them() {
     let mut c = &a * a.transpose();
     c[(3, 5)] += 0.02;
     let report = abft::Gemm::new().sensitive(true).verify(&a, &a.transpose(), &c).unwrap();
-    assert_eq!(Vec::from_iter(report.faults().iter().map(|f| (f.row, f.col, f.proved))), [(3, 5, false)]);
+    assert_eq!(
+        Vec::from_iter(report.faults().iter().map(|f| (f.row, f.col, f.evidence))),
+        [(3, 5, abft::Evidence::Noise)]
+    );
     assert_eq!(abft::verify(&a, &a.transpose(), &c).unwrap().faults(), []);
 }
 

@@ -23,7 +23,7 @@ fn only_lasting_faults_strike_a_repeat() {
             runs.push((job.c[(0, 1)], job.c[(2, 1)], injector.struck().to_vec()));
         }
     };
-    Gemm::new().engine(both).multiply(&a, &a).unwrap();
+    let _ = Gemm::new().engine(both).multiply(&a, &a).unwrap();
     assert_eq!(runs, [(4.0, 4.0, vec![(0, 1), (2, 1)]), (3.0, 4.0, vec![(0, 1), (2, 1)])]);
 }
 

@@ -41,6 +41,7 @@ pub struct Repair<F> {
 /// The data of an encoded matrix, and what it took to get it.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
+#[must_use = "the verdict says whether the data is right"]
 pub struct Decoded<F: Field> {
     /// The data rows. An undecodable column is NaN, or zero in a finite field, unless it is
     /// [kept](Self::keep_undecodable).

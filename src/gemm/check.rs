@@ -95,8 +95,7 @@ impl<T: Field> Check<'_, T> {
         let (found, right) = (Value::from(found), Value::from(value));
         match charge {
             Charge::Wrong(evidence) => {
-                let proved = evidence == Evidence::Bound;
-                self.report.faults.push(Fault { row, col, found, restored: right, via, proved, evidence });
+                self.report.faults.push(Fault { row, col, found, restored: right, via, evidence });
             }
             Charge::Suspicious { stands_out: true, .. } => {
                 self.report.doubts.push(Doubt { row, col, found, expected: right });

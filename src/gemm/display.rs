@@ -32,7 +32,7 @@ impl fmt::Display for Report {
             (self.doubts.len(), "doubt", "doubts"),
             (self.unchecked_entries(), "entry unchecked", "entries unchecked"),
         ];
-        write!(f, "{}", self.status)?;
+        write!(f, "{}", self.verdict())?;
         for (count, one, many) in counts.into_iter().filter(|&(count, ..)| count > 0) {
             write!(f, ", {count} {}", if count == 1 { one } else { many })?;
         }

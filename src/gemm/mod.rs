@@ -62,14 +62,14 @@ pub fn multiply<'a, T: Element>(
 /// Checks that `c` is A·B, whatever computed it, at a small part of the cost of the product.
 ///
 /// ```
-/// use abft::{Status, nalgebra::DMatrix};
+/// use abft::{Verdict, nalgebra::DMatrix};
 ///
 /// let a = DMatrix::from_fn(50, 50, |i, j| (i as f64 - j as f64).cos());
 /// let mut c = &a * &a;
 /// c[(7, 9)] *= 1.0001;
-/// assert_eq!(abft::verify(&a, &a, &c)?.status(), Status::Faulty);
-/// assert_eq!(abft::repair(&a, &a, &mut c)?.status(), Status::Repaired);
-/// assert_eq!(abft::verify(&a, &a, &c)?.status(), Status::Clean);
+/// assert_eq!(abft::verify(&a, &a, &c)?.verdict(), Verdict::Faulty);
+/// assert_eq!(abft::repair(&a, &a, &mut c)?.verdict(), Verdict::Repaired);
+/// assert_eq!(abft::verify(&a, &a, &c)?.verdict(), Verdict::Clean);
 /// # Ok::<(), abft::Error>(())
 /// ```
 ///
@@ -160,7 +160,7 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
     }
 
     /// Also repairs entries that stand out from the estimated rounding noise without being proved
-    /// wrong; [`Fault::proved`] is false for those. It catches faults far below the floor, costs
+    /// wrong; their evidence is [`Noise`](crate::Evidence::Noise). It catches faults far below the floor, costs
     /// more, and gives up the proof that no alarm is false.
     #[must_use]
     pub fn sensitive(mut self, sensitive: bool) -> Self {

@@ -11,7 +11,7 @@ use super::workspace::{Copied, Workspace};
 use crate::field::Field;
 use crate::kernel::Method;
 use crate::ranges::pieces;
-use crate::verdict::Status;
+use crate::verdict::Verdict;
 use crate::{Error, Operand};
 
 /// A task under way.
@@ -61,8 +61,8 @@ pub(super) fn run<T: Field>(
     if m > 0 && n > 0 {
         Run { task, check: &mut check, suspicious: Vec::new() }.all(workspace)?;
     }
-    let status = if task.c.repairable().is_some() { Status::Repaired } else { Status::Faulty };
-    check.report.finish(status, is_turned);
+    let of_faults = if task.c.repairable().is_some() { Verdict::Repaired } else { Verdict::Faulty };
+    check.report.finish(of_faults, is_turned);
     Ok(check.report)
 }
 

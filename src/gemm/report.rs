@@ -8,7 +8,7 @@ use super::plan::LEAST_TERMS;
 use crate::code::{Code, Condition};
 use crate::field::Field;
 use crate::sort::sort_by_key;
-use crate::verdict::{Evidence, Status, Verdict};
+use crate::verdict::{Evidence, Verdict};
 
 /// How a fault was found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,9 +46,6 @@ pub struct Fault {
     pub restored: Value,
     /// How it was found.
     pub via: Via,
-    /// Whether no order of summation could have given `found`. That is so when the `evidence` is
-    /// [`Evidence::Bound`].
-    pub proved: bool,
     /// Why it counts as wrong.
     pub evidence: Evidence,
 }
@@ -80,8 +77,10 @@ pub struct Unchecked {
 
 /// What a protected product found, and how small a fault it would have found.
 #[derive(Clone, Debug, PartialEq)]
+#[must_use = "the verdict says whether the result is right"]
 pub struct Report {
-    pub(super) status: Status,
+    /// What the faults alone make of the product.
+    pub(super) of_faults: Verdict,
     pub(super) faults: Vec<Fault>,
     pub(super) doubts: Vec<Doubt>,
     pub(super) unchecked: Vec<Unchecked>,
@@ -112,7 +111,7 @@ impl Report {
         let underflow =
             if allows_any_mode { 8.0 * parts * parts * (k + 1) as f64 } else { k as f64 } * T::SMALLEST;
         Self {
-            status: Status::Clean,
+            of_faults: Verdict::Clean,
             faults: Vec::new(),
             doubts: Vec::new(),
             unchecked: Vec::new(),
@@ -132,15 +131,15 @@ impl Report {
         }
     }
 
-    /// Puts the lists in order. `status` is what any fault makes of the product. The unchecked blocks of
+    /// Puts the lists in order. `of_faults` is what any fault makes of the product. The unchecked blocks of
     /// a product that `is_turned` are turned back.
     #[inline]
-    pub(super) fn finish(&mut self, status: Status, is_turned: bool) {
+    pub(super) fn finish(&mut self, of_faults: Verdict, is_turned: bool) {
         if !self.faults.is_empty() {
             // A fault that is left in place may have been found in both units.
             sort_by_key(&mut self.faults, |fault| (fault.col, fault.row));
             self.faults.dedup_by_key(|fault| (fault.col, fault.row));
-            self.status = status;
+            self.of_faults = of_faults;
         }
         if !self.doubts.is_empty() {
             sort_by_key(&mut self.doubts, |doubt| (doubt.col, doubt.row));
@@ -158,12 +157,7 @@ impl Report {
     pub fn verdict(&self) -> Verdict {
         let of_doubts = Verdict::Doubtful.when(!self.doubts.is_empty());
         let of_unchecked = Verdict::Unchecked.when(!self.unchecked.is_empty() || self.unlisted > 0);
-        self.status.verdict().worst(of_doubts).worst(of_unchecked)
-    }
-
-    /// Clean, repaired or faulty, by the faults alone.
-    pub fn status(&self) -> Status {
-        self.status
+        self.of_faults.worst(of_doubts).worst(of_unchecked)
     }
 
     /// The wrong entries, by column and then by row.
@@ -171,7 +165,7 @@ impl Report {
         &self.faults
     }
 
-    /// The entries in doubt, by column and then by row. They do not change the [`status`](Self::status).
+    /// The entries in doubt, by column and then by row.
     pub fn doubts(&self) -> &[Doubt] {
         &self.doubts
     }

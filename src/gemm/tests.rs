@@ -5,7 +5,7 @@ use nalgebra::{Complex, DMatrix};
 use super::{Element, Gemm};
 use crate::field::Float;
 use crate::kernel::SPOIL;
-use crate::{Operand, Status};
+use crate::{Operand, Verdict};
 
 /// The check reads the caller's A and never the packed copy, so a wrong packed entry is a wrong row of C.
 fn catches_a_fault_in_packing<T: Element + Float>() {
@@ -21,7 +21,7 @@ fn catches_a_fault_in_packing<T: Element + Float>() {
         for a in [Operand::from(&a), Operand::from(&turned).transpose()] {
             let [mut clean, mut c] = [(); 2].map(|()| DMatrix::from_fn(m, n, entry));
             let mut gemm = Gemm::new().threads(1);
-            assert_eq!(gemm.run(T::one(), a, &b, beta, &mut clean).unwrap().status(), Status::Clean);
+            assert_eq!(gemm.run(T::one(), a, &b, beta, &mut clean).unwrap().verdict(), Verdict::Clean);
             SPOIL.set(true);
             let report = gemm.run(T::one(), a, &b, beta, &mut c).unwrap();
             if SPOIL.take() {

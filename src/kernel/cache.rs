@@ -7,21 +7,34 @@ pub(super) const LINE: usize = 64;
 /// The bytes of the smallest L1 cache. A matrix that spans no more gains nothing from being packed.
 pub(super) const LEVEL_1: usize = 32 << 10;
 
-/// The bytes of one core's L2 cache, or a modest guess.
+/// The bytes of one core's L2 cache, or a modest guess. The variable `ABFT_CACHE_KIB` stands in for the answer.
 #[inline]
 pub(crate) fn level_2() -> usize {
     // Asking the CPU takes microseconds in a virtual machine. A lock would not survive a fork.
     static KNOWN: AtomicUsize = AtomicUsize::new(0);
-    if KNOWN.load(Ordering::Relaxed) == 0 {
-        #[cfg(target_arch = "x86_64")]
-        #[allow(unused_unsafe)]
-        // SAFETY: every x86-64 processor has this instruction and this leaf.
-        let kibibytes = unsafe { std::arch::x86_64::__cpuid(0x8000_0006) }.ecx as usize >> 16;
-        #[cfg(not(target_arch = "x86_64"))]
-        let kibibytes = 512_usize;
+    #[cold]
+    fn ask() {
+        let given = std::env::var("ABFT_CACHE_KIB").ok().and_then(|text| text.parse().ok());
+        let kibibytes = given.or_else(level_2_of_processor).unwrap_or(512);
         KNOWN.store(kibibytes.clamp(256, 2048) << 10, Ordering::Relaxed);
     }
+    if KNOWN.load(Ordering::Relaxed) == 0 {
+        ask();
+    }
     KNOWN.load(Ordering::Relaxed)
+}
+
+/// In KiB, from the processor's list of its caches. Virtual machines misstate the size in the older leaf 0x80000006.
+#[cfg(target_arch = "x86_64")]
+fn level_2_of_processor() -> Option<usize> {
+    let cache = raw_cpuid::CpuId::new().get_cache_parameters()?.find(|cache| cache.level() == 2)?;
+    let lines = cache.associativity() * cache.physical_line_partitions() * cache.sets();
+    Some((lines * cache.coherency_line_size()) >> 10)
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn level_2_of_processor() -> Option<usize> {
+    None
 }
 
 /// The first place from `start` on that is the start of a line. It lies less than a line further.

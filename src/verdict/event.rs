@@ -19,7 +19,7 @@ pub struct Event {
     /// The kinds of evidence that a product had against its wrong entries.
     pub(crate) evidence: Vec<Evidence>,
     /// Whether any of the result was checked.
-    pub is_checked: bool,
+    pub has_checked_entries: bool,
     /// Whether it was struck on purpose.
     pub is_injected: bool,
 }
@@ -34,7 +34,7 @@ impl Event {
             faults: Vec::new(),
             doubts: Vec::new(),
             evidence: Vec::new(),
-            is_checked: verdict != Verdict::Unchecked,
+            has_checked_entries: verdict != Verdict::Unchecked,
             is_injected: false,
         }
     }
@@ -56,13 +56,13 @@ impl Event {
         let is_wrong = matches!(self.verdict, Verdict::Repaired | Verdict::Faulty);
         let faults = self.faults.len().max(is_wrong.into()) as u64;
         Counts {
-            checked: self.is_checked.into(),
-            unchecked: (!self.is_checked).into(),
+            checked: self.has_checked_entries.into(),
+            unchecked: (!self.has_checked_entries).into(),
             faults,
             doubts: self.doubts.len().max((self.verdict == Verdict::Doubtful).into()) as u64,
             injected: self.is_injected.into(),
             unrepaired: if self.verdict == Verdict::Faulty { faults } else { 0 },
-            partly_checked: (self.is_checked && self.verdict == Verdict::Unchecked).into(),
+            partly_checked: (self.has_checked_entries && self.verdict == Verdict::Unchecked).into(),
             ..Counts::default()
         }
     }

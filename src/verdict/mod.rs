@@ -19,11 +19,11 @@ pub(crate) use misfit::WorstRatio;
 /// How a check ended. Of a result in several parts, the [worst](Self::worst) part decides.
 ///
 /// ```
-/// use abft::{Status, Verdict, nalgebra::DMatrix};
+/// use abft::{Verdict, nalgebra::DMatrix};
 ///
 /// let a = DMatrix::from_element(2, 2, f64::NAN);
 /// let (_, report) = abft::multiply(&a, &a)?;
-/// assert_eq!((report.verdict(), report.status()), (Verdict::Unchecked, Status::Clean));
+/// assert_eq!(report.verdict(), Verdict::Unchecked);
 /// # Ok::<(), abft::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -71,34 +71,5 @@ impl fmt::Display for Verdict {
             Self::Unchecked => "unchecked",
             Self::Faulty => "faulty",
         })
-    }
-}
-
-/// What became of the faults that a check found. Unlike a [`Verdict`], it says nothing of doubts or of
-/// what could not be checked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Status {
-    /// No entry was found wrong.
-    Clean,
-    /// Some entries were wrong, and all are now right.
-    Repaired,
-    /// Some entries are wrong, and were left so because only detection was asked for.
-    Faulty,
-}
-
-impl Status {
-    pub(crate) fn verdict(self) -> Verdict {
-        match self {
-            Self::Clean => Verdict::Clean,
-            Self::Repaired => Verdict::Repaired,
-            Self::Faulty => Verdict::Faulty,
-        }
-    }
-}
-
-impl fmt::Display for Status {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.verdict().fmt(f)
     }
 }

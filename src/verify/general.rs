@@ -113,8 +113,8 @@ impl<T: Scalar> General<'_, T> {
         let event = match &report {
             Ok(report) if is_sound(report) => {
                 let (rows, cols) = c.shape();
-                let is_checked = report.unchecked_entries() < rows * cols;
-                Event { is_checked, ..Event::new(report.verdict(), None) }
+                let has_checked_entries = report.unchecked_entries() < rows * cols;
+                Event { has_checked_entries, ..Event::new(report.verdict(), None) }
             }
             Ok(report) => event_of(report, self.diagnose(&mut c, &mut gemm)),
             &Err(Error::Unrepairable { row, col }) => {

@@ -204,7 +204,7 @@ impl<'a> Structured<'a> {
                 mended[(row, col)] = T::from_parts(mended[(row, col)].parts().0, 0.0);
             }
         }
-        let mended = event.is_checked.then(|| mended.into());
+        let mended = event.has_checked_entries.then(|| mended.into());
         Ok((event, mended))
     }
 

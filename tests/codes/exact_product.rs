@@ -2,7 +2,7 @@
 
 use abft::field::{Gf, Modulus, Prime};
 use abft::nalgebra::DMatrix;
-use abft::{Builtin, Engine, Error, Gemm, Job, Site, Status, Via};
+use abft::{Builtin, Engine, Error, Gemm, Job, Site, Verdict, Via};
 
 use crate::support::*;
 
@@ -16,8 +16,8 @@ fn every_fault_counts_in_every_field() {
         let (a, b, mut random) = (matrix::<M>(270, 9, 1), matrix::<M>(9, 30, 2), random(3));
         let (clean, report) = abft::multiply(&a, &b).unwrap();
         assert_eq!(
-            (&clean, report.status(), report.floor(), report.condition()),
-            (&(&a * &b), Status::Clean, 0.0, None)
+            (&clean, report.verdict(), report.floor(), report.condition()),
+            (&(&a * &b), Verdict::Clean, 0.0, None)
         );
         let mut c = clean.clone();
         (0..30).for_each(|col| {
@@ -44,7 +44,7 @@ fn alpha_and_beta_are_honoured() {
         [(3, 0), (3, 200), (0, 9)].map(|(alpha, beta)| (Gf::new(alpha).unwrap(), Gf::new(beta).unwrap()))
     {
         let mut c = old.clone();
-        Gemm::new().engine(faulty).run(alpha, &a, &b, beta, &mut c).unwrap();
+        let _ = Gemm::new().engine(faulty).run(alpha, &a, &b, beta, &mut c).unwrap();
         assert_eq!(c, &a * &b * alpha + &old * beta);
     }
 }

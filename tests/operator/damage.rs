@@ -15,7 +15,7 @@ fn any_flipped_bit_is_restored_and_harms_no_product_past_its_floor() {
     let x = uniform(30, 1, 2);
     for mut operator in [a.sparse(), Operator::new(&a.to_matrix()).unwrap()] {
         let (whole, mut clean) = (stored(&mut operator), DMatrix::zeros(40, 1));
-        operator.apply(&x, &mut clean).unwrap();
+        let _ = operator.apply(&x, &mut clean).unwrap();
         let mut found_at_once = 0;
         let bits = whole.iter().enumerate().flat_map(|(part, bytes)| {
             // Every bit of some entries at each end.

@@ -58,7 +58,7 @@ fn repairs<T: Scalar>() {
     for lasts in [false, true] {
         for mut operator in forms(&a) {
             let mut clean = DMatrix::zeros(300, 18);
-            operator.apply(&x, &mut clean).unwrap();
+            let _ = operator.apply(&x, &mut clean).unwrap();
 
             let mut y = clean.clone();
             strike(&mut |at, error| y[at] += error);

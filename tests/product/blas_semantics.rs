@@ -1,7 +1,7 @@
 //! α, β, transposes, strides, empty shapes and threads.
 
 use abft::nalgebra::{Complex, DMatrix};
-use abft::{Builtin, Engine, Gemm, Job, Operand, Status};
+use abft::{Builtin, Engine, Gemm, Job, Operand, Verdict};
 
 use crate::support::*;
 
@@ -97,7 +97,10 @@ fn a_zero_scalar_keeps_its_operands_unread() {
         [(2.0, &ones, 0.0, 10.0), (0.0, &nan, 0.5, 5.0), (0.0, &nan, 0.0, 0.0)]
     {
         let report = gemm.run(alpha, factor, factor, beta, &mut c).unwrap();
-        assert_eq!((&c, report.status(), report.unchecked()), (&(&ones * expected), Status::Clean, &[][..]));
+        assert_eq!(
+            (&c, report.verdict(), report.unchecked()),
+            (&(&ones * expected), Verdict::Clean, &[][..])
+        );
     }
 }
 
@@ -107,8 +110,8 @@ fn any_dimension_may_be_zero() {
         let (a, b) = (uniform::<Complex<f32>>(m, k, 1), uniform(k, n, 2));
         let mut c = DMatrix::from_element(m, n, real(3.0));
         assert_eq!(
-            Gemm::new().run(real(f64::NAN), &a, &b, real(2.0), &mut c).unwrap().status(),
-            Status::Clean
+            Gemm::new().run(real(f64::NAN), &a, &b, real(2.0), &mut c).unwrap().verdict(),
+            Verdict::Clean
         );
         assert_eq!(c, DMatrix::from_element(m, n, real(6.0)));
         assert_eq!(abft::multiply(&a, &b).unwrap().0, DMatrix::zeros(m, n));

@@ -2,7 +2,7 @@
 
 use abft::nalgebra::DMatrix;
 use abft::study::{Damage, FaultModel, Injector, Pattern};
-use abft::{Builtin, Error, Gemm, Site, Status};
+use abft::{Builtin, Error, Gemm, Site, Verdict};
 
 use crate::support::*;
 
@@ -95,7 +95,7 @@ fn a_faulty_repair_is_retried_and_a_stuck_one_is_an_error() {
                 .at(Site::Repair);
         let mut gemm = Gemm::new().engine(engine.clone().with(in_repair.clone()));
         let (c, report) = gemm.multiply(&a, &b).unwrap();
-        assert_eq!(report.status(), Status::Repaired);
+        assert_eq!(report.verdict(), Verdict::Repaired);
         assert_restored("repair", (&a, &b), &clean, &c, gemm.engine_mut().struck());
         let stuck = Gemm::new().engine(engine.with(in_repair.sticky())).multiply(&a, &b);
         assert!(matches!(stuck, Err(Error::Unrepairable { .. })), "{seed}");

@@ -1,7 +1,7 @@
 //! The library in unusual surroundings: other floating-point modes, odd engines, and the end of a process.
 
 use abft::nalgebra::DMatrix;
-use abft::{Builtin, Engine, Gemm, Job, Operand, Status};
+use abft::{Builtin, Engine, Gemm, Job, Operand, Verdict};
 
 use crate::support::*;
 
@@ -36,7 +36,7 @@ fn multiply_in_every_layout() {
         let (a, b) = (uniform::<f64>(k, m, 1), uniform::<f64>(n, k, 2));
         let (c, report) =
             abft::multiply(Operand::from(&a).transpose(), Operand::from(&b).transpose()).unwrap();
-        assert!(report.status() == Status::Clean && (c - (b * a).transpose()).amax() < 1e-12);
+        assert!(report.verdict() == Verdict::Clean && (c - (b * a).transpose()).amax() < 1e-12);
     }
 }
 
@@ -137,16 +137,16 @@ mod modes {
         let (a, b) = (DMatrix::from_element(200, 200, 1e-310), DMatrix::from_element(200, 200, 1e300));
         let pool = |bits| in_mode(bits, || rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap());
         let (flushed, report) = pool(0).install(|| in_mode(FLUSH, || abft::multiply(&a, &b))).unwrap();
-        assert_eq!((flushed.amax(), report.status()), (0.0, Status::Clean));
+        assert_eq!((flushed.amax(), report.verdict()), (0.0, Verdict::Clean));
         let (kept, report) = pool(FLUSH).install(|| in_mode(0, || abft::multiply(&a, &b))).unwrap();
-        assert!(kept.min() > 1.9e-8 && report.status() == Status::Clean);
+        assert!(kept.min() > 1.9e-8 && report.verdict() == Verdict::Clean);
     }
 
     #[test]
     fn the_check_raises_no_trap() {
         let (a, traps) = (uniform::<f64>(90, 90, 1) * 1e-160, 0x0680);
         let b = uniform::<f64>(90, 90, 2) * 1e200;
-        assert_eq!(in_mode(traps, || abft::multiply(&a, &b)).unwrap().1.status(), Status::Clean);
+        assert_eq!(in_mode(traps, || abft::multiply(&a, &b)).unwrap().1.verdict(), Verdict::Clean);
     }
 
     #[test]

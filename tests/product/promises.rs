@@ -1,7 +1,7 @@
 //! No false alarm, a known floor, and repair by the decoder.
 
 use abft::nalgebra::DMatrix;
-use abft::{Error, Gemm, Status, Value, Via};
+use abft::{Error, Gemm, Value, Verdict, Via};
 use rand::RngExt;
 
 use crate::support::*;
@@ -11,7 +11,7 @@ fn clean_products_raise_no_alarm_and_keep_their_bits() {
     fn test<T: Scalar>() {
         for (name, a, b) in hard_data::<T>() {
             let (c, report) = abft::multiply(&a, &b).unwrap();
-            assert_eq!((report.status(), report.unchecked()), (Status::Clean, &[][..]), "{name}");
+            assert_eq!((report.verdict(), report.unchecked()), (Verdict::Clean, &[][..]), "{name}");
             assert_restored(name, (&a, &b), &unprotected(&a, &b), &c, &[]);
             let (_, report) = Gemm::new().engine(schoolbook).multiply(&a, &b).unwrap();
             assert_eq!(report.faults(), [], "{name}");
@@ -104,7 +104,7 @@ fn detection_alone_changes_nothing() {
     };
     let (c, report) = Gemm::new().engine(faulty).detect_only(true).multiply(&a, &a).unwrap();
     let fault = report.faults()[0];
-    assert_eq!((report.status(), c[(2, 3)]), (Status::Faulty, 5.0));
+    assert_eq!((report.verdict(), c[(2, 3)]), (Verdict::Faulty, 5.0));
     assert_eq!(
         (fault.row, fault.col, fault.found, fault.restored),
         (2, 3, Value::Real(5.0), Value::Real(4.0))

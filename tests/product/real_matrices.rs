@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use abft::Status;
+use abft::Verdict;
 use abft::nalgebra::{Complex, DMatrix};
 use rand::RngExt;
 
@@ -37,7 +37,7 @@ fn keeps_promises<T: Scalar>(name: &str, matrix: &DMatrix<Complex<f64>>) {
         // Evenly spread columns stand for the rest of a large product.
         let b = b.select_columns(&Vec::from_iter((0..b.ncols()).step_by(b.ncols().div_ceil(250))));
         let (clean, report) = abft::multiply(&a, &b).unwrap();
-        assert_eq!((report.status(), report.doubts()), (Status::Clean, &[][..]), "{name}");
+        assert_eq!((report.verdict(), report.doubts()), (Verdict::Clean, &[][..]), "{name}");
         let (mut c, struck) =
             (clean.clone(), Vec::from_iter((0..b.ncols()).map(|j| (random.random_range(0..a.nrows()), j))));
         struck.iter().for_each(|&at| c[at] += real(1.5 * floor(&a, &b, at)));

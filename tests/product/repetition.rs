@@ -1,7 +1,7 @@
 //! Faults under the rigorous bound: repaired if the engine contradicts itself, and else named as doubts.
 
 use abft::nalgebra::DMatrix;
-use abft::{Builtin, Engine, Evidence, Gemm, Job, Status};
+use abft::{Builtin, Engine, Evidence, Gemm, Job, Verdict};
 
 use crate::support::*;
 
@@ -51,7 +51,7 @@ fn passing_faults_are_repaired_and_lasting_ones_are_doubts() {
                 [(1, false, 0.0), (1, false, 0.5), (1, true, 1.0), (2, false, 1.0), (2, true, 0.0)]
             {
                 let [mut clean, mut c] = [old.clone(), old.clone()];
-                Gemm::new().run(T::one(), &a, &b, real(beta), &mut clean).unwrap();
+                let _ = Gemm::new().run(T::one(), &a, &b, real(beta), &mut clean).unwrap();
                 let mut gemm =
                     Gemm::new().engine(Flaky { errors: errors.clone(), lasts, in_tiles, repeats: 0 });
                 let report = gemm.run(T::one(), &a, &b, real(beta), &mut c).unwrap();
@@ -59,15 +59,10 @@ fn passing_faults_are_repaired_and_lasting_ones_are_doubts() {
                 assert!((1..=if in_tiles { 2 } else { 1 }).contains(&gemm.engine_mut().repeats), "{case}");
                 if lasts == 1 {
                     assert!(c == clean && report.doubts().is_empty() && report.faults().len() == 4, "{case}");
-                    assert!(
-                        report
-                            .faults()
-                            .iter()
-                            .all(|fault| fault.evidence == Evidence::Repetition && !fault.proved)
-                    );
+                    assert!(report.faults().iter().all(|fault| fault.evidence == Evidence::Repetition));
                 } else {
                     errors.iter().for_each(|&(at, error)| clean[at] += error);
-                    assert!(c == clean && report.status() == Status::Clean, "{case}");
+                    assert!(c == clean && report.verdict() == Verdict::Clean, "{case}");
                     assert_eq!(
                         Vec::from_iter(report.doubts().iter().map(|doubt| (doubt.row, doubt.col))),
                         places
@@ -91,7 +86,7 @@ fn with_no_engine_to_ask_a_suspicious_entry_is_named_and_left() {
     };
     let computed = Gemm::new().engine(once).multiply(&a, &b).unwrap().1;
     for report in [abft::verify(&a, &b, &c).unwrap(), abft::repair(&a, &b, &mut c).unwrap(), computed] {
-        assert_eq!((report.status(), report.doubts().len()), (Status::Clean, 1));
+        assert_eq!((report.verdict(), report.doubts().len()), (Verdict::Doubtful, 1));
         assert!(
             report.to_string().starts_with("clean, 1 doubt (floor")
                 && report.to_string().contains("entry (7, 9) is")

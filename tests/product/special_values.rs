@@ -1,7 +1,7 @@
 //! NaN, Inf and overflow in the data are not faults, and cost the other entries no protection.
 
 use abft::nalgebra::{DMatrix, dmatrix};
-use abft::{Gemm, Status};
+use abft::{Gemm, Verdict};
 
 use crate::support::*;
 
@@ -31,8 +31,8 @@ fn entries_beside_nan_and_inf_stay_protected() {
 fn a_number_where_nan_is_due_is_a_fault() {
     let mut c = dmatrix![3.0_f64];
     assert_eq!(
-        abft::repair(&dmatrix![f64::NAN, 1.0], &dmatrix![1.0; 1.0], &mut c).unwrap().status(),
-        Status::Repaired
+        abft::repair(&dmatrix![f64::NAN, 1.0], &dmatrix![1.0; 1.0], &mut c).unwrap().verdict(),
+        Verdict::Repaired
     );
     assert!(c[0].is_nan());
 }
@@ -60,9 +60,9 @@ fn honest_overflow_is_unchecked_and_its_neighbours_are_not() {
 #[test]
 fn terms_that_overflow_only_in_their_sizes_are_still_checked() {
     let (a, b) = (dmatrix![1e308, -1e308, 1e308, -9e307], DMatrix::from_element(4, 1, 1.0));
-    assert_eq!(abft::verify(&a, &b, &dmatrix![1e307]).unwrap().status(), Status::Clean);
+    assert_eq!(abft::verify(&a, &b, &dmatrix![1e307]).unwrap().verdict(), Verdict::Clean);
     assert_eq!(abft::verify(&a, &b, &dmatrix![f64::INFINITY]).unwrap().unchecked().len(), 1);
-    assert_eq!(abft::verify(&a, &b, &dmatrix![1.0001e307]).unwrap().status(), Status::Faulty);
+    assert_eq!(abft::verify(&a, &b, &dmatrix![1.0001e307]).unwrap().verdict(), Verdict::Faulty);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Any layout goes in and out, and nothing around it is touched.
 
 use abft::nalgebra::{DMatrix, DMatrixView, DMatrixViewMut, Dyn};
-use abft::{Builtin, Engine, Error, Gemm, Job, Operand, Output, Status};
+use abft::{Builtin, Engine, Error, Gemm, Job, Operand, Output, Verdict};
 use rand::RngExt;
 
 use crate::support::*;
@@ -88,12 +88,12 @@ fn takes_any_strides<T: Scalar>(engine: impl Engine<T>) {
             "{m}×{k}×{n}, {:?} {:?} {:?}, α {alpha}, β {beta}",
             laid_a.strides, laid_b.strides, c.strides
         );
-        gemm.run_into(alpha, laid_a.operand(), laid_b.operand(), beta, c.output()).unwrap();
+        let _ = gemm.run_into(alpha, laid_a.operand(), laid_b.operand(), beta, c.output()).unwrap();
         c.assert_is(&(&a * &b * alpha + &old * beta), &case);
 
-        let status = abft::verify(laid_a.operand(), laid_b.operand(), c.operand()).unwrap().status();
-        assert_eq!(status == Status::Clean, c.operand().to_matrix() == &a * &b, "{case}");
-        gemm.repair_into(laid_a.operand(), laid_b.operand(), c.output()).unwrap();
+        let verdict = abft::verify(laid_a.operand(), laid_b.operand(), c.operand()).unwrap().verdict();
+        assert_eq!(verdict == Verdict::Clean, c.operand().to_matrix() == &a * &b, "{case}");
+        let _ = gemm.repair_into(laid_a.operand(), laid_b.operand(), c.output()).unwrap();
         c.assert_is(&(&a * &b), &case);
 
         if [&laid_a, &c].iter().all(|x| x.suits_nalgebra()) {
@@ -119,7 +119,7 @@ fn takes_any_strides<T: Scalar>(engine: impl Engine<T>) {
                     ),
                 )
             };
-            gemm.run(alpha, &view, &b, beta, &mut target).unwrap();
+            let _ = gemm.run(alpha, &view, &b, beta, &mut target).unwrap();
             c.assert_is(&(&a * &b * (alpha + beta)), &case);
         }
     }
@@ -176,8 +176,8 @@ fn ndarray_goes_in_and_out_even_backwards() {
         let mut c = Array2::from_elem((90, 140), SENTINEL);
         let report = Gemm::new().run_into(1.0, left, right, 0.0, c.slice_mut(s![..;down, ..;down])).unwrap();
         assert_eq!(
-            (report.status(), c.slice(s![..;down, ..;down])),
-            (Status::Clean, left.dot(&right).view())
+            (report.verdict(), c.slice(s![..;down, ..;down])),
+            (Verdict::Clean, left.dot(&right).view())
         );
         c[(89, 139)] += 1.0;
         assert_eq!(

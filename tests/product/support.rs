@@ -112,7 +112,7 @@ pub fn unprotected<T: Scalar>(a: &DMatrix<T>, b: &DMatrix<T>) -> DMatrix<T> {
         Builtin.multiply(job);
         raw = job.c.clone_owned();
     };
-    abft::Gemm::new().engine(engine).multiply(a, b).unwrap();
+    let _ = abft::Gemm::new().engine(engine).multiply(a, b).unwrap();
     raw
 }
 

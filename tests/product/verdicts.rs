@@ -1,11 +1,11 @@
 //! The one verdict, on the reports of products, solvers and decoding.
 
+use abft::Verdict;
 use abft::Verdict::{Clean, Doubtful, Faulty, Repaired, Unchecked};
 use abft::bytes::Seal;
 use abft::encoded::Encoded;
 use abft::linalg::{self, Solver};
 use abft::nalgebra::{DMatrix, dmatrix};
-use abft::{Status, Verdict};
 
 #[test]
 fn the_worst_part_decides() {
@@ -22,7 +22,7 @@ fn the_worst_part_decides() {
 }
 
 /// Verifies and repairs a product of long sums of ±1, whose rounding is nothing and whose bound is wide.
-fn verdicts_with(has_nan: bool, has_fault: bool, has_doubt: bool) -> [(Verdict, Status); 2] {
+fn verdicts_with(has_nan: bool, has_fault: bool, has_doubt: bool) -> [Verdict; 2] {
     let terms = 100_000;
     let sign =
         |i: usize, j: usize| if ((i * i + 7 * j * j + i * j) as f64).sin() > 0.0 { 1.0_f32 } else { -1.0 };
@@ -35,18 +35,16 @@ fn verdicts_with(has_nan: bool, has_fault: bool, has_doubt: bool) -> [(Verdict, 
     // The bound on rounding is 600, and an error of 16 is suspicious.
     c[(0, 0)] += if has_fault { 1e5 } else { 0.0 };
     c[(1, 2)] += if has_doubt { 300.0 } else { 0.0 };
-    [abft::verify(&a, &b, &c), abft::repair(&a, &b, &mut c)]
-        .map(|report| report.unwrap())
-        .map(|it| (it.verdict(), it.status()))
+    [abft::verify(&a, &b, &c), abft::repair(&a, &b, &mut c)].map(|report| report.unwrap().verdict())
 }
 
 #[test]
 fn a_product_is_clean_only_if_all_of_it_passed() {
-    assert_eq!(verdicts_with(false, false, false), [(Clean, Status::Clean); 2]);
-    assert_eq!(verdicts_with(true, false, false), [(Unchecked, Status::Clean); 2]);
-    assert_eq!(verdicts_with(true, false, true), [(Doubtful, Status::Clean); 2]);
-    assert_eq!(verdicts_with(true, true, false), [(Faulty, Status::Faulty), (Repaired, Status::Repaired)]);
-    assert_eq!(verdicts_with(true, true, true), [(Faulty, Status::Faulty), (Doubtful, Status::Repaired)]);
+    assert_eq!(verdicts_with(false, false, false), [Clean; 2]);
+    assert_eq!(verdicts_with(true, false, false), [Unchecked; 2]);
+    assert_eq!(verdicts_with(true, false, true), [Doubtful; 2]);
+    assert_eq!(verdicts_with(true, true, false), [Faulty, Repaired]);
+    assert_eq!(verdicts_with(true, true, true), [Faulty, Doubtful]);
 }
 
 #[test]
@@ -56,7 +54,7 @@ fn solvers_give_it() {
     assert_eq!(Solver::new().disturb(|x, _| x[(0, 0)] += 1.0).solve(&a, &b).unwrap().1.verdict(), Repaired);
     assert_eq!(linalg::verify_solve(&a, &b, &b).unwrap().verdict(), Faulty);
     let report = linalg::solve(&(a * f64::NAN), &b).unwrap().1;
-    assert_eq!((report.verdict(), report.status()), (Unchecked, Status::Clean));
+    assert_eq!(report.verdict(), Unchecked);
 }
 
 #[test]

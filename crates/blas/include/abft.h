@@ -12,15 +12,16 @@ extern "C" {
 enum { ABFT_ROW_MAJOR = 101, ABFT_COL_MAJOR = 102 };
 enum { ABFT_NO_TRANS = 111, ABFT_TRANS = 112, ABFT_CONJ_TRANS = 113 };
 
-/* Results. A negative one, -i, means that argument i is illegal and C is untouched. */
+/* How a check ended. */
 enum {
-    ABFT_CLEAN = 0,
-    ABFT_REPAIRED = 1,
-    ABFT_UNREPAIRABLE = 2, /* C is not to be used. */
-    ABFT_NO_MEMORY = 3     /* Not returned: without room for the old C, every entry counts as unchecked. */
+    ABFT_VERDICT_CLEAN = 0,
+    ABFT_VERDICT_REPAIRED = 1,
+    ABFT_VERDICT_DOUBTFUL = 2,  /* An entry is further off than rounding explains, but not proved wrong. */
+    ABFT_VERDICT_UNCHECKED = 3, /* Some entries were not checked. */
+    ABFT_VERDICT_FAULTY = 4     /* C is wrong. */
 };
 
-/* All zero unless the result is ABFT_CLEAN or ABFT_REPAIRED. */
+/* All zero if an argument is illegal, or if a repair failed. */
 typedef struct abft_report {
     int64_t faults;     /* Entries that were wrong, and are repaired: */
     int64_t decoded;    /* those located from the checksums, */
@@ -30,7 +31,8 @@ typedef struct abft_report {
 } abft_report;
 
 /* C = alpha * op(A) * op(B) + beta * C, with the arguments of cblas_?gemm. These neither call xerbla
- * nor abort. report may be NULL. */
+ * nor abort. report may be NULL. They return the verdict, or -i if argument i is illegal; C is then
+ * untouched. */
 int abft_sgemm(int layout, int op_a, int op_b, int m, int n, int k, float alpha, const float *a, int lda,
                const float *b, int ldb, float beta, float *c, int ldc, abft_report *report);
 int abft_dgemm(int layout, int op_a, int op_b, int m, int n, int k, double alpha, const double *a, int lda,
@@ -40,16 +42,8 @@ int abft_cgemm(int layout, int op_a, int op_b, int m, int n, int k, const void *
 int abft_zgemm(int layout, int op_a, int op_b, int m, int n, int k, const void *alpha, const void *a, int lda,
                const void *b, int ldb, const void *beta, void *c, int ldc, abft_report *report);
 
-/* How a check ended. The results above call a doubtful or unchecked product clean, and this does not. */
-enum {
-    ABFT_VERDICT_CLEAN = 0,
-    ABFT_VERDICT_REPAIRED = 1,
-    ABFT_VERDICT_DOUBTFUL = 2,  /* An entry is further off than rounding explains, but not proved wrong. */
-    ABFT_VERDICT_UNCHECKED = 3, /* Some entries were not checked, or no product was computed. */
-    ABFT_VERDICT_FAULTY = 4     /* C is wrong. */
-};
-
-/* The verdict of this thread's last call of the four functions above. */
+/* The verdict of this thread's last call of the four functions above. It is unchecked after an
+ * illegal argument. */
 int abft_last_verdict(void);
 
 #ifdef __cplusplus

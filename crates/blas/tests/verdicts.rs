@@ -29,12 +29,12 @@ fn the_program_and_the_log_get_the_same_verdict() {
         json!([String::from_utf8(printed).unwrap(), Vec::from_iter(events)])
     };
     assert_eq!(run("0", &[]), json!(["0 clean", []]));
-    assert_eq!(run("missing", &[]), json!(["0 unchecked", []]));
+    assert_eq!(run("missing", &[]), json!(["3 unchecked", []]));
     assert_eq!(run("illegal", &[]), json!(["-9 unchecked", []]));
     assert_eq!(run("1", &[]), json!(["1 repaired", [["fault", "dgemm", "repaired", false]]]));
     // The bound on rounding is 1.1·10⁻⁶, and an error of 3·10⁻⁸ is suspicious.
-    assert_eq!(run("5e-7", &[]), json!(["0 doubtful", [["doubt", "dgemm", "doubtful", false]]]));
+    assert_eq!(run("5e-7", &[]), json!(["2 doubtful", [["doubt", "dgemm", "doubtful", false]]]));
     let (inject, no_repair) = (("ABFT_INJECT", "nan"), ("ABFT_NO_REPAIR", "1"));
     assert_eq!(run("0", &[inject]), json!(["1 repaired", [["fault", "dgemm", "repaired", true]]]));
-    assert_eq!(run("0", &[inject, no_repair]), json!(["1 faulty", [["fault", "dgemm", "faulty", true]]]));
+    assert_eq!(run("0", &[inject, no_repair]), json!(["4 faulty", [["fault", "dgemm", "faulty", true]]]));
 }

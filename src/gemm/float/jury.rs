@@ -10,7 +10,7 @@ use crate::gemm::check::{Check, Tile};
 use crate::gemm::element::Element;
 use crate::gemm::report::{Fault, Report, Value, Via};
 use crate::gemm::settings::Settings;
-use crate::verdict::{Evidence, Status};
+use crate::verdict::{Evidence, Verdict};
 use crate::{Error, FloatMode, Operand};
 
 /// A report in the making.
@@ -90,7 +90,7 @@ impl<T: Float + Element> Jury<T> {
     /// The report on a product that is left as it is. Its floor is that for these largest norms.
     pub fn report(mut self, row_norm: f64, column_norm: f64) -> Report {
         self.report.floor = self.report.floor_for(row_norm, column_norm);
-        self.report.finish(Status::Faulty, false);
+        self.report.finish(Verdict::Faulty, false);
         self.report
     }
 }
@@ -109,7 +109,7 @@ impl Report {
 
     /// The report on a product whose wrong entries have been given their right values.
     pub(crate) fn repaired(mut self) -> Self {
-        self.finish(Status::Repaired, false);
+        self.finish(Verdict::Repaired, false);
         self
     }
 
@@ -130,10 +130,10 @@ impl Report {
             let (found, restored) = (first.get(row, col), second.get(row, col));
             let is_same = found == restored || bytemuck::bytes_of(&found) == bytemuck::bytes_of(&restored);
             if !is_same && !is_among(&self.faults[..mended], row, col) {
-                let proved = is_among(&of_first.faults, row, col);
-                let evidence = if proved { Evidence::Bound } else { Evidence::Repetition };
+                let is_past_bound = is_among(&of_first.faults, row, col);
+                let evidence = if is_past_bound { Evidence::Bound } else { Evidence::Repetition };
                 let (found, restored) = (Value::from(found), Value::from(restored));
-                self.faults.push(Fault { row, col, found, restored, via: Via::Recomputed, proved, evidence });
+                self.faults.push(Fault { row, col, found, restored, via: Via::Recomputed, evidence });
             }
         }
     }

@@ -15,7 +15,7 @@ use crate::linalg::{Report, Scalar, Solver};
 use crate::study::faults::FaultModel;
 use crate::study::kinds::by_name;
 use crate::study::seeds::random;
-use crate::{Error, Site, Status};
+use crate::{Error, Site, Verdict};
 
 /// A routine of [`linalg`](crate::linalg) that a campaign can strike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -184,7 +184,7 @@ impl<T: Scalar> System<T> {
         let error_size = if moved == 0 { 0.0 } else { error(&first)? };
 
         let judge = |scheme: &Scheme| {
-            let (answer, alarm, is_doubtful) = match scheme {
+            let (answer, alarm, has_doubt) = match scheme {
                 Scheme::None => (Some(first.clone()), false, false),
                 Scheme::Twice => {
                     (Some(second.clone()), !differences(&first.main, &second.main).is_empty(), false)
@@ -193,15 +193,17 @@ impl<T: Scalar> System<T> {
                     .task
                     .answer(Solver::new().disturb(|matrix, is_repeat| drop(strike(matrix, is_repeat))))
                 {
-                    Ok((answer, report)) => {
-                        (Some(answer), report.status() != Status::Clean, report.is_doubtful())
-                    }
+                    Ok((answer, report)) => (
+                        Some(answer),
+                        report.verdict() == Verdict::Repaired,
+                        report.verdict() == Verdict::Doubtful,
+                    ),
                     Err(Error::Unsound) => (None, true, false),
                     Err(other) => return Err(other),
                 },
             };
             let outcome = match answer.as_ref().map(error).transpose()?.map(|error| error > self.floor) {
-                Some(true) if !is_doubtful => Outcome::Silent,
+                Some(true) if !has_doubt => Outcome::Silent,
                 _ if alarm && moved == 0 => Outcome::FalseAlarm,
                 None | Some(true) => Outcome::Refused,
                 _ if alarm => Outcome::Repaired,
@@ -211,12 +213,12 @@ impl<T: Scalar> System<T> {
                 outcome,
                 error_size,
                 bit: changed_bits(&first.main, &self.clean.main).checked_ilog2(),
-                detected: alarm || is_doubtful,
+                detected: alarm || has_doubt,
                 located: false,
                 decoded: 0,
                 recomputed: if outcome == Outcome::Repaired { moved } else { 0 },
                 above_floor: error_size > self.floor,
-                doubts: is_doubtful.into(),
+                doubts: has_doubt.into(),
                 by_bound: 0,
                 by_repetition: 0,
                 by_noise: 0,

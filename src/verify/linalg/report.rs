@@ -2,10 +2,11 @@
 
 use std::fmt;
 
-use crate::verdict::{Cause, Status, Verdict};
+use crate::verdict::{Cause, Verdict};
 
 /// What the check of a solve or a factorization found.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[must_use = "the verdict says whether the result is right"]
 pub struct Report {
     pub(super) verdict: Verdict,
     pub(super) cause: Option<Cause>,
@@ -16,15 +17,6 @@ impl Report {
     /// How the check ended. It is faulty only for a result that was to be verified, and not replaced.
     pub fn verdict(&self) -> Verdict {
         self.verdict
-    }
-
-    /// The verdict, except that a doubtful or unchecked result counts as clean.
-    pub fn status(&self) -> Status {
-        match self.verdict {
-            Verdict::Repaired => Status::Repaired,
-            Verdict::Faulty => Status::Faulty,
-            _ => Status::Clean,
-        }
     }
 
     /// How far the inputs would have to move for the result to be exact, relative to their size:
@@ -38,16 +30,6 @@ impl Report {
     /// What a repair showed of the fault.
     pub fn cause(&self) -> Option<Cause> {
         self.cause.filter(|_| self.verdict == Verdict::Repaired)
-    }
-
-    /// False if NaN, Inf, overflow or underflow kept the result from being judged.
-    pub fn is_checked(&self) -> bool {
-        self.verdict != Verdict::Unchecked
-    }
-
-    /// Whether the result stands although its residual is larger than honest runs are known to leave.
-    pub fn is_doubtful(&self) -> bool {
-        self.verdict == Verdict::Doubtful
     }
 }
 

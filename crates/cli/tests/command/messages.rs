@@ -69,7 +69,7 @@ fn a_doubt_is_named_and_left_alone() {
     let report = folder.json("verify a.npy b.npy c.npy -o d.npy", 0);
     let doubts: Vec<_> =
         report["doubts"].as_array().unwrap().iter().map(|at| [&at["row"], &at["col"]]).collect();
-    assert_eq!((&report["status"], json!(doubts)), (&json!("clean"), json!([[1, 2]])));
+    assert_eq!((&report["verdict"], json!(doubts)), (&json!("doubtful"), json!([[1, 2]])));
     assert!(folder.bytes("c.npy").iter().rev().take(64).eq(folder.bytes("d.npy").iter().rev().take(64)));
     assert!(folder.run("verify a.npy b.npy c.npy").exits(0).stdout.contains("1 doubt"));
 }

@@ -12,11 +12,11 @@ fn positions(list: &Value) -> Value {
 fn injected_faults_are_found_and_repaired() {
     let (folder, a, b) = (Folder::new(), waves(40, 30), waves(30, 20));
     folder.write_rows("a.csv", &a).write_rows("b.csv", &b);
-    assert_eq!(folder.json("multiply a.csv b.csv", 0)["status"], "clean");
+    assert_eq!(folder.json("multiply a.csv b.csv", 0)["verdict"], "clean");
     for count in [1, 7, 800] {
         let report = folder.json(&format!("multiply a.csv b.csv -o c.csv --inject {count} --seed 3"), 0);
         assert_eq!(
-            (&report["status"], report["faults"].as_array().unwrap().len()),
+            (&report["verdict"], report["faults"].as_array().unwrap().len()),
             (&json!("repaired"), count)
         );
         assert_eq!(positions(&report["faults"]), positions(&report["injected"]));
@@ -36,12 +36,12 @@ fn verify_fails_until_the_repair_is_written() {
     folder.write_rows("a.csv", &a).write_rows("c.csv", &c);
     let report = folder.json("verify a.csv a.csv c.csv", 1);
     assert_eq!(
-        (&report["status"], positions(&report["faults"])),
+        (&report["verdict"], positions(&report["faults"])),
         (&json!("faulty"), json!([[4, 2], [9, 20]]))
     );
     assert_eq!(report["faults"][1]["via"], "decoded");
-    assert_eq!(folder.json("verify a.csv a.csv c.csv -o c.csv", 0)["status"], "repaired");
-    assert_eq!(folder.json("verify a.csv a.csv c.csv", 0)["status"], "clean");
+    assert_eq!(folder.json("verify a.csv a.csv c.csv -o c.csv", 0)["verdict"], "repaired");
+    assert_eq!(folder.json("verify a.csv a.csv c.csv", 0)["verdict"], "clean");
     assert_eq!(folder.rows("c.csv")[0], c[0]);
 }
 
@@ -49,7 +49,7 @@ fn verify_fails_until_the_repair_is_written() {
 fn nan_in_a_factor_is_data() {
     let folder = Folder::new();
     let report = folder.write("a.csv", "1,nan\n2,3\n").json("multiply a.csv a.csv -o c.csv", 0);
-    assert!(report["status"] == "clean" && report["unchecked"] != json!([]));
+    assert!(report["verdict"] == "unchecked" && report["unchecked"] != json!([]));
     assert_eq!(folder.text("c.csv"), "nan,nan\n8.0,nan\n");
 }
 

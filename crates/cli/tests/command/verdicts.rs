@@ -1,4 +1,4 @@
-//! `verdict` beside `status`.
+//! The verdict of each subcommand, and its exit status.
 
 use crate::packed::npy;
 use crate::*;
@@ -6,18 +6,19 @@ use crate::*;
 #[track_caller]
 fn said(folder: &Folder, arguments: &str, code: i32) -> String {
     let report = folder.json(arguments, code);
-    format!("{} {}", report["verdict"].as_str().unwrap(), report["status"].as_str().unwrap())
+    assert!(report.get("status").is_none());
+    report["verdict"].as_str().unwrap().to_owned()
 }
 
 #[test]
 fn products_have_a_verdict() {
     let folder = Folder::new();
     folder.write("a.csv", "1,2\n3,4\n").write("c.csv", "7,10\n15,23\n").write("nan.csv", "1,nan\n3,4\n");
-    assert_eq!(said(&folder, "multiply a.csv a.csv", 0), "clean clean");
-    assert_eq!(said(&folder, "multiply a.csv a.csv --inject 1", 0), "repaired repaired");
-    assert_eq!(said(&folder, "multiply nan.csv a.csv", 0), "unchecked clean");
-    assert_eq!(said(&folder, "verify a.csv a.csv c.csv", 1), "faulty faulty");
-    assert_eq!(said(&folder, "verify a.csv a.csv c.csv -o d.csv", 0), "repaired repaired");
+    assert_eq!(said(&folder, "multiply a.csv a.csv", 0), "clean");
+    assert_eq!(said(&folder, "multiply a.csv a.csv --inject 1", 0), "repaired");
+    assert_eq!(said(&folder, "multiply nan.csv a.csv", 0), "unchecked");
+    assert_eq!(said(&folder, "verify a.csv a.csv c.csv", 1), "faulty");
+    assert_eq!(said(&folder, "verify a.csv a.csv c.csv -o d.csv", 0), "repaired");
 }
 
 #[test]
@@ -32,19 +33,19 @@ fn a_doubt_outweighs_a_repair() {
     folder.write("a.npy", floats(&format!("2, {terms}"), &row.repeat(2)));
     folder.write("b.npy", floats(&format!("{terms}, 1"), &vec![1.0; terms]));
     folder.write("doubt.npy", floats("2, 1", &[300.0, 0.0])).write("both.npy", floats("2, 1", &[300.0, 1e5]));
-    assert_eq!(said(&folder, "verify a.npy b.npy doubt.npy", 0), "doubtful clean");
+    assert_eq!(said(&folder, "verify a.npy b.npy doubt.npy", 0), "doubtful");
     assert!(folder.run("verify a.npy b.npy doubt.npy").stdout.starts_with("doubtful: 0 faults"));
-    assert_eq!(said(&folder, "verify a.npy b.npy both.npy", 1), "faulty faulty");
-    assert_eq!(said(&folder, "verify a.npy b.npy both.npy -o d.npy", 0), "doubtful repaired");
+    assert_eq!(said(&folder, "verify a.npy b.npy both.npy", 1), "faulty");
+    assert_eq!(said(&folder, "verify a.npy b.npy both.npy -o d.npy", 0), "doubtful");
 }
 
 #[test]
 fn decoding_has_a_verdict() {
     let folder = Folder::new();
     folder.write("a.csv", "1,2\n3,4\n5,7\n").run("encode a.csv --correct 1 -o e.csv").exits(0);
-    assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv", 0), "clean clean");
-    assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv --lost 1", 0), "repaired repaired");
-    assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv --lost 0,1,2", 1), "faulty faulty");
+    assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv", 0), "clean");
+    assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv --lost 1", 0), "repaired");
+    assert_eq!(said(&folder, "decode e.csv --correct 1 -o d.csv --lost 0,1,2", 1), "faulty");
 }
 
 #[test]
@@ -58,7 +59,7 @@ fn the_command_says_what_the_library_says() {
         }
         folder.write("a.csv", table.into_inner().unwrap());
         let (_, report) = abft::multiply(&a, &a).unwrap();
-        let expected = format!("{} {}", report.verdict(), report.status());
+        let expected = report.verdict().to_string();
         assert_eq!(said(&folder, "multiply a.csv a.csv", 0), expected, "{corner}");
     }
 }

@@ -91,7 +91,7 @@ impl Decode {
                         "error_estimate": output::number(fault.error_estimate) })
             });
             output::print(
-                json!({ "status": verdict, "verdict": verdict, "faults": faults.collect::<Vec<_>>(), "undecodable_columns": lost }),
+                json!({ "verdict": verdict, "faults": faults.collect::<Vec<_>>(), "undecodable_columns": lost }),
             )?;
             return Ok(lost.is_empty());
         }

@@ -178,7 +178,7 @@ impl<'a, 'b> Checked<'a, 'b> {
     /// Completes the event, and records it. `old_c` is the old value of a result that was not saved here.
     pub fn finish(self, mut event: Event, old_c: Option<Matrix<'_>>) -> Event {
         event.is_injected = self.call.is_struck;
-        self.call.is_checked = event.is_checked;
+        self.call.is_checked = event.has_checked_entries;
         if self.call.is_reported {
             if event.cause.is_some() {
                 self.amend(&mut event);

@@ -11,7 +11,8 @@ use super::log::{bad_setting, path_in};
 use crate::process::host::Host;
 use crate::table::{Operation, Routine};
 
-const KNOWN: [&str; 12] = [
+const KNOWN: [&str; 13] = [
+    "ABFT_CACHE_KIB",
     "ABFT_INSTRUCTIONS",
     "ABFT_BLAS",
     "ABFT_LOG",

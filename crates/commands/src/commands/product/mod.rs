@@ -4,7 +4,7 @@ mod report;
 
 use std::path::{Path, PathBuf};
 
-use abft::Status;
+use abft::Verdict;
 use abft_files::{Matrix, MatrixOutput, check_size, with_scalar};
 use abft_work::digits;
 use abft_work::product::{Checker, Product, repaired};
@@ -95,7 +95,7 @@ impl Multiply {
             self.options.checker().multiply(a, b, self.inject, self.seed.unwrap_or(0))?;
         file.map(|file| file.write(&c)).transpose()?;
         self.options.print(&Summary {
-            status: report.status(),
+            verdict: report.verdict(),
             report: &report,
             scalar,
             shape: (m, k, n),
@@ -119,14 +119,16 @@ impl Verify {
 
         let (scalar, report) = self.options.checker().verify(&a, &b, &c)?;
         let few_digits = digits::explain([(&self.a, &a), (&self.b, &b), (&self.c, &c)], report.faults());
-        let mut status = report.status();
+        let mut verdict = report.verdict();
         if let Some(file) = file {
             let promoted = a.scalar.promote(b.scalar).promote(c.scalar);
             file.write(&repaired(c, promoted, &report)?)?;
-            status = if status == Status::Faulty { Status::Repaired } else { status };
+            if verdict == Verdict::Faulty {
+                verdict = if report.doubts().is_empty() { Verdict::Repaired } else { Verdict::Doubtful };
+            }
         }
         self.options.print(&Summary {
-            status,
+            verdict,
             report: &report,
             scalar,
             shape: (m, k, n),
@@ -152,6 +154,6 @@ impl Options {
         } else {
             summary.text(self.correct)
         })?;
-        Ok(summary.status != Status::Faulty)
+        Ok(summary.verdict != Verdict::Faulty)
     }
 }

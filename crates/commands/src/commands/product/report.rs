@@ -1,6 +1,6 @@
 //! The report of a product, as JSON and for people.
 
-use abft::{Report, Status, Verdict};
+use abft::{Report, Verdict};
 use abft_files::ScalarType;
 use abft_work::digits::FewDigits;
 use serde_json::json;
@@ -8,7 +8,8 @@ use serde_json::json;
 use crate::output;
 
 pub struct Summary<'a> {
-    pub status: Status,
+    /// The report's, unless its faults have been repaired since.
+    pub verdict: Verdict,
     pub report: &'a Report,
     pub scalar: ScalarType,
     pub shape: (usize, usize, usize),
@@ -17,20 +18,11 @@ pub struct Summary<'a> {
 }
 
 impl Summary<'_> {
-    /// The report's, unless its faults have been repaired since.
-    fn verdict(&self) -> Verdict {
-        match (self.report.verdict(), self.status) {
-            (Verdict::Faulty, Status::Repaired) if self.report.doubts().is_empty() => Verdict::Repaired,
-            (Verdict::Faulty, Status::Repaired) => Verdict::Doubtful,
-            (verdict, _) => verdict,
-        }
-    }
-
     pub fn json(&self, correct: usize, sensitive: bool) -> serde_json::Value {
         let faults = self.report.faults().iter().map(|fault| {
             let (found, restored) = (output::value(fault.found), output::value(fault.restored));
             json!({ "row": fault.row, "col": fault.col, "via": fault.via.to_string(),
-                    "found": found, "restored": restored, "proved": fault.proved,
+                    "found": found, "restored": restored,
                     "evidence": fault.evidence.to_string() })
         });
         let doubts = self.report.doubts().iter().map(|doubt| {
@@ -42,8 +34,7 @@ impl Summary<'_> {
         });
         let injected = self.injected.iter().map(|(row, col)| json!({ "row": row, "col": col }));
         json!({
-            "status": self.status.to_string(),
-            "verdict": self.verdict().to_string(),
+            "verdict": self.verdict.to_string(),
             "faults": faults.collect::<Vec<_>>(),
             "doubts": doubts.collect::<Vec<_>>(),
             "unchecked": unchecked.collect::<Vec<_>>(),
@@ -64,7 +55,7 @@ impl Summary<'_> {
     pub fn text(&self, correct: usize) -> String {
         let ((m, k, n), faults) = (self.shape, self.report.faults());
         // Unchecked entries are named first, and this is said of the others.
-        let verdict = if self.verdict() == Verdict::Unchecked { Verdict::Clean } else { self.verdict() };
+        let verdict = if self.verdict == Verdict::Unchecked { Verdict::Clean } else { self.verdict };
         let mut lines = vec![format!(
             "{verdict}: {} in {m}×{k} times {k}×{n}, {}",
             output::count(faults.len(), "fault"),
@@ -93,10 +84,10 @@ impl Summary<'_> {
                     fault.found.to_string(),
                     fault.restored.to_string(),
                     fault.via.to_string(),
-                    format!("{}{}", fault.evidence, if fault.proved { "" } else { ", not proved" }),
+                    fault.evidence.to_string(),
                 ]
             });
-            let right = if self.status == Status::Faulty { "should be" } else { "restored" };
+            let right = if self.verdict == Verdict::Faulty { "should be" } else { "restored" };
             lines.push(output::short_table(["row", "col", "found", right, "via", "evidence"], rows));
         }
         lines.extend(self.doubts());
@@ -111,7 +102,7 @@ impl Summary<'_> {
                 condition.digits_lost()
             )
         }));
-        if self.status == Status::Faulty {
+        if self.verdict == Verdict::Faulty {
             lines.push("pass -o FILE to write the repaired product".to_owned());
         }
         lines.join("\n")

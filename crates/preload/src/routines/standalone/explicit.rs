@@ -10,10 +10,6 @@ use crate::guest::{Number, Symbol};
 use crate::process::frame::{Exit, Frame, Registers};
 use crate::process::host::Host;
 
-const ABFT_CLEAN: c_int = 0;
-const ABFT_REPAIRED: c_int = 1;
-const ABFT_UNREPAIRABLE: c_int = 2;
-
 /// `abft_report`.
 #[derive(Default)]
 #[repr(C)]
@@ -29,7 +25,12 @@ thread_local!(static LAST_VERDICT: Cell<Verdict> = const { Cell::new(Verdict::Un
 
 #[unsafe(no_mangle)]
 extern "C" fn abft_last_verdict() -> c_int {
-    match LAST_VERDICT.get() {
+    number_of(LAST_VERDICT.get())
+}
+
+/// Its `ABFT_VERDICT_` constant.
+fn number_of(verdict: Verdict) -> c_int {
+    match verdict {
         Verdict::Clean => 0,
         Verdict::Repaired => 1,
         Verdict::Doubtful => 2,
@@ -78,15 +79,17 @@ unsafe fn report_on<T: Number>(symbol: &Symbol, registers: &Registers, host: &mu
 fn result_of(ending: Ending) -> (c_int, CReport) {
     match ending {
         Ending::Illegal(number) => (-(number as c_int), CReport::default()),
-        Ending::PassedOn(unchecked) => (ABFT_CLEAN, CReport { unchecked, ..CReport::default() }),
-        Ending::Checked(_, None) => (ABFT_UNREPAIRABLE, CReport::default()),
+        Ending::PassedOn(unchecked) => {
+            (number_of(Verdict::Unchecked), CReport { unchecked, ..CReport::default() })
+        }
+        Ending::Checked(event, None) => (number_of(event.verdict), CReport::default()),
         Ending::Checked(event, Some(report)) => {
             let faults = event.faults.len() as i64;
             let decoded = report.faults().iter().filter(|fault| fault.via == Via::Decoded).count() as i64;
             let unchecked = report.unchecked_entries() as i64;
             let filled =
                 CReport { faults, decoded, recomputed: faults - decoded, unchecked, floor: report.floor() };
-            (if faults > 0 { ABFT_REPAIRED } else { ABFT_CLEAN }, filled)
+            (number_of(event.verdict), filled)
         }
     }
 }
