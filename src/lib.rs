@@ -10,6 +10,8 @@ mod error;
 pub mod field;
 mod gemm;
 mod kernel;
+#[doc(hidden)]
+pub mod memory;
 mod operator;
 mod poly;
 #[cfg(feature = "precompile")]

@@ -62,3 +62,9 @@ fn extreme_singular_values<F: Field>(matrix: &DMatrix<F>) -> Option<(f64, f64)> 
     };
     Some((values.min(), values.max()))
 }
+
+/// A bound on the relative noise of a sum of `terms` numbers rounded at `unit_roundoff`. The
+/// standard deviation is about 0.3·√terms units, and the bound is about six times that.
+pub(crate) fn stored(unit_roundoff: f64, terms: usize) -> f64 {
+    unit_roundoff * (4.0 + 2.0 * (terms as f64).sqrt())
+}

@@ -24,6 +24,7 @@ mod scramble;
 pub use basis::Basis;
 pub(crate) use basis::Recurrence;
 pub use condition::Condition;
+pub(crate) use condition::stored;
 pub use knots::Knots;
 use nalgebra::DMatrix;
 pub use reed_solomon::{Recovery, ReedSolomon};

@@ -7,10 +7,13 @@
 
 use nalgebra::DMatrix;
 
-use super::Code;
+use super::{Code, Condition, stored};
 use crate::Error;
-use crate::field::{Field, subtract_multiple};
+use crate::field::{Field, norm, subtract_multiple};
 use crate::poly::differences;
+
+/// A code must show an error of this share of a typical symbol: one in its first digit.
+const LEAST_SEEN: f64 = 0.1;
 
 impl<F: Field> Code<F> {
     /// `−F⁻¹G`, which maps the first n − r symbols of a codeword to its last r.
@@ -26,13 +29,43 @@ impl<F: Field> Code<F> {
     /// The codeword that starts with `data`.
     ///
     /// # Errors
-    /// [`Error::Invalid`] unless `data` has n − r symbols.
+    /// [`Error::Invalid`] unless `data` has n − r symbols. Over floats also if the code is so ill-conditioned that
+    /// rounding would hide an error of a tenth of a typical symbol. The message has the condition number.
     pub fn encode(&self, data: &[F]) -> Result<Vec<F>, Error> {
         Error::expect_length("message", data.len(), self.length() - self.checks)?;
+        if !F::EXACT && !(0.0..LEAST_SEEN).contains(&self.hidden_error()) {
+            let condition = Condition::of(&self.columns(data.len()..self.length()));
+            let reason = format!(
+                "rounding would leave no digit of its parity to find an error by (condition number {condition}); \
+                 spread the last {} knots among the others, as `Knots::Dealt` does, or take fewer checks",
+                self.checks
+            );
+            return Err(Error::invalid("code", reason));
+        }
         let mut word = data.to_vec();
         word.resize(self.length(), F::zero());
         self.fill(&mut word, &self.parity_positions());
         Ok(word)
+    }
+
+    /// The largest error that the rounding of a codeword can hide, if its data are of size 1. Rounding goes with the
+    /// parity and with the longest column of H, and an error shows least in the shortest column.
+    fn hidden_error(&self) -> f64 {
+        if self.checks == 0 || self.checks == self.length() {
+            return 0.0;
+        }
+        let mut squares = 0.0;
+        self.recovery_weights(&self.parity_positions(), |_, weights| {
+            squares += 1.0 + weights.iter().map(|weight| weight.magnitude().powi(2)).sum::<f64>();
+        });
+        let mut column = vec![F::zero(); self.checks];
+        let (mut shortest, mut longest) = (f64::INFINITY, 0.0_f64);
+        for position in 0..self.length() {
+            self.column(position, &mut column);
+            let length = norm(column.iter().copied());
+            (shortest, longest) = (shortest.min(length), longest.max(length));
+        }
+        stored(F::UNIT_ROUNDOFF, self.length()) * squares.sqrt() * (longest / shortest)
     }
 
     /// Overwrites the symbols at `lost`, which is sorted, distinct and no longer than r.

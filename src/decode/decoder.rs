@@ -4,7 +4,7 @@ use super::{
     BerlekampMassey, Correction, Evaluator, Forney, Lanczos, Locator, Syndromes, Vandermonde, noisy,
 };
 use crate::Error;
-use crate::code::{Code, ReedSolomon};
+use crate::code::{Code, ReedSolomon, stored};
 use crate::field::{Field, Gf, Modulus};
 use crate::sort::sort_by_key;
 
@@ -67,8 +67,7 @@ impl<L, E> Decoder<L, E> {
         L: Locator<F>,
         E: Evaluator<F>,
     {
-        let noise =
-            noisy::Noise { absolute: self.noise, relative: noisy::stored(F::UNIT_ROUNDOFF, word.len()) };
+        let noise = noisy::Noise { absolute: self.noise, relative: stored(F::UNIT_ROUNDOFF, word.len()) };
         self.decode_with(code, word, erasures, noise)
     }
 

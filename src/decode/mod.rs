@@ -34,6 +34,7 @@ mod syndromes;
 mod vandermonde;
 mod welch_berlekamp;
 
+pub(crate) use crate::code::stored;
 pub use arnoldi::Arnoldi;
 pub use berlekamp_massey::{BerlekampMassey, Factorization, Step};
 pub use correction::Correction;
@@ -42,7 +43,7 @@ pub use division::Division;
 pub(crate) use fit::{candidates, nearest};
 pub use forney::{CarriedForney, EvaluatorFree, Forney};
 pub use lanczos::Lanczos;
-pub(crate) use noisy::{Noise, stored};
+pub(crate) use noisy::Noise;
 pub use peterson::Peterson;
 pub use syndromes::Syndromes;
 pub use vandermonde::Vandermonde;

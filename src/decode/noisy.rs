@@ -17,12 +17,6 @@ pub(crate) struct Noise {
     pub relative: f64,
 }
 
-/// A bound on the relative noise of a sum of `terms` numbers rounded at `unit_roundoff`. The
-/// standard deviation is about 0.3·√terms units, and the bound is about six times that.
-pub(crate) fn stored(unit_roundoff: f64, terms: usize) -> f64 {
-    unit_roundoff * (4.0 + 2.0 * (terms as f64).sqrt())
-}
-
 /// A position is firm if its error is this many times what could be shifted onto its neighbours.
 const MARGIN: f64 = 2.0;
 /// The largest chance that damage beyond capacity would have fitted as well by accident.

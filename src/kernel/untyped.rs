@@ -59,6 +59,11 @@ impl<'a> Untyped<'a> {
         Self { starts: self.starts.transpose(), ..self }
     }
 
+    /// With its last row and its last column first.
+    pub fn reversed(self) -> Self {
+        Self { starts: self.starts.reverse_rows_and_cols(), ..self }
+    }
+
     #[inline]
     pub fn conjugated(self) -> Self {
         Self { conjugate: !self.conjugate, ..self }

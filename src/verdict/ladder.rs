@@ -43,8 +43,7 @@ pub trait Attempt: Repeatable {
 /// A second answer is evidence against the first if its residual is this many times smaller. Some
 /// libraries do not repeat their last bits, but that moves a residual by far less.
 const RERUN_MARGIN: f64 = 8.0;
-/// A result that repeats gives way to other code's only from this many times the likely noise, and
-/// if that is as many times better. Libraries that invert diagonal blocks exceed the noise honestly.
+/// The same for the answer of other code. Two honest libraries differ more than two runs of one.
 const OTHER_CODE_MARGIN: f64 = 32.0;
 
 /// Steps 1 and 2. `is_right` runs the call on a core, if there is one, and judges it.
@@ -77,6 +76,20 @@ pub fn climb(attempt: &mut dyn Attempt) -> Event {
     Event::new(verdict, has_cause.then_some(cause))
 }
 
+/// The verdict on a result from elsewhere. Nothing can be asked again, so that leaves step 3. `of_other_code` is
+/// how the result of that fits, if there is one.
+pub(crate) fn judge_once(misfit: Misfit, of_other_code: &dyn Fn() -> Option<Misfit>) -> Verdict {
+    if misfit.is_past_limit() || !misfit.is_far_off() {
+        return Verdict::Faulty.when(misfit.is_past_limit());
+    }
+    match of_other_code() {
+        Some(other) if OTHER_CODE_MARGIN * other.noise <= misfit.noise => Verdict::Faulty,
+        // The problem itself makes honest methods err that much.
+        Some(other) if other.noise.is_finite() && !other.passes() => Verdict::Clean,
+        _ => Verdict::Doubtful,
+    }
+}
+
 /// A call whose `first` result has failed its check.
 struct Ladder<'a> {
     attempt: &'a mut dyn Attempt,
@@ -100,7 +113,7 @@ impl Ladder<'_> {
             return self.near_range_limit();
         }
         let verdict =
-            if self.attempt.run_other_code() { self.against_other_code() } else { self.as_it_stands() };
+            if self.attempt.run_other_code() { self.against_other_code() } else { Verdict::Doubtful };
         let is_mended = verdict == Verdict::Doubtful
             && self.attempt.run_with_inner_checks()
             && self.is_now_better(OTHER_CODE_MARGIN);
@@ -142,12 +155,11 @@ impl Ladder<'_> {
     }
 
     fn calls_for_other_code(&self, misfit: Misfit) -> bool {
-        misfit.is_past_limit()
-            || (misfit.noise > OTHER_CODE_MARGIN && misfit.is_proved && !self.may_round_one_way)
+        misfit.is_useless || if self.may_round_one_way { misfit.is_past_limit() } else { misfit.is_far_off() }
     }
 
     fn is_better(&self, new: Misfit, margin: f64) -> bool {
-        let is_sound = new.noise.is_finite() && !new.is_useless && !self.calls_for_other_code(new);
+        let is_sound = new.noise.is_finite() && !self.calls_for_other_code(new);
         is_sound && margin * new.noise <= self.first.noise
     }
 

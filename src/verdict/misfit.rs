@@ -11,7 +11,9 @@ pub struct Misfit {
     pub(crate) noise: f64,
     /// The residual over the limit, which no honest run is known to reach.
     pub(crate) excess: f64,
-    /// Whether that limit follows from a proof, and not from measurement.
+    /// The residual over the level from which other code is asked. Rounding hardly ever leaves that much.
+    pub(crate) overshoot: f64,
+    /// Whether the limit follows from a proof, and not from measurement.
     pub(crate) is_proved: bool,
     /// Whether it holds near overflow and underflow too, where most honest routines lose their accuracy.
     pub(crate) holds_at_any_scale: bool,
@@ -20,6 +22,10 @@ pub struct Misfit {
     /// Whether the result is of no use, though the routine's method may explain it.
     pub(crate) is_useless: bool,
 }
+
+/// An entrywise residual calls for other code from this many times the likely noise. Libraries that invert
+/// diagonal blocks exceed the noise honestly.
+const FAR_ABOVE_NOISE: f64 = 32.0;
 
 fn or_infinite(ratio: f64) -> f64 {
     if ratio.is_nan() { f64::INFINITY } else { ratio }
@@ -44,6 +50,7 @@ impl Misfit {
     pub const NONE: Self = Self {
         noise: 0.0,
         excess: 0.0,
+        overshoot: 0.0,
         is_proved: true,
         holds_at_any_scale: false,
         may_overflow: false,
@@ -101,12 +108,9 @@ impl Misfit {
         // sizes. A solve has up to four such sums in a row.
         let n = Self::terms(float, terms, width) + 16.0;
         let worst = 4.0 * n * n.sqrt() * Self::unit(float);
-        Self {
-            noise: ratio / Self::likely_in_sums(float, terms, width),
-            excess: ratio / worst,
-            may_overflow: true,
-            ..Self::NONE
-        }
+        let noise = ratio / Self::likely_in_sums(float, terms, width);
+        let overshoot = noise / FAR_ABOVE_NOISE;
+        Self { noise, excess: ratio / worst, overshoot, may_overflow: true, ..Self::NONE }
     }
 
     /// An error against the scale of the whole problem of order `n`, for orthogonal methods.
@@ -119,7 +123,15 @@ impl Misfit {
         };
         // There is no usable proof. LAPACK's own testers allow 40·n to 100·n units.
         let (likely, worst) = (32.0 + 4.0 * n.sqrt(), 50.0 * (n + 16.0));
-        Self { noise: units / likely, excess: units / worst, is_proved: false, ..Self::NONE }
+        // An iteration stops at up to 100 units for each value, and a sum of terms of one sign drifts by up to n.
+        let far = 1000.0 + 2.0 * n;
+        Self {
+            noise: units / likely,
+            excess: units / worst,
+            overshoot: units / far,
+            is_proved: false,
+            ..Self::NONE
+        }
     }
 
     /// The worse of two.
@@ -129,6 +141,7 @@ impl Misfit {
         Self {
             noise: self.noise.max(other.noise),
             excess: self.excess.max(other.excess),
+            overshoot: self.overshoot.max(other.overshoot),
             is_proved: self.is_proved && other.is_proved,
             holds_at_any_scale: self.holds_at_any_scale || other.holds_at_any_scale,
             may_overflow: self.may_overflow || other.may_overflow,
@@ -142,16 +155,26 @@ impl Misfit {
         Self { holds_at_any_scale: true, ..self }
     }
 
-    /// For a method whose noise and limit are both `factor` times the usual ones.
+    /// For a method whose levels are all `factor` times the usual ones.
     pub(crate) fn over(self, factor: f64) -> Self {
-        Self { noise: self.noise / factor, excess: self.excess / factor, ..self }
+        Self {
+            noise: self.noise / factor,
+            excess: self.excess / factor,
+            overshoot: self.overshoot / factor,
+            ..self
+        }
     }
 
     /// For a method whose honest error may be `factor` times the usual limit.
     #[must_use]
     pub fn loosened(self, factor: f64) -> Self {
-        let excess = if self.excess.is_finite() { self.excess / factor } else { self.excess };
-        Self { excess, is_proved: false, ..self }
+        let loosened = |ratio: f64| if ratio.is_finite() { ratio / factor } else { ratio };
+        Self { excess: loosened(self.excess), overshoot: loosened(self.overshoot), is_proved: false, ..self }
+    }
+
+    /// For a method whose honest error comes near the limit, so that only more calls for other code.
+    pub(crate) fn up_to_limit(self) -> Self {
+        Self { overshoot: 0.0, ..self }
     }
 
     /// For a method whose limit is not proved.
@@ -167,8 +190,12 @@ impl Misfit {
 
     /// For a test that honest results seldom fail, but may. Only a `weaker` one tells what they cannot do.
     pub(crate) fn limited_by(self, weaker: impl FnOnce() -> Self) -> Self {
-        let excess = if self.is_past_limit() { weaker().excess } else { self.excess };
-        Self { excess, ..self.unproved() }
+        if !self.is_far_off() {
+            return self.unproved();
+        }
+        let weaker = weaker();
+        let excess = if self.is_past_limit() { weaker.excess } else { self.excess };
+        Self { excess, overshoot: weaker.overshoot.min(self.overshoot), ..self.unproved() }
     }
 
     /// Whether the residual is no more than the likely noise.
@@ -177,7 +204,12 @@ impl Misfit {
     }
 
     /// Whether it is more than any honest run is known to leave.
-    pub(crate) fn is_past_limit(self) -> bool {
+    pub fn is_past_limit(self) -> bool {
         self.excess > 1.0
+    }
+
+    /// Whether it is that, or at least far above what rounding usually leaves.
+    pub(crate) fn is_far_off(self) -> bool {
+        self.is_past_limit() || self.overshoot > 1.0
     }
 }

@@ -12,6 +12,7 @@ use std::fmt;
 pub use budget::Budget;
 pub use counts::Counts;
 pub use event::{Cause, Event, Evidence};
+pub(crate) use ladder::judge_once;
 pub use ladder::{Attempt, Core, Repeatable, ask_again, climb};
 pub use misfit::Misfit;
 pub(crate) use misfit::WorstRatio;

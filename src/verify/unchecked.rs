@@ -40,16 +40,17 @@ fn has_extreme_pivot(factors: Matrix<'_>) -> bool {
 }
 
 impl GeneralEigen {
-    /// With left and right vectors, as `wanted`. Balancing gives small eigenvalues more digits, so it is
-    /// left out only where it spoils the vectors.
+    /// With left and right vectors, as `wanted`. Balancing gives small eigenvalues more digits, so they
+    /// are kept where it spoils only the vectors.
     pub fn new(a: Matrix<'_>, wanted: [bool; 2]) -> Option<Self> {
         let fits = |eigen: &Self| {
             let left = eigen.left.as_ref().map(Owned::view);
             let right = eigen.right.as_ref().map(Owned::view);
             checks::eigenvalues(a, &eigen.values, Eigenvectors { left, right }).passes()
         };
-        let balanced = Balance::of(a).and_then(|balance| Self::balanced(a, &balance, wanted));
-        balanced.filter(fits).or_else(|| Self::unbalanced(a, wanted))
+        let balance = Balance::of(a);
+        let balanced = |mends: bool| Self::balanced(a, balance.as_ref()?, mends, wanted).filter(fits);
+        balanced(false).or_else(|| balanced(true)).or_else(|| Self::unbalanced(a, wanted))
     }
 }
 

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::{Portion, accumulate_on};
 use crate::field::Float;
 use crate::kernel::{Operand, arch, join};
+use crate::memory;
 
 /// A pass over fewer entries than this gains less from a thread than handing it over costs.
 const SHARED_FROM: usize = 1 << 19;
@@ -70,7 +71,7 @@ impl<T: Float, const SQUARES: bool> Shared<'_, T, SQUARES> {
         let Band { rows, cols } = band;
         if self.by_columns {
             let split = self.portion.split(cols.clone(), rows.len(), share);
-            let mut more = [(); 3].map(|()| vec![0.0; rows.len()]);
+            let mut more = [(); 3].map(|()| memory::zeros(rows.len()));
             let front = Band { rows: rows.clone(), cols: cols.start..split };
             let back = Band { rows, cols: split..cols.end };
             join(

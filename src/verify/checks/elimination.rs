@@ -4,12 +4,13 @@ use nalgebra::Complex;
 
 use super::system::{System, equals};
 use crate::field::Field;
+use crate::memory;
 use crate::verdict::Misfit;
 use crate::verify::residual::{Matrix, Probe};
 
 /// The order of the rows after LAPACK's `interchanges`, which count from 1. `None` if one is out of range.
 pub fn row_order(interchanges: impl Iterator<Item = i64>, rows: usize) -> Option<Vec<usize>> {
-    let mut order = Vec::from_iter(0..rows);
+    let mut order = memory::collect(0..rows);
     for (row, other) in interchanges.enumerate() {
         order.swap(row, usize::try_from(other).ok().filter(|other| (1..=rows).contains(other))? - 1);
     }
@@ -18,7 +19,7 @@ pub fn row_order(interchanges: impl Iterator<Item = i64>, rows: usize) -> Option
 
 /// The interchanges that give this order.
 pub fn interchanges(order: &[usize]) -> impl Iterator<Item = i64> {
-    let (mut rows, mut places) = (Vec::from_iter(0..order.len()), Vec::from_iter(0..order.len()));
+    let (mut rows, mut places) = (memory::collect(0..order.len()), memory::collect(0..order.len()));
     order.iter().enumerate().map(move |(row, &wanted)| {
         let other = places[wanted];
         places.swap(rows[row], wanted);
@@ -114,7 +115,7 @@ fn column_of_lu(a: Matrix<'_>, packed: Matrix<'_>, order: &[usize], col: usize) 
 
 /// The roots of the sizes of the diagonal. They are the scales of a definite matrix's rows and columns.
 pub(super) fn roots_of_diagonal(a: Matrix<'_>) -> Vec<f64> {
-    a.diagonal().map(|entry| entry.magnitude().sqrt()).collect()
+    memory::collect(a.diagonal().map(|entry| entry.magnitude().sqrt()))
 }
 
 /// Whether `factor` is the Cholesky factor of `a`.

@@ -5,6 +5,7 @@ use std::cell::LazyCell;
 use super::elimination::{real_diagonal, roots_of_diagonal};
 use super::system::{Factored, System};
 use crate::field::FloatType;
+use crate::memory;
 use crate::verdict::Misfit;
 use crate::verify::residual::{Matrix, Probe, Structure};
 
@@ -22,7 +23,7 @@ pub fn inverse(system: System<'_>, x: Matrix<'_>) -> Misfit {
         // A larger weight would widen the allowance for flushed numbers until it hid the fault that made it.
         let least = sizes.iter().copied().fold(f64::INFINITY, f64::min);
         let most = least * x.float().unit_roundoff() / x.float().flushed();
-        let probe = Probe::against(&Vec::from_iter(sizes.into_iter().map(|size| size.min(most).recip())));
+        let probe = Probe::against(&memory::collect(sizes.into_iter().map(|size| size.min(most).recip())));
         let residual = x.times(&system.times(&probe)).less(&probe);
         Misfit::entrywise(x.float(), residual.planes(), 2 * n, 2 * n)
     };
@@ -59,7 +60,7 @@ pub fn definite_inverse(factor: Matrix<'_>, x: Matrix<'_>) -> Misfit {
 pub fn indefinite_inverse(system: &dyn Factored, x: Matrix<'_>) -> Misfit {
     /// Multipliers may be large here. On matrices of radial basis functions, that takes half of the usual noise.
     const MULTIPLIERS: f64 = 4.0;
-    mirrored_inverse(system, x, &Vec::from_iter(x.column_sizes().into_iter().map(f64::sqrt)))
+    mirrored_inverse(system, x, &memory::collect(x.column_sizes().into_iter().map(f64::sqrt)))
         .over(MULTIPLIERS)
 }
 
@@ -76,7 +77,7 @@ fn mirrored_inverse(system: &dyn Factored, x: Matrix<'_>, scales: &[f64]) -> Mis
     };
     let judged = |(error, scale): (f64, f64)| Misfit::normwise(float, error, scale, n);
     let largest = scales.iter().copied().fold(0.0, f64::max);
-    let unscaled = LazyCell::new(|| error_and_scale(Probe::random(n), &vec![largest; n]));
+    let unscaled = LazyCell::new(|| error_and_scale(Probe::random(n), &memory::repeated(largest, n)));
     let mut misfit = judged(error_and_scale(Probe::random(n).weighted(scales), scales));
     if scales.iter().any(|&scale| EVEN * scale < largest) {
         misfit = misfit.and(judged(*unscaled));

@@ -1,8 +1,10 @@
 //! Least squares: by the SVD, by QR of a matrix of full rank, and by QR with pivoting.
 
+use super::bidiagonal::singular_values_alone;
 use super::elimination::singularity;
 use super::orthogonal::{UPPER, column_order};
-use super::spectrum::{singular_triplets, singular_values};
+use super::remains::Remains;
+use super::spectrum::singular_triplets;
 use crate::field::Field;
 use crate::verdict::Misfit;
 use crate::verify::plain::{Qr, Svd};
@@ -55,6 +57,8 @@ pub struct Fitted<'a> {
     pub values: &'a [f64],
     /// Its right singular vectors as rows, if the routine gives them.
     pub vectors: Option<Matrix<'a>>,
+    /// What it leaves in A if it does not.
+    pub remains: Remains<'a>,
     /// How many of the values were used.
     pub rank: usize,
     /// The share of the largest up to which they were to count as zero, as the caller gave it.
@@ -82,17 +86,24 @@ fn numerical_rank(Fitted { x, values, rank, rcond, cutoff, .. }: Fitted<'_>) -> 
 
 /// The check of `gelsd` and `gelss`.
 pub fn singular_fit(a: Matrix<'_>, b: Matrix<'_>, fitted: Fitted<'_>) -> Misfit {
-    let Fitted { x, values, vectors, rank, .. } = fitted;
+    let Fitted { x, values, vectors, remains, rank, .. } = fitted;
     let spectrum = match vectors.filter(|_| values[0] > 0.0) {
         Some(vectors) => singular_triplets(a, values, None, Some(vectors)),
-        None => singular_values(a, values),
+        None => singular_values_alone(a, remains, values),
     };
     if rank > values.len() {
         return spectrum.and(Misfit::ABSURD);
     }
     let dropped = values.get(rank).copied().unwrap_or(0.0);
     let claim = Claim { size: values[0], rank, dropped, has_remainder: true };
-    spectrum.and(numerical_rank(fitted)).and(claim.misfit(a, b, x))
+    let is_promised = rank == 0 || is_fit_to_divide_by(a, values[rank - 1], values[0]);
+    spectrum.and(numerical_rank(fitted)).and(claim.misfit(a, b, x).if_promised(is_promised))
+}
+
+/// Whether a pivot or a singular value is more than the rounding of rounding, in a matrix of this `size`. An `rcond`
+/// of 0 asks to divide by smaller ones too, and by 0 itself. The solution may then be infinite or NaN.
+fn is_fit_to_divide_by(a: Matrix<'_>, divisor: f64, size: f64) -> bool {
+    divisor / size > a.float().unit_roundoff().powi(2)
 }
 
 /// Whether LAPACK may have rescaled a matrix of this Frobenius norm. It then leaves its factors so.
@@ -162,7 +173,9 @@ pub fn pivoted_fit(a: Matrix<'_>, b: Matrix<'_>, fitted: Pivoted<'_>) -> Option<
         return Some(Misfit::ABSURD);
     };
     if may_be_rescaled(a, size) {
-        return Some(claim.misfit(a, b, x).if_promised(rank == m.min(n)));
+        return Some(
+            claim.misfit(a, b, x).if_promised(rank == m.min(n) && rcond > a.float().unit_roundoff().powi(2)),
+        );
     }
     let least = packed.diagonal().take(rank).map(Field::magnitude).fold(f64::INFINITY, f64::min);
     let mut misfit = Misfit::unless(2.0 * least >= rcond * a.column(order[0]).norm());
@@ -179,5 +192,6 @@ pub fn pivoted_fit(a: Matrix<'_>, b: Matrix<'_>, fitted: Pivoted<'_>) -> Option<
             claim.dropped = r.block(rank..m.min(n), rank..n).norm();
         }
     }
-    Some(misfit.and(claim.misfit(a, b, x)).unproved().if_promised(rank == 0 || !a.is_extreme(least)))
+    let of_solution = claim.misfit(a, b, x).if_promised(rank == 0 || is_fit_to_divide_by(a, least, size));
+    Some(misfit.and(of_solution).unproved().if_promised(rank == 0 || !a.is_extreme(least)))
 }

@@ -1,5 +1,7 @@
 //! The check of each kind of solver and factorization, from its inputs to its outputs.
 
+mod bidiagonal;
+mod determinant;
 mod elimination;
 mod inverse;
 mod least_squares;
@@ -7,11 +9,13 @@ mod nonsymmetric;
 mod orthogonal;
 mod pencil;
 mod pivoted;
+mod remains;
 mod selection;
 mod spectrum;
 mod system;
 mod tridiagonal;
 
+pub use bidiagonal::singular_values_alone;
 pub use elimination::{
     cholesky, cholesky_failure, has_normal_pivots, interchanges, lu, positive_diagonal, real_diagonal,
     row_order, singularity, small_pivots, unchanged, zero_pivot,
@@ -22,6 +26,7 @@ pub use nonsymmetric::{Balanced, Eigenvectors, eigenvalues, schur};
 pub use orthogonal::{BlockReflector, Reflectors, householder_qr, pivoted_qr, qr};
 pub use pencil::{Pencil, Problem};
 pub use pivoted::{BandLu, Indefinite};
+pub use remains::Remains;
 pub use selection::Selection;
 pub use spectrum::{Eigenpairs, singular_triplets};
 pub use system::{Factored, System, solved};

@@ -2,9 +2,11 @@
 
 use nalgebra::Complex;
 
+use super::determinant;
 use super::orthogonal::orthonormal;
 use super::spectrum::trace;
 use crate::field::Field;
+use crate::memory;
 use crate::verdict::Misfit;
 use crate::verify::plain::Balance;
 use crate::verify::residual::{Matrix, Probe, Structure, Triangle};
@@ -32,10 +34,23 @@ fn traces(a: Matrix<'_>, size: f64, values: &[Complex<f64>]) -> Misfit {
     trace(a, size, values.iter().copied()).and(Misfit::normwise(a.float(), error, 2.0 * size, n))
 }
 
+/// Whether these are the eigenvalues of `a`, where there are no vectors to show it.
+fn values_alone(a: Matrix<'_>, size: f64, values: &[Complex<f64>]) -> Misfit {
+    let of_traces = traces(a, size, values);
+    if of_traces.is_past_limit() {
+        of_traces
+    } else {
+        of_traces.and(determinant::of_eigenvalues(a, size, values))
+    }
+}
+
 /// Whether these are the eigenvalues and eigenvectors of `a`.
 pub fn eigenvalues(a: Matrix<'_>, values: &[Complex<f64>], vectors: Eigenvectors<'_>) -> Misfit {
     let (float, n, size) = (a.float(), values.len(), a.norm());
     let Some(partners) = partners(a, values) else { return Misfit::ABSURD.at_any_scale() };
+    if vectors.left.or(vectors.right).is_none() {
+        return values_alone(a, size, values).at_any_scale();
+    }
     let (mut misfit, mut residuals) = (traces(a, size, values), Misfit::NONE);
     let mut has_lost_half = false;
     for (a, v, sign) in [(a, vectors.right, 1.0), (a.adjoint(), vectors.left, -1.0)] {
@@ -55,7 +70,7 @@ pub fn eigenvalues(a: Matrix<'_>, values: &[Complex<f64>], vectors: Eigenvectors
         residuals = residuals.and(Misfit::normwise(float, error, size * probe.norm(), n));
         has_lost_half |= error > float.unit_roundoff().sqrt() * size * probe.norm();
     }
-    if residuals.is_past_limit() {
+    if residuals.is_far_off() {
         // Balancing may explain any residual. But one that has lost half its digits is no eigenvector's.
         residuals = residuals.loosened(Balance::of(a).map_or(f64::MAX, |balance| balance.ratio()));
         residuals.is_useless = has_lost_half;
@@ -66,7 +81,7 @@ pub fn eigenvalues(a: Matrix<'_>, values: &[Complex<f64>], vectors: Eigenvectors
 /// The other column of each pair in a real type, or else the column itself. `None` if a complex
 /// eigenvalue of a real matrix is not followed by its conjugate.
 fn partners(a: Matrix<'_>, values: &[Complex<f64>]) -> Option<Vec<usize>> {
-    let (mut partners, mut index) = (Vec::from_iter(0..values.len()), 0);
+    let (mut partners, mut index) = (memory::collect(0..values.len()), 0);
     while index < values.len() && !a.float().is_complex() {
         if values[index].im != 0.0 {
             values.get(index + 1).filter(|&&next| next == values[index].conj())?;
@@ -98,7 +113,7 @@ impl Balanced<'_> {
         let [first, last] =
             self.coupled.map(|row| usize::try_from(row).ok().filter(|row| (1..=n).contains(row)));
         let coupled = first? - 1..last?;
-        let mut order = Vec::from_iter(0..n);
+        let mut order = memory::collect(0..n);
         for row in (coupled.end..n).rev().chain(0..coupled.start) {
             order.swap(row, (self.scales[row] as usize).checked_sub(1).filter(|&other| other < n)?);
         }
@@ -157,7 +172,9 @@ pub fn schur(a: Matrix<'_>, form: Matrix<'_>, values: &[Complex<f64>], basis: Op
             let error = a.times(&z.times(&probe)).less(&z.times(&form.times(&probe))).norm();
             Misfit::normwise(float, error, size, n).and(orthonormal(z))
         }
-        None => Misfit::normwise(float, (form.norm() - size).abs(), size, n).and(traces(a, size, values)),
+        None => {
+            Misfit::normwise(float, (form.norm() - size).abs(), size, n).and(values_alone(a, size, values))
+        }
     };
     similarity.over(SWEEPS).and(reveals(form, size, values)).at_any_scale()
 }

@@ -4,6 +4,7 @@ use nalgebra::Complex;
 
 use super::elimination::real_diagonal;
 use crate::field::Field;
+use crate::memory;
 use crate::verdict::Misfit;
 use crate::verify::residual::{Matrix, Owned, Probe, Structure, Triangle, length};
 
@@ -21,7 +22,7 @@ fn reproduces(a: Matrix<'_>, product: &mut dyn FnMut(&Probe) -> Probe) -> Misfit
     let ((rows, cols), sizes) = (a.shape(), a.column_sizes());
     let probe = Probe::against(&sizes);
     let flushed = rows as f64 * a.float().flushed();
-    let scale = length(&Vec::from_iter((0..cols).map(|col| (sizes[col] + flushed) * probe.size(col))));
+    let scale = length(&memory::collect((0..cols).map(|col| (sizes[col] + flushed) * probe.size(col))));
     Misfit::normwise(a.float(), product(&probe).less(&a.times(&probe)).norm(), scale, rows.max(cols))
 }
 
@@ -94,12 +95,13 @@ pub fn householder_qr(
 /// were `fixed`.
 pub(super) fn column_order(jpvt: &[i64], fixed: &[bool]) -> Option<Vec<usize>> {
     let leading = fixed.iter().filter(|&&is_fixed| is_fixed).count();
-    let mut is_taken = vec![false; jpvt.len()];
+    let mut is_taken = memory::repeated(false, jpvt.len());
     let take = |(place, &col): (usize, &i64)| {
         let col = usize::try_from(col).ok()?.checked_sub(1)?;
         (!std::mem::replace(is_taken.get_mut(col)?, true) && fixed[col] == (place < leading)).then_some(col)
     };
-    jpvt.iter().enumerate().map(take).collect()
+    let order = memory::collect(jpvt.iter().enumerate().map_while(take));
+    (order.len() == jpvt.len()).then_some(order)
 }
 
 /// The same with the pivoting of `geqp3`, under which the diagonal falls once the `fixed` columns are past.
@@ -107,7 +109,7 @@ pub fn pivoted_qr(a: Matrix<'_>, reflectors: Reflectors<'_>, jpvt: &[i64], fixed
     /// The norms that choose the pivots are updated, and so keep only half their digits.
     const LEEWAY: f64 = 1.1;
     let Some(order) = column_order(jpvt, fixed) else { return Misfit::ABSURD };
-    let sizes = Vec::from_iter(reflectors.packed.diagonal().map(Field::magnitude));
+    let sizes = memory::collect(reflectors.packed.diagonal().map(Field::magnitude));
     let noise = a.shape().0 as f64 * (a.float().unit_roundoff() * length(&sizes) + a.float().flushed());
     let mut free = sizes.windows(2).zip(&order).filter(|&(_, &col)| !fixed[col]);
     let rises = free.any(|(pair, _)| pair[1] > LEEWAY * pair[0] + noise);

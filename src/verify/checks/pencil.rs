@@ -1,14 +1,13 @@
 //! The Hermitian eigenproblems with a second, definite matrix B = L·Lᴴ. LAPACK turns each into the ordinary problem
 //! of a matrix C, so its errors are small against the norm of C.
 
-use nalgebra::Complex;
-
 use super::elimination::roots_of_diagonal;
-use super::selection::{REDUCED_UP_TO, Selection, leaves_form, tridiagonal_part};
+use super::remains::{Remains, leaves_form, tridiagonal_part};
+use super::selection::{REDUCED_UP_TO, Selection};
 use super::spectrum::Eigenpairs;
 use super::system::{Factored, System};
 use crate::verdict::Misfit;
-use crate::verify::residual::{Matrix, Owned, Probe, Structure, Triangle};
+use crate::verify::residual::{Matrix, Owned, Probe};
 
 /// LAPACK's `itype`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -108,46 +107,20 @@ impl Pencil<'_> {
         }
         let misfit =
             residual.and(pairs.allowing_for_clusters(Misfit::normwise(float, error.norm(), scale, n)));
-        if misfit.is_past_limit() { misfit.loosened(self.condition(&scales).sqrt().max(1.0)) } else { misfit }
+        if misfit.is_far_off() { misfit.loosened(self.condition(&scales).sqrt().max(1.0)) } else { misfit }
     }
 
-    /// Whether `left` holds a real tridiagonal matrix that is similar to C, and the reflectors that make it so.
-    /// LAPACK leaves those in A. Their factors are lost, but a real reflector's follows from its length.
-    fn is_reduced_in(&self, left: Matrix<'_>, reach: f64) -> Option<bool> {
-        let (float, n) = (left.float(), self.order());
-        (!float.is_complex() && n > 2).then_some(())?;
-        // The upper form is the lower one of the matrix whose rows and columns are reversed.
-        let is_upper = left.structure == Structure::Hermitian(Triangle::Upper);
-        let places = Vec::from_iter((0..n).map(|index| if is_upper { n - 1 - index } else { index }));
-        let entry = |row, col| if row > col { left.stored(places[row], places[col]) } else { Complex::ZERO };
-        let reversed = if is_upper { Some(Owned::new(float, (n, n), &entry)?) } else { None };
-        let lower = reversed.as_ref().map_or(left, Owned::view);
-        let tails =
-            lower.block(2..n, 0..n - 2).read_as(Structure::Triangular(Triangle::Lower)).column_sizes();
-        let factor = |tail: f64| Complex::from(if tail == 0.0 { 0.0 } else { 2.0 / (1.0 + tail * tail) });
-        let factors = Vec::from_iter(tails.into_iter().map(factor));
-        let times_q = |x: Probe| {
-            let mut x = x.gather(&places);
-            let mut rest = x.part(1..n);
-            lower.block(1..n, 0..n - 1).reflect(&factors, false, &mut rest);
-            x.set_part(1, &rest);
-            x.gather(&places)
-        };
-        let probe = Probe::random(n);
-        let error = self.times(times_q(probe.clone())).less(&times_q(tridiagonal_part(left).times(&probe)));
-        Some(Misfit::normwise(float, error.norm(), reach, n).passes())
-    }
-
-    /// Whether `pairs` are this `selection` of the problem's. `left` is what the routine left of A. `reduce` makes C,
-    /// in O(n³), for where nothing else can tell. `None` if C is out of range, or cannot be made.
+    /// Whether `pairs` are this `selection` of the problem's. `reduce` makes C, in O(n³), for where the
+    /// `remains` cannot tell. `None` if C is out of range, or cannot be made.
     pub fn misfit(
         &self,
         pairs: Eigenpairs<'_>,
         selection: &Selection,
-        left: Matrix<'_>,
+        remains: Remains<'_>,
         reduce: &dyn Fn() -> Option<Owned>,
     ) -> Option<Misfit> {
         let (float, n, values) = (self.a.float(), self.order(), pairs.values);
+        let left = remains.matrix;
         let is_all = selection.count() == Some(n);
         let largest = values.iter().fold(0.0, |most, value| value.abs().max(most));
         let has_own_norm = is_all && pairs.vectors.is_some() && !self.a.is_extreme(largest);
@@ -155,14 +128,13 @@ impl Pencil<'_> {
         (!self.a.is_extreme(norm)).then_some(())?;
 
         let alone = Eigenpairs { vectors: None, ..pairs };
-        let is_selected_in = |form: Matrix<'_>| is_all || selection.misfit(form, form, alone).passes();
+        let is_selected_in = |form: Matrix<'_>| selection.misfit(form, Remains::of(form), alone).passes();
         let by_reduction = || {
             let reduced = reduce()?;
             let c = reduced.view().read_as(left.structure);
             let selected = match pairs.vectors {
-                _ if is_all => Misfit::NONE,
                 Some(_) => selection.by_reduction(c, alone),
-                None => selection.misfit(c, left, alone),
+                None => selection.misfit(c, remains, alone),
             };
             let size = c.norm();
             let growth = if size > 0.0 { self.reach(size) / size } else { 1.0 };
@@ -179,9 +151,9 @@ impl Pencil<'_> {
                 if is_settled { misfit } else { misfit.and(by_reduction()?) }
             }
             None => {
-                let is_reduced =
-                    || self.is_reduced_in(left, self.reach(norm * (n as f64).sqrt())) == Some(true);
-                let is_settled = is_reduced() && alone.misfit(form).passes() && is_selected_in(form);
+                let reach = self.reach(norm * (n as f64).sqrt());
+                let is_reduced = remains.is_tridiagonal_form_of(&|x| self.times(x), reach) == Some(true);
+                let is_settled = is_reduced && alone.misfit(form).passes() && is_selected_in(form);
                 if is_settled { Misfit::NONE } else { by_reduction()? }
             }
         };

@@ -5,6 +5,7 @@ use nalgebra::Complex;
 use super::elimination::{real_diagonal, singularity};
 use super::system::{Factored, equals, solved};
 use crate::field::{Field, FloatType};
+use crate::memory;
 use crate::verdict::Misfit;
 use crate::verify::residual::{
     Band, Eliminations, Matrix, Pivot, Probe, Structure, Triangle, quotient, solve_pair,
@@ -34,9 +35,9 @@ impl<'a> BandLu<'a> {
     /// `None` if one of the `interchanges`, which count from 1, lies outside the band.
     pub fn new(packed: Matrix<'a>, interchanges: &mut dyn Iterator<Item = i64>) -> Option<Self> {
         let (band, (rows, cols)) = (packed.band?, packed.shape());
-        let mut pivots = Vec::with_capacity(rows.min(cols));
+        let mut pivots = memory::with_capacity(rows.min(cols));
         // A row that is passed over again and again gains a multiplier each time.
-        let mut origins = Vec::from_iter(0..rows);
+        let mut origins = memory::collect(0..rows);
         let mut longest_wait = 0;
         for (col, other) in (0..rows.min(cols)).zip(interchanges) {
             let other = usize::try_from(other).ok()?.checked_sub(1)?;
@@ -111,7 +112,7 @@ impl<'a> Indefinite<'a> {
         let (Structure::Symmetric(side) | Structure::Hermitian(side)) = packed.structure else { return None };
         let n = interchanges.len();
         let in_turn = |turn: usize| if side == Triangle::Lower { turn } else { n - 1 - turn };
-        let mut pivots = Vec::with_capacity(n);
+        let mut pivots = memory::with_capacity(n);
         let mut turn = 0;
         while turn < n {
             let given = interchanges[in_turn(turn)];
@@ -126,7 +127,7 @@ impl<'a> Indefinite<'a> {
 
     /// The same pivots, with a copy of the factors.
     pub fn stored_in<'b>(&self, packed: Matrix<'b>) -> Indefinite<'b> {
-        Indefinite { packed, side: self.side, pivots: self.pivots.clone() }
+        Indefinite { packed, side: self.side, pivots: memory::copy(&self.pivots) }
     }
 
     fn is_hermitian(&self) -> bool {
@@ -158,7 +159,7 @@ impl<'a> Indefinite<'a> {
 
     /// Whether these are the factors of `a`, and go with this `info`.
     pub fn misfit(&self, a: Matrix<'_>, info: usize) -> Misfit {
-        let mut misfit = equals(self, a, &Vec::from_iter(a.column_sizes().into_iter().map(f64::sqrt)));
+        let mut misfit = equals(self, a, &memory::collect(a.column_sizes().into_iter().map(f64::sqrt)));
         if self.is_hermitian() {
             misfit = misfit.and(real_diagonal(self.packed.read_as(Structure::Triangular(self.side))));
         }

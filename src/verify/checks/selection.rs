@@ -5,11 +5,16 @@
 
 use std::ops::Range;
 
+use nalgebra::Complex;
+
+use super::determinant;
+use super::remains::{Remains, leaves_form};
 use super::spectrum::Eigenpairs;
-use crate::field::{Field, FloatType};
+use crate::field::FloatType;
+use crate::memory;
 use crate::verdict::Misfit;
 use crate::verify::plain::Tridiagonal;
-use crate::verify::residual::{Band, Matrix, Probe, Structure, Triangle};
+use crate::verify::residual::{Matrix, Probe};
 
 /// Where a library leaves no form, ours is made up to this order. It takes a few milliseconds there.
 pub(super) const REDUCED_UP_TO: usize = 128;
@@ -47,7 +52,10 @@ impl Selection {
 
     /// Whether `values`, each moved by up to `slack`, can be this selection of the eigenvalues of `form`.
     fn admits(&self, form: &Tridiagonal, values: &[f64], slack: f64) -> bool {
-        let count = |bound: f64| form.count_below(bound) as isize;
+        let counts = |bounds: &[f64]| {
+            let moved = |by: f64| form.counts_below(&memory::collect(bounds.iter().map(|bound| bound + by)));
+            moved(-slack).into_iter().zip(moved(slack)).map(|(least, most)| (least as isize, most as isize))
+        };
         // Each fact narrows the place that the first value may have.
         let mut earliest = 0;
         let mut latest = isize::MAX;
@@ -55,13 +63,15 @@ impl Selection {
         match *self {
             Self::Places(ref places) => narrow(places.start as isize, places.start as isize),
             Self::Between(lower, upper) => {
-                let found = values.len() as isize;
-                narrow(count(lower - slack), count(lower + slack));
-                narrow(count(upper - slack) - found, count(upper + slack) - found);
+                for (before, (least, most)) in
+                    [0, values.len() as isize].into_iter().zip(counts(&[lower, upper]))
+                {
+                    narrow(least - before, most - before);
+                }
             }
         }
-        for (before, value) in (0..).zip(values) {
-            narrow(count(value - slack) - before, count(value + slack) - 1 - before);
+        for (before, (least, most)) in (0..).zip(counts(values)) {
+            narrow(least - before, most - 1 - before);
         }
         earliest <= latest
     }
@@ -74,9 +84,15 @@ impl Selection {
     }
 
     /// Whether the values of `pairs` are this selection of the eigenvalues of `form` times `unit`, which is its norm.
-    fn judge(&self, float: FloatType, form: &Tridiagonal, unit: f64, pairs: Eigenpairs<'_>) -> Misfit {
+    pub(super) fn judge(
+        &self,
+        float: FloatType,
+        form: &Tridiagonal,
+        unit: f64,
+        pairs: Eigenpairs<'_>,
+    ) -> Misfit {
         let selection = self.over(unit);
-        let values = Vec::from_iter(pairs.values.iter().map(|value| value / unit));
+        let values = memory::collect(pairs.values.iter().map(|value| value / unit));
         let tolerance = pairs.tolerance.unwrap_or(0.0).max(0.0) / unit;
         // The first slack is within the noise, and the last is more than any two eigenvalues differ.
         let slacks = std::iter::successors(Some(16.0 * float.unit_roundoff()), |slack| Some(4.0 * slack));
@@ -95,46 +111,43 @@ impl Selection {
     pub(super) fn by_reduction(&self, a: Matrix<'_>, pairs: Eigenpairs<'_>) -> Misfit {
         let unit = a.norm().max(f64::MIN_POSITIVE);
         Tridiagonal::similar_to(a, unit)
-            .map_or(Misfit::NONE, |form| self.judge(a.float(), &form, unit, pairs))
+            .map_or(Misfit::FAILED, |form| self.judge(a.float(), &form, unit, pairs))
     }
 
-    /// The same, by way of what the routine `left` of `a` where that will do.
-    pub fn misfit(&self, a: Matrix<'_>, left: Matrix<'_>, pairs: Eigenpairs<'_>) -> Misfit {
+    /// The same, by way of the routine's `remains` where they will do.
+    pub fn misfit(&self, a: Matrix<'_>, remains: Remains<'_>, pairs: Eigenpairs<'_>) -> Misfit {
         let (float, n, size) = (a.float(), a.shape().0, a.norm());
+        let left = remains.matrix;
         if !size.is_finite() {
             return Misfit::NONE;
         }
         let unit = size.max(f64::MIN_POSITIVE);
         let form = Tridiagonal::within(left, unit);
         let is_similar = Misfit::normwise(float, (form.norm() - size / unit).abs() * unit, unit, n).passes();
+        // Vectors vouch for their values. Without them the form does, and so must itself be checked.
+        let is_reduced = match pairs.vectors {
+            _ if !is_similar => None,
+            None if !a.is_banded() => remains.is_tridiagonal_form_of(&|x| a.times(&x), unit),
+            _ => Some(true),
+        };
+        if is_reduced.is_none() && pairs.values.len() == n {
+            let values = memory::collect(pairs.values.iter().map(Complex::from));
+            return pairs.allowing_for_tolerance(
+                determinant::of_eigenvalues(a, size, &values),
+                float,
+                size,
+                n,
+            );
+        }
         // A form that is not similar has been struck, if there is one.
         let is_struck = || {
             left.pivot(n / 2) != a.pivot(n / 2)
                 && leaves_form(left, &|col| a.times(&Probe::axis(n, col)), unit)
         };
         let is_settled = match is_similar {
-            true => self.judge(float, &form, unit, pairs).passes(),
+            true => is_reduced != Some(false) && self.judge(float, &form, unit, pairs).passes(),
             false => n > REDUCED_UP_TO && (pairs.vectors.is_some() || !is_struck()),
         };
         if is_settled { Misfit::NONE } else { self.by_reduction(a, pairs) }
     }
-}
-
-/// The three middle diagonals of a Hermitian matrix.
-pub(super) fn tridiagonal_part(left: Matrix<'_>) -> Matrix<'_> {
-    let is_lower = left.structure == Structure::Hermitian(Triangle::Lower);
-    left.within(Band { below: is_lower.into(), above: (!is_lower).into() })
-}
-
-/// Whether `left` starts as LAPACK's tridiagonal form does, for a matrix with this `norm` and these columns. The first
-/// step of the reduction keeps one entry of a column, and gathers the others in its neighbour.
-pub(super) fn leaves_form(left: Matrix<'_>, column: &dyn Fn(usize) -> Probe, norm: f64) -> bool {
-    let n = left.shape().0;
-    let is_lower = left.structure == Structure::Hermitian(Triangle::Lower);
-    let (first, second, others) = if is_lower { (0, 1, 1..n) } else { (n - 1, n.wrapping_sub(2), 0..n - 1) };
-    let column = column(first);
-    let beside = if n > 1 { left.stored(second, first).magnitude() } else { 0.0 };
-    let error =
-        (column.value(first) - left.pivot(first)).magnitude() + (column.part(others).norm() - beside).abs();
-    error <= left.float().unit_roundoff().sqrt() * norm
 }

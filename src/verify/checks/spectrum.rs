@@ -38,7 +38,7 @@ impl Eigenpairs<'_> {
 
     /// A misfit of the vectors' orthogonality, for the method that found them.
     pub(super) fn allowing_for_clusters(&self, misfit: Misfit) -> Misfit {
-        misfit.over(if self.tolerance.is_some() { CLUSTERS } else { 1.0 })
+        if self.tolerance.is_some() { misfit.over(CLUSTERS).up_to_limit() } else { misfit }
     }
 
     /// Vectors for rough eigenvalues need not even be orthogonal.
@@ -49,9 +49,14 @@ impl Eigenpairs<'_> {
         size: f64,
         n: usize,
     ) -> Misfit {
-        let is_rough =
-            self.tolerance.is_some_and(|tolerance| tolerance > n as f64 * float.unit_roundoff() * size);
-        if is_rough { misfit.loosened(f64::MAX) } else { misfit }
+        let units = self.tolerance.unwrap_or(0.0) / (float.unit_roundoff() * size);
+        if units > n as f64 {
+            misfit.loosened(f64::MAX)
+        } else if units * (n as f64).sqrt() > 1.0 {
+            misfit.up_to_limit()
+        } else {
+            misfit
+        }
     }
 
     /// Whether they are those of the Hermitian `a`, and rise.
@@ -81,9 +86,10 @@ impl Eigenpairs<'_> {
     }
 }
 
-/// Whether singular values fall, and have the sum of squares that the entries of the matrix have.
-pub(super) fn singular_values(a: Matrix<'_>, values: &[f64]) -> Misfit {
-    let ((rows, cols), size) = (a.shape(), a.norm());
+/// Whether singular values fall, and have the sum of squares that the entries of the matrix have. Its
+/// Frobenius norm is `size`.
+pub(super) fn singular_values(a: Matrix<'_>, size: f64, values: &[f64]) -> Misfit {
+    let (rows, cols) = a.shape();
     let falls = values.iter().chain(&[0.0]).is_sorted_by(|x, y| x >= y);
     let error = (length(values) - size).abs();
     Misfit::normwise(a.float(), error, size, rows.max(cols)).and(Misfit::unless(falls)).at_any_scale()
@@ -118,5 +124,5 @@ pub fn singular_triplets(
         (None, None) => Misfit::NONE,
     };
     let bases = u.into_iter().chain(vh.map(Matrix::adjoint));
-    bases.map(orthonormal).fold(singular_values(a, values).and(residual), Misfit::and)
+    bases.map(orthonormal).fold(singular_values(a, a.norm(), values).and(residual), Misfit::and)
 }

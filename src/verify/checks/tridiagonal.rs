@@ -4,6 +4,7 @@ use super::elimination::unchanged;
 use crate::field::sealed::Arithmetic;
 use crate::field::{Field, Float, FloatType};
 use crate::gemm::Scalar;
+use crate::memory;
 use crate::verdict::{Misfit, WorstRatio};
 use crate::verify::residual::Matrix;
 use crate::with_type;
@@ -126,7 +127,7 @@ fn general<T: Float>(TridiagonalSolve { old, new, x, b, info }: TridiagonalSolve
     let row_of_u = |row: usize| [at(pivots, row), at(first, row), at(second, row)];
 
     let mut worst = WorstRatio::default();
-    let mut steps = Vec::with_capacity(n);
+    let mut steps = memory::with_capacity(n);
     let (mut chain, mut longest_chain) = (0, 0);
     // The two entries of the row that is carried, and the sizes of the terms that made them.
     let mut carried = [row(0)[1], row(0)[2]];

@@ -6,6 +6,7 @@ use super::attempt::{Answer, Hook, Work};
 use super::report::Report;
 use super::verifiers::{LOWER, factors_error, hermitian, qr_error, solve_error};
 use crate::gemm::Scalar;
+use crate::memory;
 use crate::verdict::Misfit;
 use crate::verify::checks::{self, System};
 use crate::verify::residual::Matrix;
@@ -83,36 +84,40 @@ impl<'h, T: Scalar> Solver<'h, T> {
         b: impl Into<Operand<'a, T>>,
     ) -> Result<(DMatrix<T>, Report), Error> {
         let (a, b) = (Matrix::general(a), Matrix::general(b));
-        Error::expect_shape(
-            "A against a square matrix with the rows of B",
-            a.shape(),
-            (b.shape().0, b.shape().0),
-        )?;
-        let zero_pivot = |packed: &DMatrix<T>| checks::zero_pivot(Matrix::general(packed));
-        let compute = |library: Library| {
-            let (packed, order) = library.lu(a.typed())?;
-            let x = match zero_pivot(&packed) {
-                Some(_) => DMatrix::zeros(0, 0),
-                None => library.solve(System::lu(Matrix::general(&packed), &order), T::one(), b.typed())?,
+        memory::or_error(a.shape(), || {
+            Error::expect_shape(
+                "A against a square matrix with the rows of B",
+                a.shape(),
+                (b.shape().0, b.shape().0),
+            )?;
+            let zero_pivot = |packed: &DMatrix<T>| checks::zero_pivot(Matrix::general(packed));
+            let compute = |library: Library| {
+                let (packed, order) = library.lu(a.typed())?;
+                let x = match zero_pivot(&packed) {
+                    Some(_) => DMatrix::zeros(0, 0),
+                    None => {
+                        library.solve(System::lu(Matrix::general(&packed), &order), T::one(), b.typed())?
+                    }
+                };
+                Ok(Answer { matrices: vec![x, packed], order })
             };
-            Ok(Answer { matrices: vec![x, packed], order })
-        };
-        let check = |answer: &Answer<T>| {
-            let (system, x) = (factors(answer, 1), Matrix::general(&answer.matrices[0]));
-            checks::lu(a, system).and(if x.shape() == b.shape() {
-                checks::solved(&system, x, Complex::ONE, b)
-            } else {
-                Misfit::NONE
-            })
-        };
-        let work = Work { inputs: &[a, b], compute: &compute, check: &check };
-        let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
-        if let Some(pivot) = zero_pivot(&answer.matrices[1]) {
-            return Err(Error::Singular { pivot });
-        }
-        let x = answer.matrices.swap_remove(0);
-        let backward_error = solve_error(a, b, Matrix::general(&x));
-        Ok((x, Report { verdict: event.verdict, cause: event.cause, backward_error }))
+            let check = |answer: &Answer<T>| {
+                let (system, x) = (factors(answer, 1), Matrix::general(&answer.matrices[0]));
+                checks::lu(a, system).and(if x.shape() == b.shape() {
+                    checks::solved(&system, x, Complex::ONE, b)
+                } else {
+                    Misfit::NONE
+                })
+            };
+            let work = Work { inputs: &[a, b], compute: &compute, check: &check };
+            let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
+            if let Some(pivot) = zero_pivot(&answer.matrices[1]) {
+                return Err(Error::Singular { pivot });
+            }
+            let x = answer.matrices.swap_remove(0);
+            let backward_error = solve_error(a, b, Matrix::general(&x));
+            Ok((x, Report { verdict: event.verdict, cause: event.cause, backward_error }))
+        })
     }
 
     /// As [`lu`](super::lu).
@@ -121,21 +126,28 @@ impl<'h, T: Scalar> Solver<'h, T> {
     /// As there.
     pub fn lu<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(Lu<T>, Report), Error> {
         let a = Matrix::general(a);
-        let compute = |library: Library| {
-            library.lu(a.typed()).map(|(packed, order)| Answer { matrices: vec![packed], order })
-        };
-        let work = Work {
-            inputs: &[a],
-            compute: &compute,
-            check: &|answer: &Answer<T>| checks::lu(a, factors(answer, 0)),
-        };
-        let (answer, event) = work.checked(self.hook.as_deref_mut())?;
-        let system = factors(&answer, 0);
-        let report =
-            Report { verdict: event.verdict, cause: event.cause, backward_error: factors_error(a, system) };
-        let (l, u) =
-            (system.first.typed().to_matrix()?, system.second.unwrap_or(system.first).typed().to_matrix()?);
-        Ok((Lu { l, u, order: answer.order }, report))
+        memory::or_error(a.shape(), || {
+            let compute = |library: Library| {
+                library.lu(a.typed()).map(|(packed, order)| Answer { matrices: vec![packed], order })
+            };
+            let work = Work {
+                inputs: &[a],
+                compute: &compute,
+                check: &|answer: &Answer<T>| checks::lu(a, factors(answer, 0)),
+            };
+            let (answer, event) = work.checked(self.hook.as_deref_mut())?;
+            let system = factors(&answer, 0);
+            let report = Report {
+                verdict: event.verdict,
+                cause: event.cause,
+                backward_error: factors_error(a, system),
+            };
+            let (l, u) = (
+                system.first.typed().to_matrix()?,
+                system.second.unwrap_or(system.first).typed().to_matrix()?,
+            );
+            Ok((Lu { l, u, order: answer.order }, report))
+        })
     }
 
     /// As [`cholesky`](super::cholesky).
@@ -144,19 +156,22 @@ impl<'h, T: Scalar> Solver<'h, T> {
     /// As there.
     pub fn cholesky<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(DMatrix<T>, Report), Error> {
         let a = hermitian(a.into())?;
-        let compute =
-            |library: Library| Ok(Answer { matrices: vec![library.cholesky(a.typed())?], order: Vec::new() });
-        let check = |answer: &Answer<T>| {
-            let l = &answer.matrices[0];
-            let is_lower =
-                l.column_iter().enumerate().all(|(col, column)| column.iter().take(col).all(T::is_zero));
-            checks::cholesky(a, Matrix::general(l).read_as(LOWER)).and(Misfit::unless(is_lower))
-        };
-        let work = Work { inputs: &[a], compute: &compute, check: &check };
-        let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
-        let l = answer.matrices.swap_remove(0);
-        let backward_error = factors_error(a, System::cholesky(Matrix::general(&l).read_as(LOWER)));
-        Ok((l, Report { verdict: event.verdict, cause: event.cause, backward_error }))
+        memory::or_error(a.shape(), || {
+            let compute = |library: Library| {
+                Ok(Answer { matrices: vec![library.cholesky(a.typed())?], order: Vec::new() })
+            };
+            let check = |answer: &Answer<T>| {
+                let l = &answer.matrices[0];
+                let is_lower =
+                    l.column_iter().enumerate().all(|(col, column)| column.iter().take(col).all(T::is_zero));
+                checks::cholesky(a, Matrix::general(l).read_as(LOWER)).and(Misfit::unless(is_lower))
+            };
+            let work = Work { inputs: &[a], compute: &compute, check: &check };
+            let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
+            let l = answer.matrices.swap_remove(0);
+            let backward_error = factors_error(a, System::cholesky(Matrix::general(&l).read_as(LOWER)));
+            Ok((l, Report { verdict: event.verdict, cause: event.cause, backward_error }))
+        })
     }
 
     /// As [`qr`](super::qr).
@@ -165,16 +180,18 @@ impl<'h, T: Scalar> Solver<'h, T> {
     /// As there.
     pub fn qr<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(Qr<T>, Report), Error> {
         let a = Matrix::general(a);
-        let compute = |library: Library| {
-            library.qr(a.typed()).map(|(q, r)| Answer { matrices: vec![q, r], order: Vec::new() })
-        };
-        let check = |answer: &Answer<T>| {
-            checks::qr(a, Matrix::general(&answer.matrices[0]), Matrix::general(&answer.matrices[1]))
-        };
-        let work = Work { inputs: &[a], compute: &compute, check: &check };
-        let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
-        let (r, q) = (answer.matrices.swap_remove(1), answer.matrices.swap_remove(0));
-        let backward_error = qr_error(a, Matrix::general(&q), Matrix::general(&r));
-        Ok((Qr { q, r }, Report { verdict: event.verdict, cause: event.cause, backward_error }))
+        memory::or_error(a.shape(), || {
+            let compute = |library: Library| {
+                library.qr(a.typed()).map(|(q, r)| Answer { matrices: vec![q, r], order: Vec::new() })
+            };
+            let check = |answer: &Answer<T>| {
+                checks::qr(a, Matrix::general(&answer.matrices[0]), Matrix::general(&answer.matrices[1]))
+            };
+            let work = Work { inputs: &[a], compute: &compute, check: &check };
+            let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
+            let (r, q) = (answer.matrices.swap_remove(1), answer.matrices.swap_remove(0));
+            let backward_error = qr_error(a, Matrix::general(&q), Matrix::general(&r));
+            Ok((Qr { q, r }, Report { verdict: event.verdict, cause: event.cause, backward_error }))
+        })
     }
 }

@@ -4,13 +4,18 @@ use super::report::Report;
 use super::scales::{Scales, underflow_may_hide_faults};
 use crate::field::Field;
 use crate::gemm::Scalar;
-use crate::verdict::{Misfit, Verdict};
+use crate::memory;
+use crate::verdict::{Misfit, Verdict, judge_once};
 use crate::verify::checks::{self, Factored, System};
 use crate::verify::residual::{Matrix, Probe, Structure, Triangle};
+use crate::verify::unchecked::Library;
 use crate::{Error, Operand};
 
 pub(super) const LOWER: Structure = Structure::Triangular(Triangle::Lower);
 const UPPER: Structure = Structure::Triangular(Triangle::Upper);
+
+/// The other code that a result is weighed against.
+const OTHER_CODE: Library = Library::Faer(1);
 
 /// The square `a` as a Hermitian matrix, from its lower triangle.
 pub(super) fn hermitian<T: Scalar>(a: Operand<'_, T>) -> Result<Matrix<'_>, Error> {
@@ -37,18 +42,24 @@ pub(super) fn qr_error(a: Matrix<'_>, q: Matrix<'_>, r: Matrix<'_>) -> f64 {
     distance(a, a.norm(), &|probe| q.times(&r.times(probe)))
 }
 
-/// With nothing to ask again, a result is faulty only past the limit.
-fn judged(inputs: &[Matrix<'_>], results: &[Matrix<'_>], misfit: Misfit, backward_error: f64) -> Report {
+/// The verdict on some `results`. `of_other_code` is how the same check finds those of other code.
+fn judged(
+    inputs: &[Matrix<'_>],
+    results: &[Matrix<'_>],
+    misfit: Misfit,
+    of_other_code: &dyn Fn() -> Option<Misfit>,
+) -> Verdict {
     let excuses = |&input: &Matrix<'_>| {
         let may_have_overflowed = misfit.noise.is_infinite() && Scales::of(input).may_overflow(input.float());
         !input.is_finite() || input.is_near_range_limit() || may_have_overflowed
     };
-    let verdict = match misfit.is_past_limit() {
-        true if inputs.iter().any(excuses) => Verdict::Unchecked,
-        true => Verdict::Faulty,
-        false => Verdict::Unchecked.when(underflow_may_hide_faults(&[inputs, results].concat())),
-    };
-    Report { verdict, cause: None, backward_error }
+    if misfit.is_far_off() && inputs.iter().any(excuses) {
+        return Verdict::Unchecked;
+    }
+    match judge_once(misfit, of_other_code) {
+        Verdict::Clean => Verdict::Unchecked.when(underflow_may_hide_faults(&[inputs, results].concat())),
+        verdict => verdict,
+    }
 }
 
 /// Whether the norms of a system may hide a wrong solution: some equation has lost half its digits, and
@@ -62,39 +73,51 @@ fn hides_an_equation(a: Matrix<'_>, residual: &Probe) -> bool {
 /// Checks that A·`x` = B as nearly as a backward stable method would make it.
 ///
 /// # Errors
-/// [`Error::Shape`].
+/// [`Error::Shape`] or [`Error::Memory`].
 pub fn verify_solve<'a, T: Scalar>(
     a: impl Into<Operand<'a, T>>,
     b: impl Into<Operand<'a, T>>,
     x: impl Into<Operand<'a, T>>,
 ) -> Result<Report, Error> {
-    judge_solve(Matrix::general(a), Matrix::general(b), Matrix::general(x))
-}
-
-fn judge_solve(a: Matrix<'_>, b: Matrix<'_>, x: Matrix<'_>) -> Result<Report, Error> {
+    let (a, b, x) = (Matrix::general(a), Matrix::general(b), Matrix::general(x));
     let ((m, n), count) = (a.shape(), b.shape().1);
     Error::expect_shape("B against the rows of A", b.shape(), (m, count))?;
     Error::expect_shape("X against the columns of A and of B", x.shape(), (n, count))?;
+    memory::or_error(a.shape(), || {
+        let of_other_code = || {
+            (m == n).then_some(())?;
+            let (packed, order) = OTHER_CODE.lu::<T>(a.typed()).ok()?;
+            let own =
+                OTHER_CODE.solve(System::lu(Matrix::general(&packed), &order), T::one(), b.typed()).ok()?;
+            Some(solve_misfit(a, b, Matrix::general(&own)).0)
+        };
+        let (misfit, residual) = solve_misfit(a, b, x);
+        let verdict = match judged(&[a, b], &[x], misfit, &of_other_code) {
+            Verdict::Clean => Verdict::Unchecked.when(hides_an_equation(a, &residual)),
+            verdict => verdict,
+        };
+        Ok(Report { verdict, cause: None, backward_error: solve_error(a, b, x) })
+    })
+}
+
+/// How A·X fits B, normwise, and the residual of that test.
+fn solve_misfit(a: Matrix<'_>, b: Matrix<'_>, x: Matrix<'_>) -> (Misfit, Probe) {
+    let (m, n) = a.shape();
     let size = a.norm();
     let scales =
-        Vec::from_iter(x.column_sizes().into_iter().zip(b.column_sizes()).map(|(x, b)| size * x + b));
+        memory::collect(x.column_sizes().into_iter().zip(b.column_sizes()).map(|(x, b)| size * x + b));
     let probe = Probe::against(&scales);
     let (solution, given) = (x.times(&probe), b.times(&probe));
     let residual = a.times(&solution).less(&given);
     let scale = size * solution.norm_of_sizes() + given.norm_of_sizes();
-    let misfit = Misfit::normwise(a.float(), residual.norm(), scale, m.max(n).max(1));
-    let mut report = judged(&[a, b], &[x], misfit, solve_error(a, b, x));
-    if report.verdict == Verdict::Clean && hides_an_equation(a, &residual) {
-        report.verdict = Verdict::Unchecked;
-    }
-    Ok(report)
+    (Misfit::normwise(a.float(), residual.norm(), scale, m.max(n).max(1)), residual)
 }
 
 /// Checks that row i of L·U is row `order[i]` of A. Only the lower triangle of `l` and the upper
 /// one of `u` are read.
 ///
 /// # Errors
-/// [`Error::Shape`], or [`Error::Invalid`] unless `order` names each row once.
+/// [`Error::Shape`], [`Error::Memory`], or [`Error::Invalid`] unless `order` names each row once.
 pub fn verify_lu<'a, T: Scalar>(
     a: impl Into<Operand<'a, T>>,
     l: impl Into<Operand<'a, T>>,
@@ -113,27 +136,41 @@ pub fn verify_lu<'a, T: Scalar>(
         ));
     }
     let factors = System { second: Some(u), order: Some(order), ..System::triangular(l) };
-    Ok(judged(&[a], &[l, u], checks::lu(a, factors), factors_error(a, factors)))
+    memory::or_error(a.shape(), || {
+        let of_other_code = || {
+            let (packed, order) = OTHER_CODE.lu::<T>(a.typed()).ok()?;
+            Some(checks::lu(a, System::lu(Matrix::general(&packed), &order)))
+        };
+        let verdict = judged(&[a], &[l, u], checks::lu(a, factors), &of_other_code);
+        Ok(Report { verdict, cause: None, backward_error: factors_error(a, factors) })
+    })
 }
 
 /// Checks that L·Lᴴ = A. Only the lower triangles are read.
 ///
 /// # Errors
-/// [`Error::Shape`].
+/// [`Error::Shape`] or [`Error::Memory`].
 pub fn verify_cholesky<'a, T: Scalar>(
     a: impl Into<Operand<'a, T>>,
     l: impl Into<Operand<'a, T>>,
 ) -> Result<Report, Error> {
     let (a, l) = (hermitian(a.into())?, Matrix::general(l).read_as(LOWER));
     Error::expect_shape("A against L", a.shape(), l.shape())?;
-    Ok(judged(&[a], &[l], checks::cholesky(a, l), factors_error(a, System::cholesky(l))))
+    memory::or_error(a.shape(), || {
+        let of_other_code = || {
+            let own = OTHER_CODE.cholesky::<T>(a.typed()).ok()?;
+            Some(checks::cholesky(a, Matrix::general(&own).read_as(LOWER)))
+        };
+        let verdict = judged(&[a], &[l], checks::cholesky(a, l), &of_other_code);
+        Ok(Report { verdict, cause: None, backward_error: factors_error(a, System::cholesky(l)) })
+    })
 }
 
 /// Checks that Q·R = A, and that the columns of Q are orthonormal. Q may be thin or square. Only
 /// the upper triangle of `r` is read.
 ///
 /// # Errors
-/// [`Error::Shape`].
+/// [`Error::Shape`] or [`Error::Memory`].
 pub fn verify_qr<'a, T: Scalar>(
     a: impl Into<Operand<'a, T>>,
     q: impl Into<Operand<'a, T>>,
@@ -141,7 +178,14 @@ pub fn verify_qr<'a, T: Scalar>(
 ) -> Result<Report, Error> {
     let (a, q, r) = (Matrix::general(a), Matrix::general(q), Matrix::general(r).read_as(UPPER));
     expect_factors(a, q, r)?;
-    Ok(judged(&[a], &[r], checks::qr(a, q, r), qr_error(a, q, r)))
+    memory::or_error(a.shape(), || {
+        let of_other_code = || {
+            let (q, r) = OTHER_CODE.qr::<T>(a.typed()).ok()?;
+            Some(checks::qr(a, Matrix::general(&q), Matrix::general(&r)))
+        };
+        let verdict = judged(&[a], &[r], checks::qr(a, q, r), &of_other_code);
+        Ok(Report { verdict, cause: None, backward_error: qr_error(a, q, r) })
+    })
 }
 
 fn expect_factors(a: Matrix<'_>, left: Matrix<'_>, right: Matrix<'_>) -> Result<(), Error> {

@@ -1,6 +1,7 @@
 //! Balancing: a similarity that reveals some eigenvalues, and makes rows as large as their columns.
 
 use crate::field::{Field, norm};
+use crate::memory;
 use crate::verify::residual::Matrix;
 
 /// Balancing has usually settled after a few sweeps.
@@ -15,7 +16,7 @@ pub struct Balance {
 impl Balance {
     /// One that changes nothing.
     pub fn identity(n: usize) -> Self {
-        Self { order: (0..n).collect(), scales: vec![1.0; n] }
+        Self { order: memory::collect(0..n), scales: memory::repeated(1.0, n) }
     }
 
     /// `None` if it does not settle.
@@ -23,7 +24,7 @@ impl Balance {
         let n = a.shape().0;
         let size = &|row, col| a.stored(row, col).magnitude();
         let [first, coupled, last] = isolate(n, size);
-        let mut scales = vec![1.0; n];
+        let mut scales = memory::repeated(1.0, n);
         for _ in 0..MOST_SWEEPS {
             let mut has_settled = true;
             for &i in &coupled {
@@ -37,7 +38,10 @@ impl Balance {
                 }
             }
             if has_settled {
-                return Some(Self { order: [first, coupled, last].concat(), scales });
+                return Some(Self {
+                    order: memory::collect(first.into_iter().chain(coupled).chain(last)),
+                    scales,
+                });
             }
         }
         None
@@ -52,11 +56,11 @@ impl Balance {
 
 /// The indices whose columns reveal an eigenvalue, those that stay coupled, and those whose rows reveal one.
 fn isolate(n: usize, size: &dyn Fn(usize, usize) -> f64) -> [Vec<usize>; 3] {
-    let mut first = Vec::new();
-    let mut coupled = Vec::from_iter(0..n);
-    let mut last = Vec::new();
+    let mut first = memory::with_capacity(n);
+    let mut coupled = memory::collect(0..n);
+    let mut last = memory::with_capacity(n);
     loop {
-        let mut kept = Vec::new();
+        let mut kept = memory::with_capacity(n);
         for &i in &coupled {
             let others = coupled.iter().filter(|&&j| j != i);
             if others.clone().all(|&j| size(j, i) == 0.0) {

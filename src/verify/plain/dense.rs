@@ -3,6 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::field::{Field, Float};
+use crate::memory;
 pub(super) use crate::verify::residual::matrix;
 use crate::verify::residual::{Matrix, filled};
 
@@ -59,7 +60,7 @@ pub fn unit_of(a: Matrix<'_>) -> f64 {
 /// The places of the values, from the smallest to the largest.
 #[inline(never)]
 pub fn rising(values: &[f64]) -> Vec<usize> {
-    let mut places = Vec::with_capacity(values.len());
+    let mut places = memory::with_capacity(values.len());
     for (place, &value) in values.iter().enumerate() {
         places.insert(places.partition_point(|&other| values[other] <= value), place);
     }

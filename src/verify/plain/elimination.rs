@@ -5,6 +5,7 @@ use nalgebra::DMatrix;
 
 use super::dense::{column, column_mut, two_columns};
 use crate::field::{Float, subtract_multiple};
+use crate::memory;
 use crate::verify::residual;
 
 fn quotient<F: Float>(x: F, pivot: F) -> F {
@@ -16,7 +17,7 @@ fn quotient<F: Float>(x: F, pivot: F) -> F {
 #[inline(never)]
 pub fn lu<F: Float>(a: &mut DMatrix<F>) -> Vec<usize> {
     let (rows, cols) = a.shape();
-    let mut order = Vec::from_iter(0..rows);
+    let mut order = memory::collect(0..rows);
     for step in 0..rows.min(cols) {
         let entries = column(a, step);
         let larger = |most: usize, row: usize| {

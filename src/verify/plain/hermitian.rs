@@ -8,6 +8,8 @@ use super::dense::{U, in_double, matrix, rising, unit_of, widened};
 use super::reflector::{hessenberg, product};
 use super::rotation::{MOST_STEPS, Rotation, last_block, wilkinson_shift};
 use crate::field::{Float, norm};
+use crate::kernel::vectorized;
+use crate::memory;
 use crate::verify::residual::{Matrix, Owned};
 
 /// A few vectors of a tridiagonal matrix are found in no time. All of them take minutes past this order.
@@ -22,8 +24,8 @@ pub struct Tridiagonal {
 impl Tridiagonal {
     /// The real parts of the three middle diagonals of a Hermitian matrix, over `unit`.
     pub fn within(a: Matrix<'_>, unit: f64) -> Self {
-        let diagonal = a.diagonal().map(|entry| entry.re / unit).collect();
-        let beside = (1..a.shape().0).map(|row| a.get(row, row - 1).re / unit).collect();
+        let diagonal = memory::collect(a.diagonal().map(|entry| entry.re / unit));
+        let beside = memory::collect((1..a.shape().0).map(|row| a.get(row, row - 1).re / unit));
         Self { diagonal, beside }
     }
 
@@ -56,19 +58,25 @@ impl Tridiagonal {
         norm(self.diagonal.iter().copied()).hypot(beside * std::f64::consts::SQRT_2)
     }
 
-    /// How many eigenvalues lie below `bound`. By Sylvester's law, as many as the shifted matrix has
+    /// How many eigenvalues lie below each of the `bounds`. By Sylvester's law, as many as the shifted matrix has
     /// negative pivots. The entries must be small enough to square.
-    pub fn count_below(&self, bound: f64) -> usize {
-        let mut pivot = 1.0;
-        let mut count = 0;
-        for (entry, beside) in self.diagonal.iter().zip([0.0].iter().chain(&self.beside)) {
-            pivot = entry - bound - beside * beside / pivot;
-            if pivot == 0.0 {
-                pivot = f64::MIN_POSITIVE;
-            }
-            count += usize::from(pivot < 0.0);
-        }
-        count
+    pub fn counts_below(&self, bounds: &[f64]) -> Vec<usize> {
+        let mut pivots = memory::repeated(1.0, bounds.len());
+        let mut counts = memory::repeated(0, bounds.len());
+        // The bounds go side by side, since each pivot waits for a division by the one before.
+        vectorized(
+            #[inline(always)]
+            || {
+                for (entry, beside) in self.diagonal.iter().zip([0.0].iter().chain(&self.beside)) {
+                    for ((pivot, count), bound) in pivots.iter_mut().zip(&mut counts).zip(bounds) {
+                        let next = entry - bound - beside * beside / *pivot;
+                        *pivot = if next == 0.0 { f64::MIN_POSITIVE } else { next };
+                        *count += usize::from(next < 0.0);
+                    }
+                }
+            },
+        );
+        counts
     }
 
     /// Iterates until it is diagonal. Each rotation of a column and the next is shown to `rotate`.
@@ -127,7 +135,7 @@ impl HermitianEigen {
         let (mut form, mut basis) = Tridiagonal::with_basis::<F>(a, unit, wants_vectors)?;
         form.diagonalize(&mut |rotation, col| rotation.columns(&mut basis, col, col + 1))?;
         let order = rising(&form.diagonal);
-        let values = order.iter().map(|&place| form.diagonal[place] * unit).collect();
+        let values = memory::collect(order.iter().map(|&place| form.diagonal[place] * unit));
         let vectors = matrix(basis.nrows(), order.len(), &|row, col| basis[(row, order[col])])?;
         Some(Self { values, vectors: vectors.into() })
     }

@@ -4,6 +4,7 @@ use nalgebra::{Complex, DMatrix};
 
 use super::dense::{column, column_mut, matrix, unit_of};
 use crate::field::subtract_multiple;
+use crate::memory;
 use crate::verify::residual::{Matrix, Owned, Structure, Triangle, quotient, solve_pair};
 
 /// (1 + √17)/8, which makes the growth least.
@@ -51,7 +52,7 @@ impl Elimination {
 
     fn eliminate(&mut self, order: usize) {
         let (n, first, end) = (self.a.nrows(), self.step, self.step + order);
-        let given = Vec::from_iter((first..end).map(|col| column(&self.a, col).to_vec()));
+        let given = memory::collect((first..end).map(|col| memory::copy(column(&self.a, col))));
         // A row of multipliers times the pivot is that row's own entries.
         let pivot =
             [[given[0][first], given[0][end - 1]], [given[order - 1][first], given[order - 1][end - 1]]];
@@ -62,7 +63,7 @@ impl Elimination {
             };
             (first..end).for_each(|col| self.a[(row, col)] = multipliers[col - first]);
         }
-        let multipliers = Vec::from_iter((first..end).map(|col| column(&self.a, col).to_vec()));
+        let multipliers = memory::collect((first..end).map(|col| memory::copy(column(&self.a, col))));
         for col in end..n {
             for (given, multipliers) in given.iter().zip(&multipliers) {
                 let factor = self.mirror(given[col]);
@@ -85,7 +86,7 @@ pub fn bunch_kaufman(a: Matrix<'_>) -> Option<(Owned, Vec<i64>)> {
     let place = |index: usize| if side == Triangle::Lower { index } else { n - 1 - index };
     let whole = matrix(n, n, &|row, col| a.get(place(row), place(col)) * unit.recip())?;
     let mut work = Elimination { a: whole, step: 0, is_hermitian: a.structure == Structure::Hermitian(side) };
-    let mut interchanges = vec![0; n];
+    let mut interchanges = memory::repeated(0, n);
     while work.step < n {
         let (first, (order, other)) = (work.step, work.choose());
         work.exchange(first + order - 1, other);

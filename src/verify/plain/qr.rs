@@ -5,6 +5,7 @@ use nalgebra::{Complex, DMatrix};
 use super::dense::{column, in_double, two_columns, widened};
 use super::reflector::Reflector;
 use crate::field::{Field, Float, norm};
+use crate::memory;
 use crate::verify::residual::{Matrix, Owned, Probe, Structure, Triangle};
 
 /// A·P = Q·R.
@@ -26,7 +27,7 @@ fn longest<F: Field>(a: &DMatrix<F>, first: usize) -> usize {
 impl Qr {
     /// Without pivoting.
     pub fn new(a: Matrix<'_>) -> Option<Self> {
-        Self::pivoted(a, &vec![true; a.shape().1])
+        Self::pivoted(a, &memory::repeated(true, a.shape().1))
     }
 
     /// The `fixed` columns come first, and then always the longest.
@@ -37,8 +38,8 @@ impl Qr {
     fn of<F: Float>(a: Matrix<'_>, fixed: &[bool]) -> Option<Self> {
         let (rows, cols) = a.shape();
         let mut packed = widened::<F>(a, 1.0)?;
-        let mut order = Vec::from_iter(0..cols);
-        let mut factors = Vec::new();
+        let mut order = memory::collect(0..cols);
+        let mut factors = memory::with_capacity(rows.min(cols));
         for step in 0..cols {
             let next_fixed = (step..cols).find(|&col| fixed[order[col]]);
             let chosen =

@@ -6,6 +6,7 @@ use nalgebra::DMatrix;
 
 use super::dense::{LIFT, NEAR_UNDERFLOW, column, column_mut, matrix, real};
 use crate::field::{Field, inner, norm, subtract_multiple};
+use crate::memory;
 
 /// H = I − τ·v·vᴴ. The entries of v before `start` are 0, and that one is 1.
 pub struct Reflector<F> {
@@ -41,7 +42,7 @@ impl<F: Field> Reflector<F> {
     /// Makes the rows of column `col` zero after the first of them, by A ← Hᴴ·A.
     #[inline(never)]
     pub fn clear(a: &mut DMatrix<F>, rows: Range<usize>, col: usize) -> Self {
-        let (reflector, image) = Self::zeroing(rows.start, column(a, col)[rows.clone()].to_vec());
+        let (reflector, image) = Self::zeroing(rows.start, memory::copy(&column(a, col)[rows.clone()]));
         column_mut(a, col)[rows.clone()].fill(F::zero());
         a[(rows.start, col)] = real(image);
         reflector.adjoint_from_left(a, col + 1..a.ncols());
@@ -76,7 +77,7 @@ impl<F: Field> Reflector<F> {
         if self.factor.is_zero() {
             return;
         }
-        let mut product = vec![F::zero(); rows.len()];
+        let mut product = memory::repeated(F::zero(), rows.len());
         for (col, &entry) in (self.start..).zip(&self.vector) {
             subtract_multiple(&mut product, -entry, &column(a, col)[rows.clone()]);
         }
@@ -101,7 +102,7 @@ pub fn product<F: Field>(reflectors: &[Reflector<F>], rows: usize, cols: usize) 
 #[inline(never)]
 pub fn triangularize<F: Field>(a: &mut DMatrix<F>) -> Vec<Reflector<F>> {
     let (rows, cols) = a.shape();
-    (0..rows.min(cols)).map(|col| Reflector::clear(a, col..rows, col)).collect()
+    memory::collect((0..rows.min(cols)).map(|col| Reflector::clear(a, col..rows, col)))
 }
 
 /// Overwrites A with the Hessenberg matrix Qᴴ·A·Q, whose entries below the diagonal are real. Returns
@@ -109,7 +110,7 @@ pub fn triangularize<F: Field>(a: &mut DMatrix<F>) -> Vec<Reflector<F>> {
 #[inline(never)]
 pub fn hessenberg<F: Field>(a: &mut DMatrix<F>, wants_basis: bool) -> Option<DMatrix<F>> {
     let n = a.nrows();
-    let mut reflectors = Vec::new();
+    let mut reflectors = memory::with_capacity(n);
     for row in 1..n {
         let reflector = Reflector::clear(a, row..n, row - 1);
         reflector.on_right(a, 0..n);

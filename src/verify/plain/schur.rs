@@ -9,6 +9,7 @@ use super::dense::{U, matrix, real, unit_of};
 use super::reflector::{Reflector, hessenberg};
 use super::rotation::Rotation;
 use crate::field::{Field, Float, norm};
+use crate::memory;
 use crate::verify::residual::{Matrix, Owned, filled};
 
 /// The steps for one eigenvalue. A defective one converges only linearly.
@@ -39,7 +40,7 @@ impl SchurForm {
         }
         let Schur { triangle: mut form, basis } = schur;
         form.as_mut_slice().iter_mut().for_each(|entry| *entry *= unit);
-        let mut values = Vec::from_iter((0..n).map(|index| form[(index, index)]));
+        let mut values = memory::collect((0..n).map(|index| form[(index, index)]));
         for row in (1..n).filter(|&row| form[(row, row - 1)] != Complex::ZERO) {
             values[row - 1].im = form[(row, row - 1)].re.abs().sqrt() * form[(row - 1, row)].re.abs().sqrt();
             values[row].im = -values[row - 1].im;

@@ -8,6 +8,7 @@ use super::dense::{U, column, column_mut, in_double, matrix, rising, unit_of, wi
 use super::reflector::{Reflector, product, triangularize};
 use super::rotation::{MOST_STEPS, Rotation, last_block, wilkinson_shift};
 use crate::field::{Field, Float, inner, subtract_multiple};
+use crate::memory;
 use crate::verify::residual::{Matrix, Owned};
 
 /// U·B·Vᴴ with a real upper bidiagonal B. U and V have no rows if they are not wanted.
@@ -22,20 +23,20 @@ impl<F: Field> Bidiagonal<F> {
     /// Of a matrix that is not wide. U gets `left_cols` columns, and `None` asks for no vectors.
     fn new(mut a: DMatrix<F>, left_cols: Option<usize>) -> Option<Self> {
         let (m, n) = a.shape();
-        let mut from_left = Vec::new();
-        let mut from_right = Vec::new();
-        let mut above = Vec::new();
+        let mut from_left = memory::with_capacity(n);
+        let mut from_right = memory::with_capacity(n);
+        let mut above = memory::with_capacity(n);
         for index in 0..n {
             from_left.push(Reflector::clear(&mut a, index..m, index));
             if index + 1 < n {
-                let row = (index + 1..n).map(|col| a[(index, col)].conjugated()).collect();
+                let row = memory::collect((index + 1..n).map(|col| a[(index, col)].conjugated()));
                 let (reflector, image) = Reflector::zeroing(index + 1, row);
                 reflector.on_right(&mut a, index + 1..m);
                 from_right.push(reflector);
                 above.push(image);
             }
         }
-        let diagonal = (0..n).map(|index| a[(index, index)].to_complex().re).collect();
+        let diagonal = memory::collect((0..n).map(|index| a[(index, index)].to_complex().re));
         let (left, right) = match left_cols {
             Some(cols) => (product(&from_left, m, cols)?, product(&from_right, n, n)?),
             None => (DMatrix::zeros(0, n), DMatrix::zeros(0, n)),
@@ -49,13 +50,13 @@ impl<F: Field> Bidiagonal<F> {
         let mut form = Self::new(a, left_cols)?;
         form.diagonalize()?;
         let Self { left, diagonal, above, right } = form;
-        let order = rising(&Vec::from_iter(diagonal.iter().map(|value| -value.abs())));
+        let order = rising(&memory::collect(diagonal.iter().map(|value| -value.abs())));
         let place = |col: usize| order.get(col).copied().unwrap_or(col);
         let signed = |row, col| right[(row, place(col))].times(diagonal[place(col)].signum());
         Some(Self {
             left: matrix(left.nrows(), left.ncols(), &|row, col| left[(row, place(col))])?,
             right: matrix(right.nrows(), right.ncols(), &signed)?,
-            diagonal: order.iter().map(|&place| diagonal[place].abs()).collect(),
+            diagonal: memory::collect(order.iter().map(|&place| diagonal[place].abs())),
             above,
         })
     }
@@ -148,7 +149,7 @@ impl Svd {
             _ => Bidiagonal::decompose(widened(a.adjoint(), unit)?, count)?.adjoint(),
         };
         Some(Self {
-            values: diagonal.iter().map(|value| value * unit).collect(),
+            values: memory::collect(diagonal.iter().map(|value| value * unit)),
             left: left.into(),
             right: right.into(),
         })
@@ -185,7 +186,7 @@ impl LeastSquares {
             true => x[(row, col)].times(root).times(root),
             false => rotated[(row, col)].times(b_unit),
         };
-        let values = svd.diagonal.iter().map(|value| value * a_unit).collect();
+        let values = memory::collect(svd.diagonal.iter().map(|value| value * a_unit));
         let x = matrix(x.nrows().max(rotated.nrows()), x.ncols(), &entry)?;
         Some(Self { x: x.into(), values, right: svd.right.into(), rank })
     }

@@ -139,7 +139,7 @@ fn hermitian<T: Scalar>(a: &DMatrix<T>, unit: f64) {
     expect_orthonormal::<T>(&v);
     expect_small::<T>(&whole * &v - &v * diagonal(&values, unit), whole.norm());
     let below = values.iter().filter(|&&value| value / unit < 0.123).count();
-    assert_eq!(Tridiagonal::similar_to(a, unit).unwrap().count_below(0.123), below);
+    assert_eq!(Tridiagonal::similar_to(a, unit).unwrap().counts_below(&[0.123]), [below]);
 }
 
 fn general<T: Scalar>(a: &DMatrix<T>, unit: f64) {

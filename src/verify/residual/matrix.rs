@@ -6,7 +6,9 @@ use nalgebra::{Complex, DMatrix};
 
 use super::factor::{Factor, Structure};
 use crate::field::{Field, Float, FloatType};
+use crate::gemm::Scalar;
 use crate::kernel::Untyped;
+use crate::memory;
 use crate::{Operand, with_type};
 
 /// How many diagonals are stored on each side of the main one.
@@ -107,6 +109,25 @@ impl<'a> Matrix<'a> {
         Self { entries: self.entries.conjugated(), ..self }.transpose()
     }
 
+    /// The matrix with the order of its rows and of its columns reversed, as a general one.
+    pub(crate) fn reversed(self) -> Self {
+        Self { entries: self.entries.reversed(), structure: Structure::General, band: None }
+    }
+
+    /// What lies below the diagonal, copied into contiguous columns with zeros for the rest. `None` if memory is short.
+    pub(crate) fn lower_part(self) -> Option<Owned> {
+        fn of<T: Scalar>(entries: Operand<'_, T>) -> Option<Owned> {
+            let (rows, cols) = entries.shape();
+            let mut copy = T::zero_matrix(rows, cols).ok()?;
+            for (col, column) in copy.as_mut_slice().chunks_exact_mut(rows).enumerate().take(rows) {
+                let below = entries.rows(col + 1..rows).column(col);
+                column[col + 1..].iter_mut().zip(below).for_each(|(own, entry)| *own = entry);
+            }
+            Some(copy.into())
+        }
+        with_type!(self.float(), T => of::<T>(self.entries.typed()))
+    }
+
     /// The first rows and columns.
     #[must_use]
     pub fn corner(self, rows: usize, cols: usize) -> Self {
@@ -182,12 +203,12 @@ impl<'a> Matrix<'a> {
 
     /// The entries of a vector.
     pub fn to_vec(self) -> Vec<Complex<f64>> {
-        (0..self.shape().0).map(|row| self.stored(row, 0)).collect()
+        memory::collect((0..self.shape().0).map(|row| self.stored(row, 0)))
     }
 
     /// Their real parts.
     pub fn to_reals(self) -> Vec<f64> {
-        (0..self.shape().0).map(|row| self.stored(row, 0).re).collect()
+        memory::collect((0..self.shape().0).map(|row| self.stored(row, 0).re))
     }
 
     /// The stored entries of a column. The diagonal of a Hermitian matrix is left out, since part of it is not read.

@@ -8,6 +8,7 @@ mod factor;
 mod matrix;
 mod passes;
 mod probe;
+mod shifted;
 #[cfg(test)]
 mod tests;
 
@@ -18,3 +19,4 @@ pub use factor::{Factor, Structure, Triangle};
 pub use matrix::{Band, Matrix, Owned};
 pub(super) use matrix::{filled, matrix};
 pub(super) use probe::{Probe, length};
+pub(super) use shifted::ShiftedLu;

@@ -8,6 +8,7 @@ use super::matrix::{Matrix, Owned, filled};
 use super::probe::{Probe, SOUND_SQUARES};
 use crate::field::{Field, Float};
 use crate::kernel::{Run, accumulate, add_runs, dot_runs, reflect};
+use crate::memory;
 use crate::ranges::pieces;
 use crate::with_type;
 
@@ -164,7 +165,7 @@ impl Matrix<'_> {
 
     /// About the 2-norm of each column.
     pub(crate) fn column_sizes(self) -> Vec<f64> {
-        self.transpose().times_exactly(&Probe::gauge(self.shape().0, 1.0)).planes()[2].to_vec()
+        memory::copy(self.transpose().times_exactly(&Probe::gauge(self.shape().0, 1.0)).planes()[2])
     }
 
     /// The Frobenius norm.

@@ -6,6 +6,7 @@ use nalgebra::Complex;
 
 use crate::code::scramble;
 use crate::field::{Field, FloatType, norm};
+use crate::memory;
 
 /// In a sum of squares of this size none has overflowed, and those that underflowed do not count.
 pub const SOUND_SQUARES: std::ops::RangeInclusive<f64> = 1e-280..=f64::MAX;
@@ -18,16 +19,22 @@ pub fn length(parts: &[f64]) -> f64 {
 
 /// Values in double precision, each with the root of the sum of the squares of the terms that made
 /// it. That size is the scale of its rounding noise, however much the terms cancelled.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Probe {
     /// The real parts, then the imaginary parts, then the sizes.
     planes: Vec<f64>,
 }
 
+impl Clone for Probe {
+    fn clone(&self) -> Self {
+        Self { planes: memory::copy(&self.planes) }
+    }
+}
+
 impl Probe {
     #[inline]
     pub fn zeros(length: usize) -> Self {
-        Self { planes: vec![0.0; 3 * length] }
+        Self { planes: memory::zeros(3 * length) }
     }
 
     /// Zeros that all have this size, to measure a matrix with.

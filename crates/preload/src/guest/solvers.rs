@@ -1,7 +1,7 @@
 //! Carrying out a solve or a factorization.
 
-use abft::Verdict;
 use abft::routines::{Attempt, Core, Event, Matrix, Misfit, Repeatable, climb, sharing};
+use abft::{Verdict, memory};
 use arrayvec::ArrayVec;
 
 use super::array::Array;
@@ -42,7 +42,7 @@ impl Repeatable for Solving<'_, '_> {
 
 impl Attempt for Solving<'_, '_> {
     fn misfit(&mut self) -> Option<Misfit> {
-        sharing(self.threads, || (self.check)(&self.old))
+        sharing(self.threads, || memory::attempt(|| (self.check)(&self.old)))?
     }
 
     fn has_finite_inputs(&self) -> bool {
@@ -73,7 +73,7 @@ impl Attempt for Solving<'_, '_> {
 
     fn run_other_code(&mut self) -> bool {
         self.checked.inputs.put_back();
-        (self.own_code)(&self.old).is_some()
+        memory::attempt(|| (self.own_code)(&self.old)).flatten().is_some()
     }
 }
 
@@ -100,7 +100,7 @@ impl Call<'_> {
         let mut checked = Checked::start(self, operands)?;
         checked.run(Core::Same);
         let old = checked.old();
-        if screen.is_some_and(|screen| screen(&old)) {
+        if screen.is_some_and(|screen| memory::attempt(|| screen(&old)) == Some(true)) {
             return Some(checked.finish(Event::new(Verdict::Clean, None), None));
         }
         let mut solving = Solving { old, checked, first: Saved::default(), threads, check, own_code };

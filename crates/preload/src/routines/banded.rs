@@ -1,5 +1,6 @@
 //! LU of a banded matrix, and the solves of tridiagonal ones.
 
+use abft::memory;
 use abft::nalgebra::Complex;
 use abft::routines::plain::Banded;
 use abft::routines::{
@@ -51,7 +52,7 @@ pub fn lu_solve(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let n = args.size(N)?;
     let read = if args.diagonals(Kl)? == 0 { 0 } else { n - 1 };
     let mut interchanges = args.integers(Ipiv, n)?.iter().take(read).chain(read as i64 + 1..);
-    let factors = BandLu::new(factor.view(), &mut interchanges)?;
+    let factors = memory::attempt(|| BandLu::new(factor.view(), &mut interchanges))??;
     let system = if op == Op::Plain { factors } else { factors.transpose(op == Op::Adjoint) };
     Solve::read(args, factor)?.run_plainly(call, &system, &|x, b| check::solved(&system, x, Complex::ONE, b))
 }

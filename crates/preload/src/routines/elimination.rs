@@ -3,7 +3,7 @@
 use abft::nalgebra::Complex;
 use abft::routines::plain::Banded;
 use abft::routines::{self as check, Band, Event, Matrix, Misfit, Structure, System, Triangle};
-use abft::with_type;
+use abft::{memory, with_type};
 
 use super::outcome::Outcome;
 use super::own;
@@ -83,7 +83,7 @@ fn given_order(args: &Arguments<'_>, count: usize) -> Option<Vec<usize>> {
     // 0 is out of range.
     let downward =
         (1..).zip(pivots.iter().take(count)).map(|(row, pivot)| if pivot >= row { pivot } else { 0 });
-    check::row_order(downward, n)
+    memory::attempt(|| check::row_order(downward, n))?
 }
 
 /// `getrs`.

@@ -78,11 +78,11 @@ impl<'a> Request<'a> {
     /// The check of an ordinary problem. `left` is what the routine has left of `a`.
     fn misfit(&self, a: Matrix<'_>, left: Matrix<'_>) -> Option<Misfit> {
         let judge = |pairs: Eigenpairs<'_>| {
-            Some(pairs.misfit(a).and(if self.is_all() {
-                Misfit::NONE
-            } else {
-                self.selection.misfit(a, left, pairs)
-            }))
+            let misfit = pairs.misfit(a);
+            if self.is_all() && (pairs.vectors.is_some() || misfit.is_past_limit()) {
+                return Some(misfit);
+            }
+            Some(misfit.and(self.selection.misfit(a, self.outcome.remains(left), pairs)))
         };
         self.outcome.if_told(|info| if info == 0 { self.judged(&judge) } else { Some(Misfit::FAILED) })
     }
@@ -171,7 +171,9 @@ pub fn pencil(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
             }
             let pencil = Pencil { problem, a: old[0], b: old[1], l };
             let judge = |pairs: Eigenpairs<'_>| {
-                pencil.misfit(pairs, &request.selection, a.view(), &|| own::reduce(pencil))
+                pencil.misfit(pairs, &request.selection, request.outcome.remains(a.view()), &|| {
+                    own::reduce(pencil)
+                })
             };
             match request.judged(&judge) {
                 Some(misfit) => Some(factored.and(misfit)),

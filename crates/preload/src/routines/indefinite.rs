@@ -1,5 +1,6 @@
 //! L·D·Lᵀ of a symmetric or Hermitian matrix, and the solve and the inverse that use it.
 
+use abft::memory;
 use abft::routines::{self as check, Event, Factored, Indefinite, Matrix, Misfit, Owned, plain};
 
 use super::outcome::Outcome;
@@ -12,7 +13,7 @@ fn read(args: &Arguments<'_>, is_hermitian: bool) -> Option<(Array, Integers)> {
 }
 
 fn factors(packed: Matrix<'_>, pivots: Integers) -> Option<Indefinite<'_>> {
-    Indefinite::new(packed, &Vec::from_iter(pivots.iter()))
+    Indefinite::new(packed, &memory::collect(pivots.iter()))
 }
 
 /// `sytrf` and `hetrf`, and with right-hand sides `sysv` and `hesv`.
@@ -44,14 +45,14 @@ pub fn factorization(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bo
 /// `sytrs` and `hetrs`.
 pub fn solve(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) -> Option<Event> {
     let (a, pivots) = read(args, is_hermitian)?;
-    let factors = factors(a.view(), pivots)?;
+    let factors = memory::attempt(|| factors(a.view(), pivots))??;
     Solve::read(args, a)?.run_plainly(call, &factors, &|x, b| factors.solved(x, b))
 }
 
 /// `sytri` and `hetri`.
 pub fn inverse(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) -> Option<Event> {
     let (a, pivots) = read(args, is_hermitian)?;
-    let given = factors(a.view(), pivots)?;
+    let given = memory::attempt(|| factors(a.view(), pivots))??;
     let invert = |packed: Matrix<'_>| {
         let identity = Owned::identity(packed.float(), packed.shape())?;
         <dyn Factored>::solution(&given.stored_in(packed), identity.view())

@@ -52,7 +52,9 @@ pub fn by_singular_values(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<E
         // LAPACK leaves other things there if A is very wide.
         let vectors = (is_gelss && m >= n).then(|| a.corner(n, n).view());
         let values = &values.view().to_reals();
-        let fitted = Fitted { x: x.view(), values, vectors, rank: rank.get(0) as usize, rcond, cutoff };
+        let remains = outcome.remains(a.view());
+        let fitted =
+            Fitted { x: x.view(), values, vectors, remains, rank: rank.get(0) as usize, rcond, cutoff };
         outcome.if_converged(|| check::singular_fit(old[0], old[1], fitted))
     };
     let own_code = |old: &[Matrix<'_>]| {

@@ -1,5 +1,6 @@
 //! QR, and products with its reflectors.
 
+use abft::memory;
 use abft::routines::plain::Qr;
 use abft::routines::{
     self as check, BlockReflector, Event, Matrix, Misfit, Owned, Reflectors, Structure, Triangle,
@@ -22,12 +23,13 @@ pub struct Columns {
 impl Columns {
     pub fn read(args: &Arguments<'_>) -> Option<Self> {
         let jpvt = args.integers(Jpvt, args.size(N)?)?;
-        Some(Self { jpvt, fixed: jpvt.iter().map(|mark| mark != 0).collect(), bytes: jpvt.bytes() })
+        let fixed = memory::attempt(|| memory::collect(jpvt.iter().map(|mark| mark != 0)))?;
+        Some(Self { jpvt, fixed, bytes: jpvt.bytes() })
     }
 
     /// The order that the routine gives. `None` if it has only now shown that its integers are wider than we read.
     pub fn given(&self) -> Option<Vec<i64>> {
-        (self.jpvt.bytes() == self.bytes).then(|| self.jpvt.iter().collect())
+        (self.jpvt.bytes() == self.bytes).then(|| memory::collect(self.jpvt.iter()))
     }
 
     /// Our own factors, whose order is stored.
@@ -59,7 +61,7 @@ pub fn qr(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         Some(())
     };
     let jpvt = columns.as_ref().map(|columns| columns.jpvt);
-    let integers = &Vec::from_iter(jpvt.into_iter().chain([outcome.info]));
+    let integers = &memory::collect(jpvt.into_iter().chain([outcome.info]));
     let (shape, updated_integers) = ([m, n, m.min(n)], jpvt.as_slice());
     let operands = Operands {
         shape,

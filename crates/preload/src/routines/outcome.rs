@@ -1,6 +1,6 @@
-//! What a routine of LAPACK reports in its `info`.
+//! What a routine of LAPACK reports in its `info`, and leaves in its work array.
 
-use abft::routines::Misfit;
+use abft::routines::{Matrix, Misfit, Remains};
 
 use crate::guest::{Arguments, Integers};
 use crate::table::Arg;
@@ -14,6 +14,14 @@ pub struct Outcome<'a> {
 impl<'a> Outcome<'a> {
     pub fn of(args: &'a Arguments<'a>) -> Option<Self> {
         Some(Self { info: args.integers(Arg::Info, 1)?, args })
+    }
+
+    /// What the routine has left in `matrix`, which is its A, and in its work array.
+    pub fn remains(self, matrix: Matrix<'_>) -> Remains<'_> {
+        let wanted = 2 * matrix.shape().0.min(matrix.shape().1);
+        let work =
+            || self.args.vector(Arg::Work, self.args.size(Arg::Lwork)?.min(wanted)).map(|work| work.view());
+        Remains { matrix, work: self.args.float().is_complex().then(work).flatten() }
     }
 
     pub fn is_success(self) -> bool {

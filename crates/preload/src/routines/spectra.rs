@@ -1,5 +1,6 @@
 //! The singular values, eigenvalues and Schur form of a general matrix.
 
+use abft::memory;
 use abft::nalgebra::Complex;
 use abft::routines::plain::{GeneralEigen, SchurForm, Svd};
 use abft::routines::{self as check, Balanced, Eigenvectors, Event, Matrix, Misfit};
@@ -36,7 +37,11 @@ pub fn singular(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let outcome = Outcome::of(args)?;
     let check = |old: &[Matrix<'_>]| {
         let [u, vh] = [u, vh].map(|array| array.map(|array| array.view()));
-        outcome.if_converged(|| check::singular_triplets(old[0], &values.view().to_reals(), u, vh))
+        let values = &values.view().to_reals();
+        outcome.if_converged(|| match u.or(vh) {
+            Some(_) => check::singular_triplets(old[0], values, u, vh),
+            None => check::singular_values_alone(old[0], outcome.remains(a.view()), values),
+        })
     };
     let own_code = |old: &[Matrix<'_>]| {
         let svd =
@@ -126,8 +131,12 @@ impl Expert {
     fn store_unbalanced(&self, old: Matrix<'_>, a: Array) -> Option<()> {
         self.conditions.iter().all(Option::is_none).then_some(())?;
         let n = old.shape().0;
-        let unbalanced =
-            Balanced { coupled: [1, n as i64], scales: &vec![1.0; n], norm: 0.0, conditions: [&[]; 2] };
+        let unbalanced = Balanced {
+            coupled: [1, n as i64],
+            scales: &memory::repeated(1.0, n),
+            norm: 0.0,
+            conditions: [&[]; 2],
+        };
         self.coupled.iter().zip(unbalanced.coupled).for_each(|(row, value)| row.store([value]));
         self.scales.store_reals(unbalanced.scales);
         self.norm.store_reals(&[unbalanced.norm_for(old)?]);
