@@ -138,3 +138,35 @@ fn hard_and_bad_inputs_are_named() {
         assert!(reports.iter().all(|report| report.verdict() == Verdict::Clean), "{rows}×{cols}");
     }
 }
+
+/// At this order the limit of single precision is some percent, and rounding leaves a ten-thousandth of that.
+#[test]
+fn an_error_far_above_rounding_is_found_below_the_limit() {
+    let n = 700;
+    let (a, b) = (uniform::<f32>(n, n, 1), uniform::<f32>(n, 1, 2));
+    let dominant = &a + DMatrix::identity(n, n) * n as f32;
+    let (x, (q, r)) = (a.clone().lu().solve(&b).unwrap(), a.clone().qr().unpack());
+    let (lu, order) = (dominant.clone().lu(), Vec::from_iter(0..n));
+    for (share, verdict) in [(0.0, Verdict::Clean), (1.0, Verdict::Faulty)] {
+        let spoilt = |right: &DMatrix<f32>, error: f32| {
+            right.map_with_location(|i, j, x| if (i, j) == (9, 9) { x * (1.0 + share * error) } else { x })
+        };
+        let reports = [
+            linalg::verify_solve(&a, &b, &(&x * (1.0 + share * 0.02))),
+            linalg::verify_qr(&a, &q, &spoilt(&r, 0.01)),
+            linalg::verify_lu(&dominant, &lu.l(), &spoilt(&lu.u(), 0.002), &order),
+        ];
+        assert_eq!(reports.map(|report| report.unwrap().verdict()), [verdict; 3]);
+    }
+    let mut lasting = Solver::new().disturb(|q, _| q[(9, 9)] += 0.01);
+    assert_eq!(lasting.qr(&a).unwrap().1.verdict(), Verdict::Repaired);
+}
+
+/// A plain sum of a million equal terms is off by far more than the usual noise, and is honest.
+#[test]
+fn the_drift_of_a_long_sum_is_no_fault() {
+    let a = DMatrix::repeat(1_000_000, 1, 0.3_f32);
+    let length = a.iter().map(|x| x * x).sum::<f32>().sqrt();
+    assert!((length / 300.0 - 1.0).abs() > 1e-3);
+    assert_eq!(linalg::verify_qr(&a, &(&a / length), &dmatrix![length]).unwrap().verdict(), Verdict::Clean);
+}

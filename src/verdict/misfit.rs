@@ -204,7 +204,7 @@ impl Misfit {
     }
 
     /// Whether it is more than any honest run is known to leave.
-    pub fn is_past_limit(self) -> bool {
+    pub(crate) fn is_past_limit(self) -> bool {
         self.excess > 1.0
     }
 

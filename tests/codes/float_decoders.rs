@@ -94,3 +94,26 @@ fn parity_weights_survive_products_that_overflow() {
         assert_relative_eq!(parity(scale), parity(1.0), max_relative = 1e-11);
     }
 }
+
+/// Knots in their natural order put the parity on one arc, where it is an extrapolation of high degree.
+#[test]
+fn a_code_either_refuses_to_encode_or_shows_an_error() {
+    let root = |index: usize| Complex::from_polar(1.0, std::f64::consts::TAU * index as f64 / 100.0);
+    let mut refused = Vec::new();
+    for (checks, step) in [4, 8, 12, 16, 24, 32].into_iter().flat_map(|checks| [(checks, 1), (checks, 37)]) {
+        let knots = (0..100).map(|index| root(index * step % 100)).collect();
+        let code = Code::new(Basis::Monomial, knots, checks).unwrap();
+        match code.encode(&Vec::from_iter((0..100 - checks).map(|index| root(index * index)))) {
+            Ok(mut word) => {
+                word[5] += 1.0;
+                let found = Decoder::new().decode(&code, &mut word, &[]);
+                assert!(!found.is_ok_and(|corrections| corrections.is_empty()), "{checks}, {step}");
+            }
+            Err(refusal) => {
+                assert!(refusal.to_string().contains(&code.parity_condition().to_string()), "{refusal}");
+                refused.push((checks, step));
+            }
+        }
+    }
+    assert_eq!(refused, [(16, 1), (24, 1), (32, 1)]);
+}

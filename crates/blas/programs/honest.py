@@ -62,8 +62,8 @@ def unprotected(sample: Sample, matrix: str) -> dict[str, np.ndarray]:
         assert sample.spoils(arrays) == (alarm["verdict"] == "doubtful"), f"not repaired: {trial}"
         return bare
     assert not is_right(sample, bare), f"a false alarm: {trial}"
-    # Only the vectors that geev's balancing spoils are left.
-    is_left = alarm["verdict"] == "doubtful" and sample.given.get("jobvr") == "V"
+    # Our own code estimates no condition numbers, so it cannot replace a result that has them.
+    is_left = alarm["verdict"] == "doubtful" and sample.given.get("sense", "N") != "N"
     assert is_left or is_right(sample, arrays), f"not repaired: {trial}"
     return bare
 

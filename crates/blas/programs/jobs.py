@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.linalg as sl
@@ -76,6 +77,25 @@ def further() -> Jobs:
         "gelsy": lambda: sl.lstsq(a, v, lapack_driver="gelsy"),
         "gelss": lambda: sl.lstsq(a, v, lapack_driver="gelss"),
     }
+
+
+def spectra() -> Jobs:
+    """Values without vectors. A graded matrix has singular values from 1 to 10⁻¹⁶."""
+    jobs: Jobs = {}
+    for order in 100, ORDER // 2:
+        a, b = np.random.default_rng(0).normal(size=(2, order, order))
+        graded = np.linalg.qr(a)[0] * np.geomspace(1, 1e-16, order) @ np.linalg.qr(b)[0]
+        hermitian = a + a.T + 1j * (b - b.T)
+        jobs |= {
+            f"eigvals, order {order}": partial(np.linalg.eigvals, a),
+            f"eigvals, complex, order {order}": partial(np.linalg.eigvals, a + 1j * b),
+            f"eigvalsh, order {order}": partial(np.linalg.eigvalsh, a + a.T),
+            f"eigvalsh, complex and upper, order {order}": partial(np.linalg.eigvalsh, hermitian, "U"),
+            f"svdvals, order {order}": partial(sl.svdvals, a),
+            f"svdvals, graded, order {order}": partial(sl.svdvals, graded),
+            f"svdvals, complex and wide, order {order}": partial(sl.svdvals, np.hstack([hermitian, a, b])),
+        }
+    return jobs
 
 
 def banded() -> Jobs:
@@ -253,5 +273,6 @@ def iterative() -> Jobs:
 
 
 GROUPS = {
-    group.__name__: group for group in (everyday, further, banded, vectors, tiny, applications, iterative)
+    group.__name__: group
+    for group in (everyday, further, spectra, banded, vectors, tiny, applications, iterative)
 }

@@ -1,8 +1,9 @@
-"""Flips a bit inside the kernels of routines that give values without vectors, and counts the silent wrong results.
+"""Flips bits inside the kernels of routines that give values without vectors, and counts wrong results.
 
 usage: spectra.py LAPACK.SO [TRIALS]
 
-It runs with the preload and then failing.so in LD_PRELOAD, and with ABFT_LOG set. The LAPACK must call a shared BLAS.
+It runs with the preload and then failing.so in LD_PRELOAD, and with ABFT_LOG set.
+The LAPACK must call a shared BLAS.
 """
 
 import ctypes
@@ -102,7 +103,10 @@ def main(lapack: str, trials: str = "40") -> None:
                 for _ in range(int(trials)):
                     failing.calls, failing.target = 0, random.integers(calls)
                     # A flip in the exponent's first bit can keep an iteration from ever ending.
-                    failing.place, failing.bit = random.integers(1 << 40), random.integers(8 * a.real.itemsize - 3)
+                    failing.place, failing.bit = (
+                        random.integers(1 << 40),
+                        random.integers(8 * a.real.itemsize - 3),
+                    )
                     missed += is_wrong(routine(a), right)
                     repaired += bool(log.read())
                 struck, silent = struck + int(trials), silent + missed

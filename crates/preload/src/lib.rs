@@ -6,6 +6,7 @@
 //! - `routines` has a function for each family of routines, which names its operands and its check;
 //! - `guest` carries out any such call without disturbing the program;
 //! - `records` has the settings, the counts and the log;
+//! - `reserve` is the allocator, and says how much memory a check may take;
 //! - `process` knows the loader, the registers and the cores, and nothing of BLAS;
 //! - `table`, a crate of its own, has a row for each routine.
 //!
@@ -19,6 +20,7 @@ mod imports;
 mod private;
 mod process;
 mod records;
+mod reserve;
 mod routines;
 mod scanned;
 mod torch;

@@ -119,3 +119,47 @@ pub(super) fn of_singular_values(a: Matrix<'_>, size: f64, values: &[f64]) -> Mi
     let flushed = 1.0 + values.len() as f64 * a.float().flushed() / size;
     misfit(&factors, error, values[0] / size).over(flushed)
 }
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::{DMatrix, DVector};
+
+    use super::*;
+    use crate::code::scramble;
+
+    /// Q·diag(`values`)·Qᵀ.
+    fn with_spectrum(values: &[f64]) -> DMatrix<f64> {
+        let n = values.len();
+        let q = DMatrix::from_fn(n, n, |i, j| (scramble((i * n + j) as u64) % 201) as f64 - 100.0).qr().q();
+        &q * DMatrix::from_diagonal(&DVector::from_column_slice(values)) * q.transpose()
+    }
+
+    #[test]
+    fn values_that_keep_both_traces_are_found_wrong() {
+        for n in [3, 24, 25, 70] {
+            let mut values = Vec::from_iter((0..n).map(|index| (3.0 * index as f64).sin()));
+            let a = with_spectrum(&values);
+            let misfit = |values: &[f64]| {
+                of_eigenvalues(
+                    Matrix::general(&a),
+                    a.norm(),
+                    &Vec::from_iter(values.iter().map(Complex::from)),
+                )
+            };
+            assert!(misfit(&values).passes(), "{n}");
+            // This step is orthogonal to the values and to a vector of ones.
+            let steps = [values[1] - values[2], values[2] - values[0], values[0] - values[1]];
+            values.iter_mut().zip(steps).for_each(|(value, step)| *value += 1e-9 * step);
+            assert!(misfit(&values).is_far_off(), "{n}");
+        }
+    }
+
+    #[test]
+    fn a_small_singular_value_is_found_wrong() {
+        let mut values = Vec::from_iter((0..40).map(|index| 0.6_f64.powi(index)));
+        let a = with_spectrum(&values);
+        assert!(of_singular_values(Matrix::general(&a), a.norm(), &values).passes());
+        values[39] += 1e-11;
+        assert!(of_singular_values(Matrix::general(&a), a.norm(), &values).is_far_off());
+    }
+}

@@ -132,13 +132,13 @@ impl Pencil<'_> {
         let by_reduction = || {
             let reduced = reduce()?;
             let c = reduced.view().read_as(left.structure);
-            let selected = match pairs.vectors {
-                Some(_) => selection.by_reduction(c, alone),
+            let size = c.norm();
+            let misfit = match pairs.vectors {
+                Some(_) => alone.misfit(c, size).and(selection.by_reduction(c, alone)),
                 None => selection.misfit(c, remains, alone),
             };
-            let size = c.norm();
             let growth = if size > 0.0 { self.reach(size) / size } else { 1.0 };
-            Some(Misfit { holds_at_any_scale: false, ..alone.misfit(c).and(selected).over(growth) })
+            Some(Misfit { holds_at_any_scale: false, ..misfit.over(growth) })
         };
         let form = tridiagonal_part(left);
         let misfit = match pairs.vectors {
@@ -153,7 +153,7 @@ impl Pencil<'_> {
             None => {
                 let reach = self.reach(norm * (n as f64).sqrt());
                 let is_reduced = remains.is_tridiagonal_form_of(&|x| self.times(x), reach) == Some(true);
-                let is_settled = is_reduced && alone.misfit(form).passes() && is_selected_in(form);
+                let is_settled = is_reduced && is_selected_in(form);
                 if is_settled { Misfit::NONE } else { by_reduction()? }
             }
         };

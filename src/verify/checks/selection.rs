@@ -114,9 +114,20 @@ impl Selection {
             .map_or(Misfit::FAILED, |form| self.judge(a.float(), &form, unit, pairs))
     }
 
-    /// The same, by way of the routine's `remains` where they will do.
+    /// Whether `pairs` are those of the Hermitian `a`, and this selection of them.
     pub fn misfit(&self, a: Matrix<'_>, remains: Remains<'_>, pairs: Eigenpairs<'_>) -> Misfit {
-        let (float, n, size) = (a.float(), a.shape().0, a.norm());
+        let size = a.norm();
+        let misfit = pairs.misfit(a, size);
+        let is_all = self.count() == Some(a.shape().0);
+        if is_all && (pairs.vectors.is_some() || misfit.is_past_limit()) {
+            return misfit;
+        }
+        misfit.and(self.of_values(a, size, remains, pairs))
+    }
+
+    /// Whether their values are this selection, by way of the routine's `remains` where those will do.
+    fn of_values(&self, a: Matrix<'_>, size: f64, remains: Remains<'_>, pairs: Eigenpairs<'_>) -> Misfit {
+        let (float, n) = (a.float(), a.shape().0);
         let left = remains.matrix;
         if !size.is_finite() {
             return Misfit::NONE;
@@ -130,7 +141,7 @@ impl Selection {
             None if !a.is_banded() => remains.is_tridiagonal_form_of(&|x| a.times(&x), unit),
             _ => Some(true),
         };
-        if is_reduced.is_none() && pairs.values.len() == n {
+        if is_reduced.is_none() && pairs.vectors.is_none() && pairs.values.len() == n {
             let values = memory::collect(pairs.values.iter().map(Complex::from));
             return pairs.allowing_for_tolerance(
                 determinant::of_eigenvalues(a, size, &values),

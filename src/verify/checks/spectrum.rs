@@ -59,10 +59,10 @@ impl Eigenpairs<'_> {
         }
     }
 
-    /// Whether they are those of the Hermitian `a`, and rise.
-    pub fn misfit(&self, a: Matrix<'_>) -> Misfit {
+    /// Whether they are those of the Hermitian `a`, and rise. Its Frobenius norm is `size`.
+    pub(super) fn misfit(&self, a: Matrix<'_>, size: f64) -> Misfit {
         let Self { values, vectors, .. } = *self;
-        let (float, n, size) = (a.float(), a.shape().0, a.norm());
+        let (float, n) = (a.float(), a.shape().0);
         let is_all = values.len() == n;
         let surplus = length(values) - size;
         let mut misfit =

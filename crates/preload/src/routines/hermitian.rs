@@ -77,13 +77,7 @@ impl<'a> Request<'a> {
 
     /// The check of an ordinary problem. `left` is what the routine has left of `a`.
     fn misfit(&self, a: Matrix<'_>, left: Matrix<'_>) -> Option<Misfit> {
-        let judge = |pairs: Eigenpairs<'_>| {
-            let misfit = pairs.misfit(a);
-            if self.is_all() && (pairs.vectors.is_some() || misfit.is_past_limit()) {
-                return Some(misfit);
-            }
-            Some(misfit.and(self.selection.misfit(a, self.outcome.remains(left), pairs)))
-        };
+        let judge = |pairs: Eigenpairs<'_>| Some(self.selection.misfit(a, self.outcome.remains(left), pairs));
         self.outcome.if_told(|info| if info == 0 { self.judged(&judge) } else { Some(Misfit::FAILED) })
     }
 
