@@ -8,15 +8,15 @@ use std::ops::Range;
 use nalgebra::Complex;
 
 use super::determinant;
-use super::remains::{Remains, leaves_form};
+use super::remains::Remains;
 use super::spectrum::Eigenpairs;
 use crate::field::FloatType;
 use crate::memory;
 use crate::verdict::Misfit;
 use crate::verify::plain::Tridiagonal;
-use crate::verify::residual::{Matrix, Probe};
+use crate::verify::residual::Matrix;
 
-/// Where a library leaves no form, ours is made up to this order. It takes a few milliseconds there.
+/// Where a library gives vectors but leaves no form, ours is made up to this order. It takes a few milliseconds there.
 pub(super) const REDUCED_UP_TO: usize = 128;
 
 /// Some eigenvalues of a Hermitian matrix.
@@ -150,14 +150,9 @@ impl Selection {
                 n,
             );
         }
-        // A form that is not similar has been struck, if there is one.
-        let is_struck = || {
-            left.pivot(n / 2) != a.pivot(n / 2)
-                && leaves_form(left, &|col| a.times(&Probe::axis(n, col)), unit)
-        };
         let is_settled = match is_similar {
             true => is_reduced != Some(false) && self.judge(float, &form, unit, pairs).passes(),
-            false => n > REDUCED_UP_TO && (pairs.vectors.is_some() || !is_struck()),
+            false => n > REDUCED_UP_TO && pairs.vectors.is_some(),
         };
         if is_settled { Misfit::NONE } else { self.by_reduction(a, pairs) }
     }
