@@ -177,6 +177,7 @@ fn write_program(court: &Court<'_>, failure: &Failure, cause: &Cause, is_certain
         is_certain,
         libraries: &court.site.libraries.files,
         file: &entry.file,
+        helpers: &court.inventory.helpers,
     };
     let variants = if setting.place == Some(Place::Callers) { 0..2 } else { 0..1 };
     if let (Symptom::Wrong, Some(&core)) = (failure.symptom, good_core) {

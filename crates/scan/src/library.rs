@@ -15,6 +15,8 @@ pub struct Libraries {
     pub files: Vec<PathBuf>,
     /// One more to put last, if it can be opened.
     pub optional: Option<PathBuf>,
+    /// Where to look for a library that one of them needs, if neither the loader finds it nor it lies beside that one.
+    pub folders: Vec<PathBuf>,
 }
 
 /// A routine that the libraries have, through one interface or both.
@@ -27,14 +29,19 @@ pub struct Entry {
 }
 
 /// What the libraries have of each routine.
-pub struct Inventory(Vec<Option<Entry>>);
+pub struct Inventory {
+    entries: Vec<Option<Entry>>,
+    /// The files that they need, and that the loader does not find by itself.
+    pub(crate) helpers: Vec<String>,
+}
 
 impl Inventory {
     /// From the text of [`Opened::inventory`].
     pub(crate) fn read(text: &str) -> Self {
         let symbol = |field: &str| (!field.is_empty()).then(|| field.to_owned());
         let mut entries = Vec::new();
-        for record in text.split('\0') {
+        let mut records = text.split('\0');
+        for record in records.by_ref().take(Routine::BOUND) {
             entries.push(match Vec::from_iter(record.splitn(4, ' '))[..] {
                 [fortran, cblas, bits, file] => Some(Entry {
                     fortran: symbol(fortran),
@@ -45,12 +52,12 @@ impl Inventory {
                 _ => None,
             });
         }
-        Self(entries)
+        Self { entries, helpers: records.map(str::to_owned).collect() }
     }
 
     /// `None` if the libraries lack the routine.
     pub fn get(&self, routine: Routine) -> Option<&Entry> {
-        self.0.get(routine.0)?.as_ref()
+        self.entries.get(routine.0)?.as_ref()
     }
 
     pub(crate) fn of(&self, routine: Routine) -> &Entry {
@@ -107,6 +114,7 @@ fn file_of(address: usize) -> String {
 /// The libraries, in a worker.
 pub struct Opened {
     handles: Vec<Handle>,
+    helpers: Vec<PathBuf>,
     /// These are the functions of the preload library's `scanned.rs`.
     pub judge: unsafe extern "C" fn(&ScannedCall) -> Judgement,
     pub look_inside: unsafe extern "C" fn(&ScannedCall) -> isize,
@@ -117,9 +125,11 @@ impl Libraries {
     /// Ours comes first, so that it can see the calls that one routine makes of another.
     pub(crate) fn open(&self) -> Result<Opened> {
         let preload = Handle::open(&self.preload)?;
-        let mut handles = Vec::new();
+        let (mut handles, mut helpers) = (Vec::new(), Vec::new());
         for file in &self.files {
-            let handle = Handle::open(file).with_context(|| format!("cannot open {}", file.display()))?;
+            let handle = self
+                .open_with_helpers(file, &mut helpers)
+                .with_context(|| format!("cannot open {}", file.display()))?;
             ensure!(
                 handle.find("abft_dgemm").is_none(),
                 "{} is abft's own library, and no BLAS",
@@ -134,10 +144,33 @@ impl Libraries {
         unsafe {
             Ok(Opened {
                 handles,
+                helpers,
                 judge: std::mem::transmute(own("abft_private_judge")?),
                 look_inside: std::mem::transmute(own("abft_private_look_inside")?),
                 has_64_bits: std::mem::transmute(own("abft_private_has_64_bits")?),
             })
+        }
+    }
+
+    /// A library may have no run path, and count on that of the module that loads it, as in the wheels of NumPy 1.
+    /// So each file that the loader misses is opened first, and added to the `helpers`.
+    fn open_with_helpers(&self, file: &Path, helpers: &mut Vec<PathBuf>) -> Result<Handle> {
+        loop {
+            let failure = match Handle::open(file) {
+                Ok(handle) => return Ok(handle),
+                Err(failure) => failure,
+            };
+            // The loader's message starts with the name that it has searched for, or else with a path.
+            let message = failure.to_string();
+            let missing = message.split_once(": ").map(|(name, _)| name).filter(|name| !name.contains('/'));
+            let beside = file.canonicalize().ok().map(|file| file.with_file_name(""));
+            let mut places =
+                beside.iter().chain(&self.folders).filter_map(|folder| Some(folder.join(missing?)));
+            let Some(helper) = places.find(|place| place.is_file() && !helpers.contains(place)) else {
+                return Err(failure);
+            };
+            helpers.push(helper.clone());
+            self.open_with_helpers(&helper, helpers)?;
         }
     }
 }
@@ -180,13 +213,14 @@ impl Opened {
         ))
     }
 
-    /// An [`Inventory`] as text, with a record for each number of a routine.
+    /// An [`Inventory`] as text, with a record for each number of a routine, and then one for each helper.
     pub fn inventory(&self) -> String {
         let mut records = vec![String::new(); Routine::BOUND];
         for routine in Routine::all() {
             let record = self.order(routine).into_iter().find_map(|handle| self.record(handle, routine));
             records[routine.0] = record.unwrap_or_default();
         }
+        records.extend(self.helpers.iter().map(|helper| helper.display().to_string()));
         records.join("\0")
     }
 }

@@ -17,6 +17,8 @@ pub struct Setting<'a> {
     /// The libraries that were asked for, and the file that has the routine.
     pub libraries: &'a [PathBuf],
     pub file: &'a str,
+    /// The files that those need, and that the loader does not find by itself.
+    pub helpers: &'a [String],
 }
 
 /// The program, with a `@NAME@` for each part that depends on the call.
@@ -47,12 +49,6 @@ pub fn write(setting: &Setting<'_>, samples: &[Sample], have_results: bool) -> S
         Symptom::Wrong if setting.place.is_none() && has_other_answers(options) => AMBIGUOUS,
         _ => "",
     };
-    let mut files = vec![setting.file.to_owned()];
-    files.extend(
-        setting.libraries.iter().map(|file| file.display().to_string()).filter(|file| file.contains('/')),
-    );
-    files.dedup();
-    let folder = setting.file.rsplit_once('/').map_or(".", |(folder, _)| folder);
     let replacements = [
         ("CALL", format!("{sample}\n   {}{note}.", setting.symptom)),
         ("CAVEAT", caveat.to_owned()),
@@ -70,13 +66,28 @@ pub fn write(setting: &Setting<'_>, samples: &[Sample], have_results: bool) -> S
         ("COMPARISONS", parts.comparisons),
         ("DATA", parts.data),
         // The user's text comes last, so that nothing in it is replaced.
-        ("LINK", in_comment(&format!("{} -Wl,-rpath,{folder}", files.join(" ")))),
+        ("LINK", in_comment(&link_options(setting))),
     ];
     let mut program = TEMPLATE.to_owned();
     for (name, text) in replacements {
         program = program.replace(&format!("@{name}@"), &text);
     }
     program
+}
+
+/// The files to link to, and their folders. Only the older kind of run path also serves the needs of a library.
+fn link_options(setting: &Setting<'_>) -> String {
+    let asked_for = setting.libraries.iter().map(|file| file.display().to_string());
+    let mut words = vec![setting.file.to_owned()];
+    words.extend(asked_for.filter(|file| file.contains('/')));
+    words.dedup();
+    let mut folders = Vec::new();
+    for (folder, _) in words.iter().chain(setting.helpers).filter_map(|file| file.rsplit_once('/')) {
+        if !folders.contains(&folder) {
+            folders.push(folder);
+        }
+    }
+    format!("{} -Wl,--disable-new-dtags,-rpath,{}", words.join(" "), folders.join(":"))
 }
 
 const AMBIGUOUS: &str =

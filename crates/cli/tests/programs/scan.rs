@@ -100,6 +100,7 @@ fn a_core_that_spoils_one_product_in_twenty_is_named() {
     // The other core is asked, though it is not scanned.
     let alone = flawed.scan(cores, &format!("--seconds 1 --cores {bad}"));
     assert_eq!((&alone["bad_cores"], alone["cores"].as_array().unwrap().len()), (&json!([bad]), 1));
+    assert!(alone["cores_left_out"].as_array().unwrap().contains(&json!(cores[0])));
 }
 
 #[test]
@@ -204,6 +205,56 @@ fn settings_for_a_protected_program_do_not_reach_a_scan() {
     flawed
         .folder
         .shell("ABFT_INJECT=tile ABFT_LOG=log abft scan --blas sound.so --seconds 0.2 && test ! -e log");
+}
+
+#[test]
+fn a_library_that_counts_on_the_run_path_of_its_loader_is_scanned_and_repeated() {
+    let flawed = Flawed::new("");
+    flawed.folder.shell(
+        r#"so="cc -w -shared -fPIC -Wl,--no-as-needed"
+        mkdir -p beside apart numpy/linalg && touch numpy/__init__.py
+        echo | $so -xc - -Wl,-soname,libinner.so -o apart/libinner.so
+        echo | $so -xc - -Lapart -linner -Wl,-soname,libouter.so -o apart/libouter.so
+        $so -DPADDING "$SOURCES/flawed.c" -Lapart -louter -o libwheel.so
+        $so -xc /dev/null -L. -lwheel -Wl,--disable-new-dtags,-rpath,"$PWD:$PWD/apart" -o module.so
+        cp libwheel.so apart/* beside
+        echo "import sys, types; sys.modules['numpy.linalg._umath_linalg'] = types.SimpleNamespace(__file__='$PWD/module.so')" \
+            >numpy/linalg/__init__.py"#,
+    );
+    for library in ["--blas beside/libwheel.so", "--python"] {
+        let status = |command: &str| flawed.status(&format!("PYTHONPATH=$PWD {command}"));
+        let scan = format!("abft scan {library} --seconds 0.2 --no-threads --programs found --json >report");
+        assert_eq!(status(&scan), Some(1), "{library}");
+        let finding = &flawed.folder.json("report")["findings"][0];
+        assert_eq!(status(finding["command"].as_str().unwrap()), Some(1), "{finding}");
+        let program = finding["program"].as_str().unwrap();
+        let said =
+            flawed.folder.shell(&format!("cp {program} THIS.c; ! sh -c \"$(grep ' cc -pthread' THIS.c)\"")).0;
+        assert!(said.contains("should be"), "{said}");
+    }
+}
+
+#[test]
+fn the_health_check_of_the_manual_drains_the_node_for_a_core_that_slurmd_may_not_use() {
+    let Some([good, bad]) = two_cores() else { return };
+    let flawed = Flawed::new(&format!("-DCORE={bad}"));
+    let manual = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/scan.md")).unwrap();
+    let script = manual.split("```sh\n").find(|block| block.starts_with("#!/bin/bash")).unwrap();
+    let script = script.split("```").next().unwrap().replace("/usr/local/bin/", "");
+    let script = script.replace("--seconds 20", "--seconds 1 --no-threads --blas $BLAS");
+    let mocks = "scontrol() { echo \"$@\"; }; logger() { cat; }\n";
+    let check = |library: &str, script: &str| {
+        std::fs::write(flawed.folder.path("health"), format!("{mocks}{script}")).unwrap();
+        flawed.folder.shell(&format!("BLAS={library} SLURMD_NODENAME=node17 taskset -c {good} bash health")).0
+    };
+    let said = check("flawed.so", &script);
+    assert!(
+        said.contains("NodeName=node17 State=DRAIN") && said.contains(&format!("bad CPU {bad}")),
+        "{said}"
+    );
+    // A cgroup keeps `taskset` from adding cores.
+    let said = check("sound.so", &script.replace("$online", &good.to_string()));
+    assert!(said.contains("Left out: CPU") && !said.contains("DRAIN"), "{said}");
 }
 
 #[test]

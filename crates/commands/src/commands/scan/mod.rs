@@ -65,9 +65,18 @@ fn cores(text: &str) -> Result<Numbers> {
     list.with_context(|| format!("it must be CPUs from 0 to {LAST_CORE} or rising ranges, such as 0-15,32"))
 }
 
+/// The CPUs of the machine that are not among the `scanned`. A container may have no list of them.
+fn left_out(scanned: &[usize]) -> Vec<usize> {
+    let online = std::fs::read_to_string("/sys/devices/system/cpu/online").unwrap_or_default();
+    let mut left_out = cores(online.trim()).map_or(Vec::new(), |Numbers(cores)| cores);
+    left_out.retain(|core| !scanned.contains(core));
+    left_out
+}
+
 impl Scan {
     pub fn run(self, preload: &[u8]) -> Result<bool> {
         let (cores, other_cores) = self.cores()?;
+        let left_out = left_out(&cores);
         if let Some(folder) = &self.programs {
             std::fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
             Output::new(&folder.join("finding.c"))?;
@@ -95,8 +104,14 @@ impl Scan {
             save_program(&folder, finding).inspect_err(|error| output::warn(format!("{error:#}"))).ok()
         };
         let programs = outcome.findings.iter().map(save).collect();
-        let report =
-            Report { scan: &scan, outcome: &outcome, programs, seconds: start.elapsed().as_secs_f64() };
+        let report = Report {
+            scan: &scan,
+            outcome: &outcome,
+            python: self.python.as_deref(),
+            left_out,
+            programs,
+            seconds: start.elapsed().as_secs_f64(),
+        };
         output::print(if self.json { output::harmless_json(&report.json()) } else { report.text() })?;
         Ok(outcome.findings.is_empty())
     }
@@ -116,7 +131,7 @@ impl Scan {
     }
 
     fn libraries(&self, preload: PathBuf) -> Result<Libraries> {
-        let mut files =
+        let python::Found { mut files, folders } =
             self.python.as_deref().map(python::libraries_of_numpy).transpose()?.unwrap_or_default();
         for file in &self.blas {
             ensure!(!file.as_os_str().is_empty(), "--blas needs a file");
@@ -128,9 +143,10 @@ impl Scan {
                 preload,
                 files: vec!["libblas.so.3".into()],
                 optional: Some("liblapack.so.3".into()),
+                folders,
             });
         }
-        Ok(Libraries { preload, files, optional: None })
+        Ok(Libraries { preload, files, optional: None, folders })
     }
 }
 

@@ -1,4 +1,7 @@
-"""Prints the files in which NumPy finds its BLAS and its LAPACK, for `abft scan --python`."""
+"""Prints the files in which NumPy finds its BLAS and its LAPACK, for `abft scan --python`.
+
+Then come the folders of all files that it has loaded, each with a slash at its end.
+"""
 
 import ctypes
 import importlib
@@ -22,3 +25,7 @@ for name in ("cblas_dgemm", "dgemm_", "dgesv_"):
         ctypes.CDLL(None).dladdr(function, ctypes.byref(found))
         sys.stdout.buffer.write(b"\0" + os.path.abspath(found.file) + b"\0")
         break
+with open("/proc/self/maps", "rb") as maps:
+    files = [line[line.index(b"/") :] for line in maps if b"/" in line]
+for folder in dict.fromkeys(map(os.path.dirname, files)):
+    sys.stdout.buffer.write(b"\0" + folder + b"/\0")

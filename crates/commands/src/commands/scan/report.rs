@@ -1,7 +1,7 @@
 //! What a scan came to, as JSON and for people.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use abft_scan::{Cause, Counts, Finding, Outcome, Place, Record, Scan, Symptom};
 use abft_table::Routine;
@@ -12,6 +12,10 @@ use crate::output::{count, harmless};
 pub struct Report<'a> {
     pub scan: &'a Scan,
     pub outcome: &'a Outcome,
+    /// The Python whose NumPy has the libraries.
+    pub python: Option<&'a Path>,
+    /// The CPUs of the machine that were not scanned.
+    pub left_out: Vec<usize>,
     /// The file of each finding's program, if it could be written.
     pub programs: Vec<Option<PathBuf>>,
     pub seconds: f64,
@@ -132,7 +136,9 @@ impl Report<'_> {
     /// The command that repeats the call of a finding.
     fn command(&self, finding: &Finding) -> String {
         let mut words = vec!["abft scan".to_owned()];
-        if self.scan.libraries.optional.is_none() {
+        if let Some(python) = self.python {
+            words.push(format!("--python {}", quoted(&python.to_string_lossy())));
+        } else if self.scan.libraries.optional.is_none() {
             words.extend(
                 self.scan
                     .libraries
@@ -203,6 +209,7 @@ impl Report<'_> {
             .map(|(it, program)| self.finding_json(it, program.as_ref()))
             .collect();
         json["cores"] = places_where(true);
+        json["cores_left_out"] = self.left_out[..].into();
         json["threads"] = places_where(false);
         json["routines"] = self
             .routines()
@@ -265,6 +272,12 @@ impl Report<'_> {
             self.seconds
         )];
         lines.extend(self.files().iter().map(|file| format!("  {file}")));
+        if !self.left_out.is_empty() {
+            let is_allowed = self.left_out.iter().all(|core| self.scan.other_cores.contains(core));
+            let why =
+                if is_allowed { "as --cores asks" } else { "since this process is held to other cores" };
+            lines.push(format!("Left out: {}, {why}.", cpus(&self.left_out)));
+        }
         if total.unchecked > 0 {
             lines.push(format!("Could not be judged: {}.", count(total.unchecked as usize, "call")));
         }
