@@ -70,6 +70,17 @@ fn each_rank_writes_its_own_report() {
 }
 
 #[test]
+fn events_have_the_rank_of_the_innermost_launcher() {
+    let folder = Folder::with_program();
+    folder.shell("SLURM_PROCID=1 abft run --inject nan --report outer.json env RANK=5 ./products");
+    let report = folder.json("outer.1.json");
+    assert_eq!([&report["rank"], &report["events"][0]["rank"]], [1, 5]);
+    folder.shell("SLURM_PROCID=1 RANK=6 abft run --inject nan --report inner.json ./products");
+    let report = folder.json("inner.6.json");
+    assert_eq!([&report["rank"], &report["events"][0]["rank"]], [6, 6]);
+}
+
+#[test]
 fn the_library_is_unpacked_only_where_it_is_safe() {
     let folder = Folder::new();
     let library = |setting: &str| {

@@ -8,6 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde_json::{Value, json};
 
+/// Those of torchrun, Open MPI, MPICH, Intel MPI and Slurm. A launcher stands before those that may have started it.
+const RANK_VARIABLES: [&str; 5] = ["RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"];
+
 /// A path in the environment, made absolute because the program may change its directory.
 pub fn path_in(variable: &str) -> Option<PathBuf> {
     let path = std::env::var_os(variable).filter(|path| !path.is_empty())?;
@@ -61,10 +64,18 @@ pub fn append(text: &str) {
     }
 }
 
+/// The rank of this process in its job. It is read anew each time, since a worker of PyTorch may set its own.
+fn rank() -> Option<u32> {
+    RANK_VARIABLES.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
+}
+
 /// A line of the log, without its end.
 pub fn line(event: &str, details: Value) -> String {
     let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
     let mut line = json!({ "event": event, "time": time, "host": host(), "pid": std::process::id(), "program": program() });
+    if let Some(rank) = rank() {
+        line["rank"] = rank.into();
+    }
     details.as_object().into_iter().flatten().for_each(|(key, value)| line[key] = value.clone());
     line.to_string()
 }

@@ -66,7 +66,7 @@ fn budget(text: &str) -> Result<Budget> {
 
 impl Run {
     pub fn run(self, library: &[u8]) -> Result<Ending> {
-        let rank = mpi_rank();
+        let rank = rank();
         let report = self.report.as_deref().map(|path| report_of_rank(path, rank));
         // Only tried here, so that the program finds no file of ours in its folder.
         report.as_deref().map(Output::new).transpose()?;
@@ -161,9 +161,9 @@ fn preloads(library: &Path) -> OsString {
     OsString::from_vec(entries.join(&b':'))
 }
 
-/// Our rank, if Open MPI, MPICH, Intel MPI or Slurm started us.
-fn mpi_rank() -> Option<u32> {
-    ["OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"]
+/// Our rank, if torchrun, Open MPI, MPICH, Intel MPI or Slurm started us. The events have the same.
+fn rank() -> Option<u32> {
+    ["RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"]
         .iter()
         .find_map(|name| std::env::var(name).ok()?.parse().ok())
 }
