@@ -11,6 +11,10 @@ typedef void factor(int *, int *, double *, int *, int *, int *);
 #ifdef NAME
 void dgetrf_(int *m, int *n, double *a, int *lda, int *pivots, int *info) { *pivots = 1, *info = 0, printf(NAME); }
 void drot_(void) { printf(NAME); }
+#ifdef __x86_64__
+/* It returns the register in which mold's PLT names a lazy import. */
+asm(".globl idamax_; .type idamax_, @function; idamax_: mov %r11, %rax; ret");
+#endif
 
 #elif !defined HOST
 factor dgetrf_;
@@ -22,11 +26,19 @@ void call(void) {
 }
 /* It ends in a jump, so the routine seems to be called by the caller of this. */
 void tail(int *m, int *n, double *a, int *lda, int *pivots, int *info) { dgetrf_(m, n, a, lda, pivots, info); }
+#ifdef EARLY
+__attribute__((constructor)) static void early(void) { call(); }
+#endif
+#ifdef REGISTER
+asm(".text; pass_r11: mov $77, %r11d; jmp idamax_@PLT");
+__attribute__((visibility("hidden"))) int pass_r11(void);
+void show(void) { printf("%d", pass_r11()); }
+#endif
 
 #else
 static void *loaded(const char *path) {
     void *handle = dlopen(path, RTLD_LAZY | RTLD_NOLOAD);
-    dlclose(handle);
+    if (handle) dlclose(handle);
     return handle;
 }
 
@@ -43,10 +55,14 @@ int main(int count, char **words) {
         STEP("global") newest = dlopen(path, RTLD_NOW | RTLD_GLOBAL);
         STEP("deep") newest = dlopen(path, RTLD_NOW | RTLD_DEEPBIND);
         STEP("deep-lazy") newest = dlopen(path, RTLD_LAZY | RTLD_DEEPBIND);
+        STEP("apart") run(dlmopen(LM_ID_NEWLM, path, RTLD_NOW), "call");
+        STEP("ask") printf(loaded(path) ? "+" : "-");
+        STEP("show") run(loaded(path), "show");
         STEP("close") dlclose(loaded(path));
         STEP("call") run(loaded(path), "call");
         STEP("tail") ((void (*)(void *))dlsym(newest, "use"))(dlsym(loaded(path), "tail"));
         STEP("bind") run(dlopen(getenv("PRELOAD"), RTLD_NOW), "abft_private_bind");
+        STEP("unbind") run(dlopen(getenv("PRELOAD"), RTLD_NOW), "abft_private_unbind");
         STEP("cycle") for (int turn = 0; turn < 5000; turn++) {
             void *plugin = dlopen(path, RTLD_LAZY);
             run(plugin, "call"), dlclose(plugin);

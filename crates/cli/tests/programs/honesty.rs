@@ -61,6 +61,28 @@ fn a_library_out_of_reach_is_named_beside_a_process_that_was_checked() {
 }
 
 #[test]
+fn a_library_that_calls_a_blas_of_its_own_is_not_both_checked_and_unprotected() {
+    let folder = with_uncovered_calls();
+    folder.shell(
+        r#"build() { cc -w -fPIC -pthread "$SOURCES/uncovered.c" "$@"; }
+        build -c -DLIBRARY -o blas.o && build blas.o -shared -o solver.so && cp solver.so libtorch_cpu.so"#,
+    );
+    let said = folder.shell("abft run --report r.json ./host open ./libtorch_cpu.so").1;
+    assert!(
+        said.contains("checked 1 call") && said.contains("1 dgges") && !said.contains("protected"),
+        "{said}"
+    );
+    assert_eq!(folder.json("r.json")["verdict"], "clean");
+    // Any other library may be a BLAS that the program also calls through its handle.
+    let said = folder.shell("abft run --report r.json ./host open ./solver.so").1;
+    assert!(
+        said.contains("checked 1 call") && said.contains("only in part") && !said.contains("NOT"),
+        "{said}"
+    );
+    assert_eq!(folder.json("r.json")["unreached"][0]["reason"], "inner");
+}
+
+#[test]
 fn a_library_with_only_uncovered_callers_is_within_reach() {
     let folder = with_uncovered_calls();
     folder.shell(

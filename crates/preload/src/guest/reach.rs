@@ -4,13 +4,14 @@
 //! process may end in any way, and the name is taken back when something leads to it.
 
 use std::collections::BTreeSet;
+use std::ffi::CStr;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
 use abft::routines::ledger::Kind;
 use serde_json::{Value, json};
 
-use crate::process::elf::Object;
+use crate::process::elf::{Object, real_file};
 use crate::process::scope::Scopes;
 use crate::records::{ledger, log};
 use crate::table::{Family, Routine, Spelling};
@@ -23,6 +24,10 @@ pub enum Reason<'a> {
     Julia,
     /// This plugin was bound to it directly, and its imports could not be changed.
     DeepBound(&'a Object<'a>),
+    /// This plugin did not announce itself, and may have made calls before it was noticed.
+    Late(&'a Object<'a>),
+    /// The loader has rewritten the PLT of this object, which no longer reads its imports.
+    Rewritten(&'a Object<'a>),
 }
 
 struct Reach {
@@ -63,11 +68,40 @@ pub fn name(library: &Object<'_>, reason: Reason<'_>) {
         Reason::Handle => (Some(library.base), "handle", None),
         Reason::Julia => (None, "julia", None),
         Reason::DeepBound(plugin) => (None, "deepbind", Some(plugin.file())),
+        Reason::Rewritten(plugin) => (None, "rewritten", Some(plugin.file())),
+        Reason::Late(plugin) => (None, "late", Some(plugin.file())),
     };
-    let record =
-        json!({ "library": library.file(), "program": log::program(), "reason": word, "plugin": plugin });
+    add(base, record(library.file(), word, plugin));
+}
+
+/// Names a file that is opened in another namespace, where we see no library.
+pub fn name_namespace(path: &CStr) {
+    add(None, record(real_file(path), "namespace", None));
+}
+
+/// Notes that a library's own call has come to us on the way to this one. If that is named, it is so only in part.
+pub fn note_inner_call(library: &Object<'_>) {
+    let Ok(mut reach) = REACH.try_lock() else { return };
+    for (base, record) in &mut reach.named {
+        if *base == Some(library.base) && record["reason"] == "handle" {
+            count(record, -1);
+            record["reason"] = "inner".into();
+            count(record, 1);
+        }
+    }
+}
+
+fn record(library: String, reason: &str, plugin: Option<String>) -> Value {
+    json!({ "library": library, "program": log::program(), "reason": reason, "plugin": plugin })
+}
+
+/// A library that has a `base` is named once, whatever has become of its reason.
+fn add(base: Option<usize>, record: Value) {
+    let is_it = |(own, known): &(Option<usize>, Value)| {
+        *known == record || (base.is_some() && *own == base && known["library"] == record["library"])
+    };
     if let Ok(mut reach) = REACH.try_lock()
-        && reach.named.iter().all(|(_, known)| *known != record)
+        && !reach.named.iter().any(is_it)
     {
         count(&record, 1);
         reach.named.push((base, record));

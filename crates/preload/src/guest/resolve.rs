@@ -51,6 +51,7 @@ pub struct Wanted<'a> {
 #[cold]
 pub fn resolve(wanted: Wanted<'_>) -> Binding {
     libraries::open_chosen();
+    wanted.importer.inspect(|importer| importer.bind());
     let binding = among_loaded(wanted);
     // A linker drops a library whose symbols it has all found in ours. A product can do without one.
     let system = if wanted.routine.row().is_lapack { c"liblapack.so.3" } else { c"libblas.so.3" };
@@ -127,8 +128,10 @@ impl Search<'_> {
             from_torch: role.is_torch && torch::may_call(*routine),
             from_ourselves: importer.is_none() && holder == Some(scopes.ourselves),
         };
-        if let Some(definition) = definition.filter(|_| !binding.from_library) {
-            reach::account_for(scopes, definition.object);
+        match definition {
+            Some(definition) if role.is_caller() => reach::account_for(scopes, definition.object),
+            Some(definition) => reach::note_inner_call(&scopes.objects[definition.object]),
+            None => {}
         }
         let complaint = if let Some(dispatcher) = dispatcher {
             let dispatcher = scopes.objects[dispatcher].file();

@@ -1,6 +1,7 @@
 //! What is to become of each import of one object.
 
 use std::cell::LazyCell;
+use std::collections::BTreeSet;
 
 use super::gates::{Gates, Request, Target};
 use super::name::{Name, Names, Style};
@@ -28,17 +29,43 @@ pub struct Plan {
     pub changes: Vec<Change>,
     /// How many imports lead to a check, once those are made.
     pub checked: usize,
+    /// Whether the object is itself a BLAS or a LAPACK.
+    pub is_library: bool,
+}
+
+/// A new plan, and what else is to be done about its object. Each number is the place of a library among the objects.
+#[derive(Default)]
+pub struct Draft {
+    pub plan: Plan,
     /// Libraries that the loader would have kept loaded for this object, had it not bound it to us.
-    pub to_keep: Vec<usize>,
+    pub to_keep: BTreeSet<usize>,
+    /// Libraries to which any calls so far have gone past us.
+    pub bound: BTreeSet<usize>,
+    /// Those to which they still do, since its PLT jumps straight there.
+    pub rewritten: BTreeSet<usize>,
     /// Libraries that `RTLD_DEEPBIND` has bound it to directly. Only the changes lead those calls to us.
-    pub deep_bound: Vec<usize>,
+    pub deep_bound: BTreeSet<usize>,
     /// Whether some import got no gate, since none was left.
     pub lacks_gates: bool,
+}
+
+/// A function of the loader, and ours that takes its calls and passes them on.
+pub struct Hook {
+    pub name: &'static [u8],
+    real: usize,
+    ours: usize,
+}
+
+impl Hook {
+    pub fn new(name: &'static str, real: *const (), ours: *const ()) -> Self {
+        Self { name: name.as_bytes(), real: real as usize, ours: ours as usize }
+    }
 }
 
 pub struct Planner<'a> {
     pub scopes: &'a Scopes<'a>,
     pub names: &'a Names,
+    pub hooks: &'a [Hook],
     pub gates: &'a mut Gates,
     pub unloads: u64,
 }
@@ -52,41 +79,49 @@ struct Client {
 }
 
 impl Planner<'_> {
-    pub fn plan(&mut self, object: usize) -> Plan {
+    pub fn draft(&mut self, object: usize) -> Draft {
         let scopes = self.scopes;
         let own = &scopes.objects[object];
         let client =
             LazyCell::new(|| Client { object, role: Role::of(own), order: scopes.search_order(object) });
         let counts_calls = tally::is_wanted();
-        let mut plan = Plan::default();
-        if scopes.is_preloaded() && trampoline::is_trampoline(own) {
-            plan.changes.extend(trampoline::hooks(own));
+        let mut draft = Draft::default();
+        let is_trampoline = scopes.is_preloaded() && trampoline::is_trampoline(own);
+        if is_trampoline {
+            draft.plan.changes.extend(trampoline::hooks(own));
             reach::account_for(scopes, object);
         }
         for import in own.imports() {
-            let Some(mut name) = self.names.read(import.name) else { continue };
+            let Some(mut name) = self.names.read(import.name) else {
+                draft.plan.changes.extend(self.to_hook(object, &import).filter(|_| !is_trampoline));
+                continue;
+            };
             // A library's calls of routines without a check are part of the call that the program made.
-            let is_counted = || counts_calls && !client.role.is_library;
+            let is_counted = || counts_calls && client.role.is_caller();
             if name.spelling.is_none() && !is_counted() {
                 continue;
             }
             let Some(old) = own.bound(&import) else { continue };
             if Gate::is_at(old) {
-                plan.checked += usize::from(name.spelling.is_some());
+                draft.plan.checked += usize::from(name.spelling.is_some());
                 continue;
             }
             let Some(state) = self.state(object, &import, old) else { continue };
             let target = if name.is_exported {
-                plan.changes.extend(self.to_hide(&client, &import, &name, state).then_some(Change {
+                draft.plan.changes.extend(self.to_hide(&client, &import, &name, state).then_some(Change {
                     slot: import.slot,
                     old,
                     new: 0,
                 }));
-                self.to_check(&client, &import, state, &mut plan)
+                self.to_check(&client, &import, state, &mut draft)
+            } else if self.awaits_library(&client, &import, state) {
+                name.spelling = None;
+                let target = (Target::Lazy { slot: import.slot, old }, object);
+                (is_counted() && name.style == Style::Decorated).then_some(target)
             } else {
                 let Some((definition, target)) = self.as_bound(&client, &import, state) else { continue };
                 if name.is_routine_in(&scopes.objects[definition.object]) {
-                    plan.checked += 1;
+                    draft.plan.checked += 1;
                     self.account_for(&client, definition.object);
                     Some(target)
                 } else {
@@ -98,11 +133,33 @@ impl Planner<'_> {
             let file = scopes.objects[holder].path;
             let request = Request { name: &name, target, file, role: client.role, unloads: self.unloads };
             match self.gates.open(&request) {
-                Some(new) => plan.changes.push(Change { slot: import.slot, old, new }),
-                None => plan.lacks_gates = true,
+                Some(new) => draft.plan.changes.push(Change { slot: import.slot, old, new }),
+                None => draft.lacks_gates = true,
+            }
+            if let State::Bound(definition) = state {
+                let libraries = if import.is_rewritten() { &mut draft.rewritten } else { &mut draft.bound };
+                libraries.insert(definition.object);
             }
         }
-        plan
+        draft
+    }
+
+    /// The change for an import of a function of the loader. A hook passes calls on to the function that we
+    /// import ourselves, so it takes only the imports that lead there too.
+    fn to_hook(&self, object: usize, import: &Import<'_>) -> Option<Change> {
+        let hook = self.hooks.iter().find(|hook| hook.name == import.name)?;
+        let old = self.scopes.objects[object].bound(import)?;
+        let definition = match self.state(object, import, old)? {
+            State::Ours => return None,
+            State::Bound(definition) => definition,
+            State::Lazy(_) => self.scopes.definition(&self.scopes.search_order(object), import)?,
+        };
+        (definition.address == hook.real).then_some(Change { slot: import.slot, old, new: hook.ours })
+    }
+
+    /// Whether an import is lazy, and can only be bound to a library that is opened later.
+    fn awaits_library(&self, client: &Client, import: &Import<'_>, state: State) -> bool {
+        matches!(state, State::Lazy(_)) && self.scopes.definition(&client.order, import).is_none()
     }
 
     /// `None` if the slot holds anything else: null for an optional import, or a choice of the program's.
@@ -155,15 +212,15 @@ impl Planner<'_> {
         client: &Client,
         import: &Import<'_>,
         state: State,
-        plan: &mut Plan,
+        draft: &mut Draft,
     ) -> Option<(Target, usize)> {
         let scopes = self.scopes;
         if scopes.is_preloaded()
             && let Some(library) = self.ahead_of_us(client, import, state)
         {
-            return self.to_reach(client, import, state, library, plan);
+            return self.to_reach(client, import, state, library, draft);
         }
-        plan.checked += 1;
+        draft.plan.checked += 1;
         self.account_for(client, client.object);
         let lazy = |old| Some((Target::Lazy { slot: import.slot, old }, client.object));
         let definition = match state {
@@ -184,7 +241,7 @@ impl Planner<'_> {
         let Definition { object, address } = definition;
         let mut is_kept = scopes.keeps_loaded(client.object, object);
         if !is_kept && scopes.is_global(object) {
-            plan.to_keep.push(object);
+            draft.to_keep.insert(object);
             is_kept = true;
         }
         self.account_for(client, object);
@@ -209,7 +266,7 @@ impl Planner<'_> {
         import: &Import<'_>,
         state: State,
         library: usize,
-        plan: &mut Plan,
+        draft: &mut Draft,
     ) -> Option<(Target, usize)> {
         self.account_for(client, library);
         // One that is ahead of us for everybody is taken for a wrapper, which calls us in turn.
@@ -218,10 +275,8 @@ impl Planner<'_> {
             return None;
         }
         let (_, target) = self.as_bound(client, import, state).filter(|_| library != client.object)?;
-        plan.checked += 1;
-        if !plan.deep_bound.contains(&library) {
-            plan.deep_bound.push(library);
-        }
+        draft.plan.checked += 1;
+        draft.deep_bound.insert(library);
         Some(target)
     }
 
@@ -239,7 +294,7 @@ impl Planner<'_> {
                 || library.imports().any(|inner| symbols.iter().any(|symbol| symbol.as_bytes() == inner.name))
         };
         let is_counted = match name.style {
-            Style::Decorated => definition.object != client.object,
+            Style::Decorated => definition.object != client.object || client.role.is_torch,
             Style::Bare => reach::is_whole_library(library),
             // A LAPACKE that stands alone has its own imports counted.
             Style::Lapacke => {
@@ -255,7 +310,7 @@ impl Planner<'_> {
 
     /// One library's imports from another do not show how the program's calls come to either.
     fn account_for(&self, client: &Client, object: usize) {
-        if !client.role.is_library {
+        if client.role.is_caller() {
             reach::account_for(self.scopes, object);
         }
     }

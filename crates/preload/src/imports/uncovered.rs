@@ -3,12 +3,12 @@
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use crate::guest::torch;
+use crate::guest::{reach, torch};
 use crate::process::elf::with_objects;
-use crate::process::gate;
 use crate::process::host::Host;
 use crate::process::scope::Scopes;
 use crate::process::slots::Change;
+use crate::process::{gate, kept};
 use crate::records::tally::Tally;
 
 /// The record of such a gate.
@@ -27,12 +27,12 @@ pub unsafe extern "C" fn entry() {
     #[cfg(target_arch = "x86_64")]
     std::arch::naked_asm!(
         ".cfi_startproc",
-        "cmp qword ptr [r11 + {target}], 0",
+        "cmp qword ptr [r10 + {target}], 0",
         "je {general}",
-        "mov r10, [r11 + {tally}]",
+        "mov r11, [r10 + {tally}]",
         "call {add}",
         "jz {general}",
-        "jmp qword ptr [r11 + {target}]",
+        "jmp qword ptr [r10 + {target}]",
         ".cfi_endproc",
         target = const std::mem::offset_of!(Uncovered, target),
         tally = const std::mem::offset_of!(Uncovered, tally),
@@ -82,17 +82,17 @@ impl Uncovered {
         }
     }
 
-    /// Only the loader can keep a library loaded that the importer does not need. So such an import is
-    /// left to it, and its later calls are not counted.
+    /// An import that no library defines is left to the loader, which ends the process with its own message.
     #[cold]
     #[inline(never)]
     fn bind(&self, change: &Change) -> usize {
         let _host = Host::take_over();
-        let found = with_objects(|objects, _| {
+        let Some(target) = kept::bind_lazily(change.slot) else { return change.old };
+        self.target.store(target, Release);
+        with_objects(|objects, _| {
             let scopes = Scopes::new(objects);
-            let (importer, definition) = scopes.bind_now(change.slot)?;
-            scopes.keeps_loaded(importer, definition.object).then_some(definition.address)
+            scopes.holder(target).inspect(|&library| reach::account_for(&scopes, library));
         });
-        found.inspect(|&target| self.target.store(target, Release)).unwrap_or(change.old)
+        target
     }
 }

@@ -9,12 +9,12 @@ fn is_called(object: &Object<'_>, start: &str) -> bool {
     file.is_some_and(|file| file.starts_with(start.as_bytes()))
 }
 
-/// `bases` are those of the BLAS and LAPACK libraries among the objects.
-pub fn name(objects: &[Object<'_>], bases: &[usize]) {
+/// `libraries` are the BLAS and LAPACK libraries among the objects.
+pub fn name<'a>(objects: &[Object<'_>], libraries: impl Iterator<Item = &'a Object<'a>>) {
     let is_julia = objects.iter().any(|object| is_called(object, "libjulia"));
     // What a dispatcher opens is taken for its backend, which is checked or named with it.
     let mut has_dispatcher = false;
-    for library in objects.iter().filter(|object| bases.contains(&object.base)) {
+    for library in libraries {
         if trampoline::is_hooked(library) {
             has_dispatcher = true;
         } else if is_julia && trampoline::is_trampoline(library) {

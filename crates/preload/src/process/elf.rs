@@ -16,8 +16,10 @@ use libc::{Elf64_Phdr, dl_phdr_info};
 /// Tags of the dynamic section.
 const NEEDED: usize = 1;
 pub const STRTAB: usize = 5;
+const INIT: usize = 12;
 const SONAME: usize = 14;
 pub const DEBUG: usize = 21;
+const INIT_ARRAY: usize = 25;
 
 /// The program, or a shared library. It cannot be unloaded during `'a`.
 #[derive(Clone, Copy)]
@@ -87,6 +89,34 @@ fn locked<R>(work: impl FnOnce(u64) -> R) -> R {
 /// How many times an object has been unloaded.
 pub fn unloads() -> u64 {
     locked(|unloads| unloads)
+}
+
+/// How many times an object has been loaded. The objects show that the list is held.
+pub fn loads(_: &[Object<'_>]) -> u64 {
+    let mut loads = 0;
+    each(&mut |info| {
+        loads = info.dlpi_adds;
+        true
+    });
+    loads
+}
+
+/// The objects that were surely there after so many [`loads`]. Newer ones stand at the end of the list.
+pub fn older<'a>(objects: &'a [Object<'a>], earlier_loads: u64) -> &'a [Object<'a>] {
+    let newer = loads(objects) - earlier_loads;
+    &objects[..objects.len().saturating_sub(newer as usize)]
+}
+
+/// Waits for the end of any `dlopen` that another thread has begun. The list must be free.
+pub fn wait_for_loader() {
+    // SAFETY: the record is plain pointers. The call takes the loader's lock, and finds nothing.
+    unsafe { libc::dladdr(std::ptr::null(), &mut std::mem::zeroed()) };
+}
+
+/// The file at a path, without links.
+pub fn real_file(path: &CStr) -> String {
+    let path = Path::new(OsStr::from_bytes(path.to_bytes()));
+    std::fs::canonicalize(path).unwrap_or(path.into()).to_string_lossy().into()
 }
 
 /// Shows `work` the objects in the order of their loading, and [`unloads`].
@@ -166,6 +196,11 @@ impl<'a> Object<'a> {
         self.segments(libc::PT_LOAD).any(|(range, flags)| range.contains(&address) && flags & libc::PF_X != 0)
     }
 
+    /// Whether the loader runs any of its code as it is loaded.
+    pub fn has_constructors(&self) -> bool {
+        self.value(INIT).or(self.value(INIT_ARRAY)).is_some()
+    }
+
     /// Whether it is this very library.
     pub fn is_ourselves(&self) -> bool {
         self.segment_of(unloads as *const () as usize).is_some()
@@ -173,11 +208,6 @@ impl<'a> Object<'a> {
 
     /// Its file, without links.
     pub fn file(&self) -> String {
-        let path = Path::new(OsStr::from_bytes(if self.path.is_empty() {
-            b"/proc/self/exe"
-        } else {
-            self.path.to_bytes()
-        }));
-        std::fs::canonicalize(path).unwrap_or(path.into()).to_string_lossy().into()
+        real_file(if self.path.is_empty() { c"/proc/self/exe" } else { self.path })
     }
 }

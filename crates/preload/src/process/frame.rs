@@ -137,7 +137,7 @@ impl Frame {
 #[cfg(target_arch = "x86_64")]
 macro_rules! stub {
     ($record:path, $entry:path) => {
-        std::arch::naked_asm!("lea r11, [rip + {}]", "jmp {}", sym $record, sym $entry)
+        std::arch::naked_asm!("lea r10, [rip + {}]", "jmp {}", sym $record, sym $entry)
     };
 }
 
@@ -161,7 +161,7 @@ macro_rules! entry {
             "mov [rsp + 64], rax",
             "mov rax, [rsp + 88]",
             "mov [rsp + 72], rax",
-            "mov rdi, r11",
+            "mov rdi, r10",
             "mov rsi, rsp",
             "call {}",
             "test rdx, rdx",
@@ -171,7 +171,7 @@ macro_rules! entry {
             "ret",
             "2:",
             ".cfi_def_cfa_offset 96",
-            "mov r11, rdx",
+            "mov r10, rdx",
             "mov rdi, [rsp]",
             "mov rsi, [rsp + 8]",
             "mov rdx, [rsp + 16]",
@@ -182,7 +182,7 @@ macro_rules! entry {
             "movsd xmm1, [rsp + 56]",
             "add rsp, 88",
             ".cfi_def_cfa_offset 8",
-            "jmp r11",
+            "jmp r10",
             ".cfi_endproc",
             sym $handler
         )

@@ -1,6 +1,9 @@
 //! Gates: code addresses that we can hand out while the process runs. Each loads the address of its own
 //! record into a scratch register, as an exported symbol does, and jumps to an entry.
 //!
+//! A gate stands between a PLT and the loader, so it leaves alone what they tell each other: mold's PLT has the
+//! number of a lazy import in r11, and every PLT of AArch64 has its slot in x16. The scratch registers are r10, and x9 and x17.
+//!
 //! They are assembled in advance, since a system may forbid making code at run time.
 
 use std::sync::atomic::AtomicUsize;
@@ -22,7 +25,7 @@ unsafe extern "C" fn code() {
         ".balign {bytes}",
         ".set .Labft_row, 0",
         ".rept {gates}",
-        "movq {table}+.Labft_row(%rip), %r11",
+        "movq {table}+.Labft_row(%rip), %r10",
         "jmpq *{table}+.Labft_row+8(%rip)",
         ".fill 3, 1, 0xcc",
         ".set .Labft_row, .Labft_row + {bytes}",
@@ -79,28 +82,28 @@ macro_rules! detour {
     ($handler:path) => {
         std::arch::naked_asm!(
             ".cfi_startproc",
-            ".irp register, rdi, rsi, rdx, rcx, r8, r9, rax",
+            ".irp register, rdi, rsi, rdx, rcx, r8, r9, rax, r11",
             "push \\register",
             ".cfi_adjust_cfa_offset 8",
             ".endr",
-            "sub rsp, 128",
-            ".cfi_adjust_cfa_offset 128",
+            "sub rsp, 136",
+            ".cfi_adjust_cfa_offset 136",
             ".irp n, 0, 1, 2, 3, 4, 5, 6, 7",
             "movups [rsp + 16 * \\n], xmm\\n",
             ".endr",
-            "mov rdi, r11",
+            "mov rdi, r10",
             "call {}",
-            "mov r11, rax",
+            "mov r10, rax",
             ".irp n, 0, 1, 2, 3, 4, 5, 6, 7",
             "movups xmm\\n, [rsp + 16 * \\n]",
             ".endr",
-            "add rsp, 128",
-            ".cfi_adjust_cfa_offset -128",
-            ".irp register, rax, r9, r8, rcx, rdx, rsi, rdi",
+            "add rsp, 136",
+            ".cfi_adjust_cfa_offset -136",
+            ".irp register, r11, rax, r9, r8, rcx, rdx, rsi, rdi",
             "pop \\register",
             ".cfi_adjust_cfa_offset -8",
             ".endr",
-            "jmp r11",
+            "jmp r10",
             ".cfi_endproc",
             sym $handler
         )

@@ -5,6 +5,7 @@ pub mod elf;
 pub mod frame;
 pub mod gate;
 pub mod host;
+pub mod kept;
 mod link_map;
 pub mod scope;
 pub mod slots;

@@ -1,6 +1,6 @@
 //! The words in which an object keeps the addresses of its imports, and memory by the page.
 
-use std::ffi::{CStr, c_void};
+use std::ffi::c_void;
 use std::io;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -35,6 +35,10 @@ impl Object<'_> {
     /// What the slot of an import holds, if it is one that we could change.
     pub fn bound(&self, import: &Import<'_>) -> Option<usize> {
         self.word(import.slot).map(|word| word.load(Ordering::Acquire))
+    }
+
+    pub fn holds(&self, slot: usize, address: usize) -> bool {
+        self.word(slot).is_some_and(|word| word.load(Ordering::Acquire) == address)
     }
 
     /// The pages that the loader made read-only after it had filled them in.
@@ -73,27 +77,5 @@ pub struct Change {
 impl Change {
     pub fn undone(self) -> Self {
         Self { old: self.new, new: self.old, ..self }
-    }
-}
-
-/// Keeps an object loaded until it is dropped.
-pub struct Hold(usize);
-
-impl Hold {
-    /// It takes the loader's lock, and so waits for another thread that is still relocating the object.
-    pub fn new(path: &CStr, base: usize) -> Option<Self> {
-        // SAFETY: the path is a C string, and a handle is the object's record, which starts with its base.
-        unsafe {
-            let handle = libc::dlopen(path.as_ptr(), libc::RTLD_LAZY | libc::RTLD_NOLOAD);
-            let hold = (!handle.is_null()).then(|| Self(handle as usize))?;
-            (cfg!(not(target_env = "gnu")) || *handle.cast::<usize>() == base).then_some(hold)
-        }
-    }
-}
-
-impl Drop for Hold {
-    fn drop(&mut self) {
-        // SAFETY: `new` opened it.
-        unsafe { libc::dlclose(self.0 as *mut c_void) };
     }
 }

@@ -17,6 +17,8 @@ const GNU_HASH: usize = 0x6fff_fef5;
 const VERSYM: usize = 0x6fff_fff0;
 const VERDEF: usize = 0x6fff_fffc;
 const VERNEED: usize = 0x6fff_fffe;
+/// Only a marked PLT has this one, on x86-64.
+const X86_64_PLT: usize = 0x7000_0000;
 
 /// The relocations that put a symbol's address in a word: absolute, `GLOB_DAT` and `JUMP_SLOT`.
 const ADDRESS_KINDS: [usize; 3] = if cfg!(target_arch = "x86_64") { [1, 6, 7] } else { [257, 1025, 1026] };
@@ -40,6 +42,23 @@ pub struct Import<'a> {
     importer: Object<'a>,
     /// Its index in the importer's table of symbols.
     symbol: usize,
+    addend: usize,
+}
+
+impl Import<'_> {
+    /// Whether its calls no longer read the slot. With the tunable `plt_rewrite`, glibc turns each entry of
+    /// a marked PLT into a direct jump.
+    pub fn is_rewritten(&self) -> bool {
+        const ENDBR64: [u8; 4] = [0xf3, 0x0f, 0x1e, 0xfa];
+        let is_marked = cfg!(target_arch = "x86_64") && self.importer.value(X86_64_PLT).is_some();
+        if !is_marked || self.addend == 0 {
+            return false;
+        }
+        // SAFETY: the addend is the place of its entry, which is at least this long.
+        let entry = unsafe { *(self.importer.base.wrapping_add(self.addend) as *const [u8; 8]) };
+        // These start `jmp` with an offset, and `jmpabs`.
+        matches!(entry.strip_prefix(&ENDBR64).unwrap_or(&entry), [0xe9 | 0xd5, ..])
+    }
 }
 
 /// `Elf64_Verdef`, followed at `names` by the offset of its name.
@@ -169,7 +188,9 @@ impl<'a> Object<'a> {
         let strings = self.table::<u8>(STRTAB);
         tables.flatten().filter_map(move |&[offset, info, addend]| {
             let (kind, symbol) = (info & 0xffff_ffff, info >> 32);
-            (ADDRESS_KINDS.contains(&kind) && addend == 0).then_some(())?;
+            // In a slot of the PLT the addend is no offset: `ld -z mark-plt` keeps the place of its entry there.
+            let is_call = kind == ADDRESS_KINDS[2];
+            (is_call || (ADDRESS_KINDS.contains(&kind) && addend == 0)).then_some(())?;
             // SAFETY: a relocation holds an index of the symbol table, and a symbol the offset of its name.
             let (entry, name) = unsafe {
                 let entry = &*symbols?.add(symbol);
@@ -179,10 +200,11 @@ impl<'a> Object<'a> {
             Some(Import {
                 name: name.to_bytes(),
                 slot,
-                is_call: kind == ADDRESS_KINDS[2],
+                is_call,
                 is_weak: entry.st_info >> 4 == WEAK,
                 importer: *self,
                 symbol,
+                addend,
             })
         })
     }

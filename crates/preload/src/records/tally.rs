@@ -78,7 +78,7 @@ fn zeros() -> &'static Stripes {
 /// since its caller need not save the arguments of the call that is counted.
 ///
 /// # Safety
-/// It is for assembly only. It takes a tally in r10, changes no other register, and sets the zero flag
+/// It is for assembly only. It takes a tally in r11, changes no other register, and sets the zero flag
 /// if it did not count the call.
 #[cfg(target_arch = "x86_64")]
 #[unsafe(naked)]
@@ -87,10 +87,10 @@ pub unsafe extern "C" fn add_to_only_ledger() {
         ".cfi_startproc",
         "cmp qword ptr [rip + {joined}], 1",
         "jne 2f",
-        "cmp qword ptr [r10 + {own}], 0",
+        "cmp qword ptr [r11 + {own}], 0",
         "jne 2f",
-        "mov r10, [r10 + {shared}]",
-        "test r10, r10",
+        "mov r11, [r11 + {shared}]",
+        "test r11, r11",
         "jz 2f",
         "mov [rsp - 8], rax",
         // The thread's control block starts with its own address, which is what `pthread_self` returns.
@@ -100,12 +100,12 @@ pub unsafe extern "C" fn add_to_only_ledger() {
         "add rax, [rip + {shift}]",
         "and eax, {stripes} - 1",
         "imul eax, eax, {stripe_bytes}",
-        "lock inc qword ptr [r10 + rax]",
+        "lock inc qword ptr [r11 + rax]",
         "mov rax, [rsp - 8]",
-        "test r10, r10",
+        "test r11, r11",
         "ret",
         "2:",
-        "xor r10d, r10d",
+        "xor r11d, r11d",
         "ret",
         ".cfi_endproc",
         joined = sym ledger::JOINED,

@@ -46,17 +46,33 @@ fn parsed(records: &[String]) -> Vec<Json> {
     records.iter().filter_map(|record| serde_json::from_str(record).ok()).collect()
 }
 
-/// What the record of a library out of reach says.
-fn out_of_reach(record: &Json) -> String {
+/// What the record of a library out of reach says. The products of PyTorch may have been checked above its library.
+fn out_of_reach(record: &Json, has_torch_products: bool) -> String {
     let text = |key: &str| output::harmless(record[key].as_str().unwrap_or_default());
-    let why = match &text("reason")[..] {
-        "julia" => "Julia calls it through its own handle".to_owned(),
-        "deepbind" => format!("{} is bound to it directly, as by RTLD_DEEPBIND", text("plugin")),
-        _ => {
-            "nothing imports its routines, so any calls went through a handle or stayed inside it".to_owned()
+    let (library, plugin) = (text("library"), text("plugin"));
+    let (is_partly, why) = match &text("reason")[..] {
+        "julia" => (false, "Julia calls it through its own handle".to_owned()),
+        "deepbind" => (false, format!("{plugin} is bound to it directly, as by RTLD_DEEPBIND")),
+        "namespace" => {
+            (false, "dlmopen opens it in a namespace of its own, where no call is seen".to_owned())
         }
+        "rewritten" => (true, format!("{plugin} jumps straight to it, as glibc.cpu.plt_rewrite asks")),
+        "late" => (true, format!("{plugin} may have called it as it was loaded, before it was noticed")),
+        "inner" => (
+            true,
+            "calls from within libraries came to the checks, but none that went through a handle".to_owned(),
+        ),
+        _ if has_torch_products && library.ends_with("libtorch_cpu.so") => (
+            true,
+            "its products were checked, but any other calls of its own BLAS stayed inside it".to_owned(),
+        ),
+        _ => (
+            false,
+            "nothing imports its routines, so any calls went through a handle or stayed inside it".to_owned(),
+        ),
     };
-    format!("NOT protected: {} in {}: {why}", text("library"), text("program"))
+    let extent = if is_partly { "protected only in part" } else { "NOT protected" };
+    format!("{extent}: {library} in {}: {why}", text("program"))
 }
 
 impl Summary<'_> {
@@ -112,7 +128,14 @@ impl Summary<'_> {
                 count(total.uncovered, "call")
             ));
         }
-        lines.extend(parsed(&self.contents.unreached).iter().map(out_of_reach));
+        let has_torch_products = self
+            .contents
+            .routines
+            .iter()
+            .any(|(name, counts)| name.starts_with("torch.") && counts.checked > 0);
+        lines.extend(
+            parsed(&self.contents.unreached).iter().map(|record| out_of_reach(record, has_torch_products)),
+        );
         let rank = self.rank.map(|rank| format!("rank {rank}: ")).unwrap_or_default();
         Vec::from_iter(lines.iter().map(|line| format!("abft: {rank}{line}"))).join("\n")
     }
