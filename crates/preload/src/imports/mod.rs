@@ -19,7 +19,7 @@ use std::io;
 use abft::routines::ledger::Level;
 use gates::{Request, Target};
 use name::Style;
-use survey::{Loaded, Mode, with_late_survey, with_survey};
+use survey::{Loaded, Mode, with_settled_survey, with_survey};
 
 use crate::guest::{Role, reach};
 use crate::process::kept;
@@ -66,7 +66,7 @@ pub fn survey_new_objects() {
     with_survey(|survey, objects| {
         survey.mode = Mode::Preloaded;
         // An import that cannot be changed still works, as it would have without a gate.
-        let _ = survey.extend(&Loaded { objects, ready: objects.len(), is_late: false }, &watch::hooks());
+        let _ = survey.extend(&Loaded { objects, ready: objects.len(), is_overdue: false }, &watch::hooks());
     });
 }
 
@@ -79,9 +79,9 @@ pub fn survey_again() {
 pub fn bind() -> io::Result<usize> {
     kept::release();
     watch::begin_survey();
-    let bound = with_late_survey(|survey, loaded| {
+    let bound = with_settled_survey(|survey, loaded| {
         survey.resume(loaded.objects);
-        survey.extend(loaded, &watch::hooks())?;
+        survey.extend(&loaded, &watch::hooks())?;
         Ok(survey.checked())
     });
     bound.unwrap_or_else(|| Err(io::Error::from_raw_os_error(libc::EDEADLK)))

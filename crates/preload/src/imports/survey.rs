@@ -19,7 +19,7 @@ use crate::records::tally;
 /// Why the plans are carried out.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mode {
-    /// They are not. They are kept for the next guard, since making them takes a hundred times as long.
+    /// They are not. They are kept for the next guard, since making them takes far longer.
     Idle,
     Guarded,
     Preloaded,
@@ -43,8 +43,8 @@ pub struct Loaded<'a> {
     pub objects: &'a [Object<'a>],
     /// How many of them are surely relocated. Another thread may be loading the others.
     pub ready: usize,
-    /// Whether the code of new objects may have run.
-    pub is_late: bool,
+    /// Whether the new objects should have announced themselves before any of their code could run.
+    pub is_overdue: bool,
 }
 
 /// Shows `work` the survey, while no object can come or go. It must not take the loader's own lock.
@@ -64,11 +64,11 @@ pub fn with_survey<R>(work: impl FnOnce(&mut Survey, &[Object<'_>]) -> R) -> Opt
 }
 
 /// The same for a caller that is outside the loader. It waits for any object that is being loaded.
-pub fn with_late_survey<R>(work: impl FnOnce(&mut Survey, &Loaded<'_>) -> R) -> Option<R> {
+pub fn with_settled_survey<R>(work: impl FnOnce(&mut Survey, Loaded<'_>) -> R) -> Option<R> {
     let loads = with_objects(|objects, _| elf::loads(objects));
     elf::wait_for_loader();
     with_survey(|survey, objects| {
-        work(survey, &Loaded { objects, ready: elf::older(objects, loads).len(), is_late: true })
+        work(survey, Loaded { objects, ready: elf::older(objects, loads).len(), is_overdue: false })
     })
 }
 
@@ -135,8 +135,7 @@ impl Survey {
             }
             // Without a constructor, its code runs only once it is looked up, or another object is bound to it.
             let may_have_run = || object.has_constructors() || scopes.is_global(place);
-            let is_overdue = loaded.is_late && self.mode == Mode::Preloaded;
-            for library in bound.into_iter().filter(|_| is_overdue && may_have_run()) {
+            for library in bound.into_iter().filter(|_| loaded.is_overdue && may_have_run()) {
                 reach::name(&objects[library], Reason::Late(object));
             }
             self.needs.extend(to_keep.into_iter().map(|library| Need::new(object, &objects[library])));

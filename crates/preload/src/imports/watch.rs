@@ -9,7 +9,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::plan::Hook;
-use super::survey::{Mode, with_late_survey};
+use super::survey::{Loaded, Mode, with_settled_survey};
 use crate::guest::reach;
 use crate::process::elf::with_objects;
 use crate::process::frame::{self, Exit, Place, Registers};
@@ -58,9 +58,12 @@ pub fn begin_survey() {
 extern "C" fn catch_up() {
     if HAS_OPENED.load(Relaxed) && HAS_OPENED.swap(false, Relaxed) {
         let _host = Host::take_over();
-        // An import that cannot be changed still works, as it would have without a gate.
-        with_late_survey(|survey, loaded| {
-            (survey.mode != Mode::Idle).then(|| survey.extend(loaded, &hooks()))
+        with_settled_survey(|survey, loaded| {
+            let loaded = Loaded { is_overdue: survey.mode == Mode::Preloaded, ..loaded };
+            if survey.mode != Mode::Idle {
+                // An import that cannot be changed still works, as it would have without a gate.
+                let _ = survey.extend(&loaded, &hooks());
+            }
         });
     }
 }

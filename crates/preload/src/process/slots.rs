@@ -50,11 +50,13 @@ impl Object<'_> {
     /// Makes each change whose slot still holds the old address.
     pub fn rebind(&self, changes: &[Change]) -> io::Result<()> {
         let sealed = self.sealed_pages();
-        let is_sealed = changes.iter().any(|change| sealed.contains(&change.slot));
+        let slots = changes.iter().map(|change| change.slot).filter(|slot| sealed.contains(slot));
+        // Each page costs time, and a large library has thousands.
+        let span = slots.clone().min().map(page_of).zip(slots.max());
         let protect = |access| {
             // SAFETY: the pages hold only relocated data, which stays readable.
-            let failed = is_sealed && unsafe { libc::mprotect(sealed.start as _, sealed.len(), access) } != 0;
-            if failed { Err(io::Error::last_os_error()) } else { Ok(()) }
+            let fails = |(start, last): (usize, usize)| unsafe { libc::mprotect(start as _, last + 1 - start, access) } != 0;
+            if span.is_some_and(fails) { Err(io::Error::last_os_error()) } else { Ok(()) }
         };
         protect(libc::PROT_READ | libc::PROT_WRITE)?;
         for &Change { slot, old, new } in changes {
