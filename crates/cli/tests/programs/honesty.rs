@@ -117,7 +117,7 @@ fn a_doubt_is_never_no_fault() {
         cc -I include "$blas/tests/verdict.c" -Llib -labft_blas -Wl,--no-as-needed ./mock.so -o doubt"#,
     );
     let (printed, said) = folder.shell("LD_LIBRARY_PATH=lib abft run --strict ./doubt 5e-7; echo \" $?\"");
-    assert_eq!(printed, "0 doubtful 1\n");
+    assert_eq!(printed, "2 doubtful 1\n");
     assert!(said.contains("left 1 doubt") && !said.contains("no fault"), "{said}");
 }
 
