@@ -2,6 +2,7 @@
  * program whose arguments are pairs of a step and a file. Otherwise a plugin that calls those routines. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -44,6 +45,14 @@ static void *loaded(const char *path) {
 
 static void run(void *library, const char *name) { ((void (*)(void))dlsym(library, name))(); }
 
+static void *reload(void *path) {
+    for (int turn = 0; turn < 300; turn++) {
+        void *plugin = dlopen(path, RTLD_LAZY);
+        run(plugin, "call"), dlclose(plugin);
+    }
+    return NULL;
+}
+
 int main(int count, char **words) {
     void *newest = NULL;
     for (int i = 1; i + 1 < count; i += 2) {
@@ -63,6 +72,10 @@ int main(int count, char **words) {
         STEP("tail") ((void (*)(void *))dlsym(newest, "use"))(dlsym(loaded(path), "tail"));
         STEP("bind") run(dlopen(getenv("PRELOAD"), RTLD_NOW), "abft_private_bind");
         STEP("unbind") run(dlopen(getenv("PRELOAD"), RTLD_NOW), "abft_private_unbind");
+        STEP("race") {
+            pthread_t other;
+            pthread_create(&other, NULL, reload, "./on-A.so"), reload(path), pthread_join(other, NULL);
+        }
         STEP("cycle") for (int turn = 0; turn < 5000; turn++) {
             void *plugin = dlopen(path, RTLD_LAZY);
             run(plugin, "call"), dlclose(plugin);

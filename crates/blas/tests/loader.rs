@@ -10,7 +10,7 @@ use support::Folder;
 /// `B/x.so`. A plugin is named after the library that it needs.
 const BUILD: &str = r#"
     so="cc -w -O2 -fPIC -shared"
-    cc -w -DHOST "$SOURCES/loader.c" -o host -ldl
+    cc -w -DHOST "$SOURCES/loader.c" -o host -ldl -pthread
     for name in A B; do
         mkdir $name
         echo "V$name { global: *; };" > $name.map
@@ -136,8 +136,8 @@ fn a_plugin_that_does_not_announce_itself_is_seen_or_else_named() {
         r#"so="cc -w -fPIC -shared -nostartfiles -Wl,-z,lazy"
         $so "$SOURCES/loader.c" ./A.so -o mute.so
         $so "$SOURCES/loader.c" ./A.so -DEARLY -o early.so
-        cc -w -DHOST -pg -rdynamic "$SOURCES/loader.c" -o profiled -ldl
-        cc -w -DHOST -fno-plt "$SOURCES/loader.c" -o no-plt -ldl"#,
+        cc -w -DHOST -pg -rdynamic "$SOURCES/loader.c" -o profiled -ldl -pthread
+        cc -w -DHOST -fno-plt "$SOURCES/loader.c" -o no-plt -ldl -pthread"#,
     );
     for (command, expected) in [
         ("./host now mute call mute", json!([1, 1, []])),
@@ -145,6 +145,7 @@ fn a_plugin_that_does_not_announce_itself_is_seen_or_else_named() {
         ("./host deep mute call mute", json!([1, 1, []])),
         ("./host now A now mute call mute close mute lazy mute call mute", json!([2, 2, []])),
         ("./host now mute global B call mute", json!([1, 1, ["handle"]])),
+        ("./host now A race mute", json!([600, 600, []])),
         ("./profiled lazy on-A call on-A", json!([1, 1, []])),
         ("./host now A now early", json!([1, 0, ["late"]])),
         ("./host now A lazy early close early", json!([1, 0, ["late"]])),

@@ -64,11 +64,17 @@ pub fn with_survey<R>(work: impl FnOnce(&mut Survey, &[Object<'_>]) -> R) -> Opt
 }
 
 /// The same for a caller that is outside the loader. It waits for any object that is being loaded.
-pub fn with_settled_survey<R>(work: impl FnOnce(&mut Survey, Loaded<'_>) -> R) -> Option<R> {
-    let loads = with_objects(|objects, _| elf::loads(objects));
-    elf::wait_for_loader();
-    with_survey(|survey, objects| {
-        work(survey, Loaded { objects, ready: elf::older(objects, loads).len(), is_overdue: false })
+pub fn with_settled_survey<R>(mut work: impl FnMut(&mut Survey, Loaded<'_>) -> R) -> Option<R> {
+    /// Other threads may never stop loading. The last try leaves out the objects that may be theirs.
+    const TRIES: usize = 100;
+    (1..=TRIES).find_map(|attempt| {
+        let loads = with_objects(|objects, _| elf::loads(objects));
+        elf::wait_for_loader();
+        with_survey(|survey, objects| {
+            let ready = elf::older(objects, loads).len();
+            let is_settled = ready == objects.len() || attempt == TRIES;
+            is_settled.then(|| work(survey, Loaded { objects, ready, is_overdue: false }))
+        })?
     })
 }
 

@@ -4,6 +4,7 @@
 //! with `-pg` takes the call, and a guard never gets it. So a `dlopen` is noted, and if no object has announced
 //! itself by the next call of the loader, we look for new ones. That call is as a rule the `dlsym` that leads into the plugin.
 
+use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -18,6 +19,11 @@ use crate::process::kept;
 
 /// Whether a `dlopen` may have loaded something since the last survey.
 static HAS_OPENED: AtomicBool = AtomicBool::new(false);
+
+thread_local! {
+    /// The same for this thread alone. Another's survey may come between the note of a `dlopen` and its work.
+    static HAS_OPENED_HERE: Cell<bool> = const { Cell::new(false) };
+}
 
 /// The hook of a function of the loader. That depends on who calls it, so `$before` is followed by a jump to it.
 macro_rules! hook {
@@ -52,11 +58,13 @@ pub fn hooks() -> Vec<Hook> {
 /// For a survey that is about to see all objects.
 pub fn begin_survey() {
     HAS_OPENED.store(false, Relaxed);
+    HAS_OPENED_HERE.set(false);
 }
 
 /// Most calls of the loader end here without a lock: a `dlsym` does not wait for the loader's list without us either.
 extern "C" fn catch_up() {
-    if HAS_OPENED.load(Relaxed) && HAS_OPENED.swap(false, Relaxed) {
+    if HAS_OPENED.load(Relaxed) || HAS_OPENED_HERE.get() {
+        begin_survey();
         let _host = Host::take_over();
         with_settled_survey(|survey, loaded| {
             let loaded = Loaded { is_overdue: survey.mode == Mode::Preloaded, ..loaded };
@@ -72,6 +80,7 @@ fn note_open() {
     static LOOKS_AT_EXIT: AtomicBool = AtomicBool::new(false);
     catch_up();
     HAS_OPENED.store(true, Relaxed);
+    HAS_OPENED_HERE.set(true);
     if !LOOKS_AT_EXIT.swap(true, Relaxed) {
         // SAFETY: this library is never unloaded.
         unsafe { libc::atexit(catch_up) };

@@ -17,8 +17,8 @@ const GNU_HASH: usize = 0x6fff_fef5;
 const VERSYM: usize = 0x6fff_fff0;
 const VERDEF: usize = 0x6fff_fffc;
 const VERNEED: usize = 0x6fff_fffe;
-/// Only a marked PLT has this one, on x86-64.
-const X86_64_PLT: usize = 0x7000_0000;
+/// The bytes of an entry of the PLT. Only a marked one has this, on x86-64.
+const X86_64_PLTENT: usize = 0x7000_0003;
 
 /// The relocations that put a symbol's address in a word: absolute, `GLOB_DAT` and `JUMP_SLOT`.
 const ADDRESS_KINDS: [usize; 3] = if cfg!(target_arch = "x86_64") { [1, 6, 7] } else { [257, 1025, 1026] };
@@ -50,12 +50,11 @@ impl Import<'_> {
     /// a marked PLT into a direct jump.
     pub fn is_rewritten(&self) -> bool {
         const ENDBR64: [u8; 4] = [0xf3, 0x0f, 0x1e, 0xfa];
-        let is_marked = cfg!(target_arch = "x86_64") && self.importer.value(X86_64_PLT).is_some();
-        if !is_marked || self.addend == 0 {
-            return false;
-        }
-        // SAFETY: the addend is the place of its entry, which is at least this long.
-        let entry = unsafe { *(self.importer.base.wrapping_add(self.addend) as *const [u8; 8]) };
+        let is_marked = cfg!(target_arch = "x86_64") && self.is_call && self.addend != 0;
+        let Some(bytes) = self.importer.value(X86_64_PLTENT).filter(|_| is_marked) else { return false };
+        let start = self.importer.base.wrapping_add(self.addend) & bytes.wrapping_neg();
+        // SAFETY: the addend is a place within its entry, which is at least this long.
+        let entry = unsafe { *(start as *const [u8; 8]) };
         // These start `jmp` with an offset, and `jmpabs`.
         matches!(entry.strip_prefix(&ENDBR64).unwrap_or(&entry), [0xe9 | 0xd5, ..])
     }
