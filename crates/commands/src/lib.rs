@@ -2,6 +2,8 @@
 
 mod commands;
 mod environment;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod exhaustion;
 mod figure;
 mod input;
 mod output;
@@ -10,7 +12,7 @@ pub mod preload;
 
 use std::ffi::OsString;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub use commands::run::child::note_signals;
 use commands::{campaign, condition, locators, log, parity, product, reed_solomon};
@@ -20,13 +22,11 @@ use commands::{campaign, condition, locators, log, parity, product, reed_solomon
 #[command(
     name = "abft",
     version,
-    after_help = "Exit status: 0 clean or repaired, 1 faults remain, 2 bad input."
+    after_help = "Exit status: 0 clean or repaired, 1 faults or doubts remain, 2 bad input or too little memory."
 )]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
-    #[command(flatten)]
-    header: input::Header,
 }
 
 #[derive(clap::Subcommand)]
@@ -64,12 +64,18 @@ enum Command {
 /// Runs a command line, and returns the exit status. `preload` is the content of that library's file.
 #[cfg_attr(not(all(target_os = "linux", target_env = "gnu")), expect(unused_variables))]
 pub fn main(words: Vec<OsString>, preload: &[u8]) -> u8 {
-    let Arguments { command, header } = Arguments::parse_from(words);
-    header.install();
+    let matches = Arguments::command().args(input::options()).get_matches_from(words);
+    let Arguments { command } = Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    input::install(&matches);
+    // These two hand their signal actions on to other programs.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if !matches!(command, Command::Run(_) | Command::Scan(_)) {
+        exhaustion::catch();
+    }
     let is_sound = match command {
         #[cfg(all(target_os = "linux", target_env = "gnu"))]
         Command::Run(command) => {
-            input::Header::warn_if_unused();
+            input::warn_of_unused_options();
             command.run(preload).map(|ending| ending.imitate())
         }
         #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -87,7 +93,7 @@ pub fn main(words: Vec<OsString>, preload: &[u8]) -> u8 {
         Command::Locators(command) => command.run(),
     };
     if is_sound.is_ok() {
-        input::Header::warn_if_unused();
+        input::warn_of_unused_options();
     }
     match is_sound {
         Ok(true) => 0,

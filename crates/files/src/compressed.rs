@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rawzip::{CompressionMethod, ZipArchive};
 
-use super::matrix::{MOST_ENTRIES, check_memory};
+use super::memory::{self, MOST_ENTRIES, check_memory};
 use super::text::{self, quoted};
 use super::{foreign, market, npy};
 
@@ -15,12 +15,19 @@ pub const GZIP: &[u8] = b"\x1f\x8b";
 /// The bytes that are unpacked between two checks. Any header fits, and they take a few milliseconds.
 const STEP: u64 = 4 << 20;
 
+/// The most names in a message.
+const LISTED: usize = 20;
+
+/// More than flate2 allocates for its window and its tables. It would abort without that.
+const DECODER: u64 = 256 << 10;
+
 pub fn is_zip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"PK\x05\x06")
 }
 
 pub fn gunzip(bytes: &[u8]) -> Result<Vec<u8>> {
-    unpack(&mut flate2::read::MultiGzDecoder::new(bytes))
+    check_memory(DECODER)?;
+    unpack(&mut flate2::bufread::MultiGzDecoder::new(bytes))
 }
 
 /// The .npy bytes of the chosen array, or of the only one.
@@ -30,15 +37,18 @@ pub fn npz_array(bytes: &[u8], path: &Path, chosen: Option<&str>) -> Result<Vec<
     let mut entries = archive.entries();
     let mut members = Vec::new();
     while let Some(entry) = entries.next_entry().map_err(damaged)? {
-        if let Some(name) = entry.file_path().as_bytes().strip_suffix(b".npy") {
-            members.push((String::from_utf8_lossy(name), entry));
+        let name = entry.file_path().as_bytes();
+        ensure!(!name.ends_with(b"/data.pkl"), "it is {}", foreign::TORCH);
+        if let Some(name) = name.strip_suffix(b".npy") {
+            memory::push(&mut members, (str::from_utf8(name).unwrap_or("?"), entry))?;
         }
     }
-    let names = Vec::from_iter(members.iter().map(|(name, _)| &name[..]));
+    let names = memory::collect(members.iter().map(|&(name, _)| name))?;
     let (_, member) = &members[choose(&names, path, chosen)?];
 
     ensure!(!member.flags().is_encrypted(), "the array cannot be unpacked: it is encrypted");
     let stored = archive.get_entry(member.wayfinder()).map_err(damaged)?;
+    check_memory(DECODER)?;
     let stream: &mut dyn Read = match member.compression_method() {
         CompressionMethod::STORE => &mut stored.data(),
         CompressionMethod::DEFLATE => &mut flate2::bufread::DeflateDecoder::new(stored.data()),
@@ -49,7 +59,8 @@ pub fn npz_array(bytes: &[u8], path: &Path, chosen: Option<&str>) -> Result<Vec<
 
 /// The place of the chosen name, or of the only one. Of two equal names NumPy reads the later.
 fn choose(names: &[&str], path: &Path, chosen: Option<&str>) -> Result<usize> {
-    let listed = names.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(", ");
+    let listed = names.iter().take(LISTED).map(|name| quoted(name)).collect::<Vec<_>>().join(", ");
+    let listed = listed + if names.len() > LISTED { ", …" } else { "" };
     match (chosen.map(|name| name.trim_end_matches(".npy")), names) {
         (_, []) => bail!("the zip archive holds no .npy array; unpack it, or save a spreadsheet as CSV"),
         (Some(name), _) => (names.iter().rposition(|&other| other == name))
@@ -84,9 +95,9 @@ fn unpack(stream: &mut dyn Read) -> Result<Vec<u8>> {
     }
     ensure!(!is_zip(&bytes), "it is a large archive inside gzip; unpack it with gunzip first");
     foreign::refuse(&bytes, false)?;
-    let start = text::decode(bytes.clone())?;
+    let start = text::decode(&bytes)?;
     if market::has_banner(&start) {
-        market::check_start(start.rsplit_once('\n').map_or(&start, |(whole_lines, _)| whole_lines))?;
+        market::check_start(start.rsplit_once(['\n', '\r']).map_or(&start, |(whole_lines, _)| whole_lines))?;
     }
     let (mut size, mut counted) = (TextSize::default(), 0);
     loop {
@@ -122,8 +133,8 @@ impl TextSize {
         let lines = step.iter().filter(|&&byte| byte == b'\n').count() as u64;
         ensure!(words > 0, "it is too large once unpacked: {} MiB of it hold no number", STEP >> 20);
         self.words += words;
-        // Decoding holds the text three times, a number is held twice, and a line is listed twice.
-        self.memory += 3 * step.len() as u64 + 2 * 8 * words + 2 * 24 * lines;
+        // The text and a number are held twice, and the list of lines may have room for as many again.
+        self.memory += 2 * step.len() as u64 + 2 * 8 * words + 2 * 24 * lines;
         ensure!(
             self.words <= MOST_ENTRIES,
             "it is too large once unpacked: the size limit is {MOST_ENTRIES} entries"

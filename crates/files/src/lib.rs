@@ -6,9 +6,11 @@ mod foreign;
 mod format;
 mod market;
 mod matrix;
+mod memory;
 mod npy;
 mod octave;
 mod staged;
+mod system;
 pub mod text;
 
 use std::ffi::OsStr;
@@ -17,14 +19,16 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use compressed::GZIP;
+pub use delimited::Layout;
 use format::{Format, format_of};
-pub use matrix::single_majority;
-pub use matrix::{Matrix, Number, ScalarType, check_memory, check_size};
+pub use matrix::{Matrix, Number, ScalarType, single_majority};
+pub use memory::{check_memory, check_size};
 pub use nalgebra::Complex;
 pub use staged::{MatrixOutput, Output};
+pub use system::uninterrupted;
 
 /// The bytes of a file, if memory can hold them.
-pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     check_memory(fs::metadata(path)?.len())?;
     Ok(fs::read(path)?)
 }
@@ -36,9 +40,9 @@ fn file_and_array(path: &Path) -> (&Path, Option<&str>) {
     splits.find(|(file, _)| file.is_file()).unwrap_or((path, None))
 }
 
-/// Reads a matrix from `FILE`, or from `FILE:ARRAY` if it holds several, and returns it with any warnings.
-/// `has_header` is asked only about a file of delimited text.
-pub fn read(path: &Path, has_header: &dyn Fn(&Path) -> bool) -> Result<(Matrix, Vec<String>)> {
+/// Reads a matrix from `FILE`, or from `FILE:ARRAY` if it holds several. `layout` is asked only about
+/// a file of delimited text.
+pub fn read(path: &Path, layout: &dyn Fn(&Path) -> Result<Layout>) -> Result<Matrix> {
     let (path, array) = file_and_array(path);
     let has_extension =
         |path: &Path, name: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(name));
@@ -48,7 +52,7 @@ pub fn read(path: &Path, has_header: &dyn Fn(&Path) -> bool) -> Result<(Matrix, 
         bytes = compressed::gunzip(&bytes)?;
     }
     if compressed::is_zip(&bytes) {
-        return Ok((npy::parse(&compressed::npz_array(&bytes, path, array)?)?, Vec::new()));
+        return npy::parse(&compressed::npz_array(&bytes, path, array)?);
     }
     let refuse_choice = || {
         ensure!(array.is_none(), "only an .npz archive or an Octave text file has arrays to choose from");
@@ -58,16 +62,17 @@ pub fn read(path: &Path, has_header: &dyn Fn(&Path) -> bool) -> Result<(Matrix, 
     foreign::refuse(&bytes, has_extension(name, "mat"))?;
     if bytes.starts_with(npy::MAGIC) || named == Some(Format::Npy) {
         refuse_choice()?;
-        return Ok((npy::parse(&bytes)?, Vec::new()));
+        return npy::parse(&bytes);
     }
-    let text = text::decode(bytes)?;
+    let text = text::decode(&bytes)?;
+    drop(bytes);
     if market::has_banner(&text) || named == Some(Format::Market) {
         refuse_choice()?;
-        return Ok((market::parse(&text)?, Vec::new()));
+        return market::parse(&text);
     }
-    if let Some(workspace) = octave::Workspace::find(&text) {
-        return Ok((workspace.read(array)?, Vec::new()));
+    if let Some(workspace) = octave::Workspace::find(&text)? {
+        return workspace.read(array);
     }
     refuse_choice()?;
-    delimited::parse(&text, has_header(path))
+    delimited::parse(&text, &layout(path)?)
 }

@@ -6,7 +6,8 @@ use std::io::Write;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use nalgebra::{Complex, DMatrix};
 
-use super::matrix::{Matrix, Number, check_size};
+use super::matrix::{Matrix, Number};
+use super::memory::{self, check_size};
 use super::text::{self, quoted};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -27,18 +28,21 @@ struct Banner {
 }
 
 pub fn has_banner(text: &str) -> bool {
-    let start = text.trim_start().strip_prefix('%').map(|rest| rest.trim_start_matches(['%', ' ']));
+    let start = text
+        .trim_start_matches('\u{feff}')
+        .trim_start()
+        .strip_prefix('%')
+        .map(|rest| rest.trim_start_matches(['%', ' ']));
     start.and_then(|rest| rest.get(..12)).is_some_and(|word| word.eq_ignore_ascii_case("MatrixMarket"))
 }
 
 impl Banner {
     fn parse(line: &str) -> Result<Self> {
         ensure!(has_banner(line), "the %%MatrixMarket banner is missing");
-        let line = line.to_ascii_lowercase();
         let mut words = line.trim_start().trim_start_matches(['%', ' ']).split_whitespace().skip(1);
         let mut choose = |what: &str, names: &[&str]| {
             let word = words.next().with_context(|| format!("the banner has no {what}"))?;
-            let index = names.iter().position(|name| *name == word);
+            let index = names.iter().position(|name| name.eq_ignore_ascii_case(word));
             index.with_context(|| format!("the {what} {} is not one of: {}", quoted(word), names.join(", ")))
         };
         let vector = choose("object", &["matrix", "vector"])? == 1;
@@ -56,9 +60,10 @@ impl Banner {
     /// Rows, columns and the number of stored entries.
     fn sizes(&self, line: &str) -> Result<(u64, u64, u64)> {
         let whole = |word: &str| word.parse::<u64>().map_err(|_| anyhow!("{} is not a size", quoted(word)));
-        let mut sizes = line.split_whitespace().map(whole).collect::<Result<Vec<_>>>()?;
         let expected = 2 + usize::from(self.coordinate) - usize::from(self.vector);
-        ensure!(sizes.len() == expected, "the size line has {} numbers, not {expected}", sizes.len());
+        let mut sizes = line.split_whitespace().take(expected).map(whole).collect::<Result<Vec<_>>>()?;
+        let found = line.split_whitespace().count();
+        ensure!(found == expected, "the size line has {found} numbers, not {expected}");
         if self.vector {
             sizes.insert(1, 1);
         }
@@ -78,7 +83,7 @@ impl Banner {
 
     /// The position, unless it is an array's, and the value on one line.
     fn entry(&self, line: &str, shape: (usize, usize)) -> Result<([usize; 2], Complex<f64>)> {
-        let words: Vec<&str> = line.split_whitespace().collect();
+        let words = memory::collect(line.split_whitespace())?;
         let indices = if self.coordinate { 2 - usize::from(self.vector) } else { 0 };
         ensure!(
             words.len() == indices + self.parts,
@@ -111,7 +116,7 @@ fn content(text: &str) -> Result<(Banner, Vec<(usize, &str)>)> {
     let (number, first) = lines.next().context("the file is empty")?;
     let banner = Banner::parse(first).with_context(|| format!("line {number}"))?;
     let content = lines.map(|(number, line)| (number, line.split('%').next().unwrap_or_default()));
-    Ok((banner, content.filter(|(_, line)| !line.trim().is_empty()).collect()))
+    Ok((banner, memory::collect(content.filter(|(_, line)| !line.trim().is_empty()))?))
 }
 
 /// Refuses a matrix that is too large, from the first whole lines of its file.
@@ -124,7 +129,11 @@ pub fn check_start(text: &str) -> Result<()> {
 
 pub fn parse(text: &str) -> Result<Matrix> {
     let (banner, content) = content(text)?;
-    ensure!(!content.is_empty(), "line {}: the file is truncated before its size line", text.lines().count());
+    ensure!(
+        !content.is_empty(),
+        "line {}: the file is truncated before its size line",
+        text::all_lines(text).count()
+    );
     if banner.parts == 2 { fill::<Complex<f64>>(&banner, &content) } else { fill::<f64>(&banner, &content) }
 }
 
@@ -150,7 +159,7 @@ fn fill<T: Number>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
         if banner.symmetry == Symmetry::General { 0 } else { col + usize::from(skips_diagonal) }
     };
     let mut in_order = (0..cols).flat_map(|col| (top(col)..rows).map(move |row| [row, col]));
-    let mut parsed = Vec::with_capacity(entries.len());
+    let mut parsed = memory::with_capacity(entries.len())?;
     for &(number, line) in entries {
         let (position, value) = banner.entry(line, (rows, cols)).with_context(|| format!("line {number}"))?;
         let [row, col] = if banner.coordinate { position } else { in_order.next().unwrap_or(position) };
@@ -163,7 +172,7 @@ fn fill<T: Number>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
             entries.iter().zip(&parsed).map(|(&(number, _), &(row, col, _))| (number, row, col)),
         )?;
     }
-    let mut matrix = DMatrix::<T>::zeros(rows, cols);
+    let mut matrix = memory::matrix(rows, cols, |_, _| T::zero())?;
     let mut add = |position: (usize, usize), value: Complex<f64>| {
         let (entry, value) = (&mut matrix[position], T::from_pair(value.re, value.im));
         // Adding to the initial zero would lose the sign of −0.
@@ -183,8 +192,10 @@ fn fill<T: Number>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
 
 /// Refuses an entry that is listed in both triangles, since it may be meant once or as a sum.
 fn refuse_mirrored(entries: impl Iterator<Item = (usize, usize, usize)> + Clone) -> Result<()> {
-    let upper = entries.clone().filter(|(_, row, col)| row < col);
-    let upper: HashMap<_, _> = upper.map(|(number, row, col)| ((row, col), number)).collect();
+    let above = entries.clone().filter(|(_, row, col)| row < col);
+    let mut upper = HashMap::new();
+    upper.try_reserve(above.clone().count()).ok().context(memory::EXHAUSTED)?;
+    upper.extend(above.map(|(number, row, col)| ((row, col), number)));
     for (number, row, col) in entries {
         if let Some(&other) = upper.get(&(col, row)) {
             bail!(

@@ -1,10 +1,12 @@
-//! A matrix whose scalar type is known only at run time, and the limits on its size.
+//! A matrix whose scalar type is known only at run time.
 
 use std::any::Any;
 use std::borrow::Cow;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use nalgebra::{Complex, DMatrix};
+
+use crate::memory;
 
 /// A scalar type that files hold.
 pub trait Number: nalgebra::ComplexField + bytemuck::Pod {
@@ -115,13 +117,15 @@ pub struct Matrix {
     pub scalar: ScalarType,
     /// Its rows and columns.
     pub shape: (usize, usize),
+    /// Whether its file held them as `float16`.
+    pub was_float16: bool,
     entries: Box<dyn Any>,
 }
 
 impl Matrix {
     /// With the type of these entries.
     pub fn new<T: Number>(matrix: DMatrix<T>) -> Self {
-        Self { scalar: T::TYPE, shape: matrix.shape(), entries: Box::new(matrix) }
+        Self { scalar: T::TYPE, shape: matrix.shape(), was_float16: false, entries: Box::new(matrix) }
     }
 
     /// Whether its entries have double precision.
@@ -144,10 +148,11 @@ impl Matrix {
             .map_or_else(|| self.converted().map(Cow::Owned), |own| Ok(Cow::Borrowed(own)))
     }
 
-    fn converted<T: Number>(&self) -> Result<DMatrix<T>> {
+    /// A copy of the entries as type T.
+    pub fn converted<T: Number>(&self) -> Result<DMatrix<T>> {
         let (rows, cols) = self.shape;
-        check_size::<T>(rows as u64, cols as u64)?;
-        Ok(DMatrix::from_iterator(rows, cols, self.parts().map(|(re, im)| T::from_pair(re, im))))
+        let mut entries = self.parts().map(|(re, im)| T::from_pair(re, im));
+        memory::matrix(rows, cols, |_, _| entries.next().unwrap_or_else(T::zero))
     }
 
     /// The entries as type T, bit for bit if that is their type.
@@ -177,38 +182,4 @@ pub fn single_majority(parts: &mut dyn Iterator<Item = (f64, f64)>) -> i64 {
         .filter(|x| x.is_normal())
         .map(|x| if is_single(x) { 1 } else { -1 })
         .sum()
-}
-
-/// The most entries in a matrix, and in either dimension.
-pub const MOST_ENTRIES: u64 = 1 << 31;
-
-/// The shape as indices, unless such a matrix is past the size limit or the free memory.
-pub fn check_size<T>(rows: u64, cols: u64) -> Result<(usize, usize)> {
-    let entries = rows.saturating_mul(cols);
-    ensure!(
-        entries.max(rows).max(cols) <= MOST_ENTRIES,
-        "a {rows}×{cols} matrix is too large: the size limit is {MOST_ENTRIES} entries"
-    );
-    check_memory(entries * size_of::<T>() as u64)
-        .map_err(|cause| cause.context(format!("a {rows}×{cols} matrix is too large")))?;
-    Ok((rows as usize, cols as usize))
-}
-
-/// Refuses an allocation that would fail, or that would succeed and have the process killed later.
-pub fn check_memory(bytes: u64) -> Result<()> {
-    let number_in = |path: &str, key: &str| {
-        let text = std::fs::read_to_string(path).ok()?;
-        text.split_once(key)?.1.split_whitespace().next()?.parse::<u64>().ok()
-    };
-    let free = [
-        number_in("/proc/meminfo", "MemAvailable:").map(|kib| kib << 10),
-        number_in("/sys/fs/cgroup/memory.max", ""),
-    ];
-    let reservable = || {
-        usize::try_from(bytes)
-            .is_ok_and(|bytes| std::hint::black_box(Vec::<u8>::new()).try_reserve_exact(bytes).is_ok())
-    };
-    let fits = free.into_iter().flatten().all(|free| bytes <= free) && reservable();
-    ensure!(fits, "it needs {} MiB, which is more memory than is free", bytes >> 20);
-    Ok(())
 }

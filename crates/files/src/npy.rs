@@ -5,7 +5,8 @@ use std::io::Write;
 use anyhow::{Context, Result, bail, ensure};
 use nalgebra::{Complex, DMatrix};
 
-use super::matrix::{Matrix, Number, check_size};
+use super::matrix::{Matrix, Number};
+use super::memory::{self, check_size};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -51,6 +52,21 @@ impl Dtype {
     }
 }
 
+/// What a type that is not read stands for, and how to convert it.
+fn unsupported(descr: &str) -> &'static str {
+    match descr.trim_start_matches(['<', '>', '=', '|']) {
+        "O" | "O4" | "O8" => {
+            ": the file holds a pickled Python object, such as a SciPy sparse matrix; save that with \
+             scipy.io.mmwrite('a.mtx', A), or an array of floats with numpy.save"
+        }
+        "V2" | "V1" | "f1" => {
+            ": it is raw bytes, as NumPy saves bfloat16 and float8; convert the array with \
+             numpy.save('a.npy', A.astype('float32'))"
+        }
+        _ => "; save it as float32, float64, complex64, complex128 or an integer type",
+    }
+}
+
 /// The header, without spaces and with one kind of quote, and the bytes after it.
 fn split(bytes: &[u8]) -> Result<(String, &[u8])> {
     let truncated = "the file is truncated in its header";
@@ -65,7 +81,8 @@ fn split(bytes: &[u8]) -> Result<(String, &[u8])> {
         _ => bail!(truncated),
     };
     let (header, data) = rest.split_at_checked(length).context(truncated)?;
-    ensure!(header.trim_ascii_end().len() <= LONGEST_HEADER, "the header is too large: {length} bytes");
+    let header = header.trim_ascii_end();
+    ensure!(header.len() <= LONGEST_HEADER, "the header is too large: {length} bytes");
     let header = String::from_utf8_lossy(header).replace(char::is_whitespace, "").replace('"', "'");
     ensure!(header.starts_with('{') && header.ends_with('}'), MALFORMED);
     ensure!(
@@ -103,10 +120,7 @@ impl<'a> Array<'a> {
         ensure!(is_fortran_order != header.contains("'fortran_order':False"), MALFORMED);
         let descr = value(&header, "descr", &['\'']).context(MALFORMED)?;
         let Some(dtype) = Dtype::parse(descr) else {
-            bail!(
-                "the dtype {} is not supported; save it as float32, float64, complex64, complex128 or an integer type",
-                descr.escape_debug()
-            )
+            bail!("the dtype {} is not supported{}", descr.escape_debug(), unsupported(descr))
         };
         Ok(Self { rows, cols, is_fortran_order, dtype, data })
     }
@@ -121,7 +135,7 @@ impl<'a> Array<'a> {
         let (down, across) = if self.is_fortran_order { (1, rows) } else { (cols, 1) };
         let size = self.dtype.bytes;
         let entry = |row, col| convert(&self.data[(row * down + col * across) * size..][..size]);
-        Ok(Matrix::new(DMatrix::from_fn(rows, cols, entry)))
+        Ok(Matrix::new(memory::matrix(rows, cols, entry)?))
     }
 }
 
@@ -145,7 +159,11 @@ pub fn parse(bytes: &[u8]) -> Result<Matrix> {
     let double = |bytes: &[u8]| f64::from_bits(dtype.bits(bytes));
     let unused_bits = 64_usize.saturating_sub(8 * dtype.bytes);
     match (dtype.kind, dtype.bytes) {
-        ('f', 2) => array.entries(|bytes| half(dtype.bits(bytes))),
+        ('f', 2) => {
+            let mut matrix = array.entries(|bytes| half(dtype.bits(bytes)))?;
+            matrix.was_float16 = true;
+            Ok(matrix)
+        }
         ('f', 4) => array.entries(single),
         ('f', _) => array.entries(double),
         ('c', 8) => array.entries(|bytes| Complex::new(single(&bytes[..4]), single(&bytes[4..]))),

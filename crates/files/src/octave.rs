@@ -4,9 +4,10 @@
 //! another matrix: a range is three numbers, and several variables follow one another.
 
 use anyhow::{Context, Result, bail, ensure};
-use nalgebra::{Complex, DMatrix};
+use nalgebra::Complex;
 
-use super::matrix::{Matrix, check_size};
+use super::matrix::Matrix;
+use super::memory::{self, check_size};
 use super::text::{self, quoted};
 
 /// The comments that Octave puts under a type. The last is followed by the three numbers of a range.
@@ -42,11 +43,11 @@ pub struct Workspace<'a>(Vec<Variable<'a>>);
 
 impl<'a> Workspace<'a> {
     /// `None` if Octave did not write the text. People too write comments such as `# type: prices`.
-    pub fn find(text: &'a str) -> Option<Self> {
+    pub fn find(text: &'a str) -> Result<Option<Self>> {
         if !text.contains("# type: ") {
-            return None;
+            return Ok(None);
         }
-        let variables = variables(text);
+        let variables = variables(text)?;
         let is_signed = text.starts_with("# Created by Octave") && !variables.is_empty();
         let is_filled =
             |variable: &&Variable<'_>| variable.kind() != Kind::Unknown && !variable.body.is_empty();
@@ -56,7 +57,7 @@ impl<'a> Workspace<'a> {
             Kind::Listed => true,
             _ => !variable.fields.is_empty(),
         });
-        (is_signed || are_several || is_described).then_some(Self(variables))
+        Ok((is_signed || are_several || is_described).then_some(Self(variables)))
     }
 
     /// The variable that is `chosen`, or else the only one.
@@ -97,7 +98,7 @@ impl<'a> Workspace<'a> {
     }
 }
 
-fn variables(text: &str) -> Vec<Variable<'_>> {
+fn variables(text: &str) -> Result<Vec<Variable<'_>>> {
     let mut variables: Vec<Variable<'_>> = Vec::new();
     let mut name = "";
     for (number, line) in text::lines(text) {
@@ -107,12 +108,13 @@ fn variables(text: &str) -> Vec<Variable<'_>> {
             name = next_name.trim();
         } else if let Some(type_name) = line.strip_prefix("# type: ") {
             let type_name = type_name.trim().trim_start_matches("global ");
-            variables.push(Variable { name, type_name, line: number, fields: Vec::new(), body: Vec::new() });
+            let variable = Variable { name, type_name, line: number, fields: Vec::new(), body: Vec::new() };
+            memory::push(&mut variables, variable)?;
         } else if let Some(variable) = variables.last_mut() {
             if !data.trim().is_empty() {
-                variable.body.push((number, data));
+                memory::push(&mut variable.body, (number, data))?;
             } else if FIELDS.iter().any(|field| comment.starts_with(field)) {
-                variable.fields.push(comment);
+                memory::push(&mut variable.fields, comment)?;
             }
         }
     }
@@ -123,12 +125,12 @@ fn variables(text: &str) -> Vec<Variable<'_>> {
         }
     }
     variables.retain(|variable| variable.type_name != "lazy_index");
-    variables
+    Ok(variables)
 }
 
 impl Variable<'_> {
     fn kind(&self) -> Kind {
-        let words: Vec<_> = self.type_name.split([' ', '_']).collect();
+        let words: Vec<_> = self.type_name.split([' ', '_']).take(8).collect();
         match words[..] {
             ["sparse" | "permutation", .., "matrix"] | [.., "diagonal", "matrix"] => Kind::Listed,
             [.., "matrix"] => Kind::Dense,
@@ -172,7 +174,7 @@ impl Variable<'_> {
         }
         let shaped = self.field("ndims:").and(self.body.split_first());
         let ((_, shape), body) = shaped.context("its shape is missing")?;
-        match shape.split_whitespace().collect::<Vec<_>>()[..] {
+        match memory::collect(shape.split_whitespace())?[..] {
             [rows, cols] => self.matrix((length(rows)?, length(cols)?), body, Order::ByColumn),
             ref lengths => bail!("it has {} dimensions, but a matrix has 2", lengths.len()),
         }
@@ -186,11 +188,14 @@ impl Variable<'_> {
             entries.len()
         );
         let (rows, cols) = check_size::<Complex<f64>>(rows, cols)?;
-        let matrix = match order {
-            Order::ByRow => DMatrix::from_row_slice(rows, cols, &entries),
-            Order::ByColumn => DMatrix::from_vec(rows, cols, entries),
+        let entry = |row: usize, col: usize| match order {
+            Order::ByRow => entries[row * cols + col],
+            Order::ByColumn => entries[col * rows + row],
         };
-        Ok(if self.is_complex() { Matrix::new(matrix) } else { Matrix::new(matrix.map(|z| z.re)) })
+        if self.is_complex() {
+            return Ok(Matrix::new(memory::matrix(rows, cols, entry)?));
+        }
+        Ok(Matrix::new(memory::matrix(rows, cols, |row, col| entry(row, col).re)?))
     }
 
     fn is_complex(&self) -> bool {
@@ -204,7 +209,7 @@ impl Variable<'_> {
         for (number, line) in body {
             for token in line.split(separates).filter(|token| !token.is_empty()) {
                 let entry = text::pair(token).map_or_else(|| text::real(token).map(Complex::from), Ok);
-                entries.push(entry.with_context(|| format!("line {number}"))?);
+                memory::push(&mut entries, entry.with_context(|| format!("line {number}"))?)?;
             }
         }
         Ok(entries)
@@ -212,7 +217,7 @@ impl Variable<'_> {
 
     /// The row `base:increment:limit`.
     fn range(&self) -> Result<Matrix> {
-        let numbers: Vec<f64> = self.entries(&self.body)?.iter().map(|z| z.re).collect();
+        let numbers = memory::collect(self.entries(&self.body)?.iter().map(|z| z.re))?;
         let [base, limit, increment] = numbers[..] else {
             bail!("it has {} numbers, but a range has a base, a limit and an increment", numbers.len())
         };
@@ -220,11 +225,11 @@ impl Variable<'_> {
         if increment == 0.0 {
             // Octave then writes the length in place of the limit.
             let (_, count) = check_size::<f64>(1, limit as u64)?;
-            return Ok(Matrix::new(DMatrix::from_element(1, count, base)));
+            return Ok(Matrix::new(memory::matrix(1, count, |_, _| base)?));
         }
         let (_, count) = check_size::<f64>(1, range_length(base, limit, increment))?;
         let entry = |index: usize| (base + index as f64 * increment).clamp(base.min(limit), base.max(limit));
-        Ok(Matrix::new(DMatrix::from_fn(1, count, |_, index| entry(index))))
+        Ok(Matrix::new(memory::matrix(1, count, |_, index| entry(index))?))
     }
 }
 

@@ -1,38 +1,31 @@
 //! Files that are written whole or not at all.
 
-use std::fs;
-use std::io::{BufWriter, Write};
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::format::{Format, format_of};
 use super::matrix::Matrix;
+use super::system::{link, uninterrupted};
 use super::{delimited, market, npy};
 use crate::with_scalar;
 
-/// A file to write. It is staged beside its destination at once, so that a bad path is refused
-/// before any work, and takes the destination's place only when it is whole.
+/// A file to write. It is staged in its folder at once, so that a bad path is refused before any work.
+/// It has no name until it is whole, so nothing is left of it if the process ends before that.
 pub struct Output {
     path: PathBuf,
-    staged: tempfile::NamedTempFile,
+    staged: File,
 }
 
 impl Output {
     /// Fails if the file could not be written.
     pub fn new(path: &Path) -> Result<Self> {
-        let stage = || {
-            let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-            let existing = fs::metadata(&target).ok();
-            ensure!(existing.as_ref().is_none_or(fs::Metadata::is_file), "it is not a regular file");
-            let folder =
-                target.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-            // Unlike a plain temporary file, this gets the permissions of any new file.
-            let staged = tempfile::Builder::new()
-                .prefix(".abft-")
-                .make_in(folder, |name| fs::File::create_new(name))?;
-            existing.map(|existing| staged.as_file().set_permissions(existing.permissions())).transpose()?;
-            Ok(Self { path: target, staged })
+        let stage = || -> Result<Self> {
+            let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+            replaceable(&path)?;
+            Ok(Self { staged: tempfile::tempfile_in(folder(&path))?, path })
         };
         stage().with_context(|| format!("cannot write {}", path.display()))
     }
@@ -40,14 +33,50 @@ impl Output {
     /// Has `contents` write the file, and puts it in place.
     pub fn write(self, contents: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
         let finish = || -> Result<()> {
-            let mut writer = BufWriter::new(self.staged.as_file());
+            let mut writer = BufWriter::new(&self.staged);
             contents(&mut writer)?;
             writer.into_inner().map_err(|failed| failed.into_error())?.sync_all()?;
-            self.staged.persist(&self.path)?;
-            Ok(())
+            // A link cannot take the place of another file.
+            link(&self.staged, &self.path).or_else(|_| uninterrupted(|| self.replace()))
         };
         finish().with_context(|| format!("cannot write {}", self.path.display()))
     }
+
+    /// Gives the file a hidden name, and then that of its destination.
+    fn replace(&self) -> Result<()> {
+        let permissions = replaceable(&self.path)?;
+        let name = |hidden: &Path| link(&self.staged, hidden).or_else(|_| self.copy_to(hidden));
+        let hidden = tempfile::Builder::new().prefix(".abft-").make_in(folder(&self.path), name)?;
+        permissions.map(|permissions| fs::set_permissions(hidden.path(), permissions)).transpose()?;
+        Ok(hidden.persist(&self.path)?)
+    }
+
+    /// For a file system such as NFS, which cannot link a file that has no name.
+    fn copy_to(&self, path: &Path) -> io::Result<()> {
+        let (mut staged, mut copy) = (&self.staged, File::create_new(path)?);
+        let copied = staged.rewind().and_then(|()| io::copy(&mut staged, &mut copy));
+        copied.and_then(|_| copy.sync_all()).or_else(|cause| fs::remove_file(path).and(Err(cause)))
+    }
+}
+
+fn folder(path: &Path) -> &Path {
+    path.parent().unwrap_or(path)
+}
+
+/// The permissions of the file that is at `path`, if any. A rename does not ask whether that may be written.
+fn replaceable(path: &Path) -> Result<Option<fs::Permissions>> {
+    let existing = match fs::metadata(path) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
+        other => other?,
+    };
+    ensure!(existing.is_file(), "it is not a regular file");
+    // Root may open any file, so the permissions are read too.
+    ensure!(
+        !existing.permissions().readonly(),
+        "it is read-only; choose another name, or allow writing to it"
+    );
+    File::options().write(true).open(path)?;
+    Ok(Some(existing.permissions()))
 }
 
 /// A matrix file to write.

@@ -1,31 +1,42 @@
 //! What all text formats share: encodings, line ends and the spelling of numbers.
 
-use anyhow::{Result, bail, ensure};
+use std::io::Read;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use nalgebra::Complex;
 
-/// The text of a file in UTF-8, UTF-16 or Latin-1, without a byte-order mark and with `\n` line ends.
-pub fn decode(bytes: Vec<u8>) -> Result<String> {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let (pairs, rest) = bytes.as_chunks();
-        ensure!(rest.is_empty(), "the UTF-16 text is truncated in the middle of a character");
-        Ok(String::from_utf16_lossy(&pairs.iter().map(|&pair| unit(pair)).collect::<Vec<_>>()))
-    };
-    let text = match bytes[..] {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes)?,
-        // Numbers are ASCII, so a wrong guess of the code page can only garble a header.
-        _ => String::from_utf8(bytes)
-            .unwrap_or_else(|other| other.into_bytes().into_iter().map(char::from).collect()),
-    };
-    ensure!(!text.contains('\0'), "it is binary data, not .npy, Matrix Market or delimited text");
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+use crate::memory::EXHAUSTED;
+
+/// A longer token is read only in the plainest spelling, which needs no copy. A double has up to 767 digits.
+pub(crate) const LONGEST_NUMBER: usize = 800;
+
+/// The text of a file in UTF-8, or in UTF-16 with a byte-order mark. Other bytes become U+FFFD. Numbers are
+/// ASCII, so in any other code page that only garbles names.
+pub fn decode(bytes: &[u8]) -> Result<String> {
+    let mut builder = DecodeReaderBytesBuilder::new();
+    builder.encoding(Some(encoding_rs::UTF_8)).bom_override(true);
+    let mut text = String::new();
+    text.try_reserve_exact(bytes.len()).ok().context(EXHAUSTED)?;
+    builder.build_with_buffer(bytes, [0; 8192])?.read_to_string(&mut text).context(EXHAUSTED)?;
+    ensure!(
+        !text.contains('\0'),
+        "it is binary data, or UTF-16 without a byte-order mark, and not .npy, Matrix Market or delimited text"
+    );
+    // DOS ends a file so.
+    text.truncate(text.trim_end_matches('\u{1a}').len());
+    Ok(text)
 }
 
-/// The lines that hold more than white space, numbered from 1.
-pub(crate) fn lines(text: &str) -> impl DoubleEndedIterator<Item = (usize, &str)> + Clone {
-    let numbered: Vec<_> = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()).collect();
-    numbered.into_iter()
+/// Every line, whether it ends in `\n`, `\r\n` or `\r`.
+pub fn all_lines(text: &str) -> impl Iterator<Item = &str> + Clone {
+    text.lines().flat_map(|line| line.split('\r'))
+}
+
+/// The lines that hold more than white space, numbered from 1. Files that were joined have byte-order marks in them.
+pub(crate) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
+    let lines = all_lines(text).map(|line| line.trim_start_matches('\u{feff}'));
+    (1..).zip(lines).filter(|(_, line)| !line.trim().is_empty())
 }
 
 /// A token as an error message shows it.
@@ -36,21 +47,6 @@ pub fn quoted(token: &str) -> String {
     }
 }
 
-/// Whether a token holds the stars with which Fortran fills a field that is too narrow.
-pub fn has_stars(token: &str) -> bool {
-    token == "*" || token.contains("**")
-}
-
-pub(crate) fn refuse_stars(token: &str) -> Result<()> {
-    ensure!(
-        !has_stars(token),
-        "{} has the stars that Fortran prints when a number overflows its field, so the value is lost; \
-         write the file with a wider format, or start the line with # if it is no data",
-        quoted(token)
-    );
-    Ok(())
-}
-
 /// A number whose exponent has three digits, for which Fortran drops the letter: `2.5+101`. The
 /// point and the three digits set it apart from a date or a range.
 fn without_letter(token: &str) -> Option<f64> {
@@ -59,33 +55,54 @@ fn without_letter(token: &str) -> Option<f64> {
     is_fortran.then(|| format!("{mantissa}e{exponent}").parse().ok())?
 }
 
-/// A real number, with an E, D or Q exponent or none, or `nan` or `inf`.
-pub fn real(token: &str) -> Result<f64> {
-    let respelt = || token.replace(['d', 'D', 'q', 'Q'], "e").replace('−', "-").parse().ok();
-    let Some(value) = token.parse::<f64>().ok().or_else(respelt).or_else(|| without_letter(token)) else {
-        refuse_stars(token)?;
-        bail!("{} is not a number", quoted(token))
+/// A number with an E, D or Q exponent or none, and perhaps a typographic minus. It may have overflowed.
+fn spelt(token: &str) -> Option<f64> {
+    let respelt = || {
+        let token = Some(token).filter(|token| token.len() <= LONGEST_NUMBER)?;
+        let token = token.replace(['−', '–'], "-");
+        token.replace(['d', 'D', 'q', 'Q'], "e").parse().ok().or_else(|| without_letter(&token))
     };
-    let overflowed = value.is_infinite() && token.bytes().any(|byte| byte.is_ascii_digit());
-    ensure!(!overflowed, "{} is beyond the range of double precision", quoted(token));
-    Ok(value)
+    token.parse().ok().or_else(respelt)
+}
+
+/// A real number within the range of a double, or `nan` or `inf`.
+pub(crate) fn number(token: &str) -> Option<f64> {
+    spelt(token).filter(|value| !value.is_infinite() || !token.bytes().any(|byte| byte.is_ascii_digit()))
+}
+
+/// Why a token is no [`number`].
+pub(crate) fn complaint(token: &str) -> String {
+    let cause = if spelt(token).is_some() {
+        "is beyond the range of double precision"
+    } else if token == "*" || token.contains("**") {
+        "has the stars that Fortran prints when a number overflows its field; write the file with a wider format"
+    } else {
+        "is not a number"
+    };
+    format!("{} {cause}", quoted(token))
+}
+
+/// The same as an error.
+pub(crate) fn real(token: &str) -> Result<f64> {
+    number(token).ok_or_else(|| anyhow!(complaint(token)))
 }
 
 /// A complex number as NumPy and spreadsheets write it: `(1+2j)`, `1-2i` or `3j`.
 pub fn complex(token: &str) -> Option<Complex<f64>> {
     let bare = token.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).unwrap_or(token);
-    let bare = bare.strip_suffix(['j', 'i'])?.replace("+-", "-");
+    let bare =
+        bare.strip_suffix(['j', 'i']).filter(|bare| bare.len() <= 2 * LONGEST_NUMBER)?.replace("+-", "-");
     let is_split = |&(at, _): &(usize, &str)| !bare[..at].ends_with(['e', 'E', 'd', 'D']);
     match bare.rmatch_indices(['+', '-']).find(is_split).map_or(0, |(at, _)| at) {
-        0 => Some(Complex::new(0.0, real(&bare).ok()?)),
-        at => Some(Complex::new(real(&bare[..at]).ok()?, real(&bare[at..]).ok()?)),
+        0 => Some(Complex::new(0.0, number(&bare)?)),
+        at => Some(Complex::new(number(&bare[..at])?, number(&bare[at..])?)),
     }
 }
 
 /// A complex number as Fortran and C++ write it: `(1.0, 2.0)`.
 pub fn pair(token: &str) -> Option<Complex<f64>> {
     let (re, im) = token.strip_prefix('(')?.strip_suffix(')')?.split_once(',')?;
-    Some(Complex::new(real(re.trim()).ok()?, real(im.trim()).ok()?))
+    Some(Complex::new(number(re.trim())?, number(im.trim())?))
 }
 
 /// The shortest text that reads back as the same double.

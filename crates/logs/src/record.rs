@@ -152,8 +152,8 @@ impl<'a> Fields<'a> {
 
 impl Record {
     /// `None` if the line is cut short or garbled.
-    pub fn parse(line: &[u8]) -> Option<Self> {
-        let fields = Fields::parse(str::from_utf8(line).ok()?.trim_start_matches('\u{feff}'))?;
+    pub fn parse(line: &str) -> Option<Self> {
+        let fields = Fields::parse(line)?;
         let event = match &fields.text("event")??[..] {
             "fault" => fields.alarm(false)?,
             "doubt" => fields.alarm(true)?,

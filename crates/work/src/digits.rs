@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use abft::Fault;
 use abft_files::Matrix;
 
+use crate::findings::Fault;
 use crate::precision::parts;
 
 /// Files with too few digits, and the faults that they explain.

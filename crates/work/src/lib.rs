@@ -5,6 +5,8 @@
 
 pub mod digits;
 mod entry;
+pub mod findings;
+pub mod half;
 pub mod parity;
 mod precision;
 pub mod product;

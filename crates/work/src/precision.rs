@@ -4,7 +4,7 @@ use abft::{Report, Value};
 use abft_files::{Matrix, single_majority};
 
 /// Whether no entry overflows or underflows in single precision.
-fn fits_single(matrix: &Matrix) -> bool {
+pub fn fits_single(matrix: &Matrix) -> bool {
     let mut values = matrix.parts().flat_map(<[f64; 2]>::from).filter(|x| x.is_normal());
     !matrix.is_double() || values.all(|x| (x as f32).is_normal())
 }

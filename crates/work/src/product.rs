@@ -1,13 +1,13 @@
 //! Products of matrices whose type is known only at run time.
 
-use abft::field::Float;
 use abft::study::{Damage, FaultModel, Injector, Pattern};
-use abft::{Builtin, Gemm, Report};
+use abft::{Builtin, Gemm};
 use abft_files::{Matrix, ScalarType, with_scalar};
-use anyhow::{Context, Result};
+use anyhow::Result;
 
-use crate::Entry;
-use crate::precision::{is_single_precision, looks_single, parts};
+use crate::findings::Findings;
+use crate::precision::{fits_single, is_single_precision, looks_single};
+use crate::{Entry, half};
 
 /// How a product is checked.
 #[derive(Clone, Copy)]
@@ -23,7 +23,7 @@ pub struct Product {
     /// The result.
     pub c: Matrix,
     /// What the check found.
-    pub report: Report,
+    pub findings: Findings,
     /// The entries that were struck on purpose.
     pub injected: Vec<(usize, usize)>,
 }
@@ -37,42 +37,51 @@ impl Checker {
     pub fn multiply(self, a: Matrix, b: Matrix, faults: usize, seed: u64) -> Result<Product> {
         let faults = FaultModel::new(Pattern::Scattered(faults), Damage::relative(0.25, 1.0));
         let engine = Injector::new(Builtin, seed).with(faults);
-        with_scalar!(a.scalar.promote(b.scalar), T => {
+        let scalar = a.scalar.promote(b.scalar);
+        let (c, report, injected) = with_scalar!(scalar, T => {
             let mut gemm = self.gemm::<T>().engine(engine);
             let (c, report) = gemm.multiply(&a.into::<T>()?, &b.into::<T>()?)?;
-            Ok(Product { c: Matrix::new(c), report, injected: gemm.engine_mut().struck().into() })
-        })
+            (Matrix::new(c), report, gemm.engine_mut().struck().into())
+        });
+        let mut findings = Findings::new(report, scalar);
+        Ok(Product { c: findings.repair(c, scalar)?, findings, injected })
     }
 
-    /// Checks C = A·B in the precision that C was computed in, and returns that type too.
-    pub fn verify(self, a: &Matrix, b: &Matrix, c: &Matrix) -> Result<(ScalarType, Report)> {
+    /// Checks C = A·B in the precision that C was computed in.
+    pub fn verify(self, a: &Matrix, b: &Matrix, c: &Matrix) -> Result<Findings> {
         let is_complex = [a, b, c].iter().any(|matrix| matrix.scalar.is_complex());
-        let check = |double: bool| -> Result<(ScalarType, Report)> {
+        let check = |c: &Matrix, double: bool| -> Result<Findings> {
             let scalar = ScalarType::new(double, is_complex);
             with_scalar!(scalar, T => {
                 let (a, b, c) = (a.as_type::<T>()?, b.as_type::<T>()?, c.as_type::<T>()?);
-                Ok((scalar, self.gemm::<T>().verify(&*a, &*b, &*c)?))
+                Ok(Findings::new(self.gemm::<T>().verify(&*a, &*b, &*c)?, scalar))
             })
         };
-        let (scalar, report) = check(!is_single_precision(a, b, c))?;
-        if scalar.is_double() && looks_single(a, b, c, &report) {
-            let single = check(false)?;
-            if 2 * single.1.faults().len() < report.faults().len() {
+        let strict = check(c, !is_single_precision(a, b, c))?;
+        if let Some(half) = half::detect(a, b, c, &strict) {
+            let sums = half::nearest_sums(half, c, &strict)?;
+            return half::restate(half, c, check(&sums, !(fits_single(a) && fits_single(b)))?);
+        }
+        if strict.scalar.is_double() && looks_single(a, b, c, &strict.report) {
+            let single = check(c, false)?;
+            if 2 * single.faults.len() < strict.faults.len() {
                 return Ok(single);
             }
         }
-        Ok((scalar, report))
+        Ok(strict)
     }
-}
 
-/// C in this type, with the repairs of a report.
-pub fn repaired(c: Matrix, scalar: ScalarType, report: &Report) -> Result<Matrix> {
-    with_scalar!(scalar, T => {
-        let mut c = c.into::<T>()?;
-        for fault in report.faults() {
-            let (re, im) = parts(fault.restored).context("a repair is not a floating-point value")?;
-            c[(fault.row, fault.col)] = T::from_parts(re, im);
+    /// C with the `findings` on it repaired, in the type of all three. The verdict becomes that of a
+    /// second check, if that finds anything.
+    pub fn repair(self, a: &Matrix, b: &Matrix, c: Matrix, findings: &mut Findings) -> Result<Matrix> {
+        let scalar = a.scalar.promote(b.scalar).promote(c.scalar);
+        let repaired = findings.repair(c, scalar)?;
+        if !findings.is_empty() {
+            let again = self.verify(a, b, &repaired)?;
+            findings.verdict = findings.verdict.worst(again.verdict);
+            findings.faults.extend(again.faults);
+            findings.doubts = again.doubts;
         }
-        Ok(Matrix::new(c))
-    })
+        Ok(repaired)
+    }
 }

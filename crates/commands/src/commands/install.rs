@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use abft_files::Output;
+use abft_files::{Output, uninterrupted};
 use anyhow::{Context, Result, ensure};
 
 use crate::{output, preload};
@@ -61,8 +61,11 @@ fn stage(path: &Path) -> Result<Output> {
 /// The name that the linker looks for, and that programs linked to a library without SONAME ask for.
 fn link_to_soname(link: &Path) -> Result<()> {
     let folder = link.parent().unwrap_or(link);
-    let staged = tempfile::Builder::new().make_in(folder, |name| std::os::unix::fs::symlink(SONAME, name))?;
-    Ok(fs::rename(staged.into_temp_path(), link)?)
+    uninterrupted(|| {
+        let staged =
+            tempfile::Builder::new().make_in(folder, |name| std::os::unix::fs::symlink(SONAME, name))?;
+        Ok(fs::rename(staged.into_temp_path(), link)?)
+    })
 }
 
 fn pkg_config(prefix: &Path, libdir: &Path) -> Result<String> {

@@ -1,4 +1,4 @@
-//! The subcommands. Each `run` returns whether the result is free of faults.
+//! The subcommands. Each `run` returns whether the result is free of faults and doubts.
 
 pub mod campaign;
 pub mod condition;

@@ -93,8 +93,8 @@ impl Action {
         io::stdin().read_to_end(&mut input).context("standard input")?;
         // Every line is read before any is printed, so that bad input leaves no partial output.
         let (input, length) =
-            (text::decode(input).context("standard input")?, if decoding { options.n } else { options.k });
-        let lines = (1..).zip(input.trim_end().lines());
+            (text::decode(&input).context("standard input")?, if decoding { options.n } else { options.k });
+        let lines = (1..).zip(text::all_lines(input.trim_end()));
         let words = lines.map(|(number, line)| {
             Word::parse(line, length, decoding).with_context(|| format!("line {number}"))
         });

@@ -1,11 +1,9 @@
 //! The lines of a file, and the cells of a line.
 
-use crate::text;
+use super::marks::is_number;
 
-/// What spreadsheets and data frames put where a number is missing. These are never a header or a
-/// comment, so that their row is refused instead of dropped.
-pub const PLACEHOLDERS: [&str; 11] =
-    ["NA", "N/A", "NULL", "NONE", "?", "#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?"];
+/// What programs write where a number is missing, or in place of 0 and 1.
+const PLACEHOLDERS: [&str; 9] = ["NA", "N/A", "N.A.", "<NA>", "NULL", "NONE", "MISSING", "TRUE", "FALSE"];
 
 /// A line without its comment.
 #[derive(Clone, Copy)]
@@ -15,43 +13,65 @@ pub struct Line<'a> {
 }
 
 /// A cell, trimmed and without its quotes.
+#[derive(Clone, Copy, Default)]
 pub struct Cell<'a> {
     pub text: &'a str,
     pub is_quoted: bool,
     /// Fortran writes three equal values as `3*1.5`.
-    repeat: usize,
+    pub repeat: usize,
 }
 
-/// The cells of one line. Repeats are not written out, since their count may be anything.
-pub struct Row<'a>(Vec<Cell<'a>>);
-
-/// The lines that hold more than a comment, without the rows of bare delimiters at the end.
-pub fn lines(text: &str) -> Vec<Line<'_>> {
-    let lines = text::lines(text).map(|(number, line)| Line { number, text: without_comment(line) });
-    let mut lines: Vec<_> = lines.filter(|line| !line.text.trim().is_empty()).collect();
-    while lines.pop_if(|line| line.is_padding()).is_some() {}
-    lines
-}
-
-fn without_comment(line: &str) -> &str {
-    let is_comment = |&(at, _): &(usize, &str)| {
-        line[..at].chars().next_back().is_none_or(char::is_whitespace)
-            && !PLACEHOLDERS.iter().any(|placeholder| line[at..].starts_with(placeholder))
-            && !(line[..at].matches('"').count() % 2 == 1 && line[at..].contains('"'))
-    };
-    line.match_indices('#').find(is_comment).map_or(line, |(at, _)| &line[..at])
+/// A line as cells. They are found anew for each question, and so take no memory.
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    pub line: Line<'a>,
+    /// `None` stands for any run of spaces and tabs.
+    pub delimiter: Option<char>,
 }
 
 impl<'a> Line<'a> {
-    pub fn is_padding(&self) -> bool {
-        self.text.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c))
+    pub fn split(self, delimiter: Option<char>) -> Row<'a> {
+        Row { line: self, delimiter }
+    }
+
+    /// A comment starts with `#` and a blank. A `#` before anything else may start a cell, such as `#N/A`.
+    pub fn without_comment(self, is_any_hash: bool) -> Self {
+        let starts_comment = |at: usize| {
+            let (before, next) = (&self.text[..at], self.text[at + 1..].chars().next().unwrap_or(' '));
+            if !before.is_empty() && !before.ends_with([' ', '\t']) {
+                return false;
+            }
+            match before.rsplit([' ', '\t', ',', ';', '|']).find(|word| !word.is_empty()) {
+                None => next.is_whitespace(),
+                // After a word it is part of a name, as in `Total # of runs`.
+                Some(word) => {
+                    let is_value =
+                        word.ends_with(|c: char| c.is_ascii_digit() || c == ')') || is_number(word);
+                    is_value && (next.is_whitespace() || next.is_lowercase())
+                }
+            }
+        };
+        if !self.text.contains('#') {
+            return self;
+        }
+        let start = self.outside().find(|&(at, c)| c == '#' && (is_any_hash || starts_comment(at)));
+        Self { text: start.map_or(self.text, |(at, _)| &self.text[..at]), ..self }
+    }
+
+    pub fn starts_with_hash(self) -> bool {
+        self.text.trim_start().starts_with('#')
+    }
+
+    /// Whether it holds only the delimiters with which a spreadsheet fills an empty row.
+    pub fn is_padding(self) -> bool {
+        self.text.chars().all(|c| c.is_whitespace() || ",;|".contains(c))
     }
 
     /// The characters outside quotes and parentheses, with their offsets. Only these separate cells.
-    pub fn outside(&self) -> impl Iterator<Item = (usize, char)> + use<'a> {
-        let (text, mut closer) = (self.text, None);
-        let (last_quote, last_parenthesis) = (text.rfind('"'), text.rfind(')'));
-        text.char_indices().filter(move |&(at, c)| {
+    fn outside(self) -> impl Iterator<Item = (usize, char)> + Clone {
+        let mut closer = None;
+        let (last_quote, last_parenthesis) = (self.text.rfind('"'), self.text.rfind(')'));
+        self.text.char_indices().filter(move |&(at, c)| {
             let was_inside = closer.is_some();
             closer = match (closer, c) {
                 (None, '"') if Some(at) < last_quote => Some('"'),
@@ -61,54 +81,98 @@ impl<'a> Line<'a> {
             !was_inside
         })
     }
-
-    /// Without a delimiter, any run of white space separates the cells.
-    pub fn cells(&self, delimiter: Option<char>) -> Row<'a> {
-        let ends = self.outside().filter(|&(_, c)| delimiter.map_or(c.is_whitespace(), |own| own == c));
-        let (mut cells, mut start) = (Vec::new(), 0);
-        for (end, c) in ends.chain([(self.text.len(), ' ')]) {
-            if delimiter.is_some() || start < end {
-                cells.push(Cell::new(self.text[start..end].trim()));
-            }
-            start = end + c.len_utf8();
-        }
-        Row(cells)
-    }
 }
 
 impl<'a> Cell<'a> {
     fn new(text: &'a str) -> Self {
-        if text.starts_with('"') {
-            return Self { text: text.trim_matches('"').trim(), is_quoted: true, repeat: 1 };
+        if let Some(inside) = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+            return Self { text: inside.trim(), is_quoted: true, repeat: 1 };
         }
         let repeated = text.split_once('*').filter(|(_, value)| !value.is_empty() && !value.contains('*'));
         let repeated = repeated.and_then(|(count, value)| Some((count.parse::<usize>().ok()?, value)));
         let (repeat, text) = repeated.filter(|&(count, _)| count > 0).unwrap_or((1, text));
         Self { text, is_quoted: false, repeat }
     }
+
+    pub fn is_number(self) -> bool {
+        is_number(self.text)
+    }
+
+    /// Whether it stands where a number is missing. A spreadsheet's errors are in the user's language,
+    /// so they are known by their form: `#NV`, `#SPILL!`, `#Num!`, `Err:502`.
+    pub fn is_placeholder(self) -> bool {
+        let is_error = |rest: &str| !rest.contains(char::is_lowercase) || rest.ends_with(['!', '?']);
+        self.text.strip_prefix('#').is_some_and(is_error)
+            || self.text.trim_start_matches('#').get(..3) == Some("Err") && self.text.contains(['#', ':'])
+            || PLACEHOLDERS.iter().any(|word| self.text.trim_start_matches('#').eq_ignore_ascii_case(word))
+    }
+
+    /// Whether it can only be a name: a letter comes before any digit, and it holds no value, as `USD 1.5` does.
+    pub fn is_name(self) -> bool {
+        let is_digit = |c: char| c.is_numeric();
+        let starts_with_letter = match self.text.chars().find(|c| c.is_alphanumeric()) {
+            Some(first) => !is_digit(first),
+            // Letters in another encoding than UTF-8.
+            None => self.text.contains(char::REPLACEMENT_CHARACTER),
+        };
+        let is_fraction = |word: &str| word.contains(['.', ',']) && !word.ends_with('.') && is_number(word);
+        starts_with_letter
+            && !self.is_number()
+            && !self.is_placeholder()
+            && !self.text.split_whitespace().any(is_fraction)
+    }
 }
 
 impl<'a> Row<'a> {
-    /// The cells as they are written. There is at least one.
-    pub fn iter(&self) -> std::slice::Iter<'_, Cell<'a>> {
-        self.0.iter()
+    /// The cells as they are written. Repeats are not written out, since their count may be anything.
+    pub fn cells(self) -> impl Iterator<Item = Cell<'a>> + Clone {
+        let Self { line, delimiter } = self;
+        let ends =
+            line.outside().filter(move |&(_, c)| delimiter.map_or(c == ' ' || c == '\t', |own| own == c));
+        let mut next = 0;
+        ends.chain([(line.text.len(), ' ')]).filter_map(move |(end, c)| {
+            let start = std::mem::replace(&mut next, end + c.len_utf8());
+            (delimiter.is_some() || start < end).then(|| Cell::new(line.text[start..end].trim()))
+        })
     }
 
-    pub fn first(&self) -> &Cell<'a> {
-        &self.0[0]
+    /// The cells that are not empty.
+    pub fn contents(self) -> impl Iterator<Item = Cell<'a>> + Clone {
+        self.cells().filter(|cell| !cell.text.is_empty())
     }
 
-    /// The text of each column.
-    pub fn expanded(&self) -> impl Iterator<Item = &'a str> {
-        self.iter().flat_map(|cell| std::iter::repeat_n(cell.text, cell.repeat))
+    pub fn first(self) -> Cell<'a> {
+        self.cells().next().unwrap_or_default()
     }
 
-    pub fn width(&self) -> usize {
-        self.iter().fold(0, |width, cell| width.saturating_add(cell.repeat))
+    pub fn numbers(self) -> usize {
+        self.cells().filter(|cell| cell.is_number()).count()
+    }
+
+    pub fn width(self) -> usize {
+        self.cells().fold(0, |width, cell| width.saturating_add(cell.repeat))
     }
 
     /// The width without the empty cells at the end.
-    pub fn filled(&self) -> usize {
-        self.width() - self.iter().rev().take_while(|cell| cell.text.is_empty()).count()
+    pub fn filled(self) -> usize {
+        let (mut width, mut filled) = (0_usize, 0);
+        for cell in self.cells() {
+            width = width.saturating_add(cell.repeat);
+            filled = if cell.text.is_empty() { filled } else { width };
+        }
+        filled
     }
+
+    /// Whether the first cell alone is empty, as pandas and R leave it above row names.
+    pub fn has_empty_corner(self) -> bool {
+        let filled = self.filled();
+        filled > 1
+            && ["", "Unnamed: 0"].contains(&self.first().text)
+            && self.cells().take(filled).skip(1).all(|cell| !cell.text.is_empty())
+    }
+}
+
+/// Whether the cells are `start`, `start` + 1 and so on, written as integers.
+pub fn counts_from<'a>(start: usize, cells: impl Iterator<Item = Cell<'a>>) -> bool {
+    cells.zip(start..).all(|(cell, index)| cell.repeat == 1 && cell.text.parse() == Ok(index))
 }

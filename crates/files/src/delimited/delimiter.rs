@@ -1,8 +1,12 @@
-//! What separates the cells of a file. `None` stands for any run of white space.
+//! What separates the cells of a file.
 
-use super::cells::Line;
-use super::heading::starts_like_number;
-use super::marks::DecimalMarks;
+use std::cmp::Reverse;
+
+use super::cells::{Cell, Line, Row};
+use super::marks::with_mark;
+
+/// The last lines are rows whatever comes before them. Several are asked, in case one is damaged.
+const SAMPLE: usize = 3;
 
 /// Removes Excel's first line `sep=;`, and returns the delimiter that it states.
 pub fn take_stated(lines: &mut Vec<Line<'_>>) -> Option<char> {
@@ -16,52 +20,45 @@ pub fn take_stated(lines: &mut Vec<Line<'_>>) -> Option<char> {
     (!may_be_in_number).then_some(stated)
 }
 
-/// The stated delimiter comes first, since a single column shows none. But it may be left over from
-/// before the file was converted, so it must yield numbers.
-pub fn choose(stated: Option<char>, lines: &[Line<'_>]) -> Option<char> {
-    let yields_numbers = |line: &Line<'_>| {
-        let row = line.cells(stated);
-        let names = usize::from(row.filled() > 1);
-        let mut values = row.iter().take(row.filled()).skip(names);
-        row.filled() > 0 && values.all(|cell| DecimalMarks::default().read(cell.text, 0).is_ok())
+/// A row of the table, split by the delimiter that makes the most sense of it. `None` if there is no line.
+pub fn typical_row<'a>(lines: &[Line<'a>], stated: Option<char>, mark: Option<char>) -> Option<Row<'a>> {
+    let may_be_row = |line: &&Line<'_>| !line.starts_with_hash() && line.text.contains(char::is_numeric);
+    let sample = lines.iter().rev().filter(may_be_row).take(SAMPLE).chain(lines.last());
+    let rows = sample.map(|&line| best_split(line, stated, mark));
+    // A title with a number in it is mostly words.
+    rows.min_by_key(|row| Reverse((2 * row.numbers() >= row.contents().count(), row.numbers())))
+}
+
+/// The split that gives numbers, and leaves the fewest other cells. Of equal ones it is the first.
+fn best_split<'a>(line: Line<'a>, stated: Option<char>, mark: Option<char>) -> Row<'a> {
+    let is_number =
+        |cell: &Cell<'_>| mark.map_or(cell.is_number(), |mark| with_mark(cell.text, mark).is_some());
+    // Once the decimal mark is stated, a comma belongs to a number if it can.
+    let last = if mark.is_some() { [None, Some(',')] } else { [Some(','), None] };
+    let usual = [Some(';'), Some('|'), Some('\t')].into_iter().chain(last);
+    // A tab at the start is an indent.
+    let occurs = |delimiter: &Option<char>| match delimiter {
+        Some('\t') => line.text.contains('\t') && !line.text.starts_with('\t'),
+        Some(_) => line.split(*delimiter).cells().nth(1).is_some(),
+        None => true,
     };
-    stated.filter(|_| lines.iter().rev().take(2).any(yields_numbers)).or_else(|| evident(lines))
+    let rows =
+        stated.map(Some).into_iter().chain(usual.filter(occurs)).map(|delimiter| line.split(delimiter));
+    let misfit = |row: &Row<'_>| {
+        let others = row.contents().filter(|cell| !is_number(cell));
+        let has_number = row.contents().any(|cell| is_number(&cell));
+        let has_split_quote = others.clone().any(|cell| !cell.is_quoted && cell.text.starts_with('"'));
+        if has_number { (others.count(), has_split_quote) } else { (usize::MAX, false) }
+    };
+    rows.min_by_key(misfit).unwrap_or(line.split(None))
 }
 
-/// Whether only spaces part a quoted row name from a number. A comma in that line marks decimals.
-fn has_space_after_name(line: &Line<'_>) -> bool {
-    let after_name = line.text.strip_prefix('"').and_then(|rest| rest.split_once('"'));
-    after_name
-        .is_some_and(|(_, rest)| rest.starts_with(' ') && starts_like_number(rest) && !rest.contains('\t'))
-}
-
-/// The last lines are data whatever comes before them. Two are asked, in case one is cut short.
-fn evident(lines: &[Line<'_>]) -> Option<char> {
-    if lines.last().is_some_and(has_space_after_name) {
-        return None;
-    }
-    let samples = lines.iter().rev().take(2).enumerate();
-    let samples = samples.filter(|(index, line)| *index == 0 || starts_like_number(line.text));
-    let bare = |line: &Line<'_>| Line { text: line.text.trim(), ..*line }.outside().map(|(_, c)| c).collect();
-    let samples: Vec<String> = samples.map(|(_, line)| bare(line)).collect();
-    let (last, has) = (samples.first()?, |delimiter| samples.iter().any(|line| line.contains(delimiter)));
-    // Tabs may only align columns that commas or spaces separate. Row names may hold spaces.
-    let values = last.split_once('\t').filter(|(name, _)| !starts_like_number(name) || name.contains(':'));
-    let values = values.map_or(last.as_str(), |(_, values)| values);
-    let tabs_align = last.contains(",\t") || !has(',') && values.contains(' ');
-    [';', '|', '\t', ','].into_iter().find(|&delimiter| has(delimiter) && !(delimiter == '\t' && tabs_align))
-}
-
-/// The tab or the space, if exactly one stands between any two cells of the header and the rows. Then
-/// a second one marks an empty cell, as when pandas writes with `sep=" "`.
-pub fn single_blank(header: Line<'_>, rows: &[Line<'_>]) -> Option<char> {
-    ['\t', ' '].into_iter().find(|&blank| {
-        let names = header.cells(Some(blank));
-        let width = names.width();
-        width > 1
-            && names.expanded().skip(1).all(|name| !name.is_empty())
-            && rows
-                .iter()
-                .all(|line| !line.text.starts_with(blank) && line.cells(Some(blank)).width() == width)
-    })
+/// Whether exactly one space stands between any two cells, and some cell is empty. That is how pandas
+/// writes a missing value with `sep=" "`.
+pub fn has_gaps_between_spaces(header: Line<'_>, rows: &[Line<'_>]) -> bool {
+    let names = header.split(Some(' '));
+    let width = names.width();
+    names.cells().skip(1).all(|name| !name.text.is_empty())
+        && rows.iter().all(|line| !line.text.starts_with(' ') && line.split(Some(' ')).width() == width)
+        && rows.iter().any(|line| line.split(None).width() < width)
 }

@@ -1,97 +1,149 @@
-//! Tells titles and headers from rows of data.
+//! The lines above the rows: titles, and then perhaps a header that names the columns.
 
-use super::cells::{Line, PLACEHOLDERS, Row};
-use super::marks::DecimalMarks;
-use crate::text;
+use anyhow::{Result, bail};
 
-pub fn starts_like_number(text: &str) -> bool {
-    let text = text.trim_start_matches([' ', '\t', '"', '(', '（', '+', '-', '−', '.']);
-    text.starts_with(|c: char| c.is_ascii_digit())
-        || text::real(text).is_ok()
-        || text::real(text.split(',').next().unwrap_or_default().trim()).is_ok() && text.ends_with(')')
-        || text::complex(text.trim_end_matches(')')).is_some()
+use super::cells::{Cell, Line, Row, counts_from};
+use super::layout::Layout;
+
+/// What a line near the top is, by its own cells.
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    /// It has a name for each column, and no number.
+    Header,
+    /// The same without a cell for the first column. It may also be a title.
+    Short,
+    /// It has another width, and is words.
+    Title,
+    Row,
 }
 
-/// Whether a line above the data is a title or a header in words, and not a row with a mistake in it.
-pub fn is_in_words(row: &Row<'_>, width: usize) -> bool {
-    let is_data = |cell: &str| {
-        starts_like_number(cell)
-            || text::has_stars(cell)
-            || PLACEHOLDERS.contains(&cell.to_ascii_uppercase().as_str())
+/// The header, if there is one, and how many lines come before the rows.
+pub fn find<'a>(lines: &[Line<'a>], typical: Row<'_>, layout: &Layout) -> Result<(Option<Line<'a>>, usize)> {
+    let (words, count) = in_words(lines, typical);
+    let Some((first, below)) = lines[count..].split_first() else { return Ok((None, count)) };
+    let first = first.split(typical.delimiter);
+    let may_be_title = |line: Line<'_>| {
+        line.split(typical.delimiter).filled() < first.filled() && is_phrase(line.split(typical.delimiter))
     };
-    let words = row.iter().map(|cell| cell.text).filter(|cell| !cell.is_empty());
-    let (count, data) = (words.clone().count(), words.filter(|cell| is_data(cell)).count());
-    // Names such as 10Hz start like numbers, but a mistake would not strike every cell of a row.
-    let is_name = |cell: &str| {
-        let is_unreadable = || DecimalMarks::default().read(cell, 0).is_err();
-        !is_data(cell) || (starts_like_number(cell) && cell.ends_with(char::is_alphabetic) && is_unreadable())
+    let is_suspect = words.is_none_or(may_be_title) && may_name_columns(first, below);
+    let is_header = match layout.header {
+        Some(stated) => stated && (words.is_none() || is_suspect),
+        None if words.is_none_or(may_be_title) && is_marked_as_header(first, below) => true,
+        None if is_suspect => bail!(
+            "line {}: these whole numbers may be a header or a row; pass {} if they name the columns, or {}",
+            first.line.number,
+            layout.option("header"),
+            layout.option("no-header")
+        ),
+        None => false,
     };
-    data == 0
-        || (count > 1 && row.iter().all(|cell| is_name(cell.text)))
-        || (count != width && 2 * data <= count && !is_data(row.first().text))
+    Ok(if is_header { (Some(first.line), count + 1) } else { (words, count) })
 }
 
-/// Whether a line is several symbols such as `x y` or `V1 V2`, which name columns and make no title.
-pub fn is_symbols(row: &Row<'_>) -> bool {
-    let is_symbol = |name: &str| {
-        name.strip_prefix(char::is_alphabetic).is_some_and(|rest| rest.chars().all(|c| c.is_ascii_digit()))
+/// The same for a header in words. What stands right under it is a row, whatever it holds.
+fn in_words<'a>(lines: &[Line<'a>], typical: Row<'_>) -> (Option<Line<'a>>, usize) {
+    let table =
+        Extent { cols: typical.filled(), width: typical.width(), names: !typical.first().is_number() };
+    let mut above: Option<(Line<'a>, Role)> = None;
+    let mut count = 0;
+    for &line in lines {
+        let row = line.split(typical.delimiter);
+        let role = table.role(row);
+        let touching =
+            above.filter(|(above, _)| above.number + 1 == line.number && !above.starts_with_hash());
+        match (touching.map(|(_, role)| role), role) {
+            (_, Role::Row) | (Some(Role::Header), _) => break,
+            (Some(Role::Short), Role::Title) if row.width() >= table.cols => break,
+            _ => (above, count) = (Some((line, role)), count + 1),
+        }
+    }
+    (above.filter(|&(_, role)| role != Role::Title).map(|(line, _)| line), count)
+}
+
+/// What a typical row shows of the table.
+struct Extent {
+    cols: usize,
+    /// With the empty cells at the end.
+    width: usize,
+    /// Whether it starts with something other than a number.
+    names: bool,
+}
+
+impl Extent {
+    fn role(&self, row: Row<'_>) -> Role {
+        let (filled, numbers) = (row.filled(), row.numbers());
+        if filled == self.cols || (self.cols..=self.width).contains(&filled) {
+            // The name of a row says nothing of its other cells.
+            let has_name = row.cells().skip(usize::from(self.names && self.cols > 1)).any(Cell::is_name);
+            return if numbers == 0 && has_name { Role::Header } else { Role::Row };
+        }
+        let is_short = filled + 1 == self.cols && row.width() < self.width;
+        // An odd quote shows that the line is only the end of a header.
+        let is_whole = row.line.text.matches('"').count().is_multiple_of(2);
+        if is_short && is_whole && numbers == 0 && row.cells().any(Cell::is_name) {
+            return Role::Short;
+        }
+        let is_rule = !row.line.text.contains(|c: char| c.is_alphanumeric() || c == '*' || c == '"');
+        let is_words = row.contents().next().is_some_and(Cell::is_name)
+            && 2 * numbers <= row.contents().count()
+            && numbers < self.cols;
+        if is_rule || is_words { Role::Title } else { Role::Row }
+    }
+}
+
+/// Whether a line reads as a title would: it is one cell, or words that single spaces part.
+pub fn is_phrase(row: Row<'_>) -> bool {
+    let text = row.line.text;
+    if row.width() == 1 {
+        return text.contains(char::is_alphabetic) && !text.starts_with(' ');
+    }
+    let is_word = |cell: Cell<'_>| !cell.is_quoted && cell.text.matches(char::is_alphabetic).count() > 2;
+    (row.delimiter.is_none() || text.contains(", "))
+        && !text.trim().contains("  ")
+        && row.cells().any(is_word)
+}
+
+/// Whether a first line that is not in words is marked as a header: R quotes it above bare numbers,
+/// and pandas and R give it no name above the row names.
+fn is_marked_as_header(first: Row<'_>, below: &[Line<'_>]) -> bool {
+    let rows = || below.iter().map(|line| line.split(first.delimiter));
+    let Some(next) = rows().next() else { return false };
+    // A number with a comma is quoted to keep it in one cell.
+    let is_label = |cell: Cell<'_>| {
+        cell.text.starts_with(char::is_alphanumeric)
+            && !cell.text.contains([',', '.'])
+            && !cell.is_placeholder()
     };
-    let mut names = row.iter().map(|cell| cell.text).filter(|name| !name.is_empty());
-    names.clone().count() > 1 && names.all(is_symbol)
+    let is_bare = |row: Row<'_>| row.contents().last().is_some_and(|cell| !cell.is_quoted);
+    let is_quoted = first.filled() > 0 && first.contents().all(|cell| cell.is_quoted && is_label(cell));
+    let has_no_corner = first.has_empty_corner() || first.width().saturating_add(1) == next.width();
+    let has_row_names =
+        || rows().all(|row| !row.first().is_number()) && rows().any(|row| is_label(row.first()));
+    (is_quoted && rows().all(is_bare))
+        || (has_no_corner && first.filled() > 0 && (counts_from(0, first.contents()) || has_row_names()))
 }
 
-/// Whether a line starts as a sentence does, like `Load case`, or ends in a colon. The names in a
-/// header are capitalised alike.
-pub fn is_prose(line: &str) -> bool {
-    let is_lowercase = |word: &str| !word.is_empty() && word.chars().all(char::is_lowercase);
-    let mut words = line.split_whitespace();
-    let is_capitalised =
-        words.next().and_then(|word| word.strip_prefix(char::is_uppercase)).is_some_and(is_lowercase);
-    (is_capitalised && words.next().is_some_and(is_lowercase)) || line.trim_end().ends_with(':')
-}
-
-/// Whether the cells are `start`, `start` + 1 and so on, written as integers.
-pub fn counts_from<'a>(start: usize, cells: impl Iterator<Item = &'a str>) -> bool {
-    cells.zip(start..).all(|(cell, index)| cell.parse() == Ok(index))
-}
-
-/// Whether a header leaves its first column without a name, as pandas and R do for row names.
-pub fn has_empty_corner(header: &Row<'_>) -> bool {
-    header.filled() > 1
-        && ["", "Unnamed: 0"].contains(&header.first().text)
-        && header.expanded().take(header.filled()).skip(1).all(|cell| !cell.is_empty())
-}
-
-/// Whether the first column can only be row names: it counts, it is words, or it alone is quoted.
-pub fn has_row_names(rows: &[Line<'_>], delimiter: Option<char>) -> bool {
-    let names = || rows.iter().map(|line| line.cells(delimiter).first().text);
-    counts_from(0, names())
-        || counts_from(1, names())
-        || !names().any(is_value)
-        || quotes_first_column(rows, delimiter)
-}
-
-/// Whether the first cell of every row is quoted, and no other.
-pub fn quotes_first_column(rows: &[Line<'_>], delimiter: Option<char>) -> bool {
-    let is_set_apart = |row: Row<'_>| row.first().is_quoted && !row.iter().skip(1).any(|cell| cell.is_quoted);
-    rows.iter().all(|line| is_set_apart(line.cells(delimiter)))
-}
-
-/// Whether a cell is a number, or stands where one is missing.
-pub fn is_value(cell: &str) -> bool {
-    text::has_stars(cell)
-        || PLACEHOLDERS.contains(&cell)
-        || cell.is_empty()
-        || DecimalMarks::default().read(cell, 0).is_ok()
-}
-
-/// Whether a first line of numbers is a header all the same: pandas' 0, 1, 2, … above row names, or
-/// R's quoted names above bare numbers.
-pub fn is_in_numbers(first: &Row<'_>, rows: &[Line<'_>], delimiter: Option<char>) -> bool {
-    let Some(next) = rows.first().map(|line| line.cells(delimiter)) else { return false };
-    let is_short = first.width().saturating_add(1) == next.width();
-    let is_bare = |line: &Line<'_>| line.cells(delimiter).iter().last().is_some_and(|cell| !cell.is_quoted);
-    (first.iter().all(|cell| cell.is_quoted) && rows.iter().all(is_bare))
-        || (has_empty_corner(first) && counts_from(0, first.expanded().take(first.filled()).skip(1)))
-        || (is_short && counts_from(0, first.expanded()) && has_row_names(rows, delimiter))
+/// Whether a first row is whole numbers such as name columns: pandas' 0, 1, 2, …, years, or rising
+/// ones above fractions.
+fn may_name_columns(first: Row<'_>, below: &[Line<'_>]) -> bool {
+    fn values(row: Row<'_>) -> impl Iterator<Item = Cell<'_>> + Clone {
+        row.contents().skip_while(|cell| !cell.is_number())
+    }
+    let is_year = |cell: Cell<'_>| cell.text.parse().is_ok_and(|year: u32| (1900..=2100).contains(&year));
+    let names = values(first).map(|cell| cell.text.parse::<u64>().ok());
+    let count = names.clone().count();
+    if count == 0 || below.is_empty() || names.clone().any(|name| name.is_none()) {
+        return false;
+    }
+    let sample = below.iter().take(8).flat_map(|line| values(line.split(first.delimiter)));
+    let fractions = sample.clone().filter(|cell| cell.text.contains(['.', ','])).count();
+    let cells = sample.clone().count();
+    if count == 1 {
+        return counts_from(0, values(first)) && fractions == cells;
+    }
+    let rises = names.clone().is_sorted_by(|a, b| a < b);
+    let are_years = values(first).all(is_year) && (rises || names.is_sorted_by(|a, b| a > b));
+    counts_from(0, values(first))
+        || (are_years && !sample.clone().all(is_year))
+        || (rises && fractions >= 3 && 2 * fractions >= cells)
 }

@@ -1,11 +1,13 @@
 //! Rows and columns of totals, as spreadsheets, pandas' `margins` and R's `addmargins` add them.
 //!
-//! They are read like any others, since a matrix may be meant to hold its own sums, as one with
-//! checksums does. A warning needs both a name and numbers that bear it out.
+//! A matrix may be meant to hold its own sums, as one with checksums does, so the user must say.
+//! A total needs both a name and numbers that bear it out.
 
-use nalgebra::DMatrix;
+use anyhow::{Result, bail};
 
+use super::layout::Layout;
 use super::table::Table;
+use crate::memory::collect;
 use crate::text::quoted;
 
 /// Words that mark a total, in lower case. Spreadsheets write them in the user's language.
@@ -40,86 +42,118 @@ const WORDS: [&str; 24] = [
 /// they are shown, and three digits err by up to half of this in the terms and half in the total.
 const TOLERANCE: f64 = 0.01;
 
-/// A warning for a row of totals, and one for a column. `values` are the real parts of the table.
-pub fn warnings(table: &Table<'_>, values: &DMatrix<f64>) -> Vec<String> {
-    let mut warnings = Vec::new();
-    let row_names: Vec<_> = if table.labels == 1 { table.first_column().collect() } else { Vec::new() };
-    let row_at = |row: usize| values.row(row).iter().copied().collect();
-    if let Some(row) = find(&row_names, &row_at) {
-        warnings.push(format!(
-            "line {}: the row {} seems to hold totals of other rows, but is read as data; start the line with # \
-             to leave it out",
-            table.rows[row].number,
-            quoted(row_names[row])
-        ));
-    }
-    let column_names = table.column_names();
-    let column_at = |col: usize| values.column(col).iter().copied().collect();
-    if let Some(col) = find(&column_names, &column_at) {
-        warnings.push(format!(
-            "column {}: {} seems to hold totals of other columns, but is read as data; delete it if it is no \
-             part of the matrix",
-            col + table.labels + 1,
-            quoted(column_names[col])
-        ));
-    }
-    warnings
+/// The rows and the columns that make the matrix. `values` are the real parts of the table, row by row.
+pub fn kept(table: &Table<'_>, values: &[f64], layout: &Layout) -> Result<(Vec<usize>, Vec<usize>)> {
+    let (rows, cols) = (table.lines.len(), table.cols - table.labels);
+    let row_names = collect(table.rows().take(table.labels * rows).map(|row| row.first().text))?;
+    let header = table.names().filter(|names| (cols..=table.cols).contains(&names.filled()));
+    let column_names = header.map(|names| names.cells().skip(names.filled() - cols).take(cols));
+    let column_names = collect(column_names.into_iter().flatten().map(|cell| cell.text))?;
+    let of_rows = Axis { names: &row_names, count: rows, length: cols, values, steps: (cols, 1) };
+    let of_columns = Axis { names: &column_names, count: cols, length: rows, values, steps: (1, cols) };
+    let column = |col: usize| {
+        format!("line {}, column {}", table.header.map_or(0, |line| line.number), col + table.labels + 1)
+    };
+    Ok((
+        of_rows.kept(layout, &|row| format!("line {}", table.lines[row].number))?,
+        of_columns.kept(layout, &column)?,
+    ))
 }
 
-/// The entries of the row, or else of the column, that has a given index.
-type Entries<'a> = dyn Fn(usize) -> Vec<f64> + 'a;
+/// The rows of a table, or its columns.
+struct Axis<'a> {
+    /// None if they have no names.
+    names: &'a [&'a str],
+    count: usize,
+    /// The entries in each.
+    length: usize,
+    values: &'a [f64],
+    /// From one to the next, and from one entry to the next.
+    steps: (usize, usize),
+}
 
-/// One warning is enough, so only the last and the first that are named as totals are tried.
-fn find(names: &[&str], entries: &Entries<'_>) -> Option<usize> {
-    let (named, plain): (Vec<_>, Vec<_>) = (0..names.len()).partition(|&index| has_word(names[index]));
-    [*named.last()?, named[0]].into_iter().find(|&index| {
-        let total = entries(index);
-        let (before, after) = plain.split_at(plain.partition_point(|&other| other < index));
-        let is_margin = index + 1 == names.len() && is_word(names[index]);
-        sums_a_run(&total, &mut before.iter().rev().map(|&other| entries(other)))
-            || sums_a_run(&total, &mut after.iter().map(|&other| entries(other)))
-            || (is_margin && is_amid(&total, before, entries))
-    })
+impl Axis<'_> {
+    fn kept(&self, layout: &Layout, place: &dyn Fn(usize) -> String) -> Result<Vec<usize>> {
+        match (self.find()?, layout.drops_totals) {
+            (Some(total), None) => bail!(
+                "{}: {} seems to hold totals; pass {} to leave them out, or {} to read them as data",
+                place(total),
+                quoted(self.names[total]),
+                layout.option("drop-totals"),
+                layout.option("keep-totals")
+            ),
+            (Some(_), Some(true)) => collect((0..self.count).filter(|&index| !self.is_named(index))),
+            _ => collect(0..self.count),
+        }
+    }
+
+    fn entries(&self, index: usize) -> impl Iterator<Item = f64> {
+        self.values[index * self.steps.0..].iter().step_by(self.steps.1).take(self.length).copied()
+    }
+
+    /// As in `Grand Total`, `North total` or `row_sum`. A sheet's last row may hold totals under no name.
+    fn is_named(&self, index: usize) -> bool {
+        let name = self.names[index];
+        name.split(|c: char| c.is_whitespace() || c.is_ascii_punctuation()).any(is_word)
+            || (name.is_empty() && index + 1 == self.count)
+    }
+
+    /// One total is enough, so only the last and the first that are named so are tried.
+    fn find(&self) -> Result<Option<usize>> {
+        let named = (0..self.names.len()).filter(|&index| self.is_named(index));
+        for index in named.clone().next_back().into_iter().chain(named.take(1)) {
+            let before = (0..index).rev().filter(|&other| !self.is_named(other));
+            let after = (index + 1..self.count).filter(|&other| !self.is_named(other));
+            let is_margin = index + 1 == self.count && is_word(self.names[index]);
+            if self.sums_a_run(index, before.clone())?
+                || self.sums_a_run(index, after)?
+                || (is_margin && self.is_amid(index, before)?)
+            {
+                return Ok(Some(index));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether the first few `terms` add up to `total`. A subtotal leaves out the further ones, and a
+    /// column of totals leaves out a column of years. A rate has no sum, so half of the entries suffice.
+    fn sums_a_run(&self, total: usize, terms: impl Iterator<Item = usize>) -> Result<bool> {
+        let mut sums = collect(std::iter::repeat_n((0.0, 0.0), self.length))?;
+        for term in terms {
+            let (mut telling, mut agreeing) = (0, 0);
+            for (((sum, size), entry), total) in
+                sums.iter_mut().zip(self.entries(term)).zip(self.entries(total))
+            {
+                if !entry.is_nan() {
+                    *sum += entry;
+                    *size += entry.abs();
+                }
+                if *size > 0.0 || total != 0.0 {
+                    telling += 1;
+                    agreeing += usize::from((*sum - total).abs() <= TOLERANCE * *size);
+                }
+            }
+            if agreeing > 0 && 2 * agreeing >= telling {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether each entry of `margin` lies among the `others`, as any kind of mean does. The margins of
+    /// pandas' `pivot_table` are means by default.
+    fn is_amid(&self, margin: usize, others: impl Iterator<Item = usize>) -> Result<bool> {
+        let mut ranges = collect(std::iter::repeat_n((f64::INFINITY, f64::NEG_INFINITY), self.length))?;
+        for other in others {
+            for ((least, most), entry) in ranges.iter_mut().zip(self.entries(other)) {
+                *least = least.min(entry);
+                *most = most.max(entry);
+            }
+        }
+        Ok(self.entries(margin).zip(ranges).all(|(entry, (least, most))| (least..=most).contains(&entry)))
+    }
 }
 
 fn is_word(name: &str) -> bool {
-    WORDS.contains(&name.to_lowercase().as_str())
-}
-
-/// As in `Grand Total`, `North total` or `row_sum`.
-fn has_word(name: &str) -> bool {
-    name.split(|c: char| c.is_whitespace() || c.is_ascii_punctuation()).any(is_word)
-}
-
-/// Whether the first few `terms` add up to `total`. A subtotal leaves out the further ones, and a
-/// column of totals leaves out a column of years. A rate has no sum, so half of the entries suffice.
-fn sums_a_run(total: &[f64], terms: &mut dyn Iterator<Item = Vec<f64>>) -> bool {
-    let mut sums = vec![0.0; total.len()];
-    let mut sizes = vec![0.0; total.len()];
-    for term in terms {
-        for (index, entry) in term.iter().enumerate().filter(|(_, entry)| !entry.is_nan()) {
-            sums[index] += entry;
-            sizes[index] += entry.abs();
-        }
-        let telling = (0..total.len()).filter(|&index| sizes[index] > 0.0 || total[index] != 0.0);
-        let agrees = |&index: &usize| (sums[index] - total[index]).abs() <= TOLERANCE * sizes[index];
-        let agreeing = telling.clone().filter(agrees).count();
-        if agreeing > 0 && 2 * agreeing >= telling.count() {
-            return true;
-        }
-    }
-    false
-}
-
-/// Whether each entry of `margin` lies among the `others`, as any kind of mean does. The margins of
-/// pandas' `pivot_table` are means by default.
-fn is_amid(margin: &[f64], others: &[usize], entries: &Entries<'_>) -> bool {
-    let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); margin.len()];
-    for &other in others {
-        for ((least, most), entry) in ranges.iter_mut().zip(entries(other)) {
-            *least = least.min(entry);
-            *most = most.max(entry);
-        }
-    }
-    margin.iter().zip(ranges).all(|(entry, (least, most))| (least..=most).contains(entry))
+    WORDS.iter().any(|word| name.chars().flat_map(char::to_lowercase).eq(word.chars()))
 }

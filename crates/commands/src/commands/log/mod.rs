@@ -8,8 +8,8 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use abft_logs::Digest;
-use anyhow::{Context, Result};
+use abft_logs::{Digest, Reading};
+use anyhow::{Context, Result, ensure};
 
 use crate::output::{self, harmless};
 
@@ -33,11 +33,14 @@ impl Log {
                 output::warn(format!("{name} is given twice, and is read once"));
                 continue;
             }
-            let garbled = digest.garbled;
-            if read(path, &mut digest).with_context(|| name.clone())? == 0 && digest.garbled > garbled {
-                output::warn(format!(
-                    "{name} has no line of a log; a log is the file of JSON lines that ABFT_LOG names"
-                ));
+            let reading = read(path, &mut digest).with_context(|| name.clone())?;
+            match reading.first_garbled {
+                Some(_) if reading.records == 0 => output::warn(format!(
+                    "{name} has no line of a log; a log is the file of JSON lines that ABFT_LOG names, plain or \
+                     packed with gzip. Unpack any other kind, as in: xz -dc FILE | abft log -"
+                )),
+                Some(line) => output::warn(format!("{name}: line {line} is cut short or garbled")),
+                None => {}
             }
         }
         digest.finish();
@@ -46,10 +49,16 @@ impl Log {
         } else {
             report::text(&digest)
         })?;
-        Ok(digest.total.real.unrepaired == 0)
+        let is_sound = digest.total.real.unrepaired == 0 && digest.total.real.doubts == 0;
+        ensure!(
+            !is_sound || digest.garbled == 0,
+            "{} could not be read, and may have told of a fault",
+            output::count(digest.garbled as usize, "line")
+        );
+        Ok(is_sound)
     }
 }
 
-fn read(path: &Path, digest: &mut Digest) -> io::Result<u64> {
+fn read(path: &Path, digest: &mut Digest) -> io::Result<Reading> {
     if path == Path::new("-") { digest.read(&mut io::stdin()) } else { digest.read(&mut File::open(path)?) }
 }

@@ -103,7 +103,12 @@ pub fn text(digest: &Digest) -> String {
     let Row { calls, real, injected } = &digest.total;
     let tables = tables(digest);
     let mut lines = vec![
-        format!("Found {} in the logs of {}.", faults_and_doubts(real), count(tables[0].len(), "host")),
+        format!(
+            "Found {} in {}the logs of {}.",
+            faults_and_doubts(real),
+            if digest.garbled > 0 { "what could be read of " } else { "" },
+            count(tables[0].len(), "host")
+        ),
         format!(
             "Checked {}, in the {} {}.",
             count(calls.checked as usize, "call"),

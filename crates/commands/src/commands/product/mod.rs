@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use abft::Verdict;
 use abft_files::{Matrix, MatrixOutput, check_size, with_scalar};
 use abft_work::digits;
-use abft_work::product::{Checker, Product, repaired};
+use abft_work::product::{Checker, Product};
 use anyhow::{Context, Result, ensure};
 use report::Summary;
 
@@ -91,17 +91,17 @@ impl Multiply {
         );
         let file = self.output.as_deref().map(MatrixOutput::new).transpose()?;
 
-        let Product { c, report, injected } =
+        let Product { c, findings, injected } =
             self.options.checker().multiply(a, b, self.inject, self.seed.unwrap_or(0))?;
         file.map(|file| file.write(&c)).transpose()?;
         self.options.print(&Summary {
-            verdict: report.verdict(),
-            report: &report,
-            scalar,
+            findings: &findings,
             shape: (m, k, n),
             injected: &injected,
             few_digits: None,
-        })
+            is_written: true,
+        })?;
+        Ok(true)
     }
 }
 
@@ -117,24 +117,27 @@ impl Verify {
         );
         let file = self.output.as_deref().map(MatrixOutput::new).transpose()?;
 
-        let (scalar, report) = self.options.checker().verify(&a, &b, &c)?;
-        let few_digits = digits::explain([(&self.a, &a), (&self.b, &b), (&self.c, &c)], report.faults());
-        let mut verdict = report.verdict();
+        let checker = self.options.checker();
+        let mut findings = checker.verify(&a, &b, &c).with_context(|| product.to_string())?;
+        let few_digits = digits::explain([(&self.a, &a), (&self.b, &b), (&self.c, &c)], &findings.faults);
+        let lacks_evidence = findings.lacks_evidence(&c)?;
+        let is_written = file.is_some();
         if let Some(file) = file {
-            let promoted = a.scalar.promote(b.scalar).promote(c.scalar);
-            file.write(&repaired(c, promoted, &report)?)?;
-            if verdict == Verdict::Faulty {
-                verdict = if report.doubts().is_empty() { Verdict::Repaired } else { Verdict::Doubtful };
-            }
+            file.write(&checker.repair(&a, &b, c, &mut findings)?)?;
         }
         self.options.print(&Summary {
-            verdict,
-            report: &report,
-            scalar,
+            findings: &findings,
             shape: (m, k, n),
             injected: &[],
             few_digits,
-        })
+            is_written,
+        })?;
+        if lacks_evidence {
+            output::say(format!(
+                "{product} does not pass: its unchecked entries hold numbers, or are all that it has"
+            ));
+        }
+        Ok(!lacks_evidence && !matches!(findings.verdict, Verdict::Faulty | Verdict::Doubtful))
     }
 }
 
@@ -148,12 +151,11 @@ impl Options {
         Checker { correct: self.correct, sensitive: self.sensitive }
     }
 
-    fn print(&self, summary: &Summary<'_>) -> Result<bool> {
+    fn print(&self, summary: &Summary<'_>) -> Result<()> {
         output::print(if self.json {
             summary.json(self.correct, self.sensitive).to_string()
         } else {
             summary.text(self.correct)
-        })?;
-        Ok(summary.verdict != Verdict::Faulty)
+        })
     }
 }
