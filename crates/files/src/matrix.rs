@@ -141,6 +141,13 @@ impl Matrix {
         })
     }
 
+    /// The same of the entry in this row and column.
+    pub fn entry(&self, place: (usize, usize)) -> (f64, f64) {
+        with_scalar!(self.scalar, T => {
+            self.entries.downcast_ref::<DMatrix<T>>().expect("`scalar` is their type")[place].pair()
+        })
+    }
+
     /// The entries as type T, copied only if that is not their type.
     pub fn as_type<T: Number>(&self) -> Result<Cow<'_, DMatrix<T>>> {
         self.entries
@@ -148,8 +155,7 @@ impl Matrix {
             .map_or_else(|| self.converted().map(Cow::Owned), |own| Ok(Cow::Borrowed(own)))
     }
 
-    /// A copy of the entries as type T.
-    pub fn converted<T: Number>(&self) -> Result<DMatrix<T>> {
+    fn converted<T: Number>(&self) -> Result<DMatrix<T>> {
         let (rows, cols) = self.shape;
         let mut entries = self.parts().map(|(re, im)| T::from_pair(re, im));
         memory::matrix(rows, cols, |_, _| entries.next().unwrap_or_else(T::zero))

@@ -33,8 +33,11 @@ pub fn check_memory(bytes: u64) -> Result<()> {
         number_in("/sys/fs/cgroup/memory.max", ""),
     ];
     let reservable = || {
-        usize::try_from(bytes)
-            .is_ok_and(|bytes| std::hint::black_box(Vec::<u8>::new()).try_reserve_exact(bytes).is_ok())
+        let mut block = Vec::<u8>::new();
+        let is_reserved = usize::try_from(bytes).is_ok_and(|bytes| block.try_reserve_exact(bytes).is_ok());
+        // An allocation that nothing uses would be optimised away.
+        std::hint::black_box(block);
+        is_reserved
     };
     let fits = free.into_iter().flatten().all(|free| bytes <= free) && reservable();
     ensure!(fits, "it needs {} MiB, which is more memory than is free", bytes.div_ceil(1 << 20));

@@ -58,7 +58,8 @@ fn without_letter(token: &str) -> Option<f64> {
 /// A number with an E, D or Q exponent or none, and perhaps a typographic minus. It may have overflowed.
 fn spelt(token: &str) -> Option<f64> {
     let respelt = || {
-        let token = Some(token).filter(|token| token.len() <= LONGEST_NUMBER)?;
+        let may_be_number = token.len() <= LONGEST_NUMBER && !token.starts_with(char::is_alphabetic);
+        let token = may_be_number.then_some(token)?;
         let token = token.replace(['−', '–'], "-");
         token.replace(['d', 'D', 'q', 'Q'], "e").parse().ok().or_else(|| without_letter(&token))
     };

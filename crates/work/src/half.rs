@@ -8,10 +8,14 @@ use abft::{Value, Verdict};
 use abft_files::Matrix;
 use anyhow::{Result, ensure};
 
-use crate::findings::{Fault, Findings};
+use crate::findings::Findings;
 
 /// Small integers fit a half type by chance, and a fault may land on one. So many do not.
 const TELLING: usize = 8;
+
+/// The entries that give a [`Hint`].
+const SAMPLE: usize = 16;
+const HALVES: [Half; 2] = [Half::BFloat16, Half::Float16];
 
 /// Its name in NumPy and PyTorch.
 pub fn name(half: Half) -> &'static str {
@@ -63,47 +67,80 @@ fn real(value: Value) -> f64 {
     if let Value::Real(x) = value { x } else { f64::NAN }
 }
 
-/// Whether a fault could be the work of roundings to this type. Many of them leave three bits right.
-fn is_near(half: Half, fault: &Fault) -> bool {
-    let (found, sum) = (real(fault.found), real(fault.restored));
+/// Whether roundings to this type could have made `found` of `sum`. Even many of them leave three bits right.
+fn is_near(half: Half, found: f64, sum: f64) -> bool {
     fits(half, found) && (found == rounded(half, sum) || (found - sum).abs() <= sum.abs() / 8.0)
 }
 
-/// The half type that C has been through, by what a `strict` check of it found.
-pub(crate) fn detect(a: &Matrix, b: &Matrix, c: &Matrix, strict: &Findings) -> Option<Half> {
-    if strict.scalar.is_complex() || c.was_float16 {
-        return (!strict.scalar.is_complex()).then_some(Half::Float16);
-    }
-    let factors = || a.parts().chain(b.parts()).map(|(re, _)| re);
-    [Half::BFloat16, Half::Float16].into_iter().find(|&half| {
-        let is_telling = |fault: &Fault| !fits(half, real(fault.restored)) && is_near(half, fault);
-        let telling = strict.all().filter(is_telling).count();
-        // An entry that is right with more bits speaks against it. Only a fault below the floor could make one.
-        let unrounded = || {
-            let wrong = strict.all().filter(|fault| !fits(half, real(fault.found))).count();
-            c.parts().filter(|&(re, _)| !fits(half, re)).count().saturating_sub(wrong)
-        };
-        let has_half_factors =
-            || factors().all(|x| fits(half, x)) && factors().any(|x| x.fract().abs() > 0.0);
-        2 * telling > strict.all().count()
-            && telling > TELLING * unrounded()
-            && (telling >= TELLING || has_half_factors())
-    })
+/// What a few entries of C suggest.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Hint {
+    /// Most have more bits than a half type.
+    Wide,
+    /// They fit one, but are exact, as small integers are.
+    Exact,
+    /// They fit one, and many are not their sums.
+    Rounded,
 }
 
-/// C, with the most favourable sum in place of each entry that the `strict` check objected to.
-pub(crate) fn nearest_sums(half: Half, c: &Matrix, strict: &Findings) -> Result<Matrix> {
-    let mut sums = c.converted::<f64>()?;
-    for Fault { row, col, restored, .. } in strict.all() {
-        sums[(row, col)] = nearest_sum(half, sums[(row, col)], real(restored));
+/// A screen, which spares other products the cost of [`detect`].
+pub(crate) fn hint(a: &Matrix, b: &Matrix, c: &Matrix) -> Hint {
+    let (rows, cols) = c.shape;
+    if [a, b, c].iter().any(|matrix| matrix.scalar.is_complex()) {
+        return Hint::Wide;
     }
+    let count = SAMPLE.min(rows * cols);
+    let places = (0..count).map(|index| (index * rows * cols / count + index) % (rows * cols));
+    let places = places.map(|at| (at % rows, at / rows));
+    let short = places.filter(|&place| HALVES.iter().any(|&half| fits(half, c.entry(place).0)));
+    let sum =
+        |(row, col)| (0..a.shape.1).map(|term| a.entry((row, term)).0 * b.entry((term, col)).0).sum::<f64>();
+    if c.was_float16 {
+        Hint::Rounded
+    } else if 2 * short.clone().count() < count {
+        Hint::Wide
+    } else if 4 * short.filter(|&place| c.entry(place).0 != sum(place)).count() > count {
+        Hint::Rounded
+    } else {
+        Hint::Exact
+    }
+}
+
+/// The half type that C has been through, by the `sums` of another multiplication.
+pub(crate) fn detect(a: &Matrix, b: &Matrix, c: &Matrix, sums: &Matrix) -> Option<Half> {
+    if c.was_float16 {
+        return Some(Half::Float16);
+    }
+    let factors = || a.parts().chain(b.parts()).map(|(re, _)| re);
+    let evidence = |half: Half| {
+        let (mut differing, mut telling, mut nearest, mut unrounded) = (0, 0, 0, 0);
+        for ((found, _), (sum, _)) in c.parts().zip(sums.parts()).filter(|(_, (sum, _))| sum.is_finite()) {
+            differing += usize::from(found != sum);
+            telling += usize::from(!fits(half, sum) && is_near(half, found, sum));
+            nearest += usize::from(found == rounded(half, sum));
+            unrounded += usize::from(!fits(half, found) && (found - sum).abs() < step(half, sum) / 2.0);
+        }
+        let has_half_factors =
+            || factors().all(|x| fits(half, x)) && factors().any(|x| x.fract().abs() > 0.0);
+        // An entry that is right with more bits speaks against it, though a small fault could make one.
+        let is_rounded = 2 * telling > differing && telling > TELLING * unrounded;
+        (is_rounded && (telling >= TELLING || has_half_factors())).then_some((nearest, half))
+    };
+    // The subnormal numbers of `float16` fit both types.
+    HALVES.into_iter().filter_map(evidence).max_by_key(|&(nearest, _)| nearest).map(|(_, half)| half)
+}
+
+/// For each entry of C, the sum that rounds to it and is nearest to that in `sums`.
+pub(crate) fn nearest_sums(half: Half, c: &Matrix, sums: Matrix) -> Result<Matrix> {
+    let mut sums = sums.into::<f64>()?;
+    sums.iter_mut().zip(c.parts()).for_each(|(sum, (entry, _))| *sum = nearest_sum(half, entry, *sum));
     Ok(Matrix::new(sums))
 }
 
 /// The `findings` on the [nearest sums](nearest_sums), restated for C.
 pub(crate) fn restate(half: Half, c: &Matrix, mut findings: Findings) -> Result<Findings> {
-    let entries = c.as_type::<f64>()?;
-    let pair = |row, col, sum| (Value::Real(entries[(row, col)]), Value::Real(rounded(half, real(sum))));
+    let entries = c.shape.0 * c.shape.1;
+    let pair = |row, col, sum| (Value::Real(c.entry((row, col)).0), Value::Real(rounded(half, real(sum))));
     for fault in &mut findings.faults {
         (fault.found, fault.restored) = pair(fault.row, fault.col, fault.restored);
     }
@@ -119,18 +156,17 @@ pub(crate) fn restate(half: Half, c: &Matrix, mut findings: Findings) -> Result<
     }
 
     // Rounding touches most entries, and a fault touches few.
-    let near = findings.all().filter(|fault| is_near(half, fault)).count();
+    let near = findings.all().filter(|fault| is_near(half, real(fault.found), real(fault.restored))).count();
     ensure!(
-        near < TELLING.max(entries.len() / 50),
-        "it holds {0} values, but {near} of its {1} entries are further off than one rounding to {0} explains. \
+        near < TELLING.max(entries / 50),
+        "it holds {0} values, but {near} of its {entries} entries are further off than one rounding to {0} explains. \
          That cannot be told from a product whose factors or partial sums were rounded too; save the factors as \
          they were multiplied, and keep the sums in float32",
-        name(half),
-        entries.len()
+        name(half)
     );
 
     // The right entry is within half a step of its sum. So is the wrong one, whose step may be twice as long.
-    let sizes = entries.iter().copied().chain(findings.all().map(|fault| real(fault.restored)));
+    let sizes = c.parts().map(|(re, _)| re).chain(findings.all().map(|fault| real(fault.restored)));
     let largest = sizes.filter(|x| x.is_finite()).fold(0.0, |largest: f64, x| largest.max(x.abs()));
     findings.floor += 2.0 * step(half, largest + findings.floor);
     findings.rounded_to = Some(half);

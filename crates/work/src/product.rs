@@ -5,9 +5,10 @@ use abft::{Builtin, Gemm};
 use abft_files::{Matrix, ScalarType, with_scalar};
 use anyhow::Result;
 
+use crate::Entry;
 use crate::findings::Findings;
+use crate::half::{self, Hint};
 use crate::precision::{fits_single, is_single_precision, looks_single};
-use crate::{Entry, half};
 
 /// How a product is checked.
 #[derive(Clone, Copy)]
@@ -49,26 +50,45 @@ impl Checker {
 
     /// Checks C = A·B in the precision that C was computed in.
     pub fn verify(self, a: &Matrix, b: &Matrix, c: &Matrix) -> Result<Findings> {
-        let is_complex = [a, b, c].iter().any(|matrix| matrix.scalar.is_complex());
-        let check = |c: &Matrix, double: bool| -> Result<Findings> {
-            let scalar = ScalarType::new(double, is_complex);
-            with_scalar!(scalar, T => {
-                let (a, b, c) = (a.as_type::<T>()?, b.as_type::<T>()?, c.as_type::<T>()?);
-                Ok(Findings::new(self.gemm::<T>().verify(&*a, &*b, &*c)?, scalar))
-            })
-        };
-        let strict = check(c, !is_single_precision(a, b, c))?;
-        if let Some(half) = half::detect(a, b, c, &strict) {
-            let sums = half::nearest_sums(half, c, &strict)?;
-            return half::restate(half, c, check(&sums, !(fits_single(a) && fits_single(b)))?);
+        let hint = half::hint(a, b, c);
+        if hint == Hint::Rounded
+            && let Some(findings) = self.verify_half(a, b, c)?
+        {
+            return Ok(findings);
+        }
+        let strict = self.check(a, b, c, !is_single_precision(a, b, c))?;
+        if hint == Hint::Exact
+            && !strict.is_empty()
+            && let Some(findings) = self.verify_half(a, b, c)?
+        {
+            return Ok(findings);
         }
         if strict.scalar.is_double() && looks_single(a, b, c, &strict.report) {
-            let single = check(c, false)?;
+            let single = self.check(a, b, c, false)?;
             if 2 * single.faults.len() < strict.faults.len() {
                 return Ok(single);
             }
         }
         Ok(strict)
+    }
+
+    fn check(self, a: &Matrix, b: &Matrix, c: &Matrix, double: bool) -> Result<Findings> {
+        let scalar = ScalarType::new(double, [a, b, c].iter().any(|matrix| matrix.scalar.is_complex()));
+        with_scalar!(scalar, T => {
+            let (a, b, c) = (a.as_type::<T>()?, b.as_type::<T>()?, c.as_type::<T>()?);
+            Ok(Findings::new(self.gemm::<T>().verify(&*a, &*b, &*c)?, scalar))
+        })
+    }
+
+    /// `None` if C was not rounded to a half type.
+    fn verify_half(self, a: &Matrix, b: &Matrix, c: &Matrix) -> Result<Option<Findings>> {
+        let double = !(fits_single(a) && fits_single(b));
+        let sums = with_scalar!(ScalarType::new(double, false), T => {
+            Matrix::new(self.gemm::<T>().multiply(&*a.as_type::<T>()?, &*b.as_type::<T>()?)?.0)
+        });
+        let Some(half) = half::detect(a, b, c, &sums) else { return Ok(None) };
+        let findings = self.check(a, b, &half::nearest_sums(half, c, sums)?, double)?;
+        half::restate(half, c, findings).map(Some)
     }
 
     /// C with the `findings` on it repaired, in the type of all three. The verdict becomes that of a

@@ -15,7 +15,7 @@ fn every_spelling_of_a_matrix_reads_the_same() {
         ("a.CSV", b"\xef\xbb\xbfx,y\r\n1.5,-2\r\n3,4e1\r\n"),
         ("a.csv", b"Results of run 7;\n\nleft;right\n1,5;-2\n3;40\n;\n"),
         ("a.csv", b"\"1.5\",\"-2\"\n\"3\",\"40\""),
-        ("a.csv", b"10Hz,2nd\n1.5,-2\n3,40\n"),
+        ("a.csv", b"10Hz,rest\n1.5,-2\n3,40\n"),
         ("a.csv", b",x,y\n0,1.5,-2\n1,3,40\n"),
         ("a.csv", b"\"\",\"V1\",\"V2\"\n\"top\",1.5,-2\n\"low\",3,40\n"),
         ("a.txt", b"# saved\n  1.5  -2 # first\n 3 4D+01\n"),

@@ -4,13 +4,16 @@ mod campaigns;
 mod codes;
 mod exports;
 mod files;
+mod half;
 mod messages;
 mod npy;
 mod octave;
 mod packed;
+mod process;
 mod product;
 mod studies;
 mod tables;
+mod unclear;
 mod verdicts;
 
 use std::path::{Path, PathBuf};

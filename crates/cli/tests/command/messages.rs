@@ -62,16 +62,21 @@ fn long_sum(folder: &Folder) {
 }
 
 #[test]
-fn a_doubt_is_named_and_left_alone() {
+fn a_doubt_fails_until_its_accurate_sum_is_written() {
     let folder = Folder::new();
     long_sum(&folder);
-    assert_eq!(folder.json("multiply a.npy b.npy", 0)["doubts"], json!([]));
-    let report = folder.json("verify a.npy b.npy c.npy -o d.npy", 0);
-    let doubts: Vec<_> =
-        report["doubts"].as_array().unwrap().iter().map(|at| [&at["row"], &at["col"]]).collect();
-    assert_eq!((&report["verdict"], json!(doubts)), (&json!("doubtful"), json!([[1, 2]])));
-    assert!(folder.bytes("c.npy").iter().rev().take(64).eq(folder.bytes("d.npy").iter().rev().take(64)));
-    assert!(folder.run("verify a.npy b.npy c.npy").exits(0).stdout.contains("1 doubt"));
+    assert_eq!(folder.json("multiply a.npy b.npy -o right.csv", 0)["doubts"], json!([]));
+    let places = |list: &Value| {
+        json!(Vec::from_iter(list.as_array().unwrap().iter().map(|at| [&at["row"], &at["col"]])))
+    };
+    let report = folder.json("verify a.npy b.npy c.npy", 1);
+    assert_eq!((&report["verdict"], places(&report["doubts"])), (&json!("doubtful"), json!([[1, 2]])));
+    assert!(folder.run("verify a.npy b.npy c.npy").exits(1).stdout.contains("1 doubt"));
+
+    let report = folder.json("verify a.npy b.npy c.npy -o d.csv", 0);
+    assert_eq!((&report["verdict"], places(&report["faults"])), (&json!("repaired"), json!([[1, 2]])));
+    let (repaired, right) = (folder.rows("d.csv").concat(), folder.rows("right.csv").concat());
+    assert!(repaired.iter().zip(right).all(|(x, y)| (x - y).abs() < 0.1), "{repaired:?}");
 }
 
 #[test]

@@ -67,6 +67,27 @@ fn one_of_several_arrays_is_chosen_by_name() {
 }
 
 #[test]
+fn what_python_saves_otherwise_is_named() {
+    let mut torch = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    torch.start_file("weights/data.pkl", zip::write::SimpleFileOptions::default()).unwrap();
+    let safetensors = |length: u64| [&length.to_le_bytes()[..], b"{\"a\":{\"dtype\":\"F32\""].concat();
+    let folder = Folder::new();
+    for (bytes, name) in [
+        (torch.finish().unwrap().into_inner(), "PyTorch"),
+        (b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46\xf9".into(), "PyTorch"),
+        (safetensors(64), "safetensors"),
+        (safetensors(0x0480), "safetensors"),
+        (b"\x80\x04\x95\x10".into(), "pickle"),
+        (gzip(b"\x80\x05\x95\x10"), "pickle"),
+        (npy("|O", "", b"\x80\x04"), "pickled"),
+        (npy("<V2", "1,", &[0; 2]), "bfloat16"),
+        (npz(&[("x", &npy("|V2", "1,", &[0; 2]))]), "bfloat16"),
+    ] {
+        folder.write("a", bytes).refuses("multiply a a", &[name, "save"]);
+    }
+}
+
+#[test]
 fn a_cut_archive_is_refused_wherever_it_ends() {
     let folder = Folder::new();
     for whole in [gzip(MATRIX.as_bytes()), npz(&[("x", &doubles())])] {

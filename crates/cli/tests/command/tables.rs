@@ -118,24 +118,8 @@ fn what_is_unclear_is_refused() {
 }
 
 #[test]
-fn a_guess_is_said() {
-    let folder = Folder::new();
-    for (table, guess) in [
-        ("1.5,-2,\n3,40,\n", "column 3 is empty"),
-        ("x,y\n1.5,-2,\n3,40,\n", "column 3 is empty"),
-        ("x y\n0 -2 \n1 40 \n", "may be an index"),
-        ("x\n1.5,-2\n3,40\n", "taken for a title"),
-        ("x\n1,-2\n2,40\n", "taken for a header"),
-    ] {
-        assert!(reading(folder.write("a.txt", table), "a.txt").1.contains(guess), "{table}");
-    }
-}
-
-#[test]
 fn a_header_of_numbers_needs_the_option() {
     let folder = Folder::new();
-    let (matrix, said) = reading(folder.write("a.csv", "0,1\n1.5,-2\n3,40\n"), "a.csv");
-    assert!(matrix == format!("0.0,1.0\n{MATRIX}") && said.contains("a.csv") && said.contains("--header"));
     for table in [
         "0,1\n1.5,-2\n3,40\n",
         "x,y\n1.5,-2\n3,40\n",

@@ -22,7 +22,7 @@ fn products_have_a_verdict() {
 }
 
 #[test]
-fn a_doubt_outweighs_a_repair() {
+fn a_doubt_is_no_pass() {
     let (folder, terms) = (Folder::new(), 100_000);
     let floats = |shape: &str, values: &[f32]| {
         npy("<f4", shape, &Vec::from_iter(values.iter().flat_map(|x| x.to_le_bytes())))
@@ -33,10 +33,27 @@ fn a_doubt_outweighs_a_repair() {
     folder.write("a.npy", floats(&format!("2, {terms}"), &row.repeat(2)));
     folder.write("b.npy", floats(&format!("{terms}, 1"), &vec![1.0; terms]));
     folder.write("doubt.npy", floats("2, 1", &[300.0, 0.0])).write("both.npy", floats("2, 1", &[300.0, 1e5]));
-    assert_eq!(said(&folder, "verify a.npy b.npy doubt.npy", 0), "doubtful");
+    assert_eq!(said(&folder, "verify a.npy b.npy doubt.npy", 1), "doubtful");
     assert!(folder.run("verify a.npy b.npy doubt.npy").stdout.starts_with("doubtful: 0 faults"));
     assert_eq!(said(&folder, "verify a.npy b.npy both.npy", 1), "faulty");
-    assert_eq!(said(&folder, "verify a.npy b.npy both.npy -o d.npy", 0), "doubtful");
+    assert_eq!(said(&folder, "verify a.npy b.npy both.npy -o d.csv", 0), "repaired");
+    assert_eq!(folder.rows("d.csv"), [[0.0], [0.0]]);
+}
+
+#[test]
+fn an_unchecked_product_passes_only_where_it_holds_no_number() {
+    let folder = Folder::new();
+    folder.write("b.csv", "1\n1\n");
+    for (a, c, code) in [("nan,1\n2,3", "nan\n5", 0), ("nan,1", "nan", 1), ("1e308,1e308\n2,3", "inf\n5", 0)]
+    {
+        assert_eq!(
+            said(folder.write("a.csv", a).write("c.csv", c), "verify a.csv b.csv c.csv", code),
+            "unchecked"
+        );
+    }
+    for a in ["nan,1\n2,3", "1e308,1e308\n2,3", "1e308,-1e308\n2,3"] {
+        folder.write("a.csv", a).write("c.csv", "1e300\n5").run("verify a.csv b.csv c.csv").exits(1);
+    }
 }
 
 #[test]

@@ -32,7 +32,10 @@ fn text_of(lines: &[Value]) -> String {
 fn summary(log: impl AsRef<[u8]>) -> Value {
     let folder = Folder::new();
     std::fs::write(folder.path("log"), log).unwrap();
-    serde_json::from_str(&folder.shell("abft log --json log").0).unwrap()
+    let output = folder.command("abft log --json log").output().unwrap();
+    let mut summary: Value = serde_json::from_slice(&output.stdout).unwrap();
+    summary["exit status"] = output.status.code().into();
+    summary
 }
 
 fn column<'a>(summary: &'a Value, table: &str, key: &str) -> Vec<&'a Value> {
@@ -131,7 +134,35 @@ fn garbled_lines_are_counted_and_the_rest_is_read() {
         format!("\u{feff}{good}\r\n\n{}\n{{\"event\":\"of a later release\"}}\n{good}\n", garbled.join("\n"))
             .into_bytes();
     log.extend(b"\xff\xfe\n{\"event\":\"tot");
-    assert_eq!(["checked", "garbled"].map(|key| summary(&log)[key].clone()), [2, garbled.len() + 2]);
+    assert_eq!(["checked", "garbled"].map(|key| summary(&log)[key].clone()), [3, garbled.len() + 2]);
+}
+
+#[test]
+fn a_whole_line_is_found_after_a_cut_one() {
+    let left = text_of(&[with(fault("a", 1, "core", 1), json!({ "repaired": false }))]);
+    for before in [&left[..1], &left[..40], &left[..left.len() - 2], &"\0".repeat((2 << 20) - 50)] {
+        let summary = summary(format!("{before}{left}"));
+        assert_eq!(["unrepaired", "garbled", "exit status"].map(|key| &summary[key]), [1, 1, 1]);
+    }
+    let summary = summary(left.trim_end().repeat(2));
+    assert_eq!(["unrepaired", "garbled"].map(|key| &summary[key]), [2, 0]);
+}
+
+#[test]
+fn only_a_log_that_is_read_whole_and_leaves_nothing_open_passes() {
+    let clean = text_of(&[with(totals("a", 1, 0), json!({ "rank": 3 }))]);
+    let doubt = text_of(&[with(fault("a", 1, "unknown", 1), json!({ "event": "doubt", "repaired": null }))]);
+    let utf16 = |text: &str| Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
+    for (log, status) in [
+        (clean.clone().into_bytes(), 0),
+        (utf16(&format!("\u{feff}{clean}")), 0),
+        (utf16(&format!("\u{feff}{doubt}")), 1),
+        (utf16(&clean), 2),
+        (b"\xfd7zXZ\0\0\x04".into(), 2),
+        (format!("{clean}{}", &doubt[..30]).into(), 2),
+    ] {
+        assert_eq!(summary(&log)["exit status"], status, "{}", log.escape_ascii());
+    }
 }
 
 #[test]

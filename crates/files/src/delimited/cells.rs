@@ -107,19 +107,19 @@ impl<'a> Cell<'a> {
             || PLACEHOLDERS.iter().any(|word| self.text.trim_start_matches('#').eq_ignore_ascii_case(word))
     }
 
-    /// Whether it can only be a name: a letter comes before any digit, and it holds no value, as `USD 1.5` does.
+    /// Whether it is a word or words: a letter comes before any digit.
     pub fn is_name(self) -> bool {
-        let is_digit = |c: char| c.is_numeric();
         let starts_with_letter = match self.text.chars().find(|c| c.is_alphanumeric()) {
-            Some(first) => !is_digit(first),
+            Some(first) => !first.is_numeric(),
             // Letters in another encoding than UTF-8.
             None => self.text.contains(char::REPLACEMENT_CHARACTER),
         };
-        let is_fraction = |word: &str| word.contains(['.', ',']) && !word.ends_with('.') && is_number(word);
-        starts_with_letter
-            && !self.is_number()
-            && !self.is_placeholder()
-            && !self.text.split_whitespace().any(is_fraction)
+        starts_with_letter && !self.is_number() && !self.is_placeholder()
+    }
+
+    /// Whether it could name a row. A date could, and `$5` could not.
+    pub fn is_label(self) -> bool {
+        self.text.starts_with(char::is_alphanumeric) && !self.is_number() && !self.is_placeholder()
     }
 }
 

@@ -4,6 +4,7 @@ use anyhow::{Result, bail};
 
 use super::cells::{Cell, Line, Row, counts_from};
 use super::layout::Layout;
+use super::marks::is_number;
 
 /// What a line near the top is, by its own cells.
 #[derive(Clone, Copy, PartialEq)]
@@ -72,15 +73,15 @@ struct Extent {
 impl Extent {
     fn role(&self, row: Row<'_>) -> Role {
         let (filled, numbers) = (row.filled(), row.numbers());
-        if filled == self.cols || (self.cols..=self.width).contains(&filled) {
+        if (self.cols..=self.width).contains(&filled) {
             // The name of a row says nothing of its other cells.
-            let has_name = row.cells().skip(usize::from(self.names && self.cols > 1)).any(Cell::is_name);
-            return if numbers == 0 && has_name { Role::Header } else { Role::Row };
+            let cells = row.cells().take(filled).skip(usize::from(self.names && self.cols > 1));
+            return if numbers == 0 && are_names(cells) { Role::Header } else { Role::Row };
         }
         let is_short = filled + 1 == self.cols && row.width() < self.width;
         // An odd quote shows that the line is only the end of a header.
         let is_whole = row.line.text.matches('"').count().is_multiple_of(2);
-        if is_short && is_whole && numbers == 0 && row.cells().any(Cell::is_name) {
+        if is_short && is_whole && numbers == 0 && are_names(row.contents()) {
             return Role::Short;
         }
         let is_rule = !row.line.text.contains(|c: char| c.is_alphanumeric() || c == '*' || c == '"');
@@ -89,6 +90,18 @@ impl Extent {
             && numbers < self.cols;
         if is_rule || is_words { Role::Title } else { Role::Row }
     }
+}
+
+/// Whether some cell can only be a name. `Run 1, Run 2` are names since they rise, and `USD 7, USD 2` may be values.
+fn are_names<'a>(cells: impl Iterator<Item = Cell<'a>> + Clone) -> bool {
+    let last_word =
+        |cell: Cell<'a>| cell.text.rsplit(|c: char| c.is_whitespace() || c == '$').next().unwrap_or_default();
+    let mut endings = cells.filter(|cell| cell.is_name()).map(last_word);
+    let serials = endings.clone().map(|word| word.parse::<u64>().ok());
+    endings.any(|word| !is_number(word))
+        || (serials.clone().count() > 1
+            && serials.clone().all(|serial| serial.is_some())
+            && serials.is_sorted())
 }
 
 /// Whether a line reads as a title would: it is one cell, or words that single spaces part.
@@ -109,18 +122,17 @@ fn is_marked_as_header(first: Row<'_>, below: &[Line<'_>]) -> bool {
     let rows = || below.iter().map(|line| line.split(first.delimiter));
     let Some(next) = rows().next() else { return false };
     // A number with a comma is quoted to keep it in one cell.
-    let is_label = |cell: Cell<'_>| {
-        cell.text.starts_with(char::is_alphanumeric)
-            && !cell.text.contains([',', '.'])
-            && !cell.is_placeholder()
-    };
+    let is_quoted_name =
+        |cell: Cell<'_>| cell.is_quoted && (cell.is_label() || cell.text.parse::<u64>().is_ok());
     let is_bare = |row: Row<'_>| row.contents().last().is_some_and(|cell| !cell.is_quoted);
-    let is_quoted = first.filled() > 0 && first.contents().all(|cell| cell.is_quoted && is_label(cell));
-    let has_no_corner = first.has_empty_corner() || first.width().saturating_add(1) == next.width();
-    let has_row_names =
-        || rows().all(|row| !row.first().is_number()) && rows().any(|row| is_label(row.first()));
-    (is_quoted && rows().all(is_bare))
-        || (has_no_corner && first.filled() > 0 && (counts_from(0, first.contents()) || has_row_names()))
+    let is_quoted = first.contents().all(is_quoted_name) && rows().all(is_bare);
+
+    let lacks_corner = first.has_empty_corner() || first.width().saturating_add(1) == next.width();
+    let column = || rows().map(Row::first);
+    let has_labels = || !column().any(Cell::is_number) && column().any(Cell::is_label);
+    let has_index = || counts_from(0, column()) && may_name_columns(first, below);
+    first.filled() > 0
+        && (is_quoted || (lacks_corner && (counts_from(0, first.contents()) || has_labels() || has_index())))
 }
 
 /// Whether a first row is whole numbers such as name columns: pandas' 0, 1, 2, …, years, or rising

@@ -40,7 +40,7 @@ pub fn with_mark(cell: &str, mark: char) -> Option<Parts> {
     let (whole, fraction) = cell.split_at(cell.find(mark).unwrap_or(cell.len()));
     let whole = if is_grouped(whole) { &whole.replace(is_separator, "") } else { whole };
     let other = if mark == '.' { ',' } else { '.' };
-    if whole.contains(other) || fraction.contains(other) {
+    if whole.contains(other) || fraction.contains(other) || fraction == "," {
         return None;
     }
     plain(&(whole.to_owned() + &fraction.replace(',', ".")))
@@ -49,7 +49,9 @@ pub fn with_mark(cell: &str, mark: char) -> Option<Parts> {
 /// Whether a cell is a number by either mark.
 pub fn is_number(cell: &str) -> bool {
     plain(cell).is_some()
-        || cell.contains(is_separator) && MARKS.iter().any(|&(mark, _)| with_mark(cell, mark).is_some())
+        || !cell.starts_with(char::is_alphabetic)
+            && cell.contains(is_separator)
+            && MARKS.iter().any(|&(mark, _)| with_mark(cell, mark).is_some())
 }
 
 /// A cell in which a mark was first seen.

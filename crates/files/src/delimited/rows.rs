@@ -86,7 +86,10 @@ impl<'a> Reader<'a, '_> {
     }
 
     fn ragged(&self, row: Row<'_>) -> Error {
-        let first = self.table.first_row();
+        let (first, last) = (self.table.first_row(), self.table.rows().last().unwrap_or(row));
+        // The first row is the odd one if the second agrees with the last.
+        let is_second = self.table.lines.len() > 2 && row.line.number == self.table.lines[1].number;
+        let (row, first) = if is_second && row.width() == last.width() { (first, row) } else { (row, first) };
         let cause = format!(
             "line {}: the rows are ragged: it has {} cells, but line {} has {}",
             row.line.number,

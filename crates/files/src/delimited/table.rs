@@ -26,7 +26,11 @@ impl<'a> Table<'a> {
         let typical = typical.context("the file is empty: it holds no numbers")?;
         let cols = typical.filled();
         // `#note` is a comment too, unless it could be a row.
-        let could_be_row = |row: Row<'_>| cols == 1 || row.width() == cols || row.numbers() > 0;
+        let could_be_row = |row: Row<'_>| {
+            row.filled() == cols
+                || row.width() == typical.width()
+                || (row.first().is_placeholder() && (cols == 1 || row.numbers() > 0))
+        };
         lines.retain(|line| !line.starts_with_hash() || could_be_row(line.split(typical.delimiter)));
         while lines.pop_if(|line| line.is_padding()).is_some() {}
 
@@ -71,9 +75,6 @@ impl<'a> Table<'a> {
         }
         let column = || self.rows().map(Row::first);
         let counts = || counts_from(0, column()) || counts_from(1, column());
-        let is_label = |cell: Cell<'_>| {
-            cell.text.starts_with(char::is_alphanumeric) && !cell.is_number() && !cell.is_placeholder()
-        };
         let is_set_apart =
             |row: Row<'_>| row.first().is_quoted && !row.cells().skip(1).any(|cell| cell.is_quoted);
         // A number with a comma is quoted to keep it in one cell.
@@ -83,7 +84,7 @@ impl<'a> Table<'a> {
 
         let (line, cause) = match self.names() {
             None if !is_quoted => return Ok(false),
-            None if counts() || column().all(is_label) => return Ok(true),
+            None if counts() || column().all(Cell::is_label) => return Ok(true),
             None => (first, "only the first column is quoted"),
             Some(names) if names.filled() >= self.cols && !names.has_empty_corner() => {
                 if names.width() + 1 != self.first_row().width() || !counts() {
@@ -91,7 +92,9 @@ impl<'a> Table<'a> {
                 }
                 (first, "the last cell is empty, and the header has one cell fewer")
             }
-            Some(_) if is_quoted || layout.header == Some(true) || column().all(is_label) => return Ok(true),
+            Some(_) if is_quoted || layout.header == Some(true) || column().all(Cell::is_label) => {
+                return Ok(true);
+            }
             Some(names) if names.filled() < self.cols && heading::is_phrase(names) => {
                 // A program leaves no gap under its header, and names no rows by fractions.
                 let has_gap = names.line.number + 1 < first.number;
@@ -104,7 +107,14 @@ impl<'a> Table<'a> {
             Some(_) if counts() || column().any(Cell::is_name) => return Ok(true),
             Some(names) => (names.line, "the header has no name for the first column"),
         };
-        let mut options = ["row-names", "no-row-names"].map(|name| layout.option(name)).join(" or ");
+        // Ragged rows are refused later, with a better cause.
+        let filled = self.first_row().filled();
+        if self.rows().any(|row| row.filled() != filled) {
+            return Ok(false);
+        }
+        let [names, data, header] = ["row-names", "no-row-names", "header"].map(|name| layout.option(name));
+        let or_header = if line.number < first.number { format!(" or {header}") } else { String::new() };
+        let mut options = format!("{names}{or_header} to leave it out, or {data} to read it");
         if self.delimiter == Some(',') && self.cols == 2 && self.first_row().line.split(None).numbers() == 1 {
             options += &format!(", or {}", layout.options_for_one_column());
         }
