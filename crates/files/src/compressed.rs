@@ -133,7 +133,7 @@ impl TextSize {
         let lines = step.iter().filter(|&&byte| byte == b'\n').count() as u64;
         ensure!(words > 0, "it is too large once unpacked: {} MiB of it hold no number", STEP >> 20);
         self.words += words;
-        // The text and a number are held twice, and the list of lines may have room for as many again.
+        // The text may be decoded, a number is held twice, and the list of lines may have room for as many again.
         self.memory += 2 * step.len() as u64 + 2 * 8 * words + 2 * 24 * lines;
         ensure!(
             self.words <= MOST_ENTRIES,

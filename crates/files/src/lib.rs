@@ -65,7 +65,6 @@ pub fn read(path: &Path, layout: &dyn Fn(&Path) -> Result<Layout>) -> Result<Mat
         return npy::parse(&bytes);
     }
     let text = text::decode(&bytes)?;
-    drop(bytes);
     if market::has_banner(&text) || named == Some(Format::Market) {
         refuse_choice()?;
         return market::parse(&text);

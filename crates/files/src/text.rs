@@ -1,36 +1,33 @@
 //! What all text formats share: encodings, line ends and the spelling of numbers.
 
-use std::io::Read;
+use std::borrow::Cow;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use encoding_rs_io::DecodeReaderBytesBuilder;
+use anyhow::{Result, anyhow, ensure};
 use nalgebra::Complex;
 
-use crate::memory::EXHAUSTED;
+use crate::memory::check_memory;
 
 /// A longer token is read only in the plainest spelling, which needs no copy. A double has up to 767 digits.
 pub(crate) const LONGEST_NUMBER: usize = 800;
 
 /// The text of a file in UTF-8, or in UTF-16 with a byte-order mark. Other bytes become U+FFFD. Numbers are
 /// ASCII, so in any other code page that only garbles names.
-pub fn decode(bytes: &[u8]) -> Result<String> {
-    let mut builder = DecodeReaderBytesBuilder::new();
-    builder.encoding(Some(encoding_rs::UTF_8)).bom_override(true);
-    let mut text = String::new();
-    text.try_reserve_exact(bytes.len()).ok().context(EXHAUSTED)?;
-    builder.build_with_buffer(bytes, [0; 8192])?.read_to_string(&mut text).context(EXHAUSTED)?;
+pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
+    // Only other text is copied. The copy may start with two bytes for each, and then move to three.
+    if str::from_utf8(bytes).is_err() {
+        check_memory(5 * bytes.len() as u64)?;
+    }
+    let (text, _, _) = encoding_rs::UTF_8.decode(bytes);
     ensure!(
         !text.contains('\0'),
         "it is binary data, or UTF-16 without a byte-order mark, and not .npy, Matrix Market or delimited text"
     );
-    // DOS ends a file so.
-    text.truncate(text.trim_end_matches('\u{1a}').len());
     Ok(text)
 }
 
-/// Every line, whether it ends in `\n`, `\r\n` or `\r`.
+/// Every line, whether it ends in `\n`, `\r\n` or `\r`. DOS ends the last one with Ctrl-Z.
 pub fn all_lines(text: &str) -> impl Iterator<Item = &str> + Clone {
-    text.lines().flat_map(|line| line.split('\r'))
+    text.trim_end_matches('\u{1a}').lines().flat_map(|line| line.split('\r'))
 }
 
 /// The lines that hold more than white space, numbered from 1. Files that were joined have byte-order marks in them.

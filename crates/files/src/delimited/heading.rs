@@ -78,10 +78,10 @@ impl Extent {
             let cells = row.cells().take(filled).skip(usize::from(self.names && self.cols > 1));
             return if numbers == 0 && are_names(cells) { Role::Header } else { Role::Row };
         }
-        let is_short = filled + 1 == self.cols && row.width() < self.width;
+        let is_short = filled.saturating_add(1) == self.cols && row.width() < self.width;
         // An odd quote shows that the line is only the end of a header.
         let is_whole = row.line.text.matches('"').count().is_multiple_of(2);
-        if is_short && is_whole && numbers == 0 && are_names(row.contents()) {
+        if is_short && is_whole && numbers == 0 && row.cells().any(Cell::is_name) {
             return Role::Short;
         }
         let is_rule = !row.line.text.contains(|c: char| c.is_alphanumeric() || c == '*' || c == '"');

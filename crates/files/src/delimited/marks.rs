@@ -83,18 +83,20 @@ impl<'a> Numbers<'a> {
             let known = known.get_or_insert(Use { line: row.line.number, cell, is_decimal: false });
             known.is_decimal = known.is_decimal || is_decimal();
         };
-        if let Some(parts) = plain(cell) {
+        if !cell.contains(',') || text::pair(cell).is_some() {
             if cell.contains('.') {
                 // Where spreadsheets separate cells by semicolons, they separate thousands by points.
                 note(&mut self.point, &|| row.delimiter != Some(';') || !is_grouped(cell));
             }
-            return Some(parts);
+            return plain(cell);
         }
-        let parts = with_mark(cell, ',').filter(|_| !cell.contains(|c| c != ',' && is_separator(c)))?;
+        if cell.len() > LONGEST_NUMBER || cell.contains('.') || cell.ends_with(',') {
+            return None;
+        }
         // Between bare cells and blanks, a comma may also be the delimiter.
         let is_in_cell = row.delimiter.is_some() || row.line.text.trim_start().starts_with('"');
         note(&mut self.comma, &|| is_in_cell && !is_grouped(cell));
-        Some(parts)
+        plain(&cell.replace(',', "."))
     }
 
     /// The option under which a cell that was not read is a number.

@@ -114,9 +114,12 @@ impl<'a> Reader<'a, '_> {
             "" => format!("{place}: the cell is empty; write nan where a value is missing"),
             other => format!("{place}: {}", text::complaint(other)),
         };
-        let may_be_name = column == 1 && self.table.cols > 1 && self.layout.row_names.is_none();
+        let may_be_name = column == 1
+            && self.table.cols > 1
+            && self.layout.row_names.is_none()
+            && self.table.rows().all(|row| !row.first().is_number());
         let advice = format!("{} if the first column names the rows", self.layout.option("row-names"));
-        self.refusal(row, cause, (may_be_name && !cell.is_placeholder()).then_some(advice))
+        self.refusal(row, cause, may_be_name.then_some(advice))
     }
 
     /// A `cause`, with the options that would make something else of its row.

@@ -87,7 +87,7 @@ impl<'a> Table<'a> {
             None if counts() || column().all(Cell::is_label) => return Ok(true),
             None => (first, "only the first column is quoted"),
             Some(names) if names.filled() >= self.cols && !names.has_empty_corner() => {
-                if names.width() + 1 != self.first_row().width() || !counts() {
+                if names.width().saturating_add(1) != self.first_row().width() || !counts() {
                     return Ok(false);
                 }
                 (first, "the last cell is empty, and the header has one cell fewer")
