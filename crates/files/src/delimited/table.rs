@@ -24,11 +24,11 @@ impl<'a> Table<'a> {
         let stated = delimiter::take_stated(&mut lines);
         let typical = delimiter::typical_row(&lines, stated, layout.decimal_mark);
         let typical = typical.context("the file is empty: it holds no numbers")?;
-        let cols = typical.filled();
+        let (cols, width) = (typical.filled(), typical.width());
         // `#note` is a comment too, unless it could be a row.
         let could_be_row = |row: Row<'_>| {
             row.filled() == cols
-                || row.width() == typical.width()
+                || row.width() == width
                 || (row.first().is_placeholder() && (cols == 1 || row.numbers() > 0))
         };
         lines.retain(|line| !line.starts_with_hash() || could_be_row(line.split(typical.delimiter)));
