@@ -137,6 +137,19 @@ impl<'a> Array<'a> {
         let entry = |row, col| convert(&self.data[(row * down + col * across) * size..][..size]);
         Ok(Matrix::new(memory::matrix(rows, cols, entry)?))
     }
+
+    /// As `f64`, unless that would round one.
+    fn integers(&self, convert: impl Fn(&[u8]) -> i128) -> Result<Matrix> {
+        let mut integers = self.data.chunks_exact(self.dtype.bytes).map(&convert);
+        if let Some(long) =
+            integers.find(|&integer| integer.abs() > 1 << 53 && integer as f64 as i128 != integer)
+        {
+            bail!(
+                "the integer {long} has more digits than f64 holds; save the array as float64 if it may be rounded"
+            );
+        }
+        self.entries(|bytes| convert(bytes) as f64)
+    }
 }
 
 /// The length of the file that begins with `start`, unless its matrix is too large.
@@ -168,8 +181,8 @@ pub fn parse(bytes: &[u8]) -> Result<Matrix> {
         ('f', _) => array.entries(double),
         ('c', 8) => array.entries(|bytes| Complex::new(single(&bytes[..4]), single(&bytes[4..]))),
         ('c', _) => array.entries(|bytes| Complex::new(double(&bytes[..8]), double(&bytes[8..]))),
-        ('i', _) => array.entries(|bytes| ((dtype.bits(bytes) << unused_bits) as i64 >> unused_bits) as f64),
-        _ => array.entries(|bytes| dtype.bits(bytes) as f64),
+        ('i', _) => array.integers(|bytes| ((dtype.bits(bytes) << unused_bits) as i64 >> unused_bits).into()),
+        _ => array.integers(|bytes| dtype.bits(bytes).into()),
     }
 }
 

@@ -70,3 +70,13 @@ fn other_headers_are_refused_with_their_cause() {
             .refuses("multiply a.npy a.npy", &["a.npy", cause]);
     }
 }
+
+#[test]
+fn an_integer_is_not_rounded() {
+    let folder = Folder::new();
+    folder.write("one.csv", "1\n").write("exact.npy", npy("<i8", "1, 1", &(1_i64 << 60).to_le_bytes()));
+    folder.run("multiply exact.npy one.csv -o c.csv").exits(0);
+    assert_eq!(folder.rows("c.csv"), [[2.0_f64.powi(60)]]);
+    folder.write("long.npy", npy("<i8", "1, 1", &(-(1_i64 << 53) - 1).to_le_bytes()));
+    assert!(folder.run("multiply long.npy one.csv").exits(2).stderr.contains("-9007199254740993"));
+}
