@@ -29,7 +29,9 @@ fn catches_a_fault_in_packing<T: Element + Float>() {
                     matches!(crate::kernel::arch(), pulp::Arch::Scalar) || !cfg!(target_arch = "x86_64")
                 );
             }
-            assert!(report.faults().len() >= n / 2 && report.faults().iter().all(|fault| fault.row == 0));
+            // The cache decides how many columns share that packed copy.
+            assert_eq!(report.verdict(), Verdict::Repaired, "{m}×{k}×{n}");
+            assert!(report.faults().iter().all(|fault| fault.row == 0));
             assert!((c - clean).iter().all(|error| error.magnitude() <= report.floor()), "{m}×{k}×{n}");
         }
     }
