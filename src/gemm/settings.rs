@@ -1,5 +1,7 @@
 //! The settings of a [`Gemm`](crate::Gemm), as the check sees them.
 
+use crate::kernel::pool_threads;
+
 /// The settings of a [`Gemm`](crate::Gemm).
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -28,7 +30,7 @@ pub(crate) fn threads_for(most: usize, (m, k, n): (usize, usize, usize)) -> usiz
     match most {
         _ if m.saturating_mul(n).saturating_mul(k) < THREADED_FROM => 1,
         1 => 1,
-        0 => rayon::current_num_threads(),
-        most => most.min(rayon::current_num_threads()),
+        0 => pool_threads(),
+        most => most.min(pool_threads()),
     }
 }

@@ -32,6 +32,7 @@ pub(crate) use compare::{Comparison, Narrow, Trapezoid};
 pub(crate) use copy::{copy, keep};
 pub(crate) use isa::{arch, vectorized};
 pub use join::join;
+pub(crate) use join::pool_threads;
 pub use mode::FloatMode;
 pub use output::Output;
 pub(crate) use output::{as_faer_mut, as_view_mut, scale};

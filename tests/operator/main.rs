@@ -2,5 +2,6 @@
 
 mod campaign;
 mod damage;
+mod forks;
 mod products;
 mod support;

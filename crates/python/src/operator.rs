@@ -1,5 +1,7 @@
 //! Operators, of any of the four types.
 
+mod fork;
+
 use std::any::Any;
 use std::sync::Mutex;
 
@@ -24,10 +26,12 @@ type Entries<'py> = (Bound<'py, PyArray1<usize>>, Bound<'py, PyArray1<usize>>, B
 
 impl Operator {
     fn of<T: Dtype>(operator: Result<abft::Operator<T>, Error>) -> PyResult<Self> {
+        fork::register();
         Ok(Self(Mutex::new(Box::new(operator.map_err(exception)?))))
     }
 
-    /// Lends `work` the operator, without the GIL and with so many threads. Callers take turns.
+    /// Lends `work` the operator, without the GIL and with so many threads. Callers take turns, and a fork
+    /// waits for them.
     fn with<T: Dtype, R: Send>(
         &self,
         py: Python<'_>,
@@ -36,7 +40,7 @@ impl Operator {
     ) -> PyResult<(R, usize)> {
         // A thread of the pool that waits for its helpers may take on other work, so none is to wait for the lock.
         let pool = pool::of(py, threads)?;
-        py.detach(|| {
+        let in_turn = || {
             let mut held = self.0.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
             let operator = held.downcast_mut::<abft::Operator<T>>();
             let operator = operator.ok_or_else(|| PyTypeError::new_err("the operator has another type"))?;
@@ -44,7 +48,8 @@ impl Operator {
             let before = operator.restored();
             let result = pool::within(pool, || work(operator)).map_err(exception)?;
             Ok((result, operator.restored() - before))
-        })
+        };
+        py.detach(|| fork::without(in_turn))
     }
 }
 
