@@ -1,4 +1,5 @@
-//! What becomes of suspicious entries: a fault if the engine contradicts itself, else a doubt or nothing.
+//! What becomes of suspicious entries: a fault if the engine contradicts itself, else a doubt or nothing. A caller
+//! who asks for a repair is left no doubt.
 
 use super::check::{Charge, Check, Finding};
 use super::task::{Asking, Block, Goal, Task};
@@ -25,8 +26,14 @@ pub(super) fn settle<T: Field>(
     suspicious.dedup_by_key(|finding| (finding.col, finding.row));
     if check.engine.is_repeatable() && matches!(task.c, Goal::Compute { .. }) {
         ask_again(task, (block, old), suspicious, check);
-        task.c.apply(check, suspicious)?;
+    } else if matches!(task.c, Goal::Repair(_)) {
+        let doubts =
+            suspicious.extract_if(.., |it| matches!(it.charge, Charge::Suspicious { stands_out: true, .. }));
+        check
+            .findings
+            .extend(doubts.map(|doubt| Finding { charge: Charge::Wrong(Evidence::Noise), ..doubt }));
     }
+    task.c.apply(check, suspicious)?;
     for finding in suspicious.drain(..) {
         check.record(finding, task.c.read().get(finding.row, finding.col));
     }

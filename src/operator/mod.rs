@@ -245,7 +245,7 @@ impl<T: Scalar> Operator<T> {
         self.check(Side::Adjoint, x.into(), y.into())
     }
 
-    /// As [`verify`](Self::verify), and overwrites the wrong entries of `y`.
+    /// As [`verify`](Self::verify), and overwrites the wrong and the doubtful entries of `y`.
     ///
     /// # Errors
     /// As [`apply`](Self::apply), but `y` is then untouched.
@@ -257,7 +257,7 @@ impl<T: Scalar> Operator<T> {
         self.mend(Side::Plain, x.into(), y.into().stored)
     }
 
-    /// As [`verify_adjoint`](Self::verify_adjoint), and overwrites the wrong entries of `y`.
+    /// As [`verify_adjoint`](Self::verify_adjoint), and overwrites the wrong and the doubtful entries of `y`.
     ///
     /// # Errors
     /// As [`repair`](Self::repair).
@@ -341,7 +341,8 @@ impl<T: Scalar> Operator<T> {
     }
 
     fn mend(&mut self, side: Side, x: Operand<'_, T>, y: MatMut<'_, T>) -> Result<Report, Error> {
-        let report = self.check(side, x, read(&y))?;
+        let mut report = self.check(side, x, read(&y))?;
+        report.count_doubts_as_faults();
         report.restore(y);
         Ok(report.repaired())
     }

@@ -198,3 +198,21 @@ fn the_sparse_matrices_of_other_crates_are_taken() {
         assert!(operator.entries().unwrap().eq(entries));
     }
 }
+
+#[test]
+fn a_repair_leaves_no_doubt() {
+    let terms = 20_000;
+    let (a, x) = (uniform::<f32>(3, terms, 1), uniform::<f32>(terms, 2, 2));
+    let list = (0..3).flat_map(|row| (0..terms).map(move |col| (row, col))).map(|at| (at.0, at.1, a[at]));
+    let a = Entries { shape: a.shape(), list: list.collect() };
+    let right = a.times(&x);
+    for mut operator in forms(&a) {
+        // The bound on rounding is 6, and an error of 1 is suspicious.
+        let mut y = right.clone();
+        y[(1, 1)] += 3.0;
+        assert_eq!(operator.verify(&x, &y).unwrap().verdict(), Verdict::Doubtful);
+        let report = operator.repair(&x, &mut y).unwrap();
+        assert_eq!((report.verdict(), places(&report)), (Verdict::Repaired, vec![(1, 1)]));
+        assert_eq!((report.faults()[0].evidence, &y), (Evidence::Noise, &right));
+    }
+}

@@ -62,7 +62,7 @@ fn passing_faults_are_repaired_and_lasting_ones_are_doubts() {
                     assert!(report.faults().iter().all(|fault| fault.evidence == Evidence::Repetition));
                 } else {
                     errors.iter().for_each(|&(at, error)| clean[at] += error);
-                    assert!(c == clean && report.verdict() == Verdict::Clean, "{case}");
+                    assert!(c == clean && report.verdict() == Verdict::Doubtful, "{case}");
                     assert_eq!(
                         Vec::from_iter(report.doubts().iter().map(|doubt| (doubt.row, doubt.col))),
                         places
@@ -75,7 +75,7 @@ fn passing_faults_are_repaired_and_lasting_ones_are_doubts() {
 }
 
 #[test]
-fn with_no_engine_to_ask_a_suspicious_entry_is_named_and_left() {
+fn with_no_engine_to_ask_a_suspicious_entry_is_a_doubt_until_it_is_repaired() {
     let (a, b, at) = (uniform::<f32>(20, 50_000, 1), uniform::<f32>(50_000, 20, 2), (7, 9));
     let mut c = unprotected(&a, &b);
     c[at] += level(&a, &b, at);
@@ -85,14 +85,21 @@ fn with_no_engine_to_ask_a_suspicious_entry_is_named_and_left() {
         calls += 1;
     };
     let computed = Gemm::new().engine(once).multiply(&a, &b).unwrap().1;
-    for report in [abft::verify(&a, &b, &c).unwrap(), abft::repair(&a, &b, &mut c).unwrap(), computed] {
+    for report in [abft::verify(&a, &b, &c).unwrap(), computed] {
         assert_eq!((report.verdict(), report.doubts().len()), (Verdict::Doubtful, 1));
         assert!(
-            report.to_string().starts_with("clean, 1 doubt (floor")
+            report.to_string().starts_with("doubtful, 1 doubt (floor")
                 && report.to_string().contains("entry (7, 9) is")
         );
     }
-    assert!(c == before && calls == 1);
+    assert_eq!(calls, 1);
+
+    let report = abft::repair(&a, &b, &mut c).unwrap();
+    assert_eq!((report.verdict(), report.faults().len()), (Verdict::Repaired, 1));
+    assert_eq!(report.faults()[0].evidence, Evidence::Noise);
+    let terms = a.row(at.0).transpose().cast::<f64>().dot(&b.column(at.1).into_owned().cast::<f64>());
+    assert_eq!(c[at], terms as f32);
+    assert!(positions(c.shape()).all(|other| other == at || c[other] == before[other]));
 }
 
 #[test]
@@ -170,7 +177,8 @@ fn is_never_doubted<T: Scalar>(engine: impl Engine<T>) {
     for (name, a, b) in drifting::<T>().into_iter().chain(hard_data()) {
         let (a, b) = (a.rows(0, a.nrows().min(40)), b.columns(0, b.ncols().min(12)));
         let (c, report) = gemm.multiply(&a, &b).unwrap();
-        for report in [report, abft::verify(&a, &b, &c).unwrap()] {
+        let mut repaired = c.clone();
+        for report in [report, abft::repair(&a, &b, &mut repaired).unwrap()] {
             assert!(
                 report.faults().is_empty() && report.doubts().is_empty(),
                 "{name}, {}: {report}",

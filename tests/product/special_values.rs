@@ -78,3 +78,12 @@ fn extreme_alpha_raises_no_alarm() {
         assert_eq!((first.faults(), last.faults()), (&[][..], &[][..]), "{alpha:e} {left:e} {right:e}");
     }
 }
+
+#[test]
+fn an_entry_that_skips_nan_at_a_zero_is_still_judged() {
+    let (a, b) = (dmatrix![2.0, 0.0; 1.0, 1.0], dmatrix![3.0; f64::NAN]);
+    let report = abft::verify(&a, &b, &dmatrix![6.0; f64::NAN]).unwrap();
+    assert_eq!((report.verdict(), report.unchecked_entries()), (Verdict::Unchecked, 1));
+    let mut c = dmatrix![7.0; f64::NAN];
+    assert_eq!((abft::repair(&a, &b, &mut c).unwrap().verdict(), c[0]), (Verdict::Repaired, 6.0));
+}

@@ -42,9 +42,9 @@ fn verdicts_with(has_nan: bool, has_fault: bool, has_doubt: bool) -> [Verdict; 2
 fn a_product_is_clean_only_if_all_of_it_passed() {
     assert_eq!(verdicts_with(false, false, false), [Clean; 2]);
     assert_eq!(verdicts_with(true, false, false), [Unchecked; 2]);
-    assert_eq!(verdicts_with(true, false, true), [Doubtful; 2]);
+    assert_eq!(verdicts_with(true, false, true), [Doubtful, Repaired]);
     assert_eq!(verdicts_with(true, true, false), [Faulty, Repaired]);
-    assert_eq!(verdicts_with(true, true, true), [Faulty, Doubtful]);
+    assert_eq!(verdicts_with(true, true, true), [Faulty, Repaired]);
 }
 
 #[test]

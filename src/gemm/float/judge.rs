@@ -22,12 +22,17 @@ pub(super) fn judge<T: Float>(
     check: &mut Check<'_, T>,
 ) -> Result<Option<T>, Error> {
     let found = tile.c.get(row, col);
-    let terms = Terms::of(tile, row, col);
-    let sum = terms.sum(1.0);
-    if !sum.size.is_finite() && found.finite() && terms.rule_out_finite::<T>(check.allows_any_mode) {
-        let restored = T::narrow(sum.value);
-        check.note((row, col), restored, via, Charge::Wrong(Evidence::Bound));
-        return Ok(Some(restored));
+    let mut terms = Terms::of(tile, row, col);
+    let mut sum = terms.sum(1.0);
+    if !sum.size.is_finite() && found.finite() {
+        if terms.rule_out_finite::<T>(check.allows_any_mode) {
+            let restored = T::narrow(sum.value);
+            check.note((row, col), restored, via, Charge::Wrong(Evidence::Bound));
+            return Ok(Some(restored));
+        }
+        // The engine has kept NaN out of this entry, as a triangular product does. The other terms must still add up.
+        terms.skip_zeros();
+        sum = terms.sum(1.0);
     }
     let Some(entry) = Entry::new(found, terms, sum, check.allows_any_mode) else {
         // The decoder only guesses. If its column stays suspect, the entry comes back to be recomputed.

@@ -8,7 +8,7 @@ use crate::field::Float;
 use crate::gemm::builtin::Builtin;
 use crate::gemm::check::{Check, Tile};
 use crate::gemm::element::Element;
-use crate::gemm::report::{Fault, Report, Value, Via};
+use crate::gemm::report::{Doubt, Fault, Report, Value, Via};
 use crate::gemm::settings::Settings;
 use crate::verdict::{Evidence, Verdict};
 use crate::{Error, FloatMode, Operand};
@@ -96,6 +96,18 @@ impl<T: Float + Element> Jury<T> {
 }
 
 impl Report {
+    /// Makes a fault of each doubt, for a caller who asks for a repair.
+    pub(crate) fn count_doubts_as_faults(&mut self) {
+        self.faults.extend(self.doubts.drain(..).map(|Doubt { row, col, found, expected }| Fault {
+            row,
+            col,
+            found,
+            restored: expected,
+            via: Via::Recomputed,
+            evidence: Evidence::Noise,
+        }));
+    }
+
     /// Gives the wrong entries of `c` their right values.
     pub(crate) fn restore<T: Float>(&self, mut c: MatMut<'_, T>) {
         for &Fault { row, col, restored, .. } in &self.faults {

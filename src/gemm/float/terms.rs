@@ -68,6 +68,12 @@ impl<W: Field> Terms<W> {
         !may_skip_all && self.factors().any(must_show)
     }
 
+    /// Makes 0 of each term with a zero factor, whatever the other is.
+    pub fn skip_zeros(&mut self) {
+        let skipped = self.pairs.iter_mut().filter(|(a, b)| a.is_zero() || b.is_zero());
+        skipped.for_each(|pair| *pair = (W::zero(), W::zero()));
+    }
+
     /// Scales the entry by `SHRINK²`, in the factors whose product overflowed.
     pub fn shrink(&mut self, products_overflow: bool) {
         let second = if products_overflow { SHRINK } else { 1.0 };
