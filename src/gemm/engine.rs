@@ -99,6 +99,18 @@ pub trait Engine<T: Field> {
         let _ = (site, values);
     }
 
+    /// Whether A and B may have negative strides, though it has no built-in kernel.
+    #[doc(hidden)]
+    fn accepts_reversed_factors(&self) -> bool {
+        false
+    }
+
+    /// Is asked before the check acts on what it has found. If not, the product ends with an error.
+    #[doc(hidden)]
+    fn allows_repair(&mut self) -> bool {
+        true
+    }
+
     /// Only [`Builtin`](crate::Builtin) has one.
     #[doc(hidden)]
     fn builtin_kernel(&self) -> Option<Kernel<T>> {

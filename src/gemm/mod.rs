@@ -83,7 +83,8 @@ pub fn verify<'a, T: Element>(
     Gemm::new().verify(a, b, c)
 }
 
-/// As [`verify`], and overwrites the wrong entries of `c`.
+/// As [`verify`], and overwrites the wrong entries of `c`. An entry that `verify` would doubt gets its accurate sum
+/// too, as a fault on the evidence of [`Noise`](crate::Evidence::Noise).
 ///
 /// # Errors
 /// As [`Gemm::run`].
@@ -301,7 +302,8 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         }
         if matches!(c, Goal::Compute { .. }) && self.engine.builtin_kernel().is_none() {
             let operands = [("A", a), ("B", b), ("C", c.read())];
-            if let Some((name, _)) = operands.iter().find(|(_, operand)| operand.is_reversed()) {
+            let skipped = if self.engine.accepts_reversed_factors() { 2 } else { 0 };
+            if let Some((name, _)) = operands[skipped..].iter().find(|(_, operand)| operand.is_reversed()) {
                 let reason = format!("{name} has a negative stride, which only the built-in engine takes");
                 return Err(Error::invalid("matrix", reason));
             }

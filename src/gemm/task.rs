@@ -186,6 +186,8 @@ impl<T: Field> Goal<'_, T> {
     ) -> Result<(), Error> {
         if check.findings.is_empty() {
             return Ok(());
+        } else if !check.engine.allows_repair() {
+            return Err(Error::invalid("product", "its matrices were changed during the call"));
         }
         for finding @ Finding { value, .. } in std::mem::take(&mut check.findings) {
             if matches!(finding.charge, Charge::Suspicious { .. }) {

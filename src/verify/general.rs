@@ -22,9 +22,15 @@ pub struct Options {
     pub wants_details: bool,
 }
 
+/// A call whose first result may have to stay as it is.
+pub trait Replaceable: Repeatable {
+    /// Is asked before any entry is mended or computed again. If not, the call ends as unchecked.
+    fn may_replace(&mut self) -> bool;
+}
+
 /// A call of the routine as the engine of its whole product.
 pub(super) struct Foreign<'a, T> {
-    call: &'a mut dyn Repeatable,
+    call: &'a mut dyn Replaceable,
     options: Options,
     /// Where it is to run, and whether there was such a core.
     core: Core,
@@ -37,7 +43,7 @@ pub(super) struct Foreign<'a, T> {
 
 impl<'a, T> Foreign<'a, T> {
     /// `result` is that of a call that has run already, and into other memory than the job's.
-    pub fn new(call: &'a mut dyn Repeatable, options: Options, result: Option<Factor<'a, T>>) -> Self {
+    pub fn new(call: &'a mut dyn Replaceable, options: Options, result: Option<Factor<'a, T>>) -> Self {
         Self { call, options, core: Core::Same, has_core: true, is_done: result.is_some(), result }
     }
 }
@@ -72,6 +78,14 @@ impl<T: Scalar> Engine<T> for Foreign<'_, T> {
     fn keeps_default_mode(&self) -> bool {
         self.options.keeps_default_mode
     }
+
+    fn accepts_reversed_factors(&self) -> bool {
+        true
+    }
+
+    fn allows_repair(&mut self) -> bool {
+        self.call.may_replace()
+    }
 }
 
 /// C ← α·A·B + β·C, with no dimension 0 and α ≠ 0.
@@ -93,7 +107,7 @@ impl<T: Scalar> General<'_, T> {
     pub fn protect(
         self,
         c: Output<'_, T>,
-        call: &mut dyn Repeatable,
+        call: &mut dyn Replaceable,
         options: Options,
         memory: &mut Option<Gemm<T>>,
     ) -> (Event, Option<Report>) {

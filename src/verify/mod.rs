@@ -16,7 +16,7 @@ mod whole;
 pub mod routines {
     pub use super::blocks;
     pub use super::checks::*;
-    pub use super::general::{General, Options};
+    pub use super::general::{General, Options, Replaceable};
     pub use super::plain;
     pub use super::residual::{Band, Entrywise, Factor, Matrix, Owned, Structure, Triangle};
     pub use super::structured::Structured;

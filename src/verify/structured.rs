@@ -5,14 +5,14 @@ use std::ops::Range;
 
 use nalgebra::{Complex, DMatrix};
 
-use super::general::{Foreign, General, Options};
+use super::general::{Foreign, General, Options, Replaceable};
 use super::residual::{Entrywise, Factor, Matrix, Owned, Probe, Structure, Triangle, filled};
 use crate::field::Float;
 use crate::gemm::Scalar;
 use crate::kernel::sharing;
 use crate::ranges::pieces;
 use crate::sort::sort_by_key;
-use crate::verdict::{Event, Misfit, Repeatable, Verdict};
+use crate::verdict::{Event, Misfit, Verdict};
 use crate::{Error, Operand, with_type};
 
 /// C ← α·A·B + β·C, with no dimension 0 and α ≠ 0. If C is triangular, only that part of it is computed.
@@ -67,7 +67,7 @@ impl<'a> Structured<'a> {
     pub fn protect(
         &self,
         c: Matrix<'_>,
-        call: &mut dyn Repeatable,
+        call: &mut dyn Replaceable,
         options: Options,
     ) -> (Event, Option<Owned>) {
         let threshold = if options.sensitive { SENSITIVE } else { 1.0 };
@@ -187,7 +187,7 @@ impl<'a> Structured<'a> {
     fn decode<T: Scalar>(
         &self,
         c: Matrix<'_>,
-        call: &mut dyn Repeatable,
+        call: &mut dyn Replaceable,
         options: Options,
     ) -> Result<(Event, Option<Owned>), Error> {
         let factors = match self.mirror(c.structure) {
@@ -237,10 +237,9 @@ fn has_real_diagonal(c: Matrix<'_>) -> bool {
     !matches!(c.structure, Structure::Hermitian(_)) || diagonal.all(|entry| entry.im == 0.0)
 }
 
-/// A copy with every entry, unless an engine can be given the factor as it is. A vector may run backwards.
+/// A copy with every entry, unless an engine can be given the factor as it is.
 fn written_out<T: Scalar>(x: Factor<'_, T>) -> Result<Option<DMatrix<T>>, Error> {
-    let is_plain = x.structure == Structure::General && x.shape().1 > 1 && !x.entries.is_reversed();
-    (!is_plain).then(|| x.to_matrix()).transpose()
+    (x.structure != Structure::General).then(|| x.to_matrix()).transpose()
 }
 
 /// Names each entry once, by its place in the triangle of `c` that is stored.

@@ -3,7 +3,8 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use abft::Verdict;
-use abft::routines::{Cause, Core, Event, Matrix, Repeatable, ask_again};
+use abft::nalgebra::Complex;
+use abft::routines::{Cause, Core, Event, Matrix, Repeatable, Replaceable, ask_again};
 use arrayvec::ArrayVec;
 
 use super::array::Array;
@@ -14,6 +15,7 @@ use super::libraries;
 use super::nesting::Inner;
 use super::operands::Operands;
 use super::saved::Saved;
+use super::writers::{Arrays, Writers};
 use crate::process::cores::{self, Pinned};
 use crate::records::counts::{self, Count};
 use crate::records::notices::{NOTABLE, Notice};
@@ -32,8 +34,9 @@ pub struct Checked<'a, 'b> {
     /// How many times the routine has run, and the core of the first time.
     pub runs: usize,
     cpu: i32,
-    /// The first result, if it is not to be repaired.
-    unrepaired: Option<Saved>,
+    /// The first result, from the moment that it may be replaced. It is empty if memory was short.
+    first: Option<Saved>,
+    writers: Writers,
 }
 
 /// Damages the first result that it can.
@@ -49,10 +52,21 @@ impl Repeatable for Checked<'_, '_> {
         self.cpu = cores::current();
         self.enter(Inner::Covered);
         self.call.strike(|strike| inject(&self.operands, strike));
-        if !orders::wants_repair() {
-            self.unrepaired.insert(Saved::default()).save(self.operands.outputs().into_iter(), 1);
-        }
         true
+    }
+}
+
+impl Replaceable for Checked<'_, '_> {
+    /// A replacement would undo another thread's writes to the result, so this looks for them first.
+    #[cold]
+    fn may_replace(&mut self) -> bool {
+        if self.first.is_none() {
+            self.look_for_writers(&[Writers::recall, Writers::glance]);
+            if !self.writers.are_seen {
+                self.keep_first();
+            }
+        }
+        !self.writers.are_seen
     }
 }
 
@@ -71,6 +85,10 @@ impl<'a, 'b> Checked<'a, 'b> {
             Self::only_strike(call, &operands);
             return None;
         }
+        let writers = match Writers::has_credit() {
+            true => Writers::before_run(Arrays { operands: &operands, shadows: call.args.shadows }),
+            false => Writers::default(),
+        };
         call.args.shadows.inspect(|shadows| shadows.fetch_inputs(&operands));
         if !operands.updates.is_empty() {
             inputs = Saved::spare();
@@ -89,7 +107,8 @@ impl<'a, 'b> Checked<'a, 'b> {
             has_spoiled_input: false,
             runs: 0,
             cpu: -1,
-            unrepaired: None,
+            first: None,
+            writers,
         })
     }
 
@@ -129,21 +148,33 @@ impl<'a, 'b> Checked<'a, 'b> {
             Some(shadows) => shadows.fetch_outputs(&self.operands),
             None => {}
         }
-        self.has_spoiled_input = !self.watched.is_current() && self.has_changed_a_value();
-        if self.has_spoiled_input {
-            self.watched.put_back();
-        }
+        self.has_spoiled_input = !self.watched.is_current() && self.undo_conjugation();
     }
 
-    /// Conjugating twice may change the sign of a zero, or turn an infinity into NaN.
+    /// Puts back the watched inputs if the routine has left them conjugated. Any other change is another writer's.
     #[cold]
-    fn has_changed_a_value(&self) -> bool {
+    fn undo_conjugation(&mut self) -> bool {
+        if self.has_watched_entry(&|old, now| now != old && now != old.conj()) {
+            self.writers.note_change();
+            return false;
+        }
+        let is_conjugated = self.has_watched_entry(&|old, now| now != old);
+        if is_conjugated {
+            self.watched.put_back();
+        }
+        is_conjugated
+    }
+
+    /// Whether the old and the current value of some entry pass a test. Conjugating twice may change the sign of a
+    /// zero, or turn an infinity into NaN, so only finite old values count.
+    fn has_watched_entry(&self, test: &dyn Fn(Complex<f64>, Complex<f64>) -> bool) -> bool {
         self.operands.watched.iter().zip(&self.watched.pairs).any(|(array, &(_, region))| {
             let (now, old) = (array.view(), Array { region, ..*array }.view());
             let (rows, cols) = old.shape();
-            let differs =
-                |row, col| old.stored(row, col).is_finite() && old.stored(row, col) != now.stored(row, col);
-            (0..cols).any(|col| (0..rows).any(|row| differs(row, col)))
+            let passes = |row, col| {
+                old.stored(row, col).is_finite() && test(old.stored(row, col), now.stored(row, col))
+            };
+            (0..cols).any(|col| (0..rows).any(|row| passes(row, col)))
         })
     }
 
@@ -165,9 +196,45 @@ impl<'a, 'b> Checked<'a, 'b> {
     /// Runs the routine once more, and strikes it again if its injected fault lasts.
     #[cold]
     pub fn repeat(&mut self, inner: Inner) {
+        if self.first.is_none() {
+            self.look_for_writers(&[Writers::recall]);
+            self.keep_first();
+        }
         self.enter(inner);
+        self.look_for_writers(&[]);
         if let Some(strike) = self.lasting_strike() {
             inject(&self.operands, strike);
+        }
+    }
+
+    fn keep_first(&mut self) {
+        self.first.insert(Saved::default()).save(self.operands.outputs().into_iter(), 1);
+    }
+
+    /// Whether the first result may have been overwritten.
+    pub fn has_left_first(&self) -> bool {
+        self.first.is_some()
+    }
+
+    /// Compares the inputs, and takes these further steps unless we have made the fault ourselves.
+    #[cold]
+    fn look_for_writers(&mut self, steps: &[fn(&mut Writers, Arrays<'_>)]) {
+        let arrays = Arrays { operands: &self.operands, shadows: self.call.args.shadows };
+        self.writers.compare_inputs(arrays);
+        if !self.call.is_struck {
+            steps.iter().for_each(|step| step(&mut self.writers, arrays));
+        }
+    }
+
+    /// A call whose arrays someone else has changed is unchecked, and keeps its first result.
+    #[cold]
+    fn rule_out_writers(&mut self, event: &mut Event) {
+        if event.cause.is_some() {
+            self.look_for_writers(&[Writers::recall, Writers::wait]);
+        }
+        if self.writers.are_seen {
+            self.first.iter().for_each(Saved::put_back);
+            *event = Event::new(Verdict::Unchecked, None);
         }
     }
 
@@ -176,7 +243,10 @@ impl<'a, 'b> Checked<'a, 'b> {
     }
 
     /// Completes the event, and records it. `old_c` is the old value of a result that was not saved here.
-    pub fn finish(self, mut event: Event, old_c: Option<Matrix<'_>>) -> Event {
+    pub fn finish(mut self, mut event: Event, old_c: Option<Matrix<'_>>) -> Event {
+        if event.cause.is_some() || self.writers.are_seen {
+            self.rule_out_writers(&mut event);
+        }
         event.is_injected = self.call.is_struck;
         self.call.is_checked = event.has_checked_entries;
         if self.call.is_reported {
@@ -193,8 +263,11 @@ impl<'a, 'b> Checked<'a, 'b> {
                 self.give_notice(&event, cause, old_c);
             }
         }
-        if let Some(shadows) =
-            self.call.args.shadows.filter(|_| self.runs > 1 || event.is_injected || event.cause.is_some())
+        if let Some(shadows) = self
+            .call
+            .args
+            .shadows
+            .filter(|_| self.has_left_first() || event.is_injected || event.cause.is_some())
         {
             shadows.deliver(&self.operands);
         }
@@ -208,8 +281,8 @@ impl<'a, 'b> Checked<'a, 'b> {
         if self.call.is_struck && self.lasting_strike().is_some() {
             event.cause = Some(Cause::Injected);
         }
-        if let Some(unrepaired) = &self.unrepaired {
-            unrepaired.put_back();
+        if !orders::wants_repair() {
+            self.first.iter().for_each(Saved::put_back);
             if event.counts().faults > 0 {
                 event.verdict = Verdict::Faulty;
             }

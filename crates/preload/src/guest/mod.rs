@@ -25,6 +25,7 @@ pub mod threads;
 pub mod torch;
 mod whole;
 mod width;
+mod writers;
 
 pub use arguments::{Arguments, Op};
 pub use array::{Array, Integers};

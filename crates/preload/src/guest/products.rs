@@ -100,15 +100,18 @@ impl Call<'_> {
         if checked.runs == 0 {
             return None;
         }
-        if let Some((on_report, report)) = on_report.zip(report.as_ref()) {
-            on_report(report);
-        }
         let mut old_c = product.old_c(&memory.gemm).map(Matrix::general);
         if general.c.is_row_major() {
             event.faults.iter_mut().chain(&mut event.doubts).for_each(|(row, col)| std::mem::swap(row, col));
             old_c = old_c.map(Matrix::transpose);
         }
+        let verdict = event.verdict;
         let event = checked.finish(event, old_c);
+        // What another writer has caused is no finding.
+        let is_void = event.verdict == Verdict::Unchecked && verdict != Verdict::Unchecked;
+        if let Some((on_report, report)) = on_report.zip(report.as_ref().filter(|_| !is_void)) {
+            on_report(report);
+        }
         if product.beta.is_zero() || m * n * size_of::<T>() <= KEPT_BYTES {
             memory.keep();
         }
@@ -134,7 +137,9 @@ impl Call<'_> {
         } else {
             product.protect(result, &mut checked, options)
         };
-        mended.inspect(|mended| c.store(mended.view()));
+        if let Some(mended) = mended.filter(|_| checked.has_left_first()) {
+            c.store(mended.view());
+        }
         if spoiler.is_some() && event.cause.is_none() {
             event = Event::new(Verdict::Repaired, spoiler);
         }

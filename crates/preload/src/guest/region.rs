@@ -67,14 +67,24 @@ impl Region {
 
     /// Whether another general region of this shape has the same bytes.
     pub(super) fn equals(&self, other: &Self) -> bool {
-        // SAFETY: the column lies in the region, and nothing writes to it meanwhile.
-        let column = |region: &Self, col: usize| unsafe {
-            std::slice::from_raw_parts(
-                region.start.add(col * region.leading * self.size),
-                self.rows * self.size,
-            )
-        };
-        (0..self.cols).all(|col| column(self, col) == column(other, col))
+        (0..self.cols).all(|col| self.bytes(col, 0..self.rows) == other.bytes(col, 0..self.rows))
+    }
+
+    /// Some stored rows of a column, as they are now.
+    pub(super) fn bytes(&self, col: usize, rows: Range<usize>) -> &[u8] {
+        if rows.is_empty() {
+            return &[];
+        }
+        assert!(col < self.cols && rows.end <= self.rows);
+        let start = self.start.wrapping_add((col * self.leading + rows.start) * self.size);
+        // SAFETY: those entries lie in the region, and any bytes are valid.
+        unsafe { std::slice::from_raw_parts(start, rows.len() * self.size) }
+    }
+
+    /// The addresses from its first entry to its last.
+    pub(super) fn span(&self) -> Range<usize> {
+        let entries = self.cols.checked_sub(1).map_or(0, |before| before * self.leading + self.rows);
+        self.start.addr()..self.start.addr() + entries * self.size
     }
 
     /// Whether two regions share an entry. Blocks of one matrix interleave without doing so.

@@ -6,13 +6,25 @@ use super::array::Array;
 use super::call::Call;
 use super::nesting::Inner;
 use super::number::{Memory, Number};
+use super::operands::Operands;
 use super::products::GeneralCall;
 use super::saved::{KEPT_BYTES, Saved};
+use super::writers::{Arrays, Writers};
 use crate::records::counts::{self, Count};
 use crate::records::settings;
 
 /// With more entries in its right-hand sides, a solve gains nothing from the short way.
 const SMALL: usize = 1 << 16;
+
+/// What a call that `reads` these arrays knows of other writers before it runs.
+#[inline(always)]
+fn before_run<const N: usize>(reads: [Array; N]) -> Writers {
+    if !Writers::has_credit() {
+        return Writers::default();
+    }
+    let operands = &Operands { reads: &{ reads }, ..Operands::default() };
+    Writers::before_run(Arrays { operands, shadows: None })
+}
 
 impl Call<'_> {
     /// Runs the routine, and if its result passes the screen counts the call and returns true. Otherwise the
@@ -29,12 +41,14 @@ impl Call<'_> {
         }
         let options = self.options(general.is_long());
         let mut memory = Memory::take();
+        let mut writers = Writers::default();
         let screening = memory.screen.run(
             &product,
             c.typed().entries,
             options,
             #[inline(always)]
             || {
+                writers = before_run(general.factors);
                 self.enter(Inner::Covered);
                 self.strike(
                     #[inline(always)]
@@ -51,7 +65,9 @@ impl Call<'_> {
                 self.count_unchecked(has_checked_entries);
                 true
             }
-            Some(Screening::Suspect { old }) => !self.rewind(c, old.map(Matrix::general)),
+            Some(Screening::Suspect { old }) => {
+                !self.rewind(writers, &{ general.factors }, c, old.map(Matrix::general))
+            }
             None => false,
         };
         if memory.screen.bytes() <= KEPT_BYTES {
@@ -75,6 +91,7 @@ impl Call<'_> {
         let mut memory = Memory::<T>::take();
         let stored = if b.is_row_major() { b.transpose() } else { b };
         let Some(old) = memory.screen.keep(stored.typed().entries) else { return false };
+        let writers = before_run([a]);
         self.enter(Inner::Covered);
         self.strike(
             #[inline(always)]
@@ -87,7 +104,7 @@ impl Call<'_> {
         if is_right {
             self.count(Count::Checked);
         }
-        let is_done = is_right || !self.rewind(stored, Some(Matrix::general(old)));
+        let is_done = is_right || !self.rewind(writers, &[a], stored, Some(Matrix::general(old)));
         memory.keep();
         is_done
     }
@@ -111,12 +128,18 @@ impl Call<'_> {
         }
     }
 
-    /// Sets the result aside for the next run, and puts back the `old` one. Without the memory for that, the
-    /// result stays and the call counts as unchecked.
+    /// Sets the result aside for the next run, and puts back the `old` one. Without the memory for that, or
+    /// with another writer, the result stays and the call counts as unchecked.
     #[cold]
-    fn rewind(&mut self, c: Array, old: Option<Matrix<'_>>) -> bool {
+    fn rewind(&mut self, mut writers: Writers, reads: &[Array], c: Array, old: Option<Matrix<'_>>) -> bool {
+        let arrays =
+            Arrays { operands: &Operands { reads, results: &[c], ..Operands::default() }, shadows: None };
+        writers.compare_inputs(arrays);
+        if !self.is_struck {
+            writers.recall(arrays);
+        }
         let mut first = Box::new(Saved::default());
-        if !first.save([c.region()].into_iter(), 1) {
+        if writers.are_seen || !first.save([c.region()].into_iter(), 1) {
             self.count_unchecked(false);
             return false;
         }

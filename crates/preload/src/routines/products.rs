@@ -2,6 +2,7 @@
 
 use abft::nalgebra::Complex;
 use abft::routines::{Event, General, Matrix, Structure, Structured};
+use abft::with_type;
 
 use crate::guest::{Arguments, Array, Call, GeneralCall, Number, Op, Operands};
 use crate::table::Arg::*;
@@ -93,8 +94,7 @@ pub fn vector(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
 
 /// `ger`, `geru` and `gerc`.
 pub fn rank_one(args: &Arguments<'_>, call: &mut Call<'_>, is_conjugate: bool) -> Option<Event> {
-    let (factors @ [x, y], op, a) = two_vectors(args, is_conjugate)?;
-    update(call, reading(&factors), Structured::new(args.any_alpha()?, x.view(), op.of_any(y.view())), a)
+    with_type!(args.float(), T => call.general_product(&general_of_rank_one::<T>(args, is_conjugate)?, None))
 }
 
 /// The triangle of C that `gemmt` updates.
