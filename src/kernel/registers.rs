@@ -15,6 +15,7 @@ use pulp::Simd;
 use super::Vector;
 
 /// The values in a register.
+#[inline(always)]
 pub(super) const fn lanes<T: Vector, S: Simd>() -> usize {
     size_of::<T::Register<S>>() / size_of::<T>()
 }
