@@ -2,7 +2,8 @@
 
 usage: uneven.py [ROUNDS [ROUTINE...]]
 
-No clean call may raise an alarm, and no fault above the documented strength may stay. It runs as strike.py does.
+No clean call may raise an alarm, and no fault above the documented strength may stay.
+It runs as strike.py does.
 """
 
 import ctypes

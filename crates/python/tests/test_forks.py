@@ -5,10 +5,9 @@ import signal
 import sys
 import threading
 
+import abft
 import numpy as np
 import pytest
-
-import abft
 
 pytest.importorskip("scipy")
 
