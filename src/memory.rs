@@ -38,10 +38,54 @@ pub(crate) fn or_error<R>(
     attempt(work).unwrap_or(Err(Error::Memory { rows, cols }))
 }
 
-/// Makes room for so many more `items`.
-#[inline]
-pub fn reserve<T>(vector: &mut Vec<T>, items: usize) {
-    vector.try_reserve(items).unwrap_or_else(|_| give_up());
+/// The methods of [`Vec`] that these are named after.
+pub trait Growing<T> {
+    /// Makes room for so many more `items`.
+    fn reserve_or_give_up(&mut self, items: usize);
+    /// Appends an item.
+    fn push_or_give_up(&mut self, item: T);
+    /// Appends items. Room is made for the most that there may be.
+    fn extend_or_give_up(&mut self, items: impl IntoIterator<Item = T>);
+    /// Cuts it to a `length`, or fills it up with an `item`.
+    fn resize_or_give_up(&mut self, length: usize, item: T)
+    where
+        T: Clone;
+}
+
+impl<T> Growing<T> for Vec<T> {
+    #[inline]
+    fn reserve_or_give_up(&mut self, items: usize) {
+        if items > self.capacity() - self.len() {
+            self.try_reserve(items).unwrap_or_else(|_| give_up());
+        }
+    }
+
+    #[inline]
+    fn push_or_give_up(&mut self, item: T) {
+        self.reserve_or_give_up(1);
+        self.push(item);
+    }
+
+    #[inline]
+    fn extend_or_give_up(&mut self, items: impl IntoIterator<Item = T>) {
+        let items = items.into_iter();
+        match items.size_hint() {
+            (_, Some(most)) => {
+                self.reserve_or_give_up(most);
+                self.extend(items);
+            }
+            _ => items.for_each(|item| self.push_or_give_up(item)),
+        }
+    }
+
+    #[inline]
+    fn resize_or_give_up(&mut self, length: usize, item: T)
+    where
+        T: Clone,
+    {
+        self.reserve_or_give_up(length.saturating_sub(self.len()));
+        self.resize(length, item);
+    }
 }
 
 /// As [`Vec::with_capacity`].
@@ -52,39 +96,13 @@ pub fn with_capacity<T>(items: usize) -> Vec<T> {
     vector
 }
 
-/// As [`Vec::push`].
-#[inline]
-pub fn push<T>(vector: &mut Vec<T>, item: T) {
-    reserve(vector, 1);
-    vector.push(item);
-}
-
-/// As [`Vec::extend`]. Room is made for the most items that there may be.
-#[inline]
-pub fn extend<T>(vector: &mut Vec<T>, items: impl IntoIterator<Item = T>) {
-    let items = items.into_iter();
-    match items.size_hint() {
-        (_, Some(most)) => {
-            reserve(vector, most);
-            vector.extend(items);
-        }
-        _ => items.for_each(|item| push(vector, item)),
-    }
-}
-
 /// As [`Vec::from_iter`].
 #[inline]
 pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut vector = Vec::new();
-    extend(&mut vector, items);
+    let items = items.into_iter();
+    let mut vector = with_capacity(items.size_hint().1.unwrap_or(0));
+    vector.extend_or_give_up(items);
     vector
-}
-
-/// As [`Vec::resize`].
-#[inline]
-pub fn resize<T: Clone>(vector: &mut Vec<T>, length: usize, item: T) {
-    reserve(vector, length.saturating_sub(vector.len()));
-    vector.resize(length, item);
 }
 
 /// As `vec![item; length]`.

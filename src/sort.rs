@@ -1,11 +1,12 @@
 //! Sorting, compiled once. The standard sorts are large, and are compiled again for each type and comparison.
 
+use crate::memory;
 use std::cmp::Ordering;
 
 /// The stable order of `count` items.
 #[inline(never)]
 fn order(count: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Vec<usize> {
-    let mut order = Vec::from_iter(0..count);
+    let mut order = memory::collect(0..count);
     order.sort_by(|&i, &j| compare(i, j));
     order
 }

@@ -1,19 +1,28 @@
-//! A reused object allocates nothing on a clean run.
+//! A reused object allocates nothing on a clean run, and an allocation that fails gives an error.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use abft::Gemm;
 use abft::nalgebra::DMatrix;
+use abft::{Error, Gemm, Operator, Verdict, linalg};
 
 struct Counting;
 
 thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
 
-// SAFETY: every call is passed on unchanged to the system allocator.
+// How many large allocations succeed before one fails.
+thread_local!(static UNTIL_FAILURE: Cell<usize> = const { Cell::new(usize::MAX) });
+
+/// Smaller allocations do not grow with the data.
+const LARGE: usize = 1024;
+
+// SAFETY: every call fails, or is passed on unchanged to the system allocator.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        if layout.size() >= LARGE && UNTIL_FAILURE.replace(UNTIL_FAILURE.get().wrapping_sub(1)) == 0 {
+            return std::ptr::null_mut();
+        }
         // SAFETY: the caller keeps the contract of `alloc`.
         unsafe { System.alloc(layout) }
     }
@@ -65,4 +74,61 @@ fn a_clean_product_of_an_operator_allocates_nothing() {
             assert_eq!(counts[1], 0, "{operator:?} by {width}");
         }
     }
+}
+
+/// Makes each large allocation of a `job` fail in turn. It must give an error or still be right.
+#[track_caller]
+fn starve(mut job: impl FnMut() -> Result<bool, Error>) {
+    let mut errors = 0;
+    for allowed in 0.. {
+        UNTIL_FAILURE.set(allowed);
+        let outcome = job();
+        let has_failed = UNTIL_FAILURE.replace(usize::MAX) > allowed;
+        assert!(matches!(outcome, Ok(true) | Err(Error::Memory { .. })), "{allowed}: {outcome:?}");
+        errors += usize::from(outcome.is_err());
+        if !has_failed {
+            break;
+        }
+    }
+    assert!(errors > 0);
+}
+
+/// Small integers in unlike units, so that any order of summation gives the same product.
+fn uneven(rows: usize, cols: usize) -> DMatrix<f64> {
+    DMatrix::from_fn(rows, cols, |i, j| (((i * i + 3 * j) % 7) << (j % 20)) as f64)
+}
+
+#[test]
+fn an_operator_gives_an_error_when_memory_is_short() {
+    let (a, x, z) = (uneven(400, 300), uneven(300, 1), uneven(400, 1));
+    let (right, mut y, mut back) = (&a * &x, z.clone(), x.clone());
+    let entries = Vec::from_iter((0..400 * 300).map(|index| (index % 400, index / 400, a[index])));
+    for is_sparse in [false, true] {
+        starve(|| {
+            let made = if is_sparse {
+                Operator::sparse(a.shape(), entries.iter().copied())
+            } else {
+                Operator::new(&a)
+            };
+            let mut operator = made?.threads(1);
+            let is_clean = operator.apply_adjoint(&z, &mut back)?.verdict() == Verdict::Clean;
+            operator.stored_bytes().for_each(|bytes| bytes[23] ^= 0x40);
+            let _ = operator.apply(&x, &mut y)?;
+            y.iter_mut().step_by(3).for_each(|entry| *entry = -1.0);
+            Ok(is_clean && operator.repair(&x, &mut y)?.verdict() == Verdict::Repaired && y == right)
+        });
+    }
+}
+
+#[test]
+fn so_do_products_and_verifiers() {
+    let (a, b) = (uneven(300, 200), uneven(200, 150));
+    let (right, mut c) = (&a * &b, DMatrix::zeros(300, 150));
+    starve(|| {
+        let mut gemm = Gemm::new().threads(1);
+        let is_clean = gemm.run(1.0, &a, &b, 0.0, &mut c)?.verdict() == Verdict::Clean;
+        c.iter_mut().step_by(170).for_each(|entry| *entry = -1e9);
+        Ok(is_clean && gemm.repair(&a, &b, &mut c)?.verdict() == Verdict::Repaired && c == right)
+    });
+    starve(|| Ok(linalg::verify_solve(&a, &right, &b)?.verdict() == Verdict::Clean));
 }

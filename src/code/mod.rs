@@ -33,6 +33,7 @@ pub(crate) use scramble::scramble;
 use crate::Error;
 use crate::elimination::solve;
 use crate::field::{Field, Float, subtract_multiple};
+use crate::memory;
 
 /// A generalized Reed-Solomon code over floats or a finite field, given by its checksums.
 #[derive(Clone, Debug, PartialEq)]
@@ -53,7 +54,8 @@ impl<F: Field> Code<F> {
         if checks > knots.len() {
             return Err(Error::invalid("checks", format!("{checks} is more than the {} knots", knots.len())));
         }
-        let mut seen = std::collections::HashSet::with_capacity(knots.len());
+        let mut seen = std::collections::HashSet::new();
+        seen.try_reserve(knots.len()).map_err(|_| Error::Memory { rows: checks, cols: knots.len() })?;
         for (position, knot) in knots.iter().enumerate() {
             let z = knot.to_complex();
             // Adding zero turns −0 into +0.
@@ -143,7 +145,8 @@ impl<F: Field> Code<F> {
 
     /// The columns of H at these positions.
     pub(crate) fn columns(&self, positions: impl ExactSizeIterator<Item = usize>) -> DMatrix<F> {
-        let mut matrix = DMatrix::zeros(self.checks, positions.len());
+        let entries = memory::repeated(F::zero(), self.checks * positions.len());
+        let mut matrix = DMatrix::from_vec(self.checks, positions.len(), entries);
         for (values, position) in matrix.as_mut_slice().chunks_mut(self.checks.max(1)).zip(positions) {
             self.column(position, values);
         }

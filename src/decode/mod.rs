@@ -34,7 +34,6 @@ mod syndromes;
 mod vandermonde;
 mod welch_berlekamp;
 
-pub(crate) use crate::code::stored;
 pub use arnoldi::Arnoldi;
 pub use berlekamp_massey::{BerlekampMassey, Factorization, Step};
 pub use correction::Correction;

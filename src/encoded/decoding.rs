@@ -3,7 +3,8 @@
 use nalgebra::DMatrix;
 
 use super::code;
-use crate::decode::{Decoder, Noise, stored};
+use crate::code::stored;
+use crate::decode::{Decoder, Noise};
 use crate::field::Field;
 use crate::{Error, Verdict};
 

@@ -7,6 +7,7 @@ use super::report::{Doubt, Fault, Report, Value, Via};
 use super::settings::Settings;
 use crate::field::Field;
 use crate::kernel::Update;
+use crate::memory::Growing;
 use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
@@ -55,7 +56,7 @@ pub(super) struct Check<'a, T> {
 impl<T> Check<'_, T> {
     /// Notes a finding about an entry of the current tile.
     pub fn note(&mut self, (row, col): (usize, usize), value: T, via: Via, charge: Charge) {
-        self.findings.push(Finding {
+        self.findings.push_or_give_up(Finding {
             row: self.origin.0 + row,
             col: self.origin.1 + col,
             value,
@@ -95,10 +96,10 @@ impl<T: Field> Check<'_, T> {
         let (found, right) = (Value::from(found), Value::from(value));
         match charge {
             Charge::Wrong(evidence) => {
-                self.report.faults.push(Fault { row, col, found, restored: right, via, evidence });
+                self.report.faults.push_or_give_up(Fault { row, col, found, restored: right, via, evidence });
             }
             Charge::Suspicious { stands_out: true, .. } => {
-                self.report.doubts.push(Doubt { row, col, found, expected: right });
+                self.report.doubts.push_or_give_up(Doubt { row, col, found, expected: right });
             }
             Charge::Suspicious { .. } => {}
         }
@@ -106,7 +107,7 @@ impl<T: Field> Check<'_, T> {
 }
 
 /// The part of the check that depends on the field. The methods are called in the order of their listing.
-pub(super) trait Checker<T: Field> {
+pub(super) trait Checker<T: Field>: Default {
     /// Copies all of the old C, or of B.
     fn keep(old: Operand<'_, T>, copy: &mut [T], _threads: usize) {
         old.copy_to(copy);

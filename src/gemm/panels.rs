@@ -10,6 +10,7 @@ use super::task::{Asking, Block, Goal, Task};
 use super::workspace::{Copied, Workspace};
 use crate::field::Field;
 use crate::kernel::Method;
+use crate::memory;
 use crate::ranges::pieces;
 use crate::verdict::Verdict;
 use crate::{Error, Operand};
@@ -24,6 +25,20 @@ struct Run<'r, 'a, 'e, T> {
 
 /// Carries out a task. The thread is in the default floating-point mode.
 pub(super) fn run<T: Field>(
+    task: &mut Task<'_, T>,
+    engine: &mut dyn Engine<T>,
+    workspace: &mut Workspace<T, impl Checker<T>>,
+) -> Result<Report, Error> {
+    let (rows, cols) = (task.a.shape().0, task.b.shape().1);
+    memory::attempt(|| carry_out(task, engine, workspace)).unwrap_or_else(|| {
+        // A step has been left half done.
+        *workspace = Workspace::default();
+        Err(Error::Memory { rows, cols })
+    })
+}
+
+#[inline]
+fn carry_out<T: Field>(
     task: &mut Task<'_, T>,
     engine: &mut dyn Engine<T>,
     workspace: &mut Workspace<T, impl Checker<T>>,

@@ -4,6 +4,7 @@
 use super::check::{Charge, Check, Finding};
 use super::task::{Asking, Block, Goal, Task};
 use crate::field::Field;
+use crate::memory::Growing;
 use crate::sort::sort_by_key;
 use crate::verdict::Evidence;
 use crate::{Error, Operand};
@@ -29,9 +30,9 @@ pub(super) fn settle<T: Field>(
     } else if matches!(task.c, Goal::Repair(_)) {
         let doubts =
             suspicious.extract_if(.., |it| matches!(it.charge, Charge::Suspicious { stands_out: true, .. }));
-        check
-            .findings
-            .extend(doubts.map(|doubt| Finding { charge: Charge::Wrong(Evidence::Noise), ..doubt }));
+        check.findings.extend_or_give_up(
+            doubts.map(|doubt| Finding { charge: Charge::Wrong(Evidence::Noise), ..doubt }),
+        );
     }
     task.c.apply(check, suspicious)?;
     for finding in suspicious.drain(..) {
@@ -70,7 +71,7 @@ fn ask_again<T: Field>(
             // Differing last bits must not carry an entry across the limit.
             let is_sound = (again - value).magnitude() <= limit.min((before - value).magnitude() / 2.0);
             if is_sound {
-                check.findings.push(Finding {
+                check.findings.push_or_give_up(Finding {
                     value: again,
                     charge: Charge::Wrong(Evidence::Repetition),
                     ..finding

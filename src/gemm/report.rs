@@ -7,6 +7,7 @@ use nalgebra::Complex;
 use super::plan::LEAST_TERMS;
 use crate::code::{Code, Condition};
 use crate::field::Field;
+use crate::memory::{self, Growing};
 use crate::sort::sort_by_key;
 use crate::verdict::{Evidence, Verdict};
 
@@ -124,10 +125,17 @@ impl Report {
         }
     }
 
+    /// As `clone`, which would abort if memory is short.
+    #[doc(hidden)]
+    pub fn copy(&self) -> Self {
+        let (faults, doubts) = (memory::copy(&self.faults), memory::copy(&self.doubts));
+        Self { faults, doubts, unchecked: memory::copy(&self.unchecked), ..*self }
+    }
+
     pub(super) fn leave_unchecked(&mut self, row: usize, col: usize) {
         match self.unchecked.last_mut() {
             Some(last) if last.cols.start == col && last.rows.end == row => last.rows.end += 1,
-            _ => self.unchecked.push(Unchecked { rows: row..row + 1, cols: col..col + 1 }),
+            _ => self.unchecked.push_or_give_up(Unchecked { rows: row..row + 1, cols: col..col + 1 }),
         }
     }
 

@@ -10,6 +10,7 @@ use super::engine::Job;
 use super::settings::Settings;
 use crate::field::Field;
 use crate::kernel::{FloatMode, Method, Product, Series, as_view_mut, scale};
+use crate::memory::Growing;
 use crate::{Error, Operand};
 
 /// C ← α·A·B + β·C, with shapes that agree.
@@ -191,7 +192,7 @@ impl<T: Field> Goal<'_, T> {
         }
         for finding @ Finding { value, .. } in std::mem::take(&mut check.findings) {
             if matches!(finding.charge, Charge::Suspicious { .. }) {
-                suspicious.push(finding);
+                suspicious.push_or_give_up(finding);
                 continue;
             }
             let (at, (row, col)) = ((finding.row, finding.col), check.as_given(finding.row, finding.col));

@@ -12,6 +12,7 @@ use crate::field::sealed::Arithmetic;
 use crate::field::{Field, Float};
 use crate::gemm::{Scalar, invertible};
 use crate::kernel::{Sums, join, scaled_squares, sweep};
+use crate::memory;
 use crate::ranges::pieces;
 
 /// The columns of X that are tested together.
@@ -134,7 +135,7 @@ impl<T: Scalar> Checksums<T> {
     pub fn blank(norms: &[f64], panels: Vec<Panel>, count: usize, terms: usize) -> Option<Self> {
         let weights = weights(norms, count)?;
         let sums = T::zeros(count * panels.iter().map(|panel| panel.span.len()).sum::<usize>())?;
-        let zero_rows = (0..norms.len()).filter(|&row| norms[row] == 0.0).collect();
+        let zero_rows = memory::collect((0..norms.len()).filter(|&row| norms[row] == 0.0));
         Some(Self { panels, count, terms, weights, sums, zero_rows })
     }
 

@@ -20,7 +20,7 @@ use stored::{Matrix, Stored, View};
 
 use crate::gemm::{Jury, Scalar};
 use crate::kernel::as_view_mut;
-use crate::{Error, FloatMode, Operand, Output, Report};
+use crate::{Error, FloatMode, Operand, Output, Report, memory};
 
 /// The seals are checked once in so many products. That takes about as long as one product.
 const SCRUBBED_EVERY: usize = 128;
@@ -91,7 +91,8 @@ impl<T: Scalar> Operator<T> {
     /// # Errors
     /// [`Error::Memory`].
     pub fn new<'a>(a: impl Into<Operand<'a, T>>) -> Result<Self, Error> {
-        Matrix::copy_of(a.into()).map(Self::of)
+        let a = a.into();
+        memory::or_error(a.shape(), || Matrix::copy_of(a).map(Self::of))
     }
 
     /// A sparse matrix from the row, the column and the value of each entry, in any order. Repeated entries add up.
@@ -102,7 +103,9 @@ impl<T: Scalar> Operator<T> {
         shape: (usize, usize),
         entries: impl IntoIterator<Item = (usize, usize, T)>,
     ) -> Result<Self, Error> {
-        Sparse::new(shape, &mut entries.into_iter()).map(Matrix::Sparse).map(Self::of)
+        memory::or_error(shape, || {
+            Sparse::new(shape, &mut entries.into_iter()).map(Matrix::Sparse).map(Self::of)
+        })
     }
 
     fn of(matrix: Matrix<T>) -> Self {
@@ -180,8 +183,12 @@ impl<T: Scalar> Operator<T> {
     ///
     /// # Errors
     /// [`Error::Undecodable`] if the damage is past what a [`Seal`](crate::bytes::Seal) undoes. Every later product
-    /// then gives that error too.
+    /// then gives that error too. [`Error::Memory`].
     pub fn scrub(&mut self) -> Result<usize, Error> {
+        memory::or_error(self.shape(), || self.restore())
+    }
+
+    fn restore(&mut self) -> Result<usize, Error> {
         self.unscrubbed = SCRUBBED_EVERY;
         let before = self.restored;
         for stored in [&mut self.stored].into_iter().chain(&mut self.adjoint) {
@@ -206,7 +213,7 @@ impl<T: Scalar> Operator<T> {
         x: impl Into<Operand<'a, T>>,
         y: impl Into<Output<'a, T>>,
     ) -> Result<Report, Error> {
-        self.compute(Side::Plain, x.into(), y.into().stored)
+        memory::or_error(self.shape(), || self.compute(Side::Plain, x.into(), y.into().stored))
     }
 
     /// Y ← Aᴴ·X. The first use of the adjoint makes its checksums, and for a sparse matrix a transposed copy.
@@ -218,7 +225,7 @@ impl<T: Scalar> Operator<T> {
         x: impl Into<Operand<'a, T>>,
         y: impl Into<Output<'a, T>>,
     ) -> Result<Report, Error> {
-        self.compute(Side::Adjoint, x.into(), y.into().stored)
+        memory::or_error(self.shape(), || self.compute(Side::Adjoint, x.into(), y.into().stored))
     }
 
     /// Checks that `y` is A·X, whatever computed it.
@@ -230,7 +237,7 @@ impl<T: Scalar> Operator<T> {
         x: impl Into<Operand<'a, T>>,
         y: impl Into<Operand<'a, T>>,
     ) -> Result<Report, Error> {
-        self.check(Side::Plain, x.into(), y.into())
+        memory::or_error(self.shape(), || self.check(Side::Plain, x.into(), y.into()))
     }
 
     /// Checks that `y` is Aᴴ·X.
@@ -242,7 +249,7 @@ impl<T: Scalar> Operator<T> {
         x: impl Into<Operand<'a, T>>,
         y: impl Into<Operand<'a, T>>,
     ) -> Result<Report, Error> {
-        self.check(Side::Adjoint, x.into(), y.into())
+        memory::or_error(self.shape(), || self.check(Side::Adjoint, x.into(), y.into()))
     }
 
     /// As [`verify`](Self::verify), and overwrites the wrong and the doubtful entries of `y`.
@@ -254,7 +261,7 @@ impl<T: Scalar> Operator<T> {
         x: impl Into<Operand<'a, T>>,
         y: impl Into<Output<'a, T>>,
     ) -> Result<Report, Error> {
-        self.mend(Side::Plain, x.into(), y.into().stored)
+        memory::or_error(self.shape(), || self.mend(Side::Plain, x.into(), y.into().stored))
     }
 
     /// As [`verify_adjoint`](Self::verify_adjoint), and overwrites the wrong and the doubtful entries of `y`.
@@ -266,7 +273,7 @@ impl<T: Scalar> Operator<T> {
         x: impl Into<Operand<'a, T>>,
         y: impl Into<Output<'a, T>>,
     ) -> Result<Report, Error> {
-        self.mend(Side::Adjoint, x.into(), y.into().stored)
+        memory::or_error(self.shape(), || self.mend(Side::Adjoint, x.into(), y.into().stored))
     }
 }
 
@@ -395,7 +402,7 @@ impl<T: Scalar> Operator<T> {
             Some(report) => (report, self.judge(side, x, first, threads)?),
             None => {
                 let report = self.judge(side, x, read(&y), threads)?;
-                (report.clone(), report)
+                (report.copy(), report)
             }
         };
         report.restore(y.rb_mut());

@@ -5,6 +5,7 @@ use super::checksums::{Checksums, Claim, GROUP, Panel, Threshold};
 use crate::Operand;
 use crate::gemm::{Scalar, invertible, is_in_safe_range, is_zero, norm_from, relative_floor, suspicious};
 use crate::kernel::{Sums, scaled_squares, sweep};
+use crate::memory;
 
 /// The norms of the columns may differ by this factor before balanced units get checksums of their own. The first
 /// threshold is at most a sixteenth of the floor, so it then has room to rise fourfold.
@@ -106,18 +107,18 @@ fn all_units<T: Scalar>(
     let of_columns = |scale: fn(f64) -> f64| {
         let scale = |norm: f64| scale(norm.clamp(*invertible::<T>().start(), *invertible::<T>().end()));
         let scales = cols.iter().map(|&norm| if norm == 0.0 { 0.0 } else { scale(norm) });
-        Vec::from_iter(scales.map(|scale| T::from_parts(scale, scale)))
+        memory::collect(scales.map(|scale| T::from_parts(scale, scale)))
     };
     // A row of X that meets only zeros must not raise the threshold.
     let mask = if cols.contains(&0.0) { of_columns(|_| 1.0) } else { Vec::new() };
     let checksums = encoded(matrix, rows, &[], threads)?;
     if unevenness <= EVEN {
-        return Some(vec![units(mask, checksums, unevenness.max(2.0))]);
+        return Some(memory::collect([units(mask, checksums, unevenness.max(2.0))]));
     }
     let given = units(mask, checksums, 2.0);
     let inverses = of_columns(f64::recip);
     let checksums = encoded(matrix, &matrix.scaled_row_norms(&inverses, threads), &inverses, threads)?;
-    Some(vec![given, units(of_columns(|norm| norm), checksums, 2.0)])
+    Some(memory::collect([given, units(of_columns(|norm| norm), checksums, 2.0)]))
 }
 
 fn encoded<T: Scalar>(

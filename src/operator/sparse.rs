@@ -7,6 +7,7 @@ use super::screen::Encodable;
 use crate::field::norm;
 use crate::gemm::{LEAST_TERMS, Scalar};
 use crate::kernel::Compressed;
+use crate::memory::{self, Growing};
 use crate::{Error, Operand};
 
 /// A row, a column and a value.
@@ -81,15 +82,15 @@ impl<T: Scalar> Sparse<T> {
     }
 
     fn column_norms(&self) -> Vec<f64> {
-        let mut largest = vec![0.0_f64; self.shape.1];
-        let mut squares = largest.clone();
+        let mut largest = memory::repeated(0.0_f64, self.shape.1);
+        let mut squares = memory::copy(&largest);
         let sizes =
             || self.indices.iter().zip(&self.values).map(|(&col, value)| (col as usize, value.magnitude()));
         sizes().for_each(|(col, size)| largest[col] = largest[col].max(size));
         sizes()
             .filter(|&(_, size)| size != 0.0)
             .for_each(|(col, size)| squares[col] += (size / largest[col]).powi(2));
-        largest.iter().zip(squares).map(|(largest, squares)| largest * squares.sqrt()).collect()
+        memory::collect(largest.iter().zip(squares).map(|(largest, squares)| largest * squares.sqrt()))
     }
 
     /// Ends each panel once the load of a column passes `limit`. `None` if the spans come to more than `room`.
@@ -97,7 +98,7 @@ impl<T: Scalar> Sparse<T> {
     /// With every row scaled to the norm 1, the *load* of a column is its sum in |A|ᵀ·|A|. The largest one bounds
     /// the square of the panel's norm, and so of its noise. In a dense panel it is about the number of rows.
     fn cut_at(&self, limit: f64, room: usize, norms: &[f64], scales: &[T]) -> Option<Vec<Panel>> {
-        let mut loads = vec![0.0; self.shape.1];
+        let mut loads = memory::zeros(self.shape.1);
         let mut panels = Vec::new();
         let mut room = room;
         let mut first_row = 0;
@@ -115,7 +116,7 @@ impl<T: Scalar> Sparse<T> {
                 let span = start.min(end)..end;
                 room = room.checked_sub(span.len())?;
                 loads[span.clone()].fill(0.0);
-                panels.push(Panel { rows: first_row..row + 1, span });
+                panels.push_or_give_up(Panel { rows: first_row..row + 1, span });
                 first_row = row + 1;
                 (start, end) = (usize::MAX, 0);
             }
@@ -135,15 +136,15 @@ impl<T: Scalar> Encodable<T> for Sparse<T> {
 
     /// Repeated entries are rounded apart, however they cancel. So their sizes are added.
     fn scaled_row_norms(&self, scales: &[T], _: usize) -> Vec<f64> {
-        let mut merged = vec![0.0; self.shape.1];
+        let mut merged = memory::zeros::<f64>(self.shape.1);
         let mut sizes = Vec::new();
         let of_row = |row: usize| {
             self.sizes(row, scales).for_each(|(col, size)| merged[col] += size);
             sizes.clear();
-            sizes.extend(self.rows().row(row).map(|(col, _)| std::mem::take(&mut merged[col])));
+            sizes.extend_or_give_up(self.rows().row(row).map(|(col, _)| std::mem::take(&mut merged[col])));
             norm(sizes.iter().copied())
         };
-        (0..self.shape.0).map(of_row).collect()
+        memory::collect((0..self.shape.0).map(of_row))
     }
 
     /// Where that would take checksums of more than a quarter of the entries, the panels are taller. Their noise
@@ -156,7 +157,7 @@ impl<T: Scalar> Encodable<T> for Sparse<T> {
     }
 
     fn encode(&self, panel: &Panel, weights: Operand<'_, T>, sums: &mut [T], _: usize) {
-        let mut wide = vec![T::Wide::zero(); panel.span.len()];
+        let mut wide = memory::repeated(T::Wide::zero(), panel.span.len());
         for (index, sums) in sums.chunks_exact_mut(wide.len().max(1)).enumerate() {
             let rows = panel.rows.clone().zip(weights.column(index));
             for (row, weight) in rows.filter(|(_, weight)| !weight.is_zero()) {

@@ -6,6 +6,7 @@ use super::sparse::Sparse;
 use crate::bytes::ByteSeal;
 use crate::gemm::Scalar;
 use crate::kernel::copy;
+use crate::memory;
 use crate::{Error, Operand};
 
 #[derive(Debug)]
@@ -56,7 +57,7 @@ pub(super) struct Stored<T> {
 
 impl<T: Scalar> Stored<T> {
     pub fn new(mut matrix: Matrix<T>) -> Self {
-        let seals = matrix.bytes_mut().map(|bytes| ByteSeal::new(bytes)).collect();
+        let seals = memory::collect(matrix.bytes_mut().map(|bytes| ByteSeal::new(bytes)));
         Self { matrix, seals }
     }
 

@@ -6,6 +6,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use super::residual::{Factor, Structure};
 use crate::gemm::Scalar;
 use crate::kernel::as_view_mut;
+use crate::memory::{self, Growing};
 use crate::verdict::{Cause, Core, Event, Repeatable, Verdict, ask_again};
 use crate::{Builtin, Engine, Error, Gemm, Job, Operand, Output, Report};
 
@@ -130,7 +131,12 @@ impl<T: Scalar> General<'_, T> {
                 let has_checked_entries = report.unchecked_entries() < rows * cols;
                 Event { has_checked_entries, ..Event::new(report.verdict(), None) }
             }
-            Ok(report) => event_of(report, self.diagnose(&mut c, &mut gemm)),
+            Ok(report) => {
+                let cause = self.diagnose(&mut c, &mut gemm);
+                // Without the memory to list them, the faults count as one.
+                memory::attempt(|| event_of(report, cause))
+                    .unwrap_or(Event::new(report.verdict(), Some(cause)))
+            }
             &Err(Error::Unrepairable { row, col }) => {
                 Event { faults: vec![(row, col)], ..Event::new(Verdict::Faulty, Some(Cause::Repeats)) }
             }
@@ -172,8 +178,9 @@ impl<T: Scalar> General<'_, T> {
                 c.stored.copy_from(Operand::from(old).stored);
             }
             gemm.engine_mut().core = core;
-            let is_right = self.run(c, gemm).is_ok_and(|report| is_sound(&report));
-            gemm.engine_mut().has_core.then_some(is_right)
+            let report = self.run(c, gemm);
+            let has_answer = gemm.engine_mut().has_core && !matches!(report, Err(Error::Memory { .. }));
+            has_answer.then(|| report.is_ok_and(|report| is_sound(&report)))
         });
         if !cause.is_passing() {
             c.stored.copy_from(Operand::from(&mended).stored);
@@ -190,8 +197,8 @@ fn is_sound(report: &Report) -> bool {
 #[cold]
 fn event_of(report: &Report, cause: Cause) -> Event {
     let mut event = Event::new(report.verdict(), Some(cause));
-    event.faults.extend(report.faults().iter().map(|fault| (fault.row, fault.col)));
-    event.doubts.extend(report.doubts().iter().map(|doubt| (doubt.row, doubt.col)));
+    event.faults.extend_or_give_up(report.faults().iter().map(|fault| (fault.row, fault.col)));
+    event.doubts.extend_or_give_up(report.doubts().iter().map(|doubt| (doubt.row, doubt.col)));
     for fault in report.faults() {
         if !event.evidence.contains(&fault.evidence) {
             event.evidence.push(fault.evidence);
@@ -199,7 +206,7 @@ fn event_of(report: &Report, cause: Cause) -> Event {
     }
     // A right answer from the routine itself turns doubts into faults.
     if cause.is_passing() {
-        event.faults.append(&mut event.doubts);
+        event.faults.extend_or_give_up(event.doubts.drain(..));
         event.verdict = Verdict::Repaired;
     }
     event

@@ -10,6 +10,7 @@ use super::residual::{Entrywise, Factor, Matrix, Owned, Probe, Structure, Triang
 use crate::field::Float;
 use crate::gemm::Scalar;
 use crate::kernel::sharing;
+use crate::memory;
 use crate::ranges::pieces;
 use crate::sort::sort_by_key;
 use crate::verdict::{Event, Misfit, Verdict};
@@ -59,7 +60,9 @@ impl<'a> Structured<'a> {
         }
         let old = self.old.map(|(beta, old)| (narrow(beta), old.typed()));
         let [a, b, c] = [self.a, self.b, c].map(Matrix::typed);
-        memory.is_product(narrow(self.alpha), [&a, &b, &c], old.as_ref(), !options.keeps_default_mode)
+        let is_product =
+            || memory.is_product(narrow(self.alpha), [&a, &b, &c], old.as_ref(), !options.keeps_default_mode);
+        memory::attempt(is_product) == Some(true)
     }
 
     /// Checks the result `c` of a `call` that has run once. If that took more than the screen, there is
@@ -75,12 +78,14 @@ impl<'a> Structured<'a> {
             let screen = || {
                 if is_half(c) { self.screen_half(c, times) } else { self.screen(c, times, options.threads) }
             };
-            sharing(options.threads, screen).noise <= threshold
+            sharing(options.threads, || memory::attempt(screen))
+                .is_some_and(|misfit| misfit.noise <= threshold)
         };
         if passes(|x, probe| x.times_roughly(probe)) || passes(|x, probe| x.times(probe)) {
             return (Event::new(Verdict::Clean, None), None);
         }
-        let decoded = with_type!(c.float(), T => self.decode::<T>(c, call, options));
+        let decoded =
+            memory::or_error(c.shape(), || with_type!(c.float(), T => self.decode::<T>(c, call, options)));
         decoded.unwrap_or((Event::new(Verdict::Unchecked, None), None))
     }
 
@@ -111,7 +116,7 @@ impl<'a> Structured<'a> {
         );
         if has_real_squares && !self.is_mirrored && self.old.is_none() {
             // The diagonal of A·Aᴴ has the squared norms of B's columns, which spares a pass.
-            Probe::against(&Vec::from_iter(c.diagonal().map(|entry| entry.re.abs().sqrt())))
+            Probe::against(&memory::collect(c.diagonal().map(|entry| entry.re.abs().sqrt())))
         } else {
             Probe::against(&self.b.column_sizes())
         }
@@ -122,7 +127,7 @@ impl<'a> Structured<'a> {
         let probe = (n > 1).then(|| self.probe(c));
         let times = |x: Matrix<'_>| probe.as_ref().map_or_else(|| x.column(0), |probe| multiply(x, probe));
         let terms = [(self.alpha, self.a, self.b)].into_iter().chain(self.mirror(c.structure));
-        let terms = Vec::from_iter(terms.map(|(alpha, a, b)| (alpha, a, times(b))));
+        let terms = memory::collect(terms.map(|(alpha, a, b)| (alpha, a, times(b))));
         let (m, is_general) = (c.shape().0, [c.structure, self.a.structure] == [Structure::General; 2]);
         let misfit = |rows: Range<usize>| {
             let mut residual = times(c.block(rows.clone(), 0..n));

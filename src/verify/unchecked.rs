@@ -1,6 +1,8 @@
 //! Factorizations and solves without any check: by faer, and by nalgebra as a second opinion. Near the
 //! ends of the range both give way to plain code.
 
+use std::hint::black_box;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor as llt;
 use faer::linalg::lu::partial_pivoting::factor as plu;
@@ -14,7 +16,7 @@ use super::residual::{Factor, Matrix, Owned, Structure, Triangle};
 use crate::field::Field;
 use crate::gemm::Scalar;
 use crate::kernel::as_faer_mut;
-use crate::{Error, Operand};
+use crate::{Error, Operand, memory};
 
 /// Whose code does the work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +25,12 @@ pub enum Library {
     Faer(usize),
     /// nalgebra, which is slower and shares no code with it.
     Nalgebra,
+    /// Plain loops, which need no memory beside their result.
+    Plain,
 }
+
+/// faer maps twice the size of the L3 cache for each thread, and aborts the process if it cannot. This is more.
+const ROOM_FOR_FAER: usize = 1 << 30;
 
 fn parallelism(threads: usize) -> Par {
     if threads > 1 { Par::rayon(threads) } else { Par::Seq }
@@ -37,6 +44,15 @@ fn has_extreme_pivot(factors: Matrix<'_>) -> bool {
         .diagonal()
         .map(Field::magnitude)
         .any(|size| size != 0.0 && !(least..least.recip()).contains(&size))
+}
+
+/// Has `shuffle` write each column of `x` from its old entries.
+fn reorder<T: Scalar>(x: &mut DMatrix<T>, shuffle: &dyn Fn(&mut [T], &[T])) {
+    let mut old = memory::repeated(T::zero(), x.nrows());
+    for column in x.as_mut_slice().chunks_exact_mut(old.len().max(1)) {
+        old.copy_from_slice(column);
+        shuffle(column, &old);
+    }
 }
 
 impl GeneralEigen {
@@ -55,6 +71,12 @@ impl GeneralEigen {
 }
 
 impl Library {
+    /// The other code for a result that a BLAS or a user has given: faer on one thread, unless memory is short.
+    pub fn other_code() -> Self {
+        let has_room = memory::attempt(|| black_box(memory::with_capacity::<u8>(ROOM_FOR_FAER))).is_some();
+        if has_room { Self::Faer(1) } else { Self::Plain }
+    }
+
     /// L and U in one matrix, and the order of the rows.
     ///
     /// # Errors
@@ -74,7 +96,11 @@ impl Library {
 
     fn fast_lu<T: Scalar>(self, mut packed: DMatrix<T>) -> (DMatrix<T>, Vec<usize>) {
         let (rows, cols) = packed.shape();
-        let mut order = Vec::from_iter(0..rows);
+        if self == Self::Plain {
+            let order = plain::lu(&mut packed);
+            return (packed, order);
+        }
+        let mut order = memory::collect(0..rows);
         let Self::Faer(threads) = self else {
             let (lu, mut order) = (packed.lu(), DVector::from_vec(order));
             lu.p().permute_rows(&mut order);
@@ -98,7 +124,7 @@ impl Library {
         let Self::Faer(threads) = self else {
             // nalgebra takes the complex root of a negative pivot.
             let is_positive =
-                |l: &DMatrix<T>| l.diagonal().iter().all(|pivot| pivot.parts().0 > pivot.parts().1.abs());
+                |l: &DMatrix<T>| Matrix::general(l).diagonal().all(|pivot| pivot.re > pivot.im.abs());
             return l
                 .cholesky()
                 .map(|factor| factor.unpack())
@@ -123,7 +149,7 @@ impl Library {
     #[inline(never)]
     pub(crate) fn qr<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, DMatrix<T>), Error> {
         let copy = a.to_matrix()?;
-        if self == Self::Nalgebra || copy.is_empty() {
+        if !matches!(self, Self::Faer(_)) || copy.is_empty() {
             return Ok(copy.qr().unpack());
         }
         let qr = faer::linalg::solvers::Qr::new(Operand::from(&copy).stored);
@@ -144,14 +170,17 @@ impl Library {
     ) -> Result<DMatrix<T>, Error> {
         let mut x = b.to_matrix()? * alpha;
         if let Some(order) = system.order.filter(|_| !system.is_transposed) {
-            x = x.select_rows(order);
+            reorder(&mut x, &|column, old| {
+                column.iter_mut().zip(order).for_each(|(entry, &row)| *entry = old[row])
+            });
         }
         for triangle in [system.first].into_iter().chain(system.second) {
             self.substitute(triangle.typed(), &mut x)?;
         }
         if let Some(order) = system.order.filter(|_| system.is_transposed) {
-            let shuffled = x.clone();
-            order.iter().enumerate().for_each(|(place, &row)| x.set_row(row, &shuffled.row(place)));
+            reorder(&mut x, &|column, old| {
+                order.iter().zip(old).for_each(|(&row, &entry)| column[row] = entry)
+            });
         }
         Ok(x)
     }
@@ -178,6 +207,7 @@ impl Library {
         );
         match (self, is_lower) {
             _ if has_extreme_pivot(triangle.into()) => plain::substitute(&dense, is_lower, x),
+            (Self::Plain, _) => plain::substitute(&dense, is_lower, x),
             (Self::Nalgebra, true) => dense.solve_lower_triangular_unchecked_mut(x),
             (Self::Nalgebra, false) => dense.solve_upper_triangular_unchecked_mut(x),
             (Self::Faer(threads), _) => {

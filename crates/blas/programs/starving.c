@@ -12,6 +12,8 @@ void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(voi
 
 static int fails(void *caller, size_t bytes) {
     if ((uintptr_t)caller < starving.start || (uintptr_t)caller >= starving.end || bytes < starving.least) return 0;
+    /* No process that is short of memory has a whole GiB. */
+    if (bytes >> 30) return errno = ENOMEM;
     uint64_t number = __atomic_fetch_add(&starving.calls, 1, __ATOMIC_RELAXED);
     if (number < starving.first || number > starving.last) return 0;
     errno = ENOMEM;

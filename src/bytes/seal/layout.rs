@@ -6,6 +6,7 @@ use nalgebra::DMatrix;
 
 use crate::Error;
 use crate::field::Float;
+use crate::memory;
 use crate::ranges::pieces;
 
 const MAGIC: &[u8; 8] = b"ABFTSEAL";
@@ -98,9 +99,10 @@ impl Layout {
             let end = bytes.len().min(shard * self.shard + stripe.end);
             &bytes[end.min(shard * self.shard + stripe.start)..end]
         };
-        (0..self.data)
-            .map(|shard| block(data, shard))
-            .chain((0..self.parity).map(|shard| block(parity, shard)))
-            .collect()
+        memory::collect(
+            (0..self.data)
+                .map(|shard| block(data, shard))
+                .chain((0..self.parity).map(|shard| block(parity, shard))),
+        )
     }
 }

@@ -9,6 +9,7 @@ use stripe::{Stripe, padded};
 
 use super::Shards;
 use crate::field::Float;
+use crate::memory::{self, Growing};
 use crate::sort::sort_by;
 use crate::{Error, Verdict};
 
@@ -56,7 +57,7 @@ impl Mended {
 impl Seal {
     /// Seals `matrix` with two parity shards.
     pub fn new<T: Float>(matrix: &DMatrix<T>) -> Self {
-        Self::with_parity(matrix, 2).expect("two parity shards fit any matrix")
+        Self::with_parity(matrix, 2).expect("two parity shards fit any matrix, and there is memory for them")
     }
 
     /// Seals `matrix` with `parity` shards, each about 0.4% of its size. Every two more undo one
@@ -68,24 +69,27 @@ impl Seal {
         let layout = Layout::of(matrix, parity).filter(|_| parity >= 2);
         let layout =
             layout.ok_or_else(|| Error::invalid("parity", format!("{parity} is not between 2 and 128")))?;
-        Self::over(bytemuck::cast_slice(matrix.as_slice()), &layout)
+        memory::or_error(matrix.shape(), || Self::over(bytemuck::cast_slice(matrix.as_slice()), &layout))
     }
 
     fn over(data: &[u8], layout: &Layout) -> Result<Self, Error> {
         let parity = layout.parity;
         let (whole, rest) = data.split_at((layout.data - 1) * layout.shard);
         let last = padded(rest, layout.shard);
-        let known: Vec<&[u8]> = whole.chunks(layout.shard).chain([&last[..]]).collect();
+        let known: Vec<&[u8]> = memory::collect(whole.chunks(layout.shard).chain([&last[..]]));
         let (mut sums, positions) =
-            (vec![0; parity * layout.shard], Vec::from_iter(layout.data..layout.data + parity));
+            (memory::repeated(0, parity * layout.shard), memory::collect(layout.data..layout.data + parity));
         Shards::new(layout.data, parity)?.recover(
             &known,
             &positions,
-            &mut sums.chunks_mut(layout.shard).collect::<Vec<_>>(),
+            &mut memory::collect(sums.chunks_mut(layout.shard)),
         );
         let blocks = layout.stripes().flat_map(|stripe| layout.blocks(data, &sums, &stripe));
-        let table: Vec<u8> = blocks.flat_map(|block| crc32fast::hash(block).to_le_bytes()).collect();
-        Ok(Self { bytes: [&layout.header()[..], &table, &sums, &table, &layout.header()].concat() })
+        let table: Vec<u8> = memory::collect(blocks.flat_map(|block| crc32fast::hash(block).to_le_bytes()));
+        let parts = [&layout.header()[..], &table, &sums, &table, &layout.header()];
+        let mut bytes = memory::with_capacity(parts.iter().map(|part| part.len()).sum());
+        parts.iter().for_each(|part| bytes.extend_from_slice(part));
+        Ok(Self { bytes })
     }
 
     /// The stored form, which carries its format version.
@@ -122,8 +126,9 @@ impl Seal {
         sort_by(&mut patches, Ord::cmp);
         let (rows, bytes) = (matrix.nrows(), bytemuck::cast_slice_mut(matrix.as_mut_slice()));
         patches.iter().for_each(|&(offset, byte)| bytes[offset] = byte);
-        let mut entries: Vec<_> =
-            patches.iter().map(|(offset, _)| offset / size_of::<T>()).map(|i| (i % rows, i / rows)).collect();
+        let mut entries: Vec<_> = memory::collect(
+            patches.iter().map(|(offset, _)| offset / size_of::<T>()).map(|i| (i % rows, i / rows)),
+        );
         entries.dedup();
         Ok(Mended { entries, seal_damaged })
     }
@@ -153,7 +158,8 @@ impl Seal {
                 [tables.0, tables.1].iter().any(|table| table[4 * shard..][..4] == checksum)
             };
             let blocks = layout.blocks(data, parity, &stripe);
-            let bad: Vec<usize> = (0..blocks.len()).filter(|&shard| !matches(shard, blocks[shard])).collect();
+            let bad: Vec<usize> =
+                memory::collect((0..blocks.len()).filter(|&shard| !matches(shard, blocks[shard])));
             seal_damaged |= bad.iter().any(|&shard| shard >= layout.data);
             if bad.iter().all(|&shard| shard >= layout.data) {
                 continue;
@@ -165,7 +171,7 @@ impl Seal {
                 let before = patches.len();
                 let bytes =
                     (shard * layout.shard + stripe.start..).zip(restored[shard].iter().zip(blocks[shard]));
-                patches.extend(
+                patches.extend_or_give_up(
                     bytes.filter(|(_, (new, old))| new != old).map(|(offset, (&new, _))| (offset, new)),
                 );
                 seal_damaged |= patches.len() == before;
@@ -189,7 +195,8 @@ impl ByteSeal {
     }
 
     pub fn new(bytes: &[u8]) -> Self {
-        let seal = Seal::over(bytes, &Self::layout(bytes)).expect("the layout has a legal number of shards");
+        // The layout has a legal number of shards, so only memory can be short.
+        let seal = Seal::over(bytes, &Self::layout(bytes)).unwrap_or_else(|_| memory::give_up());
         Self { seal, digest: crc32fast::hash(bytes) }
     }
 

@@ -1,9 +1,11 @@
 //! Restoring one stripe of a sealed matrix: a block of every shard.
 
 use crate::bytes::Shards;
+use crate::memory;
 
 pub fn padded(bytes: &[u8], length: usize) -> Vec<u8> {
-    let mut padded = bytes.to_vec();
+    let mut padded = memory::with_capacity(length.max(bytes.len()));
+    padded.extend_from_slice(bytes);
     padded.resize(length, 0);
     padded
 }
@@ -33,7 +35,7 @@ impl<M: Fn(usize, &[u8]) -> bool> Stripe<'_, M> {
 
     fn scrubbed(&self, lost: &[usize]) -> Option<Blocks> {
         let length = self.blocks.last()?.len();
-        let mut blocks = Vec::from_iter(self.blocks.iter().map(|block| padded(block, length)));
+        let mut blocks = memory::collect(self.blocks.iter().map(|block| padded(block, length)));
         self.code.scrub(&mut blocks, lost).ok().map(|_| blocks)
     }
 
@@ -41,7 +43,7 @@ impl<M: Fn(usize, &[u8]) -> bool> Stripe<'_, M> {
     /// the two is then lost at each offset, and the checksum tells where that changes.
     fn straddled(&self, bad: &[usize], first: usize) -> Option<Blocks> {
         let trusting =
-            |good: usize| self.scrubbed(&Vec::from_iter(bad.iter().copied().filter(|&shard| shard != good)));
+            |good: usize| self.scrubbed(&memory::collect(bad.iter().copied().filter(|&shard| shard != good)));
         let (early, mut joined) = (trusting(first)?, trusting(first + 1)?);
         for offset in 0..early[first].len() {
             bad.iter().for_each(|&shard| joined[shard][offset] = early[shard][offset]);

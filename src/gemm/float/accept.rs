@@ -14,6 +14,7 @@ use super::weights::ROWS;
 use crate::Operand;
 use crate::gemm::check::Tile;
 use crate::kernel::{Sums, Vector, sweep, vectorized};
+use crate::memory::Growing;
 
 /// The entries from which the typical size in a column is estimated. The largest of them is left out,
 /// since it may be a fault or the diagonal of a Gram matrix.
@@ -39,7 +40,7 @@ impl<T: Vector> Screen<T> {
         let flagged = is_flagged.iter().filter(|&&is_flagged| is_flagged).count();
         // Room is made even if none is needed now, so that no later run of this shape allocates.
         self.excesses.clear();
-        self.excesses.reserve(is_flagged.len());
+        self.excesses.reserve_or_give_up(is_flagged.len());
         if flagged < MANY.max(is_flagged.len() / 8) {
             return;
         }

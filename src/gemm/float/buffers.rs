@@ -4,11 +4,12 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use crate::field::Float;
+use crate::memory::Growing;
 
 /// `count` zeros in `buffer`.
 pub(super) fn zeroed<T: Float>(buffer: &mut Vec<T>, count: usize) -> &mut [T] {
     buffer.clear();
-    buffer.resize(count, T::zero());
+    buffer.resize_or_give_up(count, T::zero());
     buffer
 }
 

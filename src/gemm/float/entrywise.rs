@@ -6,6 +6,7 @@ use crate::Operand;
 use crate::field::Float;
 use crate::gemm::check::{Check, Tile};
 use crate::kernel::{Agreement, Comparison, Vector, copy, vectorized};
+use crate::memory::Growing;
 use crate::ranges::pieces;
 
 /// The columns that are copied at a time, for each thread.
@@ -37,7 +38,7 @@ impl<T: Vector> Entrywise<T> {
     /// Compares these columns of a tile, which rise.
     pub fn columns(&mut self, tile: &Tile<'_, T>, cols: &[usize], check: &Check<'_, T>) -> Agreement {
         self.differs.clear();
-        self.differs.resize(cols.len(), false);
+        self.differs.resize_or_give_up(cols.len(), false);
         let (Some(&first), Some(&last)) = (cols.first(), cols.last()) else { return Agreement::Whole };
         let chosen = if last - first < cols.len() {
             tile.cols(first..last + 1)
@@ -62,7 +63,7 @@ impl<T: Vector> Entrywise<T> {
         let (k, width) = tile.b.shape();
         let a = Operand::of_slice(&self.factor, rows.len(), k);
         self.differs.clear();
-        self.differs.resize(width, false);
+        self.differs.resize_or_give_up(width, false);
         let mut agreement = Agreement::Whole;
         for cols in pieces(width, COPIED * check.settings.threads) {
             let part = tile.cols(cols.clone());
@@ -76,7 +77,7 @@ impl<T: Vector> Entrywise<T> {
 
 fn copy_columns<'a, T: Vector>(x: Operand<'_, T>, cols: &[usize], buffer: &'a mut Vec<T>) -> Operand<'a, T> {
     let rows = x.shape().0;
-    buffer.resize(buffer.len().max(rows * cols.len()), T::zero());
+    buffer.resize_or_give_up(buffer.len().max(rows * cols.len()), T::zero());
     for (&col, column) in cols.iter().zip(buffer.chunks_exact_mut(rows)) {
         copy(x.cols(col..col + 1), column, 1);
     }
@@ -85,7 +86,7 @@ fn copy_columns<'a, T: Vector>(x: Operand<'_, T>, cols: &[usize], buffer: &'a mu
 
 fn copy_rows<'a, T: Vector>(x: Operand<'_, T>, rows: &[usize], buffer: &'a mut Vec<T>) -> Operand<'a, T> {
     let cols = x.shape().1;
-    buffer.resize(buffer.len().max(rows.len() * cols), T::zero());
+    buffer.resize_or_give_up(buffer.len().max(rows.len() * cols), T::zero());
     for (col, column) in buffer.chunks_exact_mut(rows.len()).take(cols).enumerate() {
         let places = column.iter_mut().zip(rows);
         match x.contiguous(col) {

@@ -9,6 +9,7 @@
 use super::sizes::{finite_squares, larger};
 use crate::field::Float;
 use crate::gemm::check::Tile;
+use crate::memory::Growing;
 
 /// The columns in the sample. The second largest value in a row stands for it, so that neither a dominant
 /// diagonal nor a few small entries mislead.
@@ -37,13 +38,13 @@ impl Weighing {
     ) -> impl Iterator<Item = usize> {
         let (height, width) = panel.c.shape();
         self.weights.clear();
-        self.weights.reserve(height);
+        self.weights.reserve_or_give_up(height);
         self.sorted.clear();
-        self.sorted.reserve(height);
+        self.sorted.reserve_or_give_up(height);
         for sample in 0..SAMPLE.min(width) {
             let col = (2 * sample + 1) * width / (2 * SAMPLE.min(width));
             let Some(level) = self.level(panel, inverses, units, col, sample == 0) else { break };
-            self.weights.resize(height, [0.0; 2]);
+            self.weights.resize_or_give_up(height, [0.0; 2]);
             for ([largest, second], ratio) in self.weights.iter_mut().zip(&self.ratios) {
                 let weight = ratio / level;
                 *second = larger(*second, if width < 3 { weight } else { -larger(-weight, -*largest) });
@@ -70,7 +71,7 @@ impl Weighing {
         let size = beta.magnitude();
         let ratios = old.column(col).zip(inverses).map(|(entry, inverse)| size * entry.magnitude() * inverse);
         self.ratios.clear();
-        self.ratios.extend(ratios.map(|ratio| if ratio.is_finite() { ratio } else { 0.0 }));
+        self.ratios.extend_or_give_up(ratios.map(|ratio| if ratio.is_finite() { ratio } else { 0.0 }));
         let of_b = larger(0.0, panel.alpha.magnitude() * finite_squares(panel.b, col, units).sqrt());
         if is_first {
             let least = self.ratios.iter().copied().fold(0.0, larger) / (2.0 * EVEN) - of_b;
@@ -80,7 +81,7 @@ impl Weighing {
         }
         self.sorted.clear();
         let rated = self.ratios.iter().zip(inverses).filter(|(_, inverse)| **inverse > 0.0);
-        self.sorted.extend(rated.map(|(ratio, _)| *ratio));
+        self.sorted.extend_or_give_up(rated.map(|(ratio, _)| *ratio));
         let middle = self.sorted.len().checked_sub(1)? / 2;
         let median = *self.sorted.select_nth_unstable_by(middle, f64::total_cmp).1;
         Some(larger(f64::MIN_POSITIVE, of_b + median))

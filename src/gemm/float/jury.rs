@@ -10,6 +10,7 @@ use crate::gemm::check::{Check, Tile};
 use crate::gemm::element::Element;
 use crate::gemm::report::{Doubt, Fault, Report, Value, Via};
 use crate::gemm::settings::Settings;
+use crate::memory::Growing;
 use crate::verdict::{Evidence, Verdict};
 use crate::{Error, FloatMode, Operand};
 
@@ -53,7 +54,11 @@ impl<T: Float + Element> Jury<T> {
         }
         self.factors.0.clear();
         self.factors.1.clear();
-        self.factors.extend(factors);
+        let (left, right) = &mut self.factors;
+        for (a, b) in factors {
+            left.push_or_give_up(a);
+            right.push_or_give_up(b);
+        }
         self.examine((row, col), found)
     }
 
@@ -98,13 +103,8 @@ impl<T: Float + Element> Jury<T> {
 impl Report {
     /// Makes a fault of each doubt, for a caller who asks for a repair.
     pub(crate) fn count_doubts_as_faults(&mut self) {
-        self.faults.extend(self.doubts.drain(..).map(|Doubt { row, col, found, expected }| Fault {
-            row,
-            col,
-            found,
-            restored: expected,
-            via: Via::Recomputed,
-            evidence: Evidence::Noise,
+        self.faults.extend_or_give_up(self.doubts.drain(..).map(|Doubt { row, col, found, expected }| {
+            Fault { row, col, found, restored: expected, via: Via::Recomputed, evidence: Evidence::Noise }
         }));
     }
 
@@ -145,7 +145,14 @@ impl Report {
                 let is_past_bound = is_among(&of_first.faults, row, col);
                 let evidence = if is_past_bound { Evidence::Bound } else { Evidence::Repetition };
                 let (found, restored) = (Value::from(found), Value::from(restored));
-                self.faults.push(Fault { row, col, found, restored, via: Via::Recomputed, evidence });
+                self.faults.push_or_give_up(Fault {
+                    row,
+                    col,
+                    found,
+                    restored,
+                    via: Via::Recomputed,
+                    evidence,
+                });
             }
         }
     }

@@ -4,14 +4,15 @@ use super::buffers::{rows_of, zeroed};
 use super::judge::judge;
 use super::screen::Screen;
 use super::sift::Expected;
-use crate::code::Code;
-use crate::decode::{Lanczos, Syndromes, candidates, nearest, stored};
+use crate::code::{Code, stored};
+use crate::decode::{Lanczos, Syndromes, candidates, nearest};
 use crate::field::Field;
 use crate::field::sealed::Arithmetic;
 use crate::gemm::check::{Check, Tile};
 use crate::gemm::engine::Site;
 use crate::gemm::report::Via;
 use crate::kernel::{Sums, Vector, sweep, sweep_without};
+use crate::memory::{self, Growing};
 use crate::{Error, Operand};
 
 /// The 2t Chebyshev checksum rows of a panel, which are not computed until a column is suspect.
@@ -61,7 +62,7 @@ impl<T: Vector> Chebyshev<T> {
         let (col, first, checks) = (expected.col, check.findings.len(), self.code.checks());
         let mut right_sums = self.sums(&self.encoded, tile.b.cols(col..col + 1), tile.alpha);
         if let Some((beta, old)) = tile.old {
-            let mut old = Vec::from_iter(old.column(col));
+            let mut old = memory::collect(old.column(col));
             screen.lost_rows.iter().for_each(|&row| old[row] = T::zero());
             let of_old = self.sums(&self.weights, Operand::of_slice(&old, old.len(), 1), beta);
             right_sums.iter_mut().zip(of_old).for_each(|(sum, old)| *sum += old);
@@ -78,7 +79,7 @@ impl<T: Vector> Chebyshev<T> {
                 + tile.old_term(row, col).magnitude())
         };
         let impossible = |&row: &usize| !column[row].finite() || column[row].magnitude() > bound(row);
-        let mut rows: Vec<usize> = (0..column.len()).filter(impossible).take(checks + 1).collect();
+        let mut rows: Vec<usize> = memory::collect((0..column.len()).filter(impossible).take(checks + 1));
         let (mut judged, mut explained) = (Vec::new(), false);
         for _ in 0..=checks {
             if rows.is_empty() {
@@ -94,7 +95,7 @@ impl<T: Vector> Chebyshev<T> {
                     if row >= column.len() || screen.scales[row] == 0.0 || judged.contains(&row) {
                         continue;
                     }
-                    judged.push(row);
+                    judged.push_or_give_up(row);
                     if let Some(restored) = judge(tile, (row, col), Via::Decoded, check)? {
                         column[row] = restored;
                         break;
@@ -116,9 +117,9 @@ impl<T: Vector> Chebyshev<T> {
     fn candidates(&self, right_sums: &[T::Wide], column: &[T], noise: f64) -> Option<(Vec<usize>, bool)> {
         let sums = self.sums(&self.weights, Operand::of_slice(column, column.len(), 1), T::one());
         let values: Vec<T::Wide> =
-            sums.into_iter().zip(right_sums).map(|(sum, &right_sums)| sum - right_sums).collect();
+            memory::collect(sums.into_iter().zip(right_sums).map(|(sum, &right_sums)| sum - right_sums));
         let largest = values.iter().map(|value| value.magnitude()).fold(0.0, f64::max);
-        let values = values.into_iter().map(|value| value.times(largest.recip())).collect();
+        let values = memory::collect(values.into_iter().map(|value| value.times(largest.recip())));
         // The screen's threshold is several standard deviations, and its weights are larger.
         let noise = (noise / largest / 1.5).max(stored(T::UNIT_ROUNDOFF, column.len()));
         let syndromes = Syndromes::new(&self.code, values).ok()?.with_noise(noise);
@@ -130,10 +131,10 @@ impl<T: Vector> Chebyshev<T> {
     /// `factor` times the checksum `rows` times one column.
     fn sums(&self, rows: &[T], column: Operand<'_, T>, factor: T) -> Vec<T::Wide> {
         let length = column.shape().0;
-        let mut sums = vec![T::zero(); rows.len() / length];
+        let mut sums = memory::repeated(T::zero(), rows.len() / length);
         for (rows, sums) in rows.chunks(GROUP * length).zip(sums.chunks_mut(GROUP)) {
             sweep::<T, GROUP>(column, rows_of(rows, length), Sums::within(sums, 1), 1);
         }
-        sums[..self.code.checks()].iter().map(|sum| factor.widen() * sum.widen()).collect()
+        memory::collect(sums[..self.code.checks()].iter().map(|sum| factor.widen() * sum.widen()))
     }
 }

@@ -37,6 +37,7 @@ use super::check::{Check, Checker, Tile};
 use super::plan::prefers_comparing_rest;
 use crate::field::Field;
 use crate::kernel::{Agreement, Sums, Vector, copy, level_2, scaled_squares, sweep, sweep_both_ways};
+use crate::memory::Growing;
 use crate::ranges::pieces;
 use crate::{Error, Operand};
 
@@ -142,7 +143,7 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
 
     fn check(&mut self, tile: Tile<'_, T>, check: &mut Check<'_, T>) -> Result<(), Error> {
         let floor = self.given.check(tile, &[], check)?;
-        self.is_settled.extend_from_slice(&self.given.is_settled);
+        self.is_settled.extend_or_give_up(self.given.is_settled.iter().copied());
         check.report.floor = check.report.floor.max(floor);
         let suspects = take(&mut self.given.suspects.count);
         check.report.suspects += suspects;
@@ -173,7 +174,7 @@ impl<T: Vector + Default> FloatChecker<T> {
     /// Whether the columns that are not settled agree with their recomputation, if that costs less than a second check.
     fn agrees_where_unsettled(&mut self, tile: &Tile<'_, T>, check: &Check<'_, T>) -> bool {
         self.unsettled.clear();
-        self.unsettled.extend((0..self.is_settled.len()).filter(|&col| !self.is_settled[col]));
+        self.unsettled.extend_or_give_up((0..self.is_settled.len()).filter(|&col| !self.is_settled[col]));
         let ((height, k), width) = (tile.a.shape(), tile.c.shape().1);
         prefers_comparing_rest::<T>(self.unsettled.len(), (height, k, width))
             && !check.settings.sensitive

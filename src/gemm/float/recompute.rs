@@ -11,6 +11,7 @@ use crate::gemm::check::{Charge, Check, Tile};
 use crate::gemm::engine::Site;
 use crate::gemm::report::Via;
 use crate::kernel::{Sums, Vector, copy, sweep};
+use crate::memory;
 use crate::ranges::pieces;
 use crate::verdict::Evidence;
 use crate::{Error, Operand};
@@ -99,7 +100,7 @@ pub(super) fn recompute<T: Vector>(
             )
         };
         let mut differing: Vec<usize> =
-            (0..height).filter(|&row| screen.scales[row] > 0.0 && !near(row, nearness)).collect();
+            memory::collect((0..height).filter(|&row| screen.scales[row] > 0.0 && !near(row, nearness)));
         if differing.len() > JUDGED_AT_MOST.max(height / 2) && !check.settings.sensitive {
             // A schoolbook engine drifts in every entry whose terms have one sign. Judging all would be slow.
             let has_one_sign = |row: usize| {
@@ -148,8 +149,11 @@ fn norms_prove<T: Float>(
 fn reference<T: Vector>(tile: &Tile<'_, T>, columns: &[Expected<T>]) -> Vec<T> {
     let ((height, k), count) = (tile.a.shape(), columns.len().next_multiple_of(GROUP));
     let (tallest, deepest) = (height.min(BLOCK.0 / size_of::<T>()), k.clamp(1, BLOCK.1));
-    let (mut product, mut factors, mut buffer) =
-        (vec![T::zero(); height * count], vec![T::zero(); deepest * count], Vec::new());
+    let (mut product, mut factors, mut buffer) = (
+        memory::repeated(T::zero(), height * count),
+        memory::repeated(T::zero(), deepest * count),
+        Vec::new(),
+    );
     let span = aligned(&mut buffer, tallest * deepest);
     let packed = &mut buffer[span];
     for terms in pieces(k, deepest) {

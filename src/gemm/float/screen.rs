@@ -14,6 +14,7 @@ use crate::gemm::check::{Check, Tile};
 use crate::gemm::engine::Site;
 use crate::gemm::plan::prefers_comparing_all;
 use crate::kernel::{Sums, Vector, sweep_without};
+use crate::memory::Growing;
 
 /// What a panel is encoded with, beside its matrices.
 #[derive(Clone, Copy)]
@@ -100,19 +101,19 @@ impl<T: Vector> Screen<T> {
             self.set_heavy_rows_apart(panel, &units.of_b, setting.compared_rows);
         }
         self.covered.clear();
-        self.covered.extend((0..height).filter(|&row| self.scales[row] > 0.0));
+        self.covered.extend_or_give_up((0..height).filter(|&row| self.scales[row] > 0.0));
         self.make_weights(height, k);
     }
 
     /// Finds the norms of the rows, and sorts out those that have no inverse.
     fn measure_rows(&mut self, a: Operand<'_, T>, squares: &[T], units: &[T]) {
         self.norms.clear();
-        self.norms.extend(
+        self.norms.extend_or_give_up(
             squares.iter().enumerate().map(|(row, &squares)| norm_from(squares, a.transpose(), row, units)),
         );
         self.largest_norm = self.norms.iter().copied().fold(0.0, larger);
         self.inverses.clear();
-        self.inverses.extend(
+        self.inverses.extend_or_give_up(
             self.norms.iter().map(|norm| if invertible::<T>().contains(norm) { norm.recip() } else { 0.0 }),
         );
         self.rated = self.inverses.iter().filter(|&&inverse| inverse > 0.0).count();
@@ -122,12 +123,13 @@ impl<T: Vector> Screen<T> {
         self.is_zero.clear();
         let height = self.norms.len();
         if self.rated < height {
-            self.lost_rows.extend((0..height).filter(|&row| self.norms[row].is_nan()));
-            self.apart_rows
-                .extend((0..height).filter(|&row| self.inverses[row] == 0.0 && self.norms[row] > 0.0));
+            self.lost_rows.extend_or_give_up((0..height).filter(|&row| self.norms[row].is_nan()));
+            self.apart_rows.extend_or_give_up(
+                (0..height).filter(|&row| self.inverses[row] == 0.0 && self.norms[row] > 0.0),
+            );
         }
         if self.rated + self.lost_rows.len() + self.apart_rows.len() < height {
-            self.is_zero.extend(self.norms.iter().map(|&norm| norm == 0.0));
+            self.is_zero.extend_or_give_up(self.norms.iter().map(|&norm| norm == 0.0));
         }
     }
 
@@ -135,7 +137,7 @@ impl<T: Vector> Screen<T> {
     fn set_heavy_rows_apart(&mut self, panel: &Tile<'_, T>, units: &[T], compared_rows: &[usize]) {
         let odd = self.apart_rows.len();
         let heavy = self.weighing.heavy_rows(panel, &self.inverses, units, self.allowed);
-        self.apart_rows.extend(heavy.filter(|row| compared_rows.binary_search(row).is_err()));
+        self.apart_rows.extend_or_give_up(heavy.filter(|row| compared_rows.binary_search(row).is_err()));
         let has_heavy_rows = self.apart_rows.len() > odd;
         if has_heavy_rows && prefers_comparing_all(self.apart_rows.len(), panel.a.shape()) {
             self.compares_all = true;

@@ -16,6 +16,7 @@ use super::weights::ROWS;
 use crate::field::Field;
 use crate::gemm::check::{Check, Tile};
 use crate::kernel::{Agreement, Sums, Vector, copy, scaled_squares, sweep, sweep_both_ways};
+use crate::memory::Growing;
 use crate::{Error, Operand};
 
 /// The checksums of the current panel, and room for those of a tile.
@@ -143,13 +144,13 @@ impl<T: Vector> Stage<T> {
     ) -> Result<f64, Error> {
         let width = tile.c.shape().1;
         self.is_settled.clear();
-        self.is_settled.extend_from_slice(skip);
-        self.is_settled.resize(width, false);
+        self.is_settled.extend_or_give_up(skip.iter().copied());
+        self.is_settled.resize_or_give_up(width, false);
         self.is_flagged.clear();
-        self.is_flagged.resize(width, false);
+        self.is_flagged.resize_or_give_up(width, false);
         // Room is made even if none is needed now, so that no later run of this shape allocates.
         self.cols.clear();
-        self.cols.reserve(width);
+        self.cols.reserve_or_give_up(width);
         self.uncovered.make_room(width);
         let sifted = (!self.screen.compares_all).then(|| self.sift(&tile, check));
         if self.screen.has_heavy_rows && 2 * self.is_flagged.iter().filter(|&&it| it).count() > width {
@@ -181,7 +182,7 @@ impl<T: Vector> Stage<T> {
     /// Flags the columns with an entry that differs when it is computed again, and makes their checksums.
     fn compare(&mut self, tile: &Tile<'_, T>, check: &mut Check<'_, T>) -> Largest {
         let width = tile.c.shape().1;
-        self.cols.extend((0..width).filter(|&col| !self.is_settled[col]));
+        self.cols.extend_or_give_up((0..width).filter(|&col| !self.is_settled[col]));
         let agreement = self.suspects.entrywise.columns(tile, &self.cols, check);
         if self.is_put_off && agreement == Agreement::Broken {
             self.add_terms(tile.a, tile.b, 0..tile.b.shape().0, None, check);

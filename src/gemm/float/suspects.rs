@@ -14,6 +14,7 @@ use crate::Error;
 use crate::field::Field;
 use crate::gemm::check::{Check, Tile};
 use crate::kernel::{Agreement, Vector};
+use crate::memory::Growing;
 
 /// The columns that are taken together, to share the passes over A. Batches start small, to learn early if
 /// the suspicions are needless, and double.
@@ -68,7 +69,7 @@ impl<T: Vector> Suspects<T> {
 
     /// Adds a column of the current tile. They come from left to right.
     pub fn add(&mut self, expected: Expected<T>) {
-        self.waiting.push(expected);
+        self.waiting.push_or_give_up(expected);
     }
 
     /// Clears or mends the columns that were added. If they `are_compared`, each is known to differ. Marks
@@ -92,7 +93,7 @@ impl<T: Vector> Suspects<T> {
                 if compares { self.compare(screen, tile, batch, is_settled, check) } else { 0 };
             for expected in batch.iter().filter(|expected| !is_settled[expected.col]) {
                 if !self.decode(screen, tile, expected, compares || are_compared, check)? {
-                    self.queue.push(*expected);
+                    self.queue.push_or_give_up(*expected);
                 }
             }
             if may_compare && !(compares || check.settings.sensitive || tile.a.shape().1 == 0) {
@@ -126,7 +127,7 @@ impl<T: Vector> Suspects<T> {
         check: &mut Check<'_, T>,
     ) -> usize {
         self.cols.clear();
-        self.cols.extend(batch.iter().map(|expected| expected.col));
+        self.cols.extend_or_give_up(batch.iter().map(|expected| expected.col));
         let agreement = self.entrywise.columns(tile, &self.cols, check);
         let mut innocent = 0;
         for (&col, _) in self.cols.iter().zip(&self.entrywise.differs).filter(|(_, differs)| !**differs) {

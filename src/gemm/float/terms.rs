@@ -3,6 +3,7 @@
 
 use crate::field::{Field, Float, norm};
 use crate::gemm::check::Tile;
+use crate::memory;
 
 /// 2⁻⁵⁴⁰. No sum of products overflows once both factors are scaled by it.
 pub(super) const SHRINK: f64 = f64::from_bits((1023 - 540) << 52);
@@ -26,7 +27,7 @@ impl<W: Field> Terms<W> {
     pub fn of<T: Float<Wide = W>>(tile: &Tile<'_, T>, row: usize, col: usize) -> Self {
         let (beta, old) = tile.old.map_or((T::zero(), T::zero()), |(beta, old)| (beta, old.get(row, col)));
         let pairs = tile.a.transpose().column(row).zip(tile.b.column(col));
-        let pairs = pairs.map(|(a, b)| (a.widen(), b.widen())).collect();
+        let pairs = memory::collect(pairs.map(|(a, b)| (a.widen(), b.widen())));
         Self { alpha: tile.alpha.widen(), pairs, beta: beta.widen(), old: old.widen() }
     }
 
@@ -151,7 +152,7 @@ impl<W: Field> Terms<W> {
         let (mut drift, mut peak) = ((from_old.widen() - accurate).magnitude(), 0.0_f64);
         for count in LANES {
             // Kernels keep the four real products of a complex term in separate sums.
-            let mut lanes = vec![(T::zero(), [0.0; 4]); count];
+            let mut lanes = memory::repeated((T::zero(), [0.0; 4]), count);
             for pairs in self.pairs.chunks(count) {
                 for ((plain, parts), &(a, b)) in lanes.iter_mut().zip(pairs) {
                     *plain += T::narrow(a * b);

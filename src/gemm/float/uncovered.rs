@@ -13,6 +13,7 @@ use super::sizes::size;
 use crate::field::Float;
 use crate::gemm::check::{Check, Tile};
 use crate::kernel::{Agreement, Vector, join, vectorized};
+use crate::memory::Growing;
 use crate::{Error, Operand};
 
 /// Fewer columns than this are compared before another thread could start on them.
@@ -46,7 +47,7 @@ impl<T: Vector> Uncovered<T> {
 
     pub fn make_room(&mut self, width: usize) {
         self.columns.clear();
-        self.columns.reserve(width);
+        self.columns.reserve_or_give_up(width);
     }
 
     /// Makes the passes over each column that has a `norm`. Sparse data has them over most of the tile, so
@@ -75,7 +76,7 @@ impl<T: Vector> Uncovered<T> {
                 lost_rows.is_empty() || count_lost(tile.c, Listed(lost_rows), col) == lost_rows.len();
             Some(Column { norm, is_untouched, stays_lost })
         };
-        self.columns.resize(width, None);
+        self.columns.resize_or_give_up(width, None);
         fill_shared(&mut self.columns, 0, check.settings.threads, &measure);
         self.agreement =
             compares_rows(screen, tile.a, check).then(|| self.apart.rows(tile, &screen.apart_rows, check));

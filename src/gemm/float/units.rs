@@ -6,6 +6,7 @@
 use super::sizes::{finite_squares, invertible, is_in_safe_range, is_zero, larger, total};
 use crate::Operand;
 use crate::field::{Float, norm};
+use crate::memory::Growing;
 
 /// What the terms of a row of A, and of a column of B, are multiplied by for their norms. Both are
 /// empty for the units as given.
@@ -56,8 +57,8 @@ impl<T: Float> Scales<T> {
                     (size, size.recip())
                 }
             };
-            sizes.push(T::from_parts(size, size));
-            inverses.push(T::from_parts(inverse, inverse));
+            sizes.push_or_give_up(T::from_parts(size, size));
+            inverses.push_or_give_up(T::from_parts(inverse, inverse));
         }
     }
 }

@@ -19,6 +19,7 @@ use crate::kernel::copy::gather;
 use crate::kernel::isa::register_bytes;
 use crate::kernel::output::scale;
 use crate::kernel::{Operand, Vector};
+use crate::memory;
 use crate::ranges::{evenly, pieces};
 
 #[derive(Clone, Copy)]
@@ -43,7 +44,7 @@ thread_local! {
 const COPIED_BYTES: usize = 6 << 20;
 
 fn room<T>(buffer: &mut Vec<Line>, entries: usize) -> *mut T {
-    buffer.reserve_exact((entries * size_of::<T>()).div_ceil(LINE));
+    buffer.try_reserve_exact((entries * size_of::<T>()).div_ceil(LINE)).unwrap_or_else(|_| memory::give_up());
     buffer.as_mut_ptr().cast()
 }
 

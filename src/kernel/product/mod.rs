@@ -23,6 +23,7 @@ use super::cache::level_2;
 use super::isa::arch;
 use super::join::join;
 use super::{Operand, Vector};
+use crate::memory;
 use crate::ranges::pieces;
 
 /// The rows and columns of the blocks in which a C without contiguous columns is computed. They are
@@ -110,7 +111,7 @@ impl<T: Vector> Product<'_, T> {
     fn by_detour(mut self, cache: usize) {
         let (Self { alpha, a, b, beta, method, .. }, (m, n)) = (&self, self.c.shape());
         let (alpha, a, b, beta, method) = (*alpha, *a, *b, *beta, *method);
-        let mut buffer = vec![T::zero(); m.min(DETOUR.0) * n.min(DETOUR.1)];
+        let mut buffer = memory::repeated(T::zero(), m.min(DETOUR.0) * n.min(DETOUR.1));
         for (rows, cols) in
             pieces(n, DETOUR.1).flat_map(|cols| pieces(m, DETOUR.0).map(move |rows| (rows, cols.clone())))
         {

@@ -88,7 +88,7 @@ impl<T: Vector> Small<'_, T> {
             return None;
         }
         self.room.clear();
-        self.room.reserve((ARRAYS + 2 * SMALL + 1) * SMALL);
+        self.room.try_reserve((ARRAYS + 2 * SMALL + 1) * SMALL).ok()?;
         let copies = next_line(self.room.as_mut_ptr()).wrapping_add(ARRAYS * SMALL);
         for (factor, place) in [(&mut self.a, copies), (&mut self.b, copies.wrapping_add(SMALL * SMALL))] {
             if !factor.has_plain_columns() {

@@ -16,6 +16,7 @@ use super::isa::{arch, dispatch};
 use super::join::join;
 use super::{Operand, Vector};
 use crate::field::Field;
+use crate::memory::{self, Growing};
 use crate::ranges::pieces;
 
 /// A sweep of fewer entries than this is over before another thread could start on it.
@@ -59,7 +60,7 @@ pub(crate) fn sweep_without<T: Vector, const D: usize>(
     }
     let (rows, cols) = x.shape();
     let width = (LEVEL_1 / 2 / size_of::<T>() / rows).max(1).next_multiple_of(4);
-    room.resize(rows * width, T::zero());
+    room.resize_or_give_up(rows * width, T::zero());
     for cols in pieces(cols, width) {
         let mut sums = sums.split_off(rows, cols.len());
         let finite = &mut room[..rows * cols.len()];
@@ -84,7 +85,7 @@ pub(crate) fn sweep_both_ways<T: Vector, const D: usize>(
     threads: usize,
 ) {
     let Some(split) = cut(x, threads) else { return both_ways_on(arch(), x, weights, sums, of_rows) };
-    let (front, mut more) = (sums.split_off(x.shape().0, split), vec![T::zero(); of_rows.len()]);
+    let (front, mut more) = (sums.split_off(x.shape().0, split), memory::repeated(T::zero(), of_rows.len()));
     join(
         || sweep_both_ways(x.cols(0..split), weights, front, of_rows, threads / 2),
         || sweep_both_ways(x.cols(split..x.shape().1), weights, sums, &mut more, threads - threads / 2),

@@ -14,9 +14,6 @@ use crate::{Error, Operand};
 pub(super) const LOWER: Structure = Structure::Triangular(Triangle::Lower);
 const UPPER: Structure = Structure::Triangular(Triangle::Upper);
 
-/// The other code that a result is weighed against.
-const OTHER_CODE: Library = Library::Faer(1);
-
 /// The square `a` as a Hermitian matrix, from its lower triangle.
 pub(super) fn hermitian<T: Scalar>(a: Operand<'_, T>) -> Result<Matrix<'_>, Error> {
     Error::expect_shape("A against its transpose", a.shape(), a.transpose().shape())?;
@@ -86,9 +83,10 @@ pub fn verify_solve<'a, T: Scalar>(
     memory::or_error(a.shape(), || {
         let of_other_code = || {
             (m == n).then_some(())?;
-            let (packed, order) = OTHER_CODE.lu::<T>(a.typed()).ok()?;
-            let own =
-                OTHER_CODE.solve(System::lu(Matrix::general(&packed), &order), T::one(), b.typed()).ok()?;
+            let (packed, order) = Library::other_code().lu::<T>(a.typed()).ok()?;
+            let own = Library::other_code()
+                .solve(System::lu(Matrix::general(&packed), &order), T::one(), b.typed())
+                .ok()?;
             Some(solve_misfit(a, b, Matrix::general(&own)).0)
         };
         let (misfit, residual) = solve_misfit(a, b, x);
@@ -138,7 +136,7 @@ pub fn verify_lu<'a, T: Scalar>(
     let factors = System { second: Some(u), order: Some(order), ..System::triangular(l) };
     memory::or_error(a.shape(), || {
         let of_other_code = || {
-            let (packed, order) = OTHER_CODE.lu::<T>(a.typed()).ok()?;
+            let (packed, order) = Library::other_code().lu::<T>(a.typed()).ok()?;
             Some(checks::lu(a, System::lu(Matrix::general(&packed), &order)))
         };
         let verdict = judged(&[a], &[l, u], checks::lu(a, factors), &of_other_code);
@@ -158,7 +156,7 @@ pub fn verify_cholesky<'a, T: Scalar>(
     Error::expect_shape("A against L", a.shape(), l.shape())?;
     memory::or_error(a.shape(), || {
         let of_other_code = || {
-            let own = OTHER_CODE.cholesky::<T>(a.typed()).ok()?;
+            let own = Library::other_code().cholesky::<T>(a.typed()).ok()?;
             Some(checks::cholesky(a, Matrix::general(&own).read_as(LOWER)))
         };
         let verdict = judged(&[a], &[l], checks::cholesky(a, l), &of_other_code);
@@ -180,7 +178,7 @@ pub fn verify_qr<'a, T: Scalar>(
     expect_factors(a, q, r)?;
     memory::or_error(a.shape(), || {
         let of_other_code = || {
-            let (q, r) = OTHER_CODE.qr::<T>(a.typed()).ok()?;
+            let (q, r) = Library::other_code().qr::<T>(a.typed()).ok()?;
             Some(checks::qr(a, Matrix::general(&q), Matrix::general(&r)))
         };
         let verdict = judged(&[a], &[r], checks::qr(a, q, r), &of_other_code);

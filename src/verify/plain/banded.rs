@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut, Range};
 use nalgebra::{Complex, DMatrix};
 
 use super::dense::matrix;
-use crate::memory;
+use crate::memory::Growing;
 use crate::verify::residual::{Band, Matrix, quotient};
 
 /// A banded matrix as LAPACK stores it: each column from the top of the band down.
@@ -62,7 +62,7 @@ impl Banded {
             let end = self.end(step);
             let size = |row: usize| self[(row, step)].l1_norm();
             let largest = (step..end).fold(step, |most, row| if size(row) > size(most) { row } else { most });
-            memory::push(&mut interchanges, largest as i64 + 1);
+            interchanges.push_or_give_up(largest as i64 + 1);
             let pivot = self[(largest, step)];
             if pivot == Complex::ZERO {
                 continue;

@@ -167,7 +167,7 @@ fn general<T: Scalar>(a: &DMatrix<T>, unit: f64) {
 /// Balancing magnifies the negligible entries. It still finds the tiny eigenvalues, ±i·√(3t/2), to many digits.
 #[test]
 fn vectors_that_balancing_spoils_are_found_again() {
-    let t = 1e-30;
+    let t = 1e-30_f64;
     let a = nalgebra::dmatrix![t, -1.0, t; t, -2.0, t; -3.0, 3.0, t];
     general(&a, 1.0);
     let values = GeneralEigen::new(Matrix::general(&a), [true; 2]).unwrap().values;

@@ -13,6 +13,7 @@ use super::general::General;
 use crate::Operand;
 use crate::code::scramble;
 use crate::gemm::Scalar;
+use crate::memory;
 use crate::operator::{Claim, Screen};
 
 /// The matrices that are told apart. Two that share a place take it from each other.
@@ -209,7 +210,7 @@ impl<T: Scalar> Remembered<T> {
         place.calls += 1;
         if place.calls >= place.known.as_ref().map_or(place.wait, |known| RENEWED_AFTER * known.cost()) {
             self.forget(index);
-            self.learn(index, make());
+            self.learn(index, memory::attempt(make).flatten());
         }
         self.places[index].known.is_some().then_some(index)
     }
@@ -232,7 +233,7 @@ impl<T: Scalar> Remembered<T> {
 
     fn test(&mut self, index: usize, clears: impl FnOnce(&Known<T>) -> bool) -> bool {
         let place = &mut self.places[index];
-        let is_clear = place.known.as_deref().is_some_and(clears);
+        let is_clear = memory::attempt(|| place.known.as_deref().is_some_and(clears)) == Some(true);
         // An even solution meets every change, so stale checksums fail again. Noise seldom does, and they are dear.
         let is_forgiven = matches!(place.known.as_deref(), Some(Known::Solve(_))) && !place.has_failed;
         place.has_failed = !is_clear;

@@ -14,6 +14,7 @@ use crate::code::scramble;
 use crate::field::FloatType;
 use crate::gemm::{Scalar, is_in_safe_range};
 use crate::kernel::{Output, Sums, as_faer_mut, sweep};
+use crate::memory::{self, Growing};
 use crate::operator::weights;
 use crate::ranges::pieces;
 use crate::verdict::Misfit;
@@ -101,12 +102,12 @@ fn cut(loads: &[f64], full: f64) -> Option<Vec<Range<usize>>> {
     let (mut first, mut total) = (0, 0.0);
     for (row, load) in loads.iter().enumerate() {
         if total + load > full {
-            panels.push(first..row);
+            panels.push_or_give_up(first..row);
             (first, total) = (row, 0.0);
         }
         total += load;
     }
-    panels.push(first..order);
+    panels.push_or_give_up(first..order);
     let is_spread = loads.iter().all(|&load| load <= full) && panels.len() <= order / LEAST_HEIGHT;
     is_spread.then_some(panels)
 }
@@ -148,7 +149,7 @@ impl<T: Scalar> SolveScreen<T> {
         }
 
         // The sums are the columns of Aᵀ·W, with A = Pᵀ·F·G or F·G·P.
-        let unmoved = Vec::from_iter(0..order);
+        let unmoved = memory::collect(0..order);
         let moved = system.order.unwrap_or(&unmoved);
         let (of_rows, of_cols) =
             if system.is_transposed { (&unmoved[..], moved) } else { (moved, &unmoved[..]) };
@@ -185,7 +186,7 @@ impl<T: Scalar> SolveScreen<T> {
 
     /// The sum of the squares of each panel's syndromes.
     fn squares_of_syndromes(&self, x: &[T], b: &[T]) -> impl Iterator<Item = f64> {
-        let mut of_x = vec![T::zero(); self.sums.ncols()];
+        let mut of_x = memory::repeated(T::zero(), self.sums.ncols());
         for block in pieces(x.len(), TERMS) {
             let sums = Sums::within(&mut of_x, self.sums.ncols());
             sweep(Operand::from(&self.sums).rows(block.clone()), [&x[block]], sums, 1);

@@ -8,7 +8,7 @@ use crate::Operand;
 use crate::field::Float;
 use crate::gemm::{Scalar, is_screened_whole};
 use crate::kernel::{Agreement, Narrow, Update, arch};
-use crate::memory;
+use crate::memory::Growing;
 
 /// The largest order of a matrix that is written out.
 const LARGEST: usize = 24;
@@ -50,7 +50,7 @@ fn written_out<'a, T: Float>(x: &Factor<'a, T>, copy: &'a mut Vec<T>) -> Operand
 #[inline(always)]
 fn reordered<'a, T: Float>(x: Operand<'_, T>, order: &[usize], copy: &'a mut Vec<T>) -> Operand<'a, T> {
     let (rows, cols) = x.shape();
-    memory::resize(copy, copy.len().max(rows * cols), T::zero());
+    copy.resize_or_give_up(copy.len().max(rows * cols), T::zero());
     for (col, column) in copy.chunks_exact_mut(rows).take(cols).enumerate() {
         column.iter_mut().zip(order).for_each(|(place, &row)| *place = x.get(row, col));
     }
@@ -141,7 +141,7 @@ impl<T: Scalar> Entrywise<T> {
             second = reordered(second.transpose(), &places[..n], moved).transpose();
         }
         let mut product = std::mem::take(product);
-        memory::resize(&mut product, n * n, T::zero());
+        product.resize_or_give_up(n * n, T::zero());
         crate::gemm::unchecked_product(
             first,
             second,

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use crate::field::Float;
 use crate::kernel::{Portion, Trapezoid};
-use crate::memory;
+use crate::memory::Growing;
 use crate::{Element, Error, Operand};
 
 /// One of the two triangles of a matrix.
@@ -163,7 +163,7 @@ impl<'a, T: Float> Factor<'a, T> {
     #[inline]
     pub(crate) fn write_out(&self, copy: &mut Vec<T>) {
         let (rows, cols) = self.shape();
-        memory::resize(copy, copy.len().max(rows * cols), T::zero());
+        copy.resize_or_give_up(copy.len().max(rows * cols), T::zero());
         let copy = &mut copy[..rows * cols];
         let is_hermitian = matches!(self.structure, Structure::Hermitian(_));
         let is_mirrored = is_hermitian || matches!(self.structure, Structure::Symmetric(_));

@@ -10,7 +10,7 @@ use abft::with_type;
 
 use super::array::{Array, Integers};
 use super::number::Number;
-use super::region::Region;
+use super::region::{Corners, Region};
 use super::shadow::Shadows;
 use super::width::Width;
 use crate::process::frame::Frame;
@@ -275,7 +275,15 @@ impl<'a> Arguments<'a> {
         let start = self.word(array)? as *mut u8;
         let bytes = cols.checked_mul(leading)?.checked_mul(size)?;
         let is_sound = !start.is_null() && leading >= rows.max(1) && bytes < isize::MAX as usize;
-        is_sound.then_some(Region { start, rows, cols, leading, size, structure: Structure::General })
+        is_sound.then_some(Region {
+            start,
+            rows,
+            cols,
+            leading,
+            size,
+            structure: Structure::General,
+            corners: Corners::default(),
+        })
     }
 
     #[inline(always)]

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use abft::nalgebra::Complex;
-use abft::routines::{Factor, FloatType, Matrix, Structure};
+use abft::routines::{Factor, FloatType, Matrix, Owned, Structure};
 use abft::{Operand, Output, with_type};
 
 use super::number::Number;
-use super::region::Region;
+use super::region::{Corners, Region};
 use super::width::Width;
 use crate::table::Arg;
 
@@ -63,12 +63,24 @@ impl Array {
 
     /// The banded matrix of so many `rows` that it holds, with so many diagonals `above` the main one.
     pub fn unpacked(self, rows: usize, above: usize) -> Self {
-        Self { packing: Some(Packing { rows, above, structure: Structure::General }), ..self }
+        let Region { rows: height, cols, .. } = self.region;
+        let corners = Corners { top: above, bottom: (cols + height - 1 - above).saturating_sub(rows) };
+        let packing = Some(Packing { rows, above, structure: Structure::General });
+        Self { region: Region { corners, ..self.region }, packing, ..self }
     }
 
     /// A banded matrix as it lies in memory. Any other stays as it is.
-    pub(super) fn packed(self) -> Self {
-        Self { packing: None, ..self }
+    fn packed(self) -> Self {
+        Self { packing: None, region: Region { corners: Corners::default(), ..self.region }, ..self }
+    }
+
+    /// Its entries as they lie in memory, with zeros in the corners of a band. `None` if it is no band, or memory is short.
+    pub(super) fn packed_band(&self) -> Option<Owned> {
+        let (stored, region) = (self.packing.map(|_| self.packed().view())?, self.region);
+        let entry = |row, col| {
+            if region.stored_rows(col).contains(&row) { stored.stored(row, col) } else { Complex::ZERO }
+        };
+        Owned::new(self.float, stored.shape(), &entry)
     }
 
     /// The main diagonal of a banded matrix, as a row. Any other stays as it is.

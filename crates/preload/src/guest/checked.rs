@@ -9,7 +9,7 @@ use arrayvec::ArrayVec;
 
 use super::array::Array;
 use super::call::Call;
-use super::dump;
+use super::dump::{self, Input};
 use super::inject::Strike;
 use super::libraries;
 use super::nesting::Inner;
@@ -20,6 +20,7 @@ use crate::process::cores::{self, Pinned};
 use crate::records::counts::{self, Count};
 use crate::records::notices::{NOTABLE, Notice};
 use crate::records::orders;
+use crate::reserve;
 
 /// The most arrays that a routine reads and then overwrites.
 pub const MOST_UPDATES: usize = 4;
@@ -91,6 +92,8 @@ impl<'a, 'b> Checked<'a, 'b> {
         };
         call.args.shadows.inspect(|shadows| shadows.fetch_inputs(&operands));
         if !operands.updates.is_empty() {
+            let words: usize = operands.inputs().map(|region| region.words()).sum();
+            reserve::may_take(words * size_of::<u64>()).then_some(())?;
             inputs = Saved::spare();
             let threads = call.sharing(operands.entries());
             inputs.save(operands.inputs(), threads).then_some(())?;
@@ -292,9 +295,8 @@ impl<'a, 'b> Checked<'a, 'b> {
     #[cold]
     fn give_notice(&self, event: &Event, cause: Cause, old_c: Option<Matrix<'_>>) {
         let Operands { shape, reads, results, .. } = self.operands;
-        let given =
-            reads.iter().copied().chain(self.old_arrays()).map(|array| (array.name, array.packed().view()));
-        let inputs = given.chain(results.iter().map(|array| array.name).zip(old_c));
+        let given = reads.iter().copied().chain(self.old_arrays()).map(Input::Array);
+        let inputs = given.chain(results.iter().zip(old_c).map(|(array, old)| Input::Copy(array.name, old)));
         let routine = self.call.symbol.routine;
         let ordinal = NOTABLE.fetch_add(1, Relaxed) + 1;
         let dump = dump::save(routine, ordinal, &self.call.args, &Vec::from_iter(inputs));

@@ -3,28 +3,40 @@
 use std::path::PathBuf;
 
 use abft::field::Float;
-use abft::routines::Matrix;
+use abft::routines::{Matrix, Owned};
 use abft::with_type;
 use serde_json::{Value, json};
 
 use super::arguments::Arguments;
+use super::array::Array;
 use crate::records::notices::SHOWN;
 use crate::records::{log, npy, settings};
 use crate::table::{Arg, Kind, Routine};
 
+/// What a call was given.
+#[derive(Clone, Copy)]
+pub enum Input<'a> {
+    Array(Array),
+    /// The old value of an argument, which the check has kept.
+    Copy(Arg, Matrix<'a>),
+}
+
 /// Writes each input as .npy, and the options as JSON, if `ABFT_DUMP` asks for it. Returns the files.
-pub fn save(
-    routine: Routine,
-    ordinal: u64,
-    args: &Arguments<'_>,
-    inputs: &[(Arg, Matrix<'_>)],
-) -> Vec<PathBuf> {
+pub fn save(routine: Routine, ordinal: u64, args: &Arguments<'_>, inputs: &[Input<'_>]) -> Vec<PathBuf> {
     let Some(folder) = settings::get().dump.as_ref().filter(|_| ordinal <= SHOWN) else { return Vec::new() };
     let stem = format!("{}-{}-{ordinal}-{routine}", log::host().replace('/', "_"), std::process::id());
     let mut files = Vec::new();
     let mut write = || {
         std::fs::create_dir_all(folder)?;
-        for &(operand, matrix) in inputs {
+        for &input in inputs {
+            let band;
+            let (operand, matrix) = match input {
+                Input::Array(array) => {
+                    band = array.packed_band();
+                    (array.name, band.as_ref().map_or(array.view(), Owned::view))
+                }
+                Input::Copy(name, matrix) => (name, matrix),
+            };
             let path = folder.join(format!("{stem}-{}.npy", operand.name()));
             npy::write_whole(&path, |out| npy::write(out, matrix))?;
             files.push(path);

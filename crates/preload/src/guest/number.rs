@@ -7,6 +7,8 @@ use abft::Gemm;
 use abft::nalgebra::Complex;
 use abft::routines::{Entrywise, WholeScreen};
 
+use crate::reserve;
+
 /// The work areas of the checks.
 pub struct Memory<T: Number> {
     pub gemm: Option<Gemm<T>>,
@@ -27,10 +29,12 @@ impl<T: Number> Memory<T> {
         T::memory().try_with(Cell::take).ok().flatten().unwrap_or_default()
     }
 
-    /// Keeps it for the thread's next call.
+    /// Keeps it for the thread's next call, unless its copies have too many `bytes` for that.
     #[inline(always)]
-    pub fn keep(self: Box<Self>) {
-        let _ = T::memory().try_with(|kept| kept.set(Some(self)));
+    pub fn keep(self: Box<Self>, bytes: usize) {
+        if reserve::may_keep(bytes) {
+            let _ = T::memory().try_with(|kept| kept.set(Some(self)));
+        }
     }
 
     /// Lends `work` that of this thread.
@@ -38,7 +42,7 @@ impl<T: Number> Memory<T> {
     pub fn lend<R>(work: impl FnOnce(&mut Self) -> R) -> R {
         let mut memory = Self::take();
         let result = work(&mut memory);
-        memory.keep();
+        memory.keep(0);
         result
     }
 }

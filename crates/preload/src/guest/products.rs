@@ -8,9 +8,9 @@ use super::call::Call;
 use super::checked::Checked;
 use super::number::{Memory, Number};
 use super::operands::Operands;
-use super::saved::KEPT_BYTES;
 use super::threads;
 use crate::records::settings;
+use crate::reserve;
 use crate::table::Arg;
 
 /// Smaller products are over before another thread could start on their check.
@@ -42,6 +42,12 @@ impl<'a, T: Number> GeneralCall<'a, T> {
     pub fn overlaps(&self) -> bool {
         let [a, b] = &self.factors;
         self.c.region.overlaps(&a.region) || self.c.region.overlaps(&b.region)
+    }
+
+    /// The size of the old C, which the check copies unless β = 0.
+    #[inline(always)]
+    pub(super) fn copied_bytes(&self) -> usize {
+        if self.product.beta.is_zero() { 0 } else { self.c.region.rows * self.c.region.cols * size_of::<T>() }
     }
 
     /// Whether its check is worth threads.
@@ -91,8 +97,9 @@ impl Call<'_> {
         general: &GeneralCall<'_, T>,
         on_report: Option<&mut dyn FnMut(&Report)>,
     ) -> Option<Event> {
-        let [m, n, _] = general.operands().shape;
         let options = Options { wants_details: on_report.is_some(), ..self.options(general.is_long()) };
+        let copied = general.copied_bytes();
+        reserve::may_take(copied).then_some(())?;
         let mut checked = Checked::start(self, general.operands())?;
         let (product, c) = general.by_columns();
         let mut memory = Memory::take();
@@ -112,9 +119,7 @@ impl Call<'_> {
         if let Some((on_report, report)) = on_report.zip(report.as_ref().filter(|_| !is_void)) {
             on_report(report);
         }
-        if product.beta.is_zero() || m * n * size_of::<T>() <= KEPT_BYTES {
-            memory.keep();
-        }
+        memory.keep(copied);
         Some(event)
     }
 

@@ -16,6 +16,16 @@ pub struct Region {
     /// The bytes in an entry.
     pub(super) size: usize,
     pub(super) structure: Structure,
+    pub(super) corners: Corners,
+}
+
+/// The corners of a packed band that lie outside its matrix. A caller need not own them.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Corners {
+    /// The entries that the first column lacks at its top. Each later column lacks one less.
+    pub top: usize,
+    /// The same for the last column and its bottom.
+    pub bottom: usize,
 }
 
 // SAFETY: it only describes memory. Threads that share a copy write to different columns.
@@ -25,6 +35,14 @@ impl Region {
     /// The words that hold a copy without gaps.
     pub(super) fn words(&self) -> usize {
         (self.rows * self.cols * self.size).div_ceil(size_of::<u64>())
+    }
+
+    /// The rows of a column that hold entries.
+    #[inline]
+    pub(super) fn stored_rows(&self, col: usize) -> Range<usize> {
+        let rows = self.structure.stored_rows(col, self.rows);
+        let end = rows.end.saturating_sub(self.corners.bottom.saturating_sub(self.cols - 1 - col));
+        rows.start.max(self.corners.top.saturating_sub(col)).min(end)..end
     }
 
     /// Copies the entries to the front of `room`, which is advanced past them, and describes the copy.
@@ -41,7 +59,7 @@ impl Region {
         self.copy_columns(other, 0..self.cols, threads);
     }
 
-    fn copy_columns(&self, other: &Self, mut cols: Range<usize>, threads: usize) {
+    fn copy_columns(&self, other: &Self, cols: Range<usize>, threads: usize) {
         if threads > 1 && cols.len() >= threads {
             let helpers = threads / 2;
             let split = self.structure.split(cols.clone(), self.rows, helpers as f64 / threads as f64);
@@ -50,18 +68,20 @@ impl Region {
                 || self.copy_columns(other, split..cols.end, threads - helpers),
             );
         }
-        let mut rows = self.rows;
-        if self.structure == Structure::General && (self.leading, other.leading) == (rows, rows) {
-            // The columns are one run of memory.
-            rows *= cols.len();
-            cols.end = cols.end.min(cols.start + 1);
-        }
-        for col in cols {
-            let stored = self.structure.stored_rows(col, rows);
+        let copy = |col: usize, stored: Range<usize>| {
             let at =
                 |region: &Self| region.start.wrapping_add((col * region.leading + stored.start) * self.size);
             // SAFETY: both regions hold these entries, and one of them is a copy in memory of our own.
             unsafe { at(self).copy_from_nonoverlapping(at(other), stored.len() * self.size) };
+        };
+        if self.structure == Structure::General && (self.leading, other.leading) == (self.rows, self.rows) {
+            // The columns that reach no corner are one run of memory.
+            let start = self.corners.top.clamp(cols.start, cols.end);
+            let end = self.cols.saturating_sub(self.corners.bottom).clamp(start, cols.end);
+            copy(start, 0..self.rows * (end - start));
+            (cols.start..start).chain(end..cols.end).for_each(|col| copy(col, self.stored_rows(col)));
+        } else {
+            cols.for_each(|col| copy(col, self.stored_rows(col)));
         }
     }
 

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use super::region::Region;
+use crate::reserve;
 
 /// Copies of some regions.
 #[derive(Default)]
@@ -14,9 +15,6 @@ pub struct Saved {
 
 thread_local!(static SPARE: Cell<Saved> = const { Cell::new(Saved { words: Vec::new(), pairs: Vec::new() }) });
 
-/// A thread keeps up to this much for its next call, since fresh pages cost more than the copy.
-pub const KEPT_BYTES: usize = 256 << 20;
-
 impl Saved {
     /// The memory that this thread has kept, if any.
     pub fn spare() -> Self {
@@ -26,7 +24,7 @@ impl Saved {
     /// Keeps the memory for the next call, unless there is none or too much.
     #[inline]
     pub fn keep_spare(self) {
-        if (1..=KEPT_BYTES / size_of::<u64>()).contains(&self.words.len()) {
+        if !self.words.is_empty() && reserve::may_keep(size_of_val(&self.words[..])) {
             let _ = SPARE.try_with(|spare| spare.set(self));
         }
     }

@@ -8,10 +8,11 @@ use super::nesting::Inner;
 use super::number::{Memory, Number};
 use super::operands::Operands;
 use super::products::GeneralCall;
-use super::saved::{KEPT_BYTES, Saved};
+use super::saved::Saved;
 use super::writers::{Arrays, Writers};
 use crate::records::counts::{self, Count};
 use crate::records::settings;
+use crate::reserve;
 
 /// With more entries in its right-hand sides, a solve gains nothing from the short way.
 const SMALL: usize = 1 << 16;
@@ -36,6 +37,7 @@ impl Call<'_> {
             || self.is_left_out
             || settings::get().sensitive
             || general.overlaps()
+            || !reserve::may_take(general.copied_bytes())
         {
             return false;
         }
@@ -70,9 +72,8 @@ impl Call<'_> {
             }
             None => false,
         };
-        if memory.screen.bytes() <= KEPT_BYTES {
-            memory.keep();
-        }
+        let bytes = memory.screen.bytes();
+        memory.keep(bytes);
         is_done
     }
 
@@ -105,7 +106,7 @@ impl Call<'_> {
             self.count(Count::Checked);
         }
         let is_done = is_right || !self.rewind(writers, &[a], stored, Some(Matrix::general(old)));
-        memory.keep();
+        memory.keep(0);
         is_done
     }
 

@@ -83,18 +83,8 @@ impl Arrays<'_> {
     fn fingerprint<'a>(&self, arrays: impl IntoIterator<Item = &'a Array>) -> u32 {
         let mut hasher = Hasher::new();
         for array in arrays {
-            let (region, view) = (self.region(array), array.view());
-            for col in 0..region.cols {
-                let rows = match view.band() {
-                    Some(band) => {
-                        let rows = view.stored_rows(col);
-                        (band.above + rows.start).saturating_sub(col)
-                            ..(band.above + rows.end).saturating_sub(col)
-                    }
-                    None => region.structure.stored_rows(col, region.rows),
-                };
-                hasher.update(region.bytes(col, rows));
-            }
+            let region = self.region(array);
+            (0..region.cols).for_each(|col| hasher.update(region.bytes(col, region.stored_rows(col))));
         }
         hasher.finalize()
     }

@@ -5,28 +5,26 @@ use abft::nalgebra::Complex;
 use abft::routines::{Factored, Library, Matrix, Owned, Pencil, Problem, Structured, System};
 use abft::with_type;
 
-const OWN: Library = Library::Faer(1);
-
 /// The solution for α·`b`. A banded system has α = 1.
 pub fn solve(system: System<'_>, alpha: Complex<f64>, b: Matrix<'_>) -> Option<Owned> {
     if system.first().is_banded() {
         return <dyn Factored>::solution(&system, b);
     }
-    with_type!(b.float(), T => OWN.solve(system, T::from_parts(alpha.re, alpha.im), b.typed()).ok().map(Owned::from))
+    with_type!(b.float(), T => Library::other_code().solve(system, T::from_parts(alpha.re, alpha.im), b.typed()).ok().map(Owned::from))
 }
 
 pub fn invert(system: System<'_>) -> Option<Owned> {
-    with_type!(system.first().float(), T => OWN.invert::<T>(system).ok().map(Owned::from))
+    with_type!(system.first().float(), T => Library::other_code().invert::<T>(system).ok().map(Owned::from))
 }
 
 /// L and U in one matrix, and the order of the rows.
 pub fn lu(a: Matrix<'_>) -> Option<(Owned, Vec<usize>)> {
-    with_type!(a.float(), T => OWN.lu::<T>(a.typed()).ok().map(|(packed, order)| (packed.into(), order)))
+    with_type!(a.float(), T => Library::other_code().lu::<T>(a.typed()).ok().map(|(packed, order)| (packed.into(), order)))
 }
 
 /// The L of L·Lᴴ.
 pub fn cholesky(a: Matrix<'_>) -> Option<Owned> {
-    with_type!(a.float(), T => OWN.cholesky::<T>(a.typed()).ok().map(Owned::from))
+    with_type!(a.float(), T => Library::other_code().cholesky::<T>(a.typed()).ok().map(Owned::from))
 }
 
 pub fn product(a: Matrix<'_>, b: Matrix<'_>) -> Option<Owned> {

@@ -81,7 +81,7 @@ unsafe fn carry_out<T: Number>(
     let check = &mut |args: &Arguments<'_>, call: &mut Call<'_>| {
         call.general_product(
             &products::general_of_any::<T>(args)?,
-            Some(&mut |shown| report = Some(shown.clone())),
+            Some(&mut |shown| report = abft::memory::attempt(|| shown.copy())),
         )
     };
     if let Some(event) = call.under(check) {
