@@ -113,7 +113,7 @@ pub enum Evidence {
     /// it was asked again.
     Repetition,
     /// It stands out from the estimated rounding noise. Only
-    /// [sensitive mode](crate::Gemm::sensitive) acts on that.
+    /// [sensitive mode](crate::Gemm::sensitive) acts on that, and [`repair`](crate::repair) on a doubt.
     Noise,
 }
 

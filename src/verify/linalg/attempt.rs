@@ -47,7 +47,7 @@ impl<T: Scalar> Work<'_, T> {
     fn by_faer(&self, hook: Option<&mut Hook<'_, T>>, is_repeat: bool) -> Result<Answer<T>, Error> {
         let is_large = self.inputs[0].shape().0.min(self.inputs[0].shape().1) >= THREADED_FROM;
         let mut answer =
-            (self.compute)(Library::Faer(if is_large { rayon::current_num_threads() } else { 1 }))?;
+            (self.compute)(Library::Faer(if is_large { crate::kernel::pool_threads() } else { 1 }))?;
         if let Some(hook) = hook.filter(|_| !answer.matrices[0].is_empty()) {
             hook(&mut answer.matrices[0].as_view_mut(), is_repeat);
         }

@@ -210,8 +210,19 @@ impl<'a, 'b> Checked<'a, 'b> {
         }
     }
 
-    fn keep_first(&mut self) {
-        self.first.insert(Saved::default()).save(self.operands.outputs().into_iter(), 1);
+    /// False if memory is short.
+    fn keep_first(&mut self) -> bool {
+        self.first.insert(Saved::default()).save(self.operands.outputs().into_iter(), 1)
+    }
+
+    /// Saves the first result for the ladder. False if memory is short, or if there is another writer.
+    pub fn keep_for_ladder(&mut self) -> bool {
+        self.look_for_writers(&[Writers::recall]);
+        !self.writers.are_seen && self.keep_first()
+    }
+
+    pub fn bring_back_first(&self) {
+        self.first.iter().for_each(Saved::put_back);
     }
 
     /// Whether the first result may have been overwritten.
@@ -236,7 +247,7 @@ impl<'a, 'b> Checked<'a, 'b> {
             self.look_for_writers(&[Writers::recall, Writers::wait]);
         }
         if self.writers.are_seen {
-            self.first.iter().for_each(Saved::put_back);
+            self.bring_back_first();
             *event = Event::new(Verdict::Unchecked, None);
         }
     }
@@ -285,7 +296,7 @@ impl<'a, 'b> Checked<'a, 'b> {
             event.cause = Some(Cause::Injected);
         }
         if !orders::wants_repair() {
-            self.first.iter().for_each(Saved::put_back);
+            self.bring_back_first();
             if event.counts().faults > 0 {
                 event.verdict = Verdict::Faulty;
             }

@@ -9,7 +9,6 @@ use super::call::Call;
 use super::checked::{Checked, MOST_UPDATES};
 use super::nesting::Inner;
 use super::operands::Operands;
-use super::saved::Saved;
 
 /// How the current result of a solver fits the old values of its updates, if that can be told.
 pub type Check<'a> = &'a dyn Fn(&[Matrix<'_>]) -> Option<Misfit>;
@@ -21,7 +20,6 @@ pub type OwnCode<'a> = &'a dyn Fn(&[Matrix<'_>]) -> Option<()>;
 struct Solving<'a, 'b> {
     checked: Checked<'a, 'b>,
     old: ArrayVec<Matrix<'a>, MOST_UPDATES>,
-    first: Saved,
     /// The threads for the passes of the check.
     threads: usize,
     check: Check<'a>,
@@ -59,11 +57,11 @@ impl Attempt for Solving<'_, '_> {
     }
 
     fn keep(&mut self) -> bool {
-        self.first.save(self.checked.operands.outputs().into_iter(), 1)
+        self.checked.keep_for_ladder()
     }
 
     fn bring_back(&mut self) {
-        self.first.put_back();
+        self.checked.bring_back_first();
     }
 
     fn run_with_inner_checks(&mut self) -> bool {
@@ -103,7 +101,7 @@ impl Call<'_> {
         if screen.is_some_and(|screen| memory::attempt(|| screen(&old)) == Some(true)) {
             return Some(checked.finish(Event::new(Verdict::Clean, None), None));
         }
-        let mut solving = Solving { old, checked, first: Saved::default(), threads, check, own_code };
+        let mut solving = Solving { old, checked, threads, check, own_code };
         let event = climb(&mut solving);
         Some(solving.checked.finish(event, None))
     }
