@@ -1,7 +1,9 @@
 from pathlib import Path
 
+import abft
 import dask.array as da
 import numpy as np
+import pytest
 from distributed import Client
 
 
@@ -21,3 +23,12 @@ def test_every_worker_repairs_and_reports(monkeypatch, rng):
         counts = example.cluster_counts(client).groupby("worker")[["checked", "faults"]].sum()
     np.testing.assert_allclose(products, [np.einsum("ik,kj", a, b)] * 4, atol=1e-11)
     assert len(counts) == 3 and counts.checked.sum() == 8 + 3 and (counts.faults == counts.checked).all()
+
+
+def test_workers_that_began_before_a_guard_are_named(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "examples")
+    import dask_cluster as example
+
+    with example.local_cluster() as cluster, Client(cluster.scheduler_address):
+        with pytest.warns(abft.UncheckedWarning, match="began before the guard.*Dask"):
+            abft.protect().close()

@@ -66,6 +66,11 @@ def test_strict_raises_as_the_block_ends_unless_the_block_did(rng):
     assert np.allclose(a @ b, product(a, b))
 
 
+def test_strict_fails_if_nothing_was_checked():
+    with pytest.raises(abft.UnrepairableError, match="nothing was checked"), abft.protect(strict=True):
+        scipy.linalg.blas.drot(np.ones(3), np.ones(3), 0.6, 0.8)
+
+
 @pytest.mark.parametrize("options", [{"inject": "gremlin"}, {"inject": "nan", "rate": 2}, {"seed": -1}])
 def test_bad_options_are_refused_and_change_nothing(options):
     before = dict(os.environ), abft.counts()
@@ -115,6 +120,47 @@ if __name__ == "__main__":
 def test_workers_are_protected_and_follow_the_block(kind, python, tmp_path):
     (tmp_path / "work.py").write_text(WORK)
     python(f"import os, sys; os.execl(sys.executable, sys.executable, '{tmp_path}/work.py', '{kind}')")
+
+
+@pytest.mark.parametrize("parent", ["os._exit(0)", "os.wait(); os._exit(0)"])
+def test_a_forked_child_leaves_a_blocks_options_with_the_block(python, parent):
+    code = f"""
+        import os, warnings, abft, numpy as np
+        warnings.simplefilter("ignore")
+        def work():
+            with abft.protect() as guard:
+                for _ in range(500):
+                    np.ones((40, 40)) @ np.eye(40)
+            print(guard.left_out > 0, guard.injected > 0, flush=True)
+        with abft.protect(budget=1e-4):
+            with abft.protect(inject="nan", repair=False):
+                if os.fork():
+                    {parent}
+            work()
+        work()
+    """
+    assert python(code).stdout.splitlines() == ["True False", "False False"]
+
+
+def test_a_program_that_outlives_its_parents_block_drops_its_options(python):
+    child = """if True:
+        import sys, abft, numpy as np
+        print(flush=True)
+        sys.stdin.read()
+        with abft.protect() as guard:
+            for _ in range(200):
+                np.ones((40, 40)) @ np.eye(40)
+        print(guard.checked, guard.injected, file=sys.stderr)
+    """
+    code = f"""
+        import os, sys, abft
+        from subprocess import PIPE, Popen
+        with abft.protect(budget=1e-4, inject="nan"):
+            child = Popen([sys.executable, "-c", {child!r}], stdin=PIPE, stdout=PIPE)
+            child.stdout.readline()
+            os._exit(0)
+    """
+    assert python(code).stderr.split() == ["200", "0"]
 
 
 def repaired(work):

@@ -24,6 +24,17 @@ def test_a_block_protects_and_nests(rng):
     assert set(pd.DataFrame(outer.routines).routine) == {"dgemm", "dgesv"}
 
 
+def test_a_guard_that_is_entered_twice_ends_with_its_outer_block():
+    a, guard = np.ones((9, 9)), abft.protect()
+    for _ in range(2):
+        with guard:
+            with guard:
+                a @ a
+            a @ a
+        a @ a
+        assert guard.checked == 2
+
+
 def test_an_exception_ends_the_block(rng):
     a, b = rng.normal(size=(2, 50, 50))
     with pytest.raises(KeyError), abft.protect():
@@ -68,6 +79,20 @@ def test_later_imports_are_protected_and_faults_repaired(python):
         ABFT_INJECT="nan",
         ABFT_RATE="1",
     )
+
+
+def test_a_library_that_ctypes_loads_later_is_protected(python):
+    python("""
+        import ctypes, glob, importlib.util, abft
+        folder = importlib.util.find_spec("scipy").submodule_search_locations[0]
+        with abft.protect():
+            bind = abft._library.load().abft_private_bind
+            calls = []
+            abft._library.load().abft_private_bind = lambda: calls.append(bind()) or calls[-1]
+            before = bind()
+            ctypes.CDLL(glob.glob(f"{folder}/linalg/_fblas.*.so")[0])
+        assert calls and calls[0] > before
+    """)
 
 
 def test_nothing_is_checked_twice_under_the_preload(python):

@@ -8,8 +8,8 @@ use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Mutex, Once, OnceLock};
 
 use abft::routines::ledger::{self, CONTROL, Contents, Control, Kind, MOST_EVENTS};
@@ -28,7 +28,9 @@ pub static JOINED: AtomicUsize = AtomicUsize::new(0);
 pub struct Ledger {
     /// The file is not kept open, since a program may close descriptors that it does not know.
     path: PathBuf,
-    pub control: &'static [AtomicU64; Control::WORDS],
+    control: &'static [AtomicU64; Control::WORDS],
+    /// Whether this process has stopped following its orders.
+    is_disowned: AtomicBool,
     /// The counters of each operation of the table.
     pub routines: Vec<&'static [AtomicU64]>,
     index: Mutex<Index>,
@@ -152,6 +154,7 @@ impl Ledger {
         Some(Self {
             path,
             control: words[index(CONTROL)..].first_chunk()?,
+            is_disowned: false.into(),
             routines,
             index: Mutex::default(),
         })
@@ -160,6 +163,22 @@ impl Ledger {
     #[inline]
     pub fn control(&self, word: Control) -> &AtomicU64 {
         &self.control[word as usize]
+    }
+
+    /// One of its orders, or 0 for none.
+    #[inline]
+    pub fn order(&self, word: Control) -> u64 {
+        if self.is_disowned.load(Relaxed) { 0 } else { self.control(word).load(Acquire) }
+    }
+
+    /// This process still counts here, but follows none of its orders from now on.
+    pub fn disown(&self) {
+        self.is_disowned.store(true, Relaxed);
+    }
+
+    /// Whether the process that gave its orders has ended. Its path leads through that process.
+    pub fn is_orphaned(&self) -> bool {
+        self.path.try_exists().is_ok_and(|exists| !exists)
     }
 
     /// The counters of a record, which is appended if need be.

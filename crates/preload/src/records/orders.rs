@@ -1,8 +1,7 @@
 //! Whether to inject faults, whether to repair them, and the budget. A guard of Python's gives its orders through its ledger,
 //! so they reach its workers too, and end there when it ends. Without any, the environment decides.
 
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use abft::routines::Budget;
 use abft::routines::ledger::Control;
@@ -26,9 +25,9 @@ pub fn standing() -> Standing {
     let mut parts = settings.budget.unwrap_or(Budget::WHOLE).parts;
     let mut may_inject = settings.injection.is_some();
     for ledger in ledger::all() {
-        let ordered = ledger.control(Control::Budget).load(Relaxed);
+        let ordered = ledger.order(Control::Budget);
         parts = if ordered == 0 { parts } else { ordered };
-        may_inject |= ledger.control(Control::Fault).load(Relaxed) != 0;
+        may_inject |= ledger.order(Control::Fault) != 0;
     }
     Standing { budget: (parts < Budget::WHOLE.parts).then_some(Budget { parts }), may_inject }
 }
@@ -36,13 +35,13 @@ pub fn standing() -> Standing {
 /// Tells in a few instructions that the standing orders are still a certain budget, and no injection.
 pub struct Unchanged {
     /// The only ledger, if there is one, and its order for the budget.
-    ledger: Option<(&'static [AtomicU64; Control::WORDS], u64)>,
+    ledger: Option<(&'static Ledger, u64)>,
 }
 
 impl Unchanged {
     /// `None` unless those are the orders now, from one ledger at most.
     pub fn since(budget: Budget) -> Option<Self> {
-        let ordered = |ledger: &Ledger| (ledger.control, ledger.control(Control::Budget).load(Relaxed));
+        let ordered = |ledger: &'static Ledger| (ledger, ledger.order(Control::Budget));
         let unchanged = Self { ledger: ledger::all().next().map(ordered) };
         let now = standing();
         let is_same = now.budget.is_some_and(|now| now.parts == budget.parts) && !now.may_inject;
@@ -51,8 +50,8 @@ impl Unchanged {
 
     #[inline(always)]
     pub fn holds(&self) -> bool {
-        let Some((control, budget)) = self.ledger else { return JOINED.load(Relaxed) == 0 };
-        let order = |word: Control| control[word as usize].load(Relaxed);
+        let Some((ledger, budget)) = self.ledger else { return JOINED.load(Relaxed) == 0 };
+        let order = |word| ledger.order(word);
         JOINED.load(Relaxed) == 1 && order(Control::Budget) == budget && order(Control::Fault) == 0
     }
 }
@@ -60,7 +59,7 @@ impl Unchanged {
 /// The faults to inject, if any, and a number that changes with the orders.
 pub fn injection() -> Option<(Injection, u64)> {
     let ordered = |ledger: &Ledger| {
-        let word = |word| ledger.control(word).load(Acquire);
+        let word = |word| ledger.order(word);
         let kind = *FaultKind::ALL.get((word(Control::Fault) as usize).checked_sub(1)?)?;
         let rate = Some(f64::from_bits(word(Control::Rate))).filter(|rate| (0.0..=1.0).contains(rate))?;
         let injection = Injection { kind, rate, seed: word(Control::Seed) };
@@ -71,8 +70,23 @@ pub fn injection() -> Option<(Injection, u64)> {
 
 #[inline]
 pub fn wants_repair() -> bool {
-    let orders = ledger::all().map(|ledger| ledger.control(Control::Repair).load(Relaxed));
+    let orders = ledger::all().map(|ledger| ledger.order(Control::Repair));
     orders.filter(|&order| order != 0).last().map_or(!settings::get().no_repair, |order| order == 2)
+}
+
+/// For the Python package: a forked child has left the block that gave these orders.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_disown(ledger: &Ledger) {
+    ledger.disown();
+}
+
+/// For the same: the blocks of processes that have ended give no orders to a new one. The path of this process's
+/// `own` ledger is gone too if the program has closed that file.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_disown_orphans(own: &Ledger) {
+    ledger::all()
+        .filter(|&ledger| !std::ptr::eq(ledger, own) && ledger.is_orphaned())
+        .for_each(Ledger::disown);
 }
 
 /// Replaces the orders in a ledger.

@@ -1,6 +1,7 @@
 """Keeping the calls of this process pointed at the checks while any guard is open."""
 
 import contextlib
+import ctypes
 import functools
 import importlib
 import os
@@ -9,6 +10,7 @@ import warnings
 from dataclasses import dataclass
 from importlib.machinery import ExtensionFileLoader, ModuleSpec
 from types import ModuleType
+from typing import Any
 
 from . import _ledger, _library, _pytorch, _workers
 from ._ledger import Injection, Ledger
@@ -34,8 +36,9 @@ class Orders:
 class _Binding:
     def __init__(self) -> None:
         self.lock = threading.RLock()
-        # Those of the open guards, from the oldest.
-        self._orders: list[Orders] = []
+        # Those of the open guards, from the oldest, each with the ledger that has them.
+        # A forked child follows its parent's through the parent's ledger, so that they end there.
+        self._orders: dict[Orders, Ledger | None] = {}
         self._ledger: Ledger | None = None
         self._inheritance: _workers.Inheritance | None = None
         self._torch: _pytorch.Cover | None = None
@@ -43,14 +46,7 @@ class _Binding:
         self._watches_imports = False
         if hasattr(os, "register_at_fork"):
             release = self.lock.release
-            os.register_at_fork(
-                before=self.lock.acquire, after_in_parent=release, after_in_child=self._forked
-            )
-
-    def _forked(self) -> None:
-        """The child follows its parent's orders through the parent's ledger, so that they end there."""
-        self._orders = [Orders() for _ in self._orders]
-        self.lock.release()
+            os.register_at_fork(before=self.lock.acquire, after_in_parent=release, after_in_child=release)
 
     def ledger(self) -> Ledger:
         """That of this very process."""
@@ -63,16 +59,18 @@ class _Binding:
                 except (OSError, TypeError) as cause:
                     raise ProtectionError(f"cannot load the library of checks: {cause}") from cause
                 self._end_inheritance()
-                _workers.retire_idle_pool()
             return self._ledger
 
     def acquire(self, orders: Orders) -> None:
         ledger = self.ledger()
-        self._orders.append(orders)
+        if not any(self._orders.values()):
+            # The block that this process was started in may have ended with its process.
+            ledger.disown_orphans()
+        self._orders[orders] = ledger
         try:
             self._give_orders(ledger, orders)
             self._bind()
-            self._inheritance = self._inheritance or _workers.Inheritance(ledger.path, _protect_worker)
+            self._hand_on(ledger)
             self._cover_torch()
         except BaseException:
             self.release(orders)
@@ -80,14 +78,27 @@ class _Binding:
         self._watch_imports()
 
     def release(self, orders: Orders) -> None:
-        # A guard that a fork copied has other orders there, which stand first.
-        self._orders.remove(orders if orders in self._orders else self._orders[0])
-        if self._ledger is not None and self._ledger.process == os.getpid():
-            self._give_orders(self._ledger, orders)
+        ledger = self._orders.pop(orders)
+        if ledger is not None and ledger.process == os.getpid():
+            self._give_orders(ledger, orders)
+        elif ledger is not None:
+            self._take_over(ledger)
         if not self._orders:
             self._end_inheritance()
             self._uncover_torch()
             _library.load().abft_private_unbind()
+
+    def _take_over(self, parents: Ledger) -> None:
+        """A forked child that leaves a block is no worker, but goes on with the program's other guards."""
+        parents.disown()
+        for orders, ledger in list(self._orders.items()):
+            if ledger is parents and (orders.is_experiment() or orders.budget is not None):
+                self._orders[orders] = own = self.ledger()
+                self._give_orders(own, orders)
+                self._hand_on(own)
+
+    def _hand_on(self, ledger: Ledger) -> None:
+        self._inheritance = self._inheritance or _workers.Inheritance(ledger.path, _protect_worker)
 
     def follow(self, path: str) -> None:
         """Protects this process for good, under the orders in another's ledger."""
@@ -98,7 +109,7 @@ class _Binding:
                 _ledger.join(path)
                 self._watch_imports()
                 _library.load().abft_private_bind()
-                self._orders.append(Orders())
+                self._orders[Orders()] = None
             self._is_worker = True
             self._cover_torch()
 
@@ -108,7 +119,9 @@ class _Binding:
                 if self._torch is not None:
                     self._torch.start()
 
-        self._torch = self._torch or _pytorch.Cover(imported)
+        if self._torch is None:
+            self._torch = _pytorch.Cover(imported)
+            self._torch.watch()
 
     def _uncover_torch(self) -> None:
         if self._torch is not None and not self._is_worker:
@@ -122,7 +135,7 @@ class _Binding:
 
     def _give_orders(self, ledger: Ledger, changed: Orders) -> None:
         """The newest guard that has an order decides. A guard without any disturbs nothing."""
-        newest = self._orders[::-1]
+        newest = [orders for orders in reversed(self._orders) if self._orders[orders] is ledger]
         if changed.budget is not None:
             ledger.limit(next((own.budget for own in newest if own.budget is not None), None))
         if changed.is_experiment():
@@ -139,24 +152,33 @@ class _Binding:
             )
 
     def _watch_imports(self) -> None:
-        """Binds each extension module after it is loaded, and before the importer can call it."""
+        """Binds each extension module and each library of ctypes after it is loaded, and before any call."""
         if self._watches_imports:
             return
         self._watches_imports = True
-        load = ExtensionFileLoader.create_module
+        load, open_library = ExtensionFileLoader.create_module, ctypes.CDLL.__init__
 
         @functools.wraps(load)
         def create_module(loader: ExtensionFileLoader, spec: ModuleSpec) -> ModuleType:
             module = load(loader, spec)
-            try:
-                with self.lock:
-                    if self._orders:
-                        self._bind()
-            except ProtectionError as cause:
-                warnings.warn(f"{spec.name} is not protected: {cause}", UncheckedWarning, stacklevel=2)
+            self._bind_new(spec.name)
             return module
 
+        @functools.wraps(open_library)
+        def initialize(library: ctypes.CDLL, /, *args: Any, **kwargs: Any) -> None:
+            open_library(library, *args, **kwargs)
+            self._bind_new(library._name)
+
         ExtensionFileLoader.create_module = create_module  # type: ignore[method-assign, assignment]
+        ctypes.CDLL.__init__ = initialize  # type: ignore[method-assign, assignment]
+
+    def _bind_new(self, name: str) -> None:
+        try:
+            with self.lock:
+                if self._orders:
+                    self._bind()
+        except ProtectionError as cause:
+            warnings.warn(f"{name} is not protected: {cause}", UncheckedWarning, stacklevel=3)
 
 
 binding = _Binding()

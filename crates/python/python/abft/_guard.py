@@ -7,12 +7,12 @@ import os
 import warnings
 from collections import Counter
 
-from . import _library, _pytorch
+from . import _library, _pytorch, _reach, _workers
 from ._binding import Orders, binding
 from ._ledger import Event, Injection, Reading
 from ._library import Counts, Numbers
 from ._native import UnrepairableError
-from ._report import RepairWarning
+from ._report import RepairWarning, UncheckedWarning
 
 
 def _since(start: Numbers, now: Numbers) -> Numbers:
@@ -22,23 +22,43 @@ def _since(start: Numbers, now: Numbers) -> Numbers:
     }
 
 
+def _warn(message: str, category: type[Warning], may_stop: bool = False) -> None:
+    """Unless it `may_stop`, it stops a program only if a filter names this very warning."""
+    try:
+        warnings.warn(message, category, stacklevel=5)
+    except category:
+        if may_stop or any(rule[0] == "error" and rule[2] is category for rule in warnings.filters):
+            raise
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", category)
+            warnings.warn(message, category, stacklevel=5)
+
+
 class Guard:
     """Protection that `protect` turned on, and what all threads and workers met while it was open."""
 
     def __init__(self, orders: Orders | None = None, strict: bool = False) -> None:
         self._orders = orders or Orders()
         self._strict = strict
+        # The blocks that it is the guard of.
+        self._depth = 0
+        self._final: Reading | None = Reading({}, 0, [])
         self._open()
 
     def _open(self) -> None:
         _pytorch.wait_for_import()
-        self._ledger = binding.ledger()
+        ledger = binding.ledger()
         with binding.lock:
+            if self._final is None:
+                return
+            self._ledger = ledger
             self._ledger.make_room()
             self._own_start = _library.own_numbers()
             self._start = self._ledger.read() or Reading({}, 0, [])
             binding.acquire(self._orders)
-            self._final: Reading | None = None
+            self._earlier_workers = _workers.EarlierWorkers()
+            self._unreached: list[str] = []
+            self._final = None
             _OPEN.add(self)
 
     def _read(self, with_events: bool = False) -> Reading:
@@ -55,15 +75,23 @@ class Guard:
     def _each(self, name: str) -> Counter[str]:
         return +Counter({routine: own[name] for routine, own in self._read().numbers.items()})
 
-    def _close(self, may_raise: bool) -> None:
+    def _end(self) -> bool:
+        """False if it had ended before."""
         with binding.lock:
             if self._final is not None:
-                return
+                return False
+            self._unreached = self.unreached
             binding.release(self._orders)
             _OPEN.discard(self)
             self._final = self._read(with_events=True)
-        if self._strict and may_raise and (self._each("unrepaired") or self._each("doubts")):
-            raise UnrepairableError(self._news())
+            return True
+
+    def _tell(self, may_raise: bool) -> None:
+        if self._strict and may_raise:
+            if self._each("unrepaired") or self._each("doubts"):
+                raise UnrepairableError(self._news())
+            if not self.checked:
+                raise UnrepairableError(f"the guard is strict, but nothing was checked: {self!r}")
         self._warn()
 
     def _news(self) -> str:
@@ -78,36 +106,38 @@ class Guard:
         return f"abft {', and '.join(parts)}; guard.events has the details" if parts else ""
 
     def _warn(self) -> None:
-        """A guard without options stops a program only if a filter names this very warning."""
-        news = self._news()
-        if not news:
-            return
-        try:
-            warnings.warn(news, RepairWarning, stacklevel=4)
-        except RepairWarning:
-            is_named = any(rule[0] == "error" and rule[2] is RepairWarning for rule in warnings.filters)
-            if is_named or self._strict or self._orders.is_experiment():
-                raise
-            with warnings.catch_warnings():
-                warnings.simplefilter("always", RepairWarning)
-                warnings.warn(news, RepairWarning, stacklevel=4)
+        if news := self._news():
+            _warn(news, RepairWarning, may_stop=self._strict or self._orders.is_experiment())
+        if unreached := self.unreached:
+            _warn(f"abft cannot reach, and so did not check: {'; '.join(unreached)}", UncheckedWarning)
 
     def close(self) -> None:
         """Ends this guard, and its options. Protection ends with the last one.
 
         Raises:
-            UnrepairableError: It is strict, and a fault or a doubt was left.
+            UnrepairableError: It is strict, and a fault or a doubt was left, or nothing was checked.
         """
-        self._close(may_raise=True)
+        if self._end():
+            self._tell(may_raise=True)
 
     def __enter__(self) -> "Guard":
-        if self._final is not None:
-            self._open()
+        with binding.lock:
+            self._depth += 1
+        try:
+            if self._final is not None:
+                self._open()
+        except BaseException:
+            self.__exit__(BaseException)
+            raise
         return self
 
     def __exit__(self, kind: object = None, *_: object) -> None:
-        # The block's own exception matters more than ours.
-        self._close(may_raise=kind is None)
+        with binding.lock:
+            self._depth -= 1
+            is_last = self._depth <= 0 and self._end()
+        if is_last:
+            # The block's own exception matters more than ours.
+            self._tell(may_raise=kind is None)
 
     @property
     def routines(self) -> list[Counts]:
@@ -118,6 +148,13 @@ class Guard:
     def uncovered_routines(self) -> dict[str, int]:
         """The calls of each routine that has no check."""
         return dict(self._each("uncovered").most_common())
+
+    @property
+    def unreached(self) -> list[str]:
+        """The program's runtimes and workers whose linear algebra is neither checked nor counted."""
+        if self._final is not None:
+            return list(self._unreached)
+        return list(dict.fromkeys([*_reach.runtimes(), *self._earlier_workers.names(), *_reach.clusters()]))
 
     @property
     def events(self) -> list[Event]:
@@ -172,7 +209,8 @@ class Guard:
 
     def __repr__(self) -> str:
         names = "checked", "unchecked", "faults", "doubts"
-        return "Guard({})".format(", ".join(f"{name}={getattr(self, name)}" for name in names))
+        shown = [*names, "unreached"] if self.unreached else names
+        return "Guard({})".format(", ".join(f"{name}={getattr(self, name)}" for name in shown))
 
 
 _OPEN: set[Guard] = set()
@@ -232,7 +270,8 @@ def protect(
         rate: The share of the calls to strike. The default is 1.
         seed: Chooses the calls and the faults. The default is 0.
         repair: False counts faults, and lets them reach the program. The default is to repair.
-        strict: Raises `UnrepairableError` as the block ends, if a fault or a doubt was left.
+        strict: Raises `UnrepairableError` as the block ends, if a fault or a doubt was left, or if
+            nothing was checked.
 
     Raises:
         ProtectionError: The calls cannot be redirected. Nothing is protected then.

@@ -89,6 +89,14 @@ class Ledger:
         """Gives the share of the time that checks may take. None leaves it to the environment."""
         _library.load().abft_private_budget(self._handle, ctypes.c_double(budget or 0))
 
+    def disown(self) -> None:
+        """For a forked child: it no longer follows the orders here, but still counts."""
+        _library.load().abft_private_disown(self._handle)
+
+    def disown_orphans(self) -> None:
+        """The same for each other ledger whose process has ended."""
+        _library.load().abft_private_disown_orphans(self._handle)
+
     def make_room(self) -> None:
         """Starts the limit on events afresh."""
         _library.load().abft_private_make_room(self._handle)

@@ -49,11 +49,43 @@ def _preloads(existing: str) -> str:
     return ":".join([*sanitizers, str(ours), *(entry for entry in entries if entry not in sanitizers)])
 
 
-def retire_idle_pool() -> None:
-    """Has joblib start new workers for its next job, as it does when its options change."""
-    executor = sys.modules.get("joblib.executor")
-    if getattr(executor, "_executor_args", None):
-        executor._executor_args = {}  # type: ignore[union-attr]
+def _is_unprotected(worker: object) -> bool:
+    return _KEY not in getattr(worker, "_config", {})
+
+
+class EarlierWorkers:
+    """The workers that began outside any guard, as a new one finds them."""
+
+    def __init__(self) -> None:
+        # `active_children` would reap those that have ended, behind the back of a thread that joins them.
+        children = [] if _library.is_preloaded() else list(multiprocessing.process._children)  # type: ignore[attr-defined]
+        workers = {child._popen.pid for child in children if child._popen and _is_unprotected(child)}
+        workers = {worker for worker in workers if _is_running(worker)}
+        self._pool = getattr(sys.modules.get("joblib.externals.loky.reusable_executor"), "_executor", None)
+        self._of_pool = workers.intersection(getattr(self._pool, "_processes", None) or ())
+        self._others = workers - self._of_pool
+        self._jobs = getattr(self._pool, "_queue_count", 0)
+        if self._of_pool and "joblib.executor" in sys.modules:
+            # joblib then starts new workers for its next job, as it does when its options change.
+            sys.modules["joblib.executor"]._executor_args = {}  # type: ignore[attr-defined]
+
+    def names(self) -> list[str]:
+        """joblib's old pool matters only if the program has held on to it, and given it a job."""
+        was_used = getattr(self._pool, "_queue_count", 0) != self._jobs
+        workers = sorted(self._others | self._of_pool if was_used else self._others)
+        if not workers:
+            return []
+        return [
+            f"worker processes of a pool that began before the guard (pid {', '.join(map(str, workers))})"
+        ]
+
+
+def _is_running(child: int) -> bool:
+    try:
+        return os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None
+    except ChildProcessError:
+        # It has been reaped, or it belongs to a fork server.
+        return os.path.exists(f"/proc/{child}")
 
 
 class Inheritance:
