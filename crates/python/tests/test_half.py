@@ -1,6 +1,7 @@
 import abft
 import numpy as np
 import pytest
+from ml_dtypes import bfloat16
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -56,6 +57,18 @@ def test_a_fault_above_the_floor_is_repaired(rng, data, shapes):
         assert report.verdict == "repaired"
         assert [(fault.found, fault.restored) for fault in report.faults] == [(wrong, c.flat[place])]
         assert np.count_nonzero(c != right) <= 1 and abft.verify(a, b, c).verdict == "clean"
+
+
+@pytest.mark.parametrize("shapes", SHAPES)
+def test_bfloat16_is_checked_like_float16(rng, shapes):
+    a, b = (rng.normal(size=shape).astype(bfloat16) for shape in shapes)
+    wide = np.array(a.astype("f4") @ b.astype("f4"))
+    right = wide.astype(bfloat16)
+    for product in (right, wide, right.astype("f4"), abft.matmul(a, b)):
+        assert abft.verify(a, b, product).verdict == "clean"
+    c = right.copy()
+    c.flat[-1] = float(c.flat[-1]) + 1.5 * abft.verify(a, b, right).floor
+    assert abft.repair(a, b, c).verdict == "repaired" and (c == right).all()
 
 
 def test_each_entry_is_judged_by_its_own_step(rng):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import abft
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as spl
@@ -175,3 +176,72 @@ def test_the_manual_shows_true_output():
     manual = Path(__file__).parents[3] / "docs/operators.md"
     failed, attempted = doctest.testfile(str(manual), module_relative=False, encoding="utf-8")
     assert attempted and not failed
+
+
+def test_labels_are_honoured_as_by_pandas(rng):
+    a = pd.DataFrame(rng.normal(size=(4, 3)), index=list("pqrs"), columns=list("xyz"))
+    x = pd.DataFrame(rng.normal(size=(3, 2)), index=list("zxy"), columns=list("uv"))
+    w = pd.Series(rng.normal(size=4), index=list("sqpr"))
+    operator = pickle.loads(pickle.dumps(abft.operator(a)))
+    for found, right in [
+        (operator @ x, a @ x),
+        (operator.matmat(x), a @ x),
+        (operator.matvec(x.u), a @ x.u),
+        (operator.rmatvec(w), a.T @ w),
+        (operator.T @ w, a.T @ w),
+        (operator.H.H @ x, a @ x),
+    ]:
+        np.testing.assert_allclose(found, right)
+    assert operator.repair(x.u, (a @ x.u).to_numpy().copy()).verdict == "clean"
+    assert operator.verify(w, (a.T @ w)[list("yzx")], adjoint=True).verdict == "clean"
+    y = (a @ x).loc[list("qrsp"), list("vu")]
+    y.loc["s", "v"] += 1
+    places = [
+        [(fault.row, fault.col) for fault in report.faults]
+        for report in (operator.verify(x, y), abft.verify(a, x, y))
+    ]
+    assert places == [[(2, 0)]] * 2
+    with pytest.raises(ValueError, match="not aligned"):
+        operator @ x.set_axis(list("abc"))
+
+
+LAYOUTS = {
+    "C": lambda a: a,
+    "F": np.asfortranarray,
+    "strided": lambda a: a[::2, ::2],
+    "strided F": lambda a: np.asfortranarray(a)[::2, ::2],
+    "reversed": lambda a: a[::-1, ::-1],
+    "one row": lambda a: np.asfortranarray(a)[:1],
+    "one column": lambda a: a[:, :1],
+    "broadcast": lambda a: np.broadcast_to(a[0], a.shape),
+    "float32 F": lambda a: np.asfortranarray(a, np.float32),
+    "csc": sp.csc_array,
+    "repeated": lambda a: sp.coo_array((a.ravel(), (np.arange(a.size) * 7 % 9, np.arange(a.size) * 5 % 23))),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_copy_has_the_same_bits(rng, layout):
+    a = abft.operator(LAYOUTS[layout](rng.normal(size=(120, 100))))
+    x, z = rng.normal(size=a.shape[1]), rng.normal(size=(a.shape[0], 3))
+    for other in (pickle.loads(pickle.dumps(a)), copy.copy(a), copy.deepcopy(a)):
+        assert (other @ x == a @ x).all() and (other.H @ z == a.H @ z).all()
+
+
+def test_no_forked_child_finds_the_counts_locked(python):
+    python("""
+        import os, signal, threading, time, abft, numpy as np
+        a = abft.operator(np.eye(3))
+        is_held = threading.Event()
+        def hold():
+            with abft._linear._counting:
+                is_held.set()
+                time.sleep(0.1)
+        threading.Thread(target=hold).start()
+        is_held.wait()
+        if not os.fork():
+            signal.alarm(20)
+            a @ np.ones(3)
+            os._exit(0)
+        assert os.wait()[1] == 0
+    """)

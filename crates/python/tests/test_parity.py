@@ -8,13 +8,14 @@ import pytest
 def test_an_encoded_product_is_repaired_from_itself(rng, dtype):
     a, b = rng.normal(size=(20, 8)).astype(dtype), rng.normal(size=(8, 5)).astype(dtype)
     product = abft.encode(a, 2) @ b
-    assert abft.decode(product, 2).status == "clean"
+    assert abft.decode(product, 2).verdict == "clean"
     product[3, 1] += 50
     product[9] = 0
     decoded = abft.decode(product, 2, lost=[9])
     np.testing.assert_allclose(decoded.data, a @ b, atol=1e4 * np.finfo(dtype).eps)
     assert (
-        decoded.status == "repaired" and len(pd.DataFrame(decoded.faults).query("row == 3 and col == 1")) == 1
+        decoded.verdict == "repaired"
+        and len(pd.DataFrame(decoded.faults).query("row == 3 and col == 1")) == 1
     )
 
 
@@ -22,7 +23,7 @@ def test_too_much_damage_is_named(rng):
     encoded = abft.encode(rng.normal(size=20), 1)
     encoded[:5] = np.nan
     decoded = abft.decode(encoded, 1)
-    assert (decoded.status, decoded.undecodable_columns, decoded.data.shape) == ("faulty", [0], (20,))
+    assert (decoded.verdict, decoded.undecodable_columns, decoded.data.shape) == ("faulty", [0], (20,))
     np.testing.assert_array_equal(abft.decode(encoded, 1, keep_undecodable=True).data, encoded[:20])
     with pytest.raises(ValueError, match="NaN"):
         abft.encode(encoded)

@@ -67,7 +67,7 @@ def test_shapes_follow_numpy(rng, shapes, dtype):
     assert same(abft.matmul(a, b), a @ b)
     assert same(abft.matmul(np.flip(a), np.flip(b)), np.flip(a) @ np.flip(b))
     c = np.array(a @ b)
-    assert abft.verify(a, b, c).status == "clean"
+    assert abft.verify(a, b, c).verdict == "clean"
     if c.size:
         c.flat[-1] += 3
         assert len(abft.repair(a, b, c).faults) == 1 and (c == a @ b).all()
@@ -81,9 +81,9 @@ def test_any_layout_is_multiplied_and_repaired(rng, dtype):
         assert same(abft.matmul(x, y), a @ b)
     for c in list(layouts(a @ b)):
         c[30, 2] += 5
-        assert abft.verify(a, b, c).status == "faulty" and c[30, 2] != (a @ b)[30, 2]
+        assert abft.verify(a, b, c).verdict == "faulty" and c[30, 2] != (a @ b)[30, 2]
         report = abft.repair(a, b, c)
-        assert (report.status, places(report.faults)) == ("repaired", [(30, 2)]) and (c == a @ b).all()
+        assert (report.verdict, places(report.faults)) == ("repaired", [(30, 2)]) and (c == a @ b).all()
     for repeated in (np.broadcast_to(a[0], a.shape), np.broadcast_to(a[:, :1], a.shape)):
         assert same(abft.matmul(repeated, b), repeated @ b)
 
@@ -103,7 +103,7 @@ def test_a_repair_warns_and_reports(rng):
     with pytest.warns(abft.RepairWarning) as caught:
         c, report = abft.matmul(a, b, inject=3, report=True)
     assert (
-        report.status == "repaired" and caught[0].message.report is report and caught[0].filename == __file__
+        report.verdict == "repaired" and caught[0].message.report is report and caught[0].filename == __file__
     )
     assert [fault.index for fault in report.faults] == [(0,)] * 3 + [(1,)] * 3
     np.testing.assert_allclose(c, a @ b, atol=1e-12)
@@ -128,8 +128,8 @@ def test_a_fault_below_the_proof_is_a_doubt(rng):
     a, b = rng.normal(size=(8, 200_000)).astype("f4"), rng.normal(size=(200_000, 6)).astype("f4")
     c = a @ b
     c[5, 1] += 300
-    before, report = c.copy(), abft.repair(a, b, c)
-    assert (report.status, places(report.doubts)) == ("clean", [(5, 1)]) and (c == before).all()
+    before, report = c.copy(), abft.verify(a, b, c)
+    assert (report.verdict, places(report.doubts)) == ("doubtful", [(5, 1)]) and (c == before).all()
 
 
 def test_what_is_not_checked_is_said():

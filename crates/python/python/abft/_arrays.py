@@ -65,9 +65,9 @@ class Shapes:
     def _misfit(self, cause: str) -> ValueError:
         return ValueError("the shapes {} and {} do not fit: {}".format(*self._factors, cause))
 
-    def factors(self, a: Array, b: Array, dtype: DTypeLike) -> tuple[Array, Array]:
-        """Both factors as plain stacks of matrices."""
-        a, b = plain(a if a.ndim > 1 else a[None, :], dtype), plain(b if b.ndim > 1 else b[:, None], dtype)
+    def factors(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """Both factors as stacks of matrices."""
+        a, b = a if a.ndim > 1 else a[None, :], b if b.ndim > 1 else b[:, None]
         if not self.stack:
             return a, b
         return np.broadcast_to(a, self.stack + a.shape[-2:]), np.broadcast_to(b, self.stack + b.shape[-2:])

@@ -1,11 +1,13 @@
 """Arrays that hold more than their entries. `numpy.asarray` would drop the rest in silence."""
 
+import sys
 import warnings
 from typing import Any
 
 import numpy as np
 
 from ._arrays import Array
+from ._integers import limit, warn_of_rounding
 
 
 def has_mask(value: object) -> bool:
@@ -13,6 +15,16 @@ def has_mask(value: object) -> bool:
     if isinstance(value, list | tuple):
         return bool(value) and not np.isscalar(value[0]) and any(map(has_mask, value))
     return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+
+
+def entries(value: Any, name: str) -> Array:
+    """`numpy.asarray`, which gives the integers of a list or a DataFrame the type of floats beside them."""
+    array = np.asarray(value)
+    is_frame = isinstance(value, getattr(sys.modules.get("pandas"), "DataFrame", ()))
+    may_mix = isinstance(value, list | tuple) or (is_frame and value.dtypes.nunique() > 1)
+    if may_mix and array.dtype.kind in "fc" and (np.abs(array) >= limit(array.dtype)).any():
+        warn_of_rounding(np.array(value.astype(object) if is_frame else value, object), array, name)
+    return array
 
 
 def dense(value: Any, name: str) -> Array:
@@ -26,13 +38,13 @@ def dense(value: Any, name: str) -> Array:
         )
     if hasattr(type(value), "nnz") and not hasattr(value, "__array__"):
         raise TypeError(f"{name} is a sparse {type(value).__name__}; make it dense with {name}.toarray()")
-    return np.asarray(value)
+    return entries(value, name)
 
 
 def product_entries(c: object, shape: tuple[int, ...]) -> Array:
     """As `dense`, for a product that should have this shape. `numpy.matrix` holds a vector as a row."""
-    entries = dense(c, "c")
-    return entries[0] if isinstance(c, np.matrix) and entries.shape == (1, *shape) else entries
+    array = dense(c, "c")
+    return array[0] if isinstance(c, np.matrix) and array.shape == (1, *shape) else array
 
 
 def _has_own_product(value: object) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array
-from ._containers import factor
+from ._containers import entries, factor
 
 
 def _axes(value: object) -> list[Any]:
@@ -31,34 +31,51 @@ def _shown(labels: Any) -> str:
     return f"[{', '.join(map(repr, labels[:5].tolist()))}{', …' if len(labels) > 5 else ''}]"
 
 
-class Factors:
+def read(value: object, name: str) -> tuple[Array, list[Any]]:
+    """A factor as a plain array, and the labels of its axes."""
+    axes = _axes(value)
+    return entries(value, name) if axes else factor(value, name), axes
+
+
+class Labels:
+    """Those of two factors, and so of their product. A plain factor has none."""
+
+    def __init__(self, left: list[Any], right: list[Any]) -> None:
+        self._left = left
+        self._right = right
+        self.is_labelled = bool(left or right)
+        self._rows = left[0] if len(left) == 2 else None
+        self._cols = right[1] if len(right) == 2 else None
+
+    def aligned(self, b: Array) -> Array:
+        """The entries of the right factor, with its rows in the order of the left one's columns."""
+        if not (self._left and self._right):
+            return b
+        order = _order(self._right[0], self._left[-1])
+        if order is None:
+            raise ValueError(
+                f"the matrices are not aligned: the labels {_shown(self._left[-1])} of a do not pair off "
+                f"with the index {_shown(self._right[0])} of the other factor; "
+                "use .to_numpy() to multiply by position"
+            )
+        return b[order]
+
+    def places_of(self, c: object) -> tuple[Array | slice, Array | slice]:
+        """Which rows and which columns of the product `c` has, in its order."""
+        axes = _axes(c)
+        rows = _order_in_product(self._rows, axes[0]) if axes and self._rows is not None else slice(None)
+        cols = _order_in_product(self._cols, axes[-1]) if axes and self._cols is not None else slice(None)
+        return rows, cols
+
+
+class Factors(Labels):
     """Two factors as plain arrays, `a` and `b`, that are multiplied by position."""
 
     def __init__(self, a: object, b: object) -> None:
         self._given: tuple[Any, Any] = a, b
-        self._left = _axes(a)
-        self._right = _axes(b)
-        self.is_labelled = bool(self._left or self._right)
-        self.a = np.asarray(a) if self._left else factor(a, "a")
-        self.b = np.asarray(b) if self._right else factor(b, "b")
-        if self._left and self._right:
-            order = _order(self._right[0], self._left[-1])
-            if order is None:
-                raise ValueError(
-                    f"the matrices are not aligned: the labels {_shown(self._left[-1])} of a do not pair off "
-                    f"with the index {_shown(self._right[0])} of b; use .to_numpy() to multiply by position"
-                )
-            self.b = self.b[order]
-
-    @property
-    def _rows(self) -> Any:
-        """The labels of the product's rows, or None."""
-        return self._left[0] if len(self._left) == 2 else None
-
-    @property
-    def _cols(self) -> Any:
-        """The labels of the product's columns, or None."""
-        return self._right[1] if len(self._right) == 2 else None
+        (self.a, left), (unaligned, right) = read(a, "a"), read(b, "b")
+        super().__init__(left, right)
+        self.b = self.aligned(unaligned)
 
     def check_labelling(self) -> None:
         """Refuses factors for which `label` cannot give what pandas would."""
@@ -83,12 +100,9 @@ class Factors:
 
     def arranged_like(self, c: object) -> tuple[Array, Array]:
         """`a` and `b` in such an order that their product has its rows and columns where `c` has."""
-        a, b = self.a, self.b
-        axes = _axes(c)
-        if axes and self._rows is not None:
-            a = a[_order_in_product(self._rows, axes[0])]
-        if axes and self._cols is not None:
-            b = b[:, _order_in_product(self._cols, axes[-1])]
+        rows, cols = self.places_of(c)
+        a = self.a if self._rows is None else self.a[rows]
+        b = self.b if self._cols is None else self.b[:, cols]
         return a, b
 
 

@@ -136,8 +136,8 @@ def verify(
 ) -> Report:
     """Checks that `c` is `a @ b`, whatever computed it, and changes nothing.
 
-    The status is "clean" or "faulty". The factors and the options are those of `matmul`. If `c` has
-    labels, they say which entry is which, and a fault's row and column are positions in `c`.
+    The factors and the options are those of `matmul`. If `c` has labels, they say which entry is which,
+    and a fault's row and column are positions in `c`.
 
     Raises:
         ValueError: The shapes or the labels do not fit, or an entry is masked.
@@ -157,6 +157,6 @@ def repair(
     sensitive: bool = False,
     threads: int | None = None,
 ) -> Report:
-    """As `verify`, and overwrites the wrong entries of `c`. The status is "clean" or "repaired"."""
+    """As `verify`, and overwrites each wrong or doubtful entry of `c` with its accurate sum."""
     report: Report = _way(a, b, c).repair(a, b, c, Options(correct, sensitive, threads))
     return report

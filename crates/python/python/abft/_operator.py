@@ -12,8 +12,8 @@ def operator(a: Any, *, threads: int | None = None) -> "Operator":
     It holds a sealed copy. So `a` is never changed, and later changes to `a` are not seen.
 
     Args:
-        a: A NumPy array, or a SciPy sparse matrix in any format. Integers and booleans become float64,
-            and float16 becomes float32.
+        a: A NumPy array, a DataFrame, or a SciPy sparse matrix in any format. Integers and booleans become
+            float64, and a half type becomes float32. A DataFrame's labels align those of a factor.
         threads: The most threads to use. By default, as many as NumPy's BLAS has.
 
     Warns:
@@ -21,7 +21,8 @@ def operator(a: Any, *, threads: int | None = None) -> "Operator":
 
     Raises:
         ImportError: SciPy is not installed.
-        ValueError: `a` is no matrix, has a masked entry, or has an index that is out of range.
+        ValueError: `a` is no matrix, or has a masked entry, an index that is out of range, or an integer
+            that float64 would round.
         TypeError: Its entries are objects or long doubles.
     """
     try:

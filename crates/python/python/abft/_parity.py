@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import FLOATS, Array, plain, writable
 from ._containers import dense, has_mask
+from ._integers import refuse_rounding
 from ._report import UncheckedWarning, Verdict
 
 
@@ -31,20 +31,15 @@ class Decoded:
 
     Attributes:
         data: The rows of data. An undecodable column is NaN.
-        status: "clean", "repaired", or "faulty" if a column is undecodable.
+        verdict: "clean", "repaired", or "faulty" if a column is undecodable.
         faults: The repairs, by column and then by row. Parity rows follow the rows of data.
         undecodable_columns: The columns with more damage than the parity can undo.
     """
 
     data: Array
-    status: Literal["clean", "repaired", "faulty"]
+    verdict: Verdict
     faults: list[Repair]
     undecodable_columns: list[int]
-
-    @property
-    def verdict(self) -> Verdict:
-        """The same as the status, since decoding leaves nothing in doubt or unchecked."""
-        return self.status
 
 
 def _columns(array: Array) -> Array:
@@ -53,9 +48,9 @@ def _columns(array: Array) -> Array:
         raise ValueError(f"the shape {array.shape} is not that of a matrix or a vector")
     if array.dtype.char not in FLOATS and array.dtype.kind not in "biu":
         raise TypeError(f"{array.dtype} is not float32, float64, complex64, complex128 or an integer type")
-    return plain(
-        array if array.ndim == 2 else array[:, None], array.dtype.char if array.dtype.char in FLOATS else "d"
-    )
+    dtype = np.dtype(array.dtype.char if array.dtype.char in FLOATS else "d")
+    refuse_rounding(array, dtype, "the matrix")
+    return plain(array if array.ndim == 2 else array[:, None], dtype)
 
 
 def encode(a: ArrayLike, correct: int = 2) -> Array:

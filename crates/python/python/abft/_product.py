@@ -2,17 +2,25 @@
 
 import os
 import warnings
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _half, _native, _threads
+from . import _half, _integers, _native, _threads
 from ._arrays import FLOATS, Array, Shapes, destination, plain, store, writable
 from ._containers import has_mask, like_factors, product_entries
 from ._labels import Factors
-from ._report import Fault, Report, UncheckedWarning, from_native, warn_of_repairs
+from ._report import (
+    Fault,
+    Report,
+    UncheckedWarning,
+    as_repaired,
+    by_place,
+    from_native,
+    report_of,
+    warn_of_repairs,
+)
 
 # The multiplications of a product of order 100. Waking other threads takes as long as a smaller one.
 _WORTH_THREADS = 10**6
@@ -51,14 +59,17 @@ def _working_type(a: Array, b: Array, result: np.dtype[Any]) -> np.dtype[Any] | 
     """The float type that gives NumPy's result, if there is one."""
     if result.char in FLOATS:
         return result
-    if result.char == "e":
+    if _half.is_half(result):
         # NumPy too sums float16 in float32.
         return np.dtype(np.float32)
     if result.kind in "biu":
-        left, right = (max(int(x.max(initial=0)), -int(x.min(initial=0))) for x in (a, b))
-        if a.shape[-1] * left * right <= 2**53:
+        if a.shape[-1] * _integers.largest(a) * _integers.largest(b) <= 2**53:
             return np.dtype(np.float64)
     return None
+
+
+def _factors(a: Array, b: Array, shapes: Shapes, working: np.dtype[Any]) -> tuple[Array, Array]:
+    return shapes.factors(_integers.checked_cast(a, working, "a"), _integers.checked_cast(b, working, "b"))
 
 
 def _multiply(
@@ -73,14 +84,24 @@ def _multiply(
     """The protected product, as a new array of the `working` type."""
     c = np.empty(shapes.result, working)
     if not c.size:
-        return c, Report("clean", [], [], 0, 0.0)
-    found = _native.multiply(*shapes.factors(a, b, working), c, settings, inject, seed)
-    return c, from_native(found, c.dtype, "repaired", shapes.index)
+        return c, report_of([], [], 0, 0.0)
+    found = _native.multiply(*_factors(a, b, shapes, working), c, settings, inject, seed)
+    return c, from_native(found, c.dtype, True, shapes.index)
 
 
 def own_product(a: Array, b: Array) -> Array:
     """That of two matrices of float64, by no BLAS."""
     return _multiply(a, b, Shapes(a, b), a.dtype, Settings(2, False, 1))[0]
+
+
+def unexplained(a: Array, b: Array, sums: Array, dtype: str) -> Array:
+    """A flag for each of the `sums` of a·b that no usual order of summation in this type would give."""
+    a, b, sums = (matrix.astype(dtype) for matrix in (a, b, sums))
+    report = _verify_floats(a, b, sums, Shapes(a, b), sums.dtype, Settings(2, False, 1))
+    flags = np.zeros(sums.shape, bool)
+    for place in [*map(by_place, report.faults), *map(by_place, report.doubts)]:
+        flags[place] = True
+    return flags
 
 
 def check_inject(inject: int, entries: int) -> None:
@@ -106,7 +127,7 @@ def matmul(
 
     if working is None:
         c = np.matmul(left, right, out=np.empty(shapes.result, result))
-        outcome = Report("clean", [], [], c.size, 0.0)
+        outcome = report_of([], [], c.size, 0.0)
         warnings.warn(f"this product of type {result} cannot be checked", UncheckedWarning, stacklevel=3)
     else:
         c, outcome = _multiply(left, right, shapes, working, settings, inject, seed)
@@ -126,12 +147,11 @@ def matmul(
 def precision(a: Array, b: Array, c: Array) -> np.dtype[Any]:
     """The type that c was computed or stored in, whichever is coarser. Its rounding is no fault."""
     factors = np.result_type(a.dtype, b.dtype)
-    if (
-        c.dtype.char not in FLOATS
-        or factors.kind not in "biufc"
-        or not np.can_cast(factors, c.dtype, "same_kind")
-    ):
-        raise TypeError(f"a product of {a.dtype} and {b.dtype} cannot be checked as {c.dtype}")
+    if c.dtype.char not in FLOATS or not (_half.is_real(factors) or factors.kind == c.dtype.kind == "c"):
+        raise TypeError(
+            f"a product of {a.dtype} and {b.dtype} cannot be checked as {c.dtype}; "
+            "convert them with astype to a float or complex type"
+        )
     single, double = (np.dtype(code) for code in ("FD" if c.dtype.kind == "c" else "fd"))
     with np.errstate(all="ignore"):
         if c.dtype.char == single.char:
@@ -155,30 +175,33 @@ def _verify_integers(a: Array, b: Array, c: Array, shapes: Shapes) -> Report:
     for *index, row, col in np.argwhere(found != right).tolist():
         wrong, restored = found.item(*index, row, col), right.item(*index, row, col)
         faults.append(Fault(row, col, wrong, restored, "recomputed", "bound", tuple(index)))
-    return Report("faulty" if faults else "clean", faults, [], 0, 0.0)
+    return report_of(faults, [], 0, 0.0)
 
 
 def _verify_floats(
     a: Array, b: Array, stack: Array, shapes: Shapes, working: np.dtype[Any], settings: Settings
 ) -> Report:
-    found = _native.verify(*shapes.factors(a, b, working), plain(stack, working), settings)
-    return from_native(found, stack.dtype, "faulty", shapes.index)
+    found = _native.verify(*_factors(a, b, shapes, working), plain(stack, working), settings)
+    return from_native(found, stack.dtype, False, shapes.index)
 
 
 def _verify_half(a: Array, b: Array, stack: Array, shapes: Shapes, settings: Settings) -> Report | None:
-    """The report on a product that was rounded to float16, or None if it was not."""
+    """The report on a product that was rounded to a half type, or None if it was not."""
     factors = np.result_type(a.dtype, b.dtype)
-    is_half = stack.dtype.char == "e" and factors.kind in "biuf"
-    may_be_widened = factors.char == "e" and stack.dtype.char in "fd" and _half.mostly_fits(stack)
+    is_half = _half.is_half(stack.dtype) and _half.is_real(factors)
+    may_be_widened = _half.is_half(factors) and stack.dtype.char in "fd"
     if not (is_half or may_be_widened):
+        return None
+    half = _half.Half(stack.dtype if is_half else factors)
+    if not (is_half or half.mostly_fits(stack)):
         return None
     single = np.dtype(np.float32)
     working = single if _fits(a, single) and _fits(b, single) else np.dtype(np.float64)
     product = shapes.product(_multiply(a, b, shapes, working, settings)[0])
-    if not (is_half or _half.was_rounded(stack, product)):
+    if not (is_half or half.was_rounded(stack, product)):
         return None
-    report = _verify_floats(a, b, _half.nearest_sums(stack, product), shapes, working, settings)
-    return _half.in_terms_of(stack, product, report)
+    report = _verify_floats(a, b, half.nearest_sums(stack, product), shapes, working, settings)
+    return half.in_terms_of(stack, product, report)
 
 
 def verify(a: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options) -> Report:
@@ -197,9 +220,9 @@ def verify(a: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options) -> Report
 def repair(a: ArrayLike, b: ArrayLike, c: Array, options: Options) -> Report:
     factors = Factors(a, b)
     writable(c, "c")
-    report = verify(factors.a, factors.b, c, options)
+    report = as_repaired(verify(factors.a, factors.b, c, options))
     shapes = Shapes(factors.a, factors.b)
     stack = shapes.product(product_entries(c, shapes.result))
     for fault in report.faults:
-        stack[(*fault.index, fault.row, fault.col)] = fault.restored
-    return replace(report, status="repaired") if report.faults else report
+        stack[by_place(fault)] = fault.restored
+    return report

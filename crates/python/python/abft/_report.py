@@ -24,7 +24,7 @@ class Fault:
         restored: The right value.
         via: "decoded" if the checksums pointed to it, or "recomputed".
         evidence: "bound" if no rounding could give it, "repetition" if a second product
-            contradicted it, or "noise" in sensitive mode.
+            contradicted it, or "noise" in sensitive mode and for a doubt that was replaced.
         index: The place of its matrix in a stack. It is () for a single matrix.
     """
 
@@ -39,7 +39,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class Doubt:
-    """An entry that is further off than rounding explains, but not provably wrong. It is left alone.
+    """An entry that is further off than rounding explains, but not provably wrong.
 
     `expected` is its accurate value. The other attributes are as in `Fault`.
     """
@@ -56,40 +56,63 @@ class Report:
     """The outcome of a check.
 
     Attributes:
-        status: "clean", "repaired", or "faulty" if wrong entries were left in place.
+        verdict: The first that applies of "faulty", "doubtful", "repaired", "unchecked" and "clean".
         faults: The wrong entries, by matrix, row and column.
-        doubts: The entries in doubt. They do not change the status.
+        doubts: The entries in doubt.
         unchecked: How many entries could not be checked, for NaN, Inf or overflow in their terms.
         floor: A fault larger than this is caught in any checked entry.
     """
 
-    status: Literal["clean", "repaired", "faulty"]
+    verdict: Verdict
     faults: list[Fault]
     doubts: list[Doubt]
     unchecked: int
     floor: float
 
-    @property
-    def verdict(self) -> Verdict:
-        """The first that applies of "faulty", "doubtful", "repaired", "unchecked" and "clean"."""
-        if self.doubts and self.status != "faulty":
-            return "doubtful"
-        return "unchecked" if self.unchecked and self.status == "clean" else self.status
-
     def __repr__(self) -> str:
         return (
-            f"Report(verdict={self.verdict!r}, status={self.status!r}, faults={_places(self.faults)}, "
+            f"Report(verdict={self.verdict!r}, faults={_places(self.faults)}, "
             f"doubts={_places(self.doubts)}, unchecked={self.unchecked}, floor={self.floor:.1e})"
         )
+
+
+def report_of(
+    faults: list[Fault], doubts: list[Doubt], unchecked: int, floor: float, is_repaired: bool = False
+) -> Report:
+    """With the verdict that these findings give."""
+    verdicts: dict[Verdict, object] = {
+        "faulty": faults and not is_repaired,
+        "doubtful": doubts,
+        "repaired": faults,
+        "unchecked": unchecked,
+        "clean": True,
+    }
+    verdict = next(verdict for verdict, applies in verdicts.items() if applies)
+    return Report(verdict, faults, doubts, unchecked, floor)
+
+
+def by_place(entry: Fault | Doubt) -> tuple[int, ...]:
+    """Its subscripts in a stack of matrices."""
+    return *entry.index, entry.row, entry.col
+
+
+def as_repaired(report: Report) -> Report:
+    """What a check comes to once its faults are restored. A doubt is then replaced by its accurate sum."""
+    doubts = [
+        Fault(doubt.row, doubt.col, doubt.found, doubt.expected, "recomputed", "noise", doubt.index)
+        for doubt in report.doubts
+    ]
+    faults = sorted(report.faults + doubts, key=by_place)
+    return report_of(faults, [], report.unchecked, report.floor, is_repaired=True)
 
 
 def from_native(
     found: "_StackReport",
     dtype: "np.dtype[Any]",
-    status: Literal["repaired", "faulty"],
+    is_repaired: bool,
     index: Callable[[int], tuple[int, ...]] = lambda _: (),
 ) -> Report:
-    """`status` is what any fault makes of the product. `index` gives the place of a matrix in its stack."""
+    """`index` gives the place of a matrix in its stack."""
 
     def value(z: complex) -> complex:
         return z if dtype.kind == "c" else z.real
@@ -102,14 +125,14 @@ def from_native(
         Doubt(row, col, value(odd), value(expected), index(flat))
         for (flat, row, col), odd, expected in sorted(found["doubts"], key=lambda doubt: doubt[0])
     ]
-    return Report(status if faults else "clean", faults, doubts, found["unchecked"], found["floor"])
+    return report_of(faults, doubts, found["unchecked"], found["floor"], is_repaired)
 
 
 _SHOWN = 5
 
 
 def _places(entries: list[Fault] | list[Doubt]) -> str:
-    places = [str((*entry.index, entry.row, entry.col)) for entry in entries[:_SHOWN]]
+    places = [str(by_place(entry)) for entry in entries[:_SHOWN]]
     more = [f"and {len(entries) - _SHOWN} more"] if len(entries) > _SHOWN else []
     return f"[{', '.join(places + more)}]"
 

@@ -1,7 +1,6 @@
 """`matmul`, `verify` and `repair` for tensors."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,10 @@ import torch
 from .. import _product
 from .._arrays import Array, Shapes
 from .._containers import factor
+from .._integers import warn_of_rounding
 from .._product import Options
-from .._report import Fault, Report, warn_of_repairs
-from .judge import STRAY, WRONG, doubles, judge
+from .._report import Doubt, Fault, Report, as_repaired, by_place, report_of, warn_of_repairs
+from .judge import STRAY, UNEXPLAINED, WRONG, doubles, judge
 from .portable import SOUND
 from .product import Product
 from .rounding import HALVES, NAMES, Rounding, as_set, unit
@@ -85,24 +85,26 @@ def _verify_blocks(given: Product, rounding: Rounding, is_sensitive: bool) -> Re
     worst = 4 * max(product.a.shape[-1], 256) * unit(rounding.sums) + 6 * rounding.term_unit
     norms = _largest_norm(product.a) * _largest_norm(product.b.mT)
     if screening.marks is None and not is_sensitive:
-        return Report("clean", [], [], 0, 2 * screening.largest + worst * norms)
+        return report_of([], [], 0, 2 * screening.largest + worst * norms)
 
     is_suspect = screening.all_marks(product.c) != SOUND
-    found = judge(product, rounding, is_suspect | is_sensitive).at_least(STRAY if is_sensitive else WRONG)
+    found = judge(product, rounding, is_suspect | is_sensitive)
+    found = found.at_least(STRAY if is_sensitive else UNEXPLAINED)
     places = given.own_places(found.places).tolist()
     wrong = doubles(product.c[found.subscripts()]).tolist()
     right = torch.from_numpy(found.accurate).to(rounding.stored).tolist()
-    evidence = ["bound" if grade >= WRONG else "noise" for grade in found.grades]
-    faults = [
-        Fault(row, col, was, restored, "recomputed", kind, tuple(index))
-        for (*index, row, col), was, restored, kind in sorted(
-            zip(places, wrong, right, evidence, strict=True)
-        )
-    ]
+    faults, doubts = [], []
+    for place, was, accurate, grade in sorted(zip(places, wrong, right, found.grades, strict=True)):
+        *index, row, col = place
+        if grade >= WRONG or is_sensitive:
+            evidence = "bound" if grade >= WRONG else "noise"
+            faults.append(Fault(row, col, was, accurate, "recomputed", evidence, tuple(index)))
+        else:
+            doubts.append(Doubt(row, col, was, accurate, tuple(index)))
     # In a block that was judged, two steps of the stored type may hide.
     hidden = 4 * unit(rounding.stored) * norms * bool(is_suspect.all())
     floor = max(2 * screening.largest, hidden) + worst * norms
-    return Report("faulty" if faults else "clean", faults, [], found.unchecked, floor)
+    return report_of(faults, doubts, found.unchecked, floor)
 
 
 def _verify(a: torch.Tensor, b: torch.Tensor, c: torch.Tensor, shapes: Shapes, options: Options) -> Report:
@@ -116,14 +118,14 @@ def _verify(a: torch.Tensor, b: torch.Tensor, c: torch.Tensor, shapes: Shapes, o
 
 
 def _repair(a: torch.Tensor, b: torch.Tensor, c: torch.Tensor, shapes: Shapes, options: Options) -> Report:
-    report = _verify(a, b, c, shapes, options)
+    report = as_repaired(_verify(a, b, c, shapes, options))
     if not report.faults:
         return report
-    places = zip(*((*fault.index, fault.row, fault.col) for fault in report.faults), strict=True)
+    places = zip(*map(by_place, report.faults), strict=True)
     restored = torch.tensor([fault.restored for fault in report.faults], dtype=c.dtype, device=c.device)
     with torch.inference_mode(c.is_inference()):
         shapes.product(c.detach())[tuple(map(list, places))] = restored
-    return replace(report, status="repaired")
+    return report
 
 
 def verify(a: Any, b: Any, c: Any, options: Options) -> Report:
@@ -149,6 +151,13 @@ def _inject(stack: torch.Tensor, count: int, seed: int) -> None:
         matrix[tuple(map(torch.from_numpy, places))] += math.ceil(matrix.nan_to_num(0, 0, 0).abs().max()) + 1
 
 
+def _converted(tensor: torch.Tensor, dtype: torch.dtype, name: str) -> torch.Tensor:
+    converted = tensor.to(dtype)
+    if not (tensor.dtype == dtype or tensor.is_floating_point() or tensor.is_complex()):
+        warn_of_rounding(_array(tensor), _array(converted), name)
+    return converted
+
+
 def matmul(a: Any, b: Any, out: Any, inject: int, seed: int, options: Options) -> tuple[torch.Tensor, Report]:
     """PyTorch computes, so the product has its bits and its gradient."""
     if out is not None and not isinstance(out, torch.Tensor):
@@ -162,7 +171,8 @@ def matmul(a: Any, b: Any, out: Any, inject: int, seed: int, options: Options) -
         raise ValueError(f"out has the shape {tuple(out.shape)}, but the product has {shapes.result}")
     if out is not None and not torch.can_cast(dtype, out.dtype):
         raise TypeError(f"cannot cast a product of {dtype} to out, of {out.dtype}")
-    c = torch.matmul(a.to(dtype), b.to(dtype))
+    a, b = _converted(a, dtype, "a"), _converted(b, dtype, "b")
+    c = torch.matmul(a, b)
     if inject:
         _inject(shapes.product(c.detach()), inject, seed)
     report = _repair(a, b, c, shapes, options)
