@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import abft
 import torch
-from transformers import AutoModelForCausalLM
+from transformers import AutoModelForCausalLM, GPT2Config
 
 Job = Callable[[], list[torch.Tensor]]
 
@@ -21,9 +21,9 @@ DECODED = 8
 WARM_UP = 1
 
 
-def jobs(model: torch.nn.Module) -> dict[str, tuple[Callable[[], object], Job]]:
+def jobs(model: torch.nn.Module, batch: int) -> dict[str, tuple[Callable[[], object], Job]]:
     """Each with what must come before it, and is not timed."""
-    tokens = torch.randint(50_000, (1, PROMPT + DECODED))
+    tokens = torch.randint(50_000, (batch, PROMPT + DECODED)).to(model.device)
     prompt = tokens[:, :PROMPT]
     with torch.inference_mode():
         cache = model(prompt).cache
@@ -54,17 +54,34 @@ def jobs(model: torch.nn.Module) -> dict[str, tuple[Callable[[], object], Job]]:
     }
 
 
+def load(name: str, dtype: str, device: str) -> torch.nn.Module:
+    if name == "random":
+        model = AutoModelForCausalLM.from_config(GPT2Config(), dtype=getattr(torch, dtype))
+    else:
+        model = AutoModelForCausalLM.from_pretrained(name, dtype=getattr(torch, dtype))
+    return model.eval().to(device)
+
+
+def now() -> float:
+    """Once the device has done all its work."""
+    if torch.cuda.is_initialized():
+        torch.cuda.synchronize()
+    return time.perf_counter()
+
+
 def timed(prepare: Callable[[], object], job: Job, warm_up: int) -> tuple[float, list[torch.Tensor]]:
     for _ in range(1 + warm_up):
         prepare()
-        start = time.perf_counter()
+        start = now()
         results = job()
-    return time.perf_counter() - start, results
+    return now() - start, results
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", default="openai-community/gpt2")
+    parser.add_argument("--model", default="openai-community/gpt2", help="or random: GPT-2, untrained")
+    parser.add_argument("--device", default="cpu")
+    parser.add_argument("--batch", type=int, default=1)
     parser.add_argument("--types", nargs="+", default=["float32", "bfloat16"])
     parser.add_argument("--jobs", nargs="+", default=["prefill", "decoding", "training"])
     parser.add_argument("--rounds", type=int, default=9)
@@ -75,7 +92,7 @@ def main() -> None:
 
     print("| job | type | bare | protected over bare |")
     for dtype in options.types:
-        available = jobs(AutoModelForCausalLM.from_pretrained(options.model, dtype=getattr(torch, dtype)))
+        available = jobs(load(options.model, dtype, options.device), options.batch)
         for name in options.jobs:
             warm_up = 0 if name == "training" else WARM_UP
             times, ratios = [], []
@@ -88,7 +105,7 @@ def main() -> None:
                 times.append(bare)
                 ratios.append(protected / bare)
             print(
-                f"| {name} | `{dtype}` | {statistics.median(times):.2f} s | {statistics.median(ratios):.2f} |"
+                f"| {name} | `{dtype}` | {statistics.median(times):.3g} s | {statistics.median(ratios):.2f} |"
             )
 
 

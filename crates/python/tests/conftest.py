@@ -7,6 +7,11 @@ import numpy as np
 import pytest
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "cpu_only: a test of PyTorch that does not run on a GPU too")
+    config.addinivalue_line("markers", "cuda_only: one that needs a GPU")
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(1)

@@ -1,10 +1,33 @@
 import pytest
 
 
+def pytest_generate_tests(metafunc):
+    """A test runs on each device that there is. One that starts a new interpreter chooses its own."""
+    import torch
+
+    devices = ["cpu", "cuda"] if torch.cuda.is_available() else ["cpu"]
+    if metafunc.definition.get_closest_marker("cuda_only"):
+        devices = devices[1:]
+    elif metafunc.definition.get_closest_marker("cpu_only") or "python" in metafunc.fixturenames:
+        devices = devices[:1]
+    metafunc.parametrize("device", devices, indirect=True)
+
+
+@pytest.fixture(autouse=True)
+def device(request):
+    import torch
+
+    torch.set_default_device(None if request.param == "cpu" else request.param)
+    yield request.param
+    torch.set_default_device(None)
+
+
 @pytest.fixture(params=["native", "portable"])
-def screen(request, monkeypatch):
-    """Each of the two screens. The one for other devices runs on the CPU here."""
-    if request.param == "portable":
+def screen(request, monkeypatch, device):
+    """Each of the two screens. The one for other devices runs on the CPU too."""
+    if request.param == "native" and device != "cpu":
+        pytest.skip("the native screen is for the CPU")
+    if request.param == "portable" and device == "cpu":
         from abft._torch import portable, records
 
         # Unlike another device, the CPU would hand the screen's own product to a BLAS that is checked.

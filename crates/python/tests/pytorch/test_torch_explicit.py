@@ -104,7 +104,7 @@ def test_nan_in_a_factor_leaves_entries_unchecked(dtype, screen):
 
 def test_a_product_is_judged_by_the_coarser_type(screen):
     a, b = factors([(50, 300), (300, 200)], torch.float32)
-    with torch.autocast("cpu", torch.bfloat16):
+    with torch.autocast(a.device.type, torch.bfloat16):
         cast = a @ b
     x, y = a.bfloat16(), b.bfloat16()
     for first, second, c in [(a, b, cast), (a, b, (a @ b).half()), (x, y, (x @ y).float())]:
@@ -116,6 +116,7 @@ def test_a_product_is_judged_by_the_coarser_type(screen):
     assert places(abft.verify(x, y, exact)) == [(1, 2)]
 
 
+@pytest.mark.cpu_only
 @pytest.mark.parametrize("kind", [torch.float32, torch.bfloat16, torch.float16])
 def test_tensors_on_the_cpu_are_not_copied_or_changed(kind):
     a, b = factors([(600, 1000), (1000, 600)], kind)
@@ -149,6 +150,27 @@ def test_matmul_keeps_the_gradient():
     assert all(map(torch.equal, found, expected))
 
 
+@pytest.mark.parametrize("kind", [torch.float32, torch.float16])
+def test_a_doubt_is_no_pass_and_is_repaired(screen, device, kind):
+    if kind == torch.float16 and device != "cpu":
+        pytest.skip("partial sums in float16 would explain it")
+    torch.manual_seed(0)
+    a, b = factors([(4, 40_000), (40_000, 40)], kind)
+    right = (a.double() @ b.double()).to(kind)
+    c = right.clone()
+    c[1, 2] += 30
+    assert abft.verify(a, b, c).verdict == "doubtful"
+    report = abft.repair(a, b, c)
+    assert (report.verdict, places(report), report.doubts) == ("repaired", [(1, 2)], [])
+    torch.testing.assert_close(c, right)
+
+
+def test_integers_that_a_product_rounds_are_named():
+    with pytest.warns(RuntimeWarning, match="16777217"):
+        abft.matmul(torch.tensor([[2**24 + 1]]), torch.ones(1, 1))
+
+
+@pytest.mark.cpu_only
 def test_arrays_and_tensors_may_be_mixed():
     a, b = torch.randn(5, 6), np.ones((6, 4))
     c = abft.matmul(a, b).numpy()

@@ -6,6 +6,7 @@ import pytest
 pytest.importorskip("torch")
 
 
+@pytest.mark.cpu_only
 @pytest.mark.filterwarnings("ignore::abft.RepairWarning")
 def test_the_page_on_pytorch_shows_true_output():
     manual = Path(__file__).parents[4] / "docs/pytorch.md"

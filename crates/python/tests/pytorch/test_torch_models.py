@@ -44,7 +44,7 @@ def train(model, autocast=None, **options):
     for _ in range(3):
         tokens = torch.randint(700, (2, 21))
         optimizer.zero_grad()
-        with torch.autocast("cpu", autocast, enabled=autocast is not None):
+        with torch.autocast(tokens.device.type, autocast, enabled=autocast is not None):
             logits = model(tokens[:, :-1])
         F.cross_entropy(logits.flatten(0, 1).float(), tokens[:, 1:].flatten()).backward()
         optimizer.step()
@@ -150,6 +150,7 @@ def test_products_that_pytorch_shares_among_threads_are_checked_once(dtype):
     assert guard.uncovered == 0
 
 
+@pytest.mark.cpu_only
 def test_transforms_and_fast_paths_are_covered():
     a, layer = torch.randn(5, 8, 8), nn.TransformerEncoderLayer(8, 2, 16, batch_first=True).eval()
 

@@ -1,11 +1,10 @@
 """Single products under a guard. The oracle is the same call without one."""
 
-import contextlib
 import os
-import warnings
 
 import abft
 import pytest
+from flaws import add, counts, flawed, same_bits
 
 torch = pytest.importorskip("torch")
 F = torch.nn.functional
@@ -29,8 +28,8 @@ def turned(x):
 
 def misaligned(x):
     """As the weights in a file of safetensors may be."""
-    memory = bytearray(1) + bytes(x.view(torch.uint8).numpy())
-    return torch.frombuffer(memory, dtype=x.dtype, offset=1).view(x.shape)
+    memory = bytearray(1) + bytes(x.cpu().view(torch.uint8).numpy())
+    return torch.frombuffer(memory, dtype=x.dtype, offset=1).view(x.shape).to(x.device)
 
 
 def onto(c, a, b):
@@ -76,15 +75,6 @@ def compute(form, dtype, data="normal"):
     return FORMS[form](lambda *shape: DATA[data](*shape).to(dtype))
 
 
-def same_bits(x, y):
-    kind = {2: torch.int16, 4: torch.int32, 8: torch.int64}[x.element_size()]
-    return x.stride() == y.stride() and torch.equal(x.view(kind), y.view(kind))
-
-
-def counts(guard):
-    return guard.checked, guard.unchecked, guard.uncovered, guard.faults, guard.doubts
-
-
 @pytest.mark.parametrize("form", FORMS)
 def test_a_clean_product_is_checked_once_and_keeps_its_bits(form, dtype, screen, judged):
     for data in DATA:
@@ -114,47 +104,20 @@ def test_a_repair_gives_the_bits_of_a_clean_run(form, dtype, screen):
         assert all(differs[row, col] for row, col in event.positions)
 
 
-@contextlib.contextmanager
-def flawed_mm(spoil):
-    """PyTorch's own kernel errs, as `spoil` has it."""
-    kernel = torch.library.get_kernel("aten::mm", "CPU")
-
-    def mm(keys, a, b):
-        c = kernel.call_boxed(keys, a, b)
-        spoil(c)
-        return c
-
-    library = torch.library.Library("aten", "IMPL")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            library.impl("mm", mm, "CPU", with_keyset=True)
-        yield
-    finally:
-        library._destroy()
-
-
-def add(error, *places):
-    def spoil(c):
-        for row, col, sign in places:
-            c[row, col] += sign * error
-
-    return spoil
-
-
 class TestAFlawedKernel:
     def test_a_lasting_fault_is_replaced_by_an_accurate_sum(self, dtype):
         a, b = torch.randn(40, 70).to(dtype), torch.randn(70, 300).to(dtype)
         bare = a @ b
         for error in (50, 1e4, torch.finfo(dtype).max / 2):
             # Equal and opposite errors would cancel under weights of ±1.
-            with flawed_mm(add(error, (3, 200, 1), (3, 201, -1), (3, 203, 1))), abft.protect() as guard:
+            with flawed("mm", add(error, (3, 200, 1), (3, 201, -1), (3, 203, 1))), abft.protect() as guard:
                 c = a @ b
             (event,) = guard.events
             assert event.positions == [[3, 200], [3, 201], [3, 203]] and event.cause in ("library", "repeats")
             assert (event.name, event.routine, event.evidence) == ("torch.mm", "aten::mm", ["bound"])
             assert (c != bare).sum() <= 3 and (c - bare).abs().max() < 100 * torch.finfo(dtype).eps
 
+    @pytest.mark.cpu_only
     def test_a_bad_core_is_named(self):
         cores = sorted(os.sched_getaffinity(0))
         if len(cores) < 2:
@@ -166,27 +129,42 @@ class TestAFlawedKernel:
             c[1, 2] += 9 * (len(runs) < 3)
 
         bare = a @ a
-        with flawed_mm(spoil), abft.protect() as guard:
+        with flawed("mm", spoil), abft.protect() as guard:
             c = a @ a
         (event,) = guard.events
         assert same_bits(c, bare) and event.cause == "core"
         assert runs == [set(cores), {event.cpu}, set(cores) - {event.cpu}]
 
+    @pytest.mark.cpu_only
     def test_a_lasting_error_that_coarse_sums_explain_is_only_a_doubt(self):
         torch.manual_seed(0)
         a, b = torch.randn(4, 8192).bfloat16(), torch.randn(8192, 128).bfloat16()
-        with flawed_mm(add(40, (1, 2, 1))):
-            flawed = a @ b
+        with flawed("mm", add(40, (1, 2, 1))):
+            wrong = a @ b
             with abft.protect() as guard:
                 c = a @ b
-        assert same_bits(c, flawed) and counts(guard) == (1, 0, 0, 0, 1)
+        assert same_bits(c, wrong) and counts(guard) == (1, 0, 0, 0, 1)
+
+    def test_a_lasting_error_within_the_bound_of_a_long_sum_is_a_doubt(self, screen):
+        torch.manual_seed(0)
+        a, b = torch.randn(4, 40_000), torch.randn(40_000, 40)
+        with flawed("mm", add(10, (1, 2, 1))), abft.protect() as guard:
+            a @ b
+        assert counts(guard) == (1, 0, 0, 0, 1)
+
+    def test_a_sum_that_drifts_is_no_doubt(self):
+        a, b = torch.full((2, 40_000), 0.1), torch.ones(40_000, 40)
+        drifted = float(a[0].cpu().numpy().cumsum()[-1])
+        with flawed("mm", lambda c: c.fill_(drifted)), abft.protect() as guard:
+            a @ b
+        assert counts(guard) == (1, 0, 0, 0, 0) and abs(drifted - 4000) > 0.5
 
     def test_a_kernel_that_does_not_repeat_its_last_bits_raises_no_alarm(self, monkeypatch):
         from abft._torch import rounding
 
         monkeypatch.setattr("abft._torch.screen.threshold", lambda *_: rounding.Threshold(0, 0, 1e-30))
         a = torch.randn(64, 64)
-        with flawed_mm(lambda c: c.mul_(1 + 1e-7 * torch.randn_like(c))), abft.protect() as guard:
+        with flawed("mm", lambda c: c.mul_(1 + 1e-7 * torch.randn_like(c))), abft.protect() as guard:
             a @ a
         assert counts(guard) == (1, 0, 0, 0, 0)
 
@@ -216,7 +194,7 @@ class TestSensitiveMode:
             c.copy_((a[:, order, None].to(wide) * b[order].to(wide)).sum(1))
             results.append(c.clone())
 
-        with flawed_mm(reorder), abft.protect() as guard:
+        with flawed("mm", reorder), abft.protect() as guard:
             c = a @ b
         assert counts(guard) == (1, 0, 0, 0, 0)
         assert same_bits(c, results[0]) and not same_bits(c, results[1])
@@ -244,11 +222,11 @@ class TestWhenMemoryIsShort:
     def test_a_suspicion_becomes_a_doubt(self, monkeypatch, step):
         monkeypatch.setattr(f"abft._torch.{step}", self.fail)
         a, b = torch.randn(40, 70), torch.randn(70, 300)
-        with flawed_mm(add(50, (3, 200, 1))):
-            flawed = a @ b
+        with flawed("mm", add(50, (3, 200, 1))):
+            wrong = a @ b
             with abft.protect() as guard:
                 c = a @ b
-        assert same_bits(c, flawed) and counts(guard) == (1, 0, 0, 0, 1)
+        assert same_bits(c, wrong) and counts(guard) == (1, 0, 0, 0, 1)
         assert guard.events[0].verdict == "doubtful"
 
     @pytest.mark.parametrize("step", ["call.Call.save_inputs", "records.draw_strike"])
@@ -290,6 +268,70 @@ def test_nan_and_masks_are_data_and_hide_no_fault(dtype, screen, judged):
     assert guard.faults > 3 and all(c[bare.isfinite()].isfinite().all() for c in results)
 
 
+@pytest.mark.parametrize("value", [torch.nan, torch.inf])
+@pytest.mark.parametrize("cols", [10, 200])
+@pytest.mark.parametrize("spoilt", range(3))
+def test_nan_or_inf_hides_no_lasting_fault_beside_it(dtype, screen, judged, spoilt, cols, value):
+    inputs = [torch.randn(shape).to(dtype) for shape in [(50, cols), (50, 30), (30, cols)]]
+    inputs[spoilt][0, 0] = value
+    bare = torch.addmm(*inputs)
+    with abft.protect() as guard:
+        assert same_bits(torch.addmm(*inputs), bare)
+    assert counts(guard) == (1, 0, 0, 0, 0) and not judged
+    with flawed("addmm", add(40, (0, 2, 1), (3, 0, 1), (4, 5, 1))), abft.protect() as guard:
+        c = torch.addmm(*inputs)
+    assert guard.faults == (3 if spoilt == 0 else 2)
+    torch.testing.assert_close(c, bare, atol=0.2, rtol=0, equal_nan=True)
+
+
+@pytest.mark.parametrize("least", [-1e4, -1e9, None, -torch.inf])
+def test_a_mask_hides_no_lasting_fault(dtype, screen, least):
+    q, k = torch.randn(2, 40, 16).to(dtype), torch.randn(2, 16, 40).to(dtype)
+    mask = torch.full((40, 40), least or torch.finfo(dtype).min, dtype=torch.float64).to(dtype).triu(1)
+    bare = torch.baddbmm(mask, q, k)
+    with abft.protect() as guard:
+        assert same_bits(torch.baddbmm(mask, q, k), bare)
+    assert counts(guard) == (1, 0, 0, 0, 0)
+    with flawed("baddbmm", add(10, (1, 20, 3, 1))), abft.protect() as guard:
+        c = torch.baddbmm(mask, q, k)
+    assert guard.faults == 1 and abs(c[1, 20, 3] - bare[1, 20, 3]) < 0.1
+
+
+def test_a_product_that_is_all_nan_is_unchecked(screen):
+    with abft.protect() as guard:
+        torch.full((9, 9), torch.nan) @ torch.ones(9, 9)
+    assert counts(guard) == (0, 1, 0, 0, 0)
+
+
+SCALED = {
+    "addmv": lambda x, **scalars: torch.addmv(x(90), x(90, 60), x(60), **scalars),
+    "addmv, by columns": lambda x, **scalars: torch.addmv(x(90), turned(x(90, 60)), x(60), **scalars),
+    "addmm": lambda x, **scalars: torch.addmm(x(40), x(9, 60), x(60, 40), **scalars),
+    "baddbmm": lambda x, **scalars: torch.baddbmm(x(4), x(2, 3, 5), x(2, 5, 4), **scalars),
+}
+
+
+@pytest.mark.parametrize("form", SCALED)
+@pytest.mark.parametrize("has_onednn", [False, True])
+def test_scalars_that_lose_digits_in_a_cast_are_no_fault(monkeypatch, dtype, form, has_onednn):
+    monkeypatch.setattr(torch.backends.mkldnn, "enabled", has_onednn)
+    size = torch.finfo(dtype).max ** 0.3
+
+    def work(**scalars):
+        torch.manual_seed(0)
+        return SCALED[form](lambda *shape: torch.randn(shape).to(dtype) * size, **scalars)
+
+    # With an alpha that is cast to 0, oneDNN leaves its result unwritten, which is a true fault.
+    for share in [0.3, 3e-3, 1e-4] + [1e-9] * (not has_onednn):
+        tiny = share * torch.finfo(dtype).tiny or 1e-320
+        for scalars in ({"alpha": tiny, "beta": 0}, {"alpha": tiny, "beta": tiny}):
+            bare = work(**scalars)
+            with abft.protect() as guard:
+                assert same_bits(work(**scalars), bare)
+            assert not guard.events, scalars
+
+
+@pytest.mark.cpu_only
 @pytest.mark.parametrize("precision", ["high", "medium"])
 def test_reduced_precision_is_no_fault(precision, screen, judged):
     a, b = torch.randn(64, 500), torch.randn(500, 300)
@@ -333,6 +375,7 @@ def test_a_sticky_fault_is_repaired_and_blamed_on_the_injection(dtype):
     assert {event.cause for event in guard.events} == {"injected"} and worst < 8
 
 
+@pytest.mark.cpu_only
 def test_what_has_no_check_is_counted():
     x = torch.randn(2, 4, 16, 8)
     with abft.protect() as guard:

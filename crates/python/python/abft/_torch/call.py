@@ -6,7 +6,8 @@ from typing import Any
 import torch
 
 from . import records
-from .product import Product
+from .product import Product, is_narrow
+from .writers import NO_WATCH, Watch, is_exposed
 
 
 def _span(tensor: torch.Tensor) -> range:
@@ -53,18 +54,27 @@ class Call:
         cols = b.shape[-1] if b.ndim > 1 else 1
         return a.numel() * cols, min((cols, *a.shape[-2:]))
 
-    def save_inputs(self) -> None:
-        """Copies what a run overwrites."""
-        if self._out is not None and self._addend is not None and _overlap(self._out, self._addend):
-            self._old_addend = self._addend.clone()
+    def _matrices(self) -> tuple[torch.Tensor, torch.Tensor]:
+        return (self._a, self._b) if self._b.ndim > 1 else (torch.atleast_2d(self._a), _column(self._b))
+
+    def save_inputs(self) -> Watch:
+        """Copies what a run overwrites, and notes what others might."""
+        addend, updated = self._addend, None
+        if addend is not None and self._out is not None and _overlap(self._out, addend):
+            self._old_addend = addend.clone()
+            addend, updated = None, addend
+        elif not (is_exposed(self._a) or is_exposed(self._b) or (addend is not None and is_exposed(addend))):
+            return NO_WATCH
+        a, b = self._matrices()
+        left, right = (b, a.mT) if is_narrow(a, b) else (a, b)
+        return Watch([left, right] if addend is None else [left, right, addend], right, updated)
 
     def product(self, result: torch.Tensor) -> Product:
         """What a result of the call claims."""
         if self._b.ndim > 1:
             return Product(self._a, self._b, result, self._old_addend, self._alpha, self._beta)
         addend = None if self._old_addend is None else _column(self._old_addend)
-        a = torch.atleast_2d(self._a)
-        return Product(a, _column(self._b), _column(result), addend, self._alpha, self._beta)
+        return Product(*self._matrices(), _column(result), addend, self._alpha, self._beta)
 
     def run_again(self) -> Product:
         if self._addend is not None and self._old_addend is not None and self._old_addend is not self._addend:

@@ -1,20 +1,22 @@
 """One call under a guard: its injected fault, its screen, any repair, and its record."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 
 from .. import _native
 from .._arrays import Array
-from . import records
+from . import masks, records
 from .call import Call
-from .ladder import Ladder, bits
-from .portable import BLIND, SUSPECT
+from .ladder import Ladder
 from .product import Product
-from .rounding import BLOCK, NAMES, Rounding, as_set
+from .rounding import BLOCK, NAMES, Rounding, as_set, bits
 from .screen import screen_remembering
+from .writers import Watch
 
 # Memory is short, or the operands are such as no check can read. The call then counts as unchecked.
-_TROUBLE = MemoryError, RuntimeError, TypeError, ValueError
+_TROUBLE = IndexError, MemoryError, RuntimeError, TypeError, ValueError
 
 
 def _strike(c: torch.Tensor, fault: records.Strike) -> None:
@@ -34,13 +36,13 @@ def carry_out(call: Call, operation: int, symbol: str) -> torch.Tensor:
     if not orders & (records.IS_CHOSEN | records.MAY_STRIKE):
         return records.run(call.compute)
     try:
-        call.save_inputs()
+        watch = call.save_inputs()
     except _TROUBLE:
         _give_up(orders)
         return records.run(call.compute)
     result = records.run(call.compute)
     try:
-        _check(call, call.product(result), symbol, orders)
+        _check(call, call.product(result), watch, symbol, orders)
     except _TROUBLE:
         _give_up(orders)
     return result
@@ -52,18 +54,54 @@ def _give_up(orders: int) -> None:
         records.end(False, False)
 
 
-def _check(call: Call, product: Product, symbol: str, orders: int) -> None:
+class _Finding(NamedTuple):
+    """The places of the faults and of the doubts, and how many entries could not be checked."""
+
+    faults: Array
+    doubts: Array
+    unchecked: int
+
+
+def _check(call: Call, product: Product, watch: Watch, symbol: str, orders: int) -> None:
     fault = records.draw_strike() if orders & records.MAY_STRIKE else None
     if fault is not None:
         _strike(product.c, fault)
     if not orders & records.IS_CHOSEN:
         return
-    screened = product.for_screen()
-    screening = screen_remembering(screened, as_set(product.c))
-    if screening.marks is None and not orders & records.IS_SENSITIVE:
+    screened, rounding = product.for_screen(), as_set(product.c)
+    screening = screen_remembering(screened, rounding)
+    is_sound = screening.marks is None and not masks.has_mask(screened, rounding, screening)
+    if is_sound and not orders & records.IS_SENSITIVE:
         records.end(True, True)
         return
-    marks = screening.all_marks(screened.c)
+
+    marks = masks.marks(screened, rounding, screening)
+    try:
+        found = _examine(call, screened, marks, watch, fault, orders)
+    except _TROUBLE:
+        # A suspicion that could not be cleared is a doubt. The first entry of a block stands for it.
+        doubts = np.argwhere(marks.suspects)
+        doubts[:, -1] *= BLOCK
+        found = _Finding(doubts[:0], doubts, marks.unchecked)
+    if len(found.faults) or len(found.doubts):
+        shape = product.c.shape[-2], product.c.shape[-1], product.a.shape[-1]
+        positions = _positions(product, found.faults), _positions(product, found.doubts)
+        records.report(symbol, shape, *positions, bool(orders & records.WANTS_REPAIR))
+    else:
+        records.end(found.unchecked < product.c.numel(), not found.unchecked)
+
+
+def _examine(
+    call: Call, product: Product, marks: masks.Marks, watch: Watch, fault: records.Strike | None, orders: int
+) -> _Finding:
+    """Takes a product up the ladder, unless someone else has written its inputs."""
+    none = np.empty((0, product.c.ndim), np.int64)
+    disturbed = _Finding(none, none, product.c.numel())
+    is_sensitive = bool(orders & records.IS_SENSITIVE)
+    if not (is_sensitive or marks.suspects.any()):
+        return _Finding(none, none, marks.unchecked)
+    if watch.saw_change():
+        return disturbed
 
     def run_again() -> torch.Tensor:
         again = call.run_again()
@@ -71,24 +109,24 @@ def _check(call: Call, product: Product, symbol: str, orders: int) -> None:
             _strike(again.c, fault)
         return again.for_screen().c
 
-    wants_repair = bool(orders & records.WANTS_REPAIR)
+    ladder = Ladder(product, run_again, is_sensitive)
     try:
-        ladder = Ladder(screened, run_again, bool(orders & records.IS_SENSITIVE))
-        try:
-            faults, doubts = ladder.climb(marks)
-        finally:
-            screened.c.copy_(ladder.best if wants_repair else ladder.first.c)
-        is_whole = ladder.is_whole
-    except _TROUBLE:
-        # A suspicion that could not be cleared is a doubt. The first entry of a block stands for it.
-        doubts = np.argwhere(marks == SUSPECT)
-        doubts[:, -1] *= BLOCK
-        faults, is_whole = doubts[:0], False
-    if len(faults) or len(doubts):
-        shape = product.c.shape[-2], product.c.shape[-1], product.a.shape[-1]
-        records.report(symbol, shape, _positions(product, faults), _positions(product, doubts), wants_repair)
-    else:
-        records.end(not (marks == BLIND).all(), is_whole)
+        found = ladder.judge(marks.suspects)
+        if not len(found.places):
+            return _Finding(none, none, max(marks.unchecked, found.unchecked))
+        # A strike explains what was found, so then there is no waiting for a writer.
+        if fault is None and watch.may_see_updates():
+            return disturbed
+        faults, doubts = ladder.climb(found)
+    finally:
+        if ladder.has_run:
+            product.c.copy_(ladder.best if orders & records.WANTS_REPAIR else ladder.first.c)
+    if watch.saw_change():
+        return disturbed
+    if fault is None and ladder.changed is not None:
+        if watch.explains(product._replace(c=ladder.changed), as_set(product.c)):
+            return disturbed
+    return _Finding(faults, doubts, max(marks.unchecked, found.unchecked))
 
 
 def _positions(product: Product, screened: Array) -> Array:

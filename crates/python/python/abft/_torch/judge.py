@@ -7,9 +7,9 @@ import numpy as np
 import torch
 
 from .._arrays import Array
-from .._product import own_product
+from .._product import own_product, unexplained
 from .product import Product
-from .rounding import BLOCK, HALVES, Rounding, underflow, unit
+from .rounding import BLOCK, HALVES, NAMES, Rounding, underflow, unit
 
 # The grades of an entry. Each from SUSPICIOUS on includes those before it.
 SOUND = 0
@@ -19,10 +19,12 @@ STRAY = 1
 NOISY = 2
 # It is so by a factor of two, which a kernel that does not repeat its last bits cannot bridge.
 SUSPICIOUS = 3
-# No order of summation explains it.
-WRONG = 4
+# No usual order of summation drifts so far.
+UNEXPLAINED = 4
+# No order at all does.
+WRONG = 5
 # Nor would partial sums that are rounded to a half type.
-ABSURD = 5
+ABSURD = 6
 
 # A sum of k terms errs by about 0.3·√k units of the sum of their sizes at most, unless it drifts.
 _LIKELY = 2.0
@@ -99,7 +101,23 @@ def _grade(product: Product, rounding: Rounding) -> tuple[Array, Array, int]:
         STRAY: half_step + of_likely_sum,
     }
     grades = np.select([can_be_checked & (error > limit) for limit in limits.values()], list(limits), SOUND)
+    is_open = grades == SUSPICIOUS
+    if is_open.any():
+        of_sum = np.where(is_open, np.copysign(error - last * rounded - of_terms, c - accurate), 0)
+        sums = np.where(can_be_checked, (multiplied + of_sum) / product.alpha, 0)
+        grades[is_open & unexplained(a, b, sums, NAMES[rounding.sums])] = UNEXPLAINED
     return grades, accurate, int(np.count_nonzero(~can_be_checked))
+
+
+def _readings(product: Product, rounding: Rounding) -> list[Product]:
+    """With its scalars as they were given, and as a kernel may have cast them.
+
+    `addmv` casts them to the type of its tensors, and the others to that of their sums.
+    """
+    given = torch.tensor([product.alpha, product.beta], dtype=torch.float64, device="cpu")
+    casts = (given.to(dtype) for dtype in (given.dtype, rounding.sums, rounding.stored))
+    pairs = dict.fromkeys(tuple(cast.tolist()) for cast in casts if cast.isfinite().all())
+    return [product._replace(alpha=alpha, beta=beta) for alpha, beta in pairs] or [product]
 
 
 def judge(product: Product, rounding: Rounding, chosen: Array) -> Entries:
@@ -114,7 +132,8 @@ def judge(product: Product, rounding: Rounding, chosen: Array) -> Entries:
         addend = None if whole.addend is None else whole.addend[taken, cols]
         part = whole._replace(a=whole.a[taken], b=whole.b[:, cols], c=whole.c[taken, cols], addend=addend)
         with np.errstate(all="ignore"):
-            own, values, missed = _grade(part, rounding)
+            graded = (_grade(reading, rounding) for reading in _readings(part, rounding))
+            own, values, missed = min(graded, key=lambda found: int(found[0].sum()))
         row, col = np.nonzero(own)
         places.append(np.stack(np.broadcast_arrays(*index, rows[row], cols.start + col), axis=1))
         grades.append(own[row, col])

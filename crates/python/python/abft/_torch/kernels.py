@@ -16,9 +16,9 @@ from torch._C import DispatchKey, DispatchKeySet
 from torch._C._dynamo import eval_frame
 from torch._ops import OpOverload
 
-from . import guarded, records, screen, uncovered
+from . import compiled, guarded, records, screen, uncovered
 from .call import Call
-from .rounding import NAMES, as_set
+from .rounding import NAMES, as_set, sums_in_float16
 
 Kernel = Callable[..., Any]
 
@@ -30,6 +30,8 @@ _PLAIN_CPU = DispatchKeySet(DispatchKey.CPU)
 class _Thread(threading.local):
     # The products that a product or its check makes in turn are only passed on.
     is_in_product = False
+    # Of operations without a check that call each other, only the outermost is counted.
+    is_in_uncovered = False
 
 
 _thread = _Thread()
@@ -44,18 +46,23 @@ def _counted(operator: OpOverload, name: str, hides_blas: bool = False) -> Kerne
     tally = records.tally(name.encode())
 
     def kernel(keys: DispatchKeySet, *args: Any, **kwargs: Any) -> Any:
-        if not (_thread.is_in_product or _has_no_data(keys)):
+        is_inner = _thread.is_in_uncovered
+        if not (is_inner or _thread.is_in_product or _has_no_data(keys)):
             records.count_uncovered(tally)
         compute = functools.partial(operator.redispatch, keys & _BELOW, *args, **kwargs)
-        return records.run(compute) if hides_blas else compute()
+        try:
+            _thread.is_in_uncovered = True
+            return records.run(compute) if hides_blas else compute()
+        finally:
+            _thread.is_in_uncovered = is_inner
 
     return kernel
 
 
 def _is_dense(keys: DispatchKeySet, tensors: tuple[torch.Tensor, ...]) -> bool:
-    """Whether they are plain arrays on one device, whose results can be read."""
+    """Whether they are plain arrays on one device, whose results can be read and judged."""
     first = tensors[0]
-    if _has_no_data(keys) or (first.is_cuda and torch.cuda.is_current_stream_capturing()):
+    if _has_no_data(keys) or (first.is_cuda and (compiled.is_recording() or sums_in_float16(first))):
         return False
     return all(x.layout == torch.strided and not x.is_nested and x.device == first.device for x in tensors)
 
@@ -85,11 +92,13 @@ def _checked(operator: OpOverload, name: str, is_in_place: bool) -> Kernel:
 
 def _forms(name: str) -> Iterator[OpOverload]:
     """Those that nobody else has a kernel for at our key, and that are more than a way to call others."""
-    space, _, stem = name.rpartition("::")
-    packet = getattr(getattr(torch.ops, space or "aten"), stem, None)
+    space, _, stem = name.partition("::")
+    packet = getattr(getattr(torch.ops, space), stem)
     taken = DispatchKey.BackendSelect, DispatchKey.CompositeImplicitAutograd
-    for form in packet.overloads() if packet is not None else ():
+    for form in packet.overloads():
         operator = getattr(packet, form)
+        if torch.Tag.generated in operator.tags:
+            continue
         if torch._C._dispatch_has_kernel(operator.name()) and not any(
             torch._C._dispatch_has_kernel_for_dispatch_key(operator.name(), key) for key in taken
         ):
@@ -98,25 +107,24 @@ def _forms(name: str) -> Iterator[OpOverload]:
 
 def _plain(name: str) -> str:
     """The name in the counts."""
-    return "torch." + name.replace("::", ".").strip("_")
+    return "torch." + name.removeprefix("aten::").replace("::", ".").strip("_")
 
 
 @functools.cache
-def _kernels() -> dict[OpOverload, Kernel]:
+def _kernels() -> dict[str, Kernel]:
+    """By the name of their form, such as "aten::mm.out"."""
     # If this version of PyTorch lacks a setting that the checks read, that is to show now.
     for dtype in NAMES:
         as_set(torch.empty(0, dtype=dtype, device="cpu"))
-    kernels: dict[OpOverload, Kernel] = {}
-    for name in _PRODUCTS:
+    kernels: dict[str, Kernel] = {}
+    for name in uncovered.names():
+        is_checked = name.removeprefix("aten::") in _PRODUCTS
         for operator in _forms(name):
             # The other forms give their result a wider type.
-            if operator._overloadname in ("default", "out"):
-                kernels[operator] = _checked(operator, _plain(name), is_in_place=name.endswith("_"))
+            if is_checked and operator._overloadname in ("default", "out"):
+                kernels[operator.name()] = _checked(operator, _plain(name), is_in_place=name.endswith("_"))
             else:
-                kernels[operator] = _counted(operator, _plain(name))
-    for name in uncovered.NAMES:
-        for operator in _forms(name):
-            kernels[operator] = _counted(operator, _plain(name), hides_blas=name in uncovered.ATTENTION)
+                kernels[operator.name()] = _counted(operator, _plain(name), uncovered.hides_blas(name))
     # Where a compiled function falls back on Python, the compiler would take a kernel for the program's.
     skip = eval_frame._FrameAction.SKIP
     for kernel in kernels.values():
@@ -133,15 +141,19 @@ class Registration:
     """Our kernels, until `end`."""
 
     def __init__(self) -> None:
-        self._libraries: dict[str, torch.library.Library] = {}
+        self._libraries: dict[str, Any] = {}
         self._handles: list[object] = []
+        self._wrappers: list[compiled.Wrapper] = []
+        key = DispatchKey.BackendSelect
         try:
-            for operator, kernel in _kernels().items():
-                space = operator.namespace
+            # These are the calls beneath `torch.library`, whose checks would take twice as long.
+            for name, kernel in _kernels().items():
+                space = name.partition("::")[0]
                 if space not in self._libraries:
-                    self._libraries[space] = torch.library.Library(space, "IMPL")
-                self._libraries[space].impl(operator, kernel, "BackendSelect", with_keyset=True)
-                self._handles.append(torch.library.get_kernel(operator, "BackendSelect"))
+                    self._libraries[space] = torch._C._dispatch_library("IMPL", space, "")
+                self._libraries[space].impl(name, key, kernel, True)
+                self._handles.append(torch._C._dispatch_get_computed_kernel_for_dispatch_key(name, key))
+            self._wrappers = compiled.wrappers()
         except BaseException:
             self.end()
             raise
@@ -149,5 +161,7 @@ class Registration:
     def end(self) -> None:
         _retired.append(self._handles)
         for library in self._libraries.values():
-            library._destroy()
+            library.reset()
+        for wrapper in self._wrappers:
+            wrapper.end()
         screen.forget()

@@ -10,6 +10,11 @@ from .._arrays import Array
 _NARROW = 32
 
 
+def is_narrow(a: torch.Tensor, b: torch.Tensor) -> bool:
+    """Blocks lie along the rows, so such a product of matrices is screened as its transpose."""
+    return b.shape[-1] < _NARROW and b.shape[-1] < a.shape[-2]
+
+
 class Product(NamedTuple):
     """That c = alpha·a·b + beta·addend. All are matrices or stacks of them, which broadcast to those of c."""
 
@@ -20,13 +25,8 @@ class Product(NamedTuple):
     alpha: float = 1.0
     beta: float = 0.0
 
-    def _is_narrow(self) -> bool:
-        shape = self.c.shape
-        return shape[-1] < _NARROW and shape[-1] < shape[-2]
-
     def for_screen(self) -> "Product":
-        """Blocks lie along the rows, so a narrow product is screened as its transpose."""
-        if not self._is_narrow():
+        if not is_narrow(self.a, self.b):
             return self
         addend = None if self.addend is None else self.addend.expand_as(self.c).mT
         return Product(self.b.mT, self.a.mT, self.c.mT, addend, self.alpha, self.beta)
@@ -34,7 +34,7 @@ class Product(NamedTuple):
     def own_places(self, screened: Array) -> Array:
         """Where entries of `for_screen` lie in this product. Each has a row: its index, row and column."""
         *index, row, col = range(self.c.ndim)
-        return screened[:, [*index, col, row]] if self._is_narrow() else screened
+        return screened[:, [*index, col, row]] if is_narrow(self.a, self.b) else screened
 
     def matrix(self, index: tuple[int, ...]) -> "Product":
         """One of the stack."""

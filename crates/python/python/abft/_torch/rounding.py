@@ -16,6 +16,7 @@ NAMES = {
     torch.float16: "float16",
 }
 HALVES = (torch.bfloat16, torch.float16)
+_INTEGERS = {2: torch.int16, 4: torch.int32, 8: torch.int64}
 
 BLOCK = len(_native.block_weights()[0])
 
@@ -56,6 +57,10 @@ class Rounding(NamedTuple):
         return torch.float32 if self.stored in HALVES else self.stored
 
 
+def bits(tensor: torch.Tensor) -> torch.Tensor:
+    return tensor.view(_INTEGERS[tensor.element_size()])
+
+
 def unit(dtype: torch.dtype) -> float:
     return torch.finfo(dtype).eps / 2
 
@@ -76,6 +81,11 @@ def threshold(rounding: Rounding, terms: int) -> Threshold:
 
 def _float32_unit(backend: str) -> float:
     return _REDUCED.get(torch._C._get_fp32_precision_getter(backend, "matmul"), 0.0)
+
+
+def sums_in_float16(tensor: torch.Tensor) -> bool:
+    """Whether a GPU may keep whole sums in float16. A long one then has no right digit, and no check."""
+    return tensor.dtype == torch.float16 and torch.backends.cuda.matmul.allow_fp16_accumulation is True
 
 
 def as_set(tensor: torch.Tensor) -> Rounding:

@@ -11,7 +11,7 @@ from .. import _native
 from .._arrays import Array
 from . import portable
 from .product import Product
-from .rounding import BLOCK, NAMES, Rounding, Threshold, threshold
+from .rounding import BLOCK, NAMES, Rounding, threshold
 
 Checksums = _native.Checksums | portable.Checksums
 
@@ -72,8 +72,10 @@ def _encode(b: torch.Tensor) -> Checksums:
     return portable.Checksums(b)
 
 
-def _screen_with(product: Product, limits: Threshold, checksums: Checksums | None) -> Screening:
+def screen(product: Product, rounding: Rounding, checksums: Checksums | None = None) -> Screening:
+    """With new checksums by default. All tensors have one type and one device, and none is empty."""
     c = product.c
+    limits = threshold(rounding, product.a.shape[-1])
     if checksums is None and not is_native(c):
         checksums = portable.Checksums(product.b)
     if isinstance(checksums, portable.Checksums):
@@ -84,40 +86,57 @@ def _screen_with(product: Product, limits: Threshold, checksums: Checksums | Non
     )
 
 
-def screen(product: Product, rounding: Rounding) -> Screening:
-    """With new checksums. All tensors have one type and one device, and none is empty."""
-    return _screen_with(product, threshold(rounding, product.a.shape[-1]), None)
+def version(tensor: torch.Tensor) -> int:
+    """It is only a hint of change: it misses other processes, fused optimizers and `.data`."""
+    return 0 if tensor.is_inference() else tensor._version
 
 
-def screen_remembering(product: Product, rounding: Rounding) -> Screening:
-    """The same for a program's products, whose right factors mostly come again.
+def is_remembered(b: torch.Tensor) -> bool:
+    """Whether the checksums of such a right factor are kept."""
+    return b.ndim == 2 and b.numel() >= _LEAST_ENTRIES
 
-    The program may change a matrix at any time. Stale checksums only raise a suspicion, and are made afresh.
-    """
-    b = product.b
-    shape = b.shape
-    limits = threshold(rounding, shape[-2])
-    if len(shape) > 2 or shape[0] * shape[1] < _LEAST_ENTRIES:
-        return _screen_with(product, limits, None)
 
-    storage = b.untyped_storage()
+def _key(b: torch.Tensor) -> object:
+    return b.data_ptr(), b.shape, b.stride(), b.dtype
+
+
+def _recall(b: torch.Tensor) -> _Known | None:
+    views = _known.get(b.untyped_storage())
+    known = None if views is None else views.get(_key(b))
+    is_current = known is not None and known.version == version(b) and known.uses < _RENEWED_AFTER
+    return known if is_current else None
+
+
+def _renew(b: torch.Tensor) -> _Known:
+    storage, key, cols = b.untyped_storage(), _key(b), b.shape[1]
+    known = _Known(_encode(b), version(b))
     views = _known.get(storage)
-    key = b.data_ptr(), shape, b.stride(), b.dtype
-    # The version is only a hint: it misses fused optimizers and `.data`.
-    version = 0 if b.is_inference() else b._version
-    known = None if views is None else views.get(key)
-    if known is not None and known.version == version and known.uses < _RENEWED_AFTER:
-        known.uses += 1
-        screening = _screen_with(product, limits, known.checksums)
-        if screening.marks is None:
-            return screening
-
-    checksums = _encode(b)
     # A short block has as many checksums as a whole one.
-    room = _MOST_SHARE * storage.nbytes() * (shape[1] + -shape[1] % BLOCK) / shape[1]
-    growth = checksums.nbytes if known is None else 0
+    room = _MOST_SHARE * storage.nbytes() * (cols + -cols % BLOCK) / cols
+    growth = 0 if views is not None and key in views else known.checksums.nbytes
     if views is None or views.nbytes + growth > room:
         views = _known[storage] = _Views()
     views.nbytes += growth
-    views[key] = _Known(checksums, version)
-    return _screen_with(product, limits, checksums)
+    views[key] = known
+    return known
+
+
+def remembered(b: torch.Tensor) -> Checksums:
+    """Those that the next screen will try first."""
+    return (_recall(b) or _renew(b)).checksums
+
+
+def screen_remembering(product: Product, rounding: Rounding) -> Screening:
+    """The screen of a program's products, whose right factors mostly come again.
+
+    The program may change a matrix at any time. Stale checksums only raise a suspicion, and are made afresh.
+    """
+    if not is_remembered(product.b):
+        return screen(product, rounding)
+    known = _recall(product.b)
+    if known is not None:
+        known.uses += 1
+        screening = screen(product, rounding, known.checksums)
+        if screening.marks is None:
+            return screening
+    return screen(product, rounding, _renew(product.b).checksums)

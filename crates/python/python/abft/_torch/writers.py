@@ -1,0 +1,112 @@
+"""Telling a fault from inputs that another thread or process wrote during the call, as in lock-free SGD."""
+
+import _thread
+import contextlib
+import threading
+import time
+
+import torch
+
+from . import screen
+from .portable import SOUND, SUSPECT
+from .product import Product
+from .rounding import Rounding, bits
+
+# The largest input that is copied before each call. A copy of this size stays in the caches.
+_MOST_COPIED = 1 << 20
+# The seconds from one look at the inputs to the next. Together they are several turns of Linux's scheduler,
+# so a writer that was interrupted goes on meanwhile.
+_PAUSES = (0.001, 0.002, 0.004, 0.008, 0.016, 0.032, 0.064)
+
+
+def is_exposed(tensor: torch.Tensor) -> bool:
+    """Whether anyone else could write it. Memory that PyTorch cannot resize may be a mapped file."""
+    if _thread._count():
+        return True
+    storage = tensor.untyped_storage()
+    return not storage.resizable() or (tensor.is_cpu and storage.is_shared())
+
+
+def _copy(tensor: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    """A view of its bits with no broadcast axis, and a copy of those."""
+    strides = tensor.stride()
+    distinct = tensor[tuple(slice(None if stride else 1) for stride in strides)] if 0 in strides else tensor
+    view = bits(distinct)
+    return view, view.clone()
+
+
+def _differ(copies: list[tuple[torch.Tensor, torch.Tensor]]) -> bool:
+    return not all(torch.equal(view, copy) for view, copy in copies)
+
+
+def _times_of_other_threads() -> dict[int, int]:
+    """How long each has run. `pthread_getcpuclockid` may crash on one that has just ended."""
+    times = {}
+    for thread in threading.enumerate():
+        if thread.native_id is not None and thread.ident != threading.get_ident():
+            with contextlib.suppress(OSError):
+                # The number of a thread's clock, as in MAKE_THREAD_CPUCLOCK of linux/posix-timers.h.
+                times[thread.native_id] = time.clock_gettime_ns(~thread.native_id << 3 | 6)
+    return times
+
+
+class Watch:
+    """What the inputs of a call were before its first run, if anyone else could write them.
+
+    Args:
+        reads: The inputs that the call leaves as they are.
+        right: The one of them that the screen has checksums of, as it sees it.
+        updated: The input that the call overwrites, if any.
+    """
+
+    def __init__(
+        self, reads: list[torch.Tensor], right: torch.Tensor | None, updated: torch.Tensor | None
+    ) -> None:
+        self._updated = updated if updated is not None and is_exposed(updated) else None
+        self._times = {} if self._updated is None else _times_of_other_threads()
+        self._exposed = list(filter(is_exposed, reads))
+        self._versions = list(map(screen.version, self._exposed))
+        self._checksums: screen.Checksums | None = None
+        self._copies = []
+        for tensor in self._exposed:
+            if tensor is right and screen.is_remembered(tensor):
+                self._checksums = screen.remembered(tensor)
+            elif tensor.numel() <= _MOST_COPIED:
+                self._copies.append(_copy(tensor))
+
+    def saw_change(self) -> bool:
+        """Whether an input is no longer what it was."""
+        return list(map(screen.version, self._exposed)) != self._versions or _differ(self._copies)
+
+    def may_see_updates(self) -> bool:
+        """Whether others may be adding to the result. No copy can tell that from a fault."""
+        if self._updated is None:
+            return False
+        is_shared = self._updated.is_cpu and self._updated.untyped_storage().is_shared()
+        return is_shared or _times_of_other_threads() != self._times or _changes_soon([self._updated])
+
+    def explains(self, second: Product, rounding: Rounding) -> bool:
+        """Whether a writer may be why the first run differs from a `second` one."""
+        if not self._exposed:
+            # Nothing shows whether the memory of another device has been shared.
+            return not second.c.is_cpu and _changes_soon([second.a, second.b])
+        if self._checksums is not None:
+            before = screen.screen(second, rounding, self._checksums).all_marks(second.c)
+            now = screen.screen(second, rounding).all_marks(second.c)
+            if ((before == SUSPECT) & (now == SOUND)).any():
+                return True
+        # A writer may have put back what it changed.
+        return _changes_soon(self._exposed) or self.saw_change()
+
+
+# For a call whose inputs nobody else can write.
+NO_WATCH = Watch([], None, None)
+
+
+def _changes_soon(tensors: list[torch.Tensor]) -> bool:
+    copies = list(map(_copy, tensors))
+    for pause in _PAUSES:
+        time.sleep(pause)
+        if _differ(copies):
+            return True
+    return False
