@@ -4,6 +4,7 @@ import copy
 import os
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import abft
 import pytest
@@ -215,6 +216,18 @@ def test_pytorch_is_as_it_was_after_the_block():
             assert tables() != before
         torch.ones(2, 2) @ torch.ones(2, 2)
     assert outer.checked == 1 and tables() == before
+
+
+def test_the_kernels_stay_idle_while_another_thread_may_be_on_its_way_to_them():
+    a, before = torch.ones(2, 2), torch._C._dispatch_dump("aten::mm")
+    with ThreadPoolExecutor(1) as pool:
+        with abft.protect():
+            pool.submit(torch.mm, a, a).result()
+        counts = abft.counts()
+        assert torch.equal(a @ a, 2 * a) and abft.counts() == counts
+        assert torch._C._dispatch_dump("aten::mm") != before
+    abft.protect().close()
+    assert torch._C._dispatch_dump("aten::mm") == before
 
 
 def test_torch_may_be_imported_inside_the_block_and_is_never_imported_by_us(python):

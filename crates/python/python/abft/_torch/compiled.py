@@ -3,6 +3,7 @@
 import functools
 import re
 import threading
+import warnings
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import torch
 
 from .._imports import Watch
+from .._report import UncheckedWarning
 from . import records
 
 Method = Callable[..., Any]
@@ -70,8 +72,13 @@ class Wrapper:
         self._watch.start()
 
     def _start(self, module: ModuleType) -> None:
-        owner = getattr(module, self._owner)
-        run = getattr(owner, self._method)
+        try:
+            owner = getattr(module, self._owner)
+            run = getattr(owner, self._method)
+        except AttributeError as cause:
+            # The program's own import is not to fail for this.
+            warnings.warn(f"compiled products may go uncounted: {cause}", UncheckedWarning, stacklevel=2)
+            return
         self._replaced = owner, run
         wrapped = functools.wraps(run)(lambda *args, **kwargs: self._around(run, *args, **kwargs))
         setattr(owner, self._method, wrapped)

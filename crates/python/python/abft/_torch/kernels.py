@@ -8,6 +8,7 @@ No kernel of PyTorch's is replaced.
 import collections
 import functools
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -27,11 +28,22 @@ _BELOW = torch._C._dispatch_keyset_full_after(DispatchKey.BackendSelect)
 _PLAIN_CPU = DispatchKeySet(DispatchKey.CPU)
 
 
+class _Visitor:
+    """It stands for a thread that has entered a kernel, and ends with that thread."""
+
+
+_visitors: weakref.WeakSet[_Visitor] = weakref.WeakSet()
+
+
 class _Thread(threading.local):
     # The products that a product or its check makes in turn are only passed on.
     is_in_product = False
     # Of operations without a check that call each other, only the outermost is counted.
     is_in_uncovered = False
+
+    def __init__(self) -> None:
+        self.visitor = _Visitor()
+        _visitors.add(self.visitor)
 
 
 _thread = _Thread()
@@ -46,6 +58,8 @@ def _counted(operator: OpOverload, name: str, hides_blas: bool = False) -> Kerne
     tally = records.tally(name.encode())
 
     def kernel(keys: DispatchKeySet, *args: Any, **kwargs: Any) -> Any:
+        if not _table.is_on:
+            return operator.redispatch(keys & _BELOW, *args, **kwargs)
         is_inner = _thread.is_in_uncovered
         if not (is_inner or _thread.is_in_product or _has_no_data(keys)):
             records.count_uncovered(tally)
@@ -73,7 +87,7 @@ def _checked(operator: OpOverload, name: str, is_in_place: bool) -> Kernel:
     pass_on = _counted(operator, name)
 
     def kernel(keys: DispatchKeySet, *args: torch.Tensor, **kwargs: Any) -> Any:
-        if _thread.is_in_product:
+        if _thread.is_in_product or not _table.is_on:
             return pass_on(keys, *args, **kwargs)
         below = keys & _BELOW
         # A subclass of the program's is not to see how we look at its tensors.
@@ -132,19 +146,21 @@ def _kernels() -> dict[str, Kernel]:
     return kernels
 
 
-# A thread may be about to enter a kernel, and be waiting for the GIL, as that kernel is taken out.
-# These handles keep the kernels of the last guards from being freed under it.
-_retired: collections.deque[list[object]] = collections.deque(maxlen=64)
-
-
-class Registration:
-    """Our kernels, until `end`."""
+class _Table:
+    """Our entries in the dispatcher. Unless it `is_on`, they only pass their calls on."""
 
     def __init__(self) -> None:
+        self.is_on = False
         self._libraries: dict[str, Any] = {}
-        self._handles: list[object] = []
-        self._wrappers: list[compiled.Wrapper] = []
-        key = DispatchKey.BackendSelect
+        # A thread may be about to enter a kernel, and be waiting for the GIL, as that kernel is taken out.
+        # These handles keep the kernels of the last guards from being freed under it.
+        self._handles: collections.deque[list[object]] = collections.deque(maxlen=64)
+
+    def fill(self) -> None:
+        if self._libraries:
+            return
+        key, handles = DispatchKey.BackendSelect, list[object]()
+        self._handles.append(handles)
         try:
             # These are the calls beneath `torch.library`, whose checks would take twice as long.
             for name, kernel in _kernels().items():
@@ -152,16 +168,34 @@ class Registration:
                 if space not in self._libraries:
                     self._libraries[space] = torch._C._dispatch_library("IMPL", space, "")
                 self._libraries[space].impl(name, key, kernel, True)
-                self._handles.append(torch._C._dispatch_get_computed_kernel_for_dispatch_key(name, key))
-            self._wrappers = compiled.wrappers()
+                handles.append(torch._C._dispatch_get_computed_kernel_for_dispatch_key(name, key))
         except BaseException:
-            self.end()
+            self.clear()
             raise
 
+    def clear(self) -> None:
+        while self._libraries:
+            self._libraries.popitem()[1].reset()
+
+
+_table = _Table()
+
+
+class Registration:
+    """Our kernels, until `end`."""
+
+    def __init__(self) -> None:
+        _table.fill()
+        self._wrappers = compiled.wrappers()
+        _table.is_on = True
+
     def end(self) -> None:
-        _retired.append(self._handles)
-        for library in self._libraries.values():
-            library.reset()
+        _table.is_on = False
+        # PyTorch fails a call that has set out for an entry, and finds it gone. So the entries stay
+        # for as long as another thread may be making such calls.
+        own = _thread.visitor
+        if all(visitor is own for visitor in list(_visitors)):
+            _table.clear()
         for wrapper in self._wrappers:
             wrapper.end()
         screen.forget()
