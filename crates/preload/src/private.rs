@@ -100,13 +100,14 @@ fn counts_json(counts: Counts) -> Value {
     Value::from_iter(counts.published().into_iter().chain(others))
 }
 
-/// A ledger as JSON: its `routines`, its `events` from an offset on, and the offset of its `end`.
+/// A ledger as JSON: its `routines`, what is `unreached`, its `events` from an offset on, and the offset of its `end`.
 #[unsafe(no_mangle)]
 extern "C" fn abft_private_read(ledger: &Ledger, events_from: usize) -> *const u8 {
     let Some((contents, end)) = ledger.contents(events_from) else { return std::ptr::null() };
     let routines =
         Value::from_iter(contents.routines.into_iter().map(|(name, counts)| (name, counts_json(counts))));
-    answer(json!({ "routines": routines, "events": contents.events, "end": end }).to_string())
+    let (unreached, events) = (contents.unreached, contents.events);
+    answer(json!({ "routines": routines, "unreached": unreached, "events": events, "end": end }).to_string())
 }
 
 /// The address of `bytes` and a NUL, which stay there until this thread's next answer.

@@ -31,6 +31,8 @@ pub struct Ledger {
     control: &'static [AtomicU64; Control::WORDS],
     /// Whether this process has stopped following its orders.
     is_disowned: AtomicBool,
+    /// The start of the file, which has the counters of every operation.
+    words: &'static [AtomicU64],
     /// The counters of each operation of the table.
     pub routines: Vec<&'static [AtomicU64]>,
     index: Mutex<Index>,
@@ -40,7 +42,8 @@ pub struct Ledger {
 /// thousands of guards, and each is not to read the events of all before it.
 #[derive(Default)]
 struct Index {
-    counters: Vec<Range<usize>>,
+    /// Each with its counters, if they are mapped. Most stay 0, and their records need not be read.
+    counters: Vec<(Range<usize>, Option<&'static [AtomicU64]>)>,
     end: usize,
 }
 
@@ -155,6 +158,7 @@ impl Ledger {
             path,
             control: words[index(CONTROL)..].first_chunk()?,
             is_disowned: false.into(),
+            words,
             routines,
             index: Mutex::default(),
         })
@@ -212,11 +216,13 @@ impl Ledger {
             if record.kind == Kind::Event && place.start >= events_from {
                 chosen.extend(&rest[record.start..record.end]);
             } else if record.kind != Kind::Event && place.start >= index.end {
-                index.counters.push(place.clone());
+                let first = (skipped + record.counters) / size_of::<u64>();
+                index.counters.push((place.clone(), self.words.get(first..first + record.kind.words())));
             }
             index.end = index.end.max(place.end);
         }
-        for place in &index.counters {
+        let is_zero = |words: &[AtomicU64]| words.iter().all(|word| word.load(Relaxed) == 0);
+        for (place, _) in index.counters.iter().filter(|(_, words)| !words.is_some_and(is_zero)) {
             let start = chosen.len();
             chosen.resize(start + place.len(), 0);
             file.read_exact_at(&mut chosen[start..], place.start as u64).ok()?;

@@ -70,7 +70,7 @@ class Guard:
         now = self._ledger.read(self._start.end if with_events else None)
         if now is None:
             return Reading(_since(self._own_start, _library.own_numbers()), 0, [])
-        return Reading(_since(self._start.numbers, now.numbers), now.end, now.events)
+        return Reading(_since(self._start.numbers, now.numbers), now.end, now.events, now.unreached)
 
     def _each(self, name: str) -> Counter[str]:
         return +Counter({routine: own[name] for routine, own in self._read().numbers.items()})
@@ -151,10 +151,11 @@ class Guard:
 
     @property
     def unreached(self) -> list[str]:
-        """The program's runtimes and workers whose linear algebra is neither checked nor counted."""
+        """The program's runtimes, workers and libraries whose linear algebra is neither checked nor counted."""
         if self._final is not None:
             return list(self._unreached)
-        return list(dict.fromkeys([*_reach.runtimes(), *self._earlier_workers.names(), *_reach.clusters()]))
+        workers = [*self._earlier_workers.names(), *_reach.clusters()]
+        return list(dict.fromkeys([*_reach.runtimes(), *workers, *self._read().unreached]))
 
     @property
     def events(self) -> list[Event]:

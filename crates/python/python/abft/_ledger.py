@@ -47,6 +47,8 @@ class Reading:
     numbers: Numbers
     end: int
     events: list[Event]
+    # The libraries that calls are known to reach past the checks.
+    unreached: tuple[str, ...] = ()
 
 
 def join(path: str) -> ctypes.c_void_p:
@@ -109,4 +111,7 @@ class Ledger:
             return None
         found = json.loads(text)
         events = [Event(**json.loads(line)) for line in found["events"]]
-        return Reading(found["routines"], found["end"], events)
+        records = [json.loads(line) for line in found["unreached"]]
+        # The other reasons only tell that a library is loaded.
+        unreached = tuple(it["library"] for it in records if it["reason"] not in ("handle", "inner"))
+        return Reading(found["routines"], found["end"], events, unreached)
