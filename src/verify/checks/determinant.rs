@@ -15,6 +15,9 @@ use crate::verify::residual::{Matrix, Probe, ShiftedLu, Structure};
 /// From this order on, one shift cannot be near all parts of a spectrum, and a second costs little.
 const TWO_SHIFTS_FROM: usize = 32;
 
+/// The rounding of many QR sweeps can shrink all eigenvalues alike. A cyclic permutation then exceeds the usual noise.
+const SWEEPS: f64 = 4.0;
+
 /// The product of some pivots, each over one of the `gaps`.
 fn ratio(
     pivots: impl Iterator<Item = Complex<f64>>,
@@ -84,7 +87,7 @@ fn at_shifts(a: Matrix<'_>, scales: Option<&[f64]>, size: f64, values: &[Complex
         let Some(factors) = ShiftedLu::new(a, scales, size, shift) else { return Misfit::FAILED };
         let gaps = values.iter().map(|value| value - shift);
         let error = (factors.sign * ratio(factors.packed.view().diagonal(), gaps) - 1.0).magnitude();
-        misfit(&factors, error, largest)
+        misfit(&factors, error, largest).over(SWEEPS)
     };
     // A Hermitian routine takes little longer than one elimination.
     let has_one = values.len() < TWO_SHIFTS_FROM || a.structure != Structure::General;
