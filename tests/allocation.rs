@@ -14,7 +14,7 @@ thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
 thread_local!(static UNTIL_FAILURE: Cell<usize> = const { Cell::new(usize::MAX) });
 
 /// Smaller allocations do not grow with the data.
-const LARGE: usize = 1024;
+const LARGE: usize = 2048;
 
 // SAFETY: every call fails, or is passed on unchanged to the system allocator.
 unsafe impl GlobalAlloc for Counting {

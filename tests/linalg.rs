@@ -143,7 +143,8 @@ fn hard_and_bad_inputs_are_named() {
 #[test]
 fn an_error_far_above_rounding_is_found_below_the_limit() {
     let n = 700;
-    let (a, b) = (uniform::<f32>(n, n, 1), uniform::<f32>(n, 1, 2));
+    let a = uniform::<f32>(n, n, 1);
+    let b = &a * uniform::<f32>(n, 1, 2);
     let dominant = &a + DMatrix::identity(n, n) * n as f32;
     let (x, (q, r)) = (a.clone().lu().solve(&b).unwrap(), a.clone().qr().unpack());
     let (lu, order) = (dominant.clone().lu(), Vec::from_iter(0..n));

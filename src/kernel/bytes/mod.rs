@@ -11,7 +11,7 @@ use crate::field::Modulus;
 
 /// The tables of one field.
 #[derive(Clone)]
-pub(crate) struct Multiplier(Box<Tables>);
+pub(crate) struct Multiplier(Tables);
 
 #[derive(Clone, Copy, Debug)]
 enum InstructionSet {
@@ -65,7 +65,7 @@ impl std::fmt::Debug for Multiplier {
 impl Multiplier {
     /// The tables of a field of order 256.
     pub fn new<M: Modulus>() -> Self {
-        Self(Box::new(Tables::new::<M>()))
+        Self(Tables::new::<M>())
     }
 
     /// Adds `Σᵢ factors[i·outputs.len() + o]·inputs[i]` to each `outputs[o]`. All slices must have

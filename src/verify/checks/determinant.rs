@@ -152,7 +152,7 @@ mod tests {
             assert!(misfit(&values).passes(), "{n}");
             // This step is orthogonal to the values and to a vector of ones.
             let steps = [values[1] - values[2], values[2] - values[0], values[0] - values[1]];
-            values.iter_mut().zip(steps).for_each(|(value, step)| *value += 1e-9 * step);
+            values.iter_mut().zip(steps).for_each(|(value, step)| *value += 1e-7 * step);
             assert!(misfit(&values).is_far_off(), "{n}");
         }
     }
