@@ -195,7 +195,8 @@ impl Misfit {
         }
         let weaker = weaker();
         let excess = if self.is_past_limit() { weaker.excess } else { self.excess };
-        Self { excess, overshoot: weaker.overshoot.min(self.overshoot), ..self.unproved() }
+        // Honest results pass the weaker test, so to fail both calls for other code.
+        Self { excess, overshoot: weaker.noise.min(self.overshoot), ..self.unproved() }
     }
 
     /// Whether the residual is no more than the likely noise.

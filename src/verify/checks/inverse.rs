@@ -99,6 +99,7 @@ mod tests {
     use nalgebra::DMatrix;
 
     use super::*;
+    use crate::code::scramble;
     use crate::verify::checks::Indefinite;
     use crate::verify::plain::bunch_kaufman;
     use crate::verify::residual::{Owned, Triangle};
@@ -122,6 +123,23 @@ mod tests {
             x[(index, index)] += 10.0_f64.powi(power);
             assert!(misfit(&x).is_past_limit(), "{index}, {power}");
         }
+    }
+
+    #[test]
+    fn a_fault_in_single_precision_calls_for_other_code() {
+        let n = 100;
+        let entry =
+            |i: usize, j: usize| (scramble((i.max(j) * n + i.min(j)) as u64) % 201) as f32 / 100.0 - 1.0;
+        let a = DMatrix::from_fn(n, n, entry);
+        let symmetric = Structure::Symmetric(Triangle::Lower);
+        let (packed, interchanges) = bunch_kaufman(Matrix::general(&a).read_as(symmetric)).unwrap();
+        let packed = Owned::new(FloatType::S, (n, n), &|row, col| packed.view().get(row, col)).unwrap();
+        let system = Indefinite::new(packed.view().read_as(symmetric), &interchanges).unwrap();
+        let misfit = |x: &DMatrix<f32>| indefinite_inverse(&system, Matrix::general(x).read_as(symmetric));
+        let mut x = a.cast::<f64>().try_inverse().unwrap().cast::<f32>();
+        assert!(misfit(&x).passes());
+        x[(0, 0)] += 0.2 * x.amax();
+        assert!(misfit(&x).is_far_off());
     }
 
     #[test]
