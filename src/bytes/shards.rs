@@ -9,6 +9,7 @@ use crate::code::{Code, ReedSolomon};
 use crate::decode::{BerlekampMassey, Decoder, Forney, Syndromes};
 use crate::field::{Extension, Gf256};
 use crate::kernel::Multiplier;
+use crate::memory::{self, Growing};
 use crate::ranges::pieces;
 
 /// k data shards followed by n − k parity shards. Any k of them give the rest.
@@ -75,7 +76,11 @@ impl Shards {
         let (shards, lost) = self.validate(shards, lost)?;
         let (mut known, mut outputs) = (Vec::new(), Vec::new());
         for (index, shard) in shards.into_iter().enumerate() {
-            if lost.contains(&index) { outputs.push(shard) } else { known.push(&*shard) }
+            if lost.contains(&index) {
+                outputs.push_or_give_up(shard)
+            } else {
+                known.push_or_give_up(&*shard)
+            }
         }
         self.recover(&known, &lost, &mut outputs);
         Ok(())
@@ -85,7 +90,8 @@ impl Shards {
     pub(super) fn recover(&self, known: &[&[u8]], lost: &[usize], outputs: &mut [&mut [u8]]) {
         // Taking spare shards as lost too leaves exactly k to read.
         let spare = (0..self.code.length()).rev().filter(|index| !lost.contains(index));
-        let mut unread: Vec<usize> = lost.iter().copied().chain(spare).take(self.code.checks()).collect();
+        let mut unread: Vec<usize> =
+            memory::collect(lost.iter().copied().chain(spare).take(self.code.checks()));
         unread.sort_unstable();
         let mut factors = Vec::new();
         self.code.recovery_weights(&unread, |_, weights| {
@@ -99,7 +105,7 @@ impl Shards {
         });
         for block in pieces(known[0].len(), BLOCK) {
             let mut parts: Vec<&mut [u8]> =
-                outputs.iter_mut().map(|output| &mut output[block.clone()]).collect();
+                memory::collect(outputs.iter_mut().map(|output| &mut output[block.clone()]));
             self.combine(&factors, known, block, &mut parts);
         }
     }
@@ -113,12 +119,12 @@ impl Shards {
     pub fn scrub(&self, shards: &mut [impl AsMut<[u8]>], lost: &[usize]) -> Result<Vec<usize>, Error> {
         let (mut shards, lost) = self.validate(shards, lost)?;
         // Without the lost shards, the others form a shorter code with fewer checks.
-        let kept: Vec<usize> = (0..shards.len()).filter(|index| !lost.contains(index)).collect();
+        let kept: Vec<usize> = memory::collect((0..shards.len()).filter(|index| !lost.contains(index)));
         let rest =
             ReedSolomon::evaluation(self.code.knots_at(&kept), self.code.length() - self.code.checks())?;
-        let factors: Vec<u8> = rest.code().checksum_matrix().iter().copied().map(byte).collect();
+        let factors: Vec<u8> = memory::collect(rest.code().checksum_matrix().iter().copied().map(byte));
         let errors = |shards: &[&mut [u8]], block: Range<usize>| {
-            let inputs: Vec<&[u8]> = kept.iter().map(|&index| &*shards[index]).collect();
+            let inputs: Vec<&[u8]> = memory::collect(kept.iter().map(|&index| &*shards[index]));
             self.errors(rest.code(), &factors, &inputs, block)
                 .ok_or(Error::Undecodable { checks: self.code.checks() })
         };
@@ -147,8 +153,8 @@ impl Shards {
         inputs: &[&[u8]],
         block: Range<usize>,
     ) -> Option<Vec<(usize, usize, u8)>> {
-        let (mut sums, mut errors) = (vec![0; code.checks() * block.len()], Vec::new());
-        self.combine(factors, inputs, block.clone(), &mut sums.chunks_mut(block.len()).collect::<Vec<_>>());
+        let (mut sums, mut errors) = (memory::repeated(0, code.checks() * block.len()), Vec::new());
+        self.combine(factors, inputs, block.clone(), &mut memory::collect(sums.chunks_mut(block.len())));
         if sums.iter().fold(0, |any, &sum| any | sum) == 0 {
             return Some(errors);
         }
@@ -157,7 +163,7 @@ impl Shards {
             let syndromes =
                 Syndromes::new(code, sums[at..].iter().step_by(block.len()).copied().map(symbol).collect())
                     .ok()?;
-            errors.extend(
+            errors.extend_or_give_up(
                 decoder
                     .errors(&syndromes)
                     .ok()?
@@ -187,7 +193,7 @@ impl Shards {
         lost: &[usize],
     ) -> Result<(Vec<&'a mut [u8]>, Vec<usize>), Error> {
         Error::expect_length("list of shards", shards.len(), self.code.length())?;
-        let shards: Vec<&mut [u8]> = shards.iter_mut().map(AsMut::as_mut).collect();
+        let shards: Vec<&mut [u8]> = memory::collect(shards.iter_mut().map(AsMut::as_mut));
         shards.iter().try_for_each(|shard| Error::expect_length("shard", shard.len(), shards[0].len()))?;
         match self.code.distinct_positions(lost)? {
             lost if lost.len() <= self.code.checks() => Ok((shards, lost)),

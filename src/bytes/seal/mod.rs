@@ -143,7 +143,9 @@ impl Seal {
                 format!("it is for a {rows}×{cols} matrix of {}-byte {kind} entries", layout.scalar & 31);
             return Err(Error::invalid("seal", reason));
         }
-        self.survey_bytes(bytemuck::cast_slice(matrix.as_slice()), &layout)
+        memory::or_error(matrix.shape(), || {
+            self.survey_bytes(bytemuck::cast_slice(matrix.as_slice()), &layout)
+        })
     }
 
     fn survey_bytes(&self, data: &[u8], layout: &Layout) -> Result<(Vec<(usize, u8)>, bool), Error> {

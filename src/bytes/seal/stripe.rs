@@ -1,5 +1,6 @@
 //! Restoring one stripe of a sealed matrix: a block of every shard.
 
+use crate::Error;
 use crate::bytes::Shards;
 use crate::memory;
 
@@ -36,7 +37,10 @@ impl<M: Fn(usize, &[u8]) -> bool> Stripe<'_, M> {
     fn scrubbed(&self, lost: &[usize]) -> Option<Blocks> {
         let length = self.blocks.last()?.len();
         let mut blocks = memory::collect(self.blocks.iter().map(|block| padded(block, length)));
-        self.code.scrub(&mut blocks, lost).ok().map(|_| blocks)
+        match self.code.scrub(&mut blocks, lost) {
+            Err(Error::Memory { .. }) => memory::give_up(),
+            outcome => outcome.ok().map(|_| blocks),
+        }
     }
 
     /// Takes one run to have damaged the end of block `first` and the start of the next. Only one of
