@@ -3,6 +3,7 @@
 //! A check makes many vectors as long as a side of its matrix, deep inside its formulas. Where the standard library
 //! would abort the process, these functions unwind to the nearest [`attempt`], as a C++ allocation does.
 
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use bytemuck::Zeroable;
@@ -12,9 +13,15 @@ use crate::Error;
 /// What unwinds. It runs no panic hook, so nothing is printed.
 struct Shortage;
 
-/// Gives up the work of the nearest [`attempt`].
+thread_local!(static IS_ATTEMPTING: Cell<bool> = const { Cell::new(false) });
+
+/// Gives up the work of the nearest [`attempt`]. A thread of the pool hands that on to its caller.
+///
+/// # Panics
+/// If there is no attempt.
 #[cold]
 pub fn give_up() -> ! {
+    assert!(IS_ATTEMPTING.get() || rayon::current_thread_index().is_some(), "not enough memory");
     resume_unwind(Box::new(Shortage))
 }
 
@@ -22,7 +29,10 @@ pub fn give_up() -> ! {
 /// It must not call foreign code that may throw.
 #[inline]
 pub fn attempt<R>(work: impl FnOnce() -> R) -> Option<R> {
-    match catch_unwind(AssertUnwindSafe(work)) {
+    let was_attempting = IS_ATTEMPTING.replace(true);
+    let outcome = catch_unwind(AssertUnwindSafe(work));
+    IS_ATTEMPTING.set(was_attempting);
+    match outcome {
         Ok(result) => Some(result),
         Err(cause) if cause.is::<Shortage>() => None,
         Err(cause) => resume_unwind(cause),

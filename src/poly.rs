@@ -4,6 +4,7 @@ use std::ops::{Add, Mul, Sub};
 
 use crate::Error;
 use crate::field::{Field, subtract_multiple};
+use crate::memory;
 
 /// A polynomial in the monomial basis.
 ///
@@ -48,7 +49,7 @@ impl<F: Field> Poly<F> {
     pub fn interpolate(points: &[F], values: &[F]) -> Result<Self, Error> {
         Error::expect_length("values", values.len(), points.len())?;
         let node = Self::from_roots(points.iter().copied());
-        let mut sum = vec![F::zero(); points.len()];
+        let mut sum = memory::repeated(F::zero(), points.len());
         for (i, (&point, &value)) in points.iter().zip(values).enumerate() {
             let weight = differences(points, i).inverse();
             let weight = weight.ok_or_else(|| Error::invalid("points", format!("{point} is repeated")))?;
@@ -74,7 +75,7 @@ impl<F: Field> Poly<F> {
 
     /// The values at several points. Taking them in step keeps the processor busier than one by one.
     pub(crate) fn evaluate_all(&self, points: &[F]) -> Vec<F> {
-        let mut sums = vec![F::zero(); points.len()];
+        let mut sums = memory::repeated(F::zero(), points.len());
         for &coefficient in self.0.iter().rev() {
             sums.iter_mut().zip(points).for_each(|(sum, &x)| *sum = *sum * x + coefficient);
         }

@@ -1,5 +1,6 @@
 //! Real knots, and the order in which they are dealt to positions.
 
+use crate::memory::{self, Growing};
 use crate::sort::sort_by_key;
 
 use std::f64::consts::PI;
@@ -33,23 +34,23 @@ impl Knots {
         let zero = |j: usize| (PI * (2.0 * j as f64 + 1.0 - n) / (2.0 * n)).sin();
         let all = 0..length;
         match self {
-            Self::Chebyshev => all.map(zero).collect(),
-            Self::Equispaced => all.map(|j| (2.0 * j as f64 + 1.0 - n) / (n - 1.0).max(1.0)).collect(),
-            Self::Integers => all.map(|j| j as f64 + 1.0).collect(),
-            Self::PowersOfTwo => all.map(|j| (j as f64).exp2()).collect(),
-            Self::Dealt => deal(length, checks.min(length)).into_iter().map(zero).collect(),
+            Self::Chebyshev => memory::collect(all.map(zero)),
+            Self::Equispaced => memory::collect(all.map(|j| (2.0 * j as f64 + 1.0 - n) / (n - 1.0).max(1.0))),
+            Self::Integers => memory::collect(all.map(|j| j as f64 + 1.0)),
+            Self::PowersOfTwo => memory::collect(all.map(|j| (j as f64).exp2())),
+            Self::Dealt => memory::collect(deal(length, checks.min(length)).into_iter().map(zero)),
         }
     }
 }
 
 /// The rank of each position's knot. Part of the stored format, hence in integers only.
 fn deal(length: usize, checks: usize) -> Vec<usize> {
-    let parity: Vec<usize> = (0..checks).map(|q| (2 * q + 1) * length / (2 * checks)).collect();
-    let mut order: Vec<usize> = (0..length - checks).collect();
+    let parity: Vec<usize> = memory::collect((0..checks).map(|q| (2 * q + 1) * length / (2 * checks)));
+    let mut order: Vec<usize> = memory::collect(0..length - checks);
     sort_by_key(&mut order, |&position| (position as u64).wrapping_mul(GOLDEN));
-    let mut ranks = vec![0; order.len()];
+    let mut ranks = memory::repeated(0, order.len());
     let free = (0..length).filter(|rank| parity.binary_search(rank).is_err());
     order.into_iter().zip(free).for_each(|(position, rank)| ranks[position] = rank);
-    ranks.extend(parity);
+    ranks.extend_or_give_up(parity);
     ranks
 }

@@ -66,7 +66,7 @@ impl<F: Field> Code<F> {
             }
         }
         let recurrence = Recurrence::new(&basis, checks)?;
-        Ok(Self { multipliers: vec![F::one(); knots.len()], knots, recurrence, checks })
+        Ok(Self { multipliers: memory::repeated(F::one(), knots.len()), knots, recurrence, checks })
     }
 
     /// The same code with column i of the checksum matrix scaled by `multipliers[i]`.
@@ -86,7 +86,7 @@ impl<F: Field> Code<F> {
     pub(crate) fn dealt(length: usize, checks: usize) -> Result<Self, Error> {
         let knots = Knots::Dealt.points(length, checks).into_iter().map(|x| F::one().times(x));
         let signs = (0..length as u64).map(|i| if scramble(i) >> 63 == 0 { F::one() } else { -F::one() });
-        Self::new(Basis::Chebyshev, knots.collect(), checks)?.with_multipliers(signs.collect())
+        Self::new(Basis::Chebyshev, memory::collect(knots), checks)?.with_multipliers(memory::collect(signs))
     }
 
     /// The number of positions, n.

@@ -117,7 +117,8 @@ impl<T: Vector> Screen<T> {
             self.norms.iter().map(|norm| if invertible::<T>().contains(norm) { norm.recip() } else { 0.0 }),
         );
         self.rated = self.inverses.iter().filter(|&&inverse| inverse > 0.0).count();
-        self.scales.clone_from(&self.inverses);
+        self.scales.clear();
+        self.scales.extend_or_give_up(self.inverses.iter().copied());
         self.lost_rows.clear();
         self.apart_rows.clear();
         self.is_zero.clear();
