@@ -74,14 +74,18 @@ impl Region {
             // SAFETY: both regions hold these entries, and one of them is a copy in memory of our own.
             unsafe { at(self).copy_from_nonoverlapping(at(other), stored.len() * self.size) };
         };
-        if self.structure == Structure::General && (self.leading, other.leading) == (self.rows, self.rows) {
-            // The columns that reach no corner are one run of memory.
-            let start = self.corners.top.clamp(cols.start, cols.end);
+        let is_gapless =
+            self.structure == Structure::General && (self.leading, other.leading) == (self.rows, self.rows);
+        if self.corners != Corners::default() {
+            // The columns that reach no corner may still be one run of memory.
+            let start = if is_gapless { self.corners.top.clamp(cols.start, cols.end) } else { cols.end };
             let end = self.cols.saturating_sub(self.corners.bottom).clamp(start, cols.end);
             copy(start, 0..self.rows * (end - start));
             (cols.start..start).chain(end..cols.end).for_each(|col| copy(col, self.stored_rows(col)));
+        } else if is_gapless {
+            copy(cols.start, 0..self.rows * cols.len());
         } else {
-            cols.for_each(|col| copy(col, self.stored_rows(col)));
+            cols.for_each(|col| copy(col, self.structure.stored_rows(col, self.rows)));
         }
     }
 

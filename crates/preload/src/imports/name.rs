@@ -74,8 +74,10 @@ impl Names {
         b"sdczimSDCZIL".contains(symbol.first()?).then_some(())?;
         let symbol = str::from_utf8(symbol).ok()?;
         let (style, name) = undecorated(symbol);
-        let is_capitals = !name.contains(|letter: char| letter.is_ascii_lowercase());
-        let plain = if is_capitals { name.to_ascii_lowercase() } else { name.to_owned() };
+        // A name is all in one case. This spares the thousands of OpenBLAS's kernels, such as `dgemm_kernel_ZEN`.
+        let has = |case: fn(&u8) -> bool| name.as_bytes().iter().any(case);
+        (!has(u8::is_ascii_lowercase) || !has(u8::is_ascii_uppercase)).then_some(())?;
+        let plain = name.to_ascii_lowercase();
         let level = match plain.split_at_checked(1)? {
             ("s" | "d" | "c" | "z", stem) => *self.levels.get(stem)?,
             ("i", stem) if catalog::OF_INDICES.split(' ').any(|known| known == stem) => Level::Vectors,
