@@ -151,7 +151,7 @@ class Guard:
 
     @property
     def unreached(self) -> list[str]:
-        """The program's runtimes, workers and libraries whose linear algebra is neither checked nor counted."""
+        """The runtimes, workers and libraries whose linear algebra is neither checked nor counted."""
         if self._final is not None:
             return list(self._unreached)
         workers = [*self._earlier_workers.names(), *_reach.clusters()]
