@@ -67,7 +67,7 @@ fn the_system_blas_takes_every_layout() {
             let [mut c, mut expected] = [(); 2].map(|()| uniform::<T>(m, n, 3));
             let report =
                 Gemm::new().engine(abft::SystemBlas).run(real(2.0), a, &b, real(0.5), &mut c).unwrap();
-            Gemm::new().run(real(2.0), a, &b, real(0.5), &mut expected).unwrap();
+            let _ = Gemm::new().run(real(2.0), a, &b, real(0.5), &mut expected).unwrap();
             assert!(
                 report.faults().is_empty() && norm((c - expected).iter().copied()) < 1e3 * T::UNIT_ROUNDOFF
             );

@@ -192,7 +192,7 @@ fn ndarray_goes_in_and_out_even_backwards() {
         );
     }
     let mut gram = Array2::zeros((140, 140));
-    Gemm::new().run_into(1.0, a.t(), &a, 0.0, &mut gram).unwrap();
+    let _ = Gemm::new().run_into(1.0, a.t(), &a, 0.0, &mut gram).unwrap();
     assert_eq!(gram, a.t().dot(&a));
 }
 
@@ -201,7 +201,9 @@ fn ndarray_goes_in_and_out_even_backwards() {
 fn faer_goes_in_and_out() {
     let a = faer::Mat::from_fn(50, 70, |i, j| ((i * i + 3 * j) % 7) as f32 - 3.0);
     let mut c = faer::Mat::zeros(70, 70);
-    Gemm::new().run_into(1.0, a.transpose().reverse_rows(), &a, 0.0, c.as_mut().reverse_rows_mut()).unwrap();
+    let _ = Gemm::new()
+        .run_into(1.0, a.transpose().reverse_rows(), &a, 0.0, c.as_mut().reverse_rows_mut())
+        .unwrap();
     assert_eq!(c, a.transpose() * &a);
     c[(3, 4)] = 0.5;
     assert_eq!(Gemm::new().repair_into(a.transpose(), &a, &mut c).unwrap().faults().len(), 1);
