@@ -165,7 +165,7 @@ class Problem:
         ratios = np.where(rows > 0, np.nan_to_num(old / rows), 0)[rows[:, 0] > 0]
         median = np.quantile(ratios, 0.7, axis=0) if len(ratios) else 0
         units = (8 if self.a.dtype.kind == "c" else 4) * max(k, 256)
-        flushed = 20 * k**0.5 * (b.sum() + 4) if self.name.endswith("v") else 0
+        flushed = 20 * k**0.5 * (b.sum() + 2 * rows + 4) if self.name.endswith("v") else 0
         sizes = rows * (np.linalg.norm(b, axis=0) + median) + old
         return units * limits.eps / 2 * sizes + (k + flushed) * limits.tiny
 
