@@ -2,7 +2,7 @@
 
 use abft::Verdict;
 
-use crate::guest::{Call, Callee, Real, Symbol, Width, Witness};
+use crate::guest::{Call, Callee, Real, Symbol, Width, Witness, expect_no_writers};
 use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::counts;
@@ -34,6 +34,7 @@ fn frame_of(scanned: &ScannedCall) -> Frame {
 /// The call is one that BLAS or LAPACK allows.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn abft_private_judge(scanned: &ScannedCall) -> Judgement {
+    expect_no_writers();
     let interface = if scanned.is_cblas { Interface::Cblas } else { Interface::Fortran };
     let symbol = Symbol::new(scanned.routine, Spelling::new("", "", interface), serve::<f64>);
     let width = Width::known(scanned.has_64_bits);
@@ -61,6 +62,7 @@ unsafe extern "C" fn abft_private_judge(scanned: &ScannedCall) -> Judgement {
 /// The call is one that BLAS or LAPACK allows.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn abft_private_look_inside(scanned: &ScannedCall) -> isize {
+    expect_no_writers();
     // SAFETY: as the caller promises.
     unsafe { frame_of(scanned).call(scanned.address) };
     counts::own().find(|(_, counts)| counts.faults > 0).map_or(-1, |(operation, _)| operation.0 as isize)

@@ -40,3 +40,4 @@ pub use resolve::Real;
 pub use solvers::{Check, OwnCode, Screen};
 pub use symbol::{Route, Symbol, entry};
 pub use width::{Width, Witness};
+pub use writers::expect_no_writers;

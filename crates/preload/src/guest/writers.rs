@@ -10,7 +10,7 @@
 //! write, but it costs a pass. So it is paid from a credit.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
 use arrayvec::ArrayVec;
@@ -21,6 +21,15 @@ use super::budget::now;
 use super::operands::Operands;
 use super::region::Region;
 use super::shadow::Shadows;
+
+/// Whether nobody else writes the arrays of this process.
+static IS_ALONE: AtomicBool = AtomicBool::new(false);
+
+/// For a scan, whose arrays are its own. Any change to them is the library's doing, and no watch is worth its time.
+pub fn expect_no_writers() {
+    IS_ALONE.store(true, Relaxed);
+    CREDIT.store(0, Relaxed);
+}
 
 /// The bytes that may still be read before first runs. A process starts with about 2 ms' worth.
 static CREDIT: AtomicU64 = AtomicU64::new(32 << 20);
@@ -156,14 +165,16 @@ impl Writers {
     }
 
     pub fn note_change(&mut self) {
-        self.are_seen = true;
-        CREDIT.store(RENEWED_CREDIT, Relaxed);
+        if !IS_ALONE.load(Relaxed) {
+            self.are_seen = true;
+            CREDIT.store(RENEWED_CREDIT, Relaxed);
+        }
     }
 
     /// Compares the inputs with their first fingerprint, or takes that.
     #[cold]
     pub fn compare_inputs(&mut self, arrays: Arrays<'_>) {
-        if self.are_seen {
+        if self.are_seen || IS_ALONE.load(Relaxed) {
             return;
         }
         if self.inputs.is_none() && arrays.shadows.is_some() {
@@ -197,7 +208,7 @@ impl Writers {
     pub fn wait(&mut self, arrays: Arrays<'_>) {
         let patience = PATIENCE.load(Relaxed);
         self.watch(arrays, patience);
-        if !self.are_seen {
+        if !self.are_seen && !IS_ALONE.load(Relaxed) {
             PATIENCE.store(patience / 4, Relaxed);
             CREDIT.store(RENEWED_CREDIT, Relaxed);
         }
@@ -205,6 +216,7 @@ impl Writers {
 
     fn watch(&mut self, arrays: Arrays<'_>, nanoseconds: u64) {
         if !self.are_seen
+            && !IS_ALONE.load(Relaxed)
             && let Some(array) = arrays.first_to_change(nanoseconds)
         {
             arrays.mark_contended(array);
