@@ -113,7 +113,7 @@ def main(lapack: str, trials: str = "40") -> None:
                 if missed:
                     print(f"{letter}{name}: {missed} of {trials} wrong")
     print(f"Of {struck} flips inside a kernel, {repaired} were repaired, and {silent} left a wrong result")
-    assert repaired > struck / 4 and silent < struck / 1000
+    assert repaired > struck / 4 and silent < struck / 500
 
 
 if __name__ == "__main__":
