@@ -89,6 +89,11 @@ impl<F: Field> Code<F> {
         Self::new(Basis::Chebyshev, memory::collect(knots), checks)?.with_multipliers(memory::collect(signs))
     }
 
+    /// The same code with no more than its first `checks` checksums.
+    pub(crate) fn truncated(self, checks: usize) -> Self {
+        Self { checks: self.checks.min(checks), ..self }
+    }
+
     /// The number of positions, n.
     pub fn length(&self) -> usize {
         self.knots.len()

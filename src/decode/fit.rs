@@ -1,41 +1,8 @@
 //! Positions for noisy syndromes: a locator's roots, improved by least squares.
 
-use super::{Locator, Syndromes};
+use super::{Locator, Span, Syndromes};
 use crate::code::Code;
-use crate::field::{Field, inner, norm, subtract_multiple};
-
-/// An orthonormal basis for some columns of the checksum matrix.
-pub(super) struct Span<F>(Vec<Vec<F>>);
-
-impl<F: Field> Span<F> {
-    pub fn new(code: &Code<F>, positions: impl IntoIterator<Item = usize>) -> Self {
-        let mut span = Self(Vec::new());
-        for position in positions {
-            let column = span.new_in(code, position);
-            let scale = norm(column.iter().copied()).recip();
-            span.0.push(column.into_iter().map(|entry| entry.times(scale)).collect());
-        }
-        span
-    }
-
-    /// The part of `vector` outside the span. Gram-Schmidt needs its second pass when knots are close.
-    #[inline(never)]
-    pub fn outside(&self, mut vector: Vec<F>) -> Vec<F> {
-        for unit in self.0.iter().chain(&self.0) {
-            let component = inner(unit, &vector);
-            subtract_multiple(&mut vector, component, unit);
-        }
-        vector
-    }
-
-    /// The part of a position's column outside the span.
-    #[inline(never)]
-    pub fn new_in(&self, code: &Code<F>, position: usize) -> Vec<F> {
-        let mut column = vec![F::zero(); code.checks()];
-        code.column(position, &mut column);
-        self.outside(column)
-    }
-}
+use crate::field::Field;
 
 /// Positions of errors beside the erasures, and the 2-norm of what they leave unexplained.
 pub(crate) struct Fit {
@@ -44,15 +11,10 @@ pub(crate) struct Fit {
 }
 
 impl Fit {
-    pub(super) fn new<F: Field>(syndromes: &Syndromes<'_, F>, errors: Vec<usize>) -> Self {
-        Self { residual: Self::residual_of(syndromes, &[syndromes.erasures(), &errors].concat()), errors }
-    }
-
-    /// The 2-norm of what no errors on `support` can explain.
-    #[inline(never)]
-    pub(super) fn residual_of<F: Field>(syndromes: &Syndromes<'_, F>, support: &[usize]) -> f64 {
-        let span = Span::new(syndromes.code(), support.iter().copied());
-        norm(span.outside(syndromes.values().to_vec()).into_iter())
+    /// `erased` is the span of the erasures.
+    fn new<F: Field>(syndromes: &Syndromes<'_, F>, erased: &Span<F>, errors: Vec<usize>) -> Self {
+        let span = erased.clone().with_columns(syndromes.code(), &errors);
+        Self { residual: span.solve(syndromes.values()).residual, errors }
     }
 
     /// Whether the residual is no more than noise.
@@ -64,6 +26,7 @@ impl Fit {
     /// be `thorough`, it stops at the noise level.
     #[inline(never)]
     pub(super) fn improve<F: Field>(mut self, syndromes: &Syndromes<'_, F>, thorough: bool) -> Self {
+        let erased = syndromes.erased_span();
         for _ in 0..MOST_MOVES {
             let before = self.residual;
             if !thorough && self.explains(syndromes) {
@@ -74,7 +37,7 @@ impl Fit {
                 for neighbour in nearest(syndromes.code(), self.errors[slot], &taken, NEIGHBOURS) {
                     let mut errors = self.errors.clone();
                     errors[slot] = neighbour;
-                    self = self.better(Self::new(syndromes, errors));
+                    self = self.better(Self::new(syndromes, &erased, errors));
                 }
             }
             if self.residual == before {
@@ -89,21 +52,12 @@ impl Fit {
     }
 }
 
-/// The least-squares error at `position` when all of `support` may be wrong, and its uncertainty.
-pub(super) fn solve_for<F: Field>(
-    syndromes: &Syndromes<'_, F>,
-    position: usize,
-    support: &[usize],
-) -> (F, f64) {
-    let others = Span::new(syndromes.code(), support.iter().copied().filter(|&other| other != position));
-    let own = others.new_in(syndromes.code(), position);
-    let length = norm(own.iter().copied());
-    let error = inner(&own, &others.outside(syndromes.values().to_vec())).times(length.powi(-2));
-    (error, syndromes.noise() / length)
-}
-
 const NEIGHBOURS: usize = 4;
 const MOST_MOVES: usize = 6;
+/// Moving up to this many errors takes little time.
+const FEW: usize = 4;
+/// More are moved only if they leave less than this share of the syndromes, as errors near the right ones do.
+const PROMISING: f64 = 0.7;
 
 /// The `count` positions outside `taken` whose knots are nearest to that of `position`.
 pub(crate) fn nearest<F: Field>(
@@ -112,15 +66,24 @@ pub(crate) fn nearest<F: Field>(
     taken: &[usize],
     count: usize,
 ) -> Vec<usize> {
-    let mut best: Vec<(f64, usize)> = Vec::with_capacity(count + 1);
-    for (other, &knot) in code.knots().iter().enumerate() {
-        let distance = (knot - code.knots()[position]).magnitude();
-        if (best.len() < count || distance < best[count - 1].0) && !taken.contains(&other) {
-            best.insert(best.partition_point(|near| near.0 <= distance), (distance, other));
+    let knots = code.knots();
+    let distances = knots.iter().map(|&knot| (knot - knots[position]).magnitude()).enumerate();
+    let near = smallest(distances, count + taken.len()).into_iter().map(|(other, _)| other);
+    near.filter(|other| !taken.contains(other)).take(count).collect()
+}
+
+/// The `count` items with the smallest keys, rising.
+pub(crate) fn smallest(items: impl Iterator<Item = (usize, f64)>, count: usize) -> Vec<(usize, f64)> {
+    let mut best: Vec<(usize, f64)> = Vec::with_capacity(count + 1);
+    let mut limit = f64::INFINITY;
+    for (item, key) in items {
+        if key < limit {
+            best.insert(best.partition_point(|other| other.1 <= key), (item, key));
             best.truncate(count);
+            limit = best.last().filter(|_| best.len() == count).map_or(limit, |last| last.1);
         }
     }
-    best.into_iter().map(|(_, other)| other).collect()
+    best
 }
 
 /// The fewest errors that explain the syndromes at their noise level, or else the best fit found.
@@ -130,14 +93,25 @@ pub(crate) fn nearest<F: Field>(
 #[inline(never)]
 pub(crate) fn candidates<F: Field>(syndromes: &Syndromes<'_, F>, locator: &dyn Locator<F>) -> Fit {
     let punctured = syndromes.punctured();
-    let mut best = Fit::new(syndromes, Vec::new());
+    let erased = syndromes.erased_span();
+    let mut best = Fit::new(syndromes, &erased, Vec::new());
+    let unexplained = best.residual;
+    let mut last = None;
     for count in 1..=syndromes.capacity() {
         if best.explains(syndromes) {
             break;
         }
         let located = locator.locate(&punctured.truncated(2 * count));
-        if let Some(errors) = located.and_then(|polynomial| syndromes.positions(&polynomial)) {
-            best = best.better(Fit::new(syndromes, errors).improve(syndromes, false));
+        if located == last {
+            continue;
+        }
+        last = located;
+        let Some(errors) = last.as_ref().and_then(|polynomial| syndromes.positions(polynomial)) else {
+            continue;
+        };
+        let fit = Fit::new(syndromes, &erased, errors);
+        if count <= FEW || fit.residual < PROMISING * unexplained {
+            best = best.better(fit.improve(syndromes, false));
         }
     }
     best

@@ -3,8 +3,8 @@
 //! Errors are found from the largest down. Each one that is located beyond doubt becomes an
 //! erasure, which takes its rounding noise out of the syndromes and uncovers the smaller ones.
 
-use super::fit::{Fit, candidates, nearest, solve_for};
-use super::{Correction, Locator, Syndromes, rivals};
+use super::fit::{Fit, candidates, nearest};
+use super::{Correction, Locator, Span, Syndromes, rivals};
 use crate::Error;
 use crate::code::Code;
 use crate::field::{Field, norm};
@@ -44,38 +44,55 @@ pub(super) fn decode<F: Field>(
         let syndromes = Syndromes::new(code, code.sparse_syndromes(symbols)).map_err(|_| refusal())?;
         let syndromes = syndromes.with_erasures(&erased)?.with_noise(level * largest_weight(code));
 
-        let fit = candidates(&syndromes, locator).improve(&syndromes, true);
-        if !fit.explains(&syndromes) || erased.len() + fit.errors.len() > most_erased {
-            return Err(refusal());
-        }
-        if fit.errors.is_empty() {
+        let spare = most_erased - erased.len();
+        let firm = firm_errors(&syndromes, locator, spare).ok_or_else(refusal)?;
+        if firm.is_empty() {
             let found = Vec::from_iter(
                 located.iter().map(|&position: &usize| (position, word[position].times(scale))),
             );
-            let ambiguity = rivals::ambiguity(&syndromes, &found, most_erased - erased.len());
-            let correct = |(&position, ambiguity): (&usize, f64)| {
-                let (error, doubt) = solve_for(&syndromes, position, &erased);
-                let restored = (-error).times(scale.recip());
+            let ambiguity = rivals::ambiguity(&syndromes, &found, spare);
+            let span = syndromes.erased_span();
+            let (errors, sensitivities) = (span.solve(syndromes.values()).values, span.sensitivities());
+            let correct = |(slot, &position): (usize, &usize)| {
+                let restored = (-errors[slot]).times(scale.recip());
+                let doubt = syndromes.noise() * sensitivities[slot];
                 // A value that is less sure than the data is large says nothing.
                 let useful = restored.finite() && doubt <= (size / (word.len() as f64).sqrt()).max(level);
                 useful.then_some(Correction {
                     position,
                     found: word[position],
                     restored,
-                    error_estimate: doubt.max(ambiguity) / scale,
+                    error_estimate: doubt.max(ambiguity[slot]) / scale,
                 })
             };
-            return erased.iter().zip(ambiguity).map(correct).collect::<Option<_>>().ok_or_else(refusal);
+            return erased.iter().enumerate().map(correct).collect::<Option<_>>().ok_or_else(refusal);
         }
-        let firm = firm_positions(&syndromes, &fit).ok_or_else(refusal)?;
         located.extend(&firm);
         erased.extend(firm);
         erased.sort_unstable();
     }
 }
 
+/// Those errors beside the erasures that are located beyond doubt. It is empty if the syndromes need no errors, and
+/// `None` if they need more than `most` or none is sure.
+#[inline(never)]
+pub(crate) fn firm_errors<F: Field>(
+    syndromes: &Syndromes<'_, F>,
+    locator: &dyn Locator<F>,
+    most: usize,
+) -> Option<Vec<usize>> {
+    let fit = candidates(syndromes, locator).improve(syndromes, true);
+    if !fit.explains(syndromes) || fit.errors.len() > most {
+        return None;
+    }
+    if fit.errors.is_empty() {
+        return Some(Vec::new());
+    }
+    firm_positions(syndromes, &fit)
+}
+
 /// A power of two that brings the largest value near 1, so that no sum overflows.
-fn unit_scale<F: Field>(values: impl Iterator<Item = F>) -> f64 {
+pub(crate) fn unit_scale<F: Field>(values: impl Iterator<Item = F>) -> f64 {
     let largest = values.map(F::magnitude).fold(0.0, f64::max);
     if largest == 0.0 { 1.0 } else { (-largest.log2().ceil().clamp(-1000.0, 1000.0)).exp2() }
 }
@@ -94,16 +111,20 @@ fn largest_weight<F: Field>(code: &Code<F>) -> f64 {
 /// The closest rivals move errors to the nearest knots. So those knots are allowed errors too, and
 /// a position is firm if its own error then stays much the same, and well above its uncertainty.
 fn firm_positions<F: Field>(syndromes: &Syndromes<'_, F>, fit: &Fit) -> Option<Vec<usize>> {
-    let fitted = [&fit.errors, syndromes.erasures()].concat();
-    let mut support = fitted.clone();
+    let (code, first) = (syndromes.code(), syndromes.erasures().len());
+    let mut support = [syndromes.erasures(), &fit.errors].concat();
+    let fitted = Span::of(code, &support);
     for &position in &fit.errors {
-        support.extend(nearest(syndromes.code(), position, &support, 1));
+        support.extend(nearest(code, position, &support, 1));
     }
+    let widened = fitted.clone().with_columns(code, &support[fitted.count()..]);
+    let [without_neighbours, errors] = [&fitted, &widened].map(|span| span.solve(syndromes.values()).values);
+    let sensitivities = widened.sensitivities();
     let mut firm = Vec::new();
     let (mut accident, mut strongest) = (1.0, 0.0_f64);
-    for &position in &fit.errors {
-        let (error, doubt) = solve_for(syndromes, position, &support);
-        let alone = solve_for(syndromes, position, &fitted).0;
+    for (slot, &position) in (first..).zip(&fit.errors) {
+        let (error, alone) = (errors[slot], without_neighbours[slot]);
+        let doubt = syndromes.noise() * sensitivities[slot];
         if error.magnitude() > MARGIN * doubt && (error - alone).magnitude() < alone.magnitude() / 3.0 {
             firm.push(position);
             accident *= doubt / error.magnitude();

@@ -4,8 +4,8 @@
 //! them, and a small one can hide beside a large one. Each such rival is fitted in turn. If the
 //! syndromes cannot rule it out, the estimates must cover what it would mean for the word.
 
-use super::Syndromes;
-use super::fit::{Fit, nearest, solve_for};
+use super::fit::nearest;
+use super::{Span, Syndromes};
 use crate::field::Field;
 
 /// The knots on which an error may really lie: two on each side.
@@ -21,11 +21,15 @@ const TELLING: f64 = 0.2;
 const SAFETY: f64 = 3.0;
 
 /// A position, and what the word holds there.
-pub(super) type Symbol<F> = (usize, F);
+type Symbol<F> = (usize, F);
 
 /// Our explanation of a word, which is the erasures of `syndromes`, and the rivals met so far.
 struct Contest<'a, F> {
     syndromes: &'a Syndromes<'a, F>,
+    /// The erasures that the decoder found by itself.
+    located: &'a [Symbol<F>],
+    /// The others, which every rival shares, and their span.
+    given: (Vec<usize>, Span<F>),
     /// What each erasure should hold.
     restored: Vec<F>,
     residual: f64,
@@ -38,14 +42,15 @@ impl<F: Field> Contest<'_, F> {
     /// our positions counts against the erasure number `blamed`.
     fn weigh(&mut self, blamed: usize, trusted: &[Symbol<F>], added: &[usize], allowance: f64) {
         let (ours, noise) = (self.syndromes.erasures(), self.syndromes.noise());
-        let is_kept = |position: &&usize| trusted.iter().all(|symbol| symbol.0 != **position);
-        let support: Vec<usize> = ours.iter().filter(is_kept).chain(added).copied().collect();
+        let is_kept = |position: &usize| trusted.iter().all(|symbol| symbol.0 != *position);
+        let kept = self.located.iter().map(|symbol| symbol.0).filter(is_kept);
+        let errors = Vec::from_iter(kept.chain(added.iter().copied()));
         let theirs = self.syndromes.without(trusted.iter().map(|&(position, found)| (position, -found)));
-        if (Fit::residual_of(&theirs, &support) / noise).powi(2)
-            <= (self.residual / noise).powi(2) + allowance
-        {
+        let (given, span) = &self.given;
+        let rival = span.clone().with_columns(theirs.code(), &errors).solve(theirs.values());
+        if (rival.residual / noise).powi(2) <= (self.residual / noise).powi(2) + allowance {
             let fitted =
-                support.iter().map(|&position| (position, -solve_for(&theirs, position, &support).0));
+                given.iter().copied().chain(errors).zip(rival.values.into_iter().map(|error| -error));
             for (position, value) in fitted.chain(trusted.iter().copied()) {
                 let (slot, change) = match ours.binary_search(&position) {
                     Ok(slot) => (slot, value - self.restored[slot]),
@@ -61,19 +66,30 @@ impl<F: Field> Contest<'_, F> {
 ///
 /// `located` are those erasures that the decoder found by itself, and `spare` more errors are
 /// within capacity.
-pub(super) fn ambiguity<F: Field>(
+#[inline(never)]
+pub(crate) fn ambiguity<F: Field>(
     syndromes: &Syndromes<'_, F>,
     located: &[Symbol<F>],
     spare: usize,
 ) -> Vec<f64> {
     let (ours, code, as_good) = (syndromes.erasures(), syndromes.code(), AS_GOOD * AS_GOOD);
-    let restored = Vec::from_iter(ours.iter().map(|&position| -solve_for(syndromes, position, ours).0));
+    let fit = syndromes.erased_span().solve(syndromes.values());
+    let restored = Vec::from_iter(fit.values.iter().map(|&error| -error));
     let size = |&(position, found): &Symbol<F>| {
         (found - restored[ours.partition_point(|&p| p < position)]).magnitude()
     };
     let weakest = located.iter().copied().min_by(|x, y| size(x).total_cmp(&size(y)));
-    let residual = Fit::residual_of(syndromes, ours);
-    let mut contest = Contest { syndromes, restored, residual, ambiguity: vec![0.0; ours.len()] };
+    let is_given = |position: &usize| located.iter().all(|symbol| symbol.0 != *position);
+    let given = Vec::from_iter(ours.iter().copied().filter(is_given));
+    let span = Span::of(code, &given);
+    let mut contest = Contest {
+        syndromes,
+        located,
+        given: (given, span),
+        restored,
+        residual: fit.residual,
+        ambiguity: vec![0.0; ours.len()],
+    };
     for (slot, &position) in ours.iter().enumerate() {
         let near = nearest(code, position, ours, NEARBY);
         if spare > 0 {

@@ -1,5 +1,6 @@
 //! What a decoder is given, and the operations that all decoders share.
 
+use super::Span;
 use crate::code::Code;
 use crate::field::{Field, dot, subtract_multiple};
 use crate::{Error, Poly};
@@ -27,6 +28,19 @@ pub(super) fn rounding_of<F: Field>(values: &[F]) -> f64 {
 pub(super) fn evaluator<F: Field>(moments: &[F], locator: &Poly<F>) -> Poly<F> {
     let coefficients = locator.coefficients();
     Poly::new((1..coefficients.len()).map(|power| dot(&coefficients[power..], moments)).collect())
+}
+
+/// The free position from whose knot Newton's method takes the shortest step.
+fn nearest_to_root<F: Field>(f: &Poly<F>, knots: &[F], is_free: impl Fn(&usize) -> bool) -> Option<usize> {
+    let (values, slopes) = (f.evaluate_all(knots), f.derivative().evaluate_all(knots));
+    let (mut nearest, mut shortest) = (None, f64::INFINITY);
+    for (position, (value, slope)) in values.into_iter().zip(slopes).enumerate() {
+        let slope = slope.magnitude().max(1e-300);
+        if value.magnitude() < shortest * slope && is_free(&position) {
+            (nearest, shortest) = (Some(position), value.magnitude() / slope);
+        }
+    }
+    nearest
 }
 
 impl<'a, F: Field> Syndromes<'a, F> {
@@ -122,15 +136,11 @@ impl<'a, F: Field> Syndromes<'a, F> {
         for _ in 0..locator.degree()? {
             // Exact roots are met in rising order, so one pass over the knots finds them all.
             let from = positions.last().filter(|_| F::EXACT).map_or(0, |last| last + 1);
-            let mut free =
-                (from..knots.len()).filter(|i| !self.erasures.contains(i) && !positions.contains(i));
+            let is_free = |i: &usize| !self.erasures.contains(i) && !positions.contains(i);
             let position = if F::EXACT {
-                free.find(|&i| rest.evaluate(knots[i]).is_zero())?
+                (from..knots.len()).filter(is_free).find(|&i| rest.evaluate(knots[i]).is_zero())?
             } else {
-                let slope = rest.derivative();
-                let newton_step =
-                    |x: F| rest.evaluate(x).magnitude() / slope.evaluate(x).magnitude().max(1e-300);
-                free.map(|i| (newton_step(knots[i]), i)).min_by(|a, b| a.0.total_cmp(&b.0))?.1
+                nearest_to_root(&rest, knots, is_free)?
             };
             rest = rest.without_root(knots[position]).0;
             positions.push(position);
@@ -177,6 +187,11 @@ impl<'a, F: Field> Syndromes<'a, F> {
     /// Γ, the polynomial that vanishes on the erasures.
     pub(super) fn erasure_locator(&self) -> Poly<F> {
         self.vanishing_on(&self.erasures)
+    }
+
+    /// The span of the erasures' columns of the checksum matrix.
+    pub(super) fn erased_span(&self) -> Span<F> {
+        Span::of(self.code, &self.erasures)
     }
 
     /// The positions that are not erased, rising.

@@ -1,152 +1,119 @@
-//! Decoding an encoded matrix, a column at a time.
+//! The way into decoding, with or without a history.
 
-use nalgebra::DMatrix;
+use super::checks::{Checks, MOST_CORRECTED, code, witnesses_for};
+use super::history::History;
+use super::received::Received;
+use super::{Decoded, Tolerance, exact, rounds};
+use crate::decode::{self, Decoder};
+use crate::{Element, Error, Operand, memory};
 
-use super::code;
-use crate::code::stored;
-use crate::decode::{Decoder, Noise};
-use crate::field::Field;
-use crate::{Error, Verdict};
-
-/// How much rounding a matrix has been through, for one that comes without its history. Finite
-/// fields ignore it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Tolerance {
-    /// It is the encoding, or the encoding times a matrix with up to this many rows, and the product
-    /// did not cancel to far below its terms.
-    Inner(usize),
-    /// Each entry may be off by this much without any fault.
-    Absolute(f64),
+/// What is known of a matrix beside its entries.
+#[derive(Clone, Copy)]
+pub(super) enum Knowledge<'a, F: Element> {
+    History(&'a History<F>),
+    /// Only a guess at the noise level of its syndromes.
+    Level(decode::Noise),
 }
 
-/// One entry that decoding changed.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Repair<F> {
-    /// Its row, from 0. The parity rows follow the data rows.
-    pub row: usize,
-    /// Its column, from 0.
-    pub col: usize,
-    /// What the matrix held.
-    pub found: F,
-    /// What it should hold.
-    pub restored: F,
-    /// How far `restored` may be from the truth, given the noise and the conditioning of the rows
-    /// involved. Where errors in other rows would explain the column as well, it also covers what
-    /// those would leave wrong. So the largest estimate in a column holds for all of that column.
-    /// It is 0 in a finite field.
-    pub error_estimate: f64,
-}
-
-/// The data of an encoded matrix, and what it took to get it.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-#[must_use = "the verdict says whether the data is right"]
-pub struct Decoded<F: Field> {
-    /// The data rows. An undecodable column is NaN, or zero in a finite field, unless it is
-    /// [kept](Self::keep_undecodable).
-    pub data: DMatrix<F>,
-    /// The repairs, by column and then by row.
-    pub faults: Vec<Repair<F>>,
-    /// The columns that no errors within capacity explain beyond doubt, rising.
-    pub undecodable_columns: Vec<usize>,
-}
-
-impl<F: Field> Decoded<F> {
-    /// Faulty if a column is undecodable, and otherwise repaired or clean.
-    pub fn verdict(&self) -> Verdict {
-        let of_repairs = Verdict::Repaired.when(!self.faults.is_empty());
-        of_repairs.worst(Verdict::Faulty.when(!self.undecodable_columns.is_empty()))
-    }
-
-    /// Puts each undecodable column back as it came, in place of NaN. `received` is the matrix that
-    /// was decoded. The columns stay listed, since they are still damaged.
-    ///
-    /// ```
-    /// use abft::{encoded::Encoded, nalgebra::DMatrix};
-    ///
-    /// let encoded = Encoded::new(&DMatrix::from_element(6, 1, 2.0), 1)?;
-    /// let decoded = encoded.decode(&[0, 1, 2])?.keep_undecodable(encoded.matrix())?;
-    /// assert_eq!((decoded.undecodable_columns, decoded.data[5]), (vec![0], 2.0));
-    /// # Ok::<(), abft::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    /// [`Error::Shape`] if `received` has other columns, or fewer rows than the data.
-    pub fn keep_undecodable(mut self, received: &DMatrix<F>) -> Result<Self, Error> {
-        let (left, right) = (self.data.shape(), received.shape());
-        if right.0 < left.0 || right.1 != left.1 {
-            return Err(Error::Shape { operation: "decoded data against the received matrix", left, right });
+impl<'a, F: Element> Knowledge<'a, F> {
+    pub fn history(self) -> Option<&'a History<F>> {
+        match self {
+            Self::History(history) => Some(history),
+            Self::Level(_) => None,
         }
-        for &col in &self.undecodable_columns {
-            self.data.set_column(col, &received.column(col).rows(0, left.0));
-        }
-        Ok(self)
     }
 }
 
 /// As [`Encoded::decode`](super::Encoded::decode), for a plain matrix that was stored or computed
 /// elsewhere. Its last 2·`correct` rows are the parity.
 ///
+/// It has no witnesses, so small errors are harder to locate, and more of its columns end as doubtful.
+///
 /// # Errors
 /// [`Error::Invalid`] if it has too few rows, a lost row is out of range, or the tolerance is
-/// negative or not finite.
-pub fn decode<F: Field>(
-    matrix: &DMatrix<F>,
+/// negative or not finite; or [`Error::Memory`].
+pub fn decode_plain<'a, F: Element>(
+    matrix: impl Into<Operand<'a, F>>,
     correct: usize,
     lost_rows: &[usize],
     tolerance: Tolerance,
 ) -> Result<Decoded<F>, Error> {
-    let rows = matrix.nrows() as f64;
-    let (relative, absolute) = match tolerance {
-        Tolerance::Inner(terms) => (
-            stored(F::UNIT_ROUNDOFF, terms),
-            (rows * (1.0 + terms as f64)).sqrt() * F::SMALLEST * 4.0 * F::UNIT_ROUNDOFF,
-        ),
-        Tolerance::Absolute(each) if (0.0..f64::MAX).contains(&each) => (0.0, 3.0 * each * rows.sqrt()),
-        Tolerance::Absolute(each) => {
-            return Err(Error::invalid("tolerance", format!("{each} is negative or not finite")));
-        }
-    };
-    decode_columns(matrix, correct, lost_rows, relative, |_| absolute)
-}
-
-/// Decodes in double precision, whose own rounding is added to the `relative` noise.
-pub(super) fn decode_columns<F: Field>(
-    matrix: &DMatrix<F>,
-    correct: usize,
-    lost_rows: &[usize],
-    relative: f64,
-    absolute: impl Fn(usize) -> f64,
-) -> Result<Decoded<F>, Error> {
-    let (length, checks) = (matrix.nrows(), correct.saturating_mul(2));
-    let too_few =
-        || Error::invalid("matrix", format!("its {length} rows are fewer than the {checks} parity rows"));
-    let rows = length.checked_sub(checks).ok_or_else(too_few)?;
-    let code = code::<F>(rows, correct)?;
-    let lost_rows = code.distinct_positions(lost_rows)?;
-    let relative = relative.hypot(stored(F::Wide::UNIT_ROUNDOFF, length + checks * checks));
+    let matrix = matrix.into();
+    let (length, checks) = (matrix.shape().0, correct.saturating_mul(2));
+    if length < checks {
+        let hint = fitting_correct(matrix, correct, lost_rows, tolerance)
+            .map_or(String::new(), |other| format!("; it fits a code that corrects {other}"));
+        let reason = format!("its {length} rows are fewer than the {checks} parity rows{hint}");
+        return Err(Error::invalid("matrix", reason));
+    }
     let mut decoded =
-        Decoded { data: matrix.rows(0, rows).into(), faults: Vec::new(), undecodable_columns: Vec::new() };
-    for col in 0..matrix.ncols() {
-        let mut word: Vec<F::Wide> = matrix.column(col).iter().map(|entry| entry.widen()).collect();
-        let noise = Noise { absolute: absolute(col), relative };
-        let corrections = Decoder::new().decode_with(&code, &mut word, &lost_rows, noise).ok();
-        let is_sound = noise.absolute.is_finite() && word.iter().all(|&entry| F::narrow(entry).finite());
-        let Some(corrections) = corrections.filter(|_| is_sound) else {
-            decoded.undecodable_columns.push(col);
-            decoded.data.column_mut(col).fill(F::missing());
-            continue;
-        };
-        for correction in corrections {
-            let (row, restored) = (correction.position, F::narrow(correction.restored));
-            let error_estimate = correction.error_estimate + F::UNIT_ROUNDOFF * restored.magnitude();
-            decoded.faults.push(Repair { row, col, found: matrix[(row, col)], restored, error_estimate });
-            if row < rows {
-                decoded.data[(row, col)] = restored;
-            }
-        }
+        decode(matrix, correct, lost_rows, Knowledge::Level(tolerance.level::<F>(length, checks)?))?;
+    let is_refused = |col: &usize| decoded.undecodable_columns.binary_search(col).is_ok();
+    // A column of zeros fits every code.
+    if !decoded.undecodable_columns.is_empty() && nonzero_columns(matrix).all(|col| is_refused(&col)) {
+        decoded.fitting_correct = fitting_correct(matrix, correct, lost_rows, tolerance);
     }
     Ok(decoded)
+}
+
+#[inline(never)]
+pub(super) fn decode<F: Element>(
+    matrix: Operand<'_, F>,
+    correct: usize,
+    lost_rows: &[usize],
+    knowledge: Knowledge<'_, F>,
+) -> Result<Decoded<F>, Error> {
+    memory::or_error(matrix.shape(), || {
+        let code = code::<F::Wide>(matrix.shape().0.saturating_sub(2 * correct), correct)?;
+        Error::expect_shape(
+            "encoded matrix against its code",
+            matrix.shape(),
+            (code.length(), matrix.shape().1),
+        )?;
+        let lost = code.distinct_positions(lost_rows)?;
+        let mut received = Received::new(matrix, code.checks());
+        let checks = Checks::new(code, knowledge.history().map_or(0, |_| witnesses_for::<F>(correct)));
+        match F::EXACT {
+            true => exact::decode(&mut received, &checks, &lost, knowledge.history()),
+            false => rounds::decode(&mut received, &checks, &lost, knowledge),
+        }
+        Ok(received.into_decoded())
+    })
+}
+
+fn nonzero_columns<F: Element>(matrix: Operand<'_, F>) -> impl Iterator<Item = usize> {
+    let is_nonzero = move |&col: &usize| matrix.column(col).any(|entry| entry.finite() && !entry.is_zero());
+    (0..matrix.shape().1).filter(is_nonzero)
+}
+
+/// The columns on which another t is tried.
+const TRIED_COLUMNS: usize = 3;
+/// The checksums that it gets beside those for the erasures. They allow four errors.
+const TRIED_CHECKS: usize = 8;
+
+/// A t other than the `given` one under which most of the first columns decode with a check to spare. Each t has its
+/// own knots. In a finite field they are the same, so there a smaller t fits too, and none is named.
+#[inline(never)]
+fn fitting_correct<F: Element>(
+    matrix: Operand<'_, F>,
+    given: usize,
+    lost_rows: &[usize],
+    tolerance: Tolerance,
+) -> Option<usize> {
+    let length = matrix.shape().0;
+    let cols = Vec::from_iter(nonzero_columns(matrix).take(TRIED_COLUMNS));
+    let fits = |correct: usize| {
+        let code = code::<F::Wide>(length - 2 * correct, correct).ok()?;
+        let level = tolerance.level::<F>(length, code.checks()).ok()?;
+        let decodes = |&&col: &&usize| {
+            let mut word = memory::collect(matrix.column(col).map(F::widen));
+            let is_erased = |row: &usize| !matrix.get(*row, col).finite() || lost_rows.contains(row);
+            let erased = (0..length).filter(is_erased).count();
+            let code = code.clone().truncated(erased + TRIED_CHECKS);
+            erased < code.checks() && Decoder::new().decode_with(&code, &mut word, lost_rows, level).is_ok()
+        };
+        (2 * cols.iter().filter(decodes).count() > cols.len()).then_some(correct)
+    };
+    let others = (1..=MOST_CORRECTED.min(length / 2)).filter(|&correct| correct != given && !F::EXACT);
+    memory::attempt(|| others.into_iter().find_map(fits)).flatten()
 }

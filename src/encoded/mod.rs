@@ -1,4 +1,6 @@
-//! Matrices that carry parity rows through linear computations, and are repaired from themselves.
+//! Matrices that carry parity through linear computations, and are repaired from themselves.
+//!
+//! An [`Encoded`] matrix has parity rows. A [`BlockCode`] has parity blocks, for data that is spread over workers.
 //!
 //! ```
 //! use abft::{encoded::Encoded, nalgebra::DMatrix};
@@ -10,51 +12,43 @@
 //! product.matrix_mut().row_mut(9).fill(0.0);
 //!
 //! let decoded = product.decode(&[9])?;
-//! assert!(decoded.undecodable_columns.is_empty());
+//! assert_eq!(decoded.verdict(), abft::Verdict::Repaired);
 //! assert!((decoded.data - a * b).amax() < 1e-12);
 //! # Ok::<(), abft::Error>(())
 //! ```
 
+mod blocks;
+mod checks;
+mod decoded;
 mod decoding;
-mod rounding;
+mod encoding;
+mod exact;
+mod history;
+mod locate;
+mod noise;
+mod products;
+mod received;
+mod rounds;
+mod support;
+mod words;
 
-pub use decoding::{Decoded, Repair, Tolerance, decode};
+pub use blocks::{BlockCode, Recovered};
+pub use decoded::{Decoded, Repair};
+pub use decoding::decode_plain as decode;
+pub use history::History;
 use nalgebra::{DMatrix, DMatrixViewMut};
-use rounding::Rounding;
+pub use noise::Tolerance;
 
-use crate::code::{Basis, Code};
 use crate::field::Field;
-use crate::{Element, Error};
+use crate::{Element, Error, Operand, memory};
 
 /// A matrix followed by 2t parity rows, which corrects 2·errors + erasures ≤ 2t in each column.
-/// Over floats it also follows the rounding noise of what is done to it.
+///
+/// It keeps a [`History`] beside the matrix, which confirms every repair.
 #[derive(Clone, Debug)]
 pub struct Encoded<F: Field> {
     matrix: DMatrix<F>,
-    correct: usize,
-    rounding: Rounding<F>,
-}
-
-/// The largest t over floats. Past it even double precision resolves nothing.
-const MOST_CORRECTED: usize = 64;
-
-/// The code of an encoded column with `rows` data rows. It is a stored format: see docs/formats.md.
-fn code<F: Field>(rows: usize, correct: usize) -> Result<Code<F::Wide>, Error> {
-    let (checks, length) = (correct.saturating_mul(2), rows.saturating_add(correct.saturating_mul(2)));
-    if correct == 0 || (!F::EXACT && correct > MOST_CORRECTED) {
-        return Err(Error::invalid(
-            "number of faults to correct",
-            format!("{correct} is not between 1 and {MOST_CORRECTED}"),
-        ));
-    }
-    if !F::EXACT {
-        return Code::dealt(length, checks);
-    }
-    let knots = F::spelt(length - 1).and_then(|_| (0..length).map(|i| F::spelt(i).map(F::widen)).collect());
-    let too_long = || {
-        Error::invalid("matrix", format!("{length} rows with parity are more than the field has elements"))
-    };
-    Code::new(Basis::Monomial, knots.ok_or_else(too_long)?, checks)
+    history: History<F>,
 }
 
 impl<F: Element> Encoded<F> {
@@ -62,29 +56,11 @@ impl<F: Element> Encoded<F> {
     ///
     /// # Errors
     /// [`Error::Invalid`] if `correct` is 0 or too large, an entry or its parity is not finite, or a
-    /// finite field has fewer elements than there would be rows.
-    pub fn new(data: &DMatrix<F>, correct: usize) -> Result<Self, Error> {
-        let (rows, cols) = data.shape();
-        if let Some(index) = data.iter().position(|entry| !entry.finite()) {
-            let reason = format!(
-                "entry ({}, {}) is {}, which decoding takes for a lost value",
-                index % rows,
-                index / rows,
-                data[index]
-            );
-            return Err(Error::invalid("matrix", reason));
-        }
-        let parity = (code::<F>(rows, correct)?.parity_matrix() * data.map(F::widen)).map(F::narrow);
-        if let Some(index) = parity.iter().position(|entry| !entry.finite()) {
-            return Err(Error::invalid(
-                "matrix",
-                format!("the parity of column {} overflows", index / parity.nrows()),
-            ));
-        }
-        let matrix = DMatrix::from_fn(rows + 2 * correct, cols, |i, j| {
-            if i < rows { data[(i, j)] } else { parity[(i - rows, j)] }
-        });
-        Ok(Self { rounding: Rounding::of_encoding(&matrix, 2 * correct), matrix, correct })
+    /// finite field has fewer elements than there would be rows; or [`Error::Memory`].
+    pub fn new<'a>(data: impl Into<Operand<'a, F>>, correct: usize) -> Result<Self, Error> {
+        let data = data.into();
+        let (matrix, history) = memory::or_error(data.shape(), || encoding::encode(data, correct))?;
+        Ok(Self { matrix, history })
     }
 
     /// The data rows and then the parity rows.
@@ -97,35 +73,45 @@ impl<F: Element> Encoded<F> {
         self.matrix.as_view_mut()
     }
 
+    /// The matrix and its history.
+    pub fn into_parts(self) -> (DMatrix<F>, History<F>) {
+        (self.matrix, self.history)
+    }
+
     /// t, the errors that can be corrected in a column.
     pub fn correct(&self) -> usize {
-        self.correct
+        self.history.correct()
     }
 
     /// The encoding of A·`b`. A damaged row stays one damaged row.
     ///
     /// # Errors
     /// As [`multiply`](crate::multiply).
-    pub fn multiply(&self, b: &DMatrix<F>) -> Result<Self, Error> {
-        self.adopt_product(b, crate::multiply(&self.matrix, b)?.0)
+    pub fn multiply<'a>(&self, b: impl Into<Operand<'a, F>>) -> Result<Self, Error> {
+        let b = b.into();
+        let history = self.history.multiply(b)?;
+        Ok(Self { matrix: crate::multiply(&self.matrix, b)?.0, history })
     }
 
     /// As [`multiply`](Self::multiply), where something else has computed `product` as
     /// [`matrix`](Self::matrix) times `b`.
     ///
     /// # Errors
-    /// [`Error::Shape`] if the shapes do not fit.
-    pub fn adopt_product(&self, b: &DMatrix<F>, product: DMatrix<F>) -> Result<Self, Error> {
-        let (rows, cols) = self.matrix.shape();
-        Error::expect_shape("encoded matrix times B", (cols, b.ncols()), b.shape())?;
-        Error::expect_shape("encoded product", (rows, b.ncols()), product.shape())?;
-        Ok(Self { matrix: product, correct: self.correct, rounding: self.rounding.times(b) })
+    /// [`Error::Shape`] if the shapes do not fit, or [`Error::Memory`].
+    pub fn adopt_product<'a>(
+        &self,
+        b: impl Into<Operand<'a, F>>,
+        product: DMatrix<F>,
+    ) -> Result<Self, Error> {
+        let history = self.history.multiply(b)?;
+        Error::expect_shape("encoded product", history.shape(), product.shape())?;
+        Ok(Self { matrix: product, history })
     }
 
     /// The encoding of `factor`·A.
     #[must_use]
     pub fn scale(&self, factor: F) -> Self {
-        Self { matrix: &self.matrix * factor, correct: self.correct, rounding: self.rounding.scaled(factor) }
+        Self { matrix: &self.matrix * factor, history: self.history.scale(factor) }
     }
 
     /// The encoding of the sum. The damage of both counts against t.
@@ -133,32 +119,21 @@ impl<F: Element> Encoded<F> {
     /// # Errors
     /// [`Error::Shape`] or [`Error::Invalid`] unless the shapes and t agree.
     pub fn add(&self, other: &Self) -> Result<Self, Error> {
-        if self.correct != other.correct {
-            return Err(Error::invalid(
-                "sum",
-                format!("one term corrects {} faults, the other {}", self.correct, other.correct),
-            ));
-        }
-        Error::expect_shape("sum of encoded matrices", self.matrix.shape(), other.matrix.shape())?;
-        Ok(Self {
-            matrix: &self.matrix + &other.matrix,
-            correct: self.correct,
-            rounding: self.rounding.plus(&other.rounding),
-        })
+        let history = self.history.add(&other.history)?;
+        Ok(Self { matrix: &self.matrix + &other.matrix, history })
     }
 
-    /// The size that rounding alone is very unlikely to give a syndrome of each column. An error
-    /// of a few times this is detected. It is 0 in a finite field.
+    /// For each column, the largest error that can pass for rounding. It is 0 in a finite field.
     pub fn noise(&self) -> Vec<f64> {
-        (0..self.matrix.ncols()).map(|col| self.rounding.level(col)).collect()
+        self.history.noise()
     }
 
     /// The data rows, repaired. NaN, Inf and the `lost_rows` are erasures.
     ///
     /// # Errors
-    /// [`Error::Invalid`] if a lost row is out of range. A column that cannot be decoded is no
+    /// [`Error::Invalid`] if a lost row is out of range, or [`Error::Memory`]. A column that cannot be decoded is no
     /// error: it is listed in the result.
     pub fn decode(&self, lost_rows: &[usize]) -> Result<Decoded<F>, Error> {
-        decoding::decode_columns(&self.matrix, self.correct, lost_rows, 0.0, |col| self.rounding.level(col))
+        self.history.decode(&self.matrix, lost_rows)
     }
 }

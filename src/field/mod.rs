@@ -116,6 +116,19 @@ pub(crate) fn subtract_multiple<F: Field>(y: &mut [F], factor: F, x: &[F]) {
     y.iter_mut().zip(x).for_each(|(y, &x)| *y -= factor * x);
 }
 
+/// As [`norm`], in one vector pass unless the squares leave the range of floats.
+pub(crate) fn length<F: Field>(values: &[F]) -> f64 {
+    const LANES: usize = 8;
+    let square = |value: &F| value.to_complex().norm_sqr();
+    let (groups, rest) = values.as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    for group in groups {
+        sums.iter_mut().zip(group).for_each(|(sum, value)| *sum += square(value));
+    }
+    let squares: f64 = sums.into_iter().chain(rest.iter().map(square)).sum();
+    if (1e-280..f64::MAX).contains(&squares) { squares.sqrt() } else { norm(values.iter().copied()) }
+}
+
 /// The 2-norm, free of overflow and underflow on the way. NaN if any value is NaN or infinite.
 pub(crate) fn norm<F: Field>(values: impl Iterator<Item = F> + Clone) -> f64 {
     let mut largest = 0.0_f64;

@@ -11,7 +11,7 @@ use super::report::Report;
 use super::task::Task;
 use super::workspace::Workspace;
 use crate::field::{Field, Gf, Modulus};
-use crate::kernel::{Agreement, Comparison, Method, Update, Vector, arch, new_product};
+use crate::kernel::{Agreement, Comparison, Method, Update, Vector, arch, copy_spaced, new_product};
 use crate::{Error, Operand};
 
 /// A scalar type with a protected product: the four float types and every [`Gf`]. Sealed.
@@ -28,7 +28,9 @@ impl Scalar for Complex<f32> {}
 impl Scalar for Complex<f64> {}
 
 /// Not generic for floats, so that their product is compiled once, in this crate.
-pub trait Protected: Field {
+pub trait Protected: Field<Wide = <Self as Protected>::Double> {
+    /// The field's wide form, with the knowledge that it has a product too.
+    type Double: Protected<Double = Self::Double>;
     type Workspace: Default + std::fmt::Debug + Send + Sync;
     const KERNEL: Kernel<Self>;
     fn protect(
@@ -56,6 +58,12 @@ pub trait Protected: Field {
     fn new_product(_a: Operand<'_, Self>, _b: Operand<'_, Self>, _threads: usize) -> Option<DMatrix<Self>> {
         None
     }
+    /// Copies the columns of `x` to every `leading`th entry of `to`.
+    fn copy_columns(x: Operand<'_, Self>, to: &mut [Self], leading: usize) {
+        let (rows, cols) = x.shape();
+        (0..cols).for_each(|col| x.cols(col..col + 1).copy_to(&mut to[col * leading..][..rows]));
+    }
+
     /// `count` zeros, unless memory is short.
     fn zeros(count: usize) -> Option<Vec<Self>>;
 
@@ -66,8 +74,9 @@ pub trait Protected: Field {
 }
 
 macro_rules! protect_floats {
-    ($($scalar:ty),*) => {$(
+    ($($scalar:ty => $double:ty),*) => {$(
         impl Protected for $scalar {
+            type Double = $double;
             type Workspace = Workspace<Self, FloatChecker<Self>>;
             const KERNEL: Kernel<Self> =
                 Kernel { method: |a, b, c| Method::on(arch(), a, b, c), run: |product, threads| product.run(threads) };
@@ -92,6 +101,9 @@ macro_rules! protect_floats {
             fn new_product(a: Operand<'_, Self>, b: Operand<'_, Self>, threads: usize) -> Option<DMatrix<Self>> {
                 new_product(a, b, threads)
             }
+            fn copy_columns(x: Operand<'_, Self>, to: &mut [Self], leading: usize) {
+                copy_spaced(x, to, leading);
+            }
             fn zeros(count: usize) -> Option<Vec<Self>> {
                 bytemuck::allocation::try_zeroed_vec(count).ok()
             }
@@ -99,9 +111,10 @@ macro_rules! protect_floats {
     )*};
 }
 
-protect_floats!(f32, f64, Complex<f32>, Complex<f64>);
+protect_floats!(f32 => f64, f64 => f64, Complex<f32> => Complex<f64>, Complex<f64> => Complex<f64>);
 
 impl<M: Modulus> Protected for Gf<M> {
+    type Double = Self;
     type Workspace = Workspace<Self, ExactChecker<M>>;
     const KERNEL: Kernel<Self> =
         Kernel { method: |_, _, _| Method::PORTABLE, run: |product, _| product.schoolbook() };

@@ -27,6 +27,14 @@ pub(crate) fn copy<T: Vector>(x: Operand<'_, T>, copy: &mut [T], threads: usize)
     );
 }
 
+/// Writes the columns of `x` to every `leading`th entry of `copy`.
+pub(crate) fn copy_spaced<T: Vector>(x: Operand<'_, T>, copy: &mut [T], leading: usize) {
+    let (rows, cols) = x.shape();
+    assert!(rows <= leading && leading.checked_mul(cols) == Some(copy.len()));
+    // SAFETY: the slice has `leading` entries for every column.
+    unsafe { gather(arch(), x, copy.as_mut_ptr(), leading) };
+}
+
 /// A copy of `x` in `room`, with each column on a cache line, on up to `threads` threads. `None` if memory
 /// is short. Only the capacity of the room is used.
 #[inline(always)]

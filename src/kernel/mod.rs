@@ -29,7 +29,7 @@ pub(crate) use bytes::{Multiplier, VECTOR_BYTES};
 pub(crate) use cache::level_2;
 pub use compare::Agreement;
 pub(crate) use compare::{Comparison, Narrow, Trapezoid};
-pub(crate) use copy::{copy, keep};
+pub(crate) use copy::{copy, copy_spaced, keep};
 pub(crate) use isa::{arch, vectorized};
 pub use join::join;
 pub(crate) use join::pool_threads;

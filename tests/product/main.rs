@@ -8,6 +8,8 @@ mod real_matrices;
 mod repetition;
 mod special_values;
 mod strides;
+#[path = "../support/suite_sparse.rs"]
+mod suite_sparse;
 mod support;
 mod uneven;
 mod units;

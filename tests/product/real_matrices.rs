@@ -1,35 +1,10 @@
 //! The promises on matrices of the SuiteSparse collection, read from ../shared when it is there.
 
-use std::io::Write;
-
 use abft::Verdict;
 use abft::nalgebra::{Complex, DMatrix};
 use rand::RngExt;
 
 use crate::support::*;
-
-/// Enough of Matrix Market for those files.
-fn read(text: &str) -> DMatrix<Complex<f64>> {
-    let banner = text.lines().next().unwrap();
-    let numbers =
-        |line: &str| line.split_whitespace().map(|word| word.parse().unwrap()).collect::<Vec<f64>>();
-    let mut lines = text.lines().filter(|line| !line.starts_with('%')).map(numbers);
-    let size = lines.next().unwrap();
-    let mut matrix = DMatrix::zeros(size[0] as usize, size[1] as usize);
-    for (index, line) in lines.enumerate() {
-        if banner.contains("array") {
-            matrix[index] = line[0].into();
-            continue;
-        }
-        let (row, col) = (line[0] as usize - 1, line[1] as usize - 1);
-        let value = Complex::new(*line.get(2).unwrap_or(&1.0), *line.get(3).unwrap_or(&0.0));
-        if banner.contains("symmetric") {
-            matrix[(col, row)] = if banner.contains("skew") { -value } else { value };
-        }
-        matrix[(row, col)] = value;
-    }
-    matrix
-}
 
 fn keeps_promises<T: Scalar>(name: &str, matrix: &DMatrix<Complex<f64>>) {
     let (a, mut random) = (matrix.map(|z| T::from_parts(z.re, z.im)), random(1));
@@ -49,13 +24,7 @@ fn keeps_promises<T: Scalar>(name: &str, matrix: &DMatrix<Complex<f64>>) {
 
 #[test]
 fn real_matrices_are_protected() {
-    let Ok(folder) = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/matrices")) else {
-        assert!(std::env::var_os("CI").is_none(), "../shared/matrices is absent");
-        // Unlike `eprintln!`, this is not captured by the test harness.
-        return writeln!(std::io::stderr(), "SKIPPED real_matrices: ../shared/matrices is absent").unwrap();
-    };
-    for path in folder.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() == "mtx") {
-        let (name, matrix) = (path.display().to_string(), read(&std::fs::read_to_string(&path).unwrap()));
+    for (name, matrix) in crate::suite_sparse::matrices("real_matrices") {
         if matrix.iter().all(|z| z.im == 0.0) {
             keeps_promises::<f64>(&name, &matrix);
             keeps_promises::<f32>(&name, &matrix);

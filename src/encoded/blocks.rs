@@ -1,0 +1,326 @@
+//! Parity across blocks, for data that is spread over workers.
+
+use nalgebra::DMatrix;
+
+use super::Tolerance;
+use super::checks::{Checks, MOST_CORRECTED};
+use super::locate;
+use super::noise::{LEVEL, Noise};
+use super::products::{column, column_mut, product, zeros};
+use super::support::Support;
+use crate::code::{Code, Condition};
+use crate::decode::{self, unit_scale};
+use crate::field::sealed::Arithmetic;
+use crate::field::{Field, Float, length};
+use crate::ranges::pieces;
+use crate::{Element, Error, Operand, Verdict, memory};
+
+/// The words that are taken at a time, so that they stay in the cache.
+const CHUNK: usize = 2048;
+/// The suspect words from which wrong blocks are located.
+const MOST_SUSPECTS: usize = 4096;
+/// A repair that may have lost more digits is doubtful.
+const CONFIRMED_DIGITS: f64 = 3.0;
+
+/// A code that makes r parity blocks from k data blocks of one shape.
+///
+/// A word of the code is the same entry of every block. So if the same linear operation is done to all k + r blocks,
+/// such as a product with one matrix, they are still encoded. It undoes 2·wrong + lost ≤ r blocks.
+///
+/// ```
+/// use abft::encoded::{BlockCode, Tolerance};
+/// use abft::nalgebra::DMatrix;
+///
+/// let data: Vec<_> = (0..5).map(|block| DMatrix::from_fn(3, 4, |i, j| ((block + i * j) as f64).cos())).collect();
+/// let code = BlockCode::new(5, 3)?;
+/// let parity = code.encode(&data)?;
+///
+/// let q = DMatrix::from_element(4, 2, 0.5);
+/// let mut blocks: Vec<_> = data.iter().chain(&parity).map(|block| Some(block * &q)).collect();
+/// blocks[1] = None;
+/// blocks[4].as_mut().unwrap()[(0, 0)] = 7.0;
+///
+/// let recovered = code.recover(&mut blocks, Tolerance::Inner(4))?;
+/// assert_eq!((recovered.lost, recovered.wrong), (vec![1], vec![4]));
+/// assert!((blocks[1].take().unwrap() - &data[1] * &q).amax() < 1e-13);
+/// # Ok::<(), abft::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct BlockCode {
+    code: Code<f64>,
+}
+
+/// What [`BlockCode::recover`] did. Blocks count from 0, and the parity blocks follow the data.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+#[must_use = "the verdict says whether the blocks are right"]
+pub struct Recovered {
+    /// The blocks that were missing, rising.
+    pub lost: Vec<usize>,
+    /// The blocks that had wrong entries, NaN or Inf, rising.
+    pub wrong: Vec<usize>,
+    /// The decimal digits that solving for all those can lose: log₁₀ of the condition number of their checksums.
+    pub digits_lost: f64,
+    is_confirmed: bool,
+}
+
+impl Recovered {
+    /// Doubtful if no check was left to confirm the blocks, or over three digits were lost. Otherwise it is repaired
+    /// or clean.
+    pub fn verdict(&self) -> Verdict {
+        let of_repairs = Verdict::Repaired.when(!(self.lost.is_empty() && self.wrong.is_empty()));
+        of_repairs.worst(Verdict::Doubtful.when(!self.is_confirmed))
+    }
+}
+
+impl BlockCode {
+    /// The code for so many blocks of `data` and of `parity`. Past some 16 in all, several smaller codes lose fewer digits.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless there is a block of data, and from 1 to 128 of parity.
+    pub fn new(data: usize, parity: usize) -> Result<Self, Error> {
+        if data == 0 || !(1..=2 * MOST_CORRECTED).contains(&parity) {
+            let most = 2 * MOST_CORRECTED;
+            let reason =
+                format!("{data} of data and {parity} of parity are not at least 1, and from 1 to {most}");
+            return Err(Error::invalid("number of blocks", reason));
+        }
+        let blocks = data.saturating_add(parity);
+        memory::or_error((parity, blocks), || Ok(Self { code: Code::dealt(blocks, parity)? }))
+    }
+
+    /// k, the number of data blocks.
+    pub fn data_blocks(&self) -> usize {
+        self.code.length() - self.code.checks()
+    }
+
+    /// r, the number of parity blocks.
+    pub fn parity_blocks(&self) -> usize {
+        self.code.checks()
+    }
+
+    /// The r×k weights of the data blocks in each parity block, for a transport that forms such sums by itself.
+    pub fn weights(&self) -> DMatrix<f64> {
+        self.code.parity_matrix()
+    }
+
+    /// The r parity blocks of the k blocks of `data`.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for another number of blocks, or if an entry or its parity is not finite.
+    /// [`Error::Shape`] if the shapes differ, or [`Error::Memory`].
+    pub fn encode<'a, F: Float + Element>(
+        &self,
+        data: impl IntoIterator<Item = impl Into<Operand<'a, F>>>,
+    ) -> Result<Vec<DMatrix<F>>, Error> {
+        let data = Vec::from_iter(data.into_iter().map(Into::into));
+        Error::expect_length("list of data blocks", data.len(), self.data_blocks())?;
+        let stack = Stack::new(data.into_iter().enumerate().collect())?;
+        if let Some(block) = stack.blocks.iter().find(|block| !block.largest.is_finite()) {
+            let reason = format!("number {} holds NaN or Inf, which recovery takes for damage", block.index);
+            return Err(Error::invalid("block", reason));
+        }
+        let weights = self.weights().map(|weight| F::from_parts(1.0, 0.0).widen().times(weight));
+        let parity = memory::or_error(stack.shape, || Ok(stack.combinations(&weights)))?;
+        match parity.iter().position(|block| !block.iter().all(|entry| entry.finite())) {
+            Some(index) => Err(Error::invalid("blocks", format!("their parity block {index} overflows"))),
+            None => Ok(parity),
+        }
+    }
+
+    /// Rebuilds the `blocks` that are `None`, and mends the wrong entries of others. They are the data and then the
+    /// parity.
+    ///
+    /// The `tolerance` is relative to the largest entries of the blocks. After several products, give it the sum of
+    /// their inner dimensions.
+    ///
+    /// # Errors
+    /// [`Error::Undecodable`] if too many are lost or wrong. [`Error::Invalid`] for another number of blocks or a bad
+    /// tolerance, [`Error::Shape`] if the shapes differ, or [`Error::Memory`]. The blocks are then as they were.
+    pub fn recover<F: Float + Element>(
+        &self,
+        blocks: &mut [Option<DMatrix<F>>],
+        tolerance: Tolerance,
+    ) -> Result<Recovered, Error> {
+        let (count, parity) = (self.code.length(), self.code.checks());
+        Error::expect_length("list of blocks", blocks.len(), count)?;
+        let level = tolerance.level::<F>(count, parity)?;
+        let lost = Vec::from_iter((0..count).filter(|&index| blocks[index].is_none()));
+        let present =
+            blocks.iter().enumerate().filter_map(|(index, block)| Some((index, block.as_ref()?.into())));
+        let stack = Stack::new(present.collect())?;
+        let (erased, restored) = memory::or_error(stack.shape, || restore(stack, count, parity, level))?;
+
+        let digits_lost = Condition::of(&self.code.columns(erased.iter().copied())).digits_lost();
+        let mut wrong = Vec::from_iter(erased.iter().copied().filter(|index| !lost.contains(index)));
+        wrong.sort_unstable();
+        let is_confirmed = erased.len() < parity && digits_lost <= CONFIRMED_DIGITS;
+        for (index, Restored { block, uncertainty }) in erased.into_iter().zip(restored) {
+            let Some(found) = &mut blocks[index] else {
+                blocks[index] = Some(block);
+                continue;
+            };
+            for (found, &right) in found.iter_mut().zip(&block) {
+                if !found.finite() || (*found - right).magnitude() > uncertainty {
+                    *found = right;
+                }
+            }
+        }
+        Ok(Recovered { lost, wrong, digits_lost, is_confirmed })
+    }
+}
+
+/// A block as the others say that it should be.
+struct Restored<F: Field> {
+    block: DMatrix<F>,
+    /// How far an entry may be from that without being wrong.
+    uncertainty: f64,
+}
+
+/// The blocks that are lost or wrong, and what each should be.
+#[inline(never)]
+fn restore<F: Element>(
+    mut stack: Stack<'_, F>,
+    count: usize,
+    parity: usize,
+    level: decode::Noise,
+) -> Result<(Vec<usize>, Vec<Restored<F>>), Error> {
+    let refusal = Error::Undecodable { checks: parity };
+    stack.blocks.retain(|block| block.largest.is_finite());
+    let erased =
+        Vec::from_iter((0..count).filter(|&index| stack.blocks.iter().all(|block| block.index != index)));
+    let mut room = parity.checked_sub(erased.len()).ok_or(refusal.clone())? / 2;
+    let checks = Checks::<F::Wide>::new(Code::dealt(count, parity)?, 0);
+    let mut support = Support::empty(&checks).with(&erased);
+    loop {
+        let weights =
+            DMatrix::from_fn(parity, stack.blocks.len(), |q, slot| checks.of(stack.blocks[slot].index)[q]);
+        let fitted = support.fit(Operand::from(&weights));
+        let (scale, size) = stack.scale_and_size();
+        let noise = Noise::assumed((level.absolute * scale).hypot(level.relative * size), 0.0);
+        let to_words = fitted.residuals.map(|weight| weight.times(noise.deviation.recip()));
+        let suspects = stack.suspects(&to_words, LEVEL * (parity as f64).sqrt());
+        if suspects.is_empty() {
+            let uncertainties =
+                support.span.sensitivities().into_iter().map(|s| noise.allowed * s.min(1.0) / scale);
+            let blocks = stack.combinations(&-fitted.errors).into_iter().zip(uncertainties);
+            let restored = Vec::from_iter(blocks.map(|(block, uncertainty)| Restored { block, uncertainty }));
+            let is_finite = restored.iter().all(|restored| restored.block.iter().all(|entry| entry.finite()));
+            return if is_finite { Ok((support.rows, restored)) } else { Err(refusal) };
+        }
+        let wrong = wrong_blocks(&support, &suspects, room).ok_or(refusal.clone())?;
+        room -= wrong.len();
+        stack.blocks.retain(|block| !wrong.contains(&block.index));
+        support = support.with(&wrong);
+    }
+}
+
+/// At least one more wrong block, and at most `room`, if the `suspects` point to them beyond doubt.
+fn wrong_blocks<W: Element>(
+    support: &Support<'_, W>,
+    suspects: &DMatrix<W>,
+    room: usize,
+) -> Option<Vec<usize>> {
+    let shared = locate::jointly(support, Operand::from(suspects), room);
+    if let Some(shared) = shared.filter(|shared| shared.iter().all(|at| at.ambiguous_share < Some(1.0))) {
+        return Some(shared.iter().map(|location| location.row).collect());
+    }
+    let words = (0..suspects.ncols()).map(|index| column(suspects, index));
+    let worst = words.max_by(|x, y| length(x).total_cmp(&length(y)))?;
+    locate::alone(support, worst, room).filter(|blocks| !blocks.is_empty())
+}
+
+/// Blocks of one shape, read as words.
+struct Stack<'a, F> {
+    blocks: Vec<Block<'a, F>>,
+    shape: (usize, usize),
+}
+
+struct Block<'a, F> {
+    index: usize,
+    entries: Operand<'a, F>,
+    /// The largest real or imaginary part. It is infinite if one is not finite.
+    largest: f64,
+}
+
+impl<'a, F: Element> Stack<'a, F> {
+    #[inline(never)]
+    fn new(blocks: Vec<(usize, Operand<'a, F>)>) -> Result<Self, Error> {
+        let shape = blocks.first().map_or((0, 0), |(_, entries)| entries.shape());
+        let measure = |(index, entries): (usize, Operand<'a, F>)| {
+            Error::expect_shape("blocks of one code", shape, entries.shape())?;
+            // The bits of NaN are above those of Inf.
+            let bits =
+                |entry: F| entry.to_complex().re.abs().to_bits().max(entry.to_complex().im.abs().to_bits());
+            let largest = (0..shape.1).flat_map(|col| entries.column(col)).map(bits).max().unwrap_or(0);
+            Ok(Block { index, entries, largest: f64::from_bits(largest).min(f64::INFINITY) })
+        };
+        Ok(Self { blocks: blocks.into_iter().map(measure).collect::<Result<_, Error>>()?, shape })
+    }
+
+    /// The power of two by which words are multiplied so that no sum overflows, and then about the largest norm of one.
+    fn scale_and_size(&self) -> (f64, f64) {
+        let scale = unit_scale(self.blocks.iter().map(|block| block.largest));
+        (scale, length(&Vec::from_iter(self.blocks.iter().map(|block| block.largest * scale))))
+    }
+
+    /// Calls `visit` with the first word of each chunk, and with a column for each row of `weights` that holds those
+    /// sums of the scaled words. Words count column by column.
+    fn for_each_chunk(&self, weights: &DMatrix<F::Wide>, visit: &mut dyn FnMut(usize, &DMatrix<F::Wide>)) {
+        let ((rows, cols), scale) = (self.shape, self.scale_and_size().0);
+        let width = (CHUNK / rows.max(1)).max(1);
+        for (cols, part) in
+            pieces(cols, width).flat_map(|cols| pieces(rows, CHUNK).map(move |part| (cols.clone(), part)))
+        {
+            let count = part.len() * cols.len();
+            let (mut entries, mut words) = (zeros::<F>(count, 1), zeros::<F::Wide>(count, self.blocks.len()));
+            for (slot, block) in self.blocks.iter().enumerate() {
+                F::copy_columns(
+                    block.entries.rows(part.clone()).cols(cols.clone()),
+                    entries.as_mut_slice(),
+                    part.len(),
+                );
+                for (wide, entry) in column_mut(&mut words, slot).iter_mut().zip(entries.as_slice()) {
+                    *wide = entry.widen().times(scale);
+                }
+            }
+            visit(
+                cols.start * rows + part.start,
+                &product(Operand::from(&words), Operand::from(weights).transpose()),
+            );
+        }
+    }
+
+    /// A block for each row of `weights`, which is that sum of the blocks.
+    #[inline(never)]
+    fn combinations(&self, weights: &DMatrix<F::Wide>) -> Vec<DMatrix<F>> {
+        let mut sums = Vec::from_iter((0..weights.nrows()).map(|_| zeros::<F>(self.shape.0, self.shape.1)));
+        let unscale = self.scale_and_size().0.recip();
+        if !sums.is_empty() {
+            self.for_each_chunk(weights, &mut |first, chunk| {
+                for (index, sum) in sums.iter_mut().enumerate() {
+                    for (entry, wide) in sum.as_mut_slice()[first..].iter_mut().zip(column(chunk, index)) {
+                        *entry = F::narrow(wide.times(unscale));
+                    }
+                }
+            });
+        }
+        sums
+    }
+
+    /// The first words whose sums by the `weights` have a norm above the `limit`, as those sums.
+    fn suspects(&self, weights: &DMatrix<F::Wide>, limit: f64) -> DMatrix<F::Wide> {
+        let mut suspects = Vec::new();
+        self.for_each_chunk(weights, &mut |_, chunk| {
+            let mut squares = vec![0.0; chunk.nrows()];
+            for sums in chunk.as_slice().chunks(chunk.nrows()) {
+                squares.iter_mut().zip(sums).for_each(|(square, sum)| *square += sum.to_complex().norm_sqr());
+            }
+            let room = MOST_SUSPECTS - suspects.len() / weights.nrows();
+            for word in (0..squares.len()).filter(|&word| squares[word] > limit * limit).take(room) {
+                suspects.extend(chunk.row(word).iter().copied());
+            }
+        });
+        DMatrix::from_vec(weights.nrows(), suspects.len() / weights.nrows(), suspects)
+    }
+}

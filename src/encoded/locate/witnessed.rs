@@ -1,0 +1,172 @@
+//! Locating with witnesses.
+//!
+//! Lanczos proposes rows from the checksums. If they do not explain all the syndromes, more rows are added by least
+//! squares, the best one at a time, and in the end those that are not needed are dropped.
+
+use super::range::{Distances, basis};
+use super::{Location, by_significance, checksums, needed_rows, sample};
+use crate::decode::{Lanczos, Locator, nearest, smallest};
+use crate::encoded::checks::LEAST_WITNESSES;
+use crate::encoded::noise::SUSPICIOUS;
+use crate::encoded::support::Support;
+use crate::{Element, Operand};
+
+/// The knots around each root that are searched first. The root of an error of 10³ units in 2000 rows is about
+/// half as many away.
+const NEARBY: usize = 48;
+/// Weights lie in the range of the words if less than this share of their square is outside it. Of other weights
+/// it is over half.
+const IN_RANGE: f64 = 0.05;
+
+/// The searches of all rows for one column, and for errors that many columns share. Each starts from the best rows of
+/// the last.
+const SEARCHES_ALONE: usize = 2;
+const SEARCHES_FOR_MANY: usize = 8;
+/// A search takes at most about so many steps. It is no worse for taking several rows at a time.
+const STEPS: usize = 32;
+
+/// The rows that a search may add. Some will be wrong guesses, and enough witnesses must stay to expose a bad fit.
+fn most_rows<W: Element>(known: &Support<'_, W>, room: usize) -> usize {
+    (2 * room + 4).min(known.spare().saturating_sub(LEAST_WITNESSES / 2))
+}
+
+/// At most `room` rows that explain the word.
+#[inline(never)]
+pub(super) fn alone<W: Element>(known: &Support<'_, W>, word: &[W], room: usize) -> Option<Vec<usize>> {
+    let mut rows = (room > 0).then(|| explain(known, word, room, SEARCHES_ALONE))??;
+    if rows.len() > room {
+        // The weakest may be too small to matter.
+        rows.truncate(room);
+        return explains(&known.with(&rows), word).then_some(rows);
+    }
+    Some(rows)
+}
+
+/// Rows that explain a sample of the words.
+#[inline(never)]
+pub(super) fn jointly<W: Element>(
+    known: &Support<'_, W>,
+    words: Operand<'_, W>,
+    room: usize,
+) -> Option<Vec<Location>> {
+    let most = most_rows(known, room);
+    let sample = sample(words, most + 4);
+    let words = Operand::from(&sample);
+    let range = range_outside(known, words, 2);
+    let mut rows = if range.ncols() == 1 {
+        // The errors are alike in all columns, so the words say no more than the strongest does.
+        let fitted = known.fit(words);
+        let strongest = (0..sample.ncols()).max_by(|&x, &y| fitted.misfit(x).total_cmp(&fitted.misfit(y)))?;
+        explain(known, words.contiguous(strongest)?, room, SEARCHES_FOR_MANY)?
+    } else {
+        let limit = known.rows.len() + most;
+        pruned(known, &pursue(known.clone(), words, None, limit).ok()?, words)
+    };
+    rows.sort_unstable();
+    Some(rows.into_iter().map(|row| Location { row, ambiguous_share: Some(0.0) }).collect())
+}
+
+/// Rows that explain one word, the most significant first. They may be more than there is `room` for.
+fn explain<W: Element>(
+    known: &Support<'_, W>,
+    word: &[W],
+    room: usize,
+    searches: usize,
+) -> Option<Vec<usize>> {
+    let (code, limit) = (&known.checks.code, known.rows.len() + most_rows(known, room));
+    let words = Operand::of_slice(word, word.len(), 1);
+    let roots =
+        checksums(known, word).and_then(|syndromes| syndromes.positions(&Lanczos.locate(&syndromes)?));
+    let roots = roots.unwrap_or_default();
+    let start = known.with(&roots);
+    let mut found = if explains(&start, word) {
+        Ok(start)
+    } else {
+        let mut nearby =
+            Vec::from_iter(roots.iter().flat_map(|&root| nearest(code, root, &start.rows, NEARBY)));
+        nearby.sort_unstable();
+        nearby.dedup();
+        pursue(start, words, Some(&nearby), limit.min(known.rows.len() + 2 * roots.len()))
+    };
+    for _ in 0..searches {
+        let Err(failed) = &found else { break };
+        let best = by_significance(known, failed, words, 1).into_iter().take(room / 2).map(|(row, _)| row);
+        found = pursue(known.with(&Vec::from_iter(best)), words, None, limit);
+    }
+    Some(pruned(known, &found.ok()?, words))
+}
+
+fn explains<W: Element>(support: &Support<'_, W>, word: &[W]) -> bool {
+    support.span.solve(word).residual <= SUSPICIOUS * (support.spare() as f64).sqrt()
+}
+
+/// A basis of at most `most` vectors for what the `support` leaves of the words, beyond noise.
+fn range_outside<W: Element>(
+    support: &Support<'_, W>,
+    words: Operand<'_, W>,
+    most: usize,
+) -> nalgebra::DMatrix<W> {
+    // Each vector brings its own noise into the others.
+    let noise = |rank: usize| SUSPICIOUS * ((support.spare() * (1 + rank)) as f64).sqrt();
+    basis(support.fit(words).residuals, most, &noise)
+}
+
+/// Adds rows to the `support` until it explains the words. It is an `Err` if `limit` rows do not. They come from the
+/// `candidates`, or else from all rows.
+///
+/// The best row is the one whose weights, as far as they are new, lie nearest to the range of what is left.
+#[inline(never)]
+fn pursue<'a, W: Element>(
+    mut support: Support<'a, W>,
+    words: Operand<'_, W>,
+    candidates: Option<&[usize]>,
+    limit: usize,
+) -> Result<Support<'a, W>, Support<'a, W>> {
+    let checks = support.checks;
+    let gathered =
+        candidates.map(|rows| rows.iter().flat_map(|&row| checks.of(row)).copied().collect::<Vec<W>>());
+    let entries = gathered.as_deref().unwrap_or(checks.weights.as_slice());
+    let weights = Operand::of_slice(entries, checks.count(), entries.len() / checks.count());
+    let row_of = |index: usize| candidates.map_or(index, |rows| rows[index]);
+    let mut from_support =
+        Distances((0..weights.shape().1).map(|index| checks.squares[row_of(index)]).collect());
+    let (mut counted, stride) = (0, (limit.saturating_sub(support.rows.len()) / STEPS).max(1));
+    loop {
+        let room = limit.saturating_sub(support.rows.len());
+        let range = range_outside(&support, words, room + 1);
+        if range.is_empty() {
+            return Ok(support);
+        }
+        if range.ncols() > room {
+            return Err(support);
+        }
+        from_support.remove(weights, support.basis().cols(counted..support.rows.len()));
+        counted = support.rows.len();
+        let mut from_range = from_support.clone();
+        from_range.remove(weights, Operand::from(&range));
+
+        // Nothing is new in the weights of a row that the support has.
+        let new = (0..weights.shape().1).filter(|&index| from_support.0[index] > 1e-6);
+        let best = smallest(
+            new.map(|index| (index, from_range.0[index] / from_support.0[index])),
+            range.ncols().max(stride),
+        );
+        let in_range = best.iter().filter(|(_, share_outside)| *share_outside < IN_RANGE).count();
+        if best.is_empty() {
+            return Err(support);
+        }
+        let taken = if in_range > 0 { in_range.min(range.ncols()) } else { stride.min(room) };
+        best.into_iter().take(taken).for_each(|(index, _)| support.push(row_of(index)));
+    }
+}
+
+/// The rows of `found`, beyond the `known` ones, that the words need. The most significant come first.
+fn pruned<W: Element>(known: &Support<'_, W>, found: &Support<'_, W>, words: Operand<'_, W>) -> Vec<usize> {
+    let mut rows = needed_rows(known, found, words, 1);
+    let mut tried = found.rows.len() - known.rows.len();
+    while rows.len() < tried {
+        tried = rows.len();
+        rows = needed_rows(known, &known.with(&rows), words, 1);
+    }
+    rows
+}

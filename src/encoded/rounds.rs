@@ -1,0 +1,205 @@
+//! Decoding over floats, in rounds.
+//!
+//! A round solves for the rows that are known to be wrong, in all columns that share them at once. A column whose
+//! syndromes that explains is done. In the others more errors are located, for the next round. So a huge error is
+//! found first, and then taken out to uncover the smaller ones.
+
+use num_traits::Zero;
+
+use super::Repair;
+use super::checks::Checks;
+use super::decoding::Knowledge;
+use super::locate::{self, Location};
+use super::noise::LEVEL;
+use super::products::column;
+use super::received::Received;
+use super::support::Support;
+use super::words::{Reader, Word, side_by_side};
+use crate::field::Field;
+use crate::field::sealed::Arithmetic;
+use crate::memory::{self, Growing};
+use crate::sort::sort_by;
+use crate::{Element, Operand};
+
+/// Restores every column that can be.
+#[inline(never)]
+pub(super) fn decode<F: Element>(
+    received: &mut Received<F>,
+    checks: &Checks<F::Wide>,
+    lost: &[usize],
+    knowledge: Knowledge<'_, F>,
+) {
+    let mut words = memory::collect((0..received.cols()).map(|col| Word::new(col, lost)));
+    let mut round = Round { received, reader: Reader { checks, knowledge }, next: Vec::new() };
+    while !words.is_empty() {
+        round.reader.read(round.received, &mut words);
+        words.retain(|word| {
+            word.erased.len() <= checks.code.checks() && word.reading().noise.deviation.is_finite()
+        });
+        sort_by(&mut words, |x, y| {
+            x.erased.cmp(&y.erased).then_with(|| x.located_rows().cmp(y.located_rows()))
+        });
+        while let Some(mut alike) = split_off_alike(&mut words, |x, y| x.erased == y.erased) {
+            let erased = Support::empty(checks).with(&alike[0].erased);
+            while let Some(group) = split_off_alike(&mut alike, |x, y| x.located_rows().eq(y.located_rows()))
+            {
+                round.solve(&erased.with(&Vec::from_iter(group[0].located_rows())), group);
+            }
+        }
+        words = std::mem::take(&mut round.next);
+    }
+}
+
+/// Takes the last item, and those just before it that are like it.
+fn split_off_alike<T>(items: &mut Vec<T>, are_alike: impl Fn(&T, &T) -> bool) -> Option<Vec<T>> {
+    let count = items.chunk_by(are_alike).next_back()?.len();
+    Some(items.split_off(items.len() - count))
+}
+
+struct Round<'a, F: Element> {
+    received: &'a mut Received<F>,
+    reader: Reader<'a, F>,
+    /// The words in which more errors have been found.
+    next: Vec<Word<F::Wide>>,
+}
+
+/// The least-squares errors of one word on its support.
+struct Solved<'a, W> {
+    errors: &'a [W],
+    sensitivities: &'a [f64],
+    /// The root mean square of what they leave, in deviations of the noise.
+    misfit: f64,
+}
+
+impl<F: Element> Round<'_, F> {
+    /// Takes words whose erased and located rows are the `support`.
+    fn solve(&mut self, support: &Support<'_, F::Wide>, words: Vec<Word<F::Wide>>) {
+        let fitted = support.fit(Operand::from(&side_by_side(&words, support.checks)));
+        let sensitivities = support.span.sensitivities();
+        let mut suspects = Vec::new();
+        for (index, word) in words.into_iter().enumerate() {
+            let misfit = fitted.misfit(index);
+            if misfit <= word.reading().in_deviations(|noise| noise.suspicious) {
+                let errors = column(&fitted.errors, index);
+                self.finish(support, &word, &Solved { errors, sensitivities: &sensitivities, misfit });
+            } else if misfit.is_finite() {
+                suspects.push_or_give_up(word);
+            }
+        }
+        for word in self.locate_jointly(support, suspects) {
+            self.locate_alone(support, word);
+        }
+    }
+
+    /// Finds rows that are wrong in many of the words. Returns the words that they do not explain.
+    fn locate_jointly(
+        &mut self,
+        support: &Support<'_, F::Wide>,
+        mut suspects: Vec<Word<F::Wide>>,
+    ) -> Vec<Word<F::Wide>> {
+        while suspects.len() > 1 {
+            let words = side_by_side(&suspects, support.checks);
+            let room = room(support.checks, &suspects[0]);
+            let Some(shared) = locate::jointly(support, Operand::from(&words), room) else { break };
+            let rows = Vec::from_iter(shared.iter().map(|location| location.row));
+            let trial = support.with(&rows);
+            let (fitted, sensitivities) = (trial.fit(Operand::from(&words)), trial.span.sensitivities());
+            let count = suspects.len();
+            for (index, word) in std::mem::take(&mut suspects).into_iter().enumerate() {
+                if fitted.misfit(index) > word.reading().in_deviations(|noise| noise.suspicious) {
+                    suspects.push_or_give_up(word);
+                    continue;
+                }
+                // More errors may come to light when it is read again, so rows that it does not need take no room.
+                let is_read_again = self.reader.are_too_large(self.received, &word, &rows);
+                let is_taken = |slot: usize| {
+                    !is_read_again || fitted.errors[(slot, index)].magnitude() > sensitivities[slot] * LEVEL
+                };
+                let slots = (support.rows.len()..).zip(&shared);
+                let taken =
+                    Vec::from_iter(slots.filter(|&(slot, _)| is_taken(slot)).map(|(_, location)| *location));
+                match taken.is_empty() {
+                    true => self.locate_alone(support, word),
+                    false => self.pass_on(word, taken, is_read_again),
+                }
+            }
+            // Rows that explain few words do not repay another pass over all.
+            if suspects.len() > count - count.div_ceil(8) {
+                break;
+            }
+        }
+        suspects
+    }
+
+    fn locate_alone(&mut self, support: &Support<'_, F::Wide>, word: Word<F::Wide>) {
+        let syndromes = &word.reading().syndromes;
+        let Some(rows) = locate::alone(support, syndromes, room(support.checks, &word)) else { return };
+        if !rows.is_empty() {
+            let is_read_again = self.reader.are_too_large(self.received, &word, &rows);
+            return self.pass_on(word, rows.into_iter().map(Location::own).collect(), is_read_again);
+        }
+        let solution = support.span.solve(syndromes);
+        let misfit = solution.residual / (support.spare().max(1) as f64).sqrt();
+        if !support.checks.has_witnesses() || misfit <= word.reading().in_deviations(|noise| noise.possible) {
+            let sensitivities = &support.span.sensitivities();
+            self.finish(support, &word, &Solved { errors: &solution.values, sensitivities, misfit });
+        }
+    }
+
+    /// Keeps a word, with more `errors`, for the next round.
+    fn pass_on(&mut self, mut word: Word<F::Wide>, errors: Vec<Location>, is_read_again: bool) {
+        word.located.extend(errors);
+        if is_read_again {
+            word.forget_reading();
+        }
+        self.next.push_or_give_up(word);
+    }
+
+    /// Repairs a column whose syndromes are explained, unless that took more errors than its capacity.
+    fn finish(&mut self, support: &Support<'_, F::Wide>, word: &Word<F::Wide>, solved: &Solved<'_, F::Wide>) {
+        let (reading, erased) = (word.reading(), word.erased.len());
+        let (deviation, has_witnesses) = (reading.noise.deviation, support.checks.has_witnesses());
+        let level = LEVEL * if has_witnesses { solved.misfit.max(1.0) } else { 1.0 };
+        // In deviations: what the syndromes were summed with in place of each entry.
+        let summed = |slot: usize| match slot < erased + reading.located {
+            true => F::Wide::zero(),
+            false => self.received.entry(support.rows[slot], word.col).widen().times(reading.scale),
+        };
+        let ambiguity = match has_witnesses {
+            true => Vec::new(),
+            false => locate::ambiguity(support, word, |row| {
+                self.received.entry(row, word.col).widen().times(reading.scale).times(deviation.recip())
+            }),
+        };
+        let mut is_confirmed = support.spare() > 0
+            && (!has_witnesses || solved.misfit <= reading.in_deviations(|noise| noise.allowed));
+        let mut repairs = Vec::with_capacity(support.rows.len());
+        for (slot, &row) in support.rows.iter().enumerate() {
+            let found = self.received.entry(row, word.col);
+            let scaled = summed(slot) - solved.errors[slot].times(deviation);
+            let mut estimate = level * deviation * solved.sensitivities[slot];
+            if let Some(location) = slot.checked_sub(erased).map(|index| word.located[index]) {
+                let change = (found.widen().times(reading.scale) - scaled).magnitude();
+                // A row that is wrong in other columns may be right in this one.
+                if change <= estimate.min(level * deviation) && reading.noise.confirms(estimate) {
+                    continue;
+                }
+                estimate = estimate.max(location.ambiguous_share.map_or(0.0, |share| share * change));
+            }
+            estimate = estimate.max(ambiguity.get(slot).map_or(0.0, |ambiguity| ambiguity * deviation));
+            is_confirmed &= reading.noise.confirms(estimate);
+            let restored = F::narrow(scaled.times(reading.scale.recip()));
+            let error_estimate = estimate / reading.scale + F::UNIT_ROUNDOFF * restored.magnitude();
+            repairs.push(Repair { row, col: word.col, found, restored, error_estimate });
+        }
+        let is_within_capacity = 2 * repairs.len() - erased <= support.checks.code.checks();
+        if is_within_capacity && repairs.iter().all(|repair| repair.restored.finite()) {
+            self.received.restore(word.col, repairs, is_confirmed);
+        }
+    }
+}
+
+/// The errors that a word can have beside those that it has.
+fn room<W: Element>(checks: &Checks<W>, word: &Word<W>) -> usize {
+    ((checks.code.checks() - word.erased.len()) / 2).saturating_sub(word.located.len())
+}
