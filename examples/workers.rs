@@ -1,42 +1,61 @@
-//! Splits an encoded product over workers, loses one, corrupts another, and recovers.
+//! Ten threads each hold one block and multiply it step by step. One of them dies, and one lies.
+//!
+//! Six blocks are data and four are parity. The right result is recovered from what the threads send back.
 
-use abft::encoded::Encoded;
+use abft::Verdict;
+use abft::encoded::{BlockCode, Tolerance};
 use abft::nalgebra::DMatrix;
 
-const WORKERS: usize = 16;
+const DATA: usize = 6;
+const PARITY: usize = 4;
+const STEPS: usize = 30;
+const COLUMNS: usize = 40;
+const DIES: usize = 2;
+const LIES: usize = 5;
+
+/// The job of each worker. It needs no word from the others, and does not know if its block is data or parity.
+fn work(worker: usize, mut block: DMatrix<f64>, q: &DMatrix<f64>) -> DMatrix<f64> {
+    for step in 0..STEPS {
+        block *= q;
+        match (worker, step) {
+            // This ends the thread as a panic does, but prints nothing.
+            (DIES, 10) => std::panic::resume_unwind(Box::new(())),
+            (LIES, 20) => block[(7, 3)] += 1e-3,
+            _ => {}
+        }
+    }
+    block
+}
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let a = DMatrix::from_fn(56, 200, |i, j| ((i * i + 7 * j * j + i * j) as f64).sin());
-    let b = DMatrix::from_fn(200, 30, |i, j| ((3 * i * i + j * j + i * j) as f64).cos());
-    // Eight parity rows pay for the four rows of a lost worker and for two errors in each column.
-    let encoded = Encoded::new(&a, 4)?;
-    let share = encoded.matrix().nrows() / WORKERS;
+    let entry = |i: usize, j: usize| ((i * i + 7 * j * j + i * j) as f64).sin();
+    let data =
+        Vec::from_iter((0..DATA).map(|block| DMatrix::from_fn(50, COLUMNS, |i, j| entry(50 * block + i, j))));
+    let q = DMatrix::from_fn(COLUMNS, COLUMNS, entry).qr().q();
 
+    let code = BlockCode::new(DATA, PARITY)?;
+    let blocks = data.iter().cloned().chain(code.encode(&data)?);
     let mut replies: Vec<Option<DMatrix<f64>>> = std::thread::scope(|scope| {
-        let (rows, b) = (|worker: usize| encoded.matrix().rows(worker * share, share), &b);
-        let workers: Vec<_> = (0..WORKERS).map(rows).map(|rows| scope.spawn(move || rows * b)).collect();
-        workers.into_iter().map(|worker| worker.join().ok()).collect()
+        let q = &q;
+        let start = |(worker, block)| scope.spawn(move || work(worker, block, q));
+        let threads = Vec::from_iter(blocks.enumerate().map(start));
+        threads.into_iter().map(|thread| thread.join().ok()).collect()
     });
-    replies[5] = None;
-    replies[11].iter_mut().for_each(|reply| reply.row_mut(2).add_scalar_mut(0.5));
 
-    // What no worker delivers stays NaN, which decoding takes as an erasure.
-    let mut gathered = DMatrix::from_element(WORKERS * share, b.ncols(), f64::NAN);
-    for (worker, reply) in replies.iter().enumerate() {
-        reply.iter().for_each(|reply| gathered.rows_mut(worker * share, share).copy_from(reply));
-    }
-    let decoded = encoded.adopt_product(&b, gathered)?.decode(&[])?;
+    let recovered = code.recover(&mut replies, Tolerance::Inner(STEPS * COLUMNS))?;
+    println!("{}: lost {:?}, wrong {:?}", recovered.verdict(), recovered.lost, recovered.wrong);
 
-    let mut blamed: Vec<usize> = decoded.faults.iter().map(|fault| fault.row / share).collect();
-    blamed.sort_unstable();
-    blamed.dedup();
-    let error = (decoded.data - a * b).amax();
-    println!("{} entries restored, from workers {blamed:?}; largest error {error:.1e}", decoded.faults.len());
-    let recovered = decoded.undecodable_columns.is_empty() && blamed == [5, 11] && error < 1e-9;
-    if recovered { Ok(()) } else { Err("the product was not recovered".into()) }
+    let power = q.pow(STEPS as u32);
+    let errors =
+        data.iter().zip(replies.iter().flatten()).map(|(block, reply)| (block * &power - reply).amax());
+    let error = errors.fold(0.0, f64::max);
+    println!("{:.1} digits lost; the largest error is {error:.0e}", recovered.digits_lost);
+    let is_blamed = recovered.lost == [DIES] && recovered.wrong == [LIES];
+    let is_right = recovered.verdict() == Verdict::Repaired && is_blamed && error < 1e-10;
+    if is_right { Ok(()) } else { Err("the blocks were not recovered".into()) }
 }
 
 #[test]
-fn the_product_is_recovered() {
+fn the_blocks_are_recovered() {
     assert!(main().is_ok());
 }

@@ -221,12 +221,12 @@ fn wrong_blocks<W: Element>(
     suspects: &DMatrix<W>,
     room: usize,
 ) -> Option<Vec<usize>> {
-    let shared = locate::jointly(support, Operand::from(suspects), room);
+    let words = Vec::from_iter(suspects.as_slice().chunks(suspects.nrows()));
+    let shared = locate::jointly(support, &words, room);
     if let Some(shared) = shared.filter(|shared| shared.iter().all(|at| at.ambiguous_share < Some(1.0))) {
         return Some(shared.iter().map(|location| location.row).collect());
     }
-    let words = (0..suspects.ncols()).map(|index| column(suspects, index));
-    let worst = words.max_by(|x, y| length(x).total_cmp(&length(y)))?;
+    let worst = words.into_iter().max_by(|x, y| length(x).total_cmp(&length(y)))?;
     locate::alone(support, worst, room).filter(|blocks| !blocks.is_empty())
 }
 

@@ -5,7 +5,7 @@
 
 use nalgebra::DMatrix;
 
-use super::products::{column, column_mut, product, zeros};
+use super::products::{add_product, column, column_mut, zeros};
 use crate::code::{Basis, Code, scramble};
 use crate::field::{Field, length};
 use crate::{Element, Error, Operand, memory};
@@ -15,10 +15,10 @@ pub(super) const MOST_CORRECTED: usize = 64;
 
 /// The witnesses that go with 2·`correct` checksums.
 ///
-/// With all the parity spent on lost rows, they alone confirm the repair and keep its condition near 10. The rest
-/// are for errors that the checksums cannot tell apart. With 3 for each, 64 equal errors in 2000 rows were often missed.
+/// With all the parity spent on lost rows, they alone confirm the repair and keep it well conditioned. Equal errors
+/// take the most to locate, and with fewer than 3 witnesses for each, 64 of those in 2000 rows are mostly refused.
 pub(super) fn witnesses_for<F: Field>(correct: usize) -> usize {
-    if F::EXACT { LEAST_WITNESSES } else { LEAST_WITNESSES.max(24 + 4 * correct) }
+    if F::EXACT { LEAST_WITNESSES } else { 48 + 3 * correct }
 }
 
 /// The root mean square of so many is within a factor of 3 of the norm of what they sum, but for 1 time in 10¹⁰.
@@ -56,19 +56,11 @@ pub(super) fn random_signs<W: Field>(seed: u64, weights: &mut [W]) {
     }
 }
 
-/// A matrix with a column for each position: that of `top`, or else zeros, and then the signs of the witnesses.
-pub(super) fn above_witnesses<W: Element>(
-    top: &DMatrix<W>,
-    positions: usize,
-    witnesses: usize,
-) -> DMatrix<W> {
-    let mut weights = zeros(top.nrows() + witnesses, positions);
-    for position in 0..positions {
-        let (upper, signs) = column_mut(&mut weights, position).split_at_mut(top.nrows());
-        if position < top.ncols() {
-            upper.copy_from_slice(column(top, position));
-        }
-        random_signs(!(position as u64), signs);
+/// A matrix with a column for each position, which has zeros for the checksums and then the signs of the witnesses.
+pub(super) fn witness_weights<W: Element>(code: &Code<W>, witnesses: usize) -> DMatrix<W> {
+    let mut weights = zeros(code.checks() + witnesses, code.length());
+    for position in 0..code.length() {
+        random_signs(!(position as u64), &mut column_mut(&mut weights, position)[code.checks()..]);
     }
     weights
 }
@@ -89,8 +81,14 @@ impl<W: Element> Checks<W> {
         // The recurrence of a high degree is off by hundreds of units near ±1. Weights that are derived from those of
         // the parity cancel it to within a few.
         let of_parity = code.columns(data..positions);
-        let of_data = product(Operand::from(&-&of_parity), Operand::from(&code.parity_matrix()));
-        let mut weights = above_witnesses(&of_data, positions, witnesses);
+        let mut weights = witness_weights(&code, witnesses);
+        let of_data = &mut weights.view_mut((0, 0), (code.checks(), data));
+        add_product(
+            of_data.into(),
+            -W::one(),
+            Operand::from(&of_parity),
+            Operand::from(&code.parity_matrix()),
+        );
         weights.view_mut((0, data), of_parity.shape()).copy_from(&of_parity);
         let squares =
             memory::collect((0..positions).map(|position| length(column(&weights, position)).powi(2)));

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use num_traits::One;
 
-use super::checks::{above_witnesses, code, witnesses_for};
+use super::checks::{code, witness_weights, witnesses_for};
 use super::history::History;
 use super::products::{add_product, column, column_mut, panel_width, product, widen_into, zeros};
 use crate::field::sealed::Arithmetic;
@@ -19,11 +19,12 @@ pub(super) fn encode<F: Element>(
     let (rows, cols) = data.shape();
     let code = code::<F::Wide>(rows, correct)?;
     let (length, checks, count) = (code.length(), code.checks(), witnesses_for::<F>(correct));
-    let weights = above_witnesses(&code.parity_matrix(), length, count);
+    let mut weights = witness_weights(&code, count);
+    weights.view_mut((0, 0), (checks, rows)).copy_from(&code.parity_matrix());
     let of_data = Operand::from(&weights).cols(0..rows);
     let of_parity = Operand::from(&weights).rows(checks..checks + count).cols(rows..length);
 
-    let (mut matrix, mut witnesses) = (zeros::<F>(length, cols), zeros::<F::Wide>(count, cols));
+    let (mut matrix, mut witnesses) = (zeros::<F>(length, cols), History::<F>::blank_sums(correct, cols));
     let width = panel_width(length).min(cols).max(1);
     let mut panel = zeros::<F::Wide>(length, width);
     for cols in pieces(cols, width) {
@@ -40,12 +41,17 @@ pub(super) fn encode<F: Element>(
             }
             // The witnesses are those of the parity as it was rounded.
             widen_into(parity, &mut column_mut(&mut panel, index)[rows..]);
-            column_mut(&mut witnesses, col).copy_from_slice(of_data);
+            column_mut(&mut witnesses, col)[..count].copy_from_slice(of_data);
         }
         let parity = Operand::from(&panel).rows(rows..length).cols(0..cols.len());
-        add_product((&mut witnesses.columns_range_mut(cols)).into(), F::Wide::one(), of_parity, parity);
+        add_product(
+            (&mut witnesses.view_range_mut(0..count, cols)).into(),
+            F::Wide::one(),
+            of_parity,
+            parity,
+        );
     }
-    Ok((matrix, History::of_encoding(length, correct, Operand::from(&witnesses))))
+    Ok((matrix, History::of_encoding(length, correct, witnesses)))
 }
 
 /// Why the sums of a column are not finite.

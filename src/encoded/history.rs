@@ -17,7 +17,6 @@ use super::{Decoded, decoding};
 use crate::code::scramble;
 use crate::field::sealed::Arithmetic;
 use crate::field::{Field, length};
-use crate::gemm::element::Protected;
 use crate::ranges::pieces;
 use crate::{Element, Error, Operand, memory};
 
@@ -77,11 +76,13 @@ fn rows_of_sums<F: Field>(correct: usize) -> usize {
 }
 
 impl<F: Element> History<F> {
-    /// That of a matrix whose parity and `witnesses` have just been summed in double precision.
-    pub(super) fn of_encoding(rows: usize, correct: usize, witnesses: Operand<'_, F::Wide>) -> Self {
-        let mut sums = zeros(rows_of_sums::<F>(correct), witnesses.shape().1);
-        let leading = sums.nrows();
-        F::Wide::copy_columns(witnesses, sums.as_mut_slice(), leading);
+    /// Zeros, for the witnesses to be written to the first rows.
+    pub(super) fn blank_sums(correct: usize, cols: usize) -> DMatrix<F::Wide> {
+        zeros(rows_of_sums::<F>(correct), cols)
+    }
+
+    /// That of a matrix whose parity and witnesses have just been summed in double precision.
+    pub(super) fn of_encoding(rows: usize, correct: usize, sums: DMatrix<F::Wide>) -> Self {
         let of_sums = summing(rows + 2 * correct) * F::Wide::UNIT_ROUNDOFF / F::UNIT_ROUNDOFF;
         Self { rows, correct, sums }.rounded_by(of_sums.hypot(ONE_ROUNDING))
     }
@@ -193,7 +194,7 @@ impl<F: Element> History<F> {
     #[inline(never)]
     fn times(&self, b: Operand<'_, F>) -> Self {
         let (terms, cols) = b.shape();
-        let mut product = Self { sums: zeros(self.sums.nrows(), cols), ..*self };
+        let mut product = Self { sums: Self::blank_sums(self.correct, cols), ..*self };
         let sizes = memory::collect((0..terms).map(|term| self.size(term)));
         let width = panel_width(terms).min(cols).max(1);
         let (mut panel, mut wide) = (zeros::<F>(terms, width), zeros::<F::Wide>(terms, width));

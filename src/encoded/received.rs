@@ -1,23 +1,28 @@
 //! The matrix that is being decoded, and what has become of each column.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 
 use super::products::{column, column_mut, copy, widen_into};
 use super::{Decoded, Repair};
 use crate::memory::{self, Growing};
+use crate::sort::sort_by_key;
 use crate::{Element, Operand};
 
 /// A copy of the matrix. Its data rows are repaired where they lie, and become the result.
 pub(super) struct Received<F: Element> {
     data: DMatrix<F>,
     parity: DMatrix<F>,
-    outcomes: Vec<Outcome<F>>,
+    /// In the order in which the columns were restored.
+    repairs: Vec<Repair<F>>,
+    outcomes: Vec<Outcome>,
 }
 
 #[derive(Clone)]
-enum Outcome<F> {
+enum Outcome {
     Undecodable,
-    Restored { repairs: Vec<Repair<F>>, is_confirmed: bool },
+    Restored { repairs: Range<usize>, is_confirmed: bool },
 }
 
 impl<F: Element> Received<F> {
@@ -27,6 +32,7 @@ impl<F: Element> Received<F> {
         Self {
             data: copy(matrix.rows(0..length - checks)),
             parity: copy(matrix.rows(length - checks..length)),
+            repairs: Vec::new(),
             outcomes: memory::repeated(Outcome::Undecodable, cols),
         }
     }
@@ -50,37 +56,34 @@ impl<F: Element> Received<F> {
 
     /// Makes these repairs to a column, and so ends its decoding.
     pub fn restore(&mut self, col: usize, mut repairs: Vec<Repair<F>>, is_confirmed: bool) {
-        crate::sort::sort_by_key(&mut repairs, |repair| repair.row);
+        sort_by_key(&mut repairs, |repair| repair.row);
         let data = column_mut(&mut self.data, col);
         for repair in &repairs {
             if let Some(entry) = data.get_mut(repair.row) {
                 *entry = repair.restored;
             }
         }
-        self.outcomes[col] = Outcome::Restored { repairs, is_confirmed };
+        let first = self.repairs.len();
+        self.repairs.extend_or_give_up(repairs);
+        self.outcomes[col] = Outcome::Restored { repairs: first..self.repairs.len(), is_confirmed };
     }
 
-    pub fn into_decoded(self) -> Decoded<F> {
-        let count = |outcome: &Outcome<F>| match outcome {
-            Outcome::Undecodable => 0,
-            Outcome::Restored { repairs, .. } => repairs.len(),
-        };
-        let mut decoded = Decoded {
-            data: self.data,
-            faults: memory::with_capacity(self.outcomes.iter().map(count).sum()),
-            undecodable_columns: Vec::new(),
-            doubtful_columns: Vec::new(),
-            fitting_correct: None,
-        };
+    pub fn into_decoded(mut self) -> Decoded<F> {
+        let (mut undecodable_columns, mut doubtful_columns) = (Vec::new(), Vec::new());
+        let is_in_order = self.repairs.is_sorted_by_key(|repair| repair.col);
+        let mut sorted = memory::with_capacity(if is_in_order { 0 } else { self.repairs.len() });
         for (col, outcome) in self.outcomes.into_iter().enumerate() {
             let Outcome::Restored { repairs, is_confirmed } = outcome else {
-                decoded.undecodable_columns.push_or_give_up(col);
-                column_mut(&mut decoded.data, col).fill(F::missing());
+                undecodable_columns.push_or_give_up(col);
+                column_mut(&mut self.data, col).fill(F::missing());
                 continue;
             };
-            decoded.faults.extend(repairs);
-            decoded.doubtful_columns.extend_or_give_up((!is_confirmed).then_some(col));
+            doubtful_columns.extend_or_give_up((!is_confirmed).then_some(col));
+            if !is_in_order {
+                sorted.extend_from_slice(&self.repairs[repairs]);
+            }
         }
-        decoded
+        let faults = if is_in_order { self.repairs } else { sorted };
+        Decoded { data: self.data, faults, undecodable_columns, doubtful_columns, fitting_correct: None }
     }
 }

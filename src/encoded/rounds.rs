@@ -11,15 +11,14 @@ use super::checks::Checks;
 use super::decoding::Knowledge;
 use super::locate::{self, Location};
 use super::noise::LEVEL;
-use super::products::column;
 use super::received::Received;
 use super::support::Support;
-use super::words::{Reader, Word, side_by_side};
+use super::words::{Reader, Word, fit_each};
+use crate::Element;
 use crate::field::Field;
 use crate::field::sealed::Arithmetic;
 use crate::memory::{self, Growing};
 use crate::sort::sort_by;
-use crate::{Element, Operand};
 
 /// Restores every column that can be.
 #[inline(never)]
@@ -74,18 +73,14 @@ struct Solved<'a, W> {
 impl<F: Element> Round<'_, F> {
     /// Takes words whose erased and located rows are the `support`.
     fn solve(&mut self, support: &Support<'_, F::Wide>, words: Vec<Word<F::Wide>>) {
-        let fitted = support.fit(Operand::from(&side_by_side(&words, support.checks)));
-        let sensitivities = support.span.sensitivities();
-        let mut suspects = Vec::new();
-        for (index, word) in words.into_iter().enumerate() {
-            let misfit = fitted.misfit(index);
-            if misfit <= word.reading().in_deviations(|noise| noise.suspicious) {
-                let errors = column(&fitted.errors, index);
-                self.finish(support, &word, &Solved { errors, sensitivities: &sensitivities, misfit });
+        let (sensitivities, mut suspects) = (&support.span.sensitivities(), Vec::new());
+        fit_each(support, words, |word, errors, misfit| {
+            if word.is_explained(misfit) {
+                self.finish(support, &word, &Solved { errors, sensitivities, misfit });
             } else if misfit.is_finite() {
                 suspects.push_or_give_up(word);
             }
-        }
+        });
         for word in self.locate_jointly(support, suspects) {
             self.locate_alone(support, word);
         }
@@ -98,37 +93,46 @@ impl<F: Element> Round<'_, F> {
         mut suspects: Vec<Word<F::Wide>>,
     ) -> Vec<Word<F::Wide>> {
         while suspects.len() > 1 {
-            let words = side_by_side(&suspects, support.checks);
-            let room = room(support.checks, &suspects[0]);
-            let Some(shared) = locate::jointly(support, Operand::from(&words), room) else { break };
-            let rows = Vec::from_iter(shared.iter().map(|location| location.row));
-            let trial = support.with(&rows);
-            let (fitted, sensitivities) = (trial.fit(Operand::from(&words)), trial.span.sensitivities());
+            let words = memory::collect(suspects.iter().map(|word| &word.reading().syndromes[..]));
+            let Some(shared) = locate::jointly(support, &words, room(support.checks, &suspects[0])) else {
+                break;
+            };
             let count = suspects.len();
-            for (index, word) in std::mem::take(&mut suspects).into_iter().enumerate() {
-                if fitted.misfit(index) > word.reading().in_deviations(|noise| noise.suspicious) {
-                    suspects.push_or_give_up(word);
-                    continue;
-                }
-                // More errors may come to light when it is read again, so rows that it does not need take no room.
-                let is_read_again = self.reader.are_too_large(self.received, &word, &rows);
-                let is_taken = |slot: usize| {
-                    !is_read_again || fitted.errors[(slot, index)].magnitude() > sensitivities[slot] * LEVEL
-                };
-                let slots = (support.rows.len()..).zip(&shared);
-                let taken =
-                    Vec::from_iter(slots.filter(|&(slot, _)| is_taken(slot)).map(|(_, location)| *location));
-                match taken.is_empty() {
-                    true => self.locate_alone(support, word),
-                    false => self.pass_on(word, taken, is_read_again),
-                }
-            }
+            suspects = self.try_shared(support, &shared, suspects);
             // Rows that explain few words do not repay another pass over all.
             if suspects.len() > count - count.div_ceil(8) {
                 break;
             }
         }
         suspects
+    }
+
+    /// Passes on the words that the `shared` rows explain, and returns the others.
+    fn try_shared(
+        &mut self,
+        support: &Support<'_, F::Wide>,
+        shared: &[Location],
+        words: Vec<Word<F::Wide>>,
+    ) -> Vec<Word<F::Wide>> {
+        let rows = Vec::from_iter(shared.iter().map(|location| location.row));
+        let trial = support.with(&rows);
+        let (sensitivities, mut others) = (trial.span.sensitivities(), Vec::new());
+        fit_each(&trial, words, |word, errors, misfit| {
+            if !word.is_explained(misfit) {
+                return others.push_or_give_up(word);
+            }
+            if !self.reader.are_too_large(self.received, &word, &rows) {
+                return self.pass_on(word, shared.to_vec(), false);
+            }
+            // More errors may come to light when it is read again, so rows that it does not need must take no room.
+            let slots = (support.rows.len()..).zip(shared);
+            let needed = slots.filter(|&(slot, _)| errors[slot].magnitude() > LEVEL * sensitivities[slot]);
+            match Vec::from_iter(needed.map(|(_, location)| *location)) {
+                none if none.is_empty() => others.push_or_give_up(word),
+                needed => self.pass_on(word, needed, true),
+            }
+        });
+        others
     }
 
     fn locate_alone(&mut self, support: &Support<'_, F::Wide>, word: Word<F::Wide>) {
@@ -160,7 +164,7 @@ impl<F: Element> Round<'_, F> {
         let (reading, erased) = (word.reading(), word.erased.len());
         let (deviation, has_witnesses) = (reading.noise.deviation, support.checks.has_witnesses());
         let level = LEVEL * if has_witnesses { solved.misfit.max(1.0) } else { 1.0 };
-        // In deviations: what the syndromes were summed with in place of each entry.
+        // What the syndromes were summed with in place of each entry.
         let summed = |slot: usize| match slot < erased + reading.located {
             true => F::Wide::zero(),
             false => self.received.entry(support.rows[slot], word.col).widen().times(reading.scale),

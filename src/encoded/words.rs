@@ -1,6 +1,5 @@
 //! The syndromes of the columns over floats, by one product for each panel of them.
 
-use nalgebra::DMatrix;
 use num_traits::Zero;
 
 use super::checks::Checks;
@@ -9,6 +8,7 @@ use super::locate::Location;
 use super::noise::Noise;
 use super::products::{column, column_mut, panel_width, product, zeros};
 use super::received::Received;
+use super::support::Support;
 use crate::decode::unit_scale;
 use crate::field::length;
 use crate::field::sealed::Arithmetic;
@@ -58,6 +58,11 @@ impl<W: Element> Word<W> {
         self.reading = None;
     }
 
+    /// Whether a fit that leaves this `misfit` needs no more errors.
+    pub fn is_explained(&self, misfit: f64) -> bool {
+        misfit <= self.reading().in_deviations(|noise| noise.suspicious)
+    }
+
     pub fn located_rows(&self) -> impl Iterator<Item = usize> + Clone {
         self.located.iter().map(|location| location.row)
     }
@@ -91,13 +96,24 @@ impl<W> Reading<W> {
     }
 }
 
-/// The syndromes of these words, side by side.
-pub(super) fn side_by_side<W: Element>(words: &[Word<W>], checks: &Checks<W>) -> DMatrix<W> {
-    let mut matrix = zeros(checks.count(), words.len());
-    for (index, word) in words.iter().enumerate() {
-        column_mut(&mut matrix, index).copy_from_slice(&word.reading().syndromes);
+/// The words that are fitted at a time, so that their syndromes stay in the cache.
+const BATCH: usize = 192;
+
+/// Fits the errors of each word on the `support`. `visit` gets the word, those errors, and its misfit.
+pub(super) fn fit_each<W: Element>(
+    support: &Support<'_, W>,
+    words: Vec<Word<W>>,
+    mut visit: impl FnMut(Word<W>, &[W], f64),
+) {
+    let mut words = words.into_iter();
+    while words.len() > 0 {
+        let batch = &words.as_slice()[..words.len().min(BATCH)];
+        let syndromes = Vec::from_iter(batch.iter().map(|word| &word.reading().syndromes[..])).concat();
+        let fitted = support.fit(Operand::of_slice(&syndromes, support.checks.count(), batch.len()));
+        for (index, word) in words.by_ref().take(BATCH).enumerate() {
+            visit(word, column(&fitted.errors, index), fitted.misfit(index));
+        }
     }
-    matrix
 }
 
 /// What it takes to find the syndromes of a column, and their noise.

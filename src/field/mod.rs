@@ -106,9 +106,19 @@ pub(crate) fn dot<F: Field>(x: &[F], y: &[F]) -> F {
     x.iter().zip(y).fold(F::zero(), |sum, (&x, &y)| sum + x * y)
 }
 
+/// The sums that are kept side by side, so that an addition need not wait for the one before it.
+const LANES: usize = 8;
+
 /// `Σ conj(xᵢ)·yᵢ` over the shorter of the two slices.
 pub(crate) fn inner<F: Field>(x: &[F], y: &[F]) -> F {
-    x.iter().zip(y).fold(F::zero(), |sum, (&x, &y)| sum + x.conjugated() * y)
+    let count = x.len().min(y.len());
+    let ((x, x_rest), (y, y_rest)) = (x[..count].as_chunks::<LANES>(), y[..count].as_chunks::<LANES>());
+    let mut sums = [F::zero(); LANES];
+    for (x, y) in x.iter().zip(y) {
+        (0..LANES).for_each(|lane| sums[lane] += x[lane].conjugated() * y[lane]);
+    }
+    let rest = x_rest.iter().zip(y_rest).map(|(&x, &y)| x.conjugated() * y);
+    sums.into_iter().chain(rest).fold(F::zero(), |sum, term| sum + term)
 }
 
 /// `y ← y − factor·x` over the shorter of the two slices.
@@ -118,7 +128,6 @@ pub(crate) fn subtract_multiple<F: Field>(y: &mut [F], factor: F, x: &[F]) {
 
 /// As [`norm`], in one vector pass unless the squares leave the range of floats.
 pub(crate) fn length<F: Field>(values: &[F]) -> f64 {
-    const LANES: usize = 8;
     let square = |value: &F| value.to_complex().norm_sqr();
     let (groups, rest) = values.as_chunks::<LANES>();
     let mut sums = [0.0; LANES];

@@ -21,6 +21,8 @@ pub(super) enum Effect {
     },
     Add(Arc<dyn Fn(&mut Random) -> f64 + Send + Sync>),
     Relative(f64, f64),
+    Units(f64, f64),
+    Scale(f64),
     Replace(f64),
     Realistic,
     Negate,
@@ -63,6 +65,16 @@ impl Damage {
         Self(Effect::Relative(low, high))
     }
 
+    /// Adds ±x units, with x log-uniform from `low` to `high`. A unit is u times the norm of the entry's column.
+    pub fn units(low: f64, high: f64) -> Self {
+        Self(Effect::Units(low, high))
+    }
+
+    /// Multiplies the entry, with both of its parts, by `factor`.
+    pub fn scaled(factor: f64) -> Self {
+        Self(Effect::Scale(factor))
+    }
+
     /// Replaces the entry with NaN.
     pub fn nan() -> Self {
         Self(Effect::Replace(f64::NAN))
@@ -95,6 +107,8 @@ impl std::fmt::Debug for Damage {
             Effect::Flip { count, bits } => write!(f, "bit_flips({count}, {bits:?})"),
             Effect::Add(_) => write!(f, "additive(..)"),
             Effect::Relative(low, high) => write!(f, "relative({low:e}, {high:e})"),
+            Effect::Units(low, high) => write!(f, "units({low:e}, {high:e})"),
+            Effect::Scale(factor) => write!(f, "scaled({factor})"),
             Effect::Replace(value) => write!(f, "{value}"),
             Effect::Custom(_) => write!(f, "custom(..)"),
             Effect::Negate => write!(f, "sign_flip"),
@@ -117,7 +131,7 @@ pub(super) fn differing_bits<T: Float>(x: T, y: T) -> u64 {
 }
 
 impl Effect {
-    /// The damaged `value`. `scale` gives ‖aᵢ‖·‖bⱼ‖, and `block` the sum of the block of terms.
+    /// The damaged `value`. `scale` gives what its error is relative to, and `block` the sum of the block of terms.
     /// If the value stands for a `half`, the bits that flip are those of that type.
     pub fn apply<T: Float>(
         &self,
@@ -145,15 +159,18 @@ impl Effect {
         };
         let part = match self {
             Self::Block(multiple) => return value + block().times(*multiple),
+            Self::Scale(factor) => return value.times(*factor),
             Self::Flip { count, bits } => flip(*count, bits.clone(), random),
             Self::Custom(change) => change(part, random.random()),
             Self::Negate => -part,
             Self::Add(sample) => part + sample(random),
             Self::Replace(special) => sign * special,
-            Self::Relative(low, high) => {
+            Self::Relative(low, high) | Self::Units(low, high) => {
+                let unit = if matches!(self, Self::Units(..)) { T::UNIT_ROUNDOFF } else { 1.0 };
                 let in_range = |size: &f64| (T::SMALLEST / T::UNIT_ROUNDOFF..T::LARGEST).contains(size);
                 let share: f64 = random.random();
                 part + sign
+                    * unit
                     * low.powf(1.0 - share)
                     * high.powf(share)
                     * Some(scale()).filter(in_range).unwrap_or(1.0)

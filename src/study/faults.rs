@@ -10,8 +10,9 @@ use rand::RngExt;
 use super::damage::{Damage, Effect};
 use super::seeds::{Random, random};
 use crate::Site;
+use crate::code::Knots;
 use crate::field::{Float, Half, norm};
-use crate::sort::sort_by_key;
+use crate::sort::{sort_by, sort_by_key};
 
 /// The entries that one fault strikes. A pattern is cut to fit a small matrix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +28,17 @@ pub enum Pattern {
     Tile(usize, usize),
     /// A column from some row to its end.
     ColumnTail,
+    /// This many distinct entries of one column.
+    InColumn(usize),
+    /// This many distinct whole rows.
+    Rows(usize),
+    /// Whole rows of an [encoded](crate::encoded) matrix whose knots are neighbours.
+    NeighbouringRows {
+        /// How many.
+        count: usize,
+        /// The t that the matrix was encoded with.
+        correct: usize,
+    },
 }
 
 type Choose = dyn Fn((usize, usize), u64) -> Vec<(usize, usize)> + Send + Sync;
@@ -148,6 +160,17 @@ impl FaultModel {
     }
 }
 
+/// At most `count` numbers below `total`, by Floyd's sampling without replacement.
+fn distinct(count: usize, total: usize, random: &mut Random) -> BTreeSet<usize> {
+    let mut chosen = BTreeSet::new();
+    for last in total - count.min(total)..total {
+        if !chosen.insert(random.random_range(0..=last)) {
+            chosen.insert(last);
+        }
+    }
+    chosen
+}
+
 impl Pattern {
     /// Rows and columns in a matrix that is not empty.
     pub(super) fn draw(self, (rows, cols): (usize, usize), random: &mut Random) -> Vec<(usize, usize)> {
@@ -156,16 +179,22 @@ impl Pattern {
             let start = at - at % size.max(1);
             start..end.min(start.saturating_add(size))
         };
+        let whole_rows =
+            |rows: &BTreeSet<usize>| (0..cols).flat_map(|j| rows.iter().map(move |&i| (i, j))).collect();
         match self {
-            Self::Scattered(count) => {
-                // Floyd's sampling without replacement.
-                let (total, mut chosen) = (rows * cols, BTreeSet::new());
-                for last in total - count.min(total)..total {
-                    if !chosen.insert(random.random_range(0..=last)) {
-                        chosen.insert(last);
-                    }
-                }
-                chosen.into_iter().map(|index| (index % rows, index / rows)).collect()
+            Self::Scattered(count) => distinct(count, rows * cols, random)
+                .into_iter()
+                .map(|index| (index % rows, index / rows))
+                .collect(),
+            Self::InColumn(count) => distinct(count, rows, random).into_iter().map(|i| (i, col)).collect(),
+            Self::Rows(count) => whole_rows(&distinct(count, rows, random)),
+            Self::NeighbouringRows { count, correct } => {
+                let (knots, mut by_knot) =
+                    (Knots::Dealt.points(rows, correct.saturating_mul(2)), Vec::from_iter(0..rows));
+                sort_by(&mut by_knot, |&x, &y| knots[x].total_cmp(&knots[y]));
+                whole_rows(
+                    &by_knot.into_iter().skip(row.min(rows.saturating_sub(count))).take(count).collect(),
+                )
             }
             Self::Burst(length) => {
                 (row.min(rows.saturating_sub(length))..rows).take(length).map(|i| (i, col)).collect()

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rand::RngExt;
 
-use super::damage::differing_bits;
+use super::damage::{Effect, differing_bits};
 use super::faults::FaultModel;
 use super::seeds::{Random, random};
 use crate::field::{Float, norm};
@@ -120,7 +120,10 @@ impl<T: Float, E: Engine<T>> Engine<T> for Injector<E> {
                 let sum = |terms: Range<usize>| {
                     alpha * terms.fold(T::zero(), |sum, l| sum + a.get(row, l) * b.get(l, col))
                 };
-                let scale = || alpha.magnitude() * norm(a.transpose().column(row)) * norm(b.column(col));
+                let is_in_units = matches!(model.damage.0, Effect::Units(..));
+                let of_column = is_in_units.then(|| norm((0..job.c.nrows()).map(|i| job.c[(i, col)])));
+                let of_factors = || alpha.magnitude() * norm(a.transpose().column(row)) * norm(b.column(col));
+                let scale = || of_column.unwrap_or_else(of_factors);
                 // A partial sum is the result less the terms still to come, so other entries keep their bits.
                 let pending = (model.site == Site::PartialSum).then(|| sum(cut + 1..k));
                 let entry = &mut job.c[(row, col)];

@@ -12,8 +12,8 @@ mod rate;
 mod seeds;
 
 pub use campaign::{
-    Campaign, Data, Machine, Outcome, Place, Response, Results, Routine, Scheme, SizeBin, Strike, Trial,
-    passing_floor, relative_floor,
+    Campaign, Data, ENCODED_FLOOR, Machine, Outcome, Place, Response, Results, Routine, Scheme, SizeBin,
+    Strike, Trial, passing_floor, relative_floor,
 };
 pub use conditioning::Conditioning;
 pub use damage::Damage;

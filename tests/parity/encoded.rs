@@ -3,6 +3,7 @@
 use abft::encoded::{self, Decoded, Encoded, Tolerance};
 use abft::field::{Gf, Gf256, Prime};
 use abft::nalgebra::{Complex, DMatrix};
+use abft::{Operand, Verdict};
 use rand::RngExt;
 
 use crate::{Random, gaussian, random};
@@ -155,7 +156,31 @@ fn finite_fields_are_repaired_exactly() {
         .for_each(|row| product.matrix_mut().row_mut(row).add_scalar_mut(Gf256::generator()));
     assert_eq!(product.decode(&[9, 255]).unwrap().data, a * b);
     assert_eq!(product.decode(&[]).unwrap().undecodable_columns, [0, 1, 2, 3]);
+    let mut zeroed = Encoded::new(&matrix(250, 6), 3).unwrap();
+    zeroed.matrix_mut().column_mut(2).fill(Gf256::new(0).unwrap());
+    assert_eq!(zeroed.decode(&[]).unwrap().undecodable_columns, [2]);
     assert!(Encoded::new(&DMatrix::<Gf<Prime<7>>>::zeros(6, 1), 1).is_err());
+}
+
+#[test]
+fn operands_of_any_layout_give_the_same_bits() {
+    let complex = |rows, cols| gaussian(rows, cols, 1).zip_map(&gaussian(rows, cols, 2), Complex::new);
+    let (a, b) = (complex(30, 20), complex(20, 210));
+    let right = Encoded::new(&a, 2).unwrap().multiply(&b).unwrap();
+    let (turned_a, turned_b) = (a.adjoint().resize(25, 40, Complex::ONE), b.transpose());
+    let encoded = Encoded::new(Operand::from(&turned_a.view((0, 0), (20, 30))).adjoint(), 2).unwrap();
+    let (matrix, history) = encoded.multiply(Operand::from(&turned_b).transpose()).unwrap().into_parts();
+    assert_eq!((&matrix, history.sums()), (right.matrix(), right.clone().into_parts().1.sums()));
+    assert_eq!(history.decode(Operand::from(&matrix.transpose()).transpose(), &[7]), right.decode(&[7]));
+}
+
+#[test]
+fn empty_matrices_are_clean() {
+    for (rows, terms, cols) in [(0, 3, 2), (3, 0, 2), (3, 2, 0)] {
+        let product = Encoded::new(&gaussian(rows, terms, 1), 1).unwrap().multiply(&gaussian(terms, cols, 2));
+        let decoded = product.unwrap().decode(&[]).unwrap();
+        assert_eq!((decoded.verdict(), decoded.data), (Verdict::Clean, DMatrix::zeros(rows, cols)));
+    }
 }
 
 #[test]

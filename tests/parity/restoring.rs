@@ -72,7 +72,7 @@ fn many_errors_in_a_column_are_restored() {
             (Product::<f64>::gaussian(rows, 640 / correct, correct, seed()), &mut random(seed()));
         for sizes in [(1e3, 1e4), (1e13, 1e15), (1e14, 1e14)] {
             let what = format!("{rows} rows, {:e} to {:e}", sizes.0, sizes.1);
-            expect(&what, &product, &product.scattered(correct, sizes, random), &[], 0.0);
+            expect(&what, &product, &product.scattered(correct, sizes, random), &[], 0.7);
         }
     }
 }
@@ -255,6 +255,14 @@ fn real_matrices_are_restored() {
             test::<Complex<f32>>(&name, &matrix);
         }
     }
+}
+
+#[test]
+fn the_rounding_of_a_heavy_row_is_no_error() {
+    let mut a = normal::<f32>(30, 50, seed());
+    a.row_mut(11).scale_mut(1e5);
+    let product = Product::of(&a, &normal(50, 20_000, 2), 1);
+    assert_eq!(product.clean.decode(&[]).unwrap().verdict(), Verdict::Clean);
 }
 
 #[test]

@@ -3,8 +3,9 @@
 use std::marker::PhantomData;
 
 use abft::linalg::Scalar;
+use abft::nalgebra::DMatrix;
 use abft::{Error, Operand};
-use numpy::{PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyArithmeticError, PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
@@ -40,6 +41,11 @@ macro_rules! with_type_of {
     };
 }
 pub(crate) use with_type_of;
+
+/// The entries, column by column.
+pub fn flat<T: Dtype>(py: Python<'_>, matrix: DMatrix<T>) -> Bound<'_, PyAny> {
+    PyArray1::from_vec(py, matrix.data.into()).into_any()
+}
 
 /// The distance in entries to the place at `index`, counted in C order along axes with these lengths and strides.
 pub fn offset(axes: &[(usize, isize)], mut index: usize) -> isize {

@@ -7,6 +7,7 @@ mod operator;
 mod parity;
 mod pool;
 mod product;
+mod seals;
 mod tensors;
 
 use std::ffi::OsString;
@@ -46,7 +47,12 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(tensors::strike, module)?)?;
     module.add_function(wrap_pyfunction!(parity::encode, module)?)?;
     module.add_function(wrap_pyfunction!(parity::decode, module)?)?;
-    module.add_function(wrap_pyfunction!(parity::seal, module)?)?;
-    module.add_function(wrap_pyfunction!(parity::check_seal, module)?)?;
-    module.add_function(wrap_pyfunction!(parity::survey, module)?)
+    module.add_function(wrap_pyfunction!(parity::multiply_history, module)?)?;
+    module.add_function(wrap_pyfunction!(parity::round_history, module)?)?;
+    module.add_function(wrap_pyfunction!(parity::parity_weights, module)?)?;
+    module.add_function(wrap_pyfunction!(parity::encode_blocks, module)?)?;
+    module.add_function(wrap_pyfunction!(parity::recover_blocks, module)?)?;
+    module.add_function(wrap_pyfunction!(seals::seal, module)?)?;
+    module.add_function(wrap_pyfunction!(seals::check_seal, module)?)?;
+    module.add_function(wrap_pyfunction!(seals::survey, module)?)
 }

@@ -12,10 +12,8 @@ use crate::Entry;
 pub fn encode(a: Matrix, correct: usize) -> Result<Matrix> {
     let (rows, cols) = a.shape;
     with_scalar!(a.scalar, T => {
-        // Encoding works on a copy in double precision, beside rows of parity and of noise.
-        check_size::<[T; 4]>((rows + 2 * correct + 32) as u64, (cols + 2 * correct + 16) as u64)?;
-        let encoded = Encoded::new(&a.into::<T>()?, correct)?;
-        Ok(Matrix::new(encoded.matrix().clone()))
+        check_size::<T>((rows + 2 * correct) as u64, cols as u64)?;
+        Ok(Matrix::new(Encoded::new(&a.into::<T>()?, correct)?.into_parts().0))
     })
 }
 
@@ -41,6 +39,10 @@ pub struct Decoded {
     pub faults: Vec<Fault>,
     /// The columns that could not be.
     pub undecodable_columns: Vec<usize>,
+    /// The columns that the syndromes cannot confirm.
+    pub doubtful_columns: Vec<usize>,
+    /// Another T that fits, if the given one does not.
+    pub fitting_correct: Option<usize>,
 }
 
 /// An entry that was repaired.
@@ -99,6 +101,8 @@ fn untyped<T: Entry>(decoded: encoded::Decoded<T>, data: impl FnOnce(DMatrix<T>)
         verdict: decoded.verdict(),
         faults: faults.collect(),
         undecodable_columns: decoded.undecodable_columns,
+        doubtful_columns: decoded.doubtful_columns,
+        fitting_correct: decoded.fitting_correct,
         data: data(decoded.data),
     }
 }

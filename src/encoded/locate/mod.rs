@@ -10,7 +10,6 @@ mod witnessed;
 use nalgebra::DMatrix;
 
 use super::noise::LEVEL;
-use super::products::{column_mut, zeros};
 use super::support::Support;
 use crate::decode::Syndromes;
 use crate::sort::sort_by;
@@ -43,27 +42,22 @@ pub(super) fn alone<W: Element>(support: &Support<'_, W>, word: &[W], room: usiz
 /// Rows that are wrong in many of the `words`. With witnesses they may be more than there is room for.
 pub(super) fn jointly<W: Element>(
     support: &Support<'_, W>,
-    words: Operand<'_, W>,
+    words: &[&[W]],
     room: usize,
 ) -> Option<Vec<Location>> {
     let shared = match support.checks.has_witnesses() {
-        _ if room == 0 || words.shape().1 < 2 => None,
+        _ if room == 0 || words.len() < 2 => None,
         true => witnessed::jointly(support, words, room),
         false => plain::jointly(support, words, room),
     };
     shared.filter(|rows| !rows.is_empty())
 }
 
-/// At most `count` of the words, evenly spread.
-fn sample<W: Element>(words: Operand<'_, W>, count: usize) -> DMatrix<W> {
-    let (rows, all) = words.shape();
-    let count = count.min(all);
-    let mut sample = zeros(rows, count);
-    for index in 0..count {
-        let col = index * all / count;
-        words.cols(col..col + 1).copy_to(column_mut(&mut sample, index));
-    }
-    sample
+/// At most `count` of the words, evenly spread, side by side.
+fn sample<W: Element>(words: &[&[W]], count: usize) -> DMatrix<W> {
+    let count = count.min(words.len());
+    let entries = (0..count).flat_map(|index| words[index * words.len() / count]);
+    DMatrix::from_iterator(words[0].len(), count, entries.copied())
 }
 
 /// The checksums of a word, for a [`Locator`](crate::decode::Locator), with the support erased.

@@ -30,7 +30,7 @@ pub(super) fn alone<W: Element>(known: &Support<'_, W>, word: &[W], room: usize)
 #[inline(never)]
 pub(super) fn jointly<W: Element>(
     known: &Support<'_, W>,
-    words: Operand<'_, W>,
+    words: &[&[W]],
     room: usize,
 ) -> Option<Vec<Location>> {
     let sample = sample(words, SAMPLED_SYNDROMES / known.checks.count());

@@ -17,7 +17,7 @@ pub use data::Data;
 pub use machine::{Machine, Response};
 use nalgebra::DMatrix;
 use reference::Reference;
-pub use reference::{passing_floor, relative_floor};
+pub use reference::{ENCODED_FLOOR, passing_floor, relative_floor};
 pub use results::{Outcome, Place, Results, SizeBin, Strike, Trial};
 pub use routine::Routine;
 use routine::System;
@@ -28,6 +28,7 @@ use trial::Kind;
 
 use super::faults::FaultModel;
 use crate::code::Code;
+use crate::encoded::Encoded;
 use crate::field::Float;
 use crate::{Element, Error, Site, linalg};
 
@@ -169,9 +170,13 @@ impl<T: Float + Element> Campaign<T> {
         schemes: &[Scheme],
         progress: Progress<'_>,
     ) -> Result<Vec<Results>, Error> {
-        let prepare = |a, b| -> Result<Subject<'_>, Error> {
-            let reference = Reference::new(a, b)?;
-            let listed = schemes.iter().map(|&scheme| Prepared::new(scheme, &reference.factors));
+        let prepare = |a: DMatrix<T>, b| -> Result<Subject<'_>, Error> {
+            let encoded =
+                schemes.contains(&Scheme::Encoded).then(|| Encoded::new(&a, self.correct)).transpose()?;
+            let (encoded, history) = encoded.map(Encoded::into_parts).unzip();
+            let reference = Reference::new(encoded.unwrap_or(a), b)?;
+            let listed =
+                schemes.iter().map(|&scheme| Prepared::new(scheme, &reference.factors, history.as_ref()));
             let all = listed.chain(self.own.iter().cloned().map(Prepared::Own).map(Ok));
             let prepared = all.collect::<Result<Vec<_>, Error>>()?;
             Ok(Box::new(move |kind, seed| trial::run(&reference, &prepared, kind, seed, self.correct)))

@@ -20,6 +20,9 @@ pub fn passing_floor<T: Float>(terms: usize) -> f64 {
     16.0 * (terms.max(256) as f64).sqrt() * T::UNIT_ROUNDOFF
 }
 
+/// The floor of an encoded product, in units: u times the norm of the column.
+pub const ENCODED_FLOOR: f64 = 300.0;
+
 /// A sum has mixed signs if no partial sum exceeds this many times the 2-norm of its terms. With
 /// random signs that holds for all but one sum in a hundred.
 const WANDER: f64 = 3.0;
@@ -29,6 +32,7 @@ pub(super) struct Reference<T> {
     pub factors: Factors<T>,
     row_norms: Vec<f64>,
     column_norms: Vec<f64>,
+    product_norms: Vec<f64>,
     /// The norms of A's columns.
     units: OnceLock<Vec<f64>>,
 }
@@ -50,6 +54,7 @@ impl<T: Float + Element> Reference<T> {
         Ok(Self {
             row_norms: column_norms(&a.transpose()),
             column_norms: column_norms(b),
+            product_norms: column_norms(product),
             units: OnceLock::new(),
             factors,
         })
@@ -59,6 +64,12 @@ impl<T: Float + Element> Reference<T> {
     pub fn error_size(&self, c: &DMatrix<T>, at: (usize, usize)) -> f64 {
         let size = self.distance(c, at) / self.row_norms[at.0] / self.column_norms[at.1];
         if size.is_nan() { f64::INFINITY } else { size }
+    }
+
+    /// The same in units: over u times the norm of the entry's column.
+    pub fn error_units(&self, c: &DMatrix<T>, at: (usize, usize)) -> f64 {
+        let units = self.distance(c, at) / self.product_norms[at.1] / T::UNIT_ROUNDOFF;
+        if units.is_nan() { f64::INFINITY } else { units }
     }
 
     /// Whether an entry of `c` is within the floor of a fault that `passes`, or of one that lasts.

@@ -33,6 +33,8 @@ pub struct Trial {
     pub outcome: Outcome,
     /// The largest error that the faults made in C, over ‖aᵢ‖·‖bⱼ‖. Infinite for NaN.
     pub error_size: f64,
+    /// The largest of them in units: over u times the norm of its column. It is 0 for any routine but the product.
+    pub error_units: f64,
     /// The highest bit that they changed in a result or a partial sum, if any.
     pub bit: Option<u32>,
     /// Whether the scheme raised an alarm.

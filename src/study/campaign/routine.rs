@@ -222,6 +222,7 @@ impl<T: Scalar> System<T> {
                 by_bound: 0,
                 by_repetition: 0,
                 by_noise: 0,
+                error_units: 0.0,
             })
         };
         Ok((strikes, schemes.iter().map(judge).collect::<Result<_, Error>>()?))

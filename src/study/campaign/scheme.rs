@@ -8,8 +8,9 @@ use nalgebra::DMatrix;
 use super::machine::{Factors, Machine, Response, differences};
 use super::row_column::{self, RowColumn};
 use crate::bytes::Seal;
+use crate::encoded::History;
 use crate::field::Float;
-use crate::{Element, Error, Via};
+use crate::{Element, Error, Verdict, Via};
 
 /// A way to protect a product.
 ///
@@ -37,6 +38,10 @@ pub enum Scheme {
     VAbft,
     /// The protected product, on factors that a [`Seal`] restores first.
     Sealed,
+    /// A is [encoded](crate::encoded::Encoded), and the product is decoded without its factors. Every scheme of the
+    /// campaign then multiplies that encoded A, so that the same faults strike its parity too. This one is held to
+    /// its own floor, [`ENCODED_FLOOR`](super::ENCODED_FLOOR).
+    Encoded,
     /// What the results say of a scheme [of your own](super::Campaign::scheme).
     Own,
 }
@@ -54,6 +59,7 @@ impl Scheme {
             Self::AAbft => "a-abft",
             Self::VAbft => "v-abft",
             Self::Sealed => "sealed",
+            Self::Encoded => "encoded",
             Self::Own => "own",
         }
     }
@@ -77,9 +83,13 @@ impl<T> fmt::Debug for Own<T> {
 type Thresholds<T> = Box<dyn Fn(&DMatrix<T>, &DMatrix<T>) -> Vec<f64> + Send + Sync>;
 
 /// A scheme with what it computes from the sound factors alone.
-pub(super) enum Prepared<T> {
-    Abft { sensitive: bool },
+pub(super) enum Prepared<T: Float> {
+    Abft {
+        sensitive: bool,
+    },
     Sealed([Seal; 2]),
+    /// The history of A.
+    Encoded(History<T>),
     None,
     Twice,
     RowColumn(RowColumn<T>, Thresholds<T>),
@@ -87,11 +97,17 @@ pub(super) enum Prepared<T> {
 }
 
 impl<T: Float + Element> Prepared<T> {
-    pub fn new(scheme: Scheme, Factors { a, b, .. }: &Factors<T>) -> Result<Self, Error> {
+    /// `history` is that of A, if it is encoded.
+    pub fn new(
+        scheme: Scheme,
+        Factors { a, b, .. }: &Factors<T>,
+        history: Option<&History<T>>,
+    ) -> Result<Self, Error> {
         let sums = |thresholds: Thresholds<T>| Self::RowColumn(RowColumn::new(a, b, &thresholds), thresholds);
         Ok(match scheme {
             Scheme::Abft | Scheme::Sensitive => Self::Abft { sensitive: scheme == Scheme::Sensitive },
             Scheme::Sealed => Self::Sealed([Seal::new(a), Seal::new(b)]),
+            Scheme::Encoded => Self::Encoded(history.expect("this scheme has A encoded").clone()),
             Scheme::None => Self::None,
             Scheme::Twice => Self::Twice,
             Scheme::HuangAbraham(threshold) if !(0.0..f64::INFINITY).contains(&threshold) => {
@@ -109,7 +125,7 @@ impl<T: Float + Element> Prepared<T> {
 
     /// Whether it promises to name and change only entries that are wrong.
     pub fn is_exacting(&self) -> bool {
-        matches!(self, Self::Abft { .. } | Self::Sealed(_))
+        matches!(self, Self::Abft { .. } | Self::Sealed(_) | Self::Encoded(_))
     }
 
     /// Multiplies on a faulty machine, whose factors may be damaged already.
@@ -131,6 +147,16 @@ impl<T: Float + Element> Prepared<T> {
                 }
                 let response = machine.on(&Factors::new(a, b)?).protected_product(false, correct)?;
                 Ok(Response { alarm: true, restored_inputs: true, ..response })
+            }
+            Self::Encoded(history) => {
+                let mut c = machine.product();
+                let decoded = history.multiply(machine.b())?.decode(&c, &[])?;
+                if matches!(decoded.verdict(), Verdict::Faulty | Verdict::Doubtful) {
+                    return Ok(Response::refuse());
+                }
+                decoded.faults.iter().for_each(|fault| c[(fault.row, fault.col)] = fault.restored);
+                let entries = decoded.faults.iter().map(|fault| ((fault.row, fault.col), Via::Decoded));
+                Ok(Response::new(Some(c), entries.collect()))
             }
             Self::None => Ok(Response::accept(machine.product())),
             Self::Twice => {

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use rand::RngExt;
 
 use super::machine::{Factors, Machine, Response, differences};
-use super::reference::Reference;
+use super::reference::{ENCODED_FLOOR, Reference};
 use super::results::{Outcome, Place, Record, Strike, Trial};
 use super::scheme::Prepared;
 use crate::field::Float;
@@ -102,21 +102,24 @@ pub(super) fn run<T: Float + Element>(
     striker.trace().first_entries.iter().for_each(|&(index, at)| strikes[index].entry = Some(at));
 
     let passes = !kind.in_inputs && faults.iter().all(|model| !model.sticky);
-    let is_wrong = |c: &DMatrix<T>, moved: &[(usize, usize)]| {
-        !moved.iter().all(|&at| reference.is_within_floor(c, at, passes))
+    let is_wrong = |scheme: &Prepared<T>, c: &DMatrix<T>, moved: &[(usize, usize)]| match scheme {
+        Prepared::Encoded(_) => moved.iter().any(|&at| reference.error_units(c, at) > ENCODED_FLOOR),
+        _ => !moved.iter().all(|&at| reference.is_within_floor(c, at, passes)),
     };
     let moved = differences(&faulty, &sound.product);
     let worst =
         moved.iter().map(|&at| (reference.error_size(&faulty, at), at)).max_by(|x, y| x.0.total_cmp(&y.0));
-    let (above_floor, (rows, cols)) = (is_wrong(&faulty, &moved), moved.iter().copied().unzip());
-    let harm = Harm { entries: moved.into_iter().collect(), lines: [rows, cols], in_inputs: input_bits != 0 };
+    let error_units = moved.iter().map(|&at| reference.error_units(&faulty, at)).fold(0.0, f64::max);
+    let (rows, cols) = moved.iter().copied().unzip();
+    let harm =
+        Harm { entries: moved.iter().copied().collect(), lines: [rows, cols], in_inputs: input_bits != 0 };
 
     let judge = |scheme: &Prepared<T>| {
         let mut machine = Machine::new(factors, faults, seed);
         let response = scheme.respond(&mut machine, kind.in_inputs, correct)?;
         let left = response.c.as_ref().map_or(Vec::new(), |c| differences(c, &sound.product));
         let outcome = match &response.c {
-            Some(c) if is_wrong(c, &left) => Outcome::Silent,
+            Some(c) if is_wrong(scheme, c, &left) => Outcome::Silent,
             _ if harm.is_unexplained(&response, &left, machine.trace().disturbed, scheme.is_exacting()) => {
                 Outcome::FalseAlarm
             }
@@ -129,13 +132,14 @@ pub(super) fn run<T: Float + Element>(
         Ok(Trial {
             outcome,
             error_size: worst.map_or(0.0, |(size, _)| size),
+            error_units,
             bit: (striker.trace().bits | input_bits).checked_ilog2(),
             detected: response.alarm,
             located: response.restored_inputs
                 || worst.is_some_and(|(_, at)| response.entries.iter().any(|entry| entry.0 == at)),
             decoded: found(Via::Decoded),
             recomputed: found(Via::Recomputed),
-            above_floor,
+            above_floor: is_wrong(scheme, &faulty, &moved),
             doubts: response.doubts,
             by_bound: on(Evidence::Bound),
             by_repetition: on(Evidence::Repetition),

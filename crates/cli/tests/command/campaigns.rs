@@ -99,3 +99,22 @@ fn an_empty_plot_says_why() {
     folder.run("campaign --size 4 --trials 2 --fault none --plot f.svg").exits(0);
     assert!(folder.text("f.svg").contains("No data: no fault moved"));
 }
+
+#[test]
+fn the_encoded_scheme_restores_within_capacity_and_refuses_beyond() {
+    let folder = Folder::new();
+    let outcomes = |options: &str| {
+        let report =
+            folder.json(&format!("campaign --size 40 --trials 30 --scheme encoded,none {options}"), 0);
+        assert_eq!(report["schemes"][1]["outcomes"]["silent"], 30, "{options}");
+        ["repaired", "refused"].map(|outcome| report["outcomes"][outcome].as_u64().unwrap())
+    };
+    let errors = "--fault column-errors --units 1e4..1e5";
+    assert_eq!(outcomes(&format!("{errors} --faults 2 --plot p.svg")), [30, 0]);
+    assert!(folder.text("p.svg").contains("in units"));
+    assert_eq!(outcomes(&format!("{errors} --faults 3")), [0, 30]);
+    assert_eq!(outcomes(&format!("{errors} --lost 4")), [0, 30]);
+    assert_eq!(outcomes("--fault none --correct 8 --lost 16 --neighbours"), [30, 0]);
+    assert_eq!(outcomes("--fault zeroed-column,doubled-column"), [0, 30]);
+    folder.refuses("campaign --lost 1 --site inputs", &["--lost"]);
+}

@@ -76,3 +76,21 @@ fn a_product_of_an_encoded_matrix_is_repaired_from_itself() {
     assert!(folder.rows("out.csv").iter().all(|row| row[1].is_nan() && row[4].is_finite()));
     folder.refuses("decode p.csv --correct 30 -o out.csv", &["p.csv", "54 rows"]);
 }
+
+#[test]
+fn what_a_file_cannot_confirm_is_doubtful_and_another_t_is_named() {
+    let folder = Folder::new();
+    folder.write_rows("a.csv", &waves(400, 3)).run("encode a.csv --correct 4 -o e.csv").exits(0);
+    let decode = |options: &str, status| folder.json(&format!("decode e.csv -o d.csv {options}"), status);
+    assert_eq!(decode("--correct 4 --lost 0,1,2", 0)["verdict"], "repaired");
+    // Rows 55 apart have close knots.
+    for lost in ["0,1,2,3,4,5,6,7", "5,60,115,170,225,280"] {
+        let report = decode(&format!("--correct 4 --lost {lost}"), 1);
+        assert_eq!(
+            (&report["verdict"], &report["doubtful_columns"]),
+            (&json!("doubtful"), &json!([0, 1, 2]))
+        );
+    }
+    assert_eq!(decode("--correct 2", 1)["fitting_correct"], 4);
+    assert!(folder.run("decode e.csv --correct 9 -o d.csv").exits(1).stdout.contains("fits --correct 4"));
+}

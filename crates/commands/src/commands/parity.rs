@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use abft::Verdict;
 use abft::encoded::Tolerance;
 use abft_files::MatrixOutput;
 use abft_work::parity::{self, Decoded, Decoding};
@@ -78,11 +79,13 @@ impl Decode {
         };
         let decoded = decoding.decode(p).with_context(|| self.p.display().to_string())?;
         file.write(&decoded.data)?;
-        self.print(&decoded)
+        self.print(&decoded)?;
+        Ok(matches!(decoded.verdict, Verdict::Clean | Verdict::Repaired))
     }
 
-    fn print(&self, decoded: &Decoded) -> Result<bool> {
-        let (faults, lost) = (&decoded.faults, &decoded.undecodable_columns);
+    fn print(&self, decoded: &Decoded) -> Result<()> {
+        let (faults, lost, doubtful) =
+            (&decoded.faults, &decoded.undecodable_columns, &decoded.doubtful_columns);
         let verdict = decoded.verdict.to_string();
         if self.json {
             let faults = faults.iter().map(|fault| {
@@ -90,10 +93,11 @@ impl Decode {
                         "found": output::value(fault.found), "restored": output::value(fault.restored),
                         "error_estimate": output::number(fault.error_estimate) })
             });
-            output::print(
-                json!({ "verdict": verdict, "faults": faults.collect::<Vec<_>>(), "undecodable_columns": lost }),
-            )?;
-            return Ok(lost.is_empty());
+            decoded.fitting_correct.into_iter().for_each(|fitting| output::warn(self.misfit(fitting)));
+            return output::print(
+                json!({ "verdict": verdict, "faults": faults.collect::<Vec<_>>(), "undecodable_columns": lost,
+                        "doubtful_columns": doubtful, "fitting_correct": decoded.fitting_correct }),
+            );
         }
         let counts = (output::count(faults.len(), "fault"), output::count(lost.len(), "undecodable column"));
         output::print(format!("{verdict}: {} repaired, {}", counts.0, counts.1))?;
@@ -115,9 +119,24 @@ impl Decode {
                 lost.iter().map(|col| [format!("column {col}")]),
             ))?;
         }
-        if lost.len() == decoded.data.shape.1 && !lost.is_empty() {
+        if !doubtful.is_empty() {
+            output::print(output::short_table(
+                ["not confirmed"],
+                doubtful.iter().map(|col| [format!("column {col}")]),
+            ))?;
+            output::print(
+                "the rows restored there leave no check, or their knots are too close to tell them apart",
+            )?;
+        }
+        if let Some(fitting) = decoded.fitting_correct {
+            output::print(self.misfit(fitting))?;
+        } else if lost.len() == decoded.data.shape.1 && !lost.is_empty() {
             output::print("no column decodes: check --correct, and --inner or --tolerance")?;
         }
-        Ok(lost.is_empty())
+        Ok(())
+    }
+
+    fn misfit(&self, fitting: usize) -> String {
+        format!("the matrix does not fit --correct {}, but it fits --correct {fitting}", self.correct)
     }
 }

@@ -3,7 +3,7 @@
 - `protect` checks the BLAS and LAPACK calls that NumPy and SciPy make, and PyTorch's matrix products.
 - `matmul` is a protected product. `verify` and `repair` check a product from anywhere else.
 - `operator` protects the many products of an iterative method, with a dense or sparse matrix.
-- `encode`, `decode` and `Seal` repair an array from parity that was stored with it.
+- `encode`, `decode`, `BlockCode` and `Seal` repair arrays from parity that goes with them.
 - `campaign` and `condition` run studies, and return rows for pandas.
 """
 
@@ -13,14 +13,17 @@ from typing import TYPE_CHECKING
 from ._native import UnrepairableError, __version__
 
 __all__ = [
+    "BlockCode",
     "Counts",
     "Decoded",
     "Doubt",
+    "Encoded",
     "Event",
     "Fault",
     "Guard",
     "Mended",
     "ProtectionError",
+    "Recovered",
     "Repair",
     "RepairWarning",
     "Report",
@@ -42,18 +45,32 @@ __all__ = [
 ]
 
 # The first that has a name gives it, and some of the others import the module `operator`.
-_SOURCES = ("_operator", "_library", "_binding", "_guard", "_report", "_matmul", "_parity", "_studies")
+_SOURCES = (
+    "_operator",
+    "_library",
+    "_binding",
+    "_guard",
+    "_report",
+    "_matmul",
+    "_parity",
+    "_blocks",
+    "_seal",
+    "_studies",
+)
 
 if TYPE_CHECKING:
     from ._binding import ProtectionError
+    from ._blocks import BlockCode, Recovered
+    from ._encoded import Encoded
     from ._guard import Guard, protect
     from ._ledger import Event
     from ._library import Counts, counts, library_path
     from ._linear import Operator as Operator
     from ._matmul import matmul, repair, verify
     from ._operator import operator
-    from ._parity import Decoded, Mended, Repair, Seal, decode, encode
+    from ._parity import Decoded, Repair, decode, encode
     from ._report import Doubt, Fault, RepairWarning, Report, UncheckedWarning
+    from ._seal import Mended, Seal
     from ._studies import campaign, condition
 else:
     # Names load on first use. The `abft` command starts here too, and must not load NumPy: its

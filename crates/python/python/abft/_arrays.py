@@ -22,6 +22,13 @@ def plain(array: Array, dtype: DTypeLike) -> Array:
     return np.broadcast_to(distinct.astype(dtype), array.shape)
 
 
+def columns(array: Array) -> Array:
+    """A matrix as it is, or a vector as one column."""
+    if array.ndim not in (1, 2):
+        raise ValueError(f"the shape {array.shape} is not that of a matrix or a vector")
+    return array if array.ndim == 2 else array[:, None]
+
+
 def writable(array: object, name: str) -> Array:
     """Refuses what cannot be repaired in place."""
     if not isinstance(array, np.ndarray):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, plain
+from ._arrays import FLOATS, Array, plain
 
 
 def largest(integers: Array) -> int:
@@ -56,3 +56,12 @@ def refuse_rounding(array: Array, dtype: np.dtype[Any], name: str) -> None:
     """For entries that are to be kept."""
     if may_round(array, dtype) and (loss := _loss(array, array.astype(dtype), name)):
         raise ValueError(loss)
+
+
+def as_floats(array: Array, name: str) -> Array:
+    """The same numbers in one of the four float types. Integers become float64."""
+    if array.dtype.char not in FLOATS and array.dtype.kind not in "biu":
+        raise TypeError(f"{array.dtype} is not float32, float64, complex64, complex128 or an integer type")
+    dtype = np.dtype(array.dtype.char if array.dtype.char in FLOATS else "d")
+    refuse_rounding(array, dtype, name)
+    return plain(array, dtype)

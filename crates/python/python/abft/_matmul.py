@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from . import _product
 from ._arrays import Array
+from ._encoded import code_of_product, with_code, without_code
 from ._product import Options
 from ._pytorch import has_tensor
 from ._report import Report
@@ -99,7 +100,8 @@ def matmul(
     Args:
         a, b: The factors. A DataFrame or a Series is aligned by its labels, and the product is
             labelled, as with `@`. A subclass such as `numpy.matrix` gives that subclass.
-            Tensors give a tensor, which PyTorch computes, with its gradient.
+            An `Encoded` first factor gives an encoded product. Tensors give a tensor, which PyTorch
+            computes, with its gradient.
         out: An array to write the product to, which is then returned. It may overlap a factor.
             After an error it is unchanged.
         report: Return the product and its `Report`.
@@ -121,7 +123,9 @@ def matmul(
             product cannot be cast to its type.
         UnrepairableError: A wrong entry could not be made right.
     """
-    c, outcome = _way(a, b, out).matmul(a, b, out, inject, seed, Options(correct, sensitive, threads))
+    options = Options(correct, sensitive, threads)
+    c, outcome = _way(a, b, out).matmul(without_code(a), without_code(b), out, inject, seed, options)
+    c = with_code(c, code_of_product(a, b, c))
     return (c, outcome) if report else c
 
 

@@ -1,9 +1,10 @@
 //! `abft campaign`: the figures.
 
-use abft::study::{Outcome, Rate, Results, SizeBin, Trial};
+use abft::study::{ENCODED_FLOOR, Outcome, Rate, Results, SizeBin, Trial};
 
 use super::summary::{Floors, OUTCOMES, Summary};
 use crate::figure::{Axis, Figure, Panel, Point};
+use crate::output;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Chart {
@@ -13,6 +14,8 @@ pub enum Chart {
     Sizes,
     /// The outcomes against the number of faults, a curve a scheme
     Faults,
+    /// Restored, refused and wrong against the size of the error in units, a panel for each scheme and number of faults
+    Outcomes,
 }
 
 /// The sizes that are drawn. A flipped exponent bit would stretch the axis over 600 decades.
@@ -24,8 +27,9 @@ impl Chart {
             Self::Bits => by_bit(summary),
             Self::Sizes => by_size(summary),
             Self::Faults => by_count(summary),
+            Self::Outcomes => by_units(summary),
         };
-        figure.notes.splice(0..0, [summary.description.clone(), summary.floors.definition()]);
+        figure.notes.splice(0..0, [summary.description.clone(), summary.floors_in_words()]);
         figure
     }
 }
@@ -116,6 +120,41 @@ fn by_size(summary: &Summary) -> Figure {
         x: Axis::Log(x),
         panels,
         why_empty: "no fault moved the result by a finite error in the range that is drawn.",
+    }
+}
+
+fn by_units(summary: &Summary) -> Figure {
+    const CURVES: [(&str, Outcome); 4] = [
+        ("restored", Outcome::Repaired),
+        ("harmless", Outcome::Harmless),
+        ("refused", Outcome::Refused),
+        ("wrong", Outcome::Silent),
+    ];
+    // Half a decade each, from a tenth of a unit to errors far larger than the data.
+    let (bins, per_decade) = (-2..40, 2.0);
+    let panel = |count: usize, results: &Results| {
+        let bin_of = |trial: &Trial| (trial.error_units.log10() * per_decade).floor();
+        let point = |bin: f64, outcome: Outcome| {
+            let share = results.share(|trial| (bin_of(trial) == bin).then_some(trial.outcome == outcome))?;
+            Some(Point::rate(10_f64.powf((bin + 0.5) / per_decade), share))
+        };
+        let curve = |(_, outcome)| bins.clone().filter_map(|bin| point(bin.into(), outcome)).collect();
+        Panel {
+            title: format!("{}, {}", results.name(), output::count(count, "fault")),
+            y: Axis::Percent("share of trials"),
+            series: CURVES.map(curve).into(),
+            marks: vec![(ENCODED_FLOOR, "floor of encoded")],
+        }
+    };
+    let panels =
+        summary.sweep.iter().flat_map(|(count, all)| all.iter().map(|results| panel(*count, results)));
+    Figure {
+        title: "Outcome against the size of the error".to_owned(),
+        notes: Vec::new(),
+        legend: CURVES.iter().map(|(name, _)| (*name).to_owned()).collect(),
+        x: Axis::Log("largest error, in units"),
+        panels: panels.collect(),
+        why_empty: "no fault moved a product by a finite error in the range that is drawn.",
     }
 }
 

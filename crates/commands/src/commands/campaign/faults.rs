@@ -30,6 +30,15 @@ pub struct Faults {
     /// The standard deviation of Gaussian errors [default: 1]
     #[arg(long, value_name = "X")]
     deviation: Option<f64>,
+    /// The sizes of column-errors, over the unit roundoff times the norm of the column [default: 1..1e6]
+    #[arg(long, value_name = "LOW..HIGH", value_parser = ends::<f64>)]
+    units: Option<(f64, f64)>,
+    /// Rows of the result that are also lost in each trial, and become NaN
+    #[arg(long, value_name = "N")]
+    pub lost: Option<usize>,
+    /// Lose rows whose knots are neighbours in the code of --scheme encoded
+    #[arg(long, requires = "lost")]
+    neighbours: bool,
 }
 
 const MOST_FAULTS: usize = 100_000;
@@ -39,6 +48,9 @@ pub enum Kind {
     None,
     One(FaultKind),
     All,
+    ColumnErrors,
+    ZeroedColumn,
+    DoubledColumn,
 }
 
 impl ValueEnum for Kind {
@@ -47,7 +59,7 @@ impl ValueEnum for Kind {
             [Kind::None]
                 .into_iter()
                 .chain(FaultKind::ALL.iter().copied().map(Kind::One))
-                .chain([Kind::All])
+                .chain([Kind::All, Kind::ColumnErrors, Kind::ZeroedColumn, Kind::DoubledColumn])
                 .collect()
         });
         &KINDS
@@ -58,6 +70,11 @@ impl ValueEnum for Kind {
             Self::None => PossibleValue::new("none").help("No fault, to count false alarms"),
             Self::One(kind) => PossibleValue::new(kind.name()).help(kind.description()),
             Self::All => PossibleValue::new("all").help("All of the above"),
+            Self::ColumnErrors => {
+                PossibleValue::new("column-errors").help("Errors of --units, with all --faults in one column")
+            }
+            Self::ZeroedColumn => PossibleValue::new("zeroed-column").help("A whole column becomes zero"),
+            Self::DoubledColumn => PossibleValue::new("doubled-column").help("A whole column is doubled"),
         })
     }
 }
@@ -125,16 +142,35 @@ impl Faults {
             self.deviation.is_some() && lacks(FaultKind::Gaussian),
             "it is for --fault gaussian",
         );
+        let has_units = kinds.contains(&Kind::ColumnErrors);
+        warn_if_idle("--units", self.units.is_some() && !has_units, "it is for --fault column-errors");
         warn_if_idle("--faults", self.faults.is_some() && is_harmless, "--fault is none");
         warn_if_idle("--site", !self.site.is_empty() && is_harmless, "--fault is none");
     }
 
-    /// `campaign` with a kind of trial for each site and kind of fault, and `count` faults in each.
-    pub fn add_to<T: Entry>(&self, mut campaign: Campaign<T>, count: usize) -> Result<Campaign<T>> {
-        let models = self.models::<T>()?;
+    /// `campaign` with a kind of trial for each site and kind of fault, and `count` faults in each. The code of the
+    /// encoded scheme has this `correct`.
+    pub fn add_to<T: Entry>(
+        &self,
+        mut campaign: Campaign<T>,
+        count: usize,
+        correct: usize,
+    ) -> Result<Campaign<T>> {
+        let lost = self.lost.map(|count| match self.neighbours {
+            true => Pattern::NeighbouringRows { count, correct },
+            false => Pattern::Rows(count),
+        });
+        let lost = lost.map(|rows| FaultModel::new(rows, Damage::nan()).named("lost"));
+        let models = self.models::<T>(count)?;
         for site in expanded(self.sites(), Site::All) {
+            ensure!(
+                lost.is_none() || site != Site::Inputs,
+                "--lost strikes the result, and so cannot join --site inputs"
+            );
             for model in &models {
-                let faults = model.clone().map_or(Vec::new(), |model| site.place(model, count));
+                let mut faults =
+                    model.clone().map_or(Vec::new(), |(model, copies)| site.place(model, copies));
+                faults.extend(lost.clone());
                 campaign =
                     if site == Site::Inputs { campaign.input_kind(faults) } else { campaign.kind(faults) };
             }
@@ -142,7 +178,8 @@ impl Faults {
         Ok(campaign)
     }
 
-    fn models<T: Entry>(&self) -> Result<Vec<Option<FaultModel>>> {
+    /// For each kind, its model and how many copies of that make `count` faults.
+    fn models<T: Entry>(&self, count: usize) -> Result<Vec<Option<(FaultModel, usize)>>> {
         let width = if T::TYPE.is_double() { 64 } else { 32 };
         let (first, last) = self.bits.unwrap_or((0, width - 1));
         ensure!(last < width, "--bits {first}..{last}: {} has the bits 0 to {}", T::TYPE.name(), width - 1);
@@ -151,19 +188,30 @@ impl Faults {
             low > 0.0 && high.is_finite(),
             "--error {low:e}..{high:e}: the sizes must be positive and finite"
         );
+        let (fewest, most) = self.units.unwrap_or((1.0, 1e6));
+        ensure!(
+            fewest > 0.0 && most.is_finite(),
+            "--units {fewest:e}..{most:e}: the sizes must be positive and finite"
+        );
         let deviation = self.deviation.unwrap_or(1.0);
         let normal = rand_distr::Normal::new(0.0, deviation).ok().filter(|_| deviation > 0.0);
         let normal =
             normal.with_context(|| format!("--deviation {deviation}: it must be positive and finite"))?;
         let model = |kind: Kind| {
-            let single = |damage| FaultModel::new(Pattern::Scattered(1), damage).named(&name(kind));
+            let named = |pattern, damage| FaultModel::new(pattern, damage).named(&name(kind));
+            let single = |damage| named(Pattern::Scattered(1), damage);
             let model = match kind {
                 Kind::None | Kind::All => return None,
+                Kind::ColumnErrors => {
+                    return Some((named(Pattern::InColumn(count), Damage::units(fewest, most)), 1));
+                }
+                Kind::ZeroedColumn => named(Pattern::Lane(1), Damage::scaled(0.0)),
+                Kind::DoubledColumn => named(Pattern::Lane(1), Damage::scaled(2.0)),
                 Kind::One(FaultKind::Additive) => single(Damage::relative(low, high)),
                 Kind::One(FaultKind::Gaussian) => single(Damage::additive(normal)),
                 Kind::One(kind) => kind.model::<T>(),
             };
-            Some(model.within_bits(first..last + 1).unwrap_or(model))
+            Some((model.within_bits(first..last + 1).unwrap_or(model), count))
         };
         Ok(expanded(&self.fault, Kind::All).into_iter().map(model).collect())
     }

@@ -22,7 +22,7 @@ use summary::{Floors, Summary};
 
 use super::product::read_factors;
 use super::study::{Outputs, name, warn_if_idle};
-use crate::input;
+use crate::{input, output};
 
 #[derive(clap::Args)]
 pub struct Campaign {
@@ -57,7 +57,7 @@ pub struct Campaign {
     /// The most threads to use; the results do not depend on it [default: all cores]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// What --plot shows [default: faults for a sweep, bits for --fault bit-flip, otherwise sizes]
+    /// What --plot shows [default: outcomes for --scheme encoded, faults for a sweep, bits for --fault bit-flip, otherwise sizes]
     #[arg(long)]
     figure: Option<Chart>,
     #[command(flatten)]
@@ -184,7 +184,7 @@ impl Campaign {
         let (campaign, [m, k, n]) = self.source::<T>(matrices)?;
         let campaign = self
             .schemes
-            .add_own_to(campaign, m)?
+            .add_own_to(campaign, m + self.schemes.parity_rows())?
             .trials(self.trials as usize)
             .seed(self.seed)
             .correct(self.schemes.correct());
@@ -194,7 +194,8 @@ impl Campaign {
         let bar = ProgressBar::new(total)
             .with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} trials, {eta} left")?);
         let run = |&count: &usize| {
-            let (campaign, progress) = (self.faults.add_to(campaign.clone(), count)?, || bar.inc(1));
+            let (campaign, progress) =
+                (self.faults.add_to(campaign.clone(), count, self.schemes.correct())?, || bar.inc(1));
             Ok((
                 count,
                 match routine {
@@ -207,6 +208,7 @@ impl Campaign {
         bar.finish_and_clear();
 
         let chart = self.figure.unwrap_or(match &self.faults.fault[..] {
+            _ if self.schemes.has_encoded() => Chart::Outcomes,
             _ if counts.len() > 1 => Chart::Faults,
             [Kind::One(FaultKind::BitFlip)] => Chart::Bits,
             _ => Chart::Sizes,
@@ -238,15 +240,19 @@ impl Campaign {
                 Floors::Product { any: study::relative_floor::<T>(k), passing: study::passing_floor::<T>(k) },
             ),
         };
+        let lost = self
+            .faults
+            .lost
+            .map_or(String::new(), |rows| format!(", and {}", output::count(rows, "lost row")));
         let (scalar, trials, seed) = (T::TYPE.name(), self.trials, self.seed);
         Summary {
             description: format!(
-                "{task}, {scalar}, {data}; {trials} trials; fault {fault} × {counts} at {site}; seed {seed}"
+                "{task}, {scalar}, {data}; {trials} trials; fault {fault} × {counts} at {site}{lost}; seed {seed}"
             ),
             settings: json!({ "rows": m, "inner": k, "cols": n, "scalar": scalar, "data": data, "trials": trials,
                               "fault": fault, "faults": self.faults.counts()[0], "site": site,
                               "correct": self.schemes.correct(), "threshold": self.schemes.threshold::<T>(),
-                              "seed": seed, "routine": name(self.routine) }),
+                              "lost": self.faults.lost.unwrap_or(0), "seed": seed, "routine": name(self.routine) }),
             floors,
             sweep,
         }

@@ -73,7 +73,7 @@ fn whole_json(summary: &Summary) -> Json {
     json
 }
 
-/// One trial of one scheme. The last five cells have a word for each of its faults.
+/// One trial of one scheme. The cells from `kind` to `input` have a word for each of its faults.
 fn row(results: &Results, index: usize, count: usize) -> Json {
     let (trial, strikes) = (&results.trials()[index], &results.strikes()[index]);
     let outcome = OUTCOMES.iter().find(|(_, outcome)| *outcome == trial.outcome).map(|(key, _)| key);
@@ -93,7 +93,7 @@ fn row(results: &Results, index: usize, count: usize) -> Json {
             "by_bound": trial.by_bound, "by_repetition": trial.by_repetition, "by_noise": trial.by_noise, "faults": count,
             "kind": words(|strike| Some(strike.kind.to_string())), "site": words(|strike| Some(strike.place.to_string())),
             "row": words(|strike| Some(strike.entry?.0.to_string())), "col": words(|strike| Some(strike.entry?.1.to_string())),
-            "input": words(factor) })
+            "input": words(factor), "error_units": output::number(trial.error_units) })
 }
 
 fn text(summary: &Summary) -> String {
@@ -131,7 +131,7 @@ fn text(summary: &Summary) -> String {
         String::new(),
         output::table(["scheme", "caught above floor", "caught from", "doubts", "by bound", "by repetition", "by noise"], alarms),
         String::new(),
-        summary.floors.definition(),
+        summary.floors_in_words(),
         format!("caught from: the error{unit} from which each tenth of a decade had an alarm in 99% of these trials."),
         "by bound, repetition, noise: the entries of a product that abft mended on each kind of evidence.".to_owned(),
     ]

@@ -52,6 +52,8 @@ enum SchemeName {
     All,
     /// The protected product, on factors that seals restore first
     Sealed,
+    /// A gets 2T parity rows, for every scheme, and this one decodes the product without its factors
+    Encoded,
 }
 
 impl SchemeName {
@@ -60,6 +62,7 @@ impl SchemeName {
             Self::Abft | Self::All => Scheme::Abft,
             Self::Sensitive => Scheme::Sensitive,
             Self::Sealed => Scheme::Sealed,
+            Self::Encoded => Scheme::Encoded,
             Self::None => Scheme::None,
             Self::Twice => Scheme::Twice,
             Self::HuangAbraham => Scheme::HuangAbraham(threshold),
@@ -75,13 +78,22 @@ impl Schemes {
         self.correct.unwrap_or(2)
     }
 
+    pub fn has_encoded(&self) -> bool {
+        self.scheme.contains(&SchemeName::Encoded)
+    }
+
+    /// The rows that are appended to A.
+    pub fn parity_rows(&self) -> usize {
+        if self.has_encoded() { 2 * self.correct() } else { 0 }
+    }
+
     pub fn threshold<T: Entry>(&self) -> f64 {
         self.threshold.unwrap_or(T::UNIT_ROUNDOFF.sqrt())
     }
 
     /// The built-in schemes. Unless the user lists others, seals join in where they have work to do.
     pub fn listed<T: Entry>(&self, strikes_inputs: bool, is_product: bool) -> Vec<Scheme> {
-        use SchemeName::{Abft, All, HuangAbraham, Sealed, Sensitive, Twice};
+        use SchemeName::{Abft, All, Encoded, HuangAbraham, Sealed, Sensitive, Twice};
         let has_all = self.scheme.contains(&All);
         let mut names = match &self.scheme[..] {
             [] => vec![Abft],
@@ -91,7 +103,8 @@ impl Schemes {
         if strikes_inputs && is_product && (has_all || self.scheme.is_empty()) && !names.contains(&Sealed) {
             names.push(Sealed);
         }
-        let decodes = is_product && [Abft, Sensitive, Sealed].iter().any(|name| names.contains(name));
+        let decodes =
+            is_product && [Abft, Sensitive, Sealed, Encoded].iter().any(|name| names.contains(name));
         warn_if_idle(
             "--correct",
             self.correct.is_some() && !decodes && self.knots_file.is_none(),

@@ -1,6 +1,6 @@
 //! `abft campaign`: what was run, and what came of it.
 
-use abft::study::{Outcome, Results};
+use abft::study::{ENCODED_FLOOR, Outcome, Results, Scheme};
 use serde_json::Value as Json;
 
 /// For each number of faults in a trial, the results of each scheme.
@@ -30,8 +30,25 @@ pub const OUTCOMES: [(&str, Outcome); 5] = [
     ("false_alarm", Outcome::FalseAlarm),
 ];
 
+impl Summary {
+    /// What the schemes were held to.
+    pub fn floors_in_words(&self) -> String {
+        let is_encoded = |results: &Results| results.scheme() == Scheme::Encoded;
+        let of_encoded = format!(
+            "floor of encoded: {ENCODED_FLOOR} units. A unit is the unit roundoff times the norm of the column."
+        );
+        match &self.sweep[0].1[..] {
+            schemes if schemes.iter().all(is_encoded) => of_encoded,
+            schemes if schemes.iter().any(is_encoded) => {
+                format!("{} The {of_encoded}", self.floors.definition())
+            }
+            _ => self.floors.definition(),
+        }
+    }
+}
+
 impl Floors {
-    pub fn definition(self) -> String {
+    fn definition(self) -> String {
         match self {
             Self::Product { any, passing } => format!(
                 "floor: abft's promise, which every scheme is held to. It is {any:.1e}·‖aᵢ‖·‖bⱼ‖, or \
