@@ -33,7 +33,7 @@ pub fn matrices(test: &str) -> impl Iterator<Item = (String, DMatrix<Complex<f64
     if folder.is_err() {
         assert!(std::env::var_os("CI").is_none(), "../shared/matrices is absent");
         // Unlike `eprintln!`, this is not captured by the test harness.
-        writeln!(std::io::stderr(), "SKIPPED {test}: ../shared/matrices is absent").unwrap();
+        let _ = writeln!(std::io::stderr(), "SKIPPED {test}: ../shared/matrices is absent");
     }
     let paths = folder.into_iter().flatten().map(|entry| entry.unwrap().path());
     paths.filter(|path| path.extension().unwrap() == "mtx").map(|path| {

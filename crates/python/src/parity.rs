@@ -10,9 +10,6 @@ use crate::arrays::{Dtype, Stack, exception, flat, with_type_of};
 
 type Array<'py> = Bound<'py, PyAny>;
 
-/// The rows of an encoded matrix, its T, and the sums of its history.
-type Parts<'py> = (usize, usize, Array<'py>);
-
 fn copy<T: Dtype>(matrix: &Array<'_>) -> PyResult<DMatrix<T>> {
     Ok(Stack::<T>::new(matrix)?.matrix(0).to_matrix())
 }
@@ -36,9 +33,14 @@ pub fn encode<'py>(a: &Array<'py>, correct: usize) -> PyResult<(Array<'py>, Arra
     })
 }
 
-/// The sums of the matrix times `b`.
+/// The `sums` of the history of a matrix with so many `rows`, after it is multiplied by `b`.
 #[pyfunction]
-pub fn multiply_history<'py>((rows, correct, sums): Parts<'py>, b: &Array<'py>) -> PyResult<Array<'py>> {
+pub fn multiply_history<'py>(
+    rows: usize,
+    correct: usize,
+    sums: Array<'py>,
+    b: &Array<'py>,
+) -> PyResult<Array<'py>> {
     with_type_of!(b, T => {
         let history = History::<T>::from_sums(rows, correct, copy(&sums)?).map_err(exception)?;
         let factor = Stack::<T>::new(b)?;
@@ -47,9 +49,14 @@ pub fn multiply_history<'py>((rows, correct, sums): Parts<'py>, b: &Array<'py>) 
     })
 }
 
-/// The sums after each entry of the matrix is rounded once more, to the type of `entries`.
+/// The same after each entry of the matrix is rounded once more, to the type of `entries`.
 #[pyfunction]
-pub fn round_history<'py>((rows, correct, sums): Parts<'py>, entries: &Array<'py>) -> PyResult<Array<'py>> {
+pub fn round_history<'py>(
+    rows: usize,
+    correct: usize,
+    sums: Array<'py>,
+    entries: &Array<'py>,
+) -> PyResult<Array<'py>> {
     with_type_of!(entries, T => {
         let history = History::<T>::from_sums(rows, correct, copy(&sums)?).map_err(exception)?;
         matrix(entries.py(), history.scale(T::from_parts(1.0, 0.0)).sums().clone())

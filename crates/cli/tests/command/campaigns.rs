@@ -52,10 +52,10 @@ fn a_sweep_lists_every_fault() {
     );
     let table = folder.text("t.csv");
     assert!(
-        table.lines().next().unwrap().ends_with(",faults,kind,site,row,col,input")
+        table.lines().next().unwrap().ends_with(",faults,kind,site,row,col,input,error_units")
             && table.lines().count() == 25
     );
-    let last = Vec::from_iter(table.lines().last().unwrap().rsplit(',').take(5));
+    let last = Vec::from_iter(table.lines().last().unwrap().rsplit(',').skip(1).take(5));
     assert_eq!(last[3..], ["inputs inputs inputs", "nan nan nan"]);
     assert_eq!(last[1].split(' ').filter(|col| col.parse::<u32>().unwrap() < 9).count(), 3);
     assert!(folder.text("f.svg").contains("95% Wilson"));
@@ -113,7 +113,8 @@ fn the_encoded_scheme_restores_within_capacity_and_refuses_beyond() {
     assert_eq!(outcomes(&format!("{errors} --faults 2 --plot p.svg")), [30, 0]);
     assert!(folder.text("p.svg").contains("in units"));
     assert_eq!(outcomes(&format!("{errors} --faults 3")), [0, 30]);
-    assert_eq!(outcomes(&format!("{errors} --lost 4")), [0, 30]);
+    // An error in a row that is lost anyway does no harm.
+    assert!(matches!(outcomes(&format!("{errors} --lost 4")), [few @ 0..8, rest] if few + rest == 30));
     assert_eq!(outcomes("--fault none --correct 8 --lost 16 --neighbours"), [30, 0]);
     assert_eq!(outcomes("--fault zeroed-column,doubled-column"), [0, 30]);
     folder.refuses("campaign --lost 1 --site inputs", &["--lost"]);

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from . import _native
 from ._arrays import FLOATS, Array, columns, plain
@@ -117,13 +118,13 @@ def with_code(entries: Any, code: Code | None) -> Any:
     return encoded
 
 
-def _can_be_encoded(result: object) -> bool:
-    return type(result) in (np.ndarray, Encoded) and np.ndim(result) in (1, 2) and result.dtype.char in FLOATS  # type: ignore[attr-defined]
+def _can_be_encoded(result: Any) -> bool:
+    return type(result) in (np.ndarray, Encoded) and result.ndim in (1, 2) and result.dtype.char in FLOATS
 
 
-def _parts(correct: int, sums: Array, result: Array) -> tuple[int, int, Array]:
-    """A history as the native code takes it, for a `result` of that many rows and that type."""
-    return len(result), correct, plain(sums, np.result_type(result.dtype, np.float64))
+def _in_double(sums: Array, dtype: DTypeLike) -> Array:
+    """The sums as they go with a matrix of this type."""
+    return plain(sums, np.result_type(dtype, np.float64))
 
 
 def _rounded(code: Code | None, result: Array) -> Code | None:
@@ -135,7 +136,8 @@ def _rounded(code: Code | None, result: Array) -> Code | None:
     if not np.can_cast(code.sums.dtype, result.dtype, "same_kind"):
         return None
     example = np.empty((0, 0), result.dtype.char)
-    return Code(code.correct, _native.round_history(_parts(code.correct, code.sums, result), example))
+    sums = _native.round_history(len(result), code.correct, _in_double(code.sums, result.dtype), example)
+    return Code(code.correct, sums)
 
 
 def code_of_product(a: Any, b: Any, product: Any) -> Code | None:
@@ -150,9 +152,8 @@ def code_of_product(a: Any, b: Any, product: Any) -> Code | None:
     computed = np.result_type(a.dtype, factor.dtype).char
     if computed not in FLOATS:
         return None
-    factor = plain(columns(factor), computed)
-    sums = plain(code.sums, np.result_type(computed, np.float64))
-    code = Code(code.correct, _native.multiply_history((len(a), code.correct, sums), factor))
+    sums, factor = _in_double(code.sums, computed), plain(columns(factor), computed)
+    code = Code(code.correct, _native.multiply_history(len(a), code.correct, sums, factor))
     return code if product.dtype.char == computed else _rounded(code, product)
 
 
@@ -165,6 +166,7 @@ def _code_of_result(ufunc: np.ufunc, inputs: list[Any], result: Any) -> Code | N
     if len(corrects) != 1 or not _can_be_encoded(result) or any(x.shape != result.shape for x in encoded):
         return None
     correct = corrects.pop()
+    operands: list[Any]
     if ufunc in (np.add, np.subtract):
         operands = [_term(value, correct, result) for value in inputs]
     elif ufunc in (np.negative, np.positive, np.conjugate):
