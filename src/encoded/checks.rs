@@ -7,8 +7,8 @@ use nalgebra::DMatrix;
 
 use super::products::{add_product, column, column_mut, zeros};
 use crate::code::{Basis, Code, scramble};
-use crate::field::{Field, length};
-use crate::{Element, Error, Operand, memory};
+use crate::field::Field;
+use crate::{Element, Error, Operand};
 
 /// The largest t over floats. Past it even double precision resolves nothing.
 pub(super) const MOST_CORRECTED: usize = 64;
@@ -70,8 +70,6 @@ pub(super) struct Checks<W: Field> {
     pub code: Code<W>,
     /// A row for each checksum and each witness, and a column for each position. All are real.
     pub weights: DMatrix<W>,
-    /// The squared norm of each column.
-    pub squares: Vec<f64>,
 }
 
 impl<W: Element> Checks<W> {
@@ -90,9 +88,7 @@ impl<W: Element> Checks<W> {
             Operand::from(&code.parity_matrix()),
         );
         weights.view_mut((0, data), of_parity.shape()).copy_from(&of_parity);
-        let squares =
-            memory::collect((0..positions).map(|position| length(column(&weights, position)).powi(2)));
-        Self { code, weights, squares }
+        Self { code, weights }
     }
 
     /// The number of sums.

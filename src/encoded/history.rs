@@ -215,7 +215,8 @@ impl<F: Element> History<F> {
     fn add_terms(&mut self, left: &Self, sizes: &[f64], factors: Operand<'_, F::Wide>, cols: Range<usize>) {
         let mut paths = vec![PartialSums::default(); cols.len()];
         let mut terms = Vec::new();
-        for run in pieces(sizes.len(), sizes.len().isqrt().max(4)) {
+        let runs = pieces(sizes.len(), sizes.len().isqrt().max(4));
+        for run in runs.clone() {
             let (sums, factors) = (Operand::from(&left.sums).cols(run.clone()), factors.rows(run.clone()));
             add_product(
                 (&mut self.sums.columns_range_mut(cols.clone())).into(),
@@ -232,10 +233,12 @@ impl<F: Element> History<F> {
                 path.extend(&terms, self.size(cols.start + index));
             }
         }
-        // The witnesses are rounded as the matrix is, and a complex term takes two steps in each part.
-        let roundings = 1.0 + (F::Wide::UNIT_ROUNDOFF / F::UNIT_ROUNDOFF).powi(2);
-        let factor = (if F::HAS_IMAGINARY { 2.0 * roundings } else { roundings }).sqrt();
         for (col, path) in cols.zip(paths).filter(|_| !F::EXACT) {
+            // The witnesses round their partial sums too, but only a few times in each run.
+            let share = (4.0 * runs.clone().count() as f64 / path.count as f64).min(1.0);
+            let roundings = 1.0 + share * (F::Wide::UNIT_ROUNDOFF / F::UNIT_ROUNDOFF).powi(2);
+            // A complex term takes two steps in each part.
+            let factor = (if F::HAS_IMAGINARY { 2.0 * roundings } else { roundings }).sqrt();
             let Rounding { noise, drift } = path.rounding();
             self.round(col, Rounding { noise: factor * noise, drift }, sizes.len());
         }

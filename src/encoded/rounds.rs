@@ -81,24 +81,31 @@ impl<F: Element> Round<'_, F> {
                 suspects.push_or_give_up(word);
             }
         });
-        for word in self.locate_jointly(support, suspects) {
-            self.locate_alone(support, word);
+        let suspects = self.locate_jointly(support, suspects);
+        let room = suspects.first().map_or(0, |word| word.room(support.checks));
+        match locate::likely(support, &syndromes(&suspects), room) {
+            Some(likely) => suspects.into_iter().for_each(|word| self.pass_on(word, &likely)),
+            None => suspects.into_iter().for_each(|word| self.locate_alone(support, word)),
         }
     }
 
-    /// Finds rows that are wrong in many of the words. Returns the words that they do not explain.
+    /// Finds rows that explain many of the words. Returns the other words.
     fn locate_jointly(
         &mut self,
         support: &Support<'_, F::Wide>,
         mut suspects: Vec<Word<F::Wide>>,
     ) -> Vec<Word<F::Wide>> {
-        while suspects.len() > 1 {
-            let words = memory::collect(suspects.iter().map(|word| &word.reading().syndromes[..]));
-            let Some(shared) = locate::jointly(support, &words, room(support.checks, &suspects[0])) else {
-                break;
-            };
+        while let Some(first) = suspects.first()
+            && let Some(shared) = locate::jointly(support, &syndromes(&suspects), first.room(support.checks))
+        {
             let count = suspects.len();
-            suspects = self.try_shared(support, &shared, suspects);
+            let trial = support.with(&Vec::from_iter(shared.iter().map(|location| location.row)));
+            fit_each(&trial, std::mem::take(&mut suspects), |word, _, misfit| {
+                match word.is_explained(misfit) {
+                    true => self.pass_on(word, &shared),
+                    false => suspects.push_or_give_up(word),
+                }
+            });
             // Rows that explain few words do not repay another pass over all.
             if suspects.len() > count - count.div_ceil(8) {
                 break;
@@ -107,40 +114,11 @@ impl<F: Element> Round<'_, F> {
         suspects
     }
 
-    /// Passes on the words that the `shared` rows explain, and returns the others.
-    fn try_shared(
-        &mut self,
-        support: &Support<'_, F::Wide>,
-        shared: &[Location],
-        words: Vec<Word<F::Wide>>,
-    ) -> Vec<Word<F::Wide>> {
-        let rows = Vec::from_iter(shared.iter().map(|location| location.row));
-        let trial = support.with(&rows);
-        let (sensitivities, mut others) = (trial.span.sensitivities(), Vec::new());
-        fit_each(&trial, words, |word, errors, misfit| {
-            if !word.is_explained(misfit) {
-                return others.push_or_give_up(word);
-            }
-            if !self.reader.are_too_large(self.received, &word, &rows) {
-                return self.pass_on(word, shared.to_vec(), false);
-            }
-            // More errors may come to light when it is read again, so rows that it does not need must take no room.
-            let slots = (support.rows.len()..).zip(shared);
-            let needed = slots.filter(|&(slot, _)| errors[slot].magnitude() > LEVEL * sensitivities[slot]);
-            match Vec::from_iter(needed.map(|(_, location)| *location)) {
-                none if none.is_empty() => others.push_or_give_up(word),
-                needed => self.pass_on(word, needed, true),
-            }
-        });
-        others
-    }
-
     fn locate_alone(&mut self, support: &Support<'_, F::Wide>, word: Word<F::Wide>) {
         let syndromes = &word.reading().syndromes;
-        let Some(rows) = locate::alone(support, syndromes, room(support.checks, &word)) else { return };
+        let Some(rows) = locate::alone(support, syndromes, word.room(support.checks)) else { return };
         if !rows.is_empty() {
-            let is_read_again = self.reader.are_too_large(self.received, &word, &rows);
-            return self.pass_on(word, rows.into_iter().map(Location::own).collect(), is_read_again);
+            return self.pass_on(word, &Vec::from_iter(rows.into_iter().map(Location::own)));
         }
         let solution = support.span.solve(syndromes);
         let misfit = solution.residual / (support.spare().max(1) as f64).sqrt();
@@ -151,9 +129,9 @@ impl<F: Element> Round<'_, F> {
     }
 
     /// Keeps a word, with more `errors`, for the next round.
-    fn pass_on(&mut self, mut word: Word<F::Wide>, errors: Vec<Location>, is_read_again: bool) {
+    fn pass_on(&mut self, mut word: Word<F::Wide>, errors: &[Location]) {
         word.located.extend(errors);
-        if is_read_again {
+        if self.reader.has_noisy_errors(self.received, &word) {
             word.forget_reading();
         }
         self.next.push_or_give_up(word);
@@ -203,7 +181,6 @@ impl<F: Element> Round<'_, F> {
     }
 }
 
-/// The errors that a word can have beside those that it has.
-fn room<W: Element>(checks: &Checks<W>, word: &Word<W>) -> usize {
-    ((checks.code.checks() - word.erased.len()) / 2).saturating_sub(word.located.len())
+fn syndromes<W: Element>(words: &[Word<W>]) -> Vec<&[W]> {
+    memory::collect(words.iter().map(|word| &word.reading().syndromes[..]))
 }

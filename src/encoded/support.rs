@@ -1,19 +1,21 @@
 //! Rows that are taken as wrong, and the least-squares errors in them.
 
+use std::cell::OnceCell;
+
 use nalgebra::DMatrix;
 
 use super::checks::Checks;
 use super::products::{add_product, column, column_mut, copy, product, zeros};
 use crate::decode::Span;
 use crate::field::length;
-use crate::{Element, Operand};
+use crate::{Element, Operand, memory};
 
 /// Some rows, and the span of their weights.
-#[derive(Clone)]
 pub(super) struct Support<'a, W: Element> {
     pub checks: &'a Checks<W>,
     pub rows: Vec<usize>,
     pub span: Span<W>,
+    distances: OnceCell<Vec<f64>>,
 }
 
 /// The errors on a support that best explain some words. A word is the syndromes of one column.
@@ -28,17 +30,19 @@ pub(super) struct Fitted<W: Element> {
 
 impl<'a, W: Element> Support<'a, W> {
     pub fn empty(checks: &'a Checks<W>) -> Self {
-        Self { checks, rows: Vec::new(), span: Span::empty(checks.count()) }
+        Self { checks, rows: Vec::new(), span: Span::empty(checks.count()), distances: OnceCell::new() }
     }
 
     pub fn push(&mut self, row: usize) {
         self.rows.push(row);
+        self.distances.take();
         self.span.push(self.checks.of(row).to_vec());
     }
 
     /// These rows, and more after them.
     pub fn with(&self, rows: &[usize]) -> Self {
-        let mut larger = self.clone();
+        let mut larger =
+            Self { rows: self.rows.clone(), span: self.span.clone(), ..Self::empty(self.checks) };
         rows.iter().for_each(|&row| larger.push(row));
         larger
     }
@@ -51,6 +55,16 @@ impl<'a, W: Element> Support<'a, W> {
     /// An orthonormal basis for the weights of the rows.
     pub fn basis(&self) -> Operand<'_, W> {
         Operand::of_slice(self.span.units(), self.checks.count(), self.rows.len())
+    }
+
+    /// For every row of the matrix, the square of the part of its weights that is outside the span.
+    pub fn distances(&self) -> &[f64] {
+        self.distances.get_or_init(|| {
+            let weights = &self.checks.weights;
+            let components = product(self.basis().adjoint(), Operand::from(weights));
+            let squares = |matrix, row| length(column(matrix, row)).powi(2);
+            memory::collect((0..weights.ncols()).map(|row| squares(weights, row) - squares(&components, row)))
+        })
     }
 
     /// Solves for all the columns of `words` at once.

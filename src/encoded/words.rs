@@ -58,6 +58,13 @@ impl<W: Element> Word<W> {
         self.reading = None;
     }
 
+    /// The errors that it can have beside those that are located. With witnesses a row of many columns does not count
+    /// yet, since it may be right in this one.
+    pub fn room(&self, checks: &Checks<W>) -> usize {
+        let counted = self.located.iter().filter(|location| location.is_own() || !checks.has_witnesses());
+        ((checks.code.checks() - self.erased.len()) / 2).saturating_sub(counted.count())
+    }
+
     /// Whether a fit that leaves this `misfit` needs no more errors.
     pub fn is_explained(&self, misfit: f64) -> bool {
         misfit <= self.reading().in_deviations(|noise| noise.suspicious)
@@ -156,10 +163,10 @@ impl<F: Element> Reader<'_, F> {
         }
     }
 
-    /// Whether the entries in these `rows`, and those located since the word was read, have raised its noise.
-    pub fn are_too_large(self, received: &Received<F>, word: &Word<F::Wide>, rows: &[usize]) -> bool {
+    /// Whether the entries that were located since the word was read have raised its noise.
+    pub fn has_noisy_errors(self, received: &Received<F>, word: &Word<F::Wide>) -> bool {
         let &Reading { located, scale, norm, noise, .. } = word.reading();
-        let rows = word.located_rows().skip(located).chain(rows.iter().copied());
+        let rows = word.located_rows().skip(located);
         let summed = rows.map(|row| received.entry(row, word.col).widen().times(scale));
         let of_errors = length(&Vec::from_iter(summed));
         let of_rest = ((norm - of_errors).max(0.0) * (norm + of_errors)).sqrt();

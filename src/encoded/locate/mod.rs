@@ -29,6 +29,15 @@ impl Location {
     pub fn own(row: usize) -> Self {
         Self { row, ambiguous_share: None }
     }
+
+    /// A row that several columns pointed to beyond doubt.
+    fn shared(row: usize) -> Self {
+        Self { row, ambiguous_share: Some(0.0) }
+    }
+
+    pub fn is_own(&self) -> bool {
+        self.ambiguous_share.is_none()
+    }
 }
 
 /// More wrong rows in one word. It is empty if none stands out, and `None` if the word is past hope.
@@ -51,6 +60,19 @@ pub(super) fn jointly<W: Element>(
         false => plain::jointly(support, words, room),
     };
     shared.filter(|rows| !rows.is_empty())
+}
+
+/// Rows that are likely to be wrong in all the `words`, beside errors of their own. Only witnesses leave the checks
+/// to spare for such a guess, and it pays only for many words.
+pub(super) fn likely<W: Element>(
+    support: &Support<'_, W>,
+    words: &[&[W]],
+    room: usize,
+) -> Option<Vec<Location>> {
+    const MANY: usize = 8;
+    let rows = (support.checks.has_witnesses() && words.len() >= MANY)
+        .then(|| witnessed::common(support, words, room))??;
+    Some(rows.into_iter().map(Location::shared).collect())
 }
 
 /// At most `count` of the words, evenly spread, side by side.

@@ -4,9 +4,9 @@
 
 use nalgebra::DMatrix;
 
-use super::range::{Distances, basis};
+use super::range::basis;
 use super::{Location, checksums, needed_rows, sample};
-use crate::decode::{self, Lanczos, firm_errors, nearest};
+use crate::decode::{self, Lanczos, firm_errors, nearest, smallest};
 use crate::encoded::noise::{LEVEL, SUSPICIOUS};
 use crate::encoded::products::{column, copy, product};
 use crate::encoded::support::Support;
@@ -72,23 +72,24 @@ fn strongest_combinations<W: Element>(words: &DMatrix<W>, most: usize) -> DMatri
 /// The neighbours of a wrong row lie near the range too. But little of their weights is new once it has been taken.
 fn in_range<W: Element>(known: &Support<'_, W>, combinations: &DMatrix<W>) -> Option<Vec<Location>> {
     let weights = Operand::from(&known.checks.weights);
-    let mut with_range = known.clone().span;
+    let mut with_range = known.span.clone();
     (0..combinations.ncols()).for_each(|index| with_range.push(column(combinations, index).to_vec()));
     // These are too small to be found as a difference of squares.
     let range = Operand::of_slice(with_range.units(), combinations.nrows(), with_range.count());
     let outside = &known.checks.weights - product(range, Operand::from(&product(range.adjoint(), weights)));
     let from_range = Vec::from_iter((0..outside.ncols()).map(|row| length(column(&outside, row)).powi(2)));
 
-    let (mut support, mut counted) = (known.clone(), 0);
-    let mut from_support = Distances(known.checks.squares.clone());
+    let (mut support, mut from_support) = (known.with(&[]), known.distances().to_vec());
     for _ in 0..combinations.ncols() {
-        from_support.remove(weights, support.basis().cols(counted..support.rows.len()));
-        counted = support.rows.len();
-        support.rows.iter().for_each(|&row| from_support.0[row] = 0.0);
-        let shares = from_support.0.iter().zip(&from_range).enumerate().filter(|(_, (new, _))| **new > 0.0);
-        let best =
-            shares.map(|(row, (new, outside))| (row, outside / new)).min_by(|x, y| x.1.total_cmp(&y.1))?;
-        support.push(best.0);
+        let is_new = |row: &usize| from_support[*row] > 0.0 && !support.rows.contains(row);
+        let shares =
+            (0..from_range.len()).filter(is_new).map(|row| (row, from_range[row] / from_support[row]));
+        support.push(smallest(shares, 1).first()?.0);
+        let count = support.rows.len();
+        let components = product(support.basis().cols(count - 1..count).adjoint(), weights);
+        for (square, component) in from_support.iter_mut().zip(&components) {
+            *square -= component.to_complex().norm_sqr();
+        }
     }
     Some(against_neighbours(known, &support, combinations))
 }
@@ -120,7 +121,7 @@ fn against_neighbours<W: Element>(
 
 /// The errors that Lanczos finds in one combination of the words.
 fn in_combination<W: Element>(known: &Support<'_, W>, word: &[W], room: usize) -> Option<Vec<Location>> {
-    let (mut support, first) = (known.clone(), known.rows.len());
+    let (mut support, first) = (known.with(&[]), known.rows.len());
     loop {
         let firm = alone(&support, word, room - (support.rows.len() - first))?;
         if firm.is_empty() {
@@ -146,14 +147,14 @@ pub(in crate::encoded) fn ambiguity<W: Element>(
     entry: impl Fn(usize) -> W,
 ) -> Vec<f64> {
     let reading = word.reading();
-    let own = word.located.iter().enumerate().filter(|(_, location)| location.ambiguous_share.is_none());
+    let own = word.located.iter().enumerate().filter(|(_, location)| location.is_own());
     // A rival that trusts an entry needs it in the syndromes, where the later ones are already.
     let lacking = |index: usize, row: usize| if index < reading.located { entry(row) } else { W::zero() };
     let found = Vec::from_iter(own.map(|(index, location)| (location.row, lacking(index, location.row))));
     if found.is_empty() {
         return Vec::new();
     }
-    let room = ((support.checks.count() - word.erased.len()) / 2).saturating_sub(word.located.len());
+    let room = word.room(support.checks);
     by_slot(support, &reading.syndromes, &found, room)
         .unwrap_or_else(|| vec![f64::INFINITY; support.rows.len()])
 }

@@ -1,12 +1,12 @@
-//! The range of many words, and how near the weights of each row come to it.
+//! The range of many words.
 //!
 //! If t rows are wrong, with errors that differ from column to column, the words span just the weights of those rows.
 
 use nalgebra::DMatrix;
 
-use crate::encoded::products::{column, column_mut, product};
+use crate::Element;
+use crate::encoded::products::{column, column_mut};
 use crate::field::{inner, length, subtract_multiple};
-use crate::{Element, Operand};
 
 /// An orthonormal basis for the columns of `vectors`, one after another, by Gram-Schmidt on the longest that is left.
 /// It ends when it has `most`, or when that is no longer than `noise(vectors so far)`.
@@ -35,24 +35,4 @@ pub(super) fn basis<W: Element>(
 
 fn remove<W: Element>(unit: &[W], vector: &mut [W]) {
     subtract_multiple(vector, inner(unit, vector), unit);
-}
-
-/// For each of some rows, the square of the part of its weights that is outside some orthonormal vectors.
-#[derive(Clone)]
-pub(super) struct Distances(pub Vec<f64>);
-
-impl Distances {
-    /// Takes in more such `vectors`. `weights` has a column for each row.
-    pub fn remove<W: Element>(&mut self, weights: Operand<'_, W>, vectors: Operand<'_, W>) {
-        if vectors.shape().1 == 0 {
-            return;
-        }
-        // The weights are real.
-        let components = product(weights.transpose(), vectors);
-        for components in components.as_slice().chunks(self.0.len()) {
-            for (square, component) in self.0.iter_mut().zip(components) {
-                *square -= component.to_complex().norm_sqr();
-            }
-        }
-    }
 }

@@ -3,11 +3,12 @@
 //! Lanczos proposes rows from the checksums. If they do not explain all the syndromes, more rows are added by least
 //! squares, the best one at a time, and in the end those that are not needed are dropped.
 
-use super::range::{Distances, basis};
+use super::range::basis;
 use super::{Location, by_significance, checksums, needed_rows, sample};
 use crate::decode::{Lanczos, Locator, nearest, smallest};
 use crate::encoded::checks::LEAST_WITNESSES;
 use crate::encoded::noise::SUSPICIOUS;
+use crate::encoded::products::{column, product};
 use crate::encoded::support::Support;
 use crate::{Element, Operand};
 
@@ -53,17 +54,24 @@ pub(super) fn jointly<W: Element>(
     let sample = sample(words, most + 4);
     let words = Operand::from(&sample);
     let range = range_outside(known, words, 2);
-    let mut rows = if range.ncols() == 1 {
+    let rows = if range.ncols() == 1 {
         // The errors are alike in all columns, so the words say no more than the strongest does.
         let fitted = known.fit(words);
         let strongest = (0..sample.ncols()).max_by(|&x, &y| fitted.misfit(x).total_cmp(&fitted.misfit(y)))?;
         explain(known, words.contiguous(strongest)?, room, SEARCHES_FOR_MANY)?
     } else {
         let limit = known.rows.len() + most;
-        pruned(known, &pursue(known.clone(), words, None, limit).ok()?, words)
+        pruned(known, &pursue(known, known.with(&[]), words, None, limit).ok()?, words)
     };
-    rows.sort_unstable();
-    Some(rows.into_iter().map(|row| Location { row, ambiguous_share: Some(0.0) }).collect())
+    Some(rows.into_iter().map(Location::shared).collect())
+}
+
+/// The rows that two of the words have in common, if those are several. Other words are likely to have them too.
+pub(super) fn common<W: Element>(known: &Support<'_, W>, words: &[&[W]], room: usize) -> Option<Vec<usize>> {
+    let mut rows = alone(known, words[0], room)?;
+    let others = alone(known, words[words.len() - 1], room)?;
+    rows.retain(|row| others.contains(row));
+    (rows.len() > 1).then_some(rows)
 }
 
 /// Rows that explain one word, the most significant first. They may be more than there is `room` for.
@@ -86,12 +94,12 @@ fn explain<W: Element>(
             Vec::from_iter(roots.iter().flat_map(|&root| nearest(code, root, &start.rows, NEARBY)));
         nearby.sort_unstable();
         nearby.dedup();
-        pursue(start, words, Some(&nearby), limit.min(known.rows.len() + 2 * roots.len()))
+        pursue(known, start, words, Some(&nearby), limit.min(known.rows.len() + 2 * roots.len()))
     };
     for _ in 0..searches {
         let Err(failed) = &found else { break };
         let best = by_significance(known, failed, words, 1).into_iter().take(room / 2).map(|(row, _)| row);
-        found = pursue(known.with(&Vec::from_iter(best)), words, None, limit);
+        found = pursue(known, known.with(&Vec::from_iter(best)), words, None, limit);
     }
     Some(pruned(known, &found.ok()?, words))
 }
@@ -111,12 +119,13 @@ fn range_outside<W: Element>(
     basis(support.fit(words).residuals, most, &noise)
 }
 
-/// Adds rows to the `support` until it explains the words. It is an `Err` if `limit` rows do not. They come from the
+/// Adds rows to a `support` that starts with the `known` rows, until it explains the words. It is an `Err` if `limit` rows do not. They come from the
 /// `candidates`, or else from all rows.
 ///
 /// The best row is the one whose weights, as far as they are new, lie nearest to the range of what is left.
 #[inline(never)]
 fn pursue<'a, W: Element>(
+    known: &Support<'a, W>,
     mut support: Support<'a, W>,
     words: Operand<'_, W>,
     candidates: Option<&[usize]>,
@@ -129,8 +138,9 @@ fn pursue<'a, W: Element>(
     let weights = Operand::of_slice(entries, checks.count(), entries.len() / checks.count());
     let row_of = |index: usize| candidates.map_or(index, |rows| rows[index]);
     let mut from_support =
-        Distances((0..weights.shape().1).map(|index| checks.squares[row_of(index)]).collect());
-    let (mut counted, stride) = (0, (limit.saturating_sub(support.rows.len()) / STEPS).max(1));
+        Vec::from_iter((0..weights.shape().1).map(|index| known.distances()[row_of(index)]));
+    let mut counted = known.rows.len();
+    let stride = (limit.saturating_sub(support.rows.len()) / STEPS).max(1);
     loop {
         let room = limit.saturating_sub(support.rows.len());
         let range = range_outside(&support, words, room + 1);
@@ -140,17 +150,20 @@ fn pursue<'a, W: Element>(
         if range.ncols() > room {
             return Err(support);
         }
-        from_support.remove(weights, support.basis().cols(counted..support.rows.len()));
+        // One pass over the weights serves the rows that were added last, and the range.
+        let (added, dimension) = (support.rows.len() - counted, checks.count());
+        let vectors = [&support.span.units()[counted * dimension..], range.as_slice()].concat();
+        let components =
+            product(Operand::of_slice(&vectors, dimension, added + range.ncols()).adjoint(), weights);
         counted = support.rows.len();
-        let mut from_range = from_support.clone();
-        from_range.remove(weights, Operand::from(&range));
-
-        // Nothing is new in the weights of a row that the support has.
-        let new = (0..weights.shape().1).filter(|&index| from_support.0[index] > 1e-6);
-        let best = smallest(
-            new.map(|index| (index, from_range.0[index] / from_support.0[index])),
-            range.ncols().max(stride),
-        );
+        let squares = |components: &[W]| components.iter().map(|x| x.to_complex().norm_sqr()).sum::<f64>();
+        let shares_outside = from_support.iter_mut().enumerate().filter_map(|(index, new)| {
+            let (along_added, along_range) = column(&components, index).split_at(added);
+            *new -= squares(along_added);
+            // Nothing is new in the weights of a row that the support has.
+            (*new > 1e-6).then(|| (index, 1.0 - squares(along_range) / *new))
+        });
+        let best = smallest(shares_outside, range.ncols().max(stride));
         let in_range = best.iter().filter(|(_, share_outside)| *share_outside < IN_RANGE).count();
         if best.is_empty() {
             return Err(support);
