@@ -45,7 +45,7 @@ pub use forney::{CarriedForney, EvaluatorFree, Forney};
 pub use lanczos::Lanczos;
 pub(crate) use noisy::{Noise, firm_errors, unit_scale};
 pub use peterson::Peterson;
-pub(crate) use rivals::ambiguity;
+pub(crate) use rivals::{Ambiguity, ambiguity};
 pub(crate) use span::Span;
 pub use syndromes::Syndromes;
 pub use vandermonde::Vandermonde;

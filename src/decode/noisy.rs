@@ -62,7 +62,7 @@ pub(super) fn decode<F: Field>(
                     position,
                     found: word[position],
                     restored,
-                    error_estimate: doubt.max(ambiguity[slot]) / scale,
+                    error_estimate: doubt.max(ambiguity[slot].possible) / scale,
                 })
             };
             return erased.iter().enumerate().map(correct).collect::<Option<_>>().ok_or_else(refusal);

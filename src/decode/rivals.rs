@@ -16,12 +16,23 @@ const AS_GOOD: f64 = 0.25;
 /// A hidden error is believed if it explains this share of the noise level. Noise alone does so in
 /// a few percent of words, so most large errors keep the estimate that their position gives them.
 const TELLING: f64 = 0.2;
+/// It is more than a guess if it explains this share. Noise alone does so in fewer than 1 word in 10⁴.
+const LIKELY: f64 = 0.6;
 /// The rivals that are tried stand for others further off. With this factor the estimates hold in
 /// over 99.9% of the columns of tests/parity/estimates.rs.
 const SAFETY: f64 = 3.0;
 
 /// A position, and what the word holds there.
 type Symbol<F> = (usize, F);
+
+/// How much rivals would change an erasure, or a position near it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Ambiguity {
+    /// Any rival that stands.
+    pub possible: f64,
+    /// Those that put our errors elsewhere, or whose hidden error clearly shows.
+    pub likely: f64,
+}
 
 /// Our explanation of a word, which is the erasures of `syndromes`, and the rivals met so far.
 struct Contest<'a, F> {
@@ -33,7 +44,7 @@ struct Contest<'a, F> {
     /// What each erasure should hold.
     restored: Vec<F>,
     residual: f64,
-    ambiguity: Vec<f64>,
+    ambiguity: Vec<Ambiguity>,
 }
 
 impl<F: Field> Contest<'_, F> {
@@ -48,7 +59,9 @@ impl<F: Field> Contest<'_, F> {
         let theirs = self.syndromes.without(trusted.iter().map(|&(position, found)| (position, -found)));
         let (given, span) = &self.given;
         let rival = span.clone().with_columns(theirs.code(), &errors).solve(theirs.values());
-        if (rival.residual / noise).powi(2) <= (self.residual / noise).powi(2) + allowance {
+        let excess = (rival.residual / noise).powi(2) - (self.residual / noise).powi(2);
+        if excess <= allowance {
+            let is_likely = !trusted.is_empty() || excess <= -LIKELY * LIKELY;
             let fitted =
                 given.iter().copied().chain(errors).zip(rival.values.into_iter().map(|error| -error));
             for (position, value) in fitted.chain(trusted.iter().copied()) {
@@ -56,13 +69,16 @@ impl<F: Field> Contest<'_, F> {
                     Ok(slot) => (slot, value - self.restored[slot]),
                     Err(_) => (blamed, value),
                 };
-                self.ambiguity[slot] = self.ambiguity[slot].max(SAFETY * change.magnitude());
+                let (Ambiguity { possible, likely }, change) =
+                    (&mut self.ambiguity[slot], SAFETY * change.magnitude());
+                *possible = possible.max(change);
+                *likely = likely.max(if is_likely { change } else { 0.0 });
             }
         }
     }
 }
 
-/// For each erasure of `syndromes`, how much a rival changes it or a position near it.
+/// That of each erasure of `syndromes`.
 ///
 /// `located` are those erasures that the decoder found by itself, and `spare` more errors are
 /// within capacity.
@@ -71,7 +87,7 @@ pub(crate) fn ambiguity<F: Field>(
     syndromes: &Syndromes<'_, F>,
     located: &[Symbol<F>],
     spare: usize,
-) -> Vec<f64> {
+) -> Vec<Ambiguity> {
     let (ours, code, as_good) = (syndromes.erasures(), syndromes.code(), AS_GOOD * AS_GOOD);
     let fit = syndromes.erased_span().solve(syndromes.values());
     let restored = Vec::from_iter(fit.values.iter().map(|&error| -error));
@@ -88,7 +104,7 @@ pub(crate) fn ambiguity<F: Field>(
         given: (given, span),
         restored,
         residual: fit.residual,
-        ambiguity: vec![0.0; ours.len()],
+        ambiguity: vec![Ambiguity::default(); ours.len()],
     };
     for (slot, &position) in ours.iter().enumerate() {
         let near = nearest(code, position, ours, NEARBY);

@@ -168,8 +168,9 @@ impl<F: Element> Round<'_, F> {
                 }
                 estimate = estimate.max(location.ambiguous_share.map_or(0.0, |share| share * change));
             }
-            estimate = estimate.max(ambiguity.get(slot).map_or(0.0, |ambiguity| ambiguity * deviation));
-            is_confirmed &= reading.noise.confirms(estimate);
+            let rivals = ambiguity.get(slot).copied().unwrap_or_default();
+            is_confirmed &= reading.noise.confirms(estimate.max(rivals.likely * deviation));
+            estimate = estimate.max(rivals.possible * deviation);
             let restored = F::narrow(scaled.times(reading.scale.recip()));
             let error_estimate = estimate / reading.scale + F::UNIT_ROUNDOFF * restored.magnitude();
             repairs.push(Repair { row, col: word.col, found, restored, error_estimate });

@@ -64,6 +64,15 @@ fn many_wrong_rows_are_found_jointly() {
 }
 
 #[test]
+fn one_large_error_in_each_column_raises_no_doubt() {
+    for correct in [1, 2, 3, 8] {
+        let product = Product::<f64>::gaussian(300, 2000, correct, seed());
+        let tally = product.judge(&decode(&product.scattered(1, (1e12, 1e15), &mut random(seed())), &[]));
+        assert!(tally.restored == 2000 && tally.doubtful <= 1, "{correct}: {tally:?}");
+    }
+}
+
+#[test]
 fn lost_rows_that_leave_no_check_are_doubtful() {
     let product = Product::<f64>::gaussian(300, 20, 1, seed());
     let mut struck = product.clean.clone();

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use super::range::basis;
 use super::{Location, checksums, needed_rows, sample};
-use crate::decode::{self, Lanczos, firm_errors, nearest, smallest};
+use crate::decode::{self, Ambiguity, Lanczos, firm_errors, nearest, smallest};
 use crate::encoded::noise::{LEVEL, SUSPICIOUS};
 use crate::encoded::products::{column, copy, product};
 use crate::encoded::support::Support;
@@ -134,7 +134,7 @@ fn in_combination<W: Element>(known: &Support<'_, W>, word: &[W], room: usize) -
         (support.span.solve(word).values, by_slot(&support, word, &found, room - found.len())?);
     let locate = |slot: usize| Location {
         row: support.rows[slot],
-        ambiguous_share: Some(rivals[slot] / errors[slot].magnitude()),
+        ambiguous_share: Some(rivals[slot].likely / errors[slot].magnitude()),
     };
     Some((first..support.rows.len()).map(locate).collect())
 }
@@ -145,7 +145,7 @@ pub(in crate::encoded) fn ambiguity<W: Element>(
     support: &Support<'_, W>,
     word: &Word<W>,
     entry: impl Fn(usize) -> W,
-) -> Vec<f64> {
+) -> Vec<Ambiguity> {
     let reading = word.reading();
     let own = word.located.iter().enumerate().filter(|(_, location)| location.is_own());
     // A rival that trusts an entry needs it in the syndromes, where the later ones are already.
@@ -154,9 +154,9 @@ pub(in crate::encoded) fn ambiguity<W: Element>(
     if found.is_empty() {
         return Vec::new();
     }
-    let room = word.room(support.checks);
-    by_slot(support, &reading.syndromes, &found, room)
-        .unwrap_or_else(|| vec![f64::INFINITY; support.rows.len()])
+    let unknown = Ambiguity { possible: f64::INFINITY, likely: f64::INFINITY };
+    by_slot(support, &reading.syndromes, &found, word.room(support.checks))
+        .unwrap_or(vec![unknown; support.rows.len()])
 }
 
 /// [`decode::ambiguity`] in the order of the support.
@@ -165,7 +165,7 @@ fn by_slot<W: Element>(
     word: &[W],
     found: &[(usize, W)],
     room: usize,
-) -> Option<Vec<f64>> {
+) -> Option<Vec<Ambiguity>> {
     let syndromes = checksums(support, word)?;
     let by_row = decode::ambiguity(&syndromes, found, room);
     Some(

@@ -54,7 +54,7 @@ pub(super) fn jointly<W: Element>(
     let sample = sample(words, most + 4);
     let words = Operand::from(&sample);
     let range = range_outside(known, words, 2);
-    let rows = if range.ncols() == 1 {
+    let mut rows = if range.ncols() == 1 {
         // The errors are alike in all columns, so the words say no more than the strongest does.
         let fitted = known.fit(words);
         let strongest = (0..sample.ncols()).max_by(|&x, &y| fitted.misfit(x).total_cmp(&fitted.misfit(y)))?;
@@ -63,6 +63,7 @@ pub(super) fn jointly<W: Element>(
         let limit = known.rows.len() + most;
         pruned(known, &pursue(known, known.with(&[]), words, None, limit).ok()?, words)
     };
+    rows.sort_unstable();
     Some(rows.into_iter().map(Location::shared).collect())
 }
 

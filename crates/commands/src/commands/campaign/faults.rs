@@ -30,7 +30,8 @@ pub struct Faults {
     /// The standard deviation of Gaussian errors [default: 1]
     #[arg(long, value_name = "X")]
     deviation: Option<f64>,
-    /// The sizes of column-errors, over the unit roundoff times the norm of the column [default: 1..1e6]
+    /// The sizes of column-errors, over the unit roundoff times the norm of the column; each trial takes one decade
+    /// [default: 1..1e6]
     #[arg(long, value_name = "LOW..HIGH", value_parser = ends::<f64>)]
     units: Option<(f64, f64)>,
     /// Rows of the result that are also lost in each trial, and become NaN
@@ -178,7 +179,7 @@ impl Faults {
         Ok(campaign)
     }
 
-    /// For each kind, its model and how many copies of that make `count` faults.
+    /// For each kind of trial, its model and how many copies of that make `count` faults.
     fn models<T: Entry>(&self, count: usize) -> Result<Vec<Option<(FaultModel, usize)>>> {
         let width = if T::TYPE.is_double() { 64 } else { 32 };
         let (first, last) = self.bits.unwrap_or((0, width - 1));
@@ -197,13 +198,16 @@ impl Faults {
         let normal = rand_distr::Normal::new(0.0, deviation).ok().filter(|_| deviation > 0.0);
         let normal =
             normal.with_context(|| format!("--deviation {deviation}: it must be positive and finite"))?;
-        let model = |kind: Kind| {
+        let decades = (most.log10() - fewest.log10()).ceil().max(1.0) as i32;
+        let edge = |decade: i32| 10_f64.powf(fewest.log10() + f64::from(decade)).min(most);
+        let models = |kind: Kind| {
             let named = |pattern, damage| FaultModel::new(pattern, damage).named(&name(kind));
             let single = |damage| named(Pattern::Scattered(1), damage);
             let model = match kind {
-                Kind::None | Kind::All => return None,
+                Kind::None | Kind::All => return vec![None],
                 Kind::ColumnErrors => {
-                    return Some((named(Pattern::InColumn(count), Damage::units(fewest, most)), 1));
+                    let sizes = (0..decades).map(|decade| Damage::units(edge(decade), edge(decade + 1)));
+                    return sizes.map(|sizes| Some((named(Pattern::InColumn(count), sizes), 1))).collect();
                 }
                 Kind::ZeroedColumn => named(Pattern::Lane(1), Damage::scaled(0.0)),
                 Kind::DoubledColumn => named(Pattern::Lane(1), Damage::scaled(2.0)),
@@ -211,9 +215,9 @@ impl Faults {
                 Kind::One(FaultKind::Gaussian) => single(Damage::additive(normal)),
                 Kind::One(kind) => kind.model::<T>(),
             };
-            Some((model.within_bits(first..last + 1).unwrap_or(model), count))
+            vec![Some((model.within_bits(first..last + 1).unwrap_or(model), count))]
         };
-        Ok(expanded(&self.fault, Kind::All).into_iter().map(model).collect())
+        Ok(expanded(&self.fault, Kind::All).into_iter().flat_map(models).collect())
     }
 }
 
