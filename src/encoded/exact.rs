@@ -4,7 +4,7 @@ use super::Repair;
 use super::checks::Checks;
 use super::history::History;
 use super::products::{column, column_mut, panel_width, product, zeros};
-use super::received::Received;
+use super::received::{Received, Repairs};
 use crate::decode::{Decoder, Syndromes};
 use crate::field::subtract_multiple;
 use crate::ranges::pieces;
@@ -18,7 +18,7 @@ pub(super) fn decode<F: Element>(
     history: Option<&History<F>>,
 ) {
     let length = checks.code.length();
-    let is_confirmed = history.is_some() || lost.len() < checks.code.checks();
+    let are_confirmed = history.is_some() || lost.len() < checks.code.checks();
     for cols in pieces(received.cols(), panel_width(length)) {
         let mut panel = zeros(length, cols.len());
         cols.clone().enumerate().for_each(|(index, col)| received.read(col, column_mut(&mut panel, index)));
@@ -30,7 +30,8 @@ pub(super) fn decode<F: Element>(
                 let found = received.entry(row, col);
                 Repair { row, col, found, restored: found - F::narrow(error), error_estimate: 0.0 }
             };
-            received.restore(col, errors.into_iter().map(repair).collect(), is_confirmed);
+            received
+                .restore(col, Repairs { entries: errors.into_iter().map(repair).collect(), are_confirmed });
         }
     }
 }

@@ -4,15 +4,15 @@
 //! they hide real errors. So the witnesses, and some rows of simulated rounding errors, go through every operation
 //! beside it.
 
-use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
 
 use nalgebra::DMatrix;
 use num_traits::One;
 
 use super::checks::{LEAST_WITNESSES, code, random_signs, witnesses_for};
-use super::noise::{Noise, ONE_ROUNDING, summing};
+use super::noise::Noise;
 use super::products::{add_product, column, column_mut, panel_width, widen_into, zeros};
+use super::rounding::{ONE_ROUNDING, PartialSums, Rounding, summing};
 use super::{Decoded, decoding};
 use crate::code::scramble;
 use crate::field::sealed::Arithmetic;
@@ -26,8 +26,6 @@ const NOISE_ROWS: usize = 32;
 const DRIFT_ROWS: usize = 16;
 /// Those rows hold multiples of this, so that they neither overflow before the data nor underflow long before it.
 const SIMULATED_UNIT: f64 = 1.0 / (1_u64 << 40) as f64;
-/// A sum of k equal terms can be off by 0.375·k·u of itself. The rest is for the spread of the witnesses.
-const WORST_DRIFT: f64 = 0.5;
 
 /// The witnesses and the rounding noise of an encoded matrix, without the matrix.
 ///
@@ -51,15 +49,6 @@ pub struct History<F: Field> {
     correct: usize,
     /// The witnesses, the noise and the drift, one above the other. A finite field has only the witnesses.
     sums: DMatrix<F::Wide>,
-}
-
-/// The rounding that one operation adds to a column.
-#[derive(Clone, Copy, Default)]
-struct Rounding {
-    /// The root mean square of what it adds to a sum, over u.
-    noise: f64,
-    /// The most that it can add if it all goes one way, over u.
-    drift: f64,
 }
 
 fn root_mean_square<W: Field>(values: &[W]) -> f64 {
@@ -268,48 +257,6 @@ impl<F: Element> History<F> {
             } else {
                 unit * rounding.drift
             });
-        }
-    }
-}
-
-/// The sizes that the partial sums of one column of a product have had so far.
-#[derive(Clone, Copy, Default)]
-struct PartialSums {
-    /// The terms that are not zero.
-    count: usize,
-    /// The 2-norm of their sizes.
-    terms: f64,
-    /// The 2-norm of the sizes of the partial sums after each.
-    all: f64,
-    last: f64,
-    largest: f64,
-}
-
-impl PartialSums {
-    /// Takes in a run of `terms` with these sizes, which ends in a partial sum of this `size`.
-    fn extend(&mut self, terms: &[f64], size: f64) {
-        let (count, of_run) = (terms.iter().filter(|&&term| term != 0.0).count(), length(terms));
-        // Within the run, the worst is that the terms pile up for half of it and then cancel.
-        let within = of_run * (count as f64 / 12.0).sqrt();
-        let typical = length(&[self.last * FRAC_1_SQRT_2, size * FRAC_1_SQRT_2, within]);
-        *self = Self {
-            count: self.count + count,
-            terms: length(&[self.terms, of_run]),
-            all: length(&[self.all, (count as f64).sqrt() * typical]),
-            last: size,
-            largest: self.largest.max(size),
-        };
-    }
-
-    fn rounding(self) -> Rounding {
-        if self.terms == 0.0 {
-            return Rounding::default();
-        }
-        // Only terms that are alike can drift. This is 1 if they are equal, and 1/√k if their signs are random.
-        let likeness = self.largest / self.terms / (self.count as f64).sqrt();
-        Rounding {
-            noise: ONE_ROUNDING * self.all.hypot(self.terms),
-            drift: WORST_DRIFT * self.count as f64 * likeness * self.largest,
         }
     }
 }

@@ -28,7 +28,9 @@ mod locate;
 mod noise;
 mod products;
 mod received;
+mod rounding;
 mod rounds;
+mod solved;
 mod support;
 mod words;
 

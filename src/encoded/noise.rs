@@ -37,15 +37,6 @@ impl Tolerance {
     }
 }
 
-/// The root mean square of one rounding error, over u times the number that is rounded.
-pub(super) const ONE_ROUNDING: f64 = 0.45;
-
-/// The standard deviation of a sum of so many terms with random signs, over u times their 2-norm. On average a
-/// partial sum has half of the variance of the whole.
-pub(super) fn summing(terms: usize) -> f64 {
-    ONE_ROUNDING * (1.0 + terms as f64 / 2.0).sqrt()
-}
-
 /// A noise level is so many standard deviations. Noise exceeds it 2 times in 10⁹.
 pub(super) const LEVEL: f64 = 6.0;
 /// The root mean square of 32 syndromes exceeds so many estimated deviations about once in 10⁶ columns.

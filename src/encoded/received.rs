@@ -19,6 +19,13 @@ pub(super) struct Received<F: Element> {
     outcomes: Vec<Outcome>,
 }
 
+/// The repairs of one column.
+pub(super) struct Repairs<F> {
+    pub entries: Vec<Repair<F>>,
+    /// Whether the column is right with them beyond doubt.
+    pub are_confirmed: bool,
+}
+
 #[derive(Clone)]
 enum Outcome {
     Undecodable,
@@ -55,7 +62,8 @@ impl<F: Element> Received<F> {
     }
 
     /// Makes these repairs to a column, and so ends its decoding.
-    pub fn restore(&mut self, col: usize, mut repairs: Vec<Repair<F>>, is_confirmed: bool) {
+    pub fn restore(&mut self, col: usize, repairs: Repairs<F>) {
+        let Repairs { entries: mut repairs, are_confirmed: is_confirmed } = repairs;
         sort_by_key(&mut repairs, |repair| repair.row);
         let data = column_mut(&mut self.data, col);
         for repair in &repairs {

@@ -4,19 +4,14 @@
 //! syndromes that explains is done. In the others more errors are located, for the next round. So a huge error is
 //! found first, and then taken out to uncover the smaller ones.
 
-use num_traits::Zero;
-
-use super::Repair;
 use super::checks::Checks;
 use super::decoding::Knowledge;
 use super::locate::{self, Location};
-use super::noise::LEVEL;
 use super::received::Received;
+use super::solved::Solved;
 use super::support::Support;
 use super::words::{Reader, Word, fit_each};
 use crate::Element;
-use crate::field::Field;
-use crate::field::sealed::Arithmetic;
 use crate::memory::{self, Growing};
 use crate::sort::sort_by;
 
@@ -62,21 +57,13 @@ struct Round<'a, F: Element> {
     next: Vec<Word<F::Wide>>,
 }
 
-/// The least-squares errors of one word on its support.
-struct Solved<'a, W> {
-    errors: &'a [W],
-    sensitivities: &'a [f64],
-    /// The root mean square of what they leave, in deviations of the noise.
-    misfit: f64,
-}
-
 impl<F: Element> Round<'_, F> {
     /// Takes words whose erased and located rows are the `support`.
     fn solve(&mut self, support: &Support<'_, F::Wide>, words: Vec<Word<F::Wide>>) {
         let (sensitivities, mut suspects) = (&support.span.sensitivities(), Vec::new());
         fit_each(support, words, |word, errors, misfit| {
             if word.is_explained(misfit) {
-                self.finish(support, &word, &Solved { errors, sensitivities, misfit });
+                self.finish(&Solved { support, word: &word, errors, sensitivities, misfit });
             } else if misfit.is_finite() {
                 suspects.push_or_give_up(word);
             }
@@ -124,7 +111,7 @@ impl<F: Element> Round<'_, F> {
         let misfit = solution.residual / (support.spare().max(1) as f64).sqrt();
         if !support.checks.has_witnesses() || misfit <= word.reading().in_deviations(|noise| noise.possible) {
             let sensitivities = &support.span.sensitivities();
-            self.finish(support, &word, &Solved { errors: &solution.values, sensitivities, misfit });
+            self.finish(&Solved { support, word: &word, errors: &solution.values, sensitivities, misfit });
         }
     }
 
@@ -137,47 +124,9 @@ impl<F: Element> Round<'_, F> {
         self.next.push_or_give_up(word);
     }
 
-    /// Repairs a column whose syndromes are explained, unless that took more errors than its capacity.
-    fn finish(&mut self, support: &Support<'_, F::Wide>, word: &Word<F::Wide>, solved: &Solved<'_, F::Wide>) {
-        let (reading, erased) = (word.reading(), word.erased.len());
-        let (deviation, has_witnesses) = (reading.noise.deviation, support.checks.has_witnesses());
-        let level = LEVEL * if has_witnesses { solved.misfit.max(1.0) } else { 1.0 };
-        // What the syndromes were summed with in place of each entry.
-        let summed = |slot: usize| match slot < erased + reading.located {
-            true => F::Wide::zero(),
-            false => self.received.entry(support.rows[slot], word.col).widen().times(reading.scale),
-        };
-        let ambiguity = match has_witnesses {
-            true => Vec::new(),
-            false => locate::ambiguity(support, word, |row| {
-                self.received.entry(row, word.col).widen().times(reading.scale).times(deviation.recip())
-            }),
-        };
-        let mut is_confirmed = support.spare() > 0
-            && (!has_witnesses || solved.misfit <= reading.in_deviations(|noise| noise.allowed));
-        let mut repairs = Vec::with_capacity(support.rows.len());
-        for (slot, &row) in support.rows.iter().enumerate() {
-            let found = self.received.entry(row, word.col);
-            let scaled = summed(slot) - solved.errors[slot].times(deviation);
-            let mut estimate = level * deviation * solved.sensitivities[slot];
-            if let Some(location) = slot.checked_sub(erased).map(|index| word.located[index]) {
-                let change = (found.widen().times(reading.scale) - scaled).magnitude();
-                // A row that is wrong in other columns may be right in this one.
-                if change <= estimate.min(level * deviation) && reading.noise.confirms(estimate) {
-                    continue;
-                }
-                estimate = estimate.max(location.ambiguous_share.map_or(0.0, |share| share * change));
-            }
-            let rivals = ambiguity.get(slot).copied().unwrap_or_default();
-            is_confirmed &= reading.noise.confirms(estimate.max(rivals.likely * deviation));
-            estimate = estimate.max(rivals.possible * deviation);
-            let restored = F::narrow(scaled.times(reading.scale.recip()));
-            let error_estimate = estimate / reading.scale + F::UNIT_ROUNDOFF * restored.magnitude();
-            repairs.push(Repair { row, col: word.col, found, restored, error_estimate });
-        }
-        let is_within_capacity = 2 * repairs.len() - erased <= support.checks.code.checks();
-        if is_within_capacity && repairs.iter().all(|repair| repair.restored.finite()) {
-            self.received.restore(word.col, repairs, is_confirmed);
+    fn finish(&mut self, solved: &Solved<'_, F::Wide>) {
+        if let Some(repairs) = solved.repairs(self.received) {
+            self.received.restore(solved.word.col, repairs);
         }
     }
 }

@@ -1,0 +1,67 @@
+//! How much a sum is rounded.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use crate::field::length;
+
+/// A sum of k equal terms can be off by 0.375·k·u of itself. The rest is for the spread of the witnesses.
+const WORST_DRIFT: f64 = 0.5;
+/// The root mean square of one rounding error, over u times the number that is rounded.
+pub(super) const ONE_ROUNDING: f64 = 0.45;
+
+/// The standard deviation of a sum of so many terms with random signs, over u times their 2-norm. On average a
+/// partial sum has half of the variance of the whole.
+pub(super) fn summing(terms: usize) -> f64 {
+    ONE_ROUNDING * (1.0 + terms as f64 / 2.0).sqrt()
+}
+
+/// The rounding that one operation adds to a column.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Rounding {
+    /// The root mean square of what it adds to a sum, over u.
+    pub noise: f64,
+    /// The most that it can add if it all goes one way, over u.
+    pub drift: f64,
+}
+
+/// The sizes that the partial sums of one column of a product have had so far.
+#[derive(Clone, Copy, Default)]
+pub(super) struct PartialSums {
+    /// The terms that are not zero.
+    pub count: usize,
+    /// The 2-norm of their sizes.
+    terms: f64,
+    /// The 2-norm of the sizes of the partial sums after each.
+    all: f64,
+    last: f64,
+    largest: f64,
+}
+
+impl PartialSums {
+    /// Takes in a run of `terms` with these sizes, which ends in a partial sum of this `size`.
+    pub fn extend(&mut self, terms: &[f64], size: f64) {
+        let (count, of_run) = (terms.iter().filter(|&&term| term != 0.0).count(), length(terms));
+        // Within the run, the worst is that the terms pile up for half of it and then cancel.
+        let within = of_run * (count as f64 / 12.0).sqrt();
+        let typical = length(&[self.last * FRAC_1_SQRT_2, size * FRAC_1_SQRT_2, within]);
+        *self = Self {
+            count: self.count + count,
+            terms: length(&[self.terms, of_run]),
+            all: length(&[self.all, (count as f64).sqrt() * typical]),
+            last: size,
+            largest: self.largest.max(size),
+        };
+    }
+
+    pub fn rounding(self) -> Rounding {
+        if self.terms == 0.0 {
+            return Rounding::default();
+        }
+        // Only terms that are alike can drift. This is 1 if they are equal, and 1/√k if their signs are random.
+        let likeness = self.largest / self.terms / (self.count as f64).sqrt();
+        Rounding {
+            noise: ONE_ROUNDING * self.all.hypot(self.terms),
+            drift: WORST_DRIFT * self.count as f64 * likeness * self.largest,
+        }
+    }
+}
