@@ -5,7 +5,7 @@ use num_traits::One;
 
 use super::checks::{code, witness_weights, witnesses_for};
 use super::history::History;
-use super::products::{add_product, column, column_mut, panel_width, product, widen_into, zeros};
+use super::products::{add_product, column, column_mut, long_product, panel_width, widen_into, zeros};
 use crate::field::sealed::Arithmetic;
 use crate::ranges::pieces;
 use crate::{Element, Error, Operand};
@@ -31,7 +31,7 @@ pub(super) fn encode<F: Element>(
         let entries = &mut matrix.as_mut_slice()[cols.start * length..cols.end * length];
         F::copy_columns(data.cols(cols.clone()), entries, length);
         widen_into(entries, panel.as_mut_slice());
-        let sums = product(of_data, Operand::from(&panel).rows(0..rows).cols(0..cols.len()));
+        let sums = long_product(of_data, Operand::from(&panel).rows(0..rows).cols(0..cols.len()));
         for (index, col) in cols.clone().enumerate() {
             let (wide_parity, of_data) = column(&sums, index).split_at(checks);
             let parity = &mut column_mut(&mut matrix, col)[rows..];

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use nalgebra::DMatrix;
-use num_traits::One;
+use num_traits::{One, Zero};
 
 use super::checks::{LEAST_WITNESSES, code, random_signs, witnesses_for};
 use super::noise::Noise;
@@ -73,7 +73,8 @@ impl<F: Element> History<F> {
     /// That of a matrix whose parity and witnesses have just been summed in double precision.
     pub(super) fn of_encoding(rows: usize, correct: usize, sums: DMatrix<F::Wide>) -> Self {
         let of_sums = summing(rows + 2 * correct) * F::Wide::UNIT_ROUNDOFF / F::UNIT_ROUNDOFF;
-        Self { rows, correct, sums }.rounded_by(of_sums.hypot(ONE_ROUNDING))
+        let units = of_sums.hypot(ONE_ROUNDING);
+        Self { rows, correct, sums }.rounded(&|size| Rounding { noise: units * size, ..Rounding::default() })
     }
 
     /// The history that had these [`sums`](Self::sums), for a matrix with so many `rows` of data and parity.
@@ -121,7 +122,7 @@ impl<F: Element> History<F> {
     /// That of `factor` times the matrix.
     #[must_use]
     pub fn scale(&self, factor: F) -> Self {
-        Self { sums: &self.sums * factor.widen(), ..*self }.rounded_by(2.0 * ONE_ROUNDING)
+        Self { sums: &self.sums * factor.widen(), ..*self }.rounded(&Rounding::of_each_entry)
     }
 
     /// That of the sum of the two matrices.
@@ -136,7 +137,7 @@ impl<F: Element> History<F> {
             ));
         }
         Error::expect_shape("sum of encoded matrices", self.shape(), other.shape())?;
-        Ok(Self { sums: &self.sums + &other.sums, ..*self }.rounded_by(2.0 * ONE_ROUNDING))
+        Ok(Self { sums: &self.sums + &other.sums, ..*self }.rounded(&Rounding::of_each_entry))
     }
 
     /// For each column, the largest error that can pass for rounding. It is 0 in a finite field.
@@ -228,21 +229,21 @@ impl<F: Element> History<F> {
             let roundings = 1.0 + share * (F::Wide::UNIT_ROUNDOFF / F::UNIT_ROUNDOFF).powi(2);
             // A complex term takes two steps in each part.
             let factor = (if F::HAS_IMAGINARY { 2.0 * roundings } else { roundings }).sqrt();
-            let Rounding { noise, drift } = path.rounding();
-            self.round(col, Rounding { noise: factor * noise, drift }, sizes.len());
+            let rounding = path.rounding();
+            self.round(col, Rounding { noise: factor * rounding.noise, ..rounding }, sizes.len());
         }
     }
 
-    /// Adds noise of so many units to every column.
-    fn rounded_by(mut self, units: f64) -> Self {
+    /// Adds to every column the `rounding` that goes with its size.
+    fn rounded(mut self, rounding: &dyn Fn(f64) -> Rounding) -> Self {
         for col in (0..self.sums.ncols()).filter(|_| !F::EXACT) {
-            self.round(col, Rounding { noise: units * self.size(col), drift: 0.0 }, 1);
+            self.round(col, rounding(self.size(col)), 1);
         }
         self
     }
 
-    /// Adds simulated errors to a column whose entries took so many `steps`. Their signs come from its witnesses, so
-    /// that equal columns round alike and others independently.
+    /// Adds simulated errors to a column whose entries took so many `steps`. The signs of the noise come from its
+    /// witnesses, so that equal columns round alike and others independently. What adds up in full goes away from zero.
     fn round(&mut self, col: usize, rounding: Rounding, steps: usize) {
         let unit = F::UNIT_ROUNDOFF / SIMULATED_UNIT;
         let underflow = F::SMALLEST * (unit * (steps + 1) as f64 * (self.rows as f64).sqrt()).max(1.0);
@@ -252,11 +253,14 @@ impl<F: Element> History<F> {
         let mut signs = [F::Wide::one(); NOISE_ROWS + DRIFT_ROWS];
         random_signs(witnesses[..LEAST_WITNESSES].iter().fold(0, mix), &mut signs);
         for (row, (sum, sign)) in simulated.iter_mut().zip(signs).enumerate() {
-            *sum += sign.times(if row < NOISE_ROWS {
-                unit * rounding.noise + underflow
-            } else {
-                unit * rounding.drift
-            });
+            let (random, outward) = match row < NOISE_ROWS {
+                true => (unit * rounding.noise + underflow, unit * rounding.steady),
+                false => (0.0, unit * rounding.drift),
+            };
+            *sum += sign.times(random);
+            let direction =
+                if sum.is_zero() { sign } else { F::Wide::one().times(sum.to_complex().re.signum()) };
+            *sum += direction.times(outward);
         }
     }
 }

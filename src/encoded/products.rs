@@ -2,7 +2,9 @@
 
 use nalgebra::DMatrix;
 
+use super::rounding::RUN;
 use crate::kernel::{Output, as_view_mut};
+use crate::ranges::pieces;
 use crate::{Builtin, Element, Engine, Job, Operand, memory};
 
 /// Columns that are taken to double precision at a time. So many repay packing the other factor.
@@ -56,4 +58,21 @@ pub(super) fn product<F: Element>(a: Operand<'_, F>, b: Operand<'_, F>) -> DMatr
     let mut c = zeros(a.shape().0, b.shape().1);
     Builtin.multiply(&mut Job::new(F::one(), a, b, F::zero(), c.as_view_mut()));
     c
+}
+
+/// A·B, summed in runs. Its rounding then hardly grows with the number of terms, whichever kernel is used.
+#[inline(never)]
+pub(super) fn long_product<F: Element>(a: Operand<'_, F>, b: Operand<'_, F>) -> DMatrix<F> {
+    let (mut total, mut part) = (zeros::<F>(a.shape().0, b.shape().1), zeros(a.shape().0, b.shape().1));
+    for run in pieces(a.shape().1, RUN) {
+        Builtin.multiply(&mut Job::new(
+            F::one(),
+            a.cols(run.clone()),
+            b.rows(run),
+            F::zero(),
+            part.as_view_mut(),
+        ));
+        total.as_mut_slice().iter_mut().zip(part.as_slice()).for_each(|(total, &part)| *total += part);
+    }
+    total
 }

@@ -9,19 +9,33 @@ const WORST_DRIFT: f64 = 0.5;
 /// The root mean square of one rounding error, over u times the number that is rounded.
 pub(super) const ONE_ROUNDING: f64 = 0.45;
 
-/// The standard deviation of a sum of so many terms with random signs, over u times their 2-norm. On average a
+/// The terms that [`long_product`](super::products::long_product) sums apart.
+pub(super) const RUN: usize = 256;
+
+/// The standard deviation of such a sum of so many terms with random signs, over u times their 2-norm. On average a
 /// partial sum has half of the variance of the whole.
 pub(super) fn summing(terms: usize) -> f64 {
-    ONE_ROUNDING * (1.0 + terms as f64 / 2.0).sqrt()
+    ONE_ROUNDING * (1.0 + (terms.min(RUN) + terms / RUN) as f64 / 2.0).sqrt()
 }
 
-/// The rounding that one operation adds to a column.
+/// The rounding that one operation adds to the syndromes of a column, over u.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Rounding {
-    /// The root mean square of what it adds to a sum, over u.
+    /// Its root mean square.
     pub noise: f64,
-    /// The most that it can add if it all goes one way, over u.
+    /// Noise that may be the same when the operation is repeated, and so adds up in full.
+    pub steady: f64,
+    /// The most that it can be if it all goes one way.
     pub drift: f64,
+}
+
+impl Rounding {
+    /// Of a sum or a scaling that ends in a column of this `size`, and in its witnesses.
+    ///
+    /// A loop that adds the same term can be off by u in every step. Seven times the steady part covers that.
+    pub fn of_each_entry(size: f64) -> Self {
+        Self { noise: 2.0 * ONE_ROUNDING * size, steady: 0.15 * size, drift: 0.0 }
+    }
 }
 
 /// The sizes that the partial sums of one column of a product have had so far.
@@ -61,6 +75,7 @@ impl PartialSums {
         let likeness = self.largest / self.terms / (self.count as f64).sqrt();
         Rounding {
             noise: ONE_ROUNDING * self.all.hypot(self.terms),
+            steady: 0.0,
             drift: WORST_DRIFT * self.count as f64 * likeness * self.largest,
         }
     }

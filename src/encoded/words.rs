@@ -6,7 +6,7 @@ use super::checks::Checks;
 use super::decoding::Knowledge;
 use super::locate::Location;
 use super::noise::Noise;
-use super::products::{column, column_mut, panel_width, product, zeros};
+use super::products::{column, column_mut, long_product, panel_width, zeros};
 use super::received::Received;
 use super::support::Support;
 use crate::decode::unit_scale;
@@ -146,7 +146,7 @@ impl<F: Element> Reader<'_, F> {
                 sizes.push(word.prepare(entries, history.map_or(0.0, |history| history.size(word.col))));
             }
             let sums =
-                product(Operand::from(&self.checks.weights), Operand::from(&panel).cols(0..words.len()));
+                long_product(Operand::from(&self.checks.weights), Operand::from(&panel).cols(0..words.len()));
             for (index, (word, (scale, norm))) in words.iter_mut().zip(sizes).enumerate() {
                 let mut syndromes = column(&sums, index).to_vec();
                 let witnesses = history.map_or(&[][..], |history| history.witnesses(word.col));

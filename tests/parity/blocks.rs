@@ -103,6 +103,35 @@ fn a_mended_block_keeps_the_bits_of_its_right_entries() {
 }
 
 #[test]
+fn small_rows_and_columns_are_judged_by_their_own_size() {
+    let code = BlockCode::new(6, 4).unwrap();
+    for is_turned in [false, true] {
+        let graded = |block: DMatrix<f32>| {
+            let block = block.map_with_location(|_, col, entry| if col == 0 { 1e7 * entry } else { entry });
+            if is_turned { block.transpose() } else { block }
+        };
+        let right = Vec::from_iter(encoded::<f32>(&code, (100, 5)).into_iter().map(graded));
+        let mut blocks = Vec::from_iter(right.iter().cloned().map(Some));
+        blocks[2].as_mut().unwrap()[(3, 3)] += 1.0;
+        assert_eq!(code.recover(&mut blocks, Tolerance::Inner(20)).unwrap().wrong, [2]);
+        assert!((blocks[2].as_ref().unwrap() - &right[2]).amax() < 1e-4);
+    }
+}
+
+#[test]
+fn a_column_that_cancels_is_a_doubt_that_changes_nothing() {
+    let code = BlockCode::new(6, 4).unwrap();
+    let mut blocks = Vec::from_iter(encoded::<f64>(&code, (50, 4)).into_iter().map(Some));
+    for block in blocks.iter_mut().flatten() {
+        let column = (block.column(0) + block.column(1) * 1e-8) - block.column(0);
+        block.set_column(3, &column);
+    }
+    let before = blocks.clone();
+    assert_eq!(code.recover(&mut blocks, Tolerance::Inner(20)).unwrap().verdict(), Verdict::Doubtful);
+    assert_eq!(blocks, before);
+}
+
+#[test]
 fn damage_past_capacity_is_refused_and_changes_nothing() {
     let code = BlockCode::new(6, 4).unwrap();
     let (right, random) = (encoded::<f64>(&code, (9, 7)), &mut random(seed()));

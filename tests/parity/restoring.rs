@@ -219,6 +219,32 @@ fn sums_that_cancel_or_drift_are_clean() {
 }
 
 #[test]
+fn a_step_that_is_taken_thousands_of_times_is_clean() {
+    fn test<T: Scalar>() {
+        let real = |x: f64| T::from_parts(x, 0.0);
+        let term = Encoded::new(&normal::<T>(40, 10, seed()), 2).unwrap();
+        let rates = normal::<T>(10, 10, 2) * real(1e-5);
+        let (mut sum, mut mean, mut state) = (term.clone(), term.scale(real(0.0)), term.clone());
+        for step in 0..3000 {
+            sum = sum.add(&term).unwrap();
+            mean = mean.scale(real(0.999)).add(&term.scale(real(0.001))).unwrap();
+            state = state.add(&state.multiply(&rates).unwrap()).unwrap();
+            for encoded in [&sum, &mean, &state].into_iter().filter(|_| step % 300 == 299) {
+                assert_eq!(encoded.decode(&[]).unwrap().verdict(), Verdict::Clean, "step {step}");
+            }
+        }
+    }
+    in_every_type!(test);
+}
+
+#[test]
+fn a_tall_matrix_has_the_same_floor() {
+    let product = Product::<f64>::of(&gaussian(100_000, 2, seed()), &gaussian(2, 3, 1), 1);
+    let struck = product.scattered(1, (301.0, 400.0), &mut random(seed()));
+    expect("tall", &product, &struck, &[], 1.0);
+}
+
+#[test]
 fn the_drift_of_one_long_sum_is_a_doubt_that_changes_nothing() {
     let (a, b) = (DMatrix::from_element(5, 20_000, 0.1), DMatrix::from_element(20_000, 1, 1.0));
     let encoded = Encoded::new(&a, 1).unwrap();

@@ -49,6 +49,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(parity::decode, module)?)?;
     module.add_function(wrap_pyfunction!(parity::multiply_history, module)?)?;
     module.add_function(wrap_pyfunction!(parity::round_history, module)?)?;
+    module.add_function(wrap_pyfunction!(parity::history_noise, module)?)?;
     module.add_function(wrap_pyfunction!(parity::parity_weights, module)?)?;
     module.add_function(wrap_pyfunction!(parity::encode_blocks, module)?)?;
     module.add_function(wrap_pyfunction!(parity::recover_blocks, module)?)?;

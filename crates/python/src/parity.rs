@@ -63,6 +63,17 @@ pub fn round_history<'py>(
     })
 }
 
+/// For each column of a matrix with that history and the type of `entries`, the largest error that passes for rounding.
+#[pyfunction]
+pub fn history_noise(
+    rows: usize,
+    correct: usize,
+    sums: Array<'_>,
+    entries: &Array<'_>,
+) -> PyResult<Vec<f64>> {
+    with_type_of!(entries, T => Ok(History::<T>::from_sums(rows, correct, copy(&sums)?).map_err(exception)?.noise()))
+}
+
 /// What was decoded. The repairs are arrays, since there may be millions.
 #[derive(IntoPyObject)]
 pub struct Decoded<'py> {

@@ -1,10 +1,12 @@
 import copy
+import operator
 import pickle
 
 import abft
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8", "c8", ">c16"])
@@ -55,8 +57,13 @@ LINEAR = {
     "one column": lambda p: p[:, 2] * np.float32(0.3),
     "types": lambda p: p.astype("f8").astype("f4").astype("c16"),
     "copies": lambda p: pickle.loads(pickle.dumps(copy.deepcopy(copy.copy(p.copy())))),
-    "+=": in_place(lambda p, q: p.__iadd__(q), lambda p: p @ B),
-    "*=": in_place(lambda p, q: p.__imul__(q), lambda p: 0.7),
+    "+=": in_place(operator.iadd, lambda p: p @ B),
+    "*=": in_place(operator.imul, lambda p: 0.7),
+    "@=": in_place(operator.imatmul, lambda p: B),
+    "+= one column": in_place(operator.iadd, lambda p: p[:, :1].copy()),
+    "dot with out": lambda p: np.dot(p, B.astype(p.dtype), out=p.copy()),
+    "options": lambda p: np.multiply(p, 2, dtype=float, where=True)[:],
+    "sparse": lambda p: p @ scipy.sparse.csr_array(B),
     "out": in_place(lambda p, q: np.matmul(p, q, out=p), lambda p: B),
 }
 
@@ -96,10 +103,19 @@ def test_a_plain_term_is_damage_unless_it_is_an_encoding(rng, tmp_path):
     p, errors = abft.encode(a, 3), np.zeros((46, 5))
     errors[[3, 44]] = 2
     assert [(fault.row, fault.col) for fault in abft.decode(p + errors).faults][:2] == [(3, 0), (44, 0)]
+    assert abft.decode(p - np.array(p) * [0, 1, 0, 0, 0]).undecodable_columns == [1]
     np.save(tmp_path / "p.npy", p)
     p += np.load(tmp_path / "p.npy")
     decoded = abft.decode(p)
     assert decoded.verdict == "clean" and np.array_equal(decoded.data, 2 * a)
+
+
+def test_noise_is_the_size_from_which_errors_are_seen(rng):
+    p = abft.encode(rng.normal(size=(50, 20)) + 1e4, 1) @ (np.eye(20) - 1 / 20)
+    for share, verdict in [(0.01, "clean"), (1.5, "repaired")]:
+        struck = p.copy()
+        struck[7] += share * p.noise()
+        assert abft.decode(struck).verdict == verdict
 
 
 def test_a_plain_array_has_doubts_and_names_the_t_that_fits(rng):

@@ -3,12 +3,11 @@
 mod stack;
 
 use nalgebra::DMatrix;
-use stack::Stack;
+use stack::{Levels, Stack};
 
 use super::Tolerance;
 use super::checks::{Checks, MOST_CORRECTED};
 use super::locate;
-use super::noise::{LEVEL, Noise};
 use super::support::Support;
 use crate::code::{Code, Condition};
 use crate::decode;
@@ -62,8 +61,8 @@ pub struct Recovered {
 }
 
 impl Recovered {
-    /// Doubtful if no check was left to confirm the blocks, or over three digits were lost. Otherwise it is repaired
-    /// or clean.
+    /// Doubtful if no check was left to confirm the blocks, over three digits were lost, or small rows or columns agree
+    /// only to within the rounding of large ones. Otherwise it is repaired or clean.
     pub fn verdict(&self) -> Verdict {
         let of_repairs = Verdict::Repaired.when(!(self.lost.is_empty() && self.wrong.is_empty()));
         of_repairs.worst(Verdict::Doubtful.when(!self.is_confirmed))
@@ -128,7 +127,7 @@ impl BlockCode {
     /// Rebuilds the `blocks` that are `None`, and mends the wrong entries of others. They are the data and then the
     /// parity.
     ///
-    /// The `tolerance` is relative to the largest entries of the blocks. After several products, give it the sum of
+    /// The `tolerance` is relative to the largest entries of each row and column. After several products, give it the sum of
     /// their inner dimensions.
     ///
     /// # Errors
@@ -146,19 +145,24 @@ impl BlockCode {
         let present =
             blocks.iter().enumerate().filter_map(|(index, block)| Some((index, block.as_ref()?.into())));
         let stack = Stack::new(present.collect())?;
-        let (erased, restored) = memory::or_error(stack.shape, || restore(stack, count, parity, level))?;
+        let (restored, is_sharp) = memory::or_error(stack.shape, || {
+            let sharp = restore(stack.clone(), count, parity, level, true).map(|restored| (restored, true));
+            // A row or a column that has cancelled has the noise of the others. So may damage beyond capacity.
+            sharp.or_else(|_| Ok((restore(stack, count, parity, level, false)?, false)))
+        })?;
 
+        let Restored { erased, blocks: right, levels } = restored;
         let digits_lost = Condition::of(&self.code.columns(erased.iter().copied())).digits_lost();
         let mut wrong = Vec::from_iter(erased.iter().copied().filter(|index| !lost.contains(index)));
         wrong.sort_unstable();
-        let is_confirmed = erased.len() < parity && digits_lost <= CONFIRMED_DIGITS;
-        for (index, Restored { block, uncertainty }) in erased.into_iter().zip(restored) {
+        let is_confirmed = is_sharp && erased.len() < parity && digits_lost <= CONFIRMED_DIGITS;
+        for (index, block) in erased.into_iter().zip(right) {
             let Some(found) = &mut blocks[index] else {
                 blocks[index] = Some(block);
                 continue;
             };
-            for (found, &right) in found.iter_mut().zip(&block) {
-                if !found.finite() || (*found - right).magnitude() > uncertainty {
+            for ((found, &right), level) in found.iter_mut().zip(&block).zip(levels.from(0)) {
+                if !found.finite() || (*found - right).magnitude() * levels.scale > level {
                     *found = right;
                 }
             }
@@ -167,21 +171,22 @@ impl BlockCode {
     }
 }
 
-/// A block as the others say that it should be.
+/// The blocks that are lost or wrong, and what the others say that each should be.
 struct Restored<F: Field> {
-    block: DMatrix<F>,
-    /// How far an entry may be from that without being wrong.
-    uncertainty: f64,
+    erased: Vec<usize>,
+    blocks: Vec<DMatrix<F>>,
+    levels: Levels,
 }
 
-/// The blocks that are lost or wrong, and what each should be.
+/// It judges each word by the sizes of its row and its column if `by_lines`, and else by the largest.
 #[inline(never)]
 fn restore<F: Element>(
     mut stack: Stack<'_, F>,
     count: usize,
     parity: usize,
     level: decode::Noise,
-) -> Result<(Vec<usize>, Vec<Restored<F>>), Error> {
+    by_lines: bool,
+) -> Result<Restored<F>, Error> {
     let refusal = Error::Undecodable { checks: parity };
     stack.blocks.retain(|block| block.largest.is_finite());
     let erased =
@@ -193,17 +198,16 @@ fn restore<F: Element>(
         let weights =
             DMatrix::from_fn(parity, stack.blocks.len(), |q, slot| checks.of(stack.blocks[slot].index)[q]);
         let fitted = support.fit(Operand::from(&weights));
-        let (scale, size) = stack.scale_and_size();
-        let noise = Noise::assumed((level.absolute * scale).hypot(level.relative * size), 0.0);
-        let to_words = fitted.residuals.map(|weight| weight.times(noise.deviation.recip()));
-        let suspects = stack.suspects(&to_words, LEVEL * (parity as f64).sqrt());
+        let levels = stack.levels(level, by_lines);
+        let suspects = stack.suspects(&fitted.residuals, &levels);
         if suspects.is_empty() {
-            let uncertainties =
-                support.span.sensitivities().into_iter().map(|s| noise.allowed * s.min(1.0) / scale);
-            let blocks = stack.combinations(&-fitted.errors).into_iter().zip(uncertainties);
-            let restored = Vec::from_iter(blocks.map(|(block, uncertainty)| Restored { block, uncertainty }));
-            let is_finite = restored.iter().all(|restored| restored.block.iter().all(|entry| entry.finite()));
-            return if is_finite { Ok((support.rows, restored)) } else { Err(refusal) };
+            let blocks = stack.combinations(&-fitted.errors);
+            let is_finite = blocks.iter().flatten().all(|entry| entry.finite());
+            return if is_finite {
+                Ok(Restored { erased: support.rows, blocks, levels })
+            } else {
+                Err(refusal)
+            };
         }
         let wrong = wrong_blocks(&support, &suspects, room).ok_or(refusal.clone())?;
         room -= wrong.len();

@@ -1,5 +1,6 @@
 """Parity across blocks, for data that is spread over workers."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -19,8 +20,8 @@ class Recovered:
 
     Attributes:
         blocks: All of them, rebuilt and mended.
-        verdict: "doubtful" if no check was left to confirm them, or over three digits were lost.
-            Otherwise "repaired" or "clean".
+        verdict: "doubtful" if no check was left to confirm them, over three digits were lost, or small rows
+            or columns agree only to within the rounding of large ones. Otherwise "repaired" or "clean".
         lost: The blocks that were None.
         wrong: The blocks that had wrong entries, NaN or Inf.
         digits_lost: The decimal digits that solving for all those can lose.
@@ -68,18 +69,29 @@ class BlockCode:
             inner: The sum of the inner dimensions of the products that the blocks went through, which
                 sets the level of rounding noise. By default it is their longest side, and at least 1000.
             tolerance: The error that each entry may have without any fault, in place of that estimate.
+                It is needed if the blocks have cancelled to far below what they were.
 
         Raises:
             UnrepairableError: Too many blocks are lost or wrong.
         """
         received, example = _alike(list(blocks), self.data + self.parity)
         inner = max(1000, *example.shape, 0) if inner is None else inner
-        found = _native.recover_blocks(example, received, self.parity, inner, tolerance)
+        try:
+            found = _native.recover_blocks(example, received, self.parity, inner, tolerance)
+        except _native.UnrepairableError:
+            lost = sum(block is None for block in received)
+            hint = "" if lost >= self.parity else "; if sums have cancelled, rounding needs a `tolerance`"
+            raise _native.UnrepairableError(
+                f"{lost} lost blocks and the wrong ones are more than {self.parity} of parity can undo{hint}"
+            ) from None
         return Recovered([block.reshape(example.shape) for block in found.pop("blocks")], **found)
 
 
 def _alike(blocks: list[ArrayLike | None], count: int) -> tuple[list[Array | None], Array]:
-    """Each block as one column, and one of them as it is. Refuses blocks that differ in shape or type."""
+    """Each block as a matrix whose columns are its entries in C order, and one of them as it is.
+
+    Refuses blocks that differ in shape or type.
+    """
     if len(blocks) != count:
         raise ValueError(f"the code needs {count} blocks, not {len(blocks)}")
     arrays = [
@@ -92,4 +104,5 @@ def _alike(blocks: list[ArrayLike | None], count: int) -> tuple[list[Array | Non
                 f"block {index} has {array.dtype} in the shape {array.shape}, "
                 f"but the first has {example.dtype} in {example.shape}"
             )
-    return [None if array is None else array.reshape(-1, 1) for array in arrays], example
+    shape = (math.prod(example.shape[:-1]), *(example.shape[-1:] or (1,)))
+    return [None if array is None else array.reshape(shape).T for array in arrays], example

@@ -33,32 +33,45 @@ class Encoded(np.ndarray[Any, np.dtype[Any]]):
         """T, the errors that can be corrected in a column. It is None in a reshaped or transposed view."""
         return self._code and self._code.correct
 
+    def noise(self) -> Array:
+        """For each column, the largest error that can pass for rounding."""
+        if self._code is None or self._code.sums is None:
+            raise ValueError("this array has no history, so its noise is not known")
+        return np.array(_native.history_noise(len(self), self._code.correct, self._code.sums, _example(self)))
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         out = options.get("out", ())
         options = {name: without_code(value) for name, value in options.items()}
         if out:
             options["out"] = tuple(map(without_code, out))
-        # The product may overwrite its own second factor.
-        operands = [np.array(x) if ufunc is np.matmul and out and x is not inputs[0] else x for x in inputs]
+        # A product may overwrite its own second factor.
+        operands = [inputs[0], np.array(inputs[1])] if ufunc is np.matmul and out else list(inputs)
         result = getattr(ufunc, method)(*map(without_code, inputs), **options)
-        is_whole = method == "__call__" and options.keys() <= {"out", "order", "casting"}
-        code = _code_of_result(ufunc, operands, result) if is_whole else None
-        if len(out) != 1 or out[0] is None:
-            return with_code(result, code)
-        return with_code(out[0], code) if isinstance(out[0], Encoded) else out[0]
+        code = (
+            _code_of_result(ufunc, operands, result) if method == "__call__" and _is_usual(options) else None
+        )
+        return _deliver(result, out[0] if len(out) == 1 else None, code)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function is np.dot and len(args) == 2 and not options:
-            product = np.dot(*map(without_code, args))
-            return with_code(product, code_of_product(args[0], args[1], product))
+        if function is np.dot and args and isinstance(args[0], Encoded):
+            return args[0].dot(*args[1:], **options)
         return super().__array_function__(function, types, args, options)
 
     def dot(self, b: Any, out: Any = None) -> Any:
         """As `numpy.dot`."""
-        return np.dot(self, b) if out is None else np.dot(without_code(self), b, out)
+        product = np.dot(without_code(self), without_code(b), without_code(out))
+        return _deliver(product, out, code_of_product(self, b, product))
+
+    def __matmul__(self, b: Any) -> Any:
+        if not hasattr(type(b), "nnz"):
+            return super().__matmul__(b)
+        product = without_code(self) @ b
+        return with_code(product, code_of_product(self, b.toarray(), product))
 
     def __getitem__(self, key: Any) -> Any:
         part = without_code(self)[key]
+        if _is_all(key):
+            return with_code(part, self._code)
         has_all_rows = isinstance(key, tuple) and len(key) == self.ndim == 2 and _is_all(key[0])
         if self._code is None or not (has_all_rows and part.ndim <= 2 and len(part) == len(self)):
             return part
@@ -77,7 +90,12 @@ class Encoded(np.ndarray[Any, np.dtype[Any]]):
 
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
         """The entries in another type. Another of the four float types keeps the history."""
-        converted = without_code(self).astype(dtype, *args, **options)
+        entries = without_code(self)
+        converted = entries.astype(dtype, *args, **options)
+        if not options.get("subok", True):
+            return converted
+        if converted is entries:
+            return self
         return with_code(converted, _rounded(self._code, converted))
 
     def __reduce__(self) -> Any:
@@ -97,6 +115,24 @@ Encoded._unpickle.__module__ = "abft"
 
 def _is_all(index: object) -> bool:
     return index is ... or (isinstance(index, slice) and index == slice(None))
+
+
+def _is_usual(options: dict[str, Any]) -> bool:
+    """Whether a ufunc with these options acts on all entries, along the usual axes. `@=` names those."""
+    has_usual_axes = all(tuple(axes) == (-2, -1) for axes in options.get("axes", ()))
+    return has_usual_axes and options.get("where", True) is True and options.get("subok", True)
+
+
+def _deliver(result: Any, out: Any, code: Code | None) -> Any:
+    """The `result` with its code, or else the array `out` that it was written to."""
+    if out is None:
+        return with_code(result, code)
+    return with_code(out, code) if isinstance(out, Encoded) else out
+
+
+def _example(array: Array) -> Array:
+    """Tells the native code the type."""
+    return np.empty((0, 0), array.dtype.char)
 
 
 def code_of(value: object) -> Code | None:
@@ -135,8 +171,9 @@ def _rounded(code: Code | None, result: Array) -> Code | None:
         return code
     if not np.can_cast(code.sums.dtype, result.dtype, "same_kind"):
         return None
-    example = np.empty((0, 0), result.dtype.char)
-    sums = _native.round_history(len(result), code.correct, _in_double(code.sums, result.dtype), example)
+    sums = _native.round_history(
+        len(result), code.correct, _in_double(code.sums, result.dtype), _example(result)
+    )
     return Code(code.correct, sums)
 
 
@@ -163,7 +200,9 @@ def _code_of_result(ufunc: np.ufunc, inputs: list[Any], result: Any) -> Code | N
         return code_of_product(inputs[0], inputs[1], result)
     encoded = [value for value in inputs if code_of(value)]
     corrects = {value.correct for value in encoded}
-    if len(corrects) != 1 or not _can_be_encoded(result) or any(x.shape != result.shape for x in encoded):
+    if len(corrects) != 1 or not _can_be_encoded(result):
+        return None
+    if any((x.ndim, len(x)) != (result.ndim, len(result)) for x in encoded):
         return None
     correct = corrects.pop()
     operands: list[Any]
@@ -180,7 +219,8 @@ def _code_of_result(ufunc: np.ufunc, inputs: list[Any], result: Any) -> Code | N
     if any(operand is None for operand in operands):
         return Code(correct, None)
     with np.errstate(all="ignore"):
-        return _rounded(Code(correct, ufunc(*operands)), result)
+        sums = ufunc(*operands)
+    return _rounded(Code(correct, np.broadcast_to(sums, (len(sums), columns(result).shape[1]))), result)
 
 
 def _varies_by_row(factor: Any, result: Array) -> bool:
@@ -196,14 +236,18 @@ def _factor(value: Any, encoded: Array, result: Array) -> Array:
 def _term(value: Any, correct: int, result: Array) -> Array | float | None:
     """What a term adds to the sums. Plain numbers are damage, and add nothing.
 
-    But a plain array may be an encoding that was stored. Its sums are not known, and then it is None.
+    But a plain array with parity in most columns may be an encoding that was stored. That gives None.
     """
     if code := code_of(value):
         return code.sums
     if np.shape(value) != result.shape:
         return 0.0
     term = columns(np.asarray(value))
-    with_parity = np.flatnonzero(term[-2 * correct :].any(axis=0))[:1]
-    column = term[:, with_parity].astype(term.dtype.char if term.dtype.char in FLOATS else result.dtype.char)
-    is_encoding = _native.decode(column, correct, None, [], len(column), None, False)["verdict"] == "clean"
-    return None if with_parity.size and is_encoding else 0.0
+    with_parity = np.flatnonzero(term[-2 * correct :].any(axis=0))
+    if 2 * len(with_parity) <= term.shape[1]:
+        return 0.0
+    column = term[:, with_parity[:1]].astype(
+        term.dtype.char if term.dtype.char in FLOATS else result.dtype.char
+    )
+    verdict = _native.decode(column, correct, None, [], len(column), None, False)["verdict"]
+    return None if verdict == "clean" else 0.0
