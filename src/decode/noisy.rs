@@ -21,6 +21,9 @@ pub(crate) struct Noise {
 const MARGIN: f64 = 2.0;
 /// The largest chance that damage beyond capacity would have fitted as well by accident.
 const ACCIDENT: f64 = 1e-2;
+/// Errors that are this many times what they leave may hide another in their own rounding. With a smaller factor, the
+/// estimates of tests/parity/estimates.rs fail.
+const DOMINANT: f64 = 1e4;
 
 /// The corrections to `word`, by position.
 pub(super) fn decode<F: Field>(
@@ -82,13 +85,18 @@ pub(crate) fn firm_errors<F: Field>(
     most: usize,
 ) -> Option<Vec<usize>> {
     let fit = candidates(syndromes, locator).improve(syndromes, true);
-    if !fit.explains(syndromes) || fit.errors.len() > most {
-        return None;
+    if !fit.explains(syndromes) {
+        // What is left may be an error that is too small to locate until these have been taken out.
+        let dominates = fit.residual * DOMINANT < norm(syndromes.values().iter().copied());
+        let has_room = (1..most).contains(&fit.errors.len());
+        return (dominates && has_room)
+            .then(|| firm_positions(&syndromes.clone().with_noise(fit.residual), &fit))?;
     }
-    if fit.errors.is_empty() {
-        return Some(Vec::new());
+    match fit.errors.len() {
+        0 => Some(Vec::new()),
+        count if count <= most => firm_positions(syndromes, &fit),
+        _ => None,
     }
-    firm_positions(syndromes, &fit)
 }
 
 /// A power of two that brings the largest value near 1, so that no sum overflows.

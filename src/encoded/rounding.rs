@@ -6,6 +6,9 @@ use crate::field::length;
 
 /// A sum of k equal terms can be off by 0.375·k·u of itself. The rest is for the spread of the witnesses.
 const WORST_DRIFT: f64 = 0.5;
+/// A product with a matrix near the identity rounds alike each time that it is repeated, in the witnesses too. That stays
+/// under so many deviations of its noise.
+const REPEATED_NOISE: f64 = 3.0;
 /// The root mean square of one rounding error, over u times the number that is rounded.
 pub(super) const ONE_ROUNDING: f64 = 0.45;
 
@@ -73,10 +76,8 @@ impl PartialSums {
         }
         // Only terms that are alike can drift. This is 1 if they are equal, and 1/√k if their signs are random.
         let likeness = self.largest / self.terms / (self.count as f64).sqrt();
-        Rounding {
-            noise: ONE_ROUNDING * self.all.hypot(self.terms),
-            steady: 0.0,
-            drift: WORST_DRIFT * self.count as f64 * likeness * self.largest,
-        }
+        let noise = ONE_ROUNDING * self.all.hypot(self.terms);
+        let of_sum = WORST_DRIFT * self.count as f64 * likeness * self.largest;
+        Rounding { noise, steady: 0.0, drift: of_sum.max(REPEATED_NOISE * noise) }
     }
 }

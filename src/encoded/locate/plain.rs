@@ -110,7 +110,8 @@ fn against_neighbours<W: Element>(
             let solution = support.span.solve(support.checks.of(neighbour));
             let along = solution.values[slot].magnitude() / sensitivities[slot];
             let sine = solution.residual / solution.residual.hypot(along);
-            own * sine > misfit + LEVEL
+            // Two close rows may both be misplaced, and then part of what that leaves is in the misfit already.
+            own * sine > 2.0 * misfit + LEVEL
         };
         let row = support.rows[slot];
         let is_sure = nearest(&support.checks.code, row, &support.rows, NEARBY).into_iter().all(is_ruled_out);

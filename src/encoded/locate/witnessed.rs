@@ -21,7 +21,7 @@ const IN_RANGE: f64 = 0.05;
 
 /// The searches of all rows for one column, and for errors that many columns share. Each starts from the best rows of
 /// the last.
-const SEARCHES_ALONE: usize = 2;
+const SEARCHES_ALONE: usize = 3;
 const SEARCHES_FOR_MANY: usize = 8;
 /// A search takes at most about so many steps. It is no worse for taking several rows at a time.
 const STEPS: usize = 32;
