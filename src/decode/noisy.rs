@@ -17,6 +17,13 @@ pub(crate) struct Noise {
     pub relative: f64,
 }
 
+impl Noise {
+    /// The level for a word that was multiplied by `scale`, and then has this `norm`.
+    pub fn level(self, scale: f64, norm: f64) -> f64 {
+        (self.absolute * scale).hypot(self.relative * norm)
+    }
+}
+
 /// A position is firm if its error is this many times what could be shifted onto its neighbours.
 const MARGIN: f64 = 2.0;
 /// The largest chance that damage beyond capacity would have fitted as well by accident.
@@ -43,7 +50,7 @@ pub(super) fn decode<F: Field>(
         let scale = unit_scale(known.clone().map(|position| word[position]));
         let symbols = known.map(|position| (position, word[position].times(scale)));
         let size = norm(symbols.clone().map(|(_, symbol)| symbol));
-        let level = (noise.absolute * scale).hypot(noise.relative * size);
+        let level = noise.level(scale, size);
         let syndromes = Syndromes::new(code, code.sparse_syndromes(symbols)).map_err(|_| refusal())?;
         let syndromes = syndromes.with_erasures(&erased)?.with_noise(level * largest_weight(code));
 

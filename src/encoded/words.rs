@@ -178,9 +178,7 @@ impl<F: Element> Reader<'_, F> {
     fn noise(self, col: usize, scale: f64, norm: f64) -> Noise {
         match self.knowledge {
             Knowledge::History(history) => history.noise_in(col, scale, norm),
-            Knowledge::Level(level) => {
-                Noise::assumed((level.absolute * scale).hypot(level.relative * norm), F::UNIT_ROUNDOFF * norm)
-            }
+            Knowledge::Level(guess) => Noise::assumed(guess.level(scale, norm), F::UNIT_ROUNDOFF * norm),
         }
     }
 }

@@ -16,8 +16,7 @@ pub(crate) fn copy<T: Vector>(x: Operand<'_, T>, copy: &mut [T], threads: usize)
     let (rows, cols) = x.shape();
     assert_eq!(copy.len(), rows * cols);
     if threads < 2 || cols < threads || copy.len() < SHARED_FROM {
-        // SAFETY: the slice has room for every column.
-        return unsafe { gather(arch(), x, copy.as_mut_ptr(), rows) };
+        return copy_spaced(x, copy, rows);
     }
     let (first, split) = (threads / 2, cols * (threads / 2) / threads);
     let (front, back) = copy.split_at_mut(rows * split);

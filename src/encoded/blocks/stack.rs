@@ -103,7 +103,7 @@ impl<'a, F: Element> Stack<'a, F> {
         let scale = self.scale();
         let level = |largest: &dyn Fn(&Block<'_, F>) -> f64| {
             let size = self.blocks.iter().fold(0.0, |size: f64, block| size.hypot(largest(block) * scale));
-            (noise.absolute * scale).hypot(noise.relative * size).max(f64::MIN_POSITIVE)
+            noise.level(scale, size).max(f64::MIN_POSITIVE)
         };
         let of_all = level(&|block| block.largest);
         let [of_rows, of_cols] = [(0, self.shape.0), (1, self.shape.1)].map(|(side, lines)| {

@@ -120,8 +120,8 @@ fn range_outside<W: Element>(
     basis(support.fit(words).residuals, most, &noise)
 }
 
-/// Adds rows to a `support` that starts with the `known` rows, until it explains the words. It is an `Err` if `limit` rows do not. They come from the
-/// `candidates`, or else from all rows.
+/// Adds rows to a `support` that starts with the `known` rows, until it explains the words. It is an `Err` if `limit`
+/// rows do not. They come from the `candidates`, or else from all rows.
 ///
 /// The best row is the one whose weights, as far as they are new, lie nearest to the range of what is left.
 #[inline(never)]
