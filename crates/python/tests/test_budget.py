@@ -3,18 +3,22 @@ import numpy as np
 import pytest
 
 
-def test_a_budget_leaves_calls_out_and_ends_with_its_block(rng):
-    a, b = rng.normal(size=(2, 20000, 3, 3))
-    with abft.protect() as outer:
-        with abft.protect(budget=0.001) as guard:
-            c = a @ b
-        assert guard.checked + guard.left_out == 20000 and guard.unchecked == guard.left_out
-        assert 0 < guard.checked_calls < 0.5 and 0 < guard.checked_arithmetic < 0.5
-        with abft.protect() as after:
-            assert (a @ b == c).all()
-    assert (after.checked, after.left_out) == (20000, 0)
-    assert (after.checked_calls, after.checked_arithmetic) == (1, None)
-    assert outer.left_out == guard.left_out
+def test_a_budget_leaves_calls_out_and_ends_with_its_block(python):
+    """Only the first call of its class is sure to be checked, so this takes a process of its own."""
+    python("""
+        import abft, numpy as np
+        a, b = np.random.default_rng(1).normal(size=(2, 20000, 3, 3))
+        with abft.protect() as outer:
+            with abft.protect(budget=0.001) as guard:
+                c = a @ b
+            assert guard.checked + guard.left_out == 20000 and guard.unchecked == guard.left_out
+            assert 0 < guard.checked_calls < 0.5 and 0 < guard.checked_arithmetic < 0.5
+            with abft.protect() as after:
+                assert (a @ b == c).all()
+        assert (after.checked, after.left_out) == (20000, 0)
+        assert (after.checked_calls, after.checked_arithmetic) == (1, None)
+        assert outer.left_out == guard.left_out
+    """)
 
 
 def test_an_inner_guard_can_check_everything(rng):

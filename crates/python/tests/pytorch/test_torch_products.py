@@ -410,9 +410,13 @@ def test_an_error_is_pytorchs_own(call):
     assert str(guarded.value) == str(bare.value)
 
 
-def test_a_budget_leaves_products_out():
-    a = torch.randn(16, 16)
-    with abft.protect(budget=0.01) as guard:
-        for _ in range(2000):
-            a @ a
-    assert guard.checked + guard.left_out == 2000 and 0 < guard.checked < 1000
+def test_a_budget_leaves_products_out(python):
+    """Only the first call of its class is sure to be checked, so this takes a process of its own."""
+    python("""
+        import abft, torch
+        a = torch.randn(16, 16)
+        with abft.protect(budget=0.01) as guard:
+            for _ in range(2000):
+                a @ a
+        assert guard.checked + guard.left_out == 2000 and 0 < guard.checked < 1000, guard
+    """)
