@@ -74,15 +74,19 @@ pub(crate) fn nearest<F: Field>(
 
 /// The `count` items with the smallest keys, rising.
 pub(crate) fn smallest(items: impl Iterator<Item = (usize, f64)>, count: usize) -> Vec<(usize, f64)> {
-    let mut best: Vec<(usize, f64)> = Vec::with_capacity(count + 1);
-    let mut limit = f64::INFINITY;
+    let by_key = |x: &(usize, f64), y: &(usize, f64)| x.1.total_cmp(&y.1).then(x.0.cmp(&y.0));
+    let (mut best, mut limit) = (Vec::with_capacity(2 * count + 1), f64::INFINITY);
     for (item, key) in items {
         if key < limit {
-            best.insert(best.partition_point(|other| other.1 <= key), (item, key));
-            best.truncate(count);
-            limit = best.last().filter(|_| best.len() == count).map_or(limit, |last| last.1);
+            best.push((item, key));
+            if best.len() > 2 * count {
+                limit = best.select_nth_unstable_by(count, by_key).1.1;
+                best.truncate(count);
+            }
         }
     }
+    best.sort_unstable_by(by_key);
+    best.truncate(count);
     best
 }
 

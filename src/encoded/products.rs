@@ -1,16 +1,22 @@
 //! Plain products on the calling thread, by the kernels of the protected product.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 
 use super::rounding::RUN;
-use crate::kernel::{Output, as_view_mut};
+use crate::kernel::{Output, as_view_mut, vectorized};
 use crate::ranges::pieces;
 use crate::{Builtin, Element, Engine, Job, Operand, memory};
 
 /// Columns that are taken to double precision at a time. So many repay packing the other factor.
-const PANEL_COLUMNS: usize = 192;
+const PANEL_COLUMNS: usize = 384;
 /// Fewer are taken if they would have more entries than this.
 const PANEL_ENTRIES: usize = 1 << 22;
+
+/// The runs that are added straight to one sum. Every kernel sums at least 16 terms apart, so that sum is rounded
+/// no more often than one run is.
+const RUNS_IN_PLACE: usize = 16;
 
 /// The columns in a panel of a matrix with so many rows.
 pub(super) fn panel_width(rows: usize) -> usize {
@@ -43,7 +49,10 @@ pub(super) fn column_mut<F: Element>(x: &mut DMatrix<F>, col: usize) -> &mut [F]
 
 /// Writes `entries` to the start of `wide`, in double precision.
 pub(super) fn widen_into<F: Element>(entries: &[F], wide: &mut [F::Wide]) {
-    wide.iter_mut().zip(entries).for_each(|(wide, entry)| *wide = entry.widen());
+    vectorized(
+        #[inline(always)]
+        || wide.iter_mut().zip(entries).for_each(|(wide, entry)| *wide = entry.widen()),
+    );
 }
 
 /// C ← C + α·A·B.
@@ -63,16 +72,14 @@ pub(super) fn product<F: Element>(a: Operand<'_, F>, b: Operand<'_, F>) -> DMatr
 /// A·B, summed in runs. Its rounding then hardly grows with the number of terms, whichever kernel is used.
 #[inline(never)]
 pub(super) fn long_product<F: Element>(a: Operand<'_, F>, b: Operand<'_, F>) -> DMatrix<F> {
-    let (mut total, mut part) = (zeros::<F>(a.shape().0, b.shape().1), zeros(a.shape().0, b.shape().1));
-    for run in pieces(a.shape().1, RUN) {
-        Builtin.multiply(&mut Job::new(
-            F::one(),
-            a.cols(run.clone()),
-            b.rows(run),
-            F::zero(),
-            part.as_view_mut(),
-        ));
-        total.as_mut_slice().iter_mut().zip(part.as_slice()).for_each(|(total, &part)| *total += part);
-    }
-    total
+    let sum_of_runs = |terms: Range<usize>| {
+        let mut sum = zeros::<F>(a.shape().0, b.shape().1);
+        let (a, b) = (a.cols(terms.clone()), b.rows(terms));
+        for run in pieces(a.shape().1, RUN) {
+            add_product((&mut sum).into(), F::one(), a.cols(run.clone()), b.rows(run));
+        }
+        sum
+    };
+    let sums = pieces(a.shape().1, RUN * RUNS_IN_PLACE).map(sum_of_runs);
+    sums.reduce(|total, sum| total + sum).unwrap_or_else(|| zeros(a.shape().0, b.shape().1))
 }

@@ -33,7 +33,7 @@ pub(super) fn decode<F: Element>(
         sort_by(&mut words, |x, y| {
             x.erased.cmp(&y.erased).then_with(|| x.located_rows().cmp(y.located_rows()))
         });
-        while let Some(mut alike) = split_off_alike(&mut words, |x, y| x.erased == y.erased) {
+        while let Some(mut alike) = split_off_alike(&mut words, |x, y| x.erased.iter().eq(&y.erased)) {
             let erased = Support::empty(checks).with(&alike[0].erased);
             while let Some(group) = split_off_alike(&mut alike, |x, y| x.located_rows().eq(y.located_rows()))
             {
@@ -87,11 +87,17 @@ impl<F: Element> Round<'_, F> {
         {
             let count = suspects.len();
             let trial = support.with(&Vec::from_iter(shared.iter().map(|location| location.row)));
-            fit_each(&trial, std::mem::take(&mut suspects), |word, _, misfit| {
-                match word.is_explained(misfit) {
-                    true => self.pass_on(word, &shared),
-                    false => suspects.push_or_give_up(word),
+            let sensitivities = &trial.span.sensitivities();
+            fit_each(&trial, std::mem::take(&mut suspects), |mut word, errors, misfit| {
+                if !word.is_explained(misfit) {
+                    return suspects.push_or_give_up(word);
                 }
+                word.located.extend(&shared);
+                if self.reader.has_noisy_errors(self.received, &word) {
+                    word.forget_reading();
+                    return self.next.push_or_give_up(word);
+                }
+                self.finish(&Solved { support: &trial, word: &word, errors, sensitivities, misfit });
             });
             // Rows that explain few words do not repay another pass over all.
             if suspects.len() > count - count.div_ceil(8) {

@@ -74,26 +74,39 @@ impl<W: Element> Word<W> {
         self.located.iter().map(|location| location.row)
     }
 
-    /// Puts zeros in the rows that are erased or located, and scales the rest. Returns the scale and the norm.
-    /// `size` is about the norm that the column should have, or 0.
-    fn prepare(&mut self, entries: &mut [W], size: f64) -> (f64, f64) {
+    /// Puts zeros in the rows that are erased or located, and returns the norm of the rest. Entries that are not finite
+    /// become erasures. The `likely` rows are tried first, which spares a search if they are all.
+    fn erase(&mut self, entries: &mut [W], likely: &[usize]) -> f64 {
         self.erased.iter().copied().chain(self.located_rows()).for_each(|row| entries[row] = W::zero());
-        let mut norm = length(entries);
-        if norm.is_nan() {
-            for (row, entry) in entries.iter_mut().enumerate().filter(|(_, entry)| !entry.finite()) {
-                *entry = W::zero();
+        self.erase_not_finite(entries, likely.iter().copied());
+        let norm = length(entries);
+        if !norm.is_nan() {
+            return norm;
+        }
+        self.erase_not_finite(entries, 0..entries.len());
+        length(entries)
+    }
+
+    fn erase_not_finite(&mut self, entries: &mut [W], rows: impl Iterator<Item = usize>) {
+        for row in rows {
+            if !entries[row].finite() {
+                entries[row] = W::zero();
                 self.erased.push(row);
             }
-            self.erased.sort_unstable();
-            norm = length(entries);
         }
-        if SAFE_NORMS.contains(&norm.max(size)) {
-            return (1.0, norm);
-        }
-        let scale = unit_scale([norm.max(size).min(f64::MAX)].into_iter());
-        entries.iter_mut().for_each(|entry| *entry = entry.times(scale));
-        (scale, length(entries))
+        self.erased.sort_unstable();
     }
+}
+
+/// Scales a column with this `norm` if that is extreme. Returns the scale and the new norm.
+/// `size` is about the norm that the column should have, or 0.
+fn bring_into_range<W: Element>(entries: &mut [W], norm: f64, size: f64) -> (f64, f64) {
+    if SAFE_NORMS.contains(&norm.max(size)) {
+        return (1.0, norm);
+    }
+    let scale = unit_scale([norm.max(size).min(f64::MAX)].into_iter());
+    entries.iter_mut().for_each(|entry| *entry = entry.times(scale));
+    (scale, length(entries))
 }
 
 impl<W> Reading<W> {
@@ -140,10 +153,14 @@ impl<F: Element> Reader<'_, F> {
         let mut panel = zeros::<F::Wide>(rows, width.min(unread.len()));
         for words in unread.chunks_mut(width) {
             let mut sizes = Vec::with_capacity(words.len());
+            let mut erased_before: &[usize] = &[];
             for (index, word) in words.iter_mut().enumerate() {
                 let entries = column_mut(&mut panel, index);
                 received.read(word.col, entries);
-                sizes.push(word.prepare(entries, history.map_or(0.0, |history| history.size(word.col))));
+                let norm = word.erase(entries, erased_before);
+                let size = history.map_or(0.0, |history| history.size(word.col));
+                sizes.push(bring_into_range(entries, norm, size));
+                erased_before = &word.erased;
             }
             let sums =
                 long_product(Operand::from(&self.checks.weights), Operand::from(&panel).cols(0..words.len()));

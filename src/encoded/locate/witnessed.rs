@@ -133,8 +133,7 @@ fn pursue<'a, W: Element>(
     limit: usize,
 ) -> Result<Support<'a, W>, Support<'a, W>> {
     let checks = support.checks;
-    let gathered =
-        candidates.map(|rows| rows.iter().flat_map(|&row| checks.of(row)).copied().collect::<Vec<W>>());
+    let gathered = candidates.map(|rows| Vec::from_iter(rows.iter().map(|&row| checks.of(row))).concat());
     let entries = gathered.as_deref().unwrap_or(checks.weights.as_slice());
     let weights = Operand::of_slice(entries, checks.count(), entries.len() / checks.count());
     let row_of = |index: usize| candidates.map_or(index, |rows| rows[index]);
