@@ -88,7 +88,7 @@ impl<F: Field> Span<F> {
 
     /// Leaves the part of `vector` outside the span, and returns its components along Q.
     /// Gram-Schmidt needs its second pass when knots are close.
-    fn remove_from(&self, vector: &mut [F]) -> Vec<F> {
+    pub fn remove_from(&self, vector: &mut [F]) -> Vec<F> {
         let mut components = vec![F::zero(); self.count()];
         for _ in 0..2 {
             for (total, unit) in components.iter_mut().zip(self.units.chunks(self.dimension.max(1))) {

@@ -10,6 +10,9 @@ use crate::decode::Span;
 use crate::field::length;
 use crate::{Element, Operand, memory};
 
+/// A [distance](Support::distances) up to this is rounding: the span has those weights.
+pub(super) const NOTHING_NEW: f64 = 1e-6;
+
 /// Some rows, and the span of their weights.
 pub(super) struct Support<'a, W: Element> {
     pub checks: &'a Checks<W>,

@@ -67,13 +67,12 @@ fn equal_errors_on_neighbouring_knots_are_told_apart() {
 
 #[test]
 fn many_errors_in_a_column_are_restored() {
-    for (rows, correct) in [(2000, 4), (2000, 8), (300, 16), (2000, 16), (2000, 64)] {
+    for (rows, correct) in [(2000, 4), (2000, 8), (300, 16), (2000, 16), (2000, 32), (2000, 64)] {
         let (product, random) =
             (Product::<f64>::gaussian(rows, 640 / correct, correct, seed()), &mut random(seed()));
-        for sizes in [(1e3, 1e4), (1e13, 1e15), (1e14, 1e14)] {
+        for sizes in [(1e3, 1e4), (1e5, 1e5), (1e13, 1e15), (1e14, 1e14)] {
             let what = format!("{rows} rows, {:e} to {:e}", sizes.0, sizes.1);
-            let share = if correct == 64 && sizes.0 == sizes.1 { 0.2 } else { 0.9 };
-            expect(&what, &product, &product.scattered(correct, sizes, random), &[], share);
+            expect(&what, &product, &product.scattered(correct, sizes, random), &[], 0.9);
         }
     }
 }
@@ -144,6 +143,22 @@ fn wrong_rows_are_found_whether_their_errors_differ_or_are_alike() {
         }
     }
     in_every_type!(test);
+}
+
+#[test]
+fn lost_entries_may_lie_in_other_rows_from_column_to_column() {
+    let (product, random) = (Product::<f64>::gaussian(300, 500, 2, seed()), &mut random(seed()));
+    let mut struck = product.clean.clone();
+    let mut lost = Vec::new();
+    for col in 0..500 {
+        for row in some_rows(col % 5, 6, &[], random) {
+            struck.matrix_mut()[(row, col)] = [f64::NAN, f64::INFINITY][row % 2];
+            lost.push((col, row));
+        }
+    }
+    expect("lost entries", &product, &struck, &[], 1.0);
+    lost.sort_unstable();
+    assert!(struck.decode(&[]).unwrap().faults.iter().map(|fault| (fault.col, fault.row)).eq(lost));
 }
 
 #[test]

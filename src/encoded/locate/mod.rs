@@ -5,6 +5,7 @@
 
 mod plain;
 mod range;
+mod thresholding;
 mod witnessed;
 
 use nalgebra::DMatrix;

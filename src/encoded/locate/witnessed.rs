@@ -1,15 +1,16 @@
 //! Locating with witnesses.
 //!
-//! Lanczos proposes rows from the checksums. If they do not explain all the syndromes, more rows are added by least
-//! squares, the best one at a time, and in the end those that are not needed are dropped.
+//! Lanczos proposes rows from the checksums. If they do not explain all the syndromes, searches by least squares
+//! follow, the cheapest first. In the end the rows that are not needed are dropped.
 
 use super::range::basis;
+use super::thresholding::ranked_rows;
 use super::{Location, by_significance, checksums, needed_rows, sample};
 use crate::decode::{Lanczos, Locator, nearest, smallest};
 use crate::encoded::checks::LEAST_WITNESSES;
 use crate::encoded::noise::SUSPICIOUS;
 use crate::encoded::products::{column, product};
-use crate::encoded::support::Support;
+use crate::encoded::support::{NOTHING_NEW, Support};
 use crate::{Element, Operand};
 
 /// The knots around each root that are searched first. The root of an error of 10³ units in 2000 rows is about
@@ -19,12 +20,13 @@ const NEARBY: usize = 48;
 /// it is over half.
 const IN_RANGE: f64 = 0.05;
 
-/// The searches of all rows for one column, and for errors that many columns share. Each starts from the best rows of
-/// the last.
-const SEARCHES_ALONE: usize = 3;
-const SEARCHES_FOR_MANY: usize = 8;
+/// How often a search of all rows that has failed starts again from its best rows.
+const RESTARTS: usize = 3;
 /// A search takes at most about so many steps. It is no worse for taking several rows at a time.
-const STEPS: usize = 32;
+const STEPS: usize = 8;
+
+/// The support that explains the words, or else the one at which a search gave up.
+type Search<'a, W> = Result<Support<'a, W>, Support<'a, W>>;
 
 /// The rows that a search may add. Some will be wrong guesses, and enough witnesses must stay to expose a bad fit.
 fn most_rows<W: Element>(known: &Support<'_, W>, room: usize) -> usize {
@@ -34,7 +36,7 @@ fn most_rows<W: Element>(known: &Support<'_, W>, room: usize) -> usize {
 /// At most `room` rows that explain the word.
 #[inline(never)]
 pub(super) fn alone<W: Element>(known: &Support<'_, W>, word: &[W], room: usize) -> Option<Vec<usize>> {
-    let mut rows = (room > 0).then(|| explain(known, word, room, SEARCHES_ALONE))??;
+    let mut rows = (room > 0).then(|| explain(known, word, room))??;
     if rows.len() > room {
         // The weakest may be too small to matter.
         rows.truncate(room);
@@ -58,7 +60,7 @@ pub(super) fn jointly<W: Element>(
         // The errors are alike in all columns, so the words say no more than the strongest does.
         let fitted = known.fit(words);
         let strongest = (0..sample.ncols()).max_by(|&x, &y| fitted.misfit(x).total_cmp(&fitted.misfit(y)))?;
-        explain(known, words.contiguous(strongest)?, room, SEARCHES_FOR_MANY)?
+        explain(known, words.contiguous(strongest)?, room)?
     } else {
         let limit = known.rows.len() + most;
         pruned(known, &pursue(known, known.with(&[]), words, None, limit).ok()?, words)
@@ -76,33 +78,39 @@ pub(super) fn common<W: Element>(known: &Support<'_, W>, words: &[&[W]], room: u
 }
 
 /// Rows that explain one word, the most significant first. They may be more than there is `room` for.
-fn explain<W: Element>(
-    known: &Support<'_, W>,
-    word: &[W],
-    room: usize,
-    searches: usize,
-) -> Option<Vec<usize>> {
-    let (code, limit) = (&known.checks.code, known.rows.len() + most_rows(known, room));
-    let words = Operand::of_slice(word, word.len(), 1);
+fn explain<W: Element>(known: &Support<'_, W>, word: &[W], room: usize) -> Option<Vec<usize>> {
+    let (words, most) = (Operand::of_slice(word, word.len(), 1), most_rows(known, room));
+    let search =
+        |start: &[usize], most| pursue(known, known.with(start), words, None, known.rows.len() + most);
+    let one_at_a_time = |_| search(&[], most.min(STEPS));
+    let from_likeliest =
+        |_| search(&Vec::from_iter(ranked_rows(known, word).into_iter().take(most / 2)), most);
+    let from_best_of = |failed: Support<'_, W>| {
+        let best = by_significance(known, &failed, words, 1).into_iter().take(room * 3 / 4);
+        search(&Vec::from_iter(best.map(|(row, _)| row)), most)
+    };
+    let mut found = near_roots(known, word, most).or_else(one_at_a_time).or_else(from_likeliest);
+    for _ in 0..RESTARTS {
+        found = found.or_else(from_best_of);
+    }
+    Some(pruned(known, &found.ok()?, words))
+}
+
+/// The rows that Lanczos proposes, with as many again from the knots around them if need be, up to `most` in all.
+fn near_roots<'a, W: Element>(known: &Support<'a, W>, word: &[W], most: usize) -> Search<'a, W> {
     let roots =
         checksums(known, word).and_then(|syndromes| syndromes.positions(&Lanczos.locate(&syndromes)?));
     let roots = roots.unwrap_or_default();
     let start = known.with(&roots);
-    let mut found = if explains(&start, word) {
-        Ok(start)
-    } else {
-        let mut nearby =
-            Vec::from_iter(roots.iter().flat_map(|&root| nearest(code, root, &start.rows, NEARBY)));
-        nearby.sort_unstable();
-        nearby.dedup();
-        pursue(known, start, words, Some(&nearby), limit.min(known.rows.len() + 2 * roots.len()))
-    };
-    for _ in 0..searches {
-        let Err(failed) = &found else { break };
-        let best = by_significance(known, failed, words, 1).into_iter().take(room / 2).map(|(row, _)| row);
-        found = pursue(known, known.with(&Vec::from_iter(best)), words, None, limit);
+    if explains(&start, word) {
+        return Ok(start);
     }
-    Some(pruned(known, &found.ok()?, words))
+    let around = |&root: &usize| nearest(&known.checks.code, root, &start.rows, NEARBY);
+    let mut nearby = Vec::from_iter(roots.iter().flat_map(around));
+    nearby.sort_unstable();
+    nearby.dedup();
+    let limit = known.rows.len() + most.min(2 * roots.len());
+    pursue(known, start, Operand::of_slice(word, word.len(), 1), Some(&nearby), limit)
 }
 
 fn explains<W: Element>(support: &Support<'_, W>, word: &[W]) -> bool {
@@ -120,8 +128,8 @@ fn range_outside<W: Element>(
     basis(support.fit(words).residuals, most, &noise)
 }
 
-/// Adds rows to a `support` that starts with the `known` rows, until it explains the words. It is an `Err` if `limit`
-/// rows do not. They come from the `candidates`, or else from all rows.
+/// Adds rows to a `support` that starts with the `known` rows, until it explains the words or has `limit`
+/// rows. They come from the `candidates`, or else from all rows.
 ///
 /// The best row is the one whose weights, as far as they are new, lie nearest to the range of what is left.
 #[inline(never)]
@@ -131,7 +139,7 @@ fn pursue<'a, W: Element>(
     words: Operand<'_, W>,
     candidates: Option<&[usize]>,
     limit: usize,
-) -> Result<Support<'a, W>, Support<'a, W>> {
+) -> Search<'a, W> {
     let checks = support.checks;
     let gathered = candidates.map(|rows| Vec::from_iter(rows.iter().map(|&row| checks.of(row))).concat());
     let entries = gathered.as_deref().unwrap_or(checks.weights.as_slice());
@@ -160,8 +168,7 @@ fn pursue<'a, W: Element>(
         let shares_outside = from_support.iter_mut().enumerate().filter_map(|(index, new)| {
             let (along_added, along_range) = column(&components, index).split_at(added);
             *new -= squares(along_added);
-            // Nothing is new in the weights of a row that the support has.
-            (*new > 1e-6).then(|| (index, 1.0 - squares(along_range) / *new))
+            (*new > NOTHING_NEW).then(|| (index, 1.0 - squares(along_range) / *new))
         });
         let best = smallest(shares_outside, range.ncols().max(stride));
         let in_range = best.iter().filter(|(_, share_outside)| *share_outside < IN_RANGE).count();
