@@ -10,7 +10,7 @@ use crate::ranges::pieces;
 use crate::{Builtin, Element, Engine, Job, Operand, memory};
 
 /// Columns that are taken to double precision at a time. So many repay packing the other factor.
-const PANEL_COLUMNS: usize = 384;
+const PANEL_COLUMNS: usize = 192;
 /// Fewer are taken if they would have more entries than this.
 const PANEL_ENTRIES: usize = 1 << 22;
 

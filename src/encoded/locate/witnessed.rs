@@ -21,7 +21,9 @@ const NEARBY: usize = 48;
 const IN_RANGE: f64 = 0.05;
 
 /// How often a search of all rows that has failed starts again from its best rows.
-const RESTARTS: usize = 3;
+const RESTARTS: usize = 2;
+/// Up to so many errors are found without ranking all rows, which would double the time that a refusal takes.
+const FEW: usize = 3;
 /// A search takes at most about so many steps. It is no worse for taking several rows at a time.
 const STEPS: usize = 8;
 
@@ -89,7 +91,10 @@ fn explain<W: Element>(known: &Support<'_, W>, word: &[W], room: usize) -> Optio
         let best = by_significance(known, &failed, words, 1).into_iter().take(room * 3 / 4);
         search(&Vec::from_iter(best.map(|(row, _)| row)), most)
     };
-    let mut found = near_roots(known, word, most).or_else(one_at_a_time).or_else(from_likeliest);
+    let mut found = near_roots(known, word, most).or_else(one_at_a_time);
+    if room > FEW {
+        found = found.or_else(from_likeliest);
+    }
     for _ in 0..RESTARTS {
         found = found.or_else(from_best_of);
     }
