@@ -55,7 +55,8 @@ pub(super) fn jointly<W: Element>(
     room: usize,
 ) -> Option<Vec<Location>> {
     let most = most_rows(known, room);
-    let sample = sample(words, most + 4);
+    // Words with errors of their own share some rows by chance. The sample must need more than `most` even so.
+    let sample = sample(words, most + most / 4 + 4);
     let words = Operand::from(&sample);
     let range = range_outside(known, words, 2);
     let mut rows = if range.ncols() == 1 {
