@@ -14,7 +14,7 @@ const PANEL_COLUMNS: usize = 192;
 /// Fewer are taken if they would have more entries than this.
 const PANEL_ENTRIES: usize = 1 << 22;
 
-/// The runs that are added straight to one sum. Every kernel sums at least 16 terms apart, so that sum is rounded
+/// The runs that are added straight to one sum. A vector kernel sums at least 16 terms apart, so that sum is rounded
 /// no more often than one run is.
 const RUNS_IN_PLACE: usize = 16;
 

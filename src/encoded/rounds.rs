@@ -33,6 +33,7 @@ pub(super) fn decode<F: Element>(
         sort_by(&mut words, |x, y| {
             x.erased.cmp(&y.erased).then_with(|| x.located_rows().cmp(y.located_rows()))
         });
+        // `==` would call `memcmp`, which is slow on empty vectors.
         while let Some(mut alike) = split_off_alike(&mut words, |x, y| x.erased.iter().eq(&y.erased)) {
             let erased = Support::empty(checks).with(&alike[0].erased);
             while let Some(group) = split_off_alike(&mut alike, |x, y| x.located_rows().eq(y.located_rows()))
