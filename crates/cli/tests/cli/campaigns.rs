@@ -43,7 +43,7 @@ fn an_undecodable_column_can_be_kept() {
 #[test]
 fn a_sweep_lists_every_fault() {
     let folder = Folder::new();
-    let report = folder.json("campaign --size 9 --trials 4 --fault nan --faults 1..3 --site result,inputs --csv t.csv --plot f.svg", 0);
+    let report = folder.report("campaign --size 9 --trials 4 --fault nan --faults 1..3 --site result,inputs --csv t.csv --plot f.svg", 0);
     let sealed = &report["sweep"][2]["schemes"][1];
     assert!(
         report["sweep"][2]["faults"] == 3
@@ -68,7 +68,7 @@ fn no_fault_in_a_solve_or_a_factorization_is_silent() {
             let command = format!(
                 "campaign --routine {routine} --scalar {scalar} --size 20 --trials 320 --fault all --scheme all"
             );
-            let report = Folder::new().json(&command, 0);
+            let report = Folder::new().report(&command, 0);
             let (ours, none) = (&report["outcomes"], &report["schemes"][1]["outcomes"]);
             assert!(ours["silent"] == 0 && ours["false_alarm"] == 0, "{command}: {ours}");
             assert!(none["silent"].as_u64() > Some(160), "{command}: {none}");
@@ -83,13 +83,13 @@ fn knots_and_checksum_matrices_come_from_files() {
     let folder = Folder::new();
     folder.write("=k.txt", "-1\n-0.6\n-0.2\n0.2\n0.6\n1\n").write("h.csv", "1,2,3\n2,-1,0\n");
     let report =
-        folder.json("campaign --size 6 --trials 9 --fault sign-flip --knots-file =k.txt --csv t.csv", 0);
+        folder.report("campaign --size 6 --trials 9 --fault sign-flip --knots-file =k.txt --csv t.csv", 0);
     assert!(report["schemes"][1]["scheme"] == "=k.txt" && report["schemes"][1]["outcomes"]["repaired"] == 9);
     assert!(folder.text("t.csv").contains("\n'=k.txt,"));
     folder.refuses("campaign --size 7 --knots-file =k.txt", &["=k.txt", "6 knots", "7 rows"]);
-    assert_eq!(folder.json("locators --errors 1 --trials 5 --knots-file =k.txt", 0)["length"], 6);
+    assert_eq!(folder.report("locators --errors 1 --trials 5 --knots-file =k.txt", 0)["length"], 6);
     // The rows are orthogonal, with the norms √14 and √5.
-    let condition = folder.json("condition --matrix-file h.csv", 0)["checksum_condition"].as_f64().unwrap();
+    let condition = folder.report("condition --matrix-file h.csv", 0)["checksum_condition"].as_f64().unwrap();
     assert!((condition - 2.8_f64.sqrt()).abs() < 1e-12);
 }
 
@@ -105,7 +105,7 @@ fn the_encoded_scheme_restores_within_capacity_and_refuses_beyond() {
     let folder = Folder::new();
     let outcomes = |options: &str| {
         let report =
-            folder.json(&format!("campaign --size 40 --trials 30 --scheme encoded,none {options}"), 0);
+            folder.report(&format!("campaign --size 40 --trials 30 --scheme encoded,none {options}"), 0);
         assert_eq!(report["schemes"][1]["outcomes"]["silent"], 30, "{options}");
         ["repaired", "refused"].map(|outcome| report["outcomes"][outcome].as_u64().unwrap())
     };

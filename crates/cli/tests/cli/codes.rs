@@ -67,12 +67,12 @@ fn a_product_of_an_encoded_matrix_is_repaired_from_itself() {
     let mut p = product(&encoded, &b);
     (p[3][1], p[52][1], p[7][4]) = (9.0, -4.0, f64::INFINITY);
     let decode = "decode p.csv --correct 2 --inner 20 -o out.csv";
-    let report = folder.write_rows("p.csv", &p).json(decode, 0);
+    let report = folder.write_rows("p.csv", &p).report(decode, 0);
     assert_eq!((report["faults"].as_array().unwrap().len(), &report["undecodable_columns"]), (3, &json!([])));
     assert!(is_close(&folder.rows("out.csv"), &product(&a, &b)));
 
     (p[20][1], p[31][1]) = (3.0, 5.0);
-    assert_eq!(folder.write_rows("p.csv", &p).json(decode, 1)["undecodable_columns"], json!([1]));
+    assert_eq!(folder.write_rows("p.csv", &p).report(decode, 1)["undecodable_columns"], json!([1]));
     assert!(folder.rows("out.csv").iter().all(|row| row[1].is_nan() && row[4].is_finite()));
     folder.refuses("decode p.csv --correct 30 -o out.csv", &["p.csv", "54 rows"]);
 }
@@ -81,7 +81,7 @@ fn a_product_of_an_encoded_matrix_is_repaired_from_itself() {
 fn what_a_file_cannot_confirm_is_doubtful_and_another_t_is_named() {
     let folder = Folder::new();
     folder.write_rows("a.csv", &waves(400, 3)).run("encode a.csv --correct 4 -o e.csv").exits(0);
-    let decode = |options: &str, status| folder.json(&format!("decode e.csv -o d.csv {options}"), status);
+    let decode = |options: &str, status| folder.report(&format!("decode e.csv -o d.csv {options}"), status);
     assert_eq!(decode("--correct 4 --lost 0,1,2", 0)["verdict"], "repaired");
     // Rows 55 apart have close knots.
     for lost in ["0,1,2,3,4,5,6,7", "5,60,115,170,225,280"] {

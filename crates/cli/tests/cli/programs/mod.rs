@@ -1,5 +1,4 @@
 //! `abft run` and `abft install`, with C programs. They are built with `cc`, which Rust itself links with.
-#![cfg(all(target_os = "linux", target_env = "gnu"))]
 
 mod budget;
 mod honesty;
@@ -13,14 +12,9 @@ mod verdicts;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-/// A folder to run in, which also stands in for the user's cache.
-struct Folder(tempfile::TempDir);
+use crate::Folder;
 
 impl Folder {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
     /// With the program `products`, linked to the BLAS `blas.so`.
     fn with_program() -> Self {
         let folder = Self::new();
@@ -32,12 +26,12 @@ impl Folder {
         self.0.path().join(name)
     }
 
-    /// A shell script in which `abft` is the command under test.
+    /// A shell script in which `abft` is the command under test. The folder stands in for the user's cache.
     fn command(&self, script: &str) -> Command {
         let ours = Path::new(env!("CARGO_BIN_EXE_abft")).parent().unwrap().display();
         let mut command = Command::new("sh");
         command.args(["-c", script]).current_dir(&self.0).env("XDG_CACHE_HOME", self.path("cache"));
-        command.env("SOURCES", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/programs"));
+        command.env("SOURCES", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cli/programs"));
         command
             .env("PATH", format!("{ours}:{}", std::env::var("PATH").unwrap()))
             .env_remove("LD_LIBRARY_PATH");

@@ -50,7 +50,7 @@ fn output_keeps_the_type_and_every_bit() {
         folder.run(&format!("multiply b.{extension} one.npy -o c.npy")).exits(0);
         assert!(folder.bytes("c.npy").ends_with(&data), "{dtype} through {extension}");
     }
-    assert_eq!(folder.json("multiply one.npy one.npy", 0)["scalar"], "f32");
+    assert_eq!(folder.report("multiply one.npy one.npy", 0)["scalar"], "f32");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use crate::*;
 
 #[track_caller]
 fn said(folder: &Folder, arguments: &str, code: i32) -> String {
-    let report = folder.json(arguments, code);
+    let report = folder.report(arguments, code);
     assert!(report.get("status").is_none());
     report["verdict"].as_str().unwrap().to_owned()
 }

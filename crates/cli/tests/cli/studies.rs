@@ -5,7 +5,7 @@ use crate::*;
 #[test]
 fn no_fault_at_any_site_is_silent_or_a_false_alarm() {
     for scalar in ["f32", "f64", "complex-f32", "complex-f64"] {
-        let report = Folder::new().json(
+        let report = Folder::new().report(
             &format!(
                 "campaign --size 24 --trials 3000 --fault all --site all --scheme abft,none --scalar {scalar}"
             ),
@@ -23,16 +23,16 @@ fn the_papers_condition_numbers_are_reproduced() {
     let (folder, near) = (Folder::new(), |value: &Value, expected: f64| {
         (value.as_f64().unwrap() / expected - 1.0).abs() < 1e-3
     });
-    let paper = folder.json("condition --paper", 0);
+    let paper = folder.report("condition --paper", 0);
     assert!(
         near(&paper["codes"][0]["parity_condition"], 89.45)
             && near(&paper["codes"][1]["parity_condition"], 7.312e5)
     );
     let own = folder
         .write("k.txt", "9\n1\n2\n3\n4\n5\n6\n")
-        .json("condition --basis monomial --checks 6 --knots-file k.txt", 0);
+        .report("condition --basis monomial --checks 6 --knots-file k.txt", 0);
     assert!(near(&own["parity_condition"], 7.312e5));
-    let hopeless = folder.json("condition --basis monomial --checks 30 --knots integers --length 30", 0);
+    let hopeless = folder.report("condition --basis monomial --checks 30 --knots integers --length 30", 0);
     assert!(hopeless["parity_condition"].is_null() && hopeless["parity_resolved"] == false);
 }
 

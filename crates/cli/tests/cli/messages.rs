@@ -28,14 +28,14 @@ fn few_digits_explain_faults_of_their_size_only() {
     }
     c[3][4] += 1e-6;
     folder.write_rows("c.csv", &c).write_rows("short-c.csv", &rounded(&c, |x| format!("{x:.9e}")));
-    let few = &folder.json("verify a.csv a.csv short-c.csv", 1)["few_digits"];
+    let few = &folder.report("verify a.csv a.csv short-c.csv", 1)["few_digits"];
     assert!(
         few["digits"] == 10 && few["message"].as_str().unwrap().contains("not 1, the first at (3, 4)"),
         "{few}"
     );
-    assert_eq!(folder.json("verify a.csv a.csv c.csv", 1)["few_digits"], json!(null));
+    assert_eq!(folder.report("verify a.csv a.csv c.csv", 1)["few_digits"], json!(null));
     folder.write("a.csv", "1,2\n3,4\n").write("c.csv", "8,11\n16,23\n");
-    assert_eq!(folder.json("verify a.csv a.csv c.csv", 1)["few_digits"], json!(null), "integers are exact");
+    assert_eq!(folder.report("verify a.csv a.csv c.csv", 1)["few_digits"], json!(null), "integers are exact");
 }
 
 #[test]
@@ -65,15 +65,15 @@ fn long_sum(folder: &Folder) {
 fn a_doubt_fails_until_its_accurate_sum_is_written() {
     let folder = Folder::new();
     long_sum(&folder);
-    assert_eq!(folder.json("multiply a.npy b.npy -o right.csv", 0)["doubts"], json!([]));
+    assert_eq!(folder.report("multiply a.npy b.npy -o right.csv", 0)["doubts"], json!([]));
     let places = |list: &Value| {
         json!(Vec::from_iter(list.as_array().unwrap().iter().map(|at| [&at["row"], &at["col"]])))
     };
-    let report = folder.json("verify a.npy b.npy c.npy", 1);
+    let report = folder.report("verify a.npy b.npy c.npy", 1);
     assert_eq!((&report["verdict"], places(&report["doubts"])), (&json!("doubtful"), json!([[1, 2]])));
     assert!(folder.run("verify a.npy b.npy c.npy").exits(1).stdout.contains("1 doubt"));
 
-    let report = folder.json("verify a.npy b.npy c.npy -o d.csv", 0);
+    let report = folder.report("verify a.npy b.npy c.npy -o d.csv", 0);
     assert_eq!((&report["verdict"], places(&report["faults"])), (&json!("repaired"), json!([[1, 2]])));
     let (repaired, right) = (folder.rows("d.csv").concat(), folder.rows("right.csv").concat());
     assert!(repaired.iter().zip(right).all(|(x, y)| (x - y).abs() < 0.1), "{repaired:?}");
@@ -83,8 +83,8 @@ fn a_doubt_fails_until_its_accurate_sum_is_written() {
 fn each_fault_has_its_evidence_and_the_variable_turns_sensitive_mode_on() {
     let folder = Folder::new();
     long_sum(&folder);
-    assert_eq!(folder.json("multiply a.npy b.npy --inject 1", 0)["faults"][0]["evidence"], "bound");
-    let by_option = folder.json("verify a.npy b.npy c.npy --sensitive", 1);
+    assert_eq!(folder.report("multiply a.npy b.npy --inject 1", 0)["faults"][0]["evidence"], "bound");
+    let by_option = folder.report("verify a.npy b.npy c.npy --sensitive", 1);
     assert_eq!(by_option["faults"][0]["evidence"], "noise");
     let mut command = Command::new(env!("CARGO_BIN_EXE_abft"));
     command

@@ -11,6 +11,8 @@ mod octave;
 mod packed;
 mod process;
 mod product;
+#[cfg(all(feature = "programs", target_os = "linux", target_env = "gnu"))]
+mod programs;
 mod studies;
 mod tables;
 mod unclear;
@@ -70,8 +72,9 @@ impl Folder {
         Run { code: output.status.code().unwrap(), stdout, stderr }
     }
 
+    /// What the command prints with --json.
     #[track_caller]
-    fn json(&self, arguments: &str, code: i32) -> Value {
+    fn report(&self, arguments: &str, code: i32) -> Value {
         serde_json::from_str(&self.run(&format!("{arguments} --json")).exits(code).stdout).unwrap()
     }
 

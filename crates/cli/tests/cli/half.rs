@@ -33,14 +33,14 @@ fn a_rounded_product_passes_and_its_faults_are_repaired_to_its_type() {
         let right = rounded(&product(&a, &a), bits);
         folder.write("a.npy", singles(&a)).write("c.npy", singles(&right)).write_rows("c.csv", &right);
         for file in ["c.npy", "c.csv"] {
-            let report = folder.json(&format!("verify a.npy a.npy {file}"), 0);
+            let report = folder.report(&format!("verify a.npy a.npy {file}"), 0);
             assert_eq!([&report["verdict"], &report["rounded_to"]], ["clean", name]);
         }
         let mut c = right.clone();
         (c[3][4], c[5][5], c[7][0]) = (1024.0, f64::NAN, c[7][0] * (1.0 + 4.0 / f64::from(1 << bits)));
         folder.write("c.npy", singles(&c));
-        assert_eq!(folder.json("verify a.npy a.npy c.npy", 1)["faults"].as_array().unwrap().len(), 3);
-        assert_eq!(folder.json("verify a.npy a.npy c.npy -o d.csv", 0)["verdict"], "repaired");
+        assert_eq!(folder.report("verify a.npy a.npy c.npy", 1)["faults"].as_array().unwrap().len(), 3);
+        assert_eq!(folder.report("verify a.npy a.npy c.npy -o d.csv", 0)["verdict"], "repaired");
         assert_eq!(folder.rows("d.csv"), right);
     }
 }
@@ -51,7 +51,7 @@ fn float16_may_overflow_and_underflow() {
     folder.write("a.csv", "70000\n2049\n1e-7\n65510\n").write("b.csv", "1");
     let file = |bits: [u16; 4]| npy("<f2", "4, 1", bits.map(u16::to_le_bytes).as_flattened());
     folder.write("c.npy", file([0x7c00, 0x6800, 2, 0x7bff]));
-    assert_eq!(folder.json("verify a.csv b.csv c.npy", 0)["verdict"], "clean");
+    assert_eq!(folder.report("verify a.csv b.csv c.npy", 0)["verdict"], "clean");
     folder
         .write("c.npy", file([0x7bff, 0x6803, 4, 0x7c00]))
         .run("verify a.csv b.csv c.npy -o d.csv")
@@ -67,7 +67,7 @@ fn small_integers_are_judged_in_single_precision() {
     let odd = c.iter_mut().flatten().filter(|entry| **entry > 256.0 && **entry % 2.0 == 1.0);
     assert_eq!(odd.take(12).map(|entry| *entry -= 1.0).count(), 12);
     let report =
-        folder.write("a.npy", singles(&a)).write("c.npy", singles(&c)).json("verify a.npy a.npy c.npy", 1);
+        folder.write("a.npy", singles(&a)).write("c.npy", singles(&c)).report("verify a.npy a.npy c.npy", 1);
     assert_eq!((&report["rounded_to"], report["faults"].as_array().unwrap().len()), (&json!(null), 12));
     folder
         .write("a.csv", "257")
