@@ -52,6 +52,31 @@ impl FloatType {
         Self::ALL[2 * T::HAS_IMAGINARY as usize + (T::UNIT_ROUNDOFF < f64::EPSILON) as usize]
     }
 
+    /// The type with this precision, real or complex.
+    pub const fn new(is_single: bool, is_complex: bool) -> Self {
+        match (is_single, is_complex) {
+            (true, false) => Self::S,
+            (false, false) => Self::D,
+            (true, true) => Self::C,
+            (false, true) => Self::Z,
+        }
+    }
+
+    /// The smallest type that holds the numbers of both.
+    pub const fn promote(self, other: Self) -> Self {
+        Self::new(self.is_single() && other.is_single(), self.is_complex() || other.is_complex())
+    }
+
+    /// Its name in the options and reports of the command.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::S => "f32",
+            Self::D => "f64",
+            Self::C => "complex-f32",
+            Self::Z => "complex-f64",
+        }
+    }
+
     /// Whether it has an imaginary part.
     #[inline(always)]
     pub const fn is_complex(self) -> bool {

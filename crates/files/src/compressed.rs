@@ -3,10 +3,11 @@
 use std::io::Read;
 use std::path::Path;
 
+use abft::memory::{Growing, collect};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rawzip::{CompressionMethod, ZipArchive};
 
-use super::memory::{self, MOST_ENTRIES, check_memory};
+use super::memory::{MOST_ENTRIES, check_memory};
 use super::text::{self, quoted};
 use super::{foreign, market, npy};
 
@@ -40,10 +41,10 @@ pub fn npz_array(bytes: &[u8], path: &Path, chosen: Option<&str>) -> Result<Vec<
         let name = entry.file_path().as_bytes();
         ensure!(!name.ends_with(b"/data.pkl"), "it is {}", foreign::TORCH);
         if let Some(name) = name.strip_suffix(b".npy") {
-            memory::push(&mut members, (str::from_utf8(name).unwrap_or("?"), entry))?;
+            members.push_or_give_up((str::from_utf8(name).unwrap_or("?"), entry));
         }
     }
-    let names = memory::collect(members.iter().map(|&(name, _)| name))?;
+    let names = collect(members.iter().map(|&(name, _)| name));
     let (_, member) = &members[choose(&names, path, chosen)?];
 
     ensure!(!member.flags().is_encrypted(), "the array cannot be unpacked: it is encrypted");

@@ -17,13 +17,13 @@ use std::ffi::OsStr;
 use std::fs;
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use compressed::GZIP;
 pub use delimited::Layout;
 use format::{Format, format_of};
-pub use matrix::{Matrix, Number, ScalarType, single_majority};
+pub use matrix::{Matrix, single_majority};
 pub use memory::{check_memory, check_size};
-pub use nalgebra::Complex;
+pub use abft::nalgebra::Complex;
 pub use staged::{MatrixOutput, Output};
 pub use system::uninterrupted;
 
@@ -43,6 +43,10 @@ fn file_and_array(path: &Path) -> (&Path, Option<&str>) {
 /// Reads a matrix from `FILE`, or from `FILE:ARRAY` if it holds several. `layout` is asked only about
 /// a file of delimited text.
 pub fn read(path: &Path, layout: &dyn Fn(&Path) -> Result<Layout>) -> Result<Matrix> {
+    abft::memory::attempt(|| read_or_give_up(path, layout)).context(memory::EXHAUSTED)?
+}
+
+fn read_or_give_up(path: &Path, layout: &dyn Fn(&Path) -> Result<Layout>) -> Result<Matrix> {
     let (path, array) = file_and_array(path);
     let has_extension =
         |path: &Path, name: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(name));
@@ -69,7 +73,7 @@ pub fn read(path: &Path, layout: &dyn Fn(&Path) -> Result<Layout>) -> Result<Mat
         refuse_choice()?;
         return market::parse(&text);
     }
-    if let Some(workspace) = octave::Workspace::find(&text)? {
+    if let Some(workspace) = octave::Workspace::find(&text) {
         return workspace.read(array);
     }
     refuse_choice()?;

@@ -3,10 +3,12 @@
 use std::collections::HashMap;
 use std::io::Write;
 
+use abft::field::{Float, FloatType};
+use abft::memory::{collect, with_capacity};
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use nalgebra::{Complex, DMatrix};
+use abft::nalgebra::{Complex, DMatrix};
 
-use super::matrix::{Matrix, Number};
+use super::matrix::Matrix;
 use super::memory::{self, check_size};
 use super::text::{self, quoted};
 
@@ -83,7 +85,7 @@ impl Banner {
 
     /// The position, unless it is an array's, and the value on one line.
     fn entry(&self, line: &str, shape: (usize, usize)) -> Result<([usize; 2], Complex<f64>)> {
-        let words = memory::collect(line.split_whitespace())?;
+        let words = collect(line.split_whitespace());
         let indices = if self.coordinate { 2 - usize::from(self.vector) } else { 0 };
         ensure!(
             words.len() == indices + self.parts,
@@ -116,7 +118,7 @@ fn content(text: &str) -> Result<(Banner, Vec<(usize, &str)>)> {
     let (number, first) = lines.next().context("the file is empty")?;
     let banner = Banner::parse(first).with_context(|| format!("line {number}"))?;
     let content = lines.map(|(number, line)| (number, line.split('%').next().unwrap_or_default()));
-    Ok((banner, memory::collect(content.filter(|(_, line)| !line.trim().is_empty()))?))
+    Ok((banner, collect(content.filter(|(_, line)| !line.trim().is_empty()))))
 }
 
 /// Refuses a matrix that is too large, from the first whole lines of its file.
@@ -138,7 +140,7 @@ pub fn parse(text: &str) -> Result<Matrix> {
 }
 
 /// The matrix of a size line and the entries after it. Repeated positions are summed.
-fn fill<T: Number>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
+fn fill<T: Float>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
     let ((number, size_line), entries) = (lines[0], &lines[1..]);
     let (rows, cols, stored) = banner.sizes(size_line).with_context(|| format!("line {number}"))?;
     let (rows, cols) = check_size::<T>(rows, cols).with_context(|| format!("line {number}"))?;
@@ -159,7 +161,7 @@ fn fill<T: Number>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
         if banner.symmetry == Symmetry::General { 0 } else { col + usize::from(skips_diagonal) }
     };
     let mut in_order = (0..cols).flat_map(|col| (top(col)..rows).map(move |row| [row, col]));
-    let mut parsed = memory::with_capacity(entries.len())?;
+    let mut parsed = with_capacity(entries.len());
     for &(number, line) in entries {
         let (position, value) = banner.entry(line, (rows, cols)).with_context(|| format!("line {number}"))?;
         let [row, col] = if banner.coordinate { position } else { in_order.next().unwrap_or(position) };
@@ -174,7 +176,7 @@ fn fill<T: Number>(banner: &Banner, lines: &[(usize, &str)]) -> Result<Matrix> {
     }
     let mut matrix = memory::matrix(rows, cols, |_, _| T::zero())?;
     let mut add = |position: (usize, usize), value: Complex<f64>| {
-        let (entry, value) = (&mut matrix[position], T::from_pair(value.re, value.im));
+        let (entry, value) = (&mut matrix[position], T::from_parts(value.re, value.im));
         // Adding to the initial zero would lose the sign of −0.
         *entry = if entry.is_zero() { value } else { *entry + value };
     };
@@ -212,11 +214,11 @@ fn refuse_mirrored(entries: impl Iterator<Item = (usize, usize, usize)> + Clone)
     Ok(())
 }
 
-pub fn write<T: Number>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
-    let field = if T::TYPE.is_complex() { "complex" } else { "real" };
+pub fn write<T: Float>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
+    let field = if FloatType::of::<T>().is_complex() { "complex" } else { "real" };
     writeln!(out, "%%MatrixMarket matrix array {field} general\n{} {}", matrix.nrows(), matrix.ncols())?;
-    for (re, im) in matrix.iter().map(|entry| entry.pair()) {
-        match T::TYPE.is_complex() {
+    for (re, im) in matrix.iter().map(|entry| entry.parts()) {
+        match FloatType::of::<T>().is_complex() {
             true => writeln!(out, "{} {}", text::spell(re), text::spell(im))?,
             false => writeln!(out, "{}", text::spell(re))?,
         }

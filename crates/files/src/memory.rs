@@ -1,9 +1,12 @@
-//! The limits on a matrix's size, and allocations that fail with an error.
+//! The limits on a matrix's size.
 //!
-//! Whatever grows with a file is allocated here, since Rust's own collections abort when memory runs out.
+//! Whatever grows with a file is allocated here or by [`abft::memory`], since Rust's own collections abort
+//! when memory runs out.
 
+use abft::field::Float;
+use abft::memory::{attempt, with_capacity};
 use anyhow::{Context, Result, ensure};
-use nalgebra::DMatrix;
+use abft::nalgebra::DMatrix;
 
 /// The most entries in a matrix, and in either dimension.
 pub const MOST_ENTRIES: u64 = 1 << 31;
@@ -44,33 +47,14 @@ pub fn check_memory(bytes: u64) -> Result<()> {
     Ok(())
 }
 
-/// An empty list with room for so many items.
-pub fn with_capacity<T>(count: usize) -> Result<Vec<T>> {
-    let mut list = Vec::new();
-    list.try_reserve_exact(count).ok().context(EXHAUSTED)?;
-    Ok(list)
-}
-
-pub fn push<T>(list: &mut Vec<T>, item: T) -> Result<()> {
-    list.try_reserve(1).ok().context(EXHAUSTED)?;
-    list.push(item);
-    Ok(())
-}
-
-pub fn collect<T>(mut items: impl Iterator<Item = T>) -> Result<Vec<T>> {
-    let mut list = with_capacity(items.size_hint().0)?;
-    items.try_for_each(|item| push(&mut list, item))?;
-    Ok(list)
-}
-
 /// The matrix with an `entry` for each row and column, which are asked for column by column.
-pub fn matrix<T: nalgebra::Scalar>(
+pub fn matrix<T: Float>(
     rows: usize,
     cols: usize,
     mut entry: impl FnMut(usize, usize) -> T,
 ) -> Result<DMatrix<T>> {
     check_size::<T>(rows as u64, cols as u64)?;
-    let mut entries = with_capacity(rows * cols)?;
+    let mut entries = attempt(|| with_capacity(rows * cols)).context(EXHAUSTED)?;
     for col in 0..cols {
         entries.extend((0..rows).map(|row| entry(row, col)));
     }

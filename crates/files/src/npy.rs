@@ -2,10 +2,12 @@
 
 use std::io::Write;
 
+use abft::field::{Float, FloatType};
 use anyhow::{Context, Result, bail, ensure};
-use nalgebra::{Complex, DMatrix};
+use half::f16;
+use abft::nalgebra::{Complex, DMatrix};
 
-use super::matrix::{Matrix, Number};
+use super::matrix::Matrix;
 use super::memory::{self, check_size};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
@@ -130,7 +132,7 @@ impl<'a> Array<'a> {
         self.rows * self.cols * self.dtype.bytes as u64
     }
 
-    fn entries<T: Number>(&self, convert: impl Fn(&[u8]) -> T) -> Result<Matrix> {
+    fn entries<T: Float>(&self, convert: impl Fn(&[u8]) -> T) -> Result<Matrix> {
         let (rows, cols) = check_size::<T>(self.rows, self.cols)?;
         let (down, across) = if self.is_fortran_order { (1, rows) } else { (cols, 1) };
         let size = self.dtype.bytes;
@@ -173,7 +175,7 @@ pub fn parse(bytes: &[u8]) -> Result<Matrix> {
     let unused_bits = 64_usize.saturating_sub(8 * dtype.bytes);
     match (dtype.kind, dtype.bytes) {
         ('f', 2) => {
-            let mut matrix = array.entries(|bytes| half(dtype.bits(bytes)))?;
+            let mut matrix = array.entries(|bytes| f16::from_bits(dtype.bits(bytes) as u16).to_f32())?;
             matrix.was_float16 = true;
             Ok(matrix)
         }
@@ -186,22 +188,10 @@ pub fn parse(bytes: &[u8]) -> Result<Matrix> {
     }
 }
 
-/// A float16: a sign, 5 bits of exponent with a bias of 15, and 10 bits of fraction.
-fn half(bits: u64) -> f32 {
-    let fraction = (bits & 0x3ff) as f32 / 1024.0;
-    let size = match (bits >> 10 & 0x1f) as i32 {
-        0 => fraction * 2_f32.powi(-14),
-        31 if fraction == 0.0 => f32::INFINITY,
-        31 => f32::NAN,
-        exponent => (1.0 + fraction) * 2_f32.powi(exponent - 15),
-    };
-    if bits & 0x8000 == 0 { size } else { -size }
-}
-
 /// Writes version 1.0, in C order, which is NumPy's default.
-pub fn write<T: Number>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
+pub fn write<T: Float>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
     let (rows, cols) = matrix.shape();
-    let dtype = format!("{NATIVE_ORDER}{}{}", if T::TYPE.is_complex() { 'c' } else { 'f' }, size_of::<T>());
+    let dtype = format!("{NATIVE_ORDER}{}{}", if FloatType::of::<T>().is_complex() { 'c' } else { 'f' }, size_of::<T>());
     let header = format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': ({rows}, {cols}), }}");
     out.write_all(&[MAGIC, &[1, 0], &(WRITTEN_HEADER as u16).to_le_bytes()].concat())?;
     writeln!(out, "{header:0$}", WRITTEN_HEADER - 1)?;

@@ -3,8 +3,9 @@
 //! Comments give each variable's name, type and shape. Without them the numbers would read as
 //! another matrix: a range is three numbers, and several variables follow one another.
 
+use abft::memory::{Growing, collect};
 use anyhow::{Context, Result, bail, ensure};
-use nalgebra::Complex;
+use abft::nalgebra::Complex;
 
 use super::matrix::Matrix;
 use super::memory::{self, check_size};
@@ -43,11 +44,11 @@ pub struct Workspace<'a>(Vec<Variable<'a>>);
 
 impl<'a> Workspace<'a> {
     /// `None` if Octave did not write the text. People too write comments such as `# type: prices`.
-    pub fn find(text: &'a str) -> Result<Option<Self>> {
+    pub fn find(text: &'a str) -> Option<Self> {
         if !text.contains("# type: ") {
-            return Ok(None);
+            return None;
         }
-        let variables = variables(text)?;
+        let variables = variables(text);
         let is_signed = text.starts_with("# Created by Octave") && !variables.is_empty();
         let is_filled =
             |variable: &&Variable<'_>| variable.kind() != Kind::Unknown && !variable.body.is_empty();
@@ -57,7 +58,7 @@ impl<'a> Workspace<'a> {
             Kind::Listed => true,
             _ => !variable.fields.is_empty(),
         });
-        Ok((is_signed || are_several || is_described).then_some(Self(variables)))
+        (is_signed || are_several || is_described).then_some(Self(variables))
     }
 
     /// The variable that is `chosen`, or else the only one.
@@ -98,7 +99,7 @@ impl<'a> Workspace<'a> {
     }
 }
 
-fn variables(text: &str) -> Result<Vec<Variable<'_>>> {
+fn variables(text: &str) -> Vec<Variable<'_>> {
     let mut variables: Vec<Variable<'_>> = Vec::new();
     let mut name = "";
     for (number, line) in text::lines(text) {
@@ -109,12 +110,12 @@ fn variables(text: &str) -> Result<Vec<Variable<'_>>> {
         } else if let Some(type_name) = line.strip_prefix("# type: ") {
             let type_name = type_name.trim().trim_start_matches("global ");
             let variable = Variable { name, type_name, line: number, fields: Vec::new(), body: Vec::new() };
-            memory::push(&mut variables, variable)?;
+            variables.push_or_give_up(variable);
         } else if let Some(variable) = variables.last_mut() {
             if !data.trim().is_empty() {
-                memory::push(&mut variable.body, (number, data))?;
+                variable.body.push_or_give_up((number, data));
             } else if FIELDS.iter().any(|field| comment.starts_with(field)) {
-                memory::push(&mut variable.fields, comment)?;
+                variable.fields.push_or_give_up(comment);
             }
         }
     }
@@ -125,7 +126,7 @@ fn variables(text: &str) -> Result<Vec<Variable<'_>>> {
         }
     }
     variables.retain(|variable| variable.type_name != "lazy_index");
-    Ok(variables)
+    variables
 }
 
 impl Variable<'_> {
@@ -174,7 +175,7 @@ impl Variable<'_> {
         }
         let shaped = self.field("ndims:").and(self.body.split_first());
         let ((_, shape), body) = shaped.context("its shape is missing")?;
-        match memory::collect(shape.split_whitespace())?[..] {
+        match collect(shape.split_whitespace())[..] {
             [rows, cols] => self.matrix((length(rows)?, length(cols)?), body, Order::ByColumn),
             ref lengths => bail!("it has {} dimensions, but a matrix has 2", lengths.len()),
         }
@@ -209,7 +210,7 @@ impl Variable<'_> {
         for (number, line) in body {
             for token in line.split(separates).filter(|token| !token.is_empty()) {
                 let entry = text::pair(token).map_or_else(|| text::real(token).map(Complex::from), Ok);
-                memory::push(&mut entries, entry.with_context(|| format!("line {number}"))?)?;
+                entries.push_or_give_up(entry.with_context(|| format!("line {number}"))?);
             }
         }
         Ok(entries)
@@ -217,7 +218,7 @@ impl Variable<'_> {
 
     /// The row `base:increment:limit`.
     fn range(&self) -> Result<Matrix> {
-        let numbers = memory::collect(self.entries(&self.body)?.iter().map(|z| z.re))?;
+        let numbers = collect(self.entries(&self.body)?.iter().map(|z| z.re));
         let [base, limit, increment] = numbers[..] else {
             bail!("it has {} numbers, but a range has a base, a limit and an increment", numbers.len())
         };

@@ -4,13 +4,13 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
+use abft::with_type;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::format::{Format, format_of};
 use super::matrix::Matrix;
 use super::system::{link, uninterrupted};
 use super::{delimited, market, npy};
-use crate::with_scalar;
 
 /// A file to write. It is staged in its folder at once, so that a bad path is refused before any work.
 /// It has no name until it is whole, so nothing is left of it if the process ends before that.
@@ -94,7 +94,7 @@ impl MatrixOutput {
     /// Writes the matrix in its own type.
     pub fn write(self, matrix: &Matrix) -> Result<()> {
         self.0.write(|out| {
-            with_scalar!(matrix.scalar, T => {
+            with_type!(matrix.scalar, T => {
                 let matrix = &*matrix.as_type::<T>()?;
                 match self.1 {
                     Format::Npy => npy::write(out, matrix),

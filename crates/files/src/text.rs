@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use anyhow::{Result, anyhow, ensure};
-use nalgebra::Complex;
+use abft::nalgebra::Complex;
 
 use crate::memory::check_memory;
 

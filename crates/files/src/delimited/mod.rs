@@ -14,13 +14,14 @@ mod totals;
 
 use std::io::Write;
 
+use abft::field::{Float, FloatType};
 use anyhow::{Result, ensure};
 pub use layout::Layout;
-use nalgebra::{Complex, DMatrix};
+use abft::nalgebra::{Complex, DMatrix};
 use rows::Entries;
 use table::Table;
 
-use super::matrix::{Matrix, Number};
+use super::matrix::Matrix;
 use super::{memory, text};
 
 pub fn parse(text: &str, layout: &Layout) -> Result<Matrix> {
@@ -35,13 +36,13 @@ pub fn parse(text: &str, layout: &Layout) -> Result<Matrix> {
     Ok(Matrix::new(memory::matrix(rows.len(), cols.len(), |row, col| entry(index(row, col)))?))
 }
 
-pub fn write<T: Number>(out: &mut dyn Write, matrix: &DMatrix<T>, delimiter: char) -> Result<()> {
+pub fn write<T: Float>(out: &mut dyn Write, matrix: &DMatrix<T>, delimiter: char) -> Result<()> {
     ensure!(!matrix.is_empty(), "text cannot hold the shape of an empty matrix; use .npy or .mtx");
     for row in matrix.row_iter() {
-        for (column, (re, im)) in (1..).zip(row.iter().map(|entry| entry.pair())) {
+        for (column, (re, im)) in (1..).zip(row.iter().map(|entry| entry.parts())) {
             let (re, im, end) =
                 (text::spell(re), text::spell(im), if column == row.len() { '\n' } else { delimiter });
-            match T::TYPE.is_complex() {
+            match FloatType::of::<T>().is_complex() {
                 true => write!(out, "({re}{}{im}j){end}", if im.starts_with('-') { "" } else { "+" })?,
                 false => write!(out, "{re}{end}")?,
             }

@@ -1,12 +1,13 @@
 //! The numbers of a table. Each row has one in every column, or the file is refused.
 
+use abft::memory::{Growing, with_capacity};
 use anyhow::{Context, Error, Result, anyhow, ensure};
 
 use super::cells::{Cell, Row};
 use super::layout::Layout;
 use super::marks::Numbers;
 use super::table::Table;
-use crate::memory::{self, check_size};
+use crate::memory::check_size;
 use crate::text::{self, quoted};
 
 /// The entries, row by row.
@@ -20,7 +21,7 @@ pub fn read<'a>(table: &Table<'a>, layout: &'a Layout) -> Result<Entries> {
     let first = table.lines[0].number;
     let size = check_size::<f64>(table.lines.len() as u64, (table.cols - table.labels) as u64);
     let (rows, cols) = size.with_context(|| format!("line {first}"))?;
-    let mut entries = Entries { real: memory::with_capacity(rows * cols)?, imaginary: Vec::new() };
+    let mut entries = Entries { real: with_capacity(rows * cols), imaginary: Vec::new() };
     let mut reader = Reader { table, layout, numbers: Numbers::new(layout), pair: None, has_real: false };
     for row in table.rows() {
         reader.append(row, &mut entries)?;
@@ -64,7 +65,7 @@ impl<'a> Reader<'a, '_> {
             if let Some(im) = im {
                 self.pair = self.pair.or(cell.text.contains(',').then_some((row.line.number, cell.text)));
                 let missing = entries.real.capacity() - entries.imaginary.len();
-                entries.imaginary.try_reserve_exact(missing).ok().context(memory::EXHAUSTED)?;
+                entries.imaginary.reserve_or_give_up(missing);
                 entries.imaginary.resize(entries.real.len(), 0.0);
                 entries.imaginary.extend(std::iter::repeat_n(im, width - start));
             }

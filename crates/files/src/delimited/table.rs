@@ -1,11 +1,12 @@
 //! Where the numbers of a file are: its rows, its delimiter and its columns.
 
+use abft::collect;
 use anyhow::{Context, Result, bail};
 
 use super::cells::{Cell, Line, Row, counts_from};
 use super::layout::Layout;
 use super::{delimiter, heading};
-use crate::{memory, text};
+use crate::text;
 
 pub struct Table<'a> {
     /// There is at least one.
@@ -20,7 +21,7 @@ pub struct Table<'a> {
 
 impl<'a> Table<'a> {
     pub fn find(text: &'a str, layout: &Layout) -> Result<Self> {
-        let mut lines = content(text, layout)?;
+        let mut lines = content(text, layout);
         let stated = delimiter::take_stated(&mut lines);
         let typical = delimiter::typical_row(&lines, stated, layout.decimal_mark);
         let typical = typical.context("the file is empty: it holds no numbers")?;
@@ -126,9 +127,9 @@ impl<'a> Table<'a> {
 }
 
 /// The lines that hold more than a comment.
-fn content<'a>(text: &'a str, layout: &Layout) -> Result<Vec<Line<'a>>> {
+fn content<'a>(text: &'a str, layout: &Layout) -> Vec<Line<'a>> {
     let lines =
         text::lines(text).filter(|(number, _)| !layout.skipped.iter().any(|own| own.contains(number)));
     let lines = lines.map(|(number, text)| Line { number, text }.without_comment(layout.comments));
-    memory::collect(lines.filter(|line| !line.text.trim().is_empty()))
+    collect(lines.filter(|line| !line.text.trim().is_empty()))
 }

@@ -3,11 +3,11 @@
 //! A matrix may be meant to hold its own sums, as one with checksums does, so the user must say.
 //! A total needs both a name and numbers that bear it out.
 
+use abft::memory::{collect, repeated};
 use anyhow::{Result, bail};
 
 use super::layout::Layout;
 use super::table::Table;
-use crate::memory::collect;
 use crate::text::quoted;
 
 /// Words that mark a total, in lower case. Spreadsheets write them in the user's language.
@@ -45,10 +45,10 @@ const TOLERANCE: f64 = 0.01;
 /// The rows and the columns that make the matrix. `values` are the real parts of the table, row by row.
 pub fn kept(table: &Table<'_>, values: &[f64], layout: &Layout) -> Result<(Vec<usize>, Vec<usize>)> {
     let (rows, cols) = (table.lines.len(), table.cols - table.labels);
-    let row_names = collect(table.rows().take(table.labels * rows).map(|row| row.first().text))?;
+    let row_names = collect(table.rows().take(table.labels * rows).map(|row| row.first().text));
     let header = table.names().filter(|names| (cols..=table.cols).contains(&names.filled()));
     let column_names = header.map(|names| names.cells().skip(names.filled() - cols).take(cols));
-    let column_names = collect(column_names.into_iter().flatten().map(|cell| cell.text))?;
+    let column_names = collect(column_names.into_iter().flatten().map(|cell| cell.text));
     let of_rows = Axis { names: &row_names, count: rows, length: cols, values, steps: (cols, 1) };
     let of_columns = Axis { names: &column_names, count: cols, length: rows, values, steps: (1, cols) };
     let column = |col: usize| {
@@ -74,7 +74,7 @@ struct Axis<'a> {
 
 impl Axis<'_> {
     fn kept(&self, layout: &Layout, place: &dyn Fn(usize) -> String) -> Result<Vec<usize>> {
-        match (self.find()?, layout.drops_totals) {
+        match (self.find(), layout.drops_totals) {
             (Some(total), None) => bail!(
                 "{}: {} seems to hold totals; pass {} to leave them out, or {} to read them as data",
                 place(total),
@@ -82,8 +82,8 @@ impl Axis<'_> {
                 layout.option("drop-totals"),
                 layout.option("keep-totals")
             ),
-            (Some(_), Some(true)) => collect((0..self.count).filter(|&index| !self.is_named(index))),
-            _ => collect(0..self.count),
+            (Some(_), Some(true)) => Ok(collect((0..self.count).filter(|&index| !self.is_named(index)))),
+            _ => Ok(collect(0..self.count)),
         }
     }
 
@@ -99,26 +99,26 @@ impl Axis<'_> {
     }
 
     /// One total is enough, so only the last and the first that are named so are tried.
-    fn find(&self) -> Result<Option<usize>> {
+    fn find(&self) -> Option<usize> {
         let named = (0..self.names.len()).filter(|&index| self.is_named(index));
         for index in named.clone().next_back().into_iter().chain(named.take(1)) {
             let before = (0..index).rev().filter(|&other| !self.is_named(other));
             let after = (index + 1..self.count).filter(|&other| !self.is_named(other));
             let is_margin = index + 1 == self.count && is_word(self.names[index]);
-            if self.sums_a_run(index, before.clone())?
-                || self.sums_a_run(index, after)?
-                || (is_margin && self.is_amid(index, before)?)
+            if self.sums_a_run(index, before.clone())
+                || self.sums_a_run(index, after)
+                || (is_margin && self.is_amid(index, before))
             {
-                return Ok(Some(index));
+                return Some(index);
             }
         }
-        Ok(None)
+        None
     }
 
     /// Whether the first few `terms` add up to `total`. A subtotal leaves out the further ones, and a
     /// column of totals leaves out a column of years. A rate has no sum, so half of the entries suffice.
-    fn sums_a_run(&self, total: usize, terms: impl Iterator<Item = usize>) -> Result<bool> {
-        let mut sums = collect(std::iter::repeat_n((0.0, 0.0), self.length))?;
+    fn sums_a_run(&self, total: usize, terms: impl Iterator<Item = usize>) -> bool {
+        let mut sums = repeated((0.0, 0.0), self.length);
         for term in terms {
             let (mut telling, mut agreeing) = (0, 0);
             for (((sum, size), entry), total) in
@@ -134,23 +134,23 @@ impl Axis<'_> {
                 }
             }
             if agreeing > 0 && 2 * agreeing >= telling {
-                return Ok(true);
+                return true;
             }
         }
-        Ok(false)
+        false
     }
 
     /// Whether each entry of `margin` lies among the `others`, as any kind of mean does. The margins of
     /// pandas' `pivot_table` are means by default.
-    fn is_amid(&self, margin: usize, others: impl Iterator<Item = usize>) -> Result<bool> {
-        let mut ranges = collect(std::iter::repeat_n((f64::INFINITY, f64::NEG_INFINITY), self.length))?;
+    fn is_amid(&self, margin: usize, others: impl Iterator<Item = usize>) -> bool {
+        let mut ranges = repeated((f64::INFINITY, f64::NEG_INFINITY), self.length);
         for other in others {
             for ((least, most), entry) in ranges.iter_mut().zip(self.entries(other)) {
                 *least = least.min(entry);
                 *most = most.max(entry);
             }
         }
-        Ok(self.entries(margin).zip(ranges).all(|(entry, (least, most))| (least..=most).contains(&entry)))
+        self.entries(margin).zip(ranges).all(|(entry, (least, most))| (least..=most).contains(&entry))
     }
 }
 
