@@ -25,12 +25,32 @@ pub struct Cell<'a> {
 #[derive(Clone, Copy)]
 pub struct Row<'a> {
     pub line: Line<'a>,
-    /// `None` stands for any run of spaces and tabs.
-    pub delimiter: Option<char>,
+    pub delimiter: Delimiter,
+}
+
+/// What separates two cells.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Delimiter {
+    /// Any run of spaces and tabs, so that no cell is empty.
+    Blanks,
+    /// Each single one of this character.
+    Char(char),
+}
+
+impl Delimiter {
+    pub const COMMA: Self = Self::Char(',');
+    pub const SPACE: Self = Self::Char(' ');
+
+    fn matches(self, c: char) -> bool {
+        match self {
+            Self::Blanks => c == ' ' || c == '\t',
+            Self::Char(own) => c == own,
+        }
+    }
 }
 
 impl<'a> Line<'a> {
-    pub fn split(self, delimiter: Option<char>) -> Row<'a> {
+    pub fn split(self, delimiter: Delimiter) -> Row<'a> {
         Row { line: self, delimiter }
     }
 
@@ -60,6 +80,11 @@ impl<'a> Line<'a> {
 
     pub fn starts_with_hash(self) -> bool {
         self.text.trim_start().starts_with('#')
+    }
+
+    /// Whether it holds one number if no comma is a delimiter, as `1,234` does.
+    pub fn is_one_number(self) -> bool {
+        self.split(Delimiter::Blanks).numbers() == 1
     }
 
     /// Whether it holds only the delimiters with which a spreadsheet fills an empty row.
@@ -128,11 +153,11 @@ impl<'a> Row<'a> {
     pub fn cells(self) -> impl Iterator<Item = Cell<'a>> + Clone {
         let Self { line, delimiter } = self;
         let ends =
-            line.outside().filter(move |&(_, c)| delimiter.map_or(c == ' ' || c == '\t', |own| own == c));
+            line.outside().filter(move |&(_, c)| delimiter.matches(c));
         let mut next = 0;
         ends.chain([(line.text.len(), ' ')]).filter_map(move |(end, c)| {
             let start = std::mem::replace(&mut next, end + c.len_utf8());
-            (delimiter.is_some() || start < end).then(|| Cell::new(line.text[start..end].trim()))
+            (delimiter != Delimiter::Blanks || start < end).then(|| Cell::new(line.text[start..end].trim()))
         })
     }
 

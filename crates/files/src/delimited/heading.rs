@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::cells::{Cell, Line, Row, counts_from};
+use super::cells::{Cell, Delimiter, Line, Row, counts_from};
 use super::layout::Layout;
 use super::marks::is_number;
 
@@ -18,18 +18,28 @@ enum Role {
     Row,
 }
 
-/// The header, if there is one, and how many lines come before the rows.
-pub fn find<'a>(lines: &[Line<'a>], typical: Row<'_>, layout: &Layout) -> Result<(Option<Line<'a>>, usize)> {
-    let (words, count) = in_words(lines, typical);
-    let Some((first, below)) = lines[count..].split_first() else { return Ok((None, count)) };
-    let first = first.split(typical.delimiter);
-    let may_be_title = |line: Line<'_>| {
-        line.split(typical.delimiter).filled() < first.filled() && is_phrase(line.split(typical.delimiter))
+/// The lines above the rows.
+#[derive(Clone, Copy)]
+pub struct Heading<'a> {
+    /// The last of them, if it names the columns.
+    pub header: Option<Line<'a>>,
+    /// How many there are.
+    pub height: usize,
+}
+
+/// The heading in words, and the next line too if its numbers name the columns.
+pub fn find<'a>(lines: &[Line<'a>], typical: Row<'_>, layout: &Layout) -> Result<Heading<'a>> {
+    let words = in_words(lines, typical);
+    let Some((first, below)) = lines[words.height..].split_first() else {
+        return Ok(Heading { header: None, ..words });
     };
-    let is_suspect = words.is_none_or(may_be_title) && may_name_columns(first, below);
+    let first = first.split(typical.delimiter);
+    let may_be_title = |row: Row<'_>| row.filled() < first.filled() && is_phrase(row);
+    let may_lack_header = words.header.is_none_or(|line| may_be_title(line.split(typical.delimiter)));
+    let is_suspect = may_lack_header && may_name_columns(first, below);
     let is_header = match layout.header {
-        Some(stated) => stated && (words.is_none() || is_suspect),
-        None if words.is_none_or(may_be_title) && is_marked_as_header(first, below) => true,
+        Some(stated) => stated && (words.header.is_none() || is_suspect),
+        None if may_lack_header && is_marked_as_header(first, below) => true,
         None if is_suspect => bail!(
             "line {}: these whole numbers may be a header or a row; pass {} if they name the columns, or {}",
             first.line.number,
@@ -38,47 +48,53 @@ pub fn find<'a>(lines: &[Line<'a>], typical: Row<'_>, layout: &Layout) -> Result
         ),
         None => false,
     };
-    Ok(if is_header { (Some(first.line), count + 1) } else { (words, count) })
+    Ok(if is_header { Heading { header: Some(first.line), height: words.height + 1 } } else { words })
 }
 
-/// The same for a header in words. What stands right under it is a row, whatever it holds.
-fn in_words<'a>(lines: &[Line<'a>], typical: Row<'_>) -> (Option<Line<'a>>, usize) {
-    let table =
-        Extent { cols: typical.filled(), width: typical.width(), names: !typical.first().is_number() };
+/// The titles and a header in words. What stands right under such a header is a row, whatever it holds.
+fn in_words<'a>(lines: &[Line<'a>], typical: Row<'_>) -> Heading<'a> {
+    let extent = Extent::of(typical);
+    let mut heading = Heading { header: None, height: 0 };
     let mut above: Option<(Line<'a>, Role)> = None;
-    let mut count = 0;
     for &line in lines {
         let row = line.split(typical.delimiter);
-        let role = table.role(row);
+        let role = extent.role(row);
         let touching =
             above.filter(|(above, _)| above.number + 1 == line.number && !above.starts_with_hash());
         match (touching.map(|(_, role)| role), role) {
             (_, Role::Row) | (Some(Role::Header), _) => break,
-            (Some(Role::Short), Role::Title) if row.width() >= table.cols => break,
-            _ => (above, count) = (Some((line, role)), count + 1),
+            (Some(Role::Short), Role::Title) if row.width() >= extent.filled => break,
+            _ => above = Some((line, role)),
         }
+        heading = Heading { header: (role != Role::Title).then_some(line), height: heading.height + 1 };
     }
-    (above.filter(|&(_, role)| role != Role::Title).map(|(line, _)| line), count)
+    heading
 }
 
 /// What a typical row shows of the table.
 struct Extent {
-    cols: usize,
-    /// With the empty cells at the end.
+    /// As [`Row::filled`].
+    filled: usize,
+    /// As [`Row::width`].
     width: usize,
     /// Whether it starts with something other than a number.
-    names: bool,
+    may_have_row_names: bool,
 }
 
 impl Extent {
+    fn of(typical: Row<'_>) -> Self {
+        let may_have_row_names = !typical.first().is_number();
+        Self { filled: typical.filled(), width: typical.width(), may_have_row_names }
+    }
+
     fn role(&self, row: Row<'_>) -> Role {
         let (filled, numbers) = (row.filled(), row.numbers());
-        if (self.cols..=self.width).contains(&filled) {
+        if (self.filled..=self.width).contains(&filled) {
             // The name of a row says nothing of its other cells.
-            let cells = row.cells().take(filled).skip(usize::from(self.names && self.cols > 1));
+            let cells = row.cells().take(filled).skip(usize::from(self.may_have_row_names && self.filled > 1));
             return if numbers == 0 && are_names(cells) { Role::Header } else { Role::Row };
         }
-        let is_short = filled.saturating_add(1) == self.cols && row.width() < self.width;
+        let is_short = filled.saturating_add(1) == self.filled && row.width() < self.width;
         // An odd quote shows that the line is only the end of a header.
         let is_whole = row.line.text.matches('"').count().is_multiple_of(2);
         if is_short && is_whole && numbers == 0 && row.cells().any(Cell::is_name) {
@@ -87,7 +103,7 @@ impl Extent {
         let is_rule = !row.line.text.contains(|c: char| c.is_alphanumeric() || c == '*' || c == '"');
         let is_words = row.contents().next().is_some_and(Cell::is_name)
             && 2 * numbers <= row.contents().count()
-            && numbers < self.cols;
+            && numbers < self.filled;
         if is_rule || is_words { Role::Title } else { Role::Row }
     }
 }
@@ -111,7 +127,7 @@ pub fn is_phrase(row: Row<'_>) -> bool {
         return text.contains(char::is_alphabetic) && !text.starts_with(' ');
     }
     let is_word = |cell: Cell<'_>| !cell.is_quoted && cell.text.matches(char::is_alphabetic).count() > 2;
-    (row.delimiter.is_none() || text.contains(", "))
+    (row.delimiter == Delimiter::Blanks || text.contains(", "))
         && !text.trim().contains("  ")
         && row.cells().any(is_word)
 }

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::cells::Row;
+use super::cells::{Delimiter, Row};
 use super::layout::Layout;
 use crate::text::{self, LONGEST_NUMBER, quoted};
 
@@ -86,7 +86,7 @@ impl<'a> Numbers<'a> {
         if !cell.contains(',') || text::pair(cell).is_some() {
             if cell.contains('.') {
                 // Where spreadsheets separate cells by semicolons, they separate thousands by points.
-                note(&mut self.point, &|| row.delimiter != Some(';') || !is_grouped(cell));
+                note(&mut self.point, &|| row.delimiter != Delimiter::Char(';') || !is_grouped(cell));
             }
             return plain(cell);
         }
@@ -94,7 +94,7 @@ impl<'a> Numbers<'a> {
             return None;
         }
         // Between bare cells and blanks, a comma may also be the delimiter.
-        let is_in_cell = row.delimiter.is_some() || row.line.text.trim_start().starts_with('"');
+        let is_in_cell = row.delimiter != Delimiter::Blanks || row.line.text.trim_start().starts_with('"');
         note(&mut self.comma, &|| is_in_cell && !is_grouped(cell));
         plain(&cell.replace(',', "."))
     }

@@ -4,6 +4,7 @@
 //! refusal names the option that chooses one.
 
 mod cells;
+mod columns;
 mod delimiter;
 mod heading;
 mod layout;
@@ -18,17 +19,20 @@ use abft::field::{Float, FloatType};
 use anyhow::{Result, ensure};
 pub use layout::Layout;
 use abft::nalgebra::{Complex, DMatrix};
+use columns::Columns;
 use rows::Entries;
 use table::Table;
+use totals::Kept;
 
 use super::matrix::Matrix;
 use super::{memory, text};
 
 pub fn parse(text: &str, layout: &Layout) -> Result<Matrix> {
     let table = Table::find(text, layout)?;
-    let Entries { real, imaginary } = rows::read(&table, layout)?;
-    let (rows, cols) = totals::kept(&table, &real, layout)?;
-    let index = |row: usize, col: usize| rows[row] * (table.cols - table.labels) + cols[col];
+    let columns = Columns::find(&table, layout)?;
+    let Entries { real, imaginary } = rows::read(&table, columns, layout)?;
+    let Kept { rows, cols } = totals::kept(&table, columns, &real, layout)?;
+    let index = |row: usize, col: usize| rows[row] * columns.of_data() + cols[col];
     if imaginary.is_empty() {
         return Ok(Matrix::new(memory::matrix(rows.len(), cols.len(), |row, col| real[index(row, col)])?));
     }

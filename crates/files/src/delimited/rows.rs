@@ -3,7 +3,8 @@
 use abft::memory::{Growing, with_capacity};
 use anyhow::{Context, Error, Result, anyhow, ensure};
 
-use super::cells::{Cell, Row};
+use super::cells::{Cell, Delimiter, Row};
+use super::columns::Columns;
 use super::layout::Layout;
 use super::marks::Numbers;
 use super::table::Table;
@@ -17,12 +18,12 @@ pub struct Entries {
     pub imaginary: Vec<f64>,
 }
 
-pub fn read<'a>(table: &Table<'a>, layout: &'a Layout) -> Result<Entries> {
+pub fn read<'a>(table: &Table<'a>, columns: Columns, layout: &'a Layout) -> Result<Entries> {
     let first = table.lines[0].number;
-    let size = check_size::<f64>(table.lines.len() as u64, (table.cols - table.labels) as u64);
+    let size = check_size::<f64>(table.lines.len() as u64, columns.of_data() as u64);
     let (rows, cols) = size.with_context(|| format!("line {first}"))?;
     let mut entries = Entries { real: with_capacity(rows * cols), imaginary: Vec::new() };
-    let mut reader = Reader { table, layout, numbers: Numbers::new(layout), pair: None, has_real: false };
+    let mut reader = Reader { table, columns, layout, numbers: Numbers::new(layout), pair: None, has_real: false };
     for row in table.rows() {
         reader.append(row, &mut entries)?;
     }
@@ -31,6 +32,7 @@ pub fn read<'a>(table: &Table<'a>, layout: &'a Layout) -> Result<Entries> {
 
 struct Reader<'a, 't> {
     table: &'t Table<'a>,
+    columns: Columns,
     layout: &'a Layout,
     numbers: Numbers<'a>,
     /// The first entry such as `(1,500)`, with its line.
@@ -40,8 +42,8 @@ struct Reader<'a, 't> {
 
 impl<'a> Reader<'a, '_> {
     fn append(&mut self, row: Row<'a>, entries: &mut Entries) -> Result<()> {
-        let Table { labels, cols, .. } = *self.table;
-        if labels == 1 && self.layout.row_names.is_none() && row.line.starts_with_hash() {
+        let (before_data, cols) = (self.columns.before_data(), self.columns.count);
+        if self.columns.has_row_names && self.layout.row_names.is_none() && row.line.starts_with_hash() {
             let cause = format!("line {}: {} may name a row", row.line.number, quoted(row.first().text));
             return Err(self.refusal(
                 row,
@@ -51,9 +53,9 @@ impl<'a> Reader<'a, '_> {
         }
         let mut width = 0_usize;
         for cell in row.cells() {
-            let start = width.max(labels);
+            let start = width.max(before_data);
             width = width.saturating_add(cell.repeat);
-            if width <= labels || (start >= cols && cell.text.is_empty()) {
+            if width <= before_data || (start >= cols && cell.text.is_empty()) {
                 continue;
             }
             if width > cols {
@@ -98,8 +100,7 @@ impl<'a> Reader<'a, '_> {
             first.line.number,
             first.width()
         );
-        let is_one_number = |row: Row<'_>| row.line.split(None).numbers() == 1;
-        let is_column = row.delimiter == Some(',') && is_one_number(row) && is_one_number(first);
+        let is_column = row.delimiter == Delimiter::COMMA && row.line.is_one_number() && first.line.is_one_number();
         self.refusal(row, cause, is_column.then(|| self.layout.options_for_one_column()))
     }
 
@@ -116,7 +117,7 @@ impl<'a> Reader<'a, '_> {
             other => format!("{place}: {}", text::complaint(other)),
         };
         let may_be_name = column == 1
-            && self.table.cols > 1
+            && self.columns.count > 1
             && self.layout.row_names.is_none()
             && self.table.rows().all(|row| !row.first().is_number());
         let advice = format!("{} if the first column names the rows", self.layout.option("row-names"));

@@ -6,6 +6,7 @@
 use abft::memory::{collect, repeated};
 use anyhow::{Result, bail};
 
+use super::columns::Columns;
 use super::layout::Layout;
 use super::table::Table;
 use crate::text::quoted;
@@ -42,22 +43,27 @@ const WORDS: [&str; 24] = [
 /// they are shown, and three digits err by up to half of this in the terms and half in the total.
 const TOLERANCE: f64 = 0.01;
 
-/// The rows and the columns that make the matrix. `values` are the real parts of the table, row by row.
-pub fn kept(table: &Table<'_>, values: &[f64], layout: &Layout) -> Result<(Vec<usize>, Vec<usize>)> {
-    let (rows, cols) = (table.lines.len(), table.cols - table.labels);
-    let row_names = collect(table.rows().take(table.labels * rows).map(|row| row.first().text));
-    let header = table.names().filter(|names| (cols..=table.cols).contains(&names.filled()));
-    let column_names = header.map(|names| names.cells().skip(names.filled() - cols).take(cols));
+/// The rows and the columns of data that make the matrix.
+pub struct Kept {
+    pub rows: Vec<usize>,
+    pub cols: Vec<usize>,
+}
+
+/// `values` are the real parts of the table, row by row.
+pub fn kept(table: &Table<'_>, columns: Columns, values: &[f64], layout: &Layout) -> Result<Kept> {
+    let (rows, cols) = (table.lines.len(), columns.of_data());
+    let row_names =
+        if columns.has_row_names { collect(table.rows().map(|row| row.first().text)) } else { Vec::new() };
+    let header = table.header.filter(|header| (cols..=columns.count).contains(&header.filled()));
+    let column_names = header.map(|header| header.cells().skip(header.filled() - cols).take(cols));
     let column_names = collect(column_names.into_iter().flatten().map(|cell| cell.text));
     let of_rows = Axis { names: &row_names, count: rows, length: cols, values, steps: (cols, 1) };
     let of_columns = Axis { names: &column_names, count: cols, length: rows, values, steps: (1, cols) };
-    let column = |col: usize| {
-        format!("line {}, column {}", table.header.map_or(0, |line| line.number), col + table.labels + 1)
-    };
-    Ok((
-        of_rows.kept(layout, &|row| format!("line {}", table.lines[row].number))?,
-        of_columns.kept(layout, &column)?,
-    ))
+    let header_line = table.header.map_or(0, |header| header.line.number);
+    let place_of_row = |row: usize| format!("line {}", table.lines[row].number);
+    let place_of_column =
+        |col: usize| format!("line {header_line}, column {}", columns.before_data() + col + 1);
+    Ok(Kept { rows: of_rows.kept(layout, &place_of_row)?, cols: of_columns.kept(layout, &place_of_column)? })
 }
 
 /// The rows of a table, or its columns.
