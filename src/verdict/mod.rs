@@ -1,16 +1,12 @@
 //! How a check ends, what is recorded of that, and the ladder of repairs.
 
-mod budget;
 mod counts;
 mod event;
 mod ladder;
-pub mod ledger;
 mod misfit;
 
 use std::fmt;
 
-pub use budget::Budget;
-pub use counts::Counts;
 pub use event::{Cause, Event, Evidence};
 pub(crate) use ladder::judge_once;
 pub use ladder::{Attempt, Core, Repeatable, ask_again, climb};

@@ -24,7 +24,5 @@ pub mod routines {
     pub use super::whole::{Screening, WholeScreen};
     pub use crate::field::FloatType;
     pub use crate::kernel::{join, sharing};
-    pub use crate::verdict::{
-        Attempt, Budget, Cause, Core, Counts, Event, Misfit, Repeatable, ask_again, climb, ledger,
-    };
+    pub use crate::verdict::{Attempt, Cause, Core, Event, Misfit, Repeatable, ask_again, climb};
 }

@@ -8,7 +8,7 @@ use crate::imports;
 use crate::process::elf::{self, with_objects};
 use crate::process::host::Host;
 use crate::process::scope::Scopes;
-use crate::records::{counts, ledger, log, notices, settings, tally};
+use crate::records::{counts, ledger, log, notices, settings, tally, totals};
 
 #[used]
 #[unsafe(link_section = ".init_array")]
@@ -65,5 +65,5 @@ extern "C" fn __gmon_start__() {
 
 extern "C" fn end() {
     let _host = Host::take_over();
-    counts::write_totals(reach::named());
+    totals::write(reach::named());
 }

@@ -6,8 +6,12 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
-use abft::routines::ledger::{self as layout, Control};
-use abft::routines::{Budget, Counts};
+use abft_records::ledger::{self as layout, Control};
+use abft_records::line::Line;
+use abft_records::unreached::Unreached;
+use abft_records::{Budget, Counts, Published};
+use indexmap::IndexMap;
+use serde::Serialize;
 use abft::study::FaultKind;
 use serde_json::{Value, json};
 
@@ -89,25 +93,59 @@ extern "C" fn abft_private_make_room(ledger: &Ledger) {
     ledger.control(Control::Events).store(0, Relaxed);
 }
 
-fn counts_json(counts: Counts) -> Value {
-    let Counts { unrepaired, left_out, checked_work, unchecked_work, .. } = counts;
-    let others = [
-        ("unrepaired", unrepaired),
-        ("left_out", left_out),
-        ("checked_work", checked_work),
-        ("unchecked_work", unchecked_work),
-    ];
-    Value::from_iter(counts.published().into_iter().chain(others))
+/// A forked child has left the block that gave the orders of this ledger.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_disown(ledger: &Ledger) {
+    ledger.disown();
 }
 
-/// A ledger as JSON: its `routines`, what is `unreached`, its `events` from an offset on, and the offset of its `end`.
+/// The blocks of processes that have ended give no orders to a new one. The path of this process's
+/// `own` ledger is gone too if the program has closed that file.
 #[unsafe(no_mangle)]
-extern "C" fn abft_private_read(ledger: &Ledger, events_from: usize) -> *const u8 {
+extern "C" fn abft_private_disown_orphans(own: &Ledger) {
+    ledger::all()
+        .filter(|&ledger| !std::ptr::eq(ledger, own) && ledger.is_orphaned())
+        .for_each(Ledger::disown);
+}
+
+/// The counts of one routine, as a guard reads them.
+#[derive(Serialize)]
+struct Numbers {
+    #[serde(flatten)]
+    published: Published,
+    unrepaired: u64,
+    left_out: u64,
+    checked_work: u64,
+    unchecked_work: u64,
+}
+
+impl From<Counts> for Numbers {
+    fn from(counts: Counts) -> Self {
+        let Counts { unrepaired, left_out, checked_work, unchecked_work, .. } = counts;
+        Self { published: counts.published(), unrepaired, left_out, checked_work, unchecked_work }
+    }
+}
+
+/// A ledger, as a guard reads it.
+#[derive(Serialize)]
+struct Reading {
+    routines: IndexMap<String, Numbers>,
+    unreached: Vec<Unreached>,
+    events: Vec<Line>,
+    /// The offset at which later events will start.
+    end: usize,
+}
+
+/// A [`Reading`] as JSON, with the events from an offset on. Null if the file is gone.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_reading(ledger: &Ledger, events_from: usize) -> *const u8 {
     let Some((contents, end)) = ledger.contents(events_from) else { return std::ptr::null() };
-    let routines =
-        Value::from_iter(contents.routines.into_iter().map(|(name, counts)| (name, counts_json(counts))));
-    let (unreached, events) = (contents.unreached, contents.events);
-    answer(json!({ "routines": routines, "unreached": unreached, "events": events, "end": end }).to_string())
+    let routines = contents.routines.into_iter().map(|(name, counts)| (name, counts.into())).collect();
+    answer_json(&Reading { routines, unreached: contents.unreached, events: contents.events, end })
+}
+
+fn answer_json(value: &impl Serialize) -> *const u8 {
+    serde_json::to_vec(value).map_or(std::ptr::null(), answer)
 }
 
 /// The address of `bytes` and a NUL, which stay there until this thread's next answer.
@@ -123,21 +161,8 @@ pub fn answer(bytes: impl Into<Vec<u8>>) -> *const u8 {
 /// The counts of this process as JSON, by the name of each routine that it has called.
 #[unsafe(no_mangle)]
 extern "C" fn abft_private_counts_json() -> *const u8 {
-    let routines = counts::own().map(|(routine, counts)| (routine.to_string(), counts_json(counts)));
-    answer(Value::from_iter(routines).to_string())
-}
-
-/// The same for a released Python package that finds this library preloaded. It reads 256 records of
-/// 64 bytes: 16 for the name, and then five counts.
-#[unsafe(no_mangle)]
-extern "C" fn abft_private_counts() -> *const u8 {
-    let mut records = vec![[0; 64]; 256];
-    for (record, (routine, counts)) in records.iter_mut().zip(counts::own()) {
-        let name = routine.to_string().into_bytes().into_iter().chain(std::iter::repeat(0)).take(16);
-        let counts = counts.published().into_iter().take(5).flat_map(|(_, count)| count.to_ne_bytes());
-        record.iter_mut().zip(name.chain(counts)).for_each(|(place, byte)| *place = byte);
-    }
-    answer(records.into_flattened())
+    let routines = counts::own().map(|(routine, counts)| (routine.to_string(), counts.into()));
+    answer_json(&IndexMap::<String, Numbers>::from_iter(routines))
 }
 
 /// The table as JSON, by the name of each routine.

@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use abft::Verdict;
 use abft::routines::{Cause, Core, Event, ask_again};
+use abft_records::Counts;
 
 use crate::guest::budget::{self, Draw, Turn};
 use crate::guest::{Strike, torch};
@@ -209,7 +210,7 @@ unsafe extern "C" fn abft_private_torch_report(finding: &Finding, is_repaired: b
         event.verdict = Verdict::Repaired;
     }
     // The strike has been counted.
-    counts::add(product.operation, event.counts());
+    counts::add(product.operation, Counts::of(&event));
     event.is_injected = product.strike.is_some();
     let notice = Notice {
         event: &event,

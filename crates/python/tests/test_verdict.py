@@ -1,6 +1,3 @@
-import ctypes
-import struct
-
 import abft
 import numpy as np
 import pytest
@@ -56,13 +53,3 @@ def test_decoding_and_seals_have_a_verdict(rng):
     seal = abft.Seal(a)
     a[1, 1] = 0
     assert [seal.repair(a).verdict for _ in range(2)] == ["repaired", "clean"]
-
-
-def test_a_released_package_can_read_the_counts_of_this_library(rng):
-    with abft.protect():
-        np.linalg.solve(*rng.normal(size=(2, 9, 9)))
-    counts = ctypes.CDLL(str(abft.library_path())).abft_private_counts
-    counts.restype = ctypes.c_void_p
-    records = struct.iter_unpack("=16s5Q8x", ctypes.string_at(counts(), 64 * 256))
-    read = [abft.Counts(name.rstrip(b"\0").decode(), *numbers) for name, *numbers in records if any(numbers)]
-    assert read and read == abft.counts()

@@ -6,6 +6,7 @@ use abft::Verdict;
 use abft::nalgebra::Complex;
 use abft::routines::{Cause, Core, Event, Matrix, Repeatable, Replaceable, ask_again};
 use arrayvec::ArrayVec;
+use abft_records::Counts;
 
 use super::array::Array;
 use super::call::Call;
@@ -271,7 +272,7 @@ impl<'a, 'b> Checked<'a, 'b> {
                 Verdict::Clean if !event.is_injected => {
                     counts::add_one(self.call.symbol.routine.into(), Count::Checked)
                 }
-                _ => counts::add(self.call.symbol.routine.into(), event.counts()),
+                _ => counts::add(self.call.symbol.routine.into(), Counts::of(&event)),
             }
             if let Some(cause) = event.cause {
                 self.give_notice(&event, cause, old_c);
@@ -297,7 +298,7 @@ impl<'a, 'b> Checked<'a, 'b> {
         }
         if !orders::wants_repair() {
             self.bring_back_first();
-            if event.counts().faults > 0 {
+            if Counts::of(event).faults > 0 {
                 event.verdict = Verdict::Faulty;
             }
         }

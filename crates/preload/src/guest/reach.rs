@@ -8,8 +8,8 @@ use std::ffi::CStr;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
-use abft::routines::ledger::Kind;
-use serde_json::{Value, json};
+use abft_records::ledger::Kind;
+use abft_records::unreached::{self, Unreached};
 
 use crate::process::elf::{Object, real_file};
 use crate::process::scope::Scopes;
@@ -34,14 +34,14 @@ struct Reach {
     /// The base of each library that imports or calls are known to lead to.
     accounted: BTreeSet<usize>,
     /// The record of each library that was named, with its base if the name may be taken back.
-    named: Vec<(Option<usize>, Value)>,
+    named: Vec<(Option<usize>, Unreached)>,
 }
 
 /// It is taken only while the loader's list is held, so nobody else has it, unless a fork broke in.
 static REACH: Mutex<Reach> = Mutex::new(Reach { accounted: BTreeSet::new(), named: Vec::new() });
 
-fn count(record: &Value, change: i64) {
-    for counter in ledger::all().filter_map(|ledger| ledger.counters(Kind::Unreached, &record.to_string())) {
+fn count(record: &Unreached, change: i64) {
+    for counter in ledger::all().filter_map(|ledger| ledger.counters(Kind::Unreached, &record.text())) {
         counter[0].fetch_add(change as u64, Relaxed);
     }
 }
@@ -65,40 +65,40 @@ pub fn is_accounted_for(library: &Object<'_>) -> bool {
 
 pub fn name(library: &Object<'_>, reason: Reason<'_>) {
     let (base, word, plugin) = match reason {
-        Reason::Handle => (Some(library.base), "handle", None),
-        Reason::Julia => (None, "julia", None),
-        Reason::DeepBound(plugin) => (None, "deepbind", Some(plugin.file())),
-        Reason::Rewritten(plugin) => (None, "rewritten", Some(plugin.file())),
-        Reason::Late(plugin) => (None, "late", Some(plugin.file())),
+        Reason::Handle => (Some(library.base), unreached::Reason::Handle, None),
+        Reason::Julia => (None, unreached::Reason::Julia, None),
+        Reason::DeepBound(plugin) => (None, unreached::Reason::DeepBind, Some(plugin.file())),
+        Reason::Rewritten(plugin) => (None, unreached::Reason::Rewritten, Some(plugin.file())),
+        Reason::Late(plugin) => (None, unreached::Reason::Late, Some(plugin.file())),
     };
     add(base, record(library.file(), word, plugin));
 }
 
 /// Names a file that is opened in another namespace, where we see no library.
 pub fn name_namespace(path: &CStr) {
-    add(None, record(real_file(path), "namespace", None));
+    add(None, record(real_file(path), unreached::Reason::Namespace, None));
 }
 
 /// Notes that a library's own call has come to us on the way to this one. If that is named, it is so only in part.
 pub fn note_inner_call(library: &Object<'_>) {
     let Ok(mut reach) = REACH.try_lock() else { return };
     for (base, record) in &mut reach.named {
-        if *base == Some(library.base) && record["reason"] == "handle" {
+        if *base == Some(library.base) && record.reason == unreached::Reason::Handle {
             count(record, -1);
-            record["reason"] = "inner".into();
+            record.reason = unreached::Reason::Inner;
             count(record, 1);
         }
     }
 }
 
-fn record(library: String, reason: &str, plugin: Option<String>) -> Value {
-    json!({ "library": library, "program": log::program(), "reason": reason, "plugin": plugin })
+fn record(library: String, reason: unreached::Reason, plugin: Option<String>) -> Unreached {
+    Unreached { library, program: log::program(), reason, plugin }
 }
 
 /// A library that has a `base` is named once, whatever has become of its reason.
-fn add(base: Option<usize>, record: Value) {
-    let is_it = |(own, known): &(Option<usize>, Value)| {
-        *known == record || (base.is_some() && *own == base && known["library"] == record["library"])
+fn add(base: Option<usize>, record: Unreached) {
+    let is_it = |(own, known): &(Option<usize>, Unreached)| {
+        *known == record || (base.is_some() && *own == base && known.library == record.library)
     };
     if let Ok(mut reach) = REACH.try_lock()
         && !reach.named.iter().any(is_it)
@@ -109,7 +109,7 @@ fn add(base: Option<usize>, record: Value) {
 }
 
 /// The records of the libraries that are named now.
-pub fn named() -> Vec<Value> {
+pub fn named() -> Vec<Unreached> {
     REACH
         .try_lock()
         .map_or(Vec::new(), |reach| reach.named.iter().map(|(_, record)| record.clone()).collect())

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use abft::nalgebra::Complex;
-use abft::routines::ledger::Level;
+use abft_records::ledger::Level;
 
 use super::name::Name;
 use super::uncovered::{self, Uncovered};

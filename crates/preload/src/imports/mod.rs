@@ -16,7 +16,7 @@ mod watch;
 
 use std::io;
 
-use abft::routines::ledger::Level;
+use abft_records::ledger::Level;
 use gates::{Request, Target};
 use name::Style;
 use survey::{Loaded, Mode, with_settled_survey, with_survey};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use abft::routines::ledger::Level;
+use abft_records::ledger::Level;
 
 use super::catalog;
 use crate::guest::reach;

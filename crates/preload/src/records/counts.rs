@@ -5,12 +5,10 @@ use std::mem::offset_of;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use abft::routines::Counts;
-use abft::routines::ledger::{COVERED_STRIPE_WORDS, COVERED_STRIPES, Control};
-use serde_json::{Map, Value, json};
+use abft_records::Counts;
+use abft_records::ledger::{COVERED_STRIPE_WORDS, COVERED_STRIPES, Control};
 
 use super::ledger::{self, Ledger};
-use super::{log, tally};
 use crate::table::Operation;
 
 /// Threads are not to share a cache line.
@@ -135,7 +133,7 @@ pub fn add(operation: Operation, counts: Counts) {
 pub fn own() -> impl Iterator<Item = (Operation, Counts)> {
     let read = |stripe: &Stripe| Counts::from_words(stripe.0.each_ref().map(|count| count.load(Relaxed)));
     let sum = move |operation: Operation| {
-        used().iter().map(|own| read(&own[operation.0])).fold(Counts::default(), Counts::plus)
+        used().iter().map(|own| read(&own[operation.0])).sum::<Counts>()
     };
     Operation::all()
         .map(move |operation| (operation, sum(operation)))
@@ -147,24 +145,4 @@ pub fn start_afresh() {
     STRIPES.with(|stripes| stripes[1..].iter().for_each(|stripe| stripe.set(UNTAKEN)));
     let counts = used().iter().flatten().flat_map(|own| &own.0);
     counts.filter(|count| count.load(Relaxed) != 0).for_each(|count| count.store(0, Relaxed));
-}
-
-/// `unreached` has the libraries that are out of reach.
-pub fn write_totals(unreached: Vec<Value>) {
-    log::record("totals", || {
-        let checked = own().filter(|(_, counts)| counts.checked > 0);
-        let routines = checked.map(|(operation, counts)| {
-            (operation.to_string(), json!({ "checked": counts.checked, "faults": counts.faults }))
-        });
-        let mut total = own().fold(Counts::default(), |total, (_, counts)| total.plus(counts));
-        total.uncovered = tally::own().map(|(_, calls)| calls).sum();
-        let mut totals = Value::from_iter(total.published());
-        totals["routines"] = Map::from_iter(routines).into();
-        totals["uncovered_routines"] = Value::from_iter(tally::own());
-        if let Some([calls, arithmetic]) = total.checked_shares() {
-            totals["budget"] = json!({ "left_out": total.left_out, "checked_calls": calls, "checked_arithmetic": arithmetic });
-        }
-        totals["unreached"] = unreached.into();
-        totals
-    });
 }

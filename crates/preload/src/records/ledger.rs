@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Mutex, Once, OnceLock};
 
-use abft::routines::ledger::{self, CONTROL, Contents, Control, Kind, MOST_EVENTS};
+use abft_records::ledger::{self, CONTROL, Contents, Control, Kind, MOST_EVENTS};
 
 use crate::process::host::Host;
 use crate::process::slots::page_size;

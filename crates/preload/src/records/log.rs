@@ -6,10 +6,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use serde_json::{Value, json};
-
-/// Those of torchrun, Open MPI, MPICH, Intel MPI and Slurm. A launcher stands before those that may have started it.
-const RANK_VARIABLES: [&str; 5] = ["RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"];
+use abft_records::line::{Details, Line, Setting};
 
 /// A path in the environment, made absolute because the program may change its directory.
 pub fn path_in(variable: &str) -> Option<PathBuf> {
@@ -64,29 +61,20 @@ pub fn append(text: &str) {
     }
 }
 
-/// The rank of this process in its job. It is read anew each time, since a worker of PyTorch may set its own.
-fn rank() -> Option<u32> {
-    RANK_VARIABLES.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
-}
-
 /// A line of the log, without its end.
-pub fn line(event: &str, details: Value) -> String {
-    let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-    let mut line = json!({ "event": event, "time": time, "host": host(), "pid": std::process::id(), "program": program() });
-    if let Some(rank) = rank() {
-        line["rank"] = rank.into();
-    }
-    details.as_object().into_iter().flatten().for_each(|(key, value)| line[key] = value.clone());
-    line.to_string()
+pub fn line(details: Details) -> String {
+    Line::new(host(), program(), details).text()
 }
 
-pub fn record(event: &str, details: impl FnOnce() -> Value) {
+/// Appends a line. Without a log its `details` are not asked for.
+pub fn record(details: impl FnOnce() -> Details) {
     if is_kept() {
-        append(&(line(event, details()) + "\n"));
+        append(&(line(details()) + "\n"));
     }
 }
 
+/// Tells of a setting that is not used, on stderr and in the log.
 pub fn bad_setting(message: &str) {
     say(message);
-    record("setting", || json!({ "message": message }));
+    record(|| Details::Setting(Setting { message: message.to_owned() }));
 }

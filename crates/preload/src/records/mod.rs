@@ -8,3 +8,4 @@ pub mod npy;
 pub mod orders;
 pub mod settings;
 pub mod tally;
+pub mod totals;

@@ -4,11 +4,12 @@ use std::cell::LazyCell;
 use std::path::PathBuf;
 use std::sync::atomic::AtomicU64;
 
-use abft::Verdict;
+use abft::{Evidence, Verdict};
 use abft::routines::{Cause, Event};
-use serde_json::{Value, json};
+use abft_records::line::{Alarm, Details, Shape};
+use abft_records::{Counts, Word};
 
-use super::{counts, ledger, log, orders};
+use super::{ledger, log, orders, totals};
 use crate::table::Operation;
 
 /// The calls with a fault or a doubt so far.
@@ -44,14 +45,14 @@ impl Notice<'_> {
     /// A product may have both doubts and faults. Each kind gets its own lines.
     pub fn give(&self) {
         let Event { verdict, faults, doubts, .. } = self.event;
-        let counts = self.event.counts();
+        let counts = Counts::of(self.event);
         if counts.doubts > 0 {
-            record("doubt", &|| self.details(doubts));
+            record(&|| Details::Doubt(self.alarm(doubts)));
             let doubtful = what(doubts, "doubtful");
             self.say(&format!("cannot vouch for {}, and left it as it was,", doubtful.trim_end_matches(',')));
         }
         if counts.faults > 0 {
-            record("fault", &|| self.details_of_faults());
+            record(&|| Details::Fault(Alarm { evidence: self.evidence(), ..self.alarm(faults) }));
             let verb = match verdict {
                 Verdict::Faulty if is_fatal(*verdict) => "cannot repair",
                 Verdict::Faulty => "found, and did not repair,",
@@ -61,40 +62,35 @@ impl Notice<'_> {
         }
     }
 
-    fn details(&self, positions: &[(usize, usize)]) -> Value {
+    fn alarm(&self, positions: &[(usize, usize)]) -> Alarm {
         let [m, n, k] = self.shape;
-        let mut details = json!({
-            "routine": self.symbol,
-            "name": self.operation.to_string(),
-            "verdict": self.event.verdict.to_string(),
-            "injected": self.event.is_injected,
-            "shape": { "m": m, "n": n, "k": k },
-            "count": positions.len().max(1),
-            "positions": positions[..positions.len().min(LISTED)],
-            "cpu": self.cpu,
-            "cause": self.cause.to_string(),
-            "library": self.library,
-        });
-        if let [backend] = &self.backends[..] {
-            details["library"] = backend[..].into();
+        let library = match &self.backends[..] {
+            [only] => only,
+            _ => &self.library,
+        };
+        Alarm {
+            routine: self.symbol.clone(),
+            name: self.operation.to_string(),
+            verdict: Word(self.event.verdict),
+            injected: self.event.is_injected,
+            shape: Shape { m, n, k },
+            count: positions.len().max(1) as u64,
+            positions: positions[..positions.len().min(LISTED)].to_vec(),
+            cpu: self.cpu,
+            cause: Some(Word(self.cause)),
+            library: library.clone(),
+            dispatcher: (!self.backends.is_empty()).then(|| self.library.clone()),
+            backends: self.backends.clone(),
+            dump: self.dump.iter().map(|path| path.to_string_lossy().into_owned()).collect(),
+            evidence: Vec::new(),
         }
-        if !self.backends.is_empty() {
-            details["dispatcher"] = self.library[..].into();
-            details["backends"] = self.backends[..].into();
-        }
-        if !self.dump.is_empty() {
-            details["dump"] = self.dump.iter().map(|path| path.to_string_lossy()).collect();
-        }
-        details
     }
 
-    fn details_of_faults(&self) -> Value {
-        let mut evidence = Vec::from_iter(self.event.evidence().iter().map(ToString::to_string));
-        evidence.sort_unstable();
-        let mut details = self.details(&self.event.faults);
-        details["repaired"] = (self.event.verdict != Verdict::Faulty).into();
-        details["evidence"] = evidence.into();
-        details
+    /// In the order of the alphabet.
+    fn evidence(&self) -> Vec<Word<Evidence>> {
+        let mut kinds = self.event.evidence().to_vec();
+        kinds.sort_unstable_by_key(Evidence::to_string);
+        kinds.into_iter().map(Word).collect()
     }
 
     fn say(&self, news: &str) {
@@ -133,8 +129,8 @@ impl Notice<'_> {
 }
 
 /// Writes an event to the log and to each ledger.
-fn record(event: &str, details: &dyn Fn() -> Value) {
-    let line = LazyCell::new(|| log::line(event, details()));
+fn record(details: &dyn Fn() -> Details) {
+    let line = LazyCell::new(|| log::line(details()));
     if log::is_kept() {
         log::append(&format!("{}\n", *line));
     }
@@ -161,7 +157,7 @@ fn is_fatal(verdict: Verdict) -> bool {
 pub fn abort_if_fatal(verdict: Verdict) {
     if is_fatal(verdict) {
         log::say("aborting, so as not to return a wrong result");
-        counts::write_totals(Vec::new());
+        totals::write(Vec::new());
         std::process::abort()
     }
 }

@@ -3,8 +3,8 @@
 
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use abft::routines::Budget;
-use abft::routines::ledger::Control;
+use abft_records::Budget;
+use abft_records::ledger::Control;
 use abft::study::FaultKind;
 
 use super::ledger::{self, JOINED, Ledger};
@@ -72,21 +72,6 @@ pub fn injection() -> Option<(Injection, u64)> {
 pub fn wants_repair() -> bool {
     let orders = ledger::all().map(|ledger| ledger.order(Control::Repair));
     orders.filter(|&order| order != 0).last().map_or(!settings::get().no_repair, |order| order == 2)
-}
-
-/// For the Python package: a forked child has left the block that gave these orders.
-#[unsafe(no_mangle)]
-extern "C" fn abft_private_disown(ledger: &Ledger) {
-    ledger.disown();
-}
-
-/// For the same: the blocks of processes that have ended give no orders to a new one. The path of this process's
-/// `own` ledger is gone too if the program has closed that file.
-#[unsafe(no_mangle)]
-extern "C" fn abft_private_disown_orphans(own: &Ledger) {
-    ledger::all()
-        .filter(|&ledger| !std::ptr::eq(ledger, own) && ledger.is_orphaned())
-        .for_each(Ledger::disown);
 }
 
 /// Replaces the orders in a ledger.

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-use abft::routines::Budget;
+use abft_records::Budget;
 use abft::study::FaultKind;
 
 use super::log::{bad_setting, path_in};

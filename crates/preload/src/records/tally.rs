@@ -4,7 +4,7 @@ use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
 
-use abft::routines::ledger::{Kind, Level, STRIPE_WORDS, STRIPES};
+use abft_records::ledger::{Kind, Level, STRIPE_WORDS, STRIPES};
 
 use super::ledger::{self, Ledger};
 use super::log;

@@ -106,12 +106,11 @@ class Ledger:
     def read(self, events_from: int | None = None) -> Reading | None:
         """None if the program has closed the file."""
         first = ctypes.c_size_t(-1 if events_from is None else events_from)
-        text = _library.load().abft_private_read(self._handle, first)
+        text = _library.load().abft_private_reading(self._handle, first)
         if text is None:
             return None
         found = json.loads(text)
-        events = [Event(**json.loads(line)) for line in found["events"]]
-        records = [json.loads(line) for line in found["unreached"]]
+        events = [Event(**line) for line in found["events"]]
         # The other reasons only tell that a library is loaded.
-        unreached = tuple(it["library"] for it in records if it["reason"] not in ("handle", "inner"))
+        unreached = tuple(it["library"] for it in found["unreached"] if it["reason"] not in ("handle", "inner"))
         return Reading(found["routines"], found["end"], events, unreached)

@@ -14,7 +14,7 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use abft::routines::Budget;
+use abft_records::Budget;
 
 use self::pass::{LARGE, LOOKS, Pass, Sizes, next_random};
 use super::arguments::Arguments;

@@ -15,7 +15,7 @@ use abft::routines::{Event, Factor, Structured};
 use abft::{Gemm, Report};
 pub use explicit::explicit;
 use legal::Legal;
-use serde_json::json;
+use abft_records::line::{Details, Engine};
 
 use super::products;
 use crate::guest::{Arguments, Call, Callee, Number, Real, Symbol, Width};
@@ -94,11 +94,13 @@ unsafe fn carry_out<T: Number>(
 fn log_built_in(symbol: &Symbol) {
     static HAS_SAID: [AtomicBool; Routine::BOUND] = [const { AtomicBool::new(false) }; Routine::BOUND];
     if !HAS_SAID[symbol.routine.0].swap(true, Relaxed) {
-        let routine = || symbol.spelling.of(symbol.routine);
-        log::record(
-            "engine",
-            || json!({ "routine": routine(), "engine": "built-in", "message": "no BLAS has this routine" }),
-        );
+        log::record(|| {
+            Details::Engine(Engine {
+                routine: symbol.spelling.of(symbol.routine),
+                engine: "built-in".to_owned(),
+                message: "no BLAS has this routine".to_owned(),
+            })
+        });
     }
 }
 

@@ -7,12 +7,14 @@
 
 use std::collections::BTreeMap;
 
-use super::counts::Counts;
+use crate::Counts;
+use crate::line::Line;
+use crate::unreached::Unreached;
 
 /// The start of the file. Its number changes with the layout.
-const TITLE: &[u8; LINE] = b"abft counts 4                                                  \n";
+const TITLE: &[u8; CACHE_LINE] = b"abft counts 4                                                  \n";
 /// The bytes in a cache line.
-const LINE: usize = 64;
+const CACHE_LINE: usize = 64;
 const WORD: usize = size_of::<u64>();
 
 /// Where the words of [`Control`] start.
@@ -22,7 +24,7 @@ pub const MOST_EVENTS: u64 = 1000;
 /// An uncovered call takes nanoseconds, so its threads and processes count in different cache lines.
 pub const STRIPES: usize = 128;
 /// The words from one such counter to the next.
-pub const STRIPE_WORDS: usize = LINE / WORD;
+pub const STRIPE_WORDS: usize = CACHE_LINE / WORD;
 
 /// The same for a covered routine, whose counters take two lines. Every process reads all of these as it starts.
 pub const COVERED_STRIPES: usize = 16;
@@ -52,12 +54,12 @@ pub enum Control {
 
 impl Control {
     /// The words that are set aside for these.
-    pub const WORDS: usize = LINE / WORD;
+    pub const WORDS: usize = CACHE_LINE / WORD;
 }
 
 /// The start of a new ledger.
 pub fn header() -> Vec<u8> {
-    [*TITLE, [0; LINE]].concat()
+    [*TITLE, [0; CACHE_LINE]].concat()
 }
 
 /// How much of a program's work a routine is likely to be, from the most down.
@@ -78,9 +80,9 @@ pub enum Kind {
     Covered,
     /// The same for a routine without a check. The counters are its calls, in [`STRIPES`] stripes.
     Uncovered(Level),
-    /// A library out of reach, as JSON. Its counter is the processes for which that holds.
+    /// An [`Unreached`] library, as JSON. Its counter is the processes for which that holds.
     Unreached,
-    /// A fault or a doubt, as its line in the log.
+    /// A fault or a doubt, as its [`Line`] in the log.
     Event,
 }
 
@@ -110,7 +112,7 @@ impl Kind {
         let mut record = [number.unwrap_or(0), text.len() as u64].map(u64::to_ne_bytes).concat();
         record.resize(record.len() + self.words() * WORD, 0);
         record.extend(text.as_bytes());
-        record.resize(record.len().next_multiple_of(LINE), 0);
+        record.resize(record.len().next_multiple_of(CACHE_LINE), 0);
         record
     }
 }
@@ -140,13 +142,13 @@ fn record_at(file: &[u8], start: usize) -> Option<Record<'_>> {
     let counters = start + 2 * WORD;
     let text_start = counters + kind.words() * WORD;
     let text = str::from_utf8(file.get(text_start..)?.get(..length)?).ok()?;
-    let end = (text_start + length).next_multiple_of(LINE);
+    let end = (text_start + length).next_multiple_of(CACHE_LINE);
     (end <= file.len()).then_some(Record { kind, text, counters, start, end })
 }
 
 /// The whole records of a ledger. `None` for any other file.
 pub fn records(file: &[u8]) -> Option<impl Iterator<Item = Record<'_>>> {
-    let first = CONTROL + LINE;
+    let first = CONTROL + CACHE_LINE;
     let records = std::iter::successors(record_at(file, first), |record| record_at(file, record.end));
     (file.starts_with(TITLE) && file.len() >= first).then_some(records)
 }
@@ -158,10 +160,10 @@ pub struct Contents {
     pub routines: BTreeMap<String, Counts>,
     /// The level of each that has uncovered calls.
     pub levels: BTreeMap<String, Level>,
-    /// The libraries out of reach, as JSON.
-    pub unreached: Vec<String>,
-    /// The events as JSON, in their order.
-    pub events: Vec<String>,
+    /// The libraries out of reach.
+    pub unreached: Vec<Unreached>,
+    /// The faults and the doubts, in their order.
+    pub events: Vec<Line>,
 }
 
 impl Contents {
@@ -177,7 +179,7 @@ impl Contents {
                             counter(stripe * COVERED_STRIPE_WORDS + index)
                         }))
                     });
-                    contents.add(text, stripes.fold(Counts::default(), Counts::plus));
+                    contents.add(text, stripes.sum());
                 }
                 Kind::Uncovered(level) => {
                     let uncovered = (0..STRIPES).map(|stripe| counter(stripe * STRIPE_WORDS)).sum();
@@ -185,11 +187,14 @@ impl Contents {
                     contents.levels.insert(text.into(), level);
                 }
                 Kind::Unreached => {
-                    if counter(0) as i64 > 0 && !contents.unreached.iter().any(|known| known == text) {
-                        contents.unreached.push(text.into());
+                    if counter(0) as i64 > 0
+                        && let Ok(library) = serde_json::from_str(text)
+                        && !contents.unreached.contains(&library)
+                    {
+                        contents.unreached.push(library);
                     }
                 }
-                Kind::Event => contents.events.push(text.into()),
+                Kind::Event => contents.events.extend(Line::parse(text)),
             }
         }
         Some(contents)
@@ -198,38 +203,12 @@ impl Contents {
     fn add(&mut self, name: &str, counts: Counts) {
         if counts != Counts::default() {
             let sum = self.routines.entry(name.into()).or_default();
-            *sum = sum.plus(counts);
+            *sum = [*sum, counts].into_iter().sum();
         }
     }
 
     /// The counts of all routines together.
     pub fn total(&self) -> Counts {
-        self.routines.values().copied().fold(Counts::default(), Counts::plus)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_file_holds_any_number_of_names_of_any_length() {
-        let names = Vec::from_iter((1..=1000).map(|length| "é".repeat(length)));
-        let mut file = header();
-        file.extend(names.iter().chain(&names[..1]).flat_map(|name| Kind::Covered.blank(name)));
-        file.extend(Kind::Uncovered(Level::Vectors).blank("é"));
-        let offsets = Vec::from_iter(records(&file).unwrap().map(|record| record.counters));
-        for (count, offset) in (1_u64..).zip(offsets) {
-            file[offset..][..WORD].copy_from_slice(&count.to_ne_bytes());
-        }
-        file.extend(Kind::Event.blank("{}"));
-        // A record that is still being appended is not read.
-        file.extend(&Kind::Covered.blank("dgemm")[..LINE]);
-
-        let Contents { routines, events, .. } = Contents::read(&file).unwrap();
-        assert_eq!((routines.len(), events), (1000, vec!["{}".to_owned()]));
-        assert_eq!((routines["é"].checked, routines["é"].uncovered), (1 + 1001, 1002));
-        assert!((2..=1000).all(|length| routines[&names[length - 1]].checked == length as u64));
-        assert!(Contents::read(b"a file of the user's").is_none());
+        self.routines.values().copied().sum()
     }
 }

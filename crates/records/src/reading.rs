@@ -1,27 +1,22 @@
 //! Reading the logs of the preload library, a line at a time.
 
-mod digest;
-mod record;
-
 use std::io::{self, BufRead, BufReader, Read};
 
-pub use digest::{Alarms, Digest, Row, Table};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use record::Record;
-pub use record::{Calls, Cause};
+
+use crate::digest::Digest;
+use crate::line::{Line, START};
 
 /// The first bytes of a gzip file.
 const GZIP: &[u8] = b"\x1f\x8b";
 /// Of a longer line only the end is read. The longest that the preload writes, with 1000 positions, has some 20 kB.
 const LONGEST_LINE: usize = 1 << 20;
-/// How every release starts a line. It cannot occur within one.
-const START: &str = "{\"event\"";
 
 /// What became of the lines of one log.
 #[derive(Clone, Copy, Default)]
 pub struct Reading {
     /// Those that were read.
-    pub records: u64,
+    pub understood: u64,
     /// Those that were cut short or garbled. A damaged archive counts as one.
     pub garbled: u64,
     /// The number of the first of those, from 1.
@@ -83,14 +78,15 @@ impl Digest {
         }
     }
 
-    /// Adds each record in a line, and returns whether it holds nothing else. A process that is cut off
-    /// leaves no line end, so the next one appends to its line.
+    /// Adds each [`Line`] in the text up to a line end, and returns whether that holds nothing else.
+    /// A process that is cut off leaves no line end, so the next one appends to its text.
     fn add_line(&mut self, line: &str, reading: &mut Reading) -> bool {
         let mut add = |text: &str| {
             let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
-            let record = Record::parse(text).map(|record| self.add(record));
-            reading.records += u64::from(record.is_some());
-            record.is_some() || text.is_empty()
+            let Some(line) = Line::parse(text) else { return text.is_empty() };
+            self.add(line);
+            reading.understood += 1;
+            true
         };
         if add(line) {
             return true;
