@@ -17,13 +17,13 @@ use std::ffi::OsStr;
 use std::fs;
 use std::path::Path;
 
+pub use abft::nalgebra::Complex;
 use anyhow::{Context, Result, ensure};
 use compressed::GZIP;
 pub use delimited::Layout;
 use format::{Format, format_of};
 pub use matrix::{Matrix, single_majority};
 pub use memory::{check_memory, check_size};
-pub use abft::nalgebra::Complex;
 pub use staged::{MatrixOutput, Output};
 pub use system::uninterrupted;
 

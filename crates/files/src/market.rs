@@ -5,8 +5,8 @@ use std::io::Write;
 
 use abft::field::{Float, FloatType};
 use abft::memory::{collect, with_capacity};
-use anyhow::{Context, Result, anyhow, bail, ensure};
 use abft::nalgebra::{Complex, DMatrix};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::matrix::Matrix;
 use super::memory::{self, check_size};

@@ -4,9 +4,9 @@ use std::any::Any;
 use std::borrow::Cow;
 
 use abft::field::{Float, FloatType};
+use abft::nalgebra::DMatrix;
 use abft::with_type;
 use anyhow::Result;
-use abft::nalgebra::DMatrix;
 
 use crate::memory;
 
@@ -24,7 +24,27 @@ pub struct Matrix {
 impl Matrix {
     /// With the type of these entries.
     pub fn new<T: Float>(matrix: DMatrix<T>) -> Self {
-        Self { scalar: FloatType::of::<T>(), shape: matrix.shape(), was_float16: false, entries: Box::new(matrix) }
+        Self {
+            scalar: FloatType::of::<T>(),
+            shape: matrix.shape(),
+            was_float16: false,
+            entries: Box::new(matrix),
+        }
+    }
+
+    /// With the real and imaginary part of each `entry`, which are asked for column by column.
+    pub fn from_parts(
+        scalar: FloatType,
+        (rows, cols): (usize, usize),
+        mut entry: impl FnMut(usize, usize) -> (f64, f64),
+    ) -> Result<Self> {
+        with_type!(scalar, T => {
+            let rounded = |row, col| {
+                let (re, im) = entry(row, col);
+                T::from_parts(re, im)
+            };
+            memory::matrix(rows, cols, rounded).map(Self::new)
+        })
     }
 
     /// Whether its entries have double precision.

@@ -5,8 +5,8 @@
 
 use abft::field::Float;
 use abft::memory::{attempt, with_capacity};
-use anyhow::{Context, Result, ensure};
 use abft::nalgebra::DMatrix;
+use anyhow::{Context, Result, ensure};
 
 /// The most entries in a matrix, and in either dimension.
 pub const MOST_ENTRIES: u64 = 1 << 31;

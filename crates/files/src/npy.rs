@@ -3,9 +3,9 @@
 use std::io::Write;
 
 use abft::field::{Float, FloatType};
+use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, bail, ensure};
 use half::f16;
-use abft::nalgebra::{Complex, DMatrix};
 
 use super::matrix::Matrix;
 use super::memory::{self, check_size};
@@ -191,7 +191,11 @@ pub fn parse(bytes: &[u8]) -> Result<Matrix> {
 /// Writes version 1.0, in C order, which is NumPy's default.
 pub fn write<T: Float>(out: &mut dyn Write, matrix: &DMatrix<T>) -> Result<()> {
     let (rows, cols) = matrix.shape();
-    let dtype = format!("{NATIVE_ORDER}{}{}", if FloatType::of::<T>().is_complex() { 'c' } else { 'f' }, size_of::<T>());
+    let dtype = format!(
+        "{NATIVE_ORDER}{}{}",
+        if FloatType::of::<T>().is_complex() { 'c' } else { 'f' },
+        size_of::<T>()
+    );
     let header = format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': ({rows}, {cols}), }}");
     out.write_all(&[MAGIC, &[1, 0], &(WRITTEN_HEADER as u16).to_le_bytes()].concat())?;
     writeln!(out, "{header:0$}", WRITTEN_HEADER - 1)?;

@@ -4,8 +4,8 @@
 //! another matrix: a range is three numbers, and several variables follow one another.
 
 use abft::memory::{Growing, collect};
-use anyhow::{Context, Result, bail, ensure};
 use abft::nalgebra::Complex;
+use anyhow::{Context, Result, bail, ensure};
 
 use super::matrix::Matrix;
 use super::memory::{self, check_size};

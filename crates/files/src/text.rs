@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use anyhow::{Result, anyhow, ensure};
 use abft::nalgebra::Complex;
+use anyhow::{Result, anyhow, ensure};
 
 use crate::memory::check_memory;
 

@@ -26,7 +26,7 @@ fn command(py: Python<'_>, words: Vec<OsString>) -> u8 {
 #[pyfunction]
 fn library(py: Python<'_>) -> PyResult<PathBuf> {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    let unpack = || abft_cli::preload::unpack().map_err(|cause| format!("{cause:#}"));
+    let unpack = || abft_cli::programs::unpack_preload().map_err(|cause| format!("{cause:#}"));
     #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
     let unpack = || Err("the preload library needs Linux with glibc");
     py.detach(unpack).map_err(PyOSError::new_err)

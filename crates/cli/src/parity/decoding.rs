@@ -1,17 +1,15 @@
 //! Encoding and decoding a matrix whose type is known only at run time.
 
 use abft::encoded::{self, Encoded, Tolerance};
-use abft::nalgebra::DMatrix;
-use abft::{Value, Verdict};
-use abft_files::{Matrix, Number, check_size, single_majority, with_scalar};
+use abft::field::{Float, FloatType};
+use abft::{Value, Verdict, with_type};
+use abft_files::{Matrix, check_size, single_majority};
 use anyhow::Result;
-
-use crate::Entry;
 
 /// A with the parity rows that `correct` so many errors in each column.
 pub fn encode(a: Matrix, correct: usize) -> Result<Matrix> {
     let (rows, cols) = a.shape;
-    with_scalar!(a.scalar, T => {
+    with_type!(a.scalar, T => {
         check_size::<T>((rows + 2 * correct) as u64, cols as u64)?;
         Ok(Matrix::new(Encoded::new(&a.into::<T>()?, correct)?.into_parts().0))
     })
@@ -61,35 +59,40 @@ pub struct Fault {
 
 impl Decoding<'_> {
     /// Decodes an encoded matrix, or a product of one.
-    pub fn decode(&self, p: Matrix) -> Result<Decoded> {
+    pub fn decode(&self, p: &Matrix) -> Result<Decoded> {
         let estimates_noise = matches!(self.tolerance, Tolerance::Inner(_));
-        with_scalar!(p.scalar, T => {
-            let p = p.into::<T>()?;
-            if estimates_noise && T::TYPE.is_double() && has_single_parity(&p, 2 * self.correct) {
-                return self.in_single_precision(&p);
-            }
-            Ok(untyped(self.typed(&p)?, Matrix::new))
+        if estimates_noise && p.is_double() && has_single_parity(p, 2 * self.correct) {
+            self.in_single_precision(p)
+        } else {
+            self.in_type(p.scalar, p)
+        }
+    }
+
+    fn in_type(&self, scalar: FloatType, p: &Matrix) -> Result<Decoded> {
+        with_type!(scalar, T => {
+            let p = &*p.as_type::<T>()?;
+            let decoded = encoded::decode(p, self.correct, self.lost, self.tolerance)?;
+            Ok(untyped(if self.keeps_undecodable { decoded.keep_undecodable(p)? } else { decoded }))
         })
     }
 
-    fn typed<T: Entry>(&self, p: &DMatrix<T>) -> Result<encoded::Decoded<T>> {
-        let decoded = encoded::decode(p, self.correct, self.lost, self.tolerance)?;
-        Ok(if self.keeps_undecodable { decoded.keep_undecodable(p)? } else { decoded })
-    }
-
-    /// Decodes single-precision values that were read as double, as from text.
-    fn in_single_precision<T: Entry>(&self, p: &DMatrix<T>) -> Result<Decoded> {
-        let decoded: encoded::Decoded<T::Single> = self.typed(&p.map(convert))?;
-        let kept = if self.keeps_undecodable { decoded.undecodable_columns.clone() } else { Vec::new() };
-        let entry = |row, col, new: T::Single| {
-            let old = p[(row, col)];
-            if kept.binary_search(&col).is_ok() || new == convert(old) { old } else { convert(new) }
+    /// Decodes single-precision values that were read as double, as from text. An entry that decoding
+    /// leaves alone keeps the digits that it came with.
+    fn in_single_precision(&self, p: &Matrix) -> Result<Decoded> {
+        let decoded = self.in_type(FloatType::new(true, p.scalar.is_complex()), p)?;
+        let is_kept = |col| self.keeps_undecodable && decoded.undecodable_columns.binary_search(&col).is_ok();
+        let entry = |row, col| {
+            let old = p.entry((row, col));
+            let new = decoded.data.entry((row, col));
+            let rounded = (f64::from(old.0 as f32), f64::from(old.1 as f32));
+            if is_kept(col) || new == rounded { old } else { new }
         };
-        Ok(untyped(decoded, |data| Matrix::new(data.map_with_location(entry))))
+        let data = Matrix::from_parts(p.scalar, decoded.data.shape, entry)?;
+        Ok(Decoded { data, ..decoded })
     }
 }
 
-fn untyped<T: Entry>(decoded: encoded::Decoded<T>, data: impl FnOnce(DMatrix<T>) -> Matrix) -> Decoded {
+fn untyped<T: Float>(decoded: encoded::Decoded<T>) -> Decoded {
     let faults = decoded.faults.iter().map(|fault| Fault {
         row: fault.row,
         col: fault.col,
@@ -103,16 +106,13 @@ fn untyped<T: Entry>(decoded: encoded::Decoded<T>, data: impl FnOnce(DMatrix<T>)
         undecodable_columns: decoded.undecodable_columns,
         doubtful_columns: decoded.doubtful_columns,
         fitting_correct: decoded.fitting_correct,
-        data: data(decoded.data),
+        data: Matrix::new(decoded.data),
     }
 }
 
-fn convert<T: Entry, S: Entry>(value: T) -> S {
-    S::from_parts(value.parts().0, value.parts().1)
-}
-
 /// Whether most of the parity is single precision. The data may be, as integers are, by chance.
-fn has_single_parity<T: Entry>(p: &DMatrix<T>, checks: usize) -> bool {
-    let parity = p.rows(p.nrows().saturating_sub(checks), checks.min(p.nrows()));
-    single_majority(&mut parity.iter().map(|entry| entry.parts())) > 0
+fn has_single_parity(p: &Matrix, checks: usize) -> bool {
+    let (rows, cols) = p.shape;
+    let parity_of = |col| (rows.saturating_sub(checks)..rows).map(move |row| p.entry((row, col)));
+    single_majority(&mut (0..cols).flat_map(parity_of)) > 0
 }

@@ -5,12 +5,11 @@ use std::path::PathBuf;
 use abft::Verdict;
 use abft::encoded::Tolerance;
 use abft_files::MatrixOutput;
-use abft_work::parity::{self, Decoded, Decoding};
 use anyhow::{Context, Result};
 use serde_json::json;
 
-use super::correct;
-use super::study::warn_if_idle;
+use super::decoding::{self, Decoded, Decoding};
+use crate::options::{correct, warn_if_idle};
 use crate::{input, output};
 
 #[derive(clap::Args)]
@@ -56,7 +55,7 @@ impl Encode {
     pub fn run(self) -> Result<bool> {
         let (a, file) = (input::read(&self.a)?, MatrixOutput::new(&self.output)?);
         let (rows, cols) = a.shape;
-        file.write(&parity::encode(a, self.correct).with_context(|| self.a.display().to_string())?)?;
+        file.write(&decoding::encode(a, self.correct).with_context(|| self.a.display().to_string())?)?;
         output::print(format!("encoded {rows}×{cols} with {} parity rows", 2 * self.correct))?;
         Ok(true)
     }
@@ -77,7 +76,7 @@ impl Decode {
             tolerance: self.tolerance.map_or(estimate, Tolerance::Absolute),
             keeps_undecodable: self.keep_undecodable,
         };
-        let decoded = decoding.decode(p).with_context(|| self.p.display().to_string())?;
+        let decoded = decoding.decode(&p).with_context(|| self.p.display().to_string())?;
         file.write(&decoded.data)?;
         self.print(&decoded)?;
         Ok(matches!(decoded.verdict, Verdict::Clean | Verdict::Repaired))

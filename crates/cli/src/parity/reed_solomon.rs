@@ -2,14 +2,26 @@
 
 use std::io::{self, Read};
 
-use abft::field::{Chosen, GaloisField};
+use abft::code::ReedSolomon;
+use abft::decode::{BerlekampMassey, Decoder, Forney, Lanczos, Locator, Peterson, WelchBerlekamp};
+use abft::field::{Chosen, GaloisField, Gf};
 use abft_files::text;
-use abft_work::words::{Code, LOCATORS, Word};
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::PossibleValuesParser;
 
-use super::study::warn_if_idle;
+use crate::options::warn_if_idle;
 use crate::output;
+
+/// An element of the field that has been [chosen](Chosen::set).
+type Symbol = Gf<Chosen>;
+
+/// The algorithms that locate errors, by their names.
+static LOCATORS: [(&str, &(dyn Locator<Symbol> + Sync)); 4] = [
+    ("lanczos", &Lanczos),
+    ("berlekamp-massey", &BerlekampMassey),
+    ("peterson", &Peterson),
+    ("welch-berlekamp", &WelchBerlekamp::Iteration),
+];
 
 #[derive(clap::Subcommand)]
 pub enum Action {
@@ -58,11 +70,11 @@ fn field(spelling: &str) -> Result<Box<GaloisField>> {
 }
 
 impl Options {
-    fn code(&self) -> Result<Code> {
+    fn code(&self) -> Result<ReedSolomon<Chosen>> {
         Chosen::set(&self.field)?;
-        let (n, k) = (self.n, self.k);
+        let (n, k) = (self.n, self.k as usize);
         Ok(match self.view {
-            View::Cyclic => Code::cyclic(n, k, self.first_root.unwrap_or(0))?,
+            View::Cyclic => ReedSolomon::cyclic(n as usize, k, self.first_root.unwrap_or(0))?,
             View::Evaluation => {
                 ensure!(
                     n <= self.field.order(),
@@ -70,9 +82,39 @@ impl Options {
                     self.field,
                     self.field.order()
                 );
-                Code::evaluation(n, k)?
+                let knots = (0..n).map(Symbol::new).collect::<Result<_, _>>()?;
+                ReedSolomon::evaluation(knots, k)?
             }
         })
+    }
+}
+
+/// A message or a received word.
+struct Word {
+    /// An erasure is zero.
+    symbols: Vec<Symbol>,
+    erasures: Vec<usize>,
+}
+
+impl Word {
+    /// A line of `length` symbols. `?` is an erasure.
+    fn parse(line: &str, length: u32, may_erase: bool) -> Result<Self> {
+        let (mut symbols, mut erasures) = (Vec::new(), Vec::new());
+        for token in line.split_whitespace() {
+            if token == "?" {
+                ensure!(may_erase, "a message cannot have an erasure");
+                erasures.push(symbols.len());
+            }
+            let value = if token == "?" { Some(0) } else { token.parse().ok() };
+            let value = value.with_context(|| format!("{} is not a symbol", text::quoted(token)))?;
+            symbols.push(Symbol::new(value)?);
+        }
+        ensure!(
+            symbols.len() == length as usize,
+            "it has {}, not {length}",
+            output::count(symbols.len(), "symbol")
+        );
+        Ok(Self { symbols, erasures })
     }
 }
 
@@ -89,6 +131,7 @@ impl Action {
         warn_if_idle("--decoder", options.decoder.is_some() && !decoding, "encoding locates no errors");
         let chosen = LOCATORS.iter().find(|(name, _)| options.decoder.as_deref() == Some(name));
         let &(_, locator) = chosen.unwrap_or(&LOCATORS[0]);
+        let decoder = Decoder::new().locator(locator as &dyn Locator<Symbol>).evaluator(Forney);
         let mut input = Vec::new();
         io::stdin().read_to_end(&mut input).context("standard input")?;
         // Every line is read before any is printed, so that bad input leaves no partial output.
@@ -99,11 +142,20 @@ impl Action {
             Word::parse(line, length, decoding).with_context(|| format!("line {number}"))
         });
         let mut all_decoded = true;
-        for word in words.collect::<Result<Vec<_>>>()? {
-            let codeword = if decoding { code.decode(word, locator) } else { Some(code.encode(&word)?) };
-            all_decoded &= codeword.is_some();
-            output::print(codeword.as_deref().unwrap_or("undecodable"))?;
+        for Word { mut symbols, erasures } in words.collect::<Result<Vec<_>>>()? {
+            if !decoding {
+                output::print(spell(&code.encode(&symbols)?))?;
+            } else if decoder.decode(code.code(), &mut symbols, &erasures).is_ok() {
+                output::print(spell(&symbols))?;
+            } else {
+                output::print("undecodable")?;
+                all_decoded = false;
+            }
         }
         Ok(all_decoded)
     }
+}
+
+fn spell(symbols: &[Symbol]) -> String {
+    Vec::from_iter(symbols.iter().map(Symbol::to_string)).join(" ")
 }

@@ -1,14 +1,14 @@
 //! Products of matrices whose type is known only at run time.
 
+use abft::field::FloatType;
 use abft::study::{Damage, FaultModel, Injector, Pattern};
-use abft::{Builtin, Gemm};
-use abft_files::{Matrix, ScalarType, with_scalar};
+use abft::{Builtin, Element, Gemm, with_type};
+use abft_files::Matrix;
 use anyhow::Result;
 
-use crate::Entry;
-use crate::findings::Findings;
-use crate::half::{self, Hint};
-use crate::precision::{fits_single, is_single_precision, looks_single};
+use super::findings::Findings;
+use super::half::{self, Hint};
+use super::precision::{fits_single, is_single_precision, looks_single};
 
 /// How a product is checked.
 #[derive(Clone, Copy)]
@@ -30,7 +30,7 @@ pub struct Product {
 }
 
 impl Checker {
-    fn gemm<T: Entry>(self) -> Gemm<T> {
+    fn gemm<T: Element>(self) -> Gemm<T> {
         Gemm::new().correct(self.correct).sensitive(self.sensitive)
     }
 
@@ -39,7 +39,7 @@ impl Checker {
         let faults = FaultModel::new(Pattern::Scattered(faults), Damage::relative(0.25, 1.0));
         let engine = Injector::new(Builtin, seed).with(faults);
         let scalar = a.scalar.promote(b.scalar);
-        let (c, report, injected) = with_scalar!(scalar, T => {
+        let (c, report, injected) = with_type!(scalar, T => {
             let mut gemm = self.gemm::<T>().engine(engine);
             let (c, report) = gemm.multiply(&a.into::<T>()?, &b.into::<T>()?)?;
             (Matrix::new(c), report, gemm.engine_mut().struck().into())
@@ -56,15 +56,15 @@ impl Checker {
         {
             return Ok(findings);
         }
-        let strict = self.check(a, b, c, !is_single_precision(a, b, c))?;
+        let strict = self.check(a, b, c, is_single_precision(a, b, c))?;
         if hint == Hint::Exact
             && !strict.is_empty()
             && let Some(findings) = self.verify_half(a, b, c)?
         {
             return Ok(findings);
         }
-        if strict.scalar.is_double() && looks_single(a, b, c, &strict.report) {
-            let single = self.check(a, b, c, false)?;
+        if !strict.scalar.is_single() && looks_single(a, b, c, &strict.report) {
+            let single = self.check(a, b, c, true)?;
             if 2 * single.faults.len() < strict.faults.len() {
                 return Ok(single);
             }
@@ -72,9 +72,9 @@ impl Checker {
         Ok(strict)
     }
 
-    fn check(self, a: &Matrix, b: &Matrix, c: &Matrix, double: bool) -> Result<Findings> {
-        let scalar = ScalarType::new(double, [a, b, c].iter().any(|matrix| matrix.scalar.is_complex()));
-        with_scalar!(scalar, T => {
+    fn check(self, a: &Matrix, b: &Matrix, c: &Matrix, is_single: bool) -> Result<Findings> {
+        let scalar = FloatType::new(is_single, [a, b, c].iter().any(|matrix| matrix.scalar.is_complex()));
+        with_type!(scalar, T => {
             let (a, b, c) = (a.as_type::<T>()?, b.as_type::<T>()?, c.as_type::<T>()?);
             Ok(Findings::new(self.gemm::<T>().verify(&*a, &*b, &*c)?, scalar))
         })
@@ -82,12 +82,12 @@ impl Checker {
 
     /// `None` if C was not rounded to a half type.
     fn verify_half(self, a: &Matrix, b: &Matrix, c: &Matrix) -> Result<Option<Findings>> {
-        let double = !(fits_single(a) && fits_single(b));
-        let sums = with_scalar!(ScalarType::new(double, false), T => {
+        let is_single = fits_single(a) && fits_single(b);
+        let sums = with_type!(FloatType::new(is_single, false), T => {
             Matrix::new(self.gemm::<T>().multiply(&*a.as_type::<T>()?, &*b.as_type::<T>()?)?.0)
         });
         let Some(half) = half::detect(a, b, c, &sums) else { return Ok(None) };
-        let findings = self.check(a, b, &half::nearest_sums(half, c, sums)?, double)?;
+        let findings = self.check(a, b, &half::nearest_sums(half, c, sums)?, is_single)?;
         half::restate(half, c, findings).map(Some)
     }
 

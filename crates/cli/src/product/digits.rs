@@ -4,8 +4,8 @@ use std::path::Path;
 
 use abft_files::Matrix;
 
-use crate::findings::Fault;
-use crate::precision::parts;
+use super::findings::Fault;
+use super::precision::parts;
 
 /// Files with too few digits, and the faults that they explain.
 pub struct FewDigits {

@@ -1,11 +1,11 @@
 //! What the check of a product found, in terms of the matrix in the file.
 
-use abft::field::{Float, Half};
-use abft::{Doubt, Evidence, Report, Value, Verdict, Via};
-use abft_files::{Matrix, ScalarType, with_scalar};
+use abft::field::{Float, FloatType, Half};
+use abft::{Doubt, Evidence, Report, Value, Verdict, Via, with_type};
+use abft_files::Matrix;
 use anyhow::{Context, Result};
 
-use crate::precision::parts;
+use super::precision::parts;
 
 /// As [`abft::Fault`], which only the library can make.
 #[derive(Clone, Copy)]
@@ -35,7 +35,7 @@ pub struct Findings {
     /// The size above which a fault is caught.
     pub floor: f64,
     /// The type that the sums were judged in.
-    pub scalar: ScalarType,
+    pub scalar: FloatType,
     /// The half type that they were then rounded to.
     pub rounded_to: Option<Half>,
     /// The library's report, for all else.
@@ -43,7 +43,7 @@ pub struct Findings {
 }
 
 impl Findings {
-    pub(crate) fn new(report: Report, scalar: ScalarType) -> Self {
+    pub(crate) fn new(report: Report, scalar: FloatType) -> Self {
         let faults = report.faults().iter().map(
             |&abft::Fault { row, col, found, restored, via, evidence, .. }| Fault {
                 row,
@@ -78,7 +78,7 @@ impl Findings {
         if unchecked == 0 || unchecked == c.shape.0 * c.shape.1 {
             return Ok(unchecked > 0);
         }
-        with_scalar!(c.scalar, T => {
+        with_type!(c.scalar, T => {
             let c = c.as_type::<T>()?;
             let blocks = self.report.unchecked().iter();
             let mut views = blocks.map(|block| c.view_range(block.rows.clone(), block.cols.clone()));
@@ -100,7 +100,7 @@ impl Findings {
     }
 
     /// C in this type, with each wrong or doubtful entry replaced.
-    pub(crate) fn repair(&mut self, c: Matrix, scalar: ScalarType) -> Result<Matrix> {
+    pub(crate) fn repair(&mut self, c: Matrix, scalar: FloatType) -> Result<Matrix> {
         if !self.is_empty() {
             self.faults = self.all().collect();
             self.faults.sort_unstable_by_key(|fault| (fault.col, fault.row));
@@ -108,7 +108,7 @@ impl Findings {
             self.verdict = Verdict::Repaired;
         }
         let was_float16 = c.was_float16;
-        let mut repaired = with_scalar!(scalar, T => {
+        let mut repaired = with_type!(scalar, T => {
             let mut c = c.into::<T>()?;
             for fault in &self.faults {
                 let (re, im) = parts(fault.restored).context("a repair is not a floating-point value")?;

@@ -8,7 +8,7 @@ use abft::{Value, Verdict};
 use abft_files::Matrix;
 use anyhow::{Result, ensure};
 
-use crate::findings::Findings;
+use super::findings::Findings;
 
 /// Small integers fit a half type by chance, and a fault may land on one. So many do not.
 const TELLING: usize = 8;

@@ -1,22 +1,26 @@
 //! `abft multiply` and `abft verify`.
 
+mod checker;
+mod digits;
+mod findings;
+mod half;
+mod precision;
 mod report;
 
 use std::path::{Path, PathBuf};
 
-use abft::Verdict;
-use abft_files::{Matrix, MatrixOutput, check_size, with_scalar};
-use abft_work::digits;
-use abft_work::product::{Checker, Product};
+use abft::{Verdict, with_type};
+use abft_files::{Matrix, MatrixOutput, check_size};
 use anyhow::{Context, Result, ensure};
+use checker::{Checker, Product};
 use report::Summary;
 
-use crate::{environment, input, output};
+use crate::{environment, input, options, output};
 
 #[derive(clap::Args)]
 struct Options {
     /// Faults to locate in each column; more are repaired by recomputing it
-    #[arg(long, value_name = "T", default_value_t = 2, value_parser = super::correct())]
+    #[arg(long, value_name = "T", default_value_t = 2, value_parser = options::correct())]
     correct: usize,
     /// Also repair entries that stand out from the rounding noise without being proved wrong [or set ABFT_SENSITIVE=1]
     #[arg(long)]
@@ -81,7 +85,7 @@ impl Multiply {
         let scalar = a.scalar.promote(b.scalar);
         let ((m, k), n) = (a.shape, b.shape.1);
         let product = || format!("the product of {} and {}", self.a.display(), self.b.display());
-        with_scalar!(scalar, T => check_size::<T>(m as u64, n as u64)).with_context(product)?;
+        with_type!(scalar, T => check_size::<T>(m as u64, n as u64)).with_context(product)?;
         let computed = if k == 0 { 0 } else { m * n };
         ensure!(
             self.inject <= computed,

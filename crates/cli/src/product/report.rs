@@ -1,11 +1,11 @@
 //! The report of a product, as JSON and for people.
 
 use abft::Verdict;
-use abft_work::digits::FewDigits;
-use abft_work::findings::Findings;
-use abft_work::half;
 use serde_json::json;
 
+use super::digits::FewDigits;
+use super::findings::Findings;
+use super::half;
 use crate::output;
 
 pub struct Summary<'a> {

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use abft_files::{Output, uninterrupted};
 use anyhow::{Context, Result, ensure};
 
-use crate::{output, preload};
+use super::preload;
+use crate::output;
 
 /// The name that the linker has given the library, in crates/versioned/build.rs.
 const SONAME: &str = "libabft_blas.so.0";

@@ -2,16 +2,26 @@
 
 use std::path::PathBuf;
 
-use abft::code::Knots;
+use abft::code::{Code, Knots};
+use abft::decode::{Arnoldi, BerlekampMassey, Lanczos, Locator, Peterson};
 use abft::study::location_rate;
-use abft_work::studies::{self, LOCATORS};
 use anyhow::{Context, Result};
 use clap::value_parser;
 use serde_json::json;
 
-use super::study::{BasisName, KnotsName, Outputs, name, read_knots};
-use crate::figure::{Axis, Figure, Panel, Point};
-use crate::output;
+use super::codes::{BasisName, KnotsName, read_knots};
+use super::figure::{Axis, Figure, Panel, Point};
+use super::name;
+use super::outputs::Outputs;
+use crate::{options, output};
+
+/// The locators that are compared, with their names.
+static LOCATORS: [(&str, &(dyn Locator<f64> + Sync)); 4] = [
+    ("lanczos", &Lanczos),
+    ("arnoldi", &Arnoldi),
+    ("berlekamp-massey", &BerlekampMassey),
+    ("peterson", &Peterson),
+];
 
 #[derive(clap::Args)]
 pub struct Locators {
@@ -26,7 +36,7 @@ pub struct Locators {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["knots", "length"])]
     knots_file: Option<PathBuf>,
     /// The errors in each word; the code has twice as many checks
-    #[arg(long, value_name = "T", default_value_t = 4, value_parser = super::correct())]
+    #[arg(long, value_name = "T", default_value_t = 4, value_parser = options::correct())]
     errors: usize,
     /// The words at each level of noise
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..=10_000_000))]
@@ -44,7 +54,7 @@ impl Locators {
             Some(path) => (path.display().to_string(), read_knots(path)?),
             None => (name(self.knots), Knots::from(self.knots).points(self.length as usize, checks)),
         };
-        let code = studies::code(self.basis.into(), points, checks).with_context(|| knots.clone())?;
+        let code = Code::<f64>::new(self.basis.into(), points, checks).with_context(|| knots.clone())?;
         let mut levels = Vec::new();
         for noise in (1..=16).rev().map(|digits| 1.0 / 10_f64.powi(digits)) {
             let rate = |&(_, locator): &(_, _)| {

@@ -11,7 +11,7 @@ mod octave;
 mod packed;
 mod process;
 mod product;
-#[cfg(all(feature = "programs", target_os = "linux", target_env = "gnu"))]
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod programs;
 mod studies;
 mod tables;

@@ -152,8 +152,7 @@ impl<'a> Row<'a> {
     /// The cells as they are written. Repeats are not written out, since their count may be anything.
     pub fn cells(self) -> impl Iterator<Item = Cell<'a>> + Clone {
         let Self { line, delimiter } = self;
-        let ends =
-            line.outside().filter(move |&(_, c)| delimiter.matches(c));
+        let ends = line.outside().filter(move |&(_, c)| delimiter.matches(c));
         let mut next = 0;
         ends.chain([(line.text.len(), ' ')]).filter_map(move |(end, c)| {
             let start = std::mem::replace(&mut next, end + c.len_utf8());

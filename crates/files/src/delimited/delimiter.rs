@@ -43,8 +43,7 @@ fn best_split<'a>(line: Line<'a>, stated: Option<Delimiter>, mark: Option<char>)
         Char(_) => line.split(*delimiter).cells().nth(1).is_some(),
         Blanks => true,
     };
-    let rows =
-        stated.into_iter().chain(usual.filter(occurs)).map(|delimiter| line.split(delimiter));
+    let rows = stated.into_iter().chain(usual.filter(occurs)).map(|delimiter| line.split(delimiter));
     let misfit = |row: &Row<'_>| {
         let others = row.contents().filter(|cell| !is_number(cell));
         let has_number = row.contents().any(|cell| is_number(&cell));
@@ -60,6 +59,8 @@ pub fn has_gaps_between_spaces(header: Line<'_>, rows: &[Line<'_>]) -> bool {
     let names = header.split(Delimiter::SPACE);
     let width = names.width();
     names.cells().skip(1).all(|name| !name.text.is_empty())
-        && rows.iter().all(|line| !line.text.starts_with(' ') && line.split(Delimiter::SPACE).width() == width)
+        && rows
+            .iter()
+            .all(|line| !line.text.starts_with(' ') && line.split(Delimiter::SPACE).width() == width)
         && rows.iter().any(|line| line.split(Blanks).width() < width)
 }

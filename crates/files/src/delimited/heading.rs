@@ -91,7 +91,8 @@ impl Extent {
         let (filled, numbers) = (row.filled(), row.numbers());
         if (self.filled..=self.width).contains(&filled) {
             // The name of a row says nothing of its other cells.
-            let cells = row.cells().take(filled).skip(usize::from(self.may_have_row_names && self.filled > 1));
+            let cells =
+                row.cells().take(filled).skip(usize::from(self.may_have_row_names && self.filled > 1));
             return if numbers == 0 && are_names(cells) { Role::Header } else { Role::Row };
         }
         let is_short = filled.saturating_add(1) == self.filled && row.width() < self.width;

@@ -16,10 +16,10 @@ mod totals;
 use std::io::Write;
 
 use abft::field::{Float, FloatType};
-use anyhow::{Result, ensure};
-pub use layout::Layout;
 use abft::nalgebra::{Complex, DMatrix};
+use anyhow::{Result, ensure};
 use columns::Columns;
+pub use layout::Layout;
 use rows::Entries;
 use table::Table;
 use totals::Kept;

@@ -23,7 +23,8 @@ pub fn read<'a>(table: &Table<'a>, columns: Columns, layout: &'a Layout) -> Resu
     let size = check_size::<f64>(table.lines.len() as u64, columns.of_data() as u64);
     let (rows, cols) = size.with_context(|| format!("line {first}"))?;
     let mut entries = Entries { real: with_capacity(rows * cols), imaginary: Vec::new() };
-    let mut reader = Reader { table, columns, layout, numbers: Numbers::new(layout), pair: None, has_real: false };
+    let mut reader =
+        Reader { table, columns, layout, numbers: Numbers::new(layout), pair: None, has_real: false };
     for row in table.rows() {
         reader.append(row, &mut entries)?;
     }
@@ -100,7 +101,8 @@ impl<'a> Reader<'a, '_> {
             first.line.number,
             first.width()
         );
-        let is_column = row.delimiter == Delimiter::COMMA && row.line.is_one_number() && first.line.is_one_number();
+        let is_column =
+            row.delimiter == Delimiter::COMMA && row.line.is_one_number() && first.line.is_one_number();
         self.refusal(row, cause, is_column.then(|| self.layout.options_for_one_column()))
     }
 

@@ -18,7 +18,8 @@ use clap::builder::{PossibleValue, PossibleValuesParser};
 use ledger::LedgerFile;
 use summary::Summary;
 
-use crate::{environment, output, preload};
+use super::preload;
+use crate::{environment, output};
 
 #[derive(clap::Args)]
 #[command(after_help = "The program's input, output, signals and exit status are passed through.")]

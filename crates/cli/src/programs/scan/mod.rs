@@ -12,8 +12,9 @@ use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use report::Report;
 
-use super::study::{Numbers, numbers};
-use crate::{output, preload};
+use super::preload;
+use crate::options::{Numbers, numbers};
+use crate::output;
 
 #[derive(clap::Args)]
 #[command(after_help = "Exit status: 0 healthy, 1 findings, 2 bad input.")]

@@ -3,8 +3,8 @@
 use abft::study::{ENCODED_FLOOR, Outcome, Rate, Results, SizeBin, Trial};
 
 use super::summary::{Floors, OUTCOMES, Summary};
-use crate::figure::{Axis, Figure, Panel, Point};
 use crate::output;
+use crate::studies::figure::{Axis, Figure, Panel, Point};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Chart {

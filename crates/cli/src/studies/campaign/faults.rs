@@ -2,13 +2,15 @@
 
 use std::sync::LazyLock;
 
+use abft::field::FloatType;
+use abft::linalg::Scalar;
 use abft::study::{Campaign, Damage, FaultKind, FaultModel, Pattern};
-use abft_work::Entry;
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
-use crate::commands::study::{Numbers, name, numbers, warn_if_idle};
+use crate::options::{Numbers, numbers, warn_if_idle};
+use crate::studies::name;
 
 #[derive(clap::Args)]
 pub struct Faults {
@@ -151,7 +153,7 @@ impl Faults {
 
     /// `campaign` with a kind of trial for each site and kind of fault, and `count` faults in each. The code of the
     /// encoded scheme has this `correct`.
-    pub fn add_to<T: Entry>(
+    pub fn add_to<T: Scalar>(
         &self,
         mut campaign: Campaign<T>,
         count: usize,
@@ -180,10 +182,11 @@ impl Faults {
     }
 
     /// For each kind of trial, its model and how many copies of that make `count` faults.
-    fn models<T: Entry>(&self, count: usize) -> Result<Vec<Option<(FaultModel, usize)>>> {
-        let width = if T::TYPE.is_double() { 64 } else { 32 };
+    fn models<T: Scalar>(&self, count: usize) -> Result<Vec<Option<(FaultModel, usize)>>> {
+        let scalar = FloatType::of::<T>();
+        let width = if scalar.is_single() { 32 } else { 64 };
         let (first, last) = self.bits.unwrap_or((0, width - 1));
-        ensure!(last < width, "--bits {first}..{last}: {} has the bits 0 to {}", T::TYPE.name(), width - 1);
+        ensure!(last < width, "--bits {first}..{last}: {} has the bits 0 to {}", scalar.name(), width - 1);
         let (low, high) = self.error.unwrap_or((T::UNIT_ROUNDOFF / 10.0, 1.0));
         ensure!(
             low > 0.0 && high.is_finite(),

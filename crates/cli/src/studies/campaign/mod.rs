@@ -8,9 +8,11 @@ mod summary;
 
 use std::path::PathBuf;
 
+use abft::field::FloatType;
+use abft::linalg::Scalar;
 use abft::study::{self, Data, FaultKind, Routine};
-use abft_files::{self as files, Matrix, ScalarType, check_size, with_scalar};
-use abft_work::Entry;
+use abft::with_type;
+use abft_files::{self as files, Matrix, check_size};
 use anyhow::{Context, Result, bail, ensure};
 use charts::Chart;
 use clap::{ValueEnum, value_parser};
@@ -20,8 +22,10 @@ use schemes::Schemes;
 use serde_json::json;
 use summary::{Floors, Summary};
 
-use super::product::read_factors;
-use super::study::{Outputs, name, warn_if_idle};
+use super::name;
+use super::outputs::Outputs;
+use crate::options::warn_if_idle;
+use crate::product::read_factors;
 use crate::{input, output};
 
 #[derive(clap::Args)]
@@ -74,9 +78,9 @@ enum ScalarName {
     ComplexF64,
 }
 
-impl From<ScalarName> for ScalarType {
+impl From<ScalarName> for FloatType {
     fn from(name: ScalarName) -> Self {
-        [Self::F32, Self::F64, Self::ComplexF32, Self::ComplexF64][name as usize]
+        Self::ALL[name as usize]
     }
 }
 
@@ -122,10 +126,10 @@ const MOST_TRIALS: u64 = 10_000_000;
 impl Campaign {
     pub fn run(self) -> Result<bool> {
         let matrices = self.read_matrices()?;
-        let of_files = matrices.iter().map(|matrix| matrix.scalar).reduce(ScalarType::promote);
-        let scalar = self.scalar.map(ScalarType::from).or(of_files).unwrap_or(ScalarType::F64);
+        let of_files = matrices.iter().map(|matrix| matrix.scalar).reduce(FloatType::promote);
+        let scalar = self.scalar.map(FloatType::from).or(of_files).unwrap_or(FloatType::D);
         ensure!(
-            scalar.is_complex() || !of_files.is_some_and(ScalarType::is_complex),
+            scalar.is_complex() || !of_files.is_some_and(FloatType::is_complex),
             "--scalar {}: the matrices are complex",
             scalar.name()
         );
@@ -133,7 +137,7 @@ impl Campaign {
         warn_if_idle("--figure", self.figure.is_some() && self.outputs.plot.is_none(), "there is no --plot");
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into());
         pool.build_global()?;
-        with_scalar!(scalar, T => self.run_as::<T>(matrices))
+        with_type!(scalar, T => self.run_as::<T>(matrices))
     }
 
     fn read_matrices(&self) -> Result<Vec<Matrix>> {
@@ -151,7 +155,7 @@ impl Campaign {
     }
 
     /// A campaign on the matrices, and m, k and n for its m×k matrix A and k×n matrix B.
-    fn source<T: Entry>(&self, matrices: Vec<Matrix>) -> Result<(study::Campaign<T>, [usize; 3])> {
+    fn source<T: Scalar>(&self, matrices: Vec<Matrix>) -> Result<(study::Campaign<T>, [usize; 3])> {
         let (data, is_product) = (name(self.data).parse::<Data>()?, self.routine == RoutineName::Product);
         let order = self.size.unwrap_or(if data == Data::LongSums { 16 } else { 128 }) as usize;
         let inner =
@@ -174,7 +178,7 @@ impl Campaign {
         Ok((campaign, [m, k, n]))
     }
 
-    fn run_as<T: Entry>(self, matrices: Vec<Matrix>) -> Result<bool> {
+    fn run_as<T: Scalar>(self, matrices: Vec<Matrix>) -> Result<bool> {
         let (staged, counts) = (self.outputs.stage()?, self.faults.counts());
         let total = u64::from(self.trials) * counts.len() as u64;
         ensure!(total <= MOST_TRIALS, "--faults and --trials give {total} trials, more than {MOST_TRIALS}");
@@ -216,7 +220,7 @@ impl Campaign {
         report::finish(staged, &self.summary::<T>(routine, [m, k, n], sweep?), chart)
     }
 
-    fn summary<T: Entry>(
+    fn summary<T: Scalar>(
         &self,
         routine: Option<Routine>,
         [m, k, n]: [usize; 3],
@@ -244,7 +248,7 @@ impl Campaign {
             .faults
             .lost
             .map_or(String::new(), |rows| format!(", and {}", output::count(rows, "lost row")));
-        let (scalar, trials, seed) = (T::TYPE.name(), self.trials, self.seed);
+        let (scalar, trials, seed) = (FloatType::of::<T>().name(), self.trials, self.seed);
         Summary {
             description: format!(
                 "{task}, {scalar}, {data}; {trials} trials; fault {fault} × {counts} at {site}{lost}; seed {seed}"

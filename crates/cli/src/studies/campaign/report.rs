@@ -6,8 +6,8 @@ use serde_json::{Value as Json, json};
 
 use super::charts::Chart;
 use super::summary::{Floors, OUTCOMES, Summary};
-use crate::commands::study::{Staged, rate};
 use crate::output;
+use crate::studies::outputs::{Staged, rate};
 
 /// The share of errors that must be detected for a size to count as caught.
 const CAUGHT: f64 = 0.99;

@@ -2,14 +2,15 @@
 
 use std::path::PathBuf;
 
+use abft::code::Code;
+use abft::linalg::Scalar;
 use abft::study::{Campaign, Scheme};
-use abft_work::Entry;
-use abft_work::studies;
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
 use super::faults::expanded;
-use crate::commands::study::{BasisName, read_knots, warn_if_idle};
+use crate::options::{self, warn_if_idle};
+use crate::studies::codes::{BasisName, read_knots};
 
 #[derive(clap::Args)]
 pub struct Schemes {
@@ -17,7 +18,7 @@ pub struct Schemes {
     #[arg(long, value_delimiter = ',')]
     scheme: Vec<SchemeName>,
     /// Faults that our schemes locate in each column [default: 2]
-    #[arg(long, value_name = "T", value_parser = crate::commands::correct())]
+    #[arg(long, value_name = "T", value_parser = options::correct())]
     correct: Option<usize>,
     /// The fixed threshold of huang-abraham [default: the root of the unit roundoff]
     #[arg(long, value_name = "X")]
@@ -87,12 +88,12 @@ impl Schemes {
         if self.has_encoded() { 2 * self.correct() } else { 0 }
     }
 
-    pub fn threshold<T: Entry>(&self) -> f64 {
+    pub fn threshold<T: Scalar>(&self) -> f64 {
         self.threshold.unwrap_or(T::UNIT_ROUNDOFF.sqrt())
     }
 
     /// The built-in schemes. Unless the user lists others, seals join in where they have work to do.
-    pub fn listed<T: Entry>(&self, strikes_inputs: bool, is_product: bool) -> Vec<Scheme> {
+    pub fn listed<T: Scalar>(&self, strikes_inputs: bool, is_product: bool) -> Vec<Scheme> {
         use SchemeName::{Abft, All, Encoded, HuangAbraham, Sealed, Sensitive, Twice};
         let has_all = self.scheme.contains(&All);
         let mut names = match &self.scheme[..] {
@@ -120,11 +121,11 @@ impl Schemes {
     }
 
     /// `campaign` with the scheme of --knots-file, for a product with this many rows.
-    pub fn add_own_to<T: Entry>(&self, campaign: Campaign<T>, rows: usize) -> Result<Campaign<T>> {
+    pub fn add_own_to<T: Scalar>(&self, campaign: Campaign<T>, rows: usize) -> Result<Campaign<T>> {
         let Some(path) = &self.knots_file else { return Ok(campaign) };
         let (knots, name) = (read_knots(path)?, path.display().to_string());
         ensure!(knots.len() == rows, "{name}: it has {} knots, but the product has {rows} rows", knots.len());
         let basis = self.basis.unwrap_or(BasisName::Chebyshev).into();
-        Ok(campaign.code(&name, studies::code(basis, knots, 2 * self.correct()).context(name.clone())?))
+        Ok(campaign.code(&name, Code::<f64>::new(basis, knots, 2 * self.correct()).context(name.clone())?))
     }
 }

@@ -4,14 +4,16 @@ mod report;
 
 use std::path::{Path, PathBuf};
 
-use abft::code::Knots;
+use abft::code::{Code, Knots};
 use abft::study::Conditioning;
-use abft_work::studies;
 use anyhow::{Context, Result, bail, ensure};
 use report::{Origin, Row};
 
-use super::study::{BasisName, KnotsName, LONGEST, Numbers, Outputs, name, numbers, read_knots};
+use super::codes::{BasisName, KnotsName, LONGEST, read_knots};
+use super::name;
+use super::outputs::Outputs;
 use crate::input;
+use crate::options::{Numbers, numbers};
 
 #[derive(clap::Args)]
 #[command(
@@ -130,7 +132,7 @@ impl Condition {
     }
 
     fn study(&self, basis: BasisName, knots: String, points: Vec<f64>, checks: usize) -> Result<Row> {
-        let code = studies::code(basis.into(), points, checks).with_context(|| knots.clone())?;
+        let code = Code::<f64>::new(basis.into(), points, checks).with_context(|| knots.clone())?;
         let conditioning = Conditioning::of(&code, self.errors(checks), self.seed)?;
         Ok(Row {
             origin: Origin::Knots { basis: name(basis), knots },

@@ -5,9 +5,9 @@ use abft::study::Conditioning;
 use anyhow::Result;
 use serde_json::{Value as Json, json};
 
-use crate::commands::study::Staged;
-use crate::figure::{Axis, Figure, Panel, Point};
 use crate::output;
+use crate::studies::figure::{Axis, Figure, Panel, Point};
+use crate::studies::outputs::Staged;
 
 /// Where a checksum matrix comes from.
 pub enum Origin {
