@@ -6,13 +6,13 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
+use abft::study::FaultKind;
 use abft_records::ledger::{self as layout, Control};
 use abft_records::line::Line;
 use abft_records::unreached::Unreached;
 use abft_records::{Budget, Counts, Published};
 use indexmap::IndexMap;
 use serde::Serialize;
-use abft::study::FaultKind;
 use serde_json::{Value, json};
 
 use crate::imports;

@@ -112,7 +112,8 @@ impl Counts {
 
     /// The worst verdict of the calls. Without any call it is unchecked.
     pub fn verdict(self) -> Verdict {
-        let has_gaps = self.checked == 0 || self.unchecked > 0 || self.left_out > 0 || self.partly_checked > 0;
+        let has_gaps =
+            self.checked == 0 || self.unchecked > 0 || self.left_out > 0 || self.partly_checked > 0;
         let verdicts = [
             (Verdict::Unchecked, has_gaps),
             (Verdict::Repaired, self.faults > 0),

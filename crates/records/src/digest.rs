@@ -179,7 +179,12 @@ impl Account {
     fn lost(&self) -> Option<Alarms> {
         let faults = self.stated.faults.saturating_sub(self.seen.faults);
         let doubts = self.stated.doubts.saturating_sub(self.seen.doubts);
-        (faults > 0 || doubts > 0).then(|| Alarms { faults, doubts, unrepaired: 0, causes: Causes::one(None) })
+        (faults > 0 || doubts > 0).then(|| Alarms {
+            faults,
+            doubts,
+            unrepaired: 0,
+            causes: Causes::one(None),
+        })
     }
 }
 

@@ -190,7 +190,14 @@ impl Line {
     /// A line of this process, at this time.
     pub fn new(host: String, program: String, details: Details) -> Self {
         let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-        let stamp = Stamp { event: details.kind(), time, host, pid: std::process::id(), program, rank: crate::rank() };
+        let stamp = Stamp {
+            event: details.kind(),
+            time,
+            host,
+            pid: std::process::id(),
+            program,
+            rank: crate::rank(),
+        };
         Self { stamp, details }
     }
 

@@ -46,7 +46,9 @@ impl<'de, T: Vocabulary> Deserialize<'de> for Word<T> {
 }
 
 /// Reads a cause. One that this release does not know is `None`, so that its fault still counts.
-pub(crate) fn known_cause<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Word<Cause>>, D::Error> {
+pub(crate) fn known_cause<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Word<Cause>>, D::Error> {
     let word = Option::<&str>::deserialize(deserializer)?;
     Ok(word.and_then(Cause::named).map(Word))
 }

@@ -8,7 +8,7 @@ use anyhow::Result;
 use crate::case::Case;
 use crate::program;
 use crate::sample::Sample;
-use crate::tally::{Cause, Record, Tally};
+use crate::tally::{Cause, Repetitions, Tally};
 use crate::trial::{Court, Failure};
 use crate::worker::{Ending, Place, Symptom};
 
@@ -25,7 +25,7 @@ pub struct Finding {
     /// Where it first did.
     pub place: Place,
     /// Its repetitions.
-    pub records: Vec<Record>,
+    pub repetitions: Vec<Repetitions>,
     /// Routines that are wrong since they call this one.
     pub spoiled: Vec<Routine>,
     /// A program in C that makes the call.
@@ -149,7 +149,7 @@ impl Findings {
             let spoiled = self.tried.iter().filter(|other| other.derives_from(tried));
             findings.push(Finding {
                 call: Sample::new(&case, court.inventory.of(case.routine), 0).to_string(),
-                records: tally.records.clone(),
+                repetitions: tally.repetitions.clone(),
                 spoiled: spoiled.map(|other| other.failure.case.routine).collect(),
                 program: write_program(court, &failure, &cause, is_certain)?,
                 cause,

@@ -28,5 +28,5 @@ pub use cores::allowed_cores;
 pub use findings::Finding;
 pub use library::{Entry, Inventory, Libraries};
 pub use survey::{Counts, Outcome, Scan};
-pub use tally::{Cause, Record};
+pub use tally::{Cause, Repetitions};
 pub use worker::{Place, Symptom};

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use abft_table::Routine;
 use anyhow::{Result, bail, ensure};
+use serde::Serialize;
 
 use crate::calling::Caller;
 use crate::case::Case;
@@ -33,7 +34,7 @@ pub struct Scan {
 }
 
 /// The calls of a routine, or those in a place. The repetitions of a trial are not among them.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize)]
 pub struct Counts {
     /// Those that were judged.
     pub checked: u64,

@@ -4,7 +4,7 @@ use crate::worker::Place;
 
 /// The calls in one place.
 #[derive(Clone, Copy, Debug)]
-pub struct Record {
+pub struct Repetitions {
     /// The place.
     pub place: Place,
     /// How many were made.
@@ -35,45 +35,43 @@ const LAST_CHANCE: f64 = 1e-3;
 
 #[derive(Clone, Default)]
 pub struct Tally {
-    pub records: Vec<Record>,
+    pub repetitions: Vec<Repetitions>,
 }
 
-fn core_of(record: &Record) -> Option<usize> {
-    match record.place {
+fn core_of(row: &Repetitions) -> Option<usize> {
+    match row.place {
         Place::Core(core) => Some(core),
         _ => None,
     }
 }
 
 impl Tally {
-    pub fn add(&mut self, new: Record) {
-        match self.records.iter_mut().find(|record| record.place == new.place) {
-            Some(record) => {
-                record.calls += new.calls;
-                record.failures += new.failures;
+    pub fn add(&mut self, new: Repetitions) {
+        match self.repetitions.iter_mut().find(|row| row.place == new.place) {
+            Some(row) => {
+                row.calls += new.calls;
+                row.failures += new.failures;
             }
-            None => self.records.push(new),
+            None => self.repetitions.push(new),
         }
     }
 
     pub fn absorb(&mut self, other: &Self) {
-        other.records.iter().for_each(|&record| self.add(record));
+        other.repetitions.iter().for_each(|&row| self.add(row));
     }
 
     pub fn failures(&self) -> u64 {
-        self.records.iter().map(|record| record.failures).sum()
+        self.repetitions.iter().map(|row| row.failures).sum()
     }
 
     /// Whether every call in a place has failed, and more than one was made.
     pub fn is_certain(&self, place: Place) -> bool {
-        self.records
-            .iter()
-            .any(|record| record.place == place && record.calls > 1 && record.failures == record.calls)
+        self.repetitions.iter().any(|row| row.place == place && row.calls > 1 && row.failures == row.calls)
     }
 
-    /// The records of the cores that have failures, and those of the other cores.
-    fn cores(&self) -> (Vec<Record>, Vec<Record>) {
-        self.records.iter().filter(|record| core_of(record).is_some()).partition(|record| record.failures > 0)
+    /// The repetitions of the cores that have failures, and those of the other cores.
+    fn cores(&self) -> (Vec<Repetitions>, Vec<Repetitions>) {
+        self.repetitions.iter().filter(|row| core_of(row).is_some()).partition(|row| row.failures > 0)
     }
 
     /// The cause, if the evidence is enough. A core or the threads are blamed only after `least` failures.
@@ -81,28 +79,28 @@ impl Tally {
         let (failing, clean) = self.cores();
         if clean.is_empty() {
             return match failing[..] {
-                [] | [Record { failures: 1, .. }] => None,
-                [Record { failures: 1, .. }, Record { failures: 1, .. }] => None,
+                [] | [Repetitions { failures: 1, .. }] => None,
+                [Repetitions { failures: 1, .. }, Repetitions { failures: 1, .. }] => None,
                 [_] => Some(Cause::Repeats),
                 _ => Some(Cause::Library),
             };
         }
         let accused = if failing.is_empty() { self.threaded() } else { failing };
-        let is_proved = accused.iter().all(|record| record.failures > 1)
-            && accused.iter().map(|record| record.failures).sum::<u64>() >= least
+        let is_proved = accused.iter().all(|row| row.failures > 1)
+            && accused.iter().map(|row| row.failures).sum::<u64>() >= least
             && chance(&accused, &clean) < CHANCE;
         is_proved.then(|| blame(&accused))
     }
 
-    fn threaded(&self) -> Vec<Record> {
-        self.records.iter().filter(|record| core_of(record).is_none()).copied().collect()
+    fn threaded(&self) -> Vec<Repetitions> {
+        self.repetitions.iter().filter(|row| core_of(row).is_none()).copied().collect()
     }
 
     /// The one core that has all the failures, if chance is unlikely to have put them there.
     pub fn lone_core(&self) -> Option<usize> {
         let (failing, clean) = self.cores();
         let [only] = failing[..] else { return None };
-        let all_calls = only.calls + clean.iter().map(|record| record.calls).sum::<u64>();
+        let all_calls = only.calls + clean.iter().map(|row| row.calls).sum::<u64>();
         // The first failure had to be somewhere.
         let chance = (only.calls as f64 / all_calls as f64).powf(only.failures as f64 - 1.0);
         core_of(&only).filter(|_| only.failures > 2 && chance < LAST_CHANCE)
@@ -119,14 +117,14 @@ impl Tally {
 }
 
 /// The chance that all failures fall on the `accused`, if the clean core with the fewest calls were as likely to fail.
-fn chance(accused: &[Record], clean: &[Record]) -> f64 {
-    let calls: u64 = accused.iter().map(|record| record.calls).sum();
-    let failures: u64 = accused.iter().map(|record| record.failures).sum();
-    let elsewhere = clean.iter().map(|record| record.calls).min().unwrap_or(0);
+fn chance(accused: &[Repetitions], clean: &[Repetitions]) -> f64 {
+    let calls: u64 = accused.iter().map(|row| row.calls).sum();
+    let failures: u64 = accused.iter().map(|row| row.failures).sum();
+    let elsewhere = clean.iter().map(|row| row.calls).min().unwrap_or(0);
     (calls as f64 / (calls + elsewhere) as f64).powf(failures as f64)
 }
 
-fn blame(accused: &[Record]) -> Cause {
+fn blame(accused: &[Repetitions]) -> Cause {
     let cores = Vec::from_iter(accused.iter().filter_map(core_of));
     if cores.is_empty() { Cause::Race } else { Cause::Cores(cores) }
 }
@@ -145,7 +143,7 @@ mod tests {
         for _ in 0..40 {
             for (core, &rate) in rates.iter().enumerate() {
                 let failure = (1..=300).find(|_| random.random_bool(rate));
-                tally.add(Record {
+                tally.add(Repetitions {
                     place: Place::Core(core),
                     calls: failure.unwrap_or(300),
                     failures: failure.is_some().into(),
@@ -181,12 +179,12 @@ mod tests {
     #[test]
     fn a_few_failures_blame_a_core_only_among_many() {
         let tally = |cores: usize| {
-            let record = |core| Record {
+            let row = |core| Repetitions {
                 place: Place::Core(core),
                 calls: 1000,
                 failures: if core == 1 { 3 } else { 0 },
             };
-            Tally { records: (0..cores).map(record).collect() }
+            Tally { repetitions: (0..cores).map(row).collect() }
         };
         assert_eq!((tally(2).lone_core(), tally(2).likely_cause()), (None, Cause::Transient));
         assert_eq!(tally(64).lone_core(), Some(1));

@@ -9,7 +9,7 @@ use anyhow::Result;
 use crate::calling::Caller;
 use crate::case::Case;
 use crate::library::Inventory;
-use crate::tally::{Record, Tally};
+use crate::tally::{Repetitions, Tally};
 use crate::worker::{Ending, Place, Site, Symptom, Worker};
 
 /// A call that has failed.
@@ -55,7 +55,7 @@ impl Court<'_> {
         let endings = Worker::wait_for_all(&mut workers)?;
         for (worker, ending) in workers.iter().zip(endings) {
             let failures = matches!(ending, Ending::Failed(_)).into();
-            tally.add(Record { place: worker.place, calls: worker.board.calls.load(Relaxed), failures });
+            tally.add(Repetitions { place: worker.place, calls: worker.board.calls.load(Relaxed), failures });
         }
         Ok(())
     }
@@ -66,7 +66,7 @@ impl Court<'_> {
         let cores = Vec::from_iter(self.jury.iter().map(|&core| Place::Core(core)));
         let least = failure.least_failures();
         let mut tally = Tally::default();
-        tally.add(Record { place: failure.place, calls: 1, failures: 1 });
+        tally.add(Repetitions { place: failure.place, calls: 1, failures: 1 });
         let mut time = FIRST_ROUND;
         loop {
             let before = tally.failures();

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use super::preload;
 use crate::output;
 
-/// The name that the linker has given the library, in crates/versioned/build.rs.
+/// The name that the linker has given the library, in crates/blas/build.rs.
 const SONAME: &str = "libabft_blas.so.0";
 const HEADER: &str = include_str!("../../abft.h");
 
@@ -59,7 +59,7 @@ fn stage(path: &Path) -> Result<Output> {
     Output::new(path)
 }
 
-/// The name that the linker looks for, and that programs linked to a library without SONAME ask for.
+/// Makes the name that the linker looks for.
 fn link_to_soname(link: &Path) -> Result<()> {
     let folder = link.parent().unwrap_or(link);
     uninterrupted(|| {

@@ -16,7 +16,7 @@ pub use run::child::note_signals;
 
 /// The content of the preload library's file.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
-static PRELOAD: &[u8] = abft_embed::shared_library!(abft_blas_versioned);
+static PRELOAD: &[u8] = abft_embed::shared_library!(abft_blas);
 
 /// The path of the preload library, fit for `LD_PRELOAD`, in a folder that no other user can write to.
 ///

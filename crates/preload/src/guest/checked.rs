@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use abft::Verdict;
 use abft::nalgebra::Complex;
 use abft::routines::{Cause, Core, Event, Matrix, Repeatable, Replaceable, ask_again};
-use arrayvec::ArrayVec;
 use abft_records::Counts;
+use arrayvec::ArrayVec;
 
 use super::array::Array;
 use super::call::Call;

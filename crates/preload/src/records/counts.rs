@@ -132,9 +132,7 @@ pub fn add(operation: Operation, counts: Counts) {
 /// This process's counts of each routine that it has called.
 pub fn own() -> impl Iterator<Item = (Operation, Counts)> {
     let read = |stripe: &Stripe| Counts::from_words(stripe.0.each_ref().map(|count| count.load(Relaxed)));
-    let sum = move |operation: Operation| {
-        used().iter().map(|own| read(&own[operation.0])).sum::<Counts>()
-    };
+    let sum = move |operation: Operation| used().iter().map(|own| read(&own[operation.0])).sum::<Counts>();
     Operation::all()
         .map(move |operation| (operation, sum(operation)))
         .filter(|(_, counts)| *counts != Counts::default())

@@ -4,8 +4,8 @@ use std::cell::LazyCell;
 use std::path::PathBuf;
 use std::sync::atomic::AtomicU64;
 
-use abft::{Evidence, Verdict};
 use abft::routines::{Cause, Event};
+use abft::{Evidence, Verdict};
 use abft_records::line::{Alarm, Details, Shape};
 use abft_records::{Counts, Word};
 

@@ -3,9 +3,9 @@
 
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
+use abft::study::FaultKind;
 use abft_records::Budget;
 use abft_records::ledger::Control;
-use abft::study::FaultKind;
 
 use super::ledger::{self, JOINED, Ledger};
 use super::settings::{self, Injection};

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-use abft_records::Budget;
 use abft::study::FaultKind;
+use abft_records::Budget;
 
 use super::log::{bad_setting, path_in};
 use crate::process::host::Host;

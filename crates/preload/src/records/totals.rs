@@ -15,7 +15,9 @@ fn totals(unreached: Vec<Unreached>) -> Totals {
     let mut total: Counts = counts::own().map(|(_, counts)| counts).sum();
     total.uncovered = tally::own().map(|(_, calls)| calls).sum();
     let checked = counts::own().filter(|(_, counts)| counts.checked > 0);
-    let routines = checked.map(|(operation, Counts { checked, faults, .. })| (operation.to_string(), Checked { checked, faults }));
+    let routines = checked.map(|(operation, Counts { checked, faults, .. })| {
+        (operation.to_string(), Checked { checked, faults })
+    });
     Totals {
         counts: total.published(),
         routines: routines.collect(),

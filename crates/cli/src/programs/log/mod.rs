@@ -2,14 +2,17 @@
 
 mod advice;
 mod report;
+mod text;
 
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use abft_logs::{Digest, Reading};
+use abft_records::digest::Digest;
+use abft_records::reading::Reading;
 use anyhow::{Context, Result, ensure};
+use report::Report;
 
 use crate::output::{self, harmless};
 
@@ -25,7 +28,7 @@ pub struct Log {
 
 impl Log {
     pub fn run(self) -> Result<bool> {
-        let mut digest = Digest::new();
+        let mut digest = Digest::default();
         let mut seen = BTreeSet::new();
         for path in &self.files {
             let name = harmless(&path.to_string_lossy());
@@ -35,7 +38,7 @@ impl Log {
             }
             let reading = read(path, &mut digest).with_context(|| name.clone())?;
             match reading.first_garbled {
-                Some(_) if reading.records == 0 => output::warn(format!(
+                Some(_) if reading.understood == 0 => output::warn(format!(
                     "{name} has no line of a log; a log is the file of JSON lines that ABFT_LOG names, plain or \
                      packed with gzip. Unpack any other kind, as in: xz -dc FILE | abft log -"
                 )),
@@ -45,9 +48,9 @@ impl Log {
         }
         digest.finish();
         output::print(if self.json {
-            output::harmless_json(&report::json(&digest))
+            output::harmless_json(&serde_json::to_value(Report::new(&digest))?)
         } else {
-            report::text(&digest)
+            text::of(&digest)
         })?;
         let is_sound = digest.total.real.unrepaired == 0 && digest.total.real.doubts == 0;
         ensure!(

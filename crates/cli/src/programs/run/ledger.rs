@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::io::{Read, Seek, Write};
 use std::path::Path;
 
-use abft::routines::ledger::{self, Contents};
+use abft_records::ledger::{self, Contents};
 use anyhow::{Context, Result};
 use tempfile::NamedTempFile;
 

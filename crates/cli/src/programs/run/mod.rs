@@ -2,6 +2,7 @@
 
 pub mod child;
 mod ledger;
+mod report;
 mod summary;
 
 use std::ffi::{OsStr, OsString};
@@ -9,13 +10,14 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use abft::routines::Budget;
 use abft::study::FaultKind;
 use abft_files::Output;
+use abft_records::{Budget, rank};
 use anyhow::{Context, Result};
 use child::Ending;
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use ledger::LedgerFile;
+use report::Report;
 use summary::Summary;
 
 use super::preload;
@@ -92,8 +94,9 @@ impl Run {
         let finish = || {
             let summary = Summary { words: &self.words, ending, rank, repairs, contents: ledger.read()? };
             output::say(summary.text());
-            if let Some(report) = report {
-                Output::new(&report)?.write(|out| Ok(writeln!(out, "{:#}", summary.json())?))?;
+            if let Some(path) = report {
+                let json = serde_json::to_string_pretty(&Report::new(&summary))?;
+                Output::new(&path)?.write(|out| Ok(writeln!(out, "{json}")?))?;
             }
             let objection = summary.objection().filter(|_| self.strict && ending == Ending::Exit(0));
             objection.inspect(|objection| {
@@ -160,13 +163,6 @@ fn preloads(library: &Path) -> OsString {
         .count();
     entries.insert(first, library.as_os_str().as_bytes());
     OsString::from_vec(entries.join(&b':'))
-}
-
-/// Our rank, if torchrun, Open MPI, MPICH, Intel MPI or Slurm started us. The events have the same.
-fn rank() -> Option<u32> {
-    ["RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"]
-        .iter()
-        .find_map(|name| std::env::var(name).ok()?.parse().ok())
 }
 
 /// All ranks get the same options, so rank 2 writes `report.2.json` in place of `report.json`.

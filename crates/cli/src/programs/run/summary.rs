@@ -1,13 +1,12 @@
-//! What a run came to, as JSON and for people.
+//! What a run came to, and its text for people.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::ffi::OsString;
 
-use abft::Verdict;
-use abft::routines::Counts;
-use abft::routines::ledger::{Contents, Level};
-use serde_json::{Value as Json, json};
+use abft_records::Counts;
+use abft_records::ledger::{Contents, Level};
+use abft_records::unreached::{Reason, Unreached};
 
 use super::child::Ending;
 use crate::output;
@@ -42,62 +41,41 @@ fn percent(share: f64) -> String {
     }
 }
 
-fn parsed(records: &[String]) -> Vec<Json> {
-    records.iter().filter_map(|record| serde_json::from_str(record).ok()).collect()
-}
-
-/// What the record of a library out of reach says. The products of PyTorch may have been checked above its library.
-fn out_of_reach(record: &Json, has_torch_products: bool) -> String {
-    let text = |key: &str| output::harmless(record[key].as_str().unwrap_or_default());
-    let (library, plugin) = (text("library"), text("plugin"));
-    let (is_partly, why) = match &text("reason")[..] {
-        "julia" => (false, "Julia calls it through its own handle".to_owned()),
-        "deepbind" => (false, format!("{plugin} is bound to it directly, as by RTLD_DEEPBIND")),
-        "namespace" => {
-            (false, "dlmopen opens it in a namespace of its own, where no call is seen".to_owned())
+/// What to say of a library out of reach. The products of PyTorch may have been checked above its library.
+fn out_of_reach(unreached: &Unreached, has_torch_products: bool) -> String {
+    const WHOLLY: &str = "NOT protected";
+    const PARTLY: &str = "protected only in part";
+    let library = output::harmless(&unreached.library);
+    let plugin = output::harmless(unreached.plugin.as_deref().unwrap_or_default());
+    let (extent, why) = match unreached.reason {
+        Reason::Julia => (WHOLLY, "Julia calls it through its own handle".to_owned()),
+        Reason::DeepBind => (WHOLLY, format!("{plugin} is bound to it directly, as by RTLD_DEEPBIND")),
+        Reason::Namespace => {
+            (WHOLLY, "dlmopen opens it in a namespace of its own, where no call is seen".to_owned())
         }
-        "rewritten" => (true, format!("{plugin} jumps straight to it, as glibc.cpu.plt_rewrite asks")),
-        "late" => (true, format!("{plugin} may have called it as it was loaded, before it was noticed")),
-        "inner" => (
-            true,
+        Reason::Rewritten => {
+            (PARTLY, format!("{plugin} jumps straight to it, as glibc.cpu.plt_rewrite asks"))
+        }
+        Reason::Late => {
+            (PARTLY, format!("{plugin} may have called it as it was loaded, before it was noticed"))
+        }
+        Reason::Inner => (
+            PARTLY,
             "calls from within libraries came to the checks, but none that went through a handle".to_owned(),
         ),
-        _ if has_torch_products && library.ends_with("libtorch_cpu.so") => (
-            true,
+        Reason::Handle if has_torch_products && library.ends_with("libtorch_cpu.so") => (
+            PARTLY,
             "its products were checked, but any other calls of its own BLAS stayed inside it".to_owned(),
         ),
-        _ => (
-            false,
+        Reason::Handle => (
+            WHOLLY,
             "nothing imports its routines, so any calls went through a handle or stayed inside it".to_owned(),
         ),
     };
-    let extent = if is_partly { "protected only in part" } else { "NOT protected" };
-    format!("{extent}: {library} in {}: {why}", text("program"))
+    format!("{extent}: {library} in {}: {why}", output::harmless(&unreached.program))
 }
 
 impl Summary<'_> {
-    pub fn json(&self) -> Json {
-        let Contents { routines, unreached, events, .. } = &self.contents;
-        let total = self.contents.total();
-        let reach = if unreached.is_empty() { Verdict::Clean } else { Verdict::Unchecked };
-        let mut json = Json::from_iter(total.published());
-        json["verdict"] = total.verdict().worst(reach).to_string().into();
-        json["routines"] =
-            routines.iter().map(|(name, counts)| (name, Json::from_iter(counts.published()))).collect();
-        json["budget"] = total.checked_shares().map_or(Json::Null, |[calls, arithmetic]| {
-            json!({ "left_out": total.left_out, "checked_calls": calls, "checked_arithmetic": arithmetic })
-        });
-        json["unreached"] = parsed(unreached).into();
-        json["events"] = parsed(events).into();
-        json["command"] = self.words.iter().map(|word| word.to_string_lossy()).collect();
-        (json["exit_code"], json["signal"]) = match self.ending {
-            Ending::Exit(code) => (json!(code), Json::Null),
-            Ending::Signal(signal) => (Json::Null, json!(signal)),
-        };
-        json["rank"] = json!(self.rank);
-        json
-    }
-
     /// What keeps the run from passing `--strict`.
     pub fn objection(&self) -> Option<&'static str> {
         match self.contents.total() {
@@ -112,12 +90,12 @@ impl Summary<'_> {
     pub fn text(&self) -> String {
         let total = self.contents.total();
         let mut lines = vec![self.findings(total)];
-        if let Some([calls, arithmetic]) = total.checked_shares() {
+        if let Some(coverage) = total.coverage() {
             lines.push(format!(
                 "the budget left out {}, so {} of the calls and {} of the arithmetic were checked",
-                count(total.left_out, "call"),
-                percent(calls),
-                percent(arithmetic)
+                count(coverage.left_out, "call"),
+                percent(coverage.checked_calls),
+                percent(coverage.checked_arithmetic)
             ));
         }
         if total.uncovered > 0 {
@@ -133,9 +111,7 @@ impl Summary<'_> {
             .routines
             .iter()
             .any(|(name, counts)| name.starts_with("torch.") && counts.checked > 0);
-        lines.extend(
-            parsed(&self.contents.unreached).iter().map(|record| out_of_reach(record, has_torch_products)),
-        );
+        lines.extend(self.contents.unreached.iter().map(|library| out_of_reach(library, has_torch_products)));
         let rank = self.rank.map(|rank| format!("rank {rank}: ")).unwrap_or_default();
         Vec::from_iter(lines.iter().map(|line| format!("abft: {rank}{line}"))).join("\n")
     }

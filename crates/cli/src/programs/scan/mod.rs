@@ -1,7 +1,9 @@
 //! `abft scan`: what to scan, and where the programs of its findings go.
 
+mod json;
 mod python;
 mod report;
+mod text;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -10,6 +12,7 @@ use abft_files::Output;
 use abft_scan::{Case, Finding, Libraries, allowed_cores};
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
+use json::ReportJson;
 use report::Report;
 
 use super::preload;
@@ -113,7 +116,11 @@ impl Scan {
             programs,
             seconds: start.elapsed().as_secs_f64(),
         };
-        output::print(if self.json { output::harmless_json(&report.json()) } else { report.text() })?;
+        output::print(if self.json {
+            output::harmless_json(&serde_json::to_value(ReportJson::new(&report))?)
+        } else {
+            text::of(&report)
+        })?;
         Ok(outcome.findings.is_empty())
     }
 
@@ -125,7 +132,7 @@ impl Scan {
             ensure!(
                 allowed.contains(core),
                 "--cores: this process may run on {}, and not on {core}",
-                report::cpus(&allowed)
+                text::cpus(&allowed)
             );
         }
         Ok(allowed.into_iter().partition(|core| chosen.contains(core)))

@@ -13,9 +13,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use abft::nalgebra::{Complex, DMatrix};
 use abft::routines::{Event, Factor, Structured};
 use abft::{Gemm, Report};
+use abft_records::line::{Details, Engine};
 pub use explicit::explicit;
 use legal::Legal;
-use abft_records::line::{Details, Engine};
 
 use super::products;
 use crate::guest::{Arguments, Call, Callee, Number, Real, Symbol, Width};
