@@ -13,7 +13,7 @@ use crate::sample::Sample;
 use crate::worker::{Board, Ending, Place, Symptom};
 
 /// The threads that call at once, and how long they repeat one call. Starting them takes a tenth of that.
-pub const CALLERS: u64 = 4;
+const CALLERS: u64 = 4;
 const CROWDED: Duration = Duration::from_millis(2);
 /// A failure that repeats this many times more is taken to be certain.
 const CONFIRMATIONS: usize = 3;
@@ -102,13 +102,13 @@ impl Caller<'_> {
         loop {
             match if place == Place::Callers { self.crowd(case)? } else { self.judge(ready) } {
                 Some(symptom) => return Ok(Ending::Failed(symptom)),
-                None if start.elapsed() >= time => return Ok(Ending::Done(String::new())),
+                None if start.elapsed() >= time => return Ok(Ending::Passed),
                 None => {}
             }
         }
     }
 
-    /// The number of a routine that errs inside this call within so long, as text.
+    /// Makes one call until a routine errs inside it, for about so long.
     pub fn look_inside(&self, case: &Case, time: Duration) -> Result<Ending> {
         let start = Instant::now();
         let Ready { mut sample, address, .. } = self.prepare(case, 0)?;
@@ -117,8 +117,11 @@ impl Caller<'_> {
             self.board.calls.fetch_add(1, Relaxed);
             // SAFETY: a sample is a legal call, and nothing else uses its arrays meanwhile.
             let inner = unsafe { (self.opened.look_inside)(&call) };
-            if inner >= 0 || start.elapsed() >= time {
-                return Ok(Ending::Done(inner.to_string()));
+            if let Ok(number) = usize::try_from(inner) {
+                return Ok(Ending::Inner(number));
+            }
+            if start.elapsed() >= time {
+                return Ok(Ending::Passed);
             }
         }
     }

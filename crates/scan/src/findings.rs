@@ -190,9 +190,9 @@ fn write_program(court: &Court<'_>, failure: &Failure, cause: &Cause, is_certain
                 have_results &= ready.has_results;
                 samples.push(ready.sample);
             }
-            Ok(Ending::Done(program::write(&setting, &samples, have_results)))
+            Ok(Ending::Program(program::write(&setting, &samples, have_results)))
         })?;
-        if let Ending::Done(program) = worker.wait()? {
+        if let Ending::Program(program) = worker.wait()? {
             return Ok(program);
         }
     }

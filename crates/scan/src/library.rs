@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use abft_table::{Interface, Judgement, Routine, ScannedCall, Spelling};
 use anyhow::{Context, Result, bail, ensure};
+use serde::{Deserialize, Serialize};
 
 /// The files to open, by their paths or by the names that the loader searches for.
 pub struct Libraries {
@@ -20,6 +21,7 @@ pub struct Libraries {
 }
 
 /// A routine that the libraries have, through one interface or both.
+#[derive(Serialize, Deserialize)]
 pub struct Entry {
     pub(crate) fortran: Option<String>,
     pub(crate) cblas: Option<String>,
@@ -29,32 +31,15 @@ pub struct Entry {
 }
 
 /// What the libraries have of each routine.
+#[derive(Serialize, Deserialize)]
 pub struct Inventory {
+    /// By the number of the routine.
     entries: Vec<Option<Entry>>,
     /// The files that they need, and that the loader does not find by itself.
     pub(crate) helpers: Vec<String>,
 }
 
 impl Inventory {
-    /// From the text of [`Opened::inventory`].
-    pub(crate) fn read(text: &str) -> Self {
-        let symbol = |field: &str| (!field.is_empty()).then(|| field.to_owned());
-        let mut entries = Vec::new();
-        let mut records = text.split('\0');
-        for record in records.by_ref().take(Routine::BOUND) {
-            entries.push(match Vec::from_iter(record.splitn(4, ' '))[..] {
-                [fortran, cblas, bits, file] => Some(Entry {
-                    fortran: symbol(fortran),
-                    cblas: symbol(cblas),
-                    has_64_bits: bits == "64",
-                    file: file.to_owned(),
-                }),
-                _ => None,
-            });
-        }
-        Self { entries, helpers: records.map(str::to_owned).collect() }
-    }
-
     /// `None` if the libraries lack the routine.
     pub fn get(&self, routine: Routine) -> Option<&Entry> {
         self.entries.get(routine.0)?.as_ref()
@@ -190,8 +175,8 @@ impl Opened {
         address.with_context(|| format!("the library no longer has {symbol}"))
     }
 
-    /// The record of a routine in one library, under the first spelling that this has.
-    fn record(&self, handle: Handle, routine: Routine) -> Option<String> {
+    /// The entry of a routine in one library, under the first spelling that this has.
+    fn entry(&self, handle: Handle, routine: Routine) -> Option<Entry> {
         let spelling =
             Spelling::all(routine).find(|spelling| handle.find(&spelling.of(routine)).is_some())?;
         let through = |interface| Spelling { interface, ..spelling };
@@ -204,23 +189,21 @@ impl Opened {
         // SAFETY: each is the routine of that name, or 0.
         let has_64_bits =
             spelling.promises_64_bit_integers() || unsafe { (self.has_64_bits)(ilaver, dcopy, cblas_dcopy) };
-        Some(format!(
-            "{} {} {} {}",
-            symbol(Interface::Fortran).unwrap_or_default(),
-            symbol(Interface::Cblas).filter(|_| !routine.row().is_lapack).unwrap_or_default(),
-            if has_64_bits { 64 } else { 32 },
-            file_of(address(spelling.interface, &name)?),
-        ))
+        Some(Entry {
+            fortran: symbol(Interface::Fortran),
+            cblas: symbol(Interface::Cblas).filter(|_| !routine.row().is_lapack),
+            has_64_bits,
+            file: file_of(address(spelling.interface, &name)?),
+        })
     }
 
-    /// An [`Inventory`] as text, with a record for each number of a routine, and then one for each helper.
-    pub fn inventory(&self) -> String {
-        let mut records = vec![String::new(); Routine::BOUND];
+    pub fn inventory(&self) -> Inventory {
+        let mut entries = Vec::from_iter((0..Routine::BOUND).map(|_| None));
         for routine in Routine::all() {
-            let record = self.order(routine).into_iter().find_map(|handle| self.record(handle, routine));
-            records[routine.0] = record.unwrap_or_default();
+            entries[routine.0] =
+                self.order(routine).into_iter().find_map(|handle| self.entry(handle, routine));
         }
-        records.extend(self.helpers.iter().map(|helper| helper.display().to_string()));
-        records.join("\0")
+        let helpers = self.helpers.iter().map(|helper| helper.display().to_string()).collect();
+        Inventory { entries, helpers }
     }
 }

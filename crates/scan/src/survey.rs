@@ -99,9 +99,8 @@ impl Scan {
 
     fn take_inventory(&self, site: &Site<'_>) -> Result<Inventory> {
         let ending =
-            site.run(Place::Core(self.cores[0]), &|opened, _| Ok(Ending::Done(opened.inventory())))?;
-        let Ending::Done(text) = ending else { bail!("the library cannot be looked through") };
-        let inventory = Inventory::read(&text);
+            site.run(Place::Core(self.cores[0]), &|opened, _| Ok(Ending::Inventory(opened.inventory())))?;
+        let Ending::Inventory(inventory) = ending else { bail!("the library cannot be looked through") };
         let files =
             Vec::from_iter(self.libraries.files.iter().map(|file| file.display().to_string())).join(" with ");
         ensure!(
@@ -198,7 +197,7 @@ impl Survey<'_> {
                 break;
             }
         }
-        Ok(Ending::Done(String::new()))
+        Ok(Ending::Passed)
     }
 
     /// Waits for the workers, and stops them all if one fails.
@@ -230,7 +229,7 @@ impl Survey<'_> {
             Ending::Failed(symptom) => {
                 Some(Failure { case: self.schedule.case(place, index), place, symptom })
             }
-            Ending::Done(_) => None,
+            _ => None,
         };
         failure.inspect(|failure| _ = board.faults[failure.case.routine.0].fetch_add(1, Relaxed));
         let lane = self.places.iter_mut().find(|lane| lane.place == place)?;

@@ -113,7 +113,7 @@ impl Court<'_> {
         let ending = self
             .start(failure.place, &|caller| caller.look_inside(&failure.case, 5 * FIRST_ROUND))?
             .wait()?;
-        let Ending::Done(number) = ending else { return Ok(None) };
-        Ok(number.parse().ok().map(Routine).filter(|&inner| inner != failure.case.routine))
+        let Ending::Inner(number) = ending else { return Ok(None) };
+        Ok(Some(Routine(number)).filter(|&inner| inner != failure.case.routine))
     }
 }

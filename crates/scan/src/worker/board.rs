@@ -2,7 +2,7 @@
 
 use std::io;
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use abft_table::Routine;
 
@@ -17,8 +17,8 @@ pub struct Board {
     pub checked: [AtomicU64; Routine::BOUND],
     pub faults: [AtomicU64; Routine::BOUND],
     pub unchecked: [AtomicU64; Routine::BOUND],
-    /// How the job ended, or 0 if it has not. See [`super::Ending`].
-    pub(super) ending: AtomicUsize,
+    /// The job has returned, but that could not be written down.
+    pub(super) has_lost_reply: AtomicBool,
 }
 
 pub struct Shared(NonNull<Board>);

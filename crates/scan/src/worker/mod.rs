@@ -10,13 +10,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 pub use board::Board;
 use board::Shared;
+use serde::{Deserialize, Serialize};
 use watch::Watch;
 
 use crate::cores;
-use crate::library::{Libraries, Opened};
+use crate::library::{Inventory, Libraries, Opened};
 
 /// Where calls are made.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,7 +31,7 @@ pub enum Place {
 }
 
 /// How a call failed.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Symptom {
     /// Its result is wrong.
     Wrong,
@@ -44,18 +45,19 @@ pub enum Symptom {
     Hang,
 }
 
-/// What a job returns.
+/// What a job returns. The worker hands it back as JSON, in a file that it shares with the scan.
+#[derive(Serialize, Deserialize)]
 pub enum Ending {
-    /// With this text.
-    Done(String),
+    /// No call has failed.
+    Passed,
     Failed(Symptom),
+    /// What the libraries have.
+    Inventory(Inventory),
+    /// The number of a routine that erred inside a call.
+    Inner(usize),
+    /// A program in C.
+    Program(String),
 }
-
-/// The endings on a [`Board`]. The place of an overwritten argument is added to the last.
-const DONE: usize = 1;
-const ERROR: usize = 2;
-const WRONG: usize = 3;
-const OVERWRITTEN: usize = 4;
 
 pub type Job<'a> = &'a dyn Fn(&Opened, &Board) -> Result<Ending>;
 
@@ -81,7 +83,8 @@ pub struct Worker {
     pub board: Shared,
     /// `None` once it has ended.
     process: Option<libc::pid_t>,
-    text: File,
+    /// The file for what the job returns.
+    mailbox: File,
     watch: Watch,
 }
 
@@ -92,7 +95,7 @@ impl Site<'_> {
         let parent = std::process::id();
         // SAFETY: the name is a C string, and nothing else owns the new descriptor. The child has all the
         // threads of its parent, so it may do anything. With SIGCHLD ignored, no status could be had.
-        let (mut text, process) = unsafe {
+        let (mut mailbox, process) = unsafe {
             let descriptor = libc::memfd_create(c"abft-scan".as_ptr(), libc::MFD_CLOEXEC);
             libc::signal(libc::SIGCHLD, libc::SIG_DFL);
             let process = if descriptor < 0 { -1 } else { libc::fork() };
@@ -102,18 +105,14 @@ impl Site<'_> {
             (File::from_raw_fd(descriptor), process)
         };
         if process > 0 {
-            return Ok(Worker { place, board, process: Some(process), text, watch: Watch::new(process) });
+            return Ok(Worker { place, board, process: Some(process), mailbox, watch: Watch::new(process) });
         }
         let work = || job(&self.move_in(place, parent)?, &board);
         let ending =
             catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("a worker panicked")));
-        let (code, message) = match ending {
-            Ok(Ending::Done(message)) => (DONE, message),
-            Ok(Ending::Failed(Symptom::Overwritten(place))) => (OVERWRITTEN + place, String::new()),
-            Ok(Ending::Failed(_)) => (WRONG, String::new()),
-            Err(error) => (ERROR, format!("{error:#}")),
-        };
-        board.ending.store(if text.write_all(message.as_bytes()).is_ok() { code } else { ERROR }, Relaxed);
+        let reply = ending.map_err(|error| format!("{error:#}"));
+        let is_sent = serde_json::to_vec(&reply).is_ok_and(|json| mailbox.write_all(&json).is_ok());
+        board.has_lost_reply.store(!is_sent, Relaxed);
         // SAFETY: it has no requirements. The library's destructors are no part of the scan.
         unsafe { libc::_exit(0) }
     }
@@ -207,21 +206,25 @@ impl Worker {
             _ => Symptom::Exit(libc::WEXITSTATUS(status)),
         };
         self.process = None;
-        let mut text = String::new();
-        self.text.rewind().and_then(|()| self.text.read_to_string(&mut text))?;
-        let is_from_outside =
-            |signal| [libc::SIGKILL, libc::SIGTERM, libc::SIGINT, libc::SIGHUP].contains(&signal);
-        Ok(Some(match (self.board.ending.load(Relaxed), symptom) {
-            (DONE, _) => Ending::Done(text),
-            (ERROR, _) => bail!("{text}"),
-            (WRONG, _) => Ending::Failed(Symptom::Wrong),
-            (code @ OVERWRITTEN.., _) => Ending::Failed(Symptom::Overwritten(code - OVERWRITTEN)),
-            (_, Symptom::Crash(signal)) if is_from_outside(signal) => {
-                bail!("a worker was killed by signal {signal}")
-            }
-            _ if self.board.calls.load(Relaxed) == 0 => bail!("the library {symptom} as it is opened"),
-            _ => Ending::Failed(symptom),
-        }))
+        self.ending(symptom).map(Some)
+    }
+
+    /// What the job has returned. If it has not, the `symptom` is how its process ended.
+    fn ending(&mut self, symptom: Symptom) -> Result<Ending> {
+        let mut json = Vec::new();
+        self.mailbox.rewind()?;
+        self.mailbox.read_to_end(&mut json)?;
+        if let Ok(reply) = serde_json::from_slice::<Result<Ending, String>>(&json) {
+            return reply.map_err(anyhow::Error::msg);
+        }
+        ensure!(!self.board.has_lost_reply.load(Relaxed), "a worker cannot hand back its result");
+        if let Symptom::Crash(signal @ (libc::SIGKILL | libc::SIGTERM | libc::SIGINT | libc::SIGHUP)) =
+            symptom
+        {
+            bail!("a worker was killed by signal {signal}");
+        }
+        ensure!(self.board.calls.load(Relaxed) > 0, "the library {symptom} as it is opened");
+        Ok(Ending::Failed(symptom))
     }
 
     /// As [`poll`](Self::poll), until it ends.
