@@ -1,4 +1,4 @@
-//! `abft log`, on the lines of each release and on a real run.
+//! `abft log`, on made-up lines and on a real run.
 
 use std::io::Write;
 
@@ -9,7 +9,7 @@ use super::Folder;
 fn fault(host: &str, cpu: u32, cause: &str, count: u32) -> Value {
     json!({ "event": "fault", "time": 1, "host": host, "pid": 7, "program": "solver", "routine": "dgemm_",
             "name": "dgemm", "verdict": "repaired", "injected": false, "count": count, "positions": [[0, 1]],
-            "cpu": cpu, "cause": cause, "library": "/lib/blas.so", "repaired": true })
+            "cpu": cpu, "cause": cause, "library": "/lib/blas.so" })
 }
 
 fn totals(host: &str, checked: u64, faults: u32) -> Value {
@@ -83,25 +83,9 @@ fn a_bad_core_comes_first_and_a_bad_library_blames_no_core() {
 }
 
 #[test]
-fn the_logs_of_the_first_two_releases_are_read() {
-    let second = |pid| {
-        let changes = json!({ "pid": pid, "name": null, "verdict": null, "injected": null, "routine": "scipy_dgetrf_64_" });
-        with(fault("second", 2, "transient", 1), changes)
-    };
-    let summary = summary(text_of(&[
-        json!({ "event": "fault", "time": 1, "host": "first", "pid": 1, "routine": "cblas_dgemm", "count": 2,
-                "shape": { "m": 3, "n": 3, "k": 3 }, "positions": [[0, 0], [1, 0]], "repaired": true, "cpu": -1 }),
-        json!({ "event": "totals", "time": 1, "host": "first", "pid": 1, "checked": 9, "faults": 2 }),
-        // Only the totals of its process tell that the first of these was injected. The last never ended.
-        second(1),
-        second(2),
-        second(3),
-        with(totals("second", 4, 1), json!({ "pid": 1, "injected": 1, "uncovered": null })),
-        with(totals("second", 4, 1), json!({ "pid": 2, "uncovered": null })),
-    ]));
-    assert_eq!(["checked", "faults", "injected", "injected_faults"].map(|key| &summary[key]), [17, 4, 1, 1]);
-    assert_eq!(["dgemm", "dgetrf"].map(|name| &summary["routines"][name]["faults"]), [2, 2]);
-    assert_eq!(summary["causes"], json!({ "transient": 2, "unknown": 1 }));
+fn a_fault_without_its_verdict_is_not_taken_for_repaired() {
+    let summary = summary(text_of(&[with(fault("a", 1, "core", 1), json!({ "verdict": null }))]));
+    assert_eq!(["garbled", "exit status"].map(|key| &summary[key]), [1, 2]);
 }
 
 #[test]
@@ -139,7 +123,7 @@ fn garbled_lines_are_counted_and_the_rest_is_read() {
 
 #[test]
 fn a_whole_line_is_found_after_a_cut_one() {
-    let left = text_of(&[with(fault("a", 1, "core", 1), json!({ "repaired": false }))]);
+    let left = text_of(&[with(fault("a", 1, "core", 1), json!({ "verdict": "faulty" }))]);
     for before in [&left[..1], &left[..40], &left[..left.len() - 2], &"\0".repeat((2 << 20) - 50)] {
         let summary = summary(format!("{before}{left}"));
         assert_eq!(["unrepaired", "garbled", "exit status"].map(|key| &summary[key]), [1, 1, 1]);
@@ -151,7 +135,8 @@ fn a_whole_line_is_found_after_a_cut_one() {
 #[test]
 fn only_a_log_that_is_read_whole_and_leaves_nothing_open_passes() {
     let clean = text_of(&[with(totals("a", 1, 0), json!({ "rank": 3 }))]);
-    let doubt = text_of(&[with(fault("a", 1, "unknown", 1), json!({ "event": "doubt", "repaired": null }))]);
+    let doubt =
+        text_of(&[with(fault("a", 1, "unknown", 1), json!({ "event": "doubt", "verdict": "doubtful" }))]);
     let utf16 = |text: &str| Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
     for (log, status) in [
         (clean.clone().into_bytes(), 0),
@@ -204,7 +189,7 @@ fn the_status_tells_of_a_fault_that_was_left_and_of_a_missing_file() {
     let folder = Folder::new();
     std::fs::write(
         folder.path("log"),
-        text_of(&[with(fault("a", 1, "core", 1), json!({ "repaired": false }))]),
+        text_of(&[with(fault("a", 1, "core", 1), json!({ "verdict": "faulty" }))]),
     )
     .unwrap();
     for (files, status) in [("log", 1), ("log absent", 2), (".", 2), ("/dev/null", 0)] {

@@ -3,6 +3,7 @@
 mod budget;
 mod honesty;
 mod install;
+mod ledger;
 mod log;
 mod run;
 mod scan;

@@ -1,17 +1,10 @@
 //! What must agree with the table of routines.
-#![cfg(target_os = "linux")]
 
 use std::collections::BTreeSet;
-use std::ffi::CString;
-use std::os::unix::ffi::OsStringExt;
-use std::path::PathBuf;
-use std::process::Command;
 
 use abft_table::{Kind, Routine, Spelling};
 
-fn library() -> PathBuf {
-    std::env::current_exe().unwrap().with_file_name("libabft_blas.so")
-}
+use crate::folder::Folder;
 
 #[test]
 fn the_manual_lists_every_routine_and_no_other() {
@@ -49,24 +42,19 @@ fn every_routine_has_samples_that_fit_its_arguments() {
 
 #[test]
 fn every_routine_is_exported_in_every_spelling() {
-    let path = CString::new(library().into_os_string().into_vec()).unwrap();
-    // SAFETY: both calls take a C string, and nothing that they find is called.
-    let has = |symbol: String| unsafe {
-        let handle = libc::dlopen(path.as_ptr(), libc::RTLD_LAZY);
-        !handle.is_null() && !libc::dlsym(handle, CString::new(symbol).unwrap().as_ptr()).is_null()
-    };
-    assert!(Routine::all().all(|routine| Spelling::all(routine).all(|spelling| has(spelling.of(routine)))));
+    let listing = Folder::new().shell(r#"nm --dynamic --defined-only "$PRELOAD""#);
+    let exported = BTreeSet::from_iter(listing.lines().filter_map(|line| line.rsplit(' ').next()));
+    let has = |symbol: &str| exported.contains(symbol);
+    assert!(Routine::all().all(|routine| Spelling::all(routine).all(|spelling| has(&spelling.of(routine)))));
     let known = ["zher2k_", "cblas_sgemv64_", "scipy_cungqr_64_", "scipy_cblas_dtrsm", "abft_cgemm"];
-    assert!(known.into_iter().all(|symbol| has(symbol.into())));
-    assert!(!["dherk_", "zsyevd_", "cblas_dgesv"].into_iter().any(|symbol| has(symbol.into())));
+    assert!(known.into_iter().all(has));
+    assert!(!["dherk_", "zsyevd_", "cblas_dgesv"].into_iter().any(has));
 }
 
 #[test]
 fn every_name_can_be_skipped() {
-    let complaints = |list: String| {
-        let output = Command::new("true").env("LD_PRELOAD", library()).env("ABFT_SKIP", list).output();
-        String::from_utf8(output.unwrap().stderr).unwrap()
-    };
+    let complaints =
+        |list: String| Folder::new().shell(&format!("env LD_PRELOAD=$PRELOAD ABFT_SKIP='{list}' true"));
     let names = Routine::all().map(|routine| format!("{routine},{} ", routine.form().stem));
     assert_eq!(complaints(names.collect()), "");
     assert!(complaints("gemmm".into()).contains("gemmm is not one of the checked routines: gemm, gemv, "));

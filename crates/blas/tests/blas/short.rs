@@ -1,9 +1,6 @@
 //! The short way through small and thin products, and its hand-over to the whole check.
-#![cfg(all(target_os = "linux", target_env = "gnu"))]
 
-mod support;
-
-use support::Folder;
+use crate::folder::Folder;
 
 const SHAPES: [&str; 5] = ["3 3 3", "25 1 25", "4 4 16", "40 40 40", "700 2 300"];
 

@@ -1,10 +1,8 @@
 //! MKL's names, Julia's trampoline, deeply bound plugins, misaligned arrays, and a routine that few libraries have.
-#![cfg(all(target_os = "linux", target_env = "gnu"))]
-
-mod support;
 
 use serde_json::{Value, json};
-use support::Folder;
+
+use crate::folder::Folder;
 
 fn built(commands: &str) -> Folder {
     let folder = Folder::new();

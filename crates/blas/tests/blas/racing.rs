@@ -1,9 +1,6 @@
 //! Arrays that someone else changes during a call. That is no fault, and a real one is still found afterwards.
-#![cfg(all(target_os = "linux", target_env = "gnu"))]
 
-mod support;
-
-use support::Folder;
+use crate::folder::Folder;
 
 /// Each takes another way through the preload.
 const CALLS: [&str; 8] =

@@ -1,10 +1,8 @@
 //! Each caller keeps the library that the loader would have given it. The oracle is the loader itself.
-#![cfg(all(target_os = "linux", target_env = "gnu"))]
-
-mod support;
 
 use serde_json::{Value, json};
-use support::Folder;
+
+use crate::folder::Folder;
 
 /// `A.so` and `B.so` say their names, also as `vA.so` and `vB.so` with versions, and as `A/x.so` and
 /// `B/x.so`. A plugin is named after the library that it needs.

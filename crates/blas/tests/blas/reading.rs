@@ -1,10 +1,8 @@
 //! Reading a call as its library does, and judging all that it returns. The library is small_lapack.c.
-#![cfg(all(target_os = "linux", target_env = "gnu"))]
-
-mod support;
 
 use serde_json::json;
-use support::Folder;
+
+use crate::folder::Folder;
 
 fn built(options: &str) -> Folder {
     let folder = Folder::new();

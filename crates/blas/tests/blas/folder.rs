@@ -1,6 +1,6 @@
 //! A folder in which C programs are built, and run with and without the preload.
 
-use std::process::Command;
+use std::process::{Command, Output};
 
 use serde_json::Value;
 
@@ -11,14 +11,19 @@ impl Folder {
         Self(tempfile::tempdir().unwrap())
     }
 
-    /// What a script prints, on stderr too. It must succeed. `$PRELOAD` is the library under test.
-    #[track_caller]
-    pub fn shell(&self, script: &str) -> String {
+    /// How a script ends. `$PRELOAD` is the library under test, and `$SOURCES` the folder of the C files.
+    pub fn output(&self, script: &str) -> Output {
         let mut shell = Command::new("sh");
-        shell.args(["-ec", &format!("exec 2>&1\n{script}")]).current_dir(&self.0);
+        shell.args(["-ec", script]).current_dir(&self.0);
         shell.env("SOURCES", concat!(env!("CARGO_MANIFEST_DIR"), "/tests"));
         shell.env("PRELOAD", std::env::current_exe().unwrap().with_file_name("libabft_blas.so"));
-        let output = shell.output().unwrap();
+        shell.output().unwrap()
+    }
+
+    /// What a script prints, on stderr too. It must succeed.
+    #[track_caller]
+    pub fn shell(&self, script: &str) -> String {
+        let output = self.output(&format!("exec 2>&1\n{script}"));
         let printed = String::from_utf8(output.stdout).unwrap();
         assert!(output.status.success(), "{script}: {}\n{printed}", output.status);
         printed
@@ -30,6 +35,7 @@ impl Folder {
         (self.shell(&format!("LD_PRELOAD=$PRELOAD ABFT_LOG=log {command}")), self.take_log())
     }
 
+    /// The lines of the file `log`, which is removed.
     pub fn take_log(&self) -> Vec<Value> {
         let path = self.0.path().join("log");
         let lines = std::fs::read_to_string(&path).unwrap();
