@@ -27,7 +27,6 @@ impl From<BasisName> for Basis<f64> {
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum KnotsName {
     /// The zeros of the Chebyshev polynomial, rising
-    #[value(alias = "chebyshev-zeros")]
     Chebyshev,
     /// The same in the order that this library uses
     Dealt,

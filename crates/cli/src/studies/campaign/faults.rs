@@ -18,7 +18,7 @@ pub struct Faults {
     #[arg(long, value_name = "KIND", value_delimiter = ',', default_value = "bit-flip")]
     pub fault: Vec<Kind>,
     /// Faults in each trial; a list or a range, such as 1,2,4 or 1..8 or 1..64:x2, sweeps over them [default: 1]
-    #[arg(long, value_name = "N", value_parser = |text: &str| numbers(text, 0, MOST_FAULTS), alias = "faults-per-trial")]
+    #[arg(long, value_name = "N", value_parser = |text: &str| numbers(text, 0, MOST_FAULTS))]
     faults: Option<Numbers>,
     /// Where they strike, separated by commas [default: result]
     #[arg(long, value_delimiter = ',')]

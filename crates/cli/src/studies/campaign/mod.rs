@@ -72,9 +72,7 @@ pub struct Campaign {
 enum ScalarName {
     F32,
     F64,
-    #[value(name = "complex-f32", alias = "complex64")]
     ComplexF32,
-    #[value(name = "complex-f64", alias = "complex128")]
     ComplexF64,
 }
 
@@ -89,26 +87,22 @@ enum DataName {
     /// Uniform on ±1
     Uniform,
     /// Standard normal
-    #[value(alias = "normal")]
     Gaussian,
     /// Uniform from 0 to 1
     Positive,
     /// Rows of A and columns of B scaled from 1e-6 to 1e6
     Graded,
     /// Features in unlike units times weights: columns of A scaled from 1e-6 to 1e6, rows of B inversely
-    #[value(alias = "unlike-units")]
     Units,
     /// The powers of random points times the coefficients of polynomials
     Vandermonde,
     /// The Gram matrix of many standard normal samples
-    #[value(alias = "gram")]
     LongSums,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum RoutineName {
     /// C = A·B
-    #[value(alias = "gemm")]
     Product,
     /// The X with A·X = B
     Solve,
