@@ -2,7 +2,7 @@
 //!
 //! Each module imports only from those below it:
 //! - `survey` makes calls in every place, and has each failure tried;
-//! - `findings` keeps what the trials show, `trial` repeats one call, and `tally` weighs its failures;
+//! - `findings` keeps what the trials show, `repeater` repeats one call, and `trial` weighs its failures;
 //! - `calling` is what a worker does, and `program` writes a call out in C;
 //! - `worker` runs a job in a process of its own, and `library` opens the libraries there;
 //! - `schedule` orders the calls, `sample` makes the arguments of one, and `case` names it.
@@ -16,10 +16,10 @@ mod cores;
 mod findings;
 mod library;
 mod program;
+mod repeater;
 mod sample;
 mod schedule;
 mod survey;
-mod tally;
 mod trial;
 mod worker;
 
@@ -28,5 +28,5 @@ pub use cores::allowed_cores;
 pub use findings::Finding;
 pub use library::{Entry, Inventory, Libraries};
 pub use survey::{Counts, Outcome, Scan};
-pub use tally::{Cause, Repetitions};
+pub use trial::{Cause, Repetitions};
 pub use worker::{Place, Symptom};

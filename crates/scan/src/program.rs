@@ -8,7 +8,7 @@ use crate::sample::{Buffer, Options, Sample, Value, cblas_number};
 use crate::worker::{Place, Symptom};
 
 /// How the call fails.
-pub struct Setting<'a> {
+pub struct Circumstances<'a> {
     pub symptom: Symptom,
     /// `None` if it fails anywhere.
     pub place: Option<Place>,
@@ -25,7 +25,7 @@ pub struct Setting<'a> {
 const TEMPLATE: &str = include_str!("program.c");
 
 /// The samples differ only in their data. If they `have_results`, those are the right ones.
-pub fn write(setting: &Setting<'_>, samples: &[Sample], have_results: bool) -> String {
+pub fn write(circumstances: &Circumstances<'_>, samples: &[Sample], have_results: bool) -> String {
     let sample = &samples[0];
     let options = &sample.options;
     let mut parts = Parts::default();
@@ -38,19 +38,19 @@ pub fn write(setting: &Setting<'_>, samples: &[Sample], have_results: bool) -> S
         parts.arguments.extend(letters.map(|_| ("size_t".to_owned(), "1".to_owned())));
     }
     let (types, arguments): (Vec<_>, Vec<_>) = parts.arguments.into_iter().unzip();
-    let (core, threads, note) = match setting.place {
+    let (core, threads, note) = match circumstances.place {
         Some(Place::Core(core)) => (core as isize, 1, format!(" on CPU {core}")),
         Some(Place::Threads) => (-1, 1, " when the library uses several threads".to_owned()),
         Some(Place::Callers) => (-1, 4, " when several threads call it at once".to_owned()),
         None => (-1, 1, String::new()),
     };
-    let caveat = match setting.symptom {
+    let caveat = match circumstances.symptom {
         Symptom::Wrong if !have_results => UNKNOWN,
-        Symptom::Wrong if setting.place.is_none() && has_other_answers(options) => AMBIGUOUS,
+        Symptom::Wrong if circumstances.place.is_none() && has_other_answers(options) => AMBIGUOUS,
         _ => "",
     };
     let replacements = [
-        ("CALL", format!("{sample}\n   {}{note}.", setting.symptom)),
+        ("CALL", format!("{sample}\n   {}{note}.", circumstances.symptom)),
         ("CAVEAT", caveat.to_owned()),
         ("SYMBOL", sample.symbol.clone()),
         ("TYPES", types.join(", ")),
@@ -60,13 +60,13 @@ pub fn write(setting: &Setting<'_>, samples: &[Sample], have_results: bool) -> S
         ("CORE", core.to_string()),
         ("THREADS", threads.to_string()),
         ("SETS", samples.len().to_string()),
-        ("SECONDS", if setting.is_certain { 0 } else { 10 }.to_string()),
+        ("SECONDS", if circumstances.is_certain { 0 } else { 10 }.to_string()),
         ("DECLARATIONS", parts.declarations),
         ("COPIES", parts.copies),
         ("COMPARISONS", parts.comparisons),
         ("DATA", parts.data),
         // The user's text comes last, so that nothing in it is replaced.
-        ("LINK", in_comment(&link_options(setting))),
+        ("LINK", in_comment(&link_options(circumstances))),
     ];
     let mut program = TEMPLATE.to_owned();
     for (name, text) in replacements {
@@ -76,13 +76,13 @@ pub fn write(setting: &Setting<'_>, samples: &[Sample], have_results: bool) -> S
 }
 
 /// The files to link to, and their folders. Only the older kind of run path also serves the needs of a library.
-fn link_options(setting: &Setting<'_>) -> String {
-    let asked_for = setting.libraries.iter().map(|file| file.display().to_string());
-    let mut words = vec![setting.file.to_owned()];
+fn link_options(circumstances: &Circumstances<'_>) -> String {
+    let asked_for = circumstances.libraries.iter().map(|file| file.display().to_string());
+    let mut words = vec![circumstances.file.to_owned()];
     words.extend(asked_for.filter(|file| file.contains('/')));
     words.dedup();
     let mut folders = Vec::new();
-    for (folder, _) in words.iter().chain(setting.helpers).filter_map(|file| file.rsplit_once('/')) {
+    for (folder, _) in words.iter().chain(circumstances.helpers).filter_map(|file| file.rsplit_once('/')) {
         if !folders.contains(&folder) {
             folders.push(folder);
         }

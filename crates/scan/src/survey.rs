@@ -9,10 +9,10 @@ use serde::Serialize;
 
 use crate::calling::Caller;
 use crate::case::Case;
-use crate::findings::{Finding, Findings, Standing};
+use crate::findings::{Finding, Findings, RoutineState};
 use crate::library::{Inventory, Libraries};
+use crate::repeater::{Failure, Repeater};
 use crate::schedule::Schedule;
-use crate::trial::{Court, Failure};
 use crate::worker::{Board, Ending, POLL, Place, Site, Worker};
 
 /// What to scan.
@@ -60,7 +60,7 @@ pub struct Outcome {
 const CORES_UNTIL: f64 = 0.65;
 const THREADS_UNTIL: f64 = 0.8;
 /// Of two other cores, at most one shares its arithmetic with a scanned one that is alone.
-const WITNESSES: usize = 2;
+const OTHER_TRIAL_CORES: usize = 2;
 
 impl Scan {
     /// Scans, and now and then shows `progress` the calls that have been checked. The process must have no other thread.
@@ -70,11 +70,12 @@ impl Scan {
     pub fn run(&self, progress: &dyn Fn(u64)) -> Result<Outcome> {
         let site = Site { libraries: &self.libraries, good_cores: self.cores.clone() };
         let inventory = self.take_inventory(&site)?;
-        let jury = self.cores.iter().chain(self.other_cores.iter().take(WITNESSES)).copied().collect();
+        let trial_cores =
+            self.cores.iter().chain(self.other_cores.iter().take(OTHER_TRIAL_CORES)).copied().collect();
         let rounds = || Schedule::rounds(&inventory.routines(), self.seed);
         let mut survey = Survey {
             schedule: self.only.map_or_else(rounds, Schedule::Repeat),
-            court: Court { site, inventory: &inventory, jury },
+            repeater: Repeater { site, inventory: &inventory, trial_cores },
             findings: Findings::new(),
             places: Vec::new(),
             routines: vec![Counts::default(); Routine::BOUND],
@@ -86,20 +87,21 @@ impl Scan {
         survey.pass(&cores, until(CORES_UNTIL), start + 2 * self.time)?;
         for (place, deadline) in [(Place::Threads, until(THREADS_UNTIL)), (Place::Callers, until(1.0))] {
             // On a bad core, a thread would have its faults taken for a race.
-            survey.court.site.good_cores.retain(|&core| !survey.findings.blames(core));
-            if self.uses_threads && !survey.court.site.good_cores.is_empty() {
+            survey.repeater.site.good_cores.retain(|&core| !survey.findings.blames(core));
+            if self.uses_threads && !survey.repeater.site.good_cores.is_empty() {
                 survey.pass(&[place], deadline, deadline)?;
             }
         }
-        let Survey { court, findings, places, routines, .. } = survey;
-        let findings = findings.conclude(&court, self.only.is_none())?;
+        let Survey { repeater, findings, places, routines, .. } = survey;
+        let findings = findings.conclude(&repeater, self.only.is_none())?;
         let places = places.into_iter().map(|lane| (lane.place, lane.counts)).collect();
         Ok(Outcome { inventory, places, routines, findings })
     }
 
     fn take_inventory(&self, site: &Site<'_>) -> Result<Inventory> {
-        let ending =
-            site.run(Place::Core(self.cores[0]), &|opened, _| Ok(Ending::Inventory(opened.inventory())))?;
+        let ending = site
+            .start(Place::Core(self.cores[0]), &|opened, _| Ok(Ending::Inventory(opened.inventory())))?
+            .wait()?;
         let Ending::Inventory(inventory) = ending else { bail!("the library cannot be looked through") };
         let files =
             Vec::from_iter(self.libraries.files.iter().map(|file| file.display().to_string())).join(" with ");
@@ -123,7 +125,7 @@ struct Lane {
 }
 
 struct Survey<'a> {
-    court: Court<'a>,
+    repeater: Repeater<'a>,
     schedule: Schedule,
     findings: Findings,
     places: Vec<Lane>,
@@ -135,14 +137,15 @@ impl Survey<'_> {
     /// Makes calls in some places at once, until the `deadline`. Up to the `grace`, it goes on until each has called every routine.
     fn pass(&mut self, places: &[Place], deadline: Instant, grace: Instant) -> Result<()> {
         self.places.extend(places.iter().map(|&place| Lane { place, next: 0, counts: Counts::default() }));
-        let first_round = self.court.inventory.routines().len() as u64;
+        let first_round = self.repeater.inventory.routines().len() as u64;
         let is_over = |next: u64| Instant::now() >= if next >= first_round { deadline } else { grace };
         loop {
             let mut workers = Vec::new();
             for &Lane { place, next, .. } in self.places.iter().filter(|lane| places.contains(&lane.place)) {
                 if self.has_work(place) && (next == 0 || !is_over(next)) {
-                    workers
-                        .push(self.court.start(place, &|caller| self.work(caller, place, next, &is_over))?);
+                    workers.push(
+                        self.repeater.start(place, &|caller| self.work(caller, place, next, &is_over))?,
+                    );
                 }
             }
             if workers.is_empty() {
@@ -151,7 +154,7 @@ impl Survey<'_> {
             for failure in self.gather(workers)? {
                 // A trial takes seconds. Past its time a scan holds one only if it would otherwise end as healthy.
                 if Instant::now() < grace || self.findings.is_empty() {
-                    self.findings.add(&self.court, failure)?;
+                    self.findings.add(&self.repeater, failure)?;
                 }
             }
         }
@@ -159,10 +162,10 @@ impl Survey<'_> {
 
     /// Whether the calls of a routine are made in a place. With threads, a wrong one would only be found wrong again.
     fn is_called(&self, routine: Routine, place: Place) -> bool {
-        match self.findings.standing(routine) {
-            Standing::Sound => true,
-            Standing::Wrong => matches!(place, Place::Core(_)),
-            Standing::Retired => false,
+        match self.findings.state(routine) {
+            RoutineState::Sound => true,
+            RoutineState::Wrong => matches!(place, Place::Core(_)),
+            RoutineState::Retired => false,
         }
     }
 
@@ -187,7 +190,7 @@ impl Survey<'_> {
         for index in first.. {
             caller.board.index.store(index, Relaxed);
             let case = self.schedule.case(place, index);
-            let is_known = self.findings.standing(case.routine) == Standing::Wrong;
+            let is_known = self.findings.state(case.routine) == RoutineState::Wrong;
             if self.is_called(case.routine, place)
                 && let Some(symptom) = caller.call(&case, place, is_known)?
             {

@@ -27,11 +27,11 @@ pub struct Install {
 }
 
 impl Install {
-    pub fn run(self, library: &[u8]) -> Result<bool> {
+    pub fn run(self) -> Result<bool> {
         let prefix: PathBuf = std::path::absolute(&self.prefix)?.components().collect();
         let libdir = prefix.join(&self.libdir);
         let description = pkg_config(&prefix, &libdir)?;
-        preload::ensure_built(library)?;
+        let library = preload::bytes()?;
         let placed = |path: PathBuf| match &self.destdir {
             Some(root) => root.join(path.strip_prefix("/").unwrap_or(&path)),
             None => path,

@@ -12,20 +12,7 @@ mod scan;
 
 use anyhow::Result;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
-pub use run::child::note_signals;
-
-/// The content of the preload library's file.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-static PRELOAD: &[u8] = abft_embed::shared_library!(abft_blas);
-
-/// The path of the preload library, fit for `LD_PRELOAD`, in a folder that no other user can write to.
-///
-/// # Errors
-/// If there is no such folder. The message says what is wrong with each that was tried.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-pub fn unpack_preload() -> Result<std::path::PathBuf> {
-    preload::unpack(PRELOAD)
-}
+pub use {preload::unpack as unpack_preload, run::child::note_signals};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -49,13 +36,13 @@ impl Command {
             #[cfg(all(target_os = "linux", target_env = "gnu"))]
             Self::Run(command) => {
                 crate::input::warn_of_unused_options();
-                command.run(PRELOAD).map(|ending| ending.imitate())
+                command.run().map(|ending| ending.imitate())
             }
             #[cfg(all(target_os = "linux", target_env = "gnu"))]
-            Self::Scan(command) => command.run(PRELOAD),
+            Self::Scan(command) => command.run(),
             Self::Log(command) => command.run(),
             #[cfg(all(target_os = "linux", target_env = "gnu"))]
-            Self::Install(command) => command.run(PRELOAD),
+            Self::Install(command) => command.run(),
         }
     }
 }

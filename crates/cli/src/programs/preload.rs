@@ -16,17 +16,19 @@ use anyhow::{Result, bail, ensure};
 /// The name of the library's file.
 pub(crate) const NAME: &str = "libabft_blas.so";
 
-pub(crate) fn ensure_built(bytes: &[u8]) -> Result<()> {
-    ensure!(!bytes.is_empty(), "this command was built without {NAME}; build it with Cargo");
-    Ok(())
+/// The content of that file.
+pub(crate) fn bytes() -> Result<&'static [u8]> {
+    static BYTES: &[u8] = abft_embed::shared_library!(abft_blas);
+    ensure!(!BYTES.is_empty(), "this command was built without {NAME}; build it with Cargo");
+    Ok(BYTES)
 }
 
 /// Writes the library to a folder that no other user can write to, and gives a path fit for `LD_PRELOAD`.
 ///
 /// # Errors
 /// If there is no such folder. The message says what is wrong with each that was tried.
-pub fn unpack(bytes: &[u8]) -> Result<PathBuf> {
-    ensure_built(bytes)?;
+pub fn unpack() -> Result<PathBuf> {
+    let bytes = bytes()?;
     let mut causes = String::new();
     for folder in folders() {
         match unpack_in(&folder, bytes) {

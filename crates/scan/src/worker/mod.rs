@@ -143,11 +143,6 @@ impl Site<'_> {
         // A library may have moved the thread as it started.
         pin().map(|()| opened)
     }
-
-    /// Runs a job to its end.
-    pub fn run(&self, place: Place, job: Job<'_>) -> Result<Ending> {
-        self.start(place, job)?.wait()
-    }
 }
 
 /// The threads of a library on so many cores. Sample calls are too small to keep more than 16 busy.

@@ -68,12 +68,12 @@ fn budget(text: &str) -> Result<Budget> {
 }
 
 impl Run {
-    pub fn run(self, library: &[u8]) -> Result<Ending> {
+    pub fn run(self) -> Result<Ending> {
         let rank = rank();
         let report = self.report.as_deref().map(|path| report_of_rank(path, rank));
         // Only tried here, so that the program finds no file of ours in its folder.
         report.as_deref().map(Output::new).transpose()?;
-        let library = preload::unpack(library)?;
+        let library = preload::unpack()?;
         let ledger = LedgerFile::new(library.parent().unwrap_or(&library))?;
         let mut command = Command::new(&self.words[0]);
         command.args(&self.words[1..]).envs(self.settings()).env("ABFT_COUNTS", ledger.variable());

@@ -78,7 +78,7 @@ fn left_out(scanned: &[usize]) -> Vec<usize> {
 }
 
 impl Scan {
-    pub fn run(self, preload: &[u8]) -> Result<bool> {
+    pub fn run(self) -> Result<bool> {
         let (cores, other_cores) = self.cores()?;
         let left_out = left_out(&cores);
         if let Some(folder) = &self.programs {
@@ -86,7 +86,7 @@ impl Scan {
             Output::new(&folder.join("finding.c"))?;
         }
         let scan = abft_scan::Scan {
-            libraries: self.libraries(preload::unpack(preload)?)?,
+            libraries: self.libraries(preload::unpack()?)?,
             cores,
             other_cores,
             time: self.seconds,
