@@ -7,6 +7,7 @@ mod environment;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod exhaustion;
 mod input;
+mod json;
 mod options;
 mod output;
 #[cfg(feature = "parity")]

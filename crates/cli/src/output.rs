@@ -1,14 +1,13 @@
 //! What commands print.
 
+use std::fmt::Display;
 use std::io::{self, Write};
 
-use abft::Value;
-use abft::code::Condition;
 use anyhow::Result;
-use serde_json::{Value as Json, json};
+use serde_json::Value as Json;
 
 /// Prints text and a line end. A reader that has gone away is no error.
-pub fn print(text: impl std::fmt::Display) -> Result<()> {
+pub fn print(text: impl Display) -> Result<()> {
     let mut out = io::BufWriter::new(io::stdout().lock());
     match writeln!(out, "{text}").and_then(|()| out.flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
@@ -17,37 +16,13 @@ pub fn print(text: impl std::fmt::Display) -> Result<()> {
 }
 
 /// Prints one line on stderr. If that fails there is nowhere to say so.
-pub fn say(text: impl std::fmt::Display) {
+pub fn say(text: impl Display) {
     let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
 }
 
 /// Tells the user of something that does not stop the command.
-pub fn warn(text: impl std::fmt::Display) {
+pub fn warn(text: impl Display) {
     say(format!("warning: {text}"));
-}
-
-/// A JSON number, or the string "NaN", "Infinity" or "-Infinity".
-pub fn number(x: f64) -> Json {
-    match x {
-        f64::INFINITY => json!("Infinity"),
-        f64::NEG_INFINITY => json!("-Infinity"),
-        _ if x.is_nan() => json!("NaN"),
-        _ => json!(x),
-    }
-}
-
-/// An entry of a matrix.
-pub fn value(value: Value) -> Json {
-    match value {
-        Value::Real(x) => number(x),
-        Value::Complex(z) => json!({ "re": number(z.re), "im": number(z.im) }),
-        other => json!(other.to_string()),
-    }
-}
-
-/// A condition number with what it costs.
-pub fn condition(condition: Condition) -> Json {
-    json!({ "value": condition.value(), "resolved": condition.is_resolved(), "digits_lost": condition.digits_lost() })
 }
 
 /// "1 fault", "2 faults".
@@ -72,6 +47,11 @@ pub fn harmless_json(json: &Json) -> String {
         if is_harmful(letter) { text += &format!("\\u{:04x}", u32::from(letter)) } else { text.push(letter) }
     }
     text
+}
+
+/// A row of a [`table`].
+pub fn cells<const N: usize>(values: [&dyn Display; N]) -> [String; N] {
+    values.map(ToString::to_string)
 }
 
 /// The rows of a report for people that are shown before the rest is left to --json.

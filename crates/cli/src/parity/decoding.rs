@@ -2,9 +2,12 @@
 
 use abft::encoded::{self, Encoded, Tolerance};
 use abft::field::{Float, FloatType};
-use abft::{Value, Verdict, with_type};
+use abft::{Value, Verdict, Via, with_type};
 use abft_files::{Matrix, check_size, single_majority};
 use anyhow::Result;
+use serde::Serialize;
+
+use crate::json;
 
 /// A with the parity rows that `correct` so many errors in each column.
 pub fn encode(a: Matrix, correct: usize) -> Result<Matrix> {
@@ -27,11 +30,14 @@ pub struct Decoding<'a> {
     pub keeps_undecodable: bool,
 }
 
-/// As [`encoded::Decoded`].
+/// As [`encoded::Decoded`], in any type. Its fields are the keys of the JSON.
+#[derive(Serialize)]
 pub struct Decoded {
     /// The data rows.
+    #[serde(skip)]
     pub data: Matrix,
     /// How decoding ended.
+    #[serde(serialize_with = "json::text")]
     pub verdict: Verdict,
     /// The entries that were repaired.
     pub faults: Vec<Fault>,
@@ -44,16 +50,18 @@ pub struct Decoded {
 }
 
 /// An entry that was repaired.
+#[derive(Serialize)]
 pub struct Fault {
-    /// Its row.
     pub row: usize,
-    /// Its column.
     pub col: usize,
-    /// What it was.
+    #[serde(serialize_with = "json::text")]
+    via: Via,
+    #[serde(serialize_with = "json::value")]
     pub found: Value,
-    /// What it is now.
+    #[serde(serialize_with = "json::value")]
     pub restored: Value,
-    /// How far off that may be.
+    /// How far off the restored value may be.
+    #[serde(serialize_with = "json::number")]
     pub error_estimate: f64,
 }
 
@@ -96,6 +104,7 @@ fn untyped<T: Float>(decoded: encoded::Decoded<T>) -> Decoded {
     let faults = decoded.faults.iter().map(|fault| Fault {
         row: fault.row,
         col: fault.col,
+        via: Via::Decoded,
         found: fault.found.into(),
         restored: fault.restored.into(),
         error_estimate: fault.error_estimate,

@@ -6,9 +6,8 @@ use abft::Verdict;
 use abft::encoded::Tolerance;
 use abft_files::MatrixOutput;
 use anyhow::{Context, Result};
-use serde_json::json;
 
-use super::decoding::{self, Decoded, Decoding};
+use super::decoding::{self, Decoded, Decoding, Fault};
 use crate::options::{correct, warn_if_idle};
 use crate::{input, output};
 
@@ -78,61 +77,49 @@ impl Decode {
         };
         let decoded = decoding.decode(&p).with_context(|| self.p.display().to_string())?;
         file.write(&decoded.data)?;
-        self.print(&decoded)?;
+        if self.json {
+            decoded.fitting_correct.into_iter().for_each(|fitting| output::warn(self.misfit(fitting)));
+            output::print(serde_json::to_string(&decoded)?)?;
+        } else {
+            output::print(self.text(&decoded))?;
+        }
         Ok(matches!(decoded.verdict, Verdict::Clean | Verdict::Repaired))
     }
 
-    fn print(&self, decoded: &Decoded) -> Result<()> {
-        let (faults, lost, doubtful) =
-            (&decoded.faults, &decoded.undecodable_columns, &decoded.doubtful_columns);
-        let verdict = decoded.verdict.to_string();
-        if self.json {
-            let faults = faults.iter().map(|fault| {
-                json!({ "row": fault.row, "col": fault.col, "via": "decoded",
-                        "found": output::value(fault.found), "restored": output::value(fault.restored),
-                        "error_estimate": output::number(fault.error_estimate) })
-            });
-            decoded.fitting_correct.into_iter().for_each(|fitting| output::warn(self.misfit(fitting)));
-            return output::print(
-                json!({ "verdict": verdict, "faults": faults.collect::<Vec<_>>(), "undecodable_columns": lost,
-                        "doubtful_columns": doubtful, "fitting_correct": decoded.fitting_correct }),
+    fn text(&self, decoded: &Decoded) -> String {
+        let Decoded { verdict, faults, undecodable_columns, doubtful_columns, .. } = decoded;
+        let repaired = output::count(faults.len(), "fault");
+        let undecodable = output::count(undecodable_columns.len(), "undecodable column");
+        let mut lines = vec![format!("{verdict}: {repaired} repaired, {undecodable}")];
+        if !faults.is_empty() {
+            let cells = |Fault { row, col, found, restored, error_estimate, .. }: &Fault| {
+                output::cells([row, col, found, restored, &format!("{error_estimate:.1e}")])
+            };
+            lines.push(output::short_table(
+                ["row", "col", "found", "restored", "within"],
+                faults.iter().map(cells),
+            ));
+        }
+        let list = |title, columns: &[usize]| {
+            output::short_table([title], columns.iter().map(|col| [format!("column {col}")]))
+        };
+        if !undecodable_columns.is_empty() {
+            let title = if self.keep_undecodable { "written as it came" } else { "written as NaN" };
+            lines.push(list(title, undecodable_columns));
+        }
+        if !doubtful_columns.is_empty() {
+            lines.push(list("not confirmed", doubtful_columns));
+            lines.push(
+                "the rows restored there leave no check, or their knots are too close to tell them apart"
+                    .to_owned(),
             );
         }
-        let counts = (output::count(faults.len(), "fault"), output::count(lost.len(), "undecodable column"));
-        output::print(format!("{verdict}: {} repaired, {}", counts.0, counts.1))?;
-        if !faults.is_empty() {
-            let rows = faults.iter().map(|fault| {
-                [
-                    fault.row.to_string(),
-                    fault.col.to_string(),
-                    fault.found.to_string(),
-                    fault.restored.to_string(),
-                    format!("{:.1e}", fault.error_estimate),
-                ]
-            });
-            output::print(output::short_table(["row", "col", "found", "restored", "within"], rows))?;
-        }
-        if !lost.is_empty() {
-            output::print(output::short_table(
-                [if self.keep_undecodable { "written as it came" } else { "written as NaN" }],
-                lost.iter().map(|col| [format!("column {col}")]),
-            ))?;
-        }
-        if !doubtful.is_empty() {
-            output::print(output::short_table(
-                ["not confirmed"],
-                doubtful.iter().map(|col| [format!("column {col}")]),
-            ))?;
-            output::print(
-                "the rows restored there leave no check, or their knots are too close to tell them apart",
-            )?;
-        }
         if let Some(fitting) = decoded.fitting_correct {
-            output::print(self.misfit(fitting))?;
-        } else if lost.len() == decoded.data.shape.1 && !lost.is_empty() {
-            output::print("no column decodes: check --correct, and --inner or --tolerance")?;
+            lines.push(self.misfit(fitting));
+        } else if undecodable_columns.len() == decoded.data.shape.1 && !undecodable_columns.is_empty() {
+            lines.push("no column decodes: check --correct, and --inner or --tolerance".to_owned());
         }
-        Ok(())
+        lines.join("\n")
     }
 
     fn misfit(&self, fitting: usize) -> String {

@@ -3,20 +3,22 @@
 use std::path::Path;
 
 use abft_files::Matrix;
+use serde::Serialize;
 
 use super::findings::Fault;
 use super::precision::parts;
 
 /// Files with too few digits, and the faults that they explain.
+#[derive(Serialize)]
 pub struct FewDigits {
     /// Their names.
-    pub files: Vec<String>,
+    files: Vec<String>,
     /// The fewest significant digits among the files.
-    pub digits: i32,
+    digits: i32,
     /// How many faults their rounding explains.
-    pub explained: usize,
-    /// The positions of the faults that are too large for that.
-    pub others: Vec<(usize, usize)>,
+    explained: usize,
+    /// All that in words, with the first fault that is too large for it.
+    pub message: String,
 }
 
 /// How coarsely the entries of a matrix were saved.
@@ -91,31 +93,22 @@ pub fn explain(files: [(&Path, &Matrix); 3], faults: &[Fault]) -> Option<FewDigi
         let own = Rounding::unit(roundings[2].as_ref(), right.0.hypot(right.1));
         (found.0 - right.0).hypot(found.1 - right.1) <= row_error * col + row * col_error + own
     };
-    let others: Vec<_> =
-        faults.iter().filter(|fault| !is_explained(fault)).map(|fault| (fault.row, fault.col)).collect();
+    let others = Vec::from_iter(faults.iter().filter(|fault| !is_explained(fault)));
     let short = files.iter().zip(&roundings).filter(|(_, rounding)| rounding.is_some());
     let mut names: Vec<String> = short.map(|((path, _), _)| path.display().to_string()).collect();
     names.dedup();
     let digits = roundings.iter().flatten().map(|rounding| rounding.digits).min()?;
     let explained = faults.len() - others.len();
-    (explained >= least).then_some(FewDigits { files: names, digits, explained, others })
-}
-
-impl std::fmt::Display for FewDigits {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let (files, digits) = (self.files.join(", "), self.digits);
-        write!(f, "the few digits in {files} (only {digits} significant) explain ")?;
-        match self.others.first() {
-            None => write!(f, "all of these faults")?,
-            Some((row, col)) => {
-                write!(
-                    f,
-                    "{} of these faults, but not {}, the first at ({row}, {col})",
-                    self.explained,
-                    self.others.len()
-                )?;
-            }
+    let which = match others.first() {
+        None => "all of these faults".to_owned(),
+        Some(Fault { row, col, .. }) => {
+            format!("{explained} of these faults, but not {}, the first at ({row}, {col})", others.len())
         }
-        write!(f, "; save with 17 digits, or as .npy in the type that was computed")
-    }
+    };
+    let message = format!(
+        "the few digits in {} (only {digits} significant) explain {which}; \
+         save with 17 digits, or as .npy in the type that was computed",
+        names.join(", ")
+    );
+    (explained >= least).then_some(FewDigits { files: names, digits, explained, message })
 }

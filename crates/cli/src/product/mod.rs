@@ -13,7 +13,7 @@ use abft::{Verdict, with_type};
 use abft_files::{Matrix, MatrixOutput, check_size};
 use anyhow::{Context, Result, ensure};
 use checker::{Checker, Product};
-use report::Summary;
+use report::{Shape, Summary};
 
 use crate::{environment, input, options, output};
 
@@ -76,8 +76,8 @@ pub fn read_factors(left: &Path, right: &Path) -> Result<(Matrix, Matrix)> {
 }
 
 impl Multiply {
-    pub fn run(mut self) -> Result<bool> {
-        self.options.read_environment();
+    pub fn run(self) -> Result<bool> {
+        let checker = self.options.checker();
         if self.seed.is_some() && self.inject == 0 {
             output::warn("--seed has no effect without --inject");
         }
@@ -96,22 +96,17 @@ impl Multiply {
         let file = self.output.as_deref().map(MatrixOutput::new).transpose()?;
 
         let Product { c, findings, injected } =
-            self.options.checker().multiply(a, b, self.inject, self.seed.unwrap_or(0))?;
+            checker.multiply(a, b, self.inject, self.seed.unwrap_or(0))?;
         file.map(|file| file.write(&c)).transpose()?;
-        self.options.print(&Summary {
-            findings: &findings,
-            shape: (m, k, n),
-            injected: &injected,
-            few_digits: None,
-            is_written: true,
-        })?;
+        let shape = Shape { rows: m, inner: k, cols: n };
+        self.options.print(&Summary::new(&findings, shape, checker).with_injected(&injected), true)?;
         Ok(true)
     }
 }
 
 impl Verify {
-    pub fn run(mut self) -> Result<bool> {
-        self.options.read_environment();
+    pub fn run(self) -> Result<bool> {
+        let checker = self.options.checker();
         let ((a, b), c) = (read_factors(&self.a, &self.b)?, input::read(&self.c)?);
         let ((m, k), n, (rows, cols)) = (a.shape, b.shape.1, c.shape);
         let (left, right, product) = (self.a.display(), self.b.display(), self.c.display());
@@ -121,7 +116,6 @@ impl Verify {
         );
         let file = self.output.as_deref().map(MatrixOutput::new).transpose()?;
 
-        let checker = self.options.checker();
         let mut findings = checker.verify(&a, &b, &c).with_context(|| product.to_string())?;
         let few_digits = digits::explain([(&self.a, &a), (&self.b, &b), (&self.c, &c)], &findings.faults);
         let lacks_evidence = findings.lacks_evidence(&c)?;
@@ -129,13 +123,9 @@ impl Verify {
         if let Some(file) = file {
             file.write(&checker.repair(&a, &b, c, &mut findings)?)?;
         }
-        self.options.print(&Summary {
-            findings: &findings,
-            shape: (m, k, n),
-            injected: &[],
-            few_digits,
-            is_written,
-        })?;
+        let shape = Shape { rows: m, inner: k, cols: n };
+        self.options
+            .print(&Summary::new(&findings, shape, checker).with_few_digits(few_digits), is_written)?;
         if lacks_evidence {
             output::say(format!(
                 "{product} does not pass: its unchecked entries hold numbers, or are all that it has"
@@ -146,20 +136,12 @@ impl Verify {
 }
 
 impl Options {
-    fn read_environment(&mut self) {
-        self.sensitive |=
-            environment::switch("ABFT_SENSITIVE").inspect_err(|cause| output::warn(cause)).unwrap_or(false);
-    }
-
     fn checker(&self) -> Checker {
-        Checker { correct: self.correct, sensitive: self.sensitive }
+        let variable = environment::switch("ABFT_SENSITIVE").inspect_err(|cause| output::warn(cause));
+        Checker { correct: self.correct, sensitive: self.sensitive || variable.unwrap_or(false) }
     }
 
-    fn print(&self, summary: &Summary<'_>) -> Result<()> {
-        output::print(if self.json {
-            summary.json(self.correct, self.sensitive).to_string()
-        } else {
-            summary.text(self.correct)
-        })
+    fn print(&self, summary: &Summary, is_written: bool) -> Result<()> {
+        output::print(if self.json { serde_json::to_string(summary)? } else { summary.text(is_written) })
     }
 }

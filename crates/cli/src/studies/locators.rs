@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use abft::code::{Code, Knots};
 use abft::decode::{Arnoldi, BerlekampMassey, Lanczos, Locator, Peterson};
-use abft::study::location_rate;
+use abft::study::{Rate, location_rate};
 use anyhow::{Context, Result};
 use clap::value_parser;
-use serde_json::json;
+use serde::Serialize;
 
 use super::codes::{BasisName, KnotsName, read_knots};
 use super::figure::{Axis, Figure, Panel, Point};
@@ -47,6 +47,29 @@ pub struct Locators {
     outputs: Outputs,
 }
 
+/// The fields are the keys of the JSON.
+#[derive(Serialize)]
+struct Report {
+    basis: String,
+    knots: String,
+    length: usize,
+    errors: usize,
+    trials: u32,
+    seed: u64,
+    /// Each of the [`LOCATORS`] at each level of noise.
+    rates: Vec<Row>,
+}
+
+/// The share of words in which a locator found every error, with its 95% interval.
+#[derive(Serialize)]
+struct Row {
+    locator: &'static str,
+    noise: f64,
+    located: f64,
+    low: f64,
+    high: f64,
+}
+
 impl Locators {
     pub fn run(self) -> Result<bool> {
         let (staged, checks) = (self.outputs.stage()?, 2 * self.errors);
@@ -55,52 +78,55 @@ impl Locators {
             None => (name(self.knots), Knots::from(self.knots).points(self.length as usize, checks)),
         };
         let code = Code::<f64>::new(self.basis.into(), points, checks).with_context(|| knots.clone())?;
-        let mut levels = Vec::new();
+        let mut rates = Vec::new();
         for noise in (1..=16).rev().map(|digits| 1.0 / 10_f64.powi(digits)) {
-            let rate = |&(_, locator): &(_, _)| {
-                location_rate(&code, locator, noise, self.trials as usize, self.seed)
-            };
-            levels.push((noise, LOCATORS.iter().map(rate).collect::<Result<Vec<_>, _>>()?));
+            for (name, locator) in LOCATORS {
+                let Rate { value, low, high, .. } =
+                    location_rate(&code, locator, noise, self.trials as usize, self.seed)?;
+                rates.push(Row { locator: name, noise, located: value, low, high });
+            }
         }
-        let rows = levels.iter().flat_map(|(noise, rates)| {
-            let row = move |((locator, _), rate): (&(&str, _), &abft::study::Rate)| {
-                json!({ "locator": locator, "noise": noise, "located": rate.value, "low": rate.low, "high": rate.high })
-            };
-            LOCATORS.iter().zip(rates).map(row)
-        });
-        let basis = name(self.basis);
-        let subtitle = format!(
-            "{} errors of size ½ to 1 in {} positions; {basis} basis, {knots} knots; {} words a point",
-            self.errors,
-            code.length(),
-            self.trials
-        );
-        let figure = || Figure {
+        let Self { basis, errors, trials, seed, .. } = self;
+        let report = Report { basis: name(basis), knots, length: code.length(), errors, trials, seed, rates };
+        staged.finish(|| report.figure(), report.rates.iter(), &report, report.text())
+    }
+}
+
+impl Report {
+    fn description(&self) -> String {
+        let Self { basis, knots, length, errors, trials, .. } = self;
+        format!(
+            "{errors} errors of size ½ to 1 in {length} positions; {basis} basis, {knots} knots; {trials} words a point"
+        )
+    }
+
+    fn text(&self) -> String {
+        let header = std::array::from_fn(|i| if i == 0 { "noise" } else { LOCATORS[i - 1].0 });
+        let cells = |level: &[Row]| {
+            std::array::from_fn(|i| match i {
+                0 => format!("{:e}", level[0].noise),
+                _ => format!("{:.1}%", 100.0 * level[i - 1].located),
+            })
+        };
+        let table = output::table::<5>(header, self.rates.chunks(LOCATORS.len()).map(cells));
+        format!("{}\n{table}", self.description())
+    }
+
+    fn figure(&self) -> Figure {
+        let point = |row: &Row| Point { x: row.noise, y: row.located, interval: Some((row.low, row.high)) };
+        let curve = |name| self.rates.iter().filter(|row| row.locator == name).map(point).collect();
+        Figure {
             title: "Float locators against noise".to_owned(),
-            notes: vec![subtitle.clone()],
-            legend: LOCATORS.iter().map(|locator| locator.0.to_owned()).collect(),
+            notes: vec![self.description()],
+            legend: LOCATORS.map(|(name, _)| name.to_owned()).into(),
             x: Axis::Log("standard deviation of the noise in each syndrome"),
             panels: vec![Panel {
                 title: String::new(),
                 y: Axis::Percent("words with every error located"),
-                series: (0..LOCATORS.len())
-                    .map(|i| levels.iter().map(|(noise, rates)| Point::rate(*noise, rates[i])).collect())
-                    .collect(),
+                series: LOCATORS.map(|(name, _)| curve(name)).into(),
                 marks: Vec::new(),
             }],
             why_empty: "no word was tried.",
-        };
-        let line = |(noise, rates): &(f64, Vec<abft::study::Rate>)| {
-            std::array::from_fn(|i| {
-                if i == 0 { format!("{noise:e}") } else { format!("{:.1}%", 100.0 * rates[i - 1].value) }
-            })
-        };
-        let table = output::table::<5>(
-            std::array::from_fn(|i| if i == 0 { "noise" } else { LOCATORS[i - 1].0 }),
-            levels.iter().map(line),
-        );
-        let json = json!({ "basis": basis, "knots": knots, "length": code.length(), "errors": self.errors,
-                           "trials": self.trials, "seed": self.seed, "rates": rows.clone().collect::<Vec<_>>() });
-        staged.finish(figure, rows, json, format!("{subtitle}\n{table}"))
+        }
     }
 }

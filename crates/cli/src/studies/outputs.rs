@@ -1,11 +1,12 @@
 //! Where the results of a study go: a figure, a CSV file and standard output.
 
+use std::io::Write;
 use std::path::PathBuf;
 
-use abft::study::Rate;
 use abft_files::Output;
 use anyhow::{Result, ensure};
-use serde_json::{Value as Json, json};
+use serde::Serialize;
+use serde_json::Value as Json;
 
 use super::figure::Figure;
 
@@ -42,32 +43,33 @@ impl Outputs {
 }
 
 impl Staged {
-    /// Writes what was asked for. The `rows` of the CSV file are flat JSON objects with the same keys.
+    /// Writes what was asked for. The `rows` of the CSV file are structs, whose fields are its columns.
     pub fn finish(
         self,
         figure: impl FnOnce() -> Figure,
-        rows: impl Iterator<Item = Json>,
-        json: Json,
+        rows: impl Iterator<Item = impl Serialize>,
+        report: &impl Serialize,
         text: String,
     ) -> Result<bool> {
         let plot = self.plot.map(|file| figure().svg().map(|svg| (file, svg))).transpose()?;
-        if let Some(file) = self.csv {
-            file.write(|out| {
-                let mut writer = csv::Writer::from_writer(out);
-                for (index, row) in rows.enumerate() {
-                    let fields = || row.as_object().into_iter().flatten();
-                    if index == 0 {
-                        writer.write_record(fields().map(|(key, _)| key))?;
-                    }
-                    writer.write_record(fields().map(|(_, value)| cell(value)))?;
-                }
-                Ok(writer.flush()?)
-            })?;
-        }
+        self.csv.map(|file| file.write(|out| write_csv(out, rows))).transpose()?;
         plot.map(|(file, svg)| file.write(|out| Ok(out.write_all(svg.as_bytes())?))).transpose()?;
-        crate::output::print(if self.json { json.to_string() } else { text })?;
+        crate::output::print(if self.json { serde_json::to_string(report)? } else { text })?;
         Ok(true)
     }
+}
+
+fn write_csv(out: &mut dyn Write, rows: impl Iterator<Item = impl Serialize>) -> Result<()> {
+    let mut writer = csv::Writer::from_writer(out);
+    for (index, row) in rows.enumerate() {
+        let row = serde_json::to_value(row)?;
+        let fields = || row.as_object().into_iter().flatten();
+        if index == 0 {
+            writer.write_record(fields().map(|(key, _)| key))?;
+        }
+        writer.write_record(fields().map(|(_, value)| cell(value)))?;
+    }
+    Ok(writer.flush()?)
 }
 
 /// A value as a spreadsheet will take it: text never becomes a formula.
@@ -82,9 +84,4 @@ fn cell(value: &Json) -> String {
         Json::String(text) => text.clone(),
         other => other.to_string(),
     }
-}
-
-/// A share with its 95% interval.
-pub fn rate(rate: Rate) -> Json {
-    json!({ "rate": rate.value, "low": rate.low, "high": rate.high })
 }

@@ -69,7 +69,7 @@ fn no_fault_in_a_solve_or_a_factorization_is_silent() {
                 "campaign --routine {routine} --scalar {scalar} --size 20 --trials 320 --fault all --scheme all"
             );
             let report = Folder::new().report(&command, 0);
-            let (ours, none) = (&report["outcomes"], &report["schemes"][1]["outcomes"]);
+            let (ours, none) = (&report["schemes"][0]["outcomes"], &report["schemes"][1]["outcomes"]);
             assert!(ours["silent"] == 0 && ours["false_alarm"] == 0, "{command}: {ours}");
             assert!(none["silent"].as_u64() > Some(160), "{command}: {none}");
         }
@@ -107,7 +107,7 @@ fn the_encoded_scheme_restores_within_capacity_and_refuses_beyond() {
         let report =
             folder.report(&format!("campaign --size 40 --trials 30 --scheme encoded,none {options}"), 0);
         assert_eq!(report["schemes"][1]["outcomes"]["silent"], 30, "{options}");
-        ["repaired", "refused"].map(|outcome| report["outcomes"][outcome].as_u64().unwrap())
+        ["repaired", "refused"].map(|outcome| report["schemes"][0]["outcomes"][outcome].as_u64().unwrap())
     };
     let errors = "--fault column-errors --units 1e4..1e5";
     assert_eq!(outcomes(&format!("{errors} --faults 2 --plot p.svg")), [30, 0]);

@@ -11,7 +11,7 @@ fn no_fault_at_any_site_is_silent_or_a_false_alarm() {
             ),
             0,
         );
-        let (ours, none) = (&report["outcomes"], &report["schemes"][1]["outcomes"]);
+        let (ours, none) = (&report["schemes"][0]["outcomes"], &report["schemes"][1]["outcomes"]);
         assert_eq!(ours.as_object().unwrap().values().filter_map(Value::as_u64).sum::<u64>(), 3000);
         assert!(ours["silent"] == 0 && ours["false_alarm"] == 0, "{scalar}: {ours}");
         assert!(none["silent"].as_u64() > Some(1500) && none["repaired"] == 0);

@@ -146,8 +146,7 @@ fn by_units(summary: &Summary) -> Figure {
             marks: vec![(ENCODED_FLOOR, "floor of encoded")],
         }
     };
-    let panels =
-        summary.sweep.iter().flat_map(|(count, all)| all.iter().map(|results| panel(*count, results)));
+    let panels = summary.all().map(|(count, results)| panel(count, results));
     Figure {
         title: "Outcome against the size of the error".to_owned(),
         notes: Vec::new(),

@@ -5,6 +5,7 @@ mod faults;
 mod report;
 mod schemes;
 mod summary;
+mod trials;
 
 use std::path::PathBuf;
 
@@ -18,9 +19,9 @@ use charts::Chart;
 use clap::{ValueEnum, value_parser};
 use faults::{Faults, Kind, Site};
 use indicatif::{ProgressBar, ProgressStyle};
+use report::Report;
 use schemes::Schemes;
-use serde_json::json;
-use summary::{Floors, Summary};
+use summary::{Floors, Settings, Summary};
 
 use super::name;
 use super::outputs::Outputs;
@@ -211,7 +212,13 @@ impl Campaign {
             [Kind::One(FaultKind::BitFlip)] => Chart::Bits,
             _ => Chart::Sizes,
         });
-        report::finish(staged, &self.summary::<T>(routine, [m, k, n], sweep?), chart)
+        let summary = self.summary::<T>(routine, [m, k, n], sweep?);
+        staged.finish(
+            || chart.figure(&summary),
+            trials::rows(&summary),
+            &Report::new(&summary),
+            report::text(&summary),
+        )
     }
 
     fn summary<T: Scalar>(
@@ -247,10 +254,22 @@ impl Campaign {
             description: format!(
                 "{task}, {scalar}, {data}; {trials} trials; fault {fault} × {counts} at {site}{lost}; seed {seed}"
             ),
-            settings: json!({ "rows": m, "inner": k, "cols": n, "scalar": scalar, "data": data, "trials": trials,
-                              "fault": fault, "faults": self.faults.counts()[0], "site": site,
-                              "correct": self.schemes.correct(), "threshold": self.schemes.threshold::<T>(),
-                              "lost": self.faults.lost.unwrap_or(0), "seed": seed, "routine": name(self.routine) }),
+            settings: Settings {
+                rows: m,
+                inner: k,
+                cols: n,
+                scalar,
+                data,
+                trials,
+                fault,
+                faults: self.faults.counts()[0],
+                site,
+                correct: self.schemes.correct(),
+                threshold: self.schemes.threshold::<T>(),
+                lost: self.faults.lost.unwrap_or(0),
+                seed,
+                routine: name(self.routine),
+            },
             floors,
             sweep,
         }

@@ -1,135 +1,201 @@
-//! `abft campaign`: the table, the JSON and the CSV.
+//! `abft campaign`: the JSON and the tables.
 
-use abft::study::{Outcome, Place, Rate, Results, Strike, Trial};
-use anyhow::Result;
-use serde_json::{Value as Json, json};
+use abft::study::{Outcome, Rate, Results, Trial};
+use serde::Serialize;
 
-use super::charts::Chart;
-use super::summary::{Floors, OUTCOMES, Summary};
+use super::summary::{Floors, Settings, Summary};
 use crate::output;
-use crate::studies::outputs::{Staged, rate};
 
 /// The share of errors that must be detected for a size to count as caught.
 const CAUGHT: f64 = 0.99;
 
-pub fn finish(staged: Staged, summary: &Summary, chart: Chart) -> Result<bool> {
-    let rows = summary.sweep.iter().flat_map(|(count, schemes)| {
-        schemes
-            .iter()
-            .flat_map(|results| (0..results.trials().len()).map(|index| row(results, index, *count)))
-    });
-    staged.finish(|| chart.figure(summary), rows, whole_json(summary), text(summary))
+/// The fields are the keys of the JSON.
+#[derive(Serialize)]
+pub struct Report<'a> {
+    #[serde(flatten)]
+    settings: &'a Settings,
+    relative_floor: f64,
+    passing_floor: f64,
+    /// Those of the first campaign.
+    schemes: Vec<Tally<'a>>,
+    sweep: Vec<Step<'a>>,
+}
+
+/// One campaign of a sweep.
+#[derive(Serialize)]
+struct Step<'a> {
+    faults: usize,
+    schemes: Vec<Tally<'a>>,
+}
+
+/// What one scheme made of the trials.
+#[derive(Serialize)]
+struct Tally<'a> {
+    scheme: &'a str,
+    outcomes: ByOutcome<usize>,
+    rates: ByOutcome<Share>,
+    repairs: Repairs,
+    smallest_caught: Option<f64>,
+    above_floor: Option<Caught>,
+    doubts: usize,
+    evidence: ByEvidence,
+}
+
+#[derive(Serialize)]
+struct ByOutcome<T> {
+    repaired: T,
+    harmless: T,
+    refused: T,
+    silent: T,
+    false_alarm: T,
+}
+
+/// A share of trials, with its 95% interval.
+#[derive(Serialize)]
+struct Share {
+    rate: f64,
+    low: f64,
+    high: f64,
 }
 
 /// The repaired trials that needed only the checksums, and those that needed recomputation.
-fn repairs(results: &Results) -> [usize; 2] {
-    let repaired = results.trials().iter().filter(|trial| trial.outcome == Outcome::Repaired);
-    [false, true]
-        .map(|recomputed| repaired.clone().filter(|trial| (trial.recomputed > 0) == recomputed).count())
+#[derive(Serialize)]
+struct Repairs {
+    decoded: usize,
+    recomputed: usize,
 }
 
-fn total(results: &Results, of: fn(&Trial) -> usize) -> usize {
-    results.trials().iter().map(of).sum()
+#[derive(Serialize)]
+struct Caught {
+    trials: usize,
+    caught: usize,
+    #[serde(flatten)]
+    share: Share,
 }
 
-/// The entries mended by bound, by repetition and by noise.
-fn evidence(results: &Results) -> [usize; 3] {
-    [
-        total(results, |trial| trial.by_bound),
-        total(results, |trial| trial.by_repetition),
-        total(results, |trial| trial.by_noise),
-    ]
+/// The entries that were mended on each kind of evidence.
+#[derive(Serialize)]
+struct ByEvidence {
+    bound: usize,
+    repetition: usize,
+    noise: usize,
 }
 
-fn scheme_json(results: &Results) -> Json {
-    let each = |value: fn(Rate) -> Json| {
-        Json::from_iter(OUTCOMES.map(|(key, outcome)| (key, value(results.rate(outcome)))))
-    };
-    let ([decoded, recomputed], [bound, repetition, noise]) = (repairs(results), evidence(results));
-    let above_floor = results.caught_above_floor().map(|caught| {
-        json!({ "trials": caught.trials, "caught": caught.count, "rate": caught.value, "low": caught.low, "high": caught.high })
-    });
-    json!({ "scheme": results.name(), "outcomes": each(|rate| rate.count.into()), "rates": each(rate),
-            "repairs": { "decoded": decoded, "recomputed": recomputed }, "smallest_caught": results.smallest_caught(CAUGHT),
-            "above_floor": above_floor, "doubts": total(results, |trial| trial.doubts),
-            "evidence": { "bound": bound, "repetition": repetition, "noise": noise } })
+impl<'a> Report<'a> {
+    pub fn new(summary: &'a Summary) -> Self {
+        let tallies = |schemes: &'a [Results]| schemes.iter().map(Tally::new).collect();
+        let step = |(faults, schemes): &'a (usize, Vec<Results>)| Step {
+            faults: *faults,
+            schemes: tallies(schemes),
+        };
+        let (relative_floor, passing_floor) = match summary.floors {
+            Floors::Product { any, passing } => (any, passing),
+            Floors::Routine(floor) => (floor, floor),
+        };
+        Self {
+            settings: &summary.settings,
+            relative_floor,
+            passing_floor,
+            schemes: tallies(&summary.sweep[0].1),
+            sweep: summary.sweep.iter().map(step).collect(),
+        }
+    }
 }
 
-fn whole_json(summary: &Summary) -> Json {
-    let schemes = |schemes: &[Results]| Json::from_iter(schemes.iter().map(scheme_json));
-    let first = &summary.sweep[0].1;
-    let mut json = scheme_json(&first[0]);
-    summary.settings.as_object().into_iter().flatten().for_each(|(key, value)| json[key] = value.clone());
-    (json["relative_floor"], json["passing_floor"]) = match summary.floors {
-        Floors::Product { any, passing } => (any.into(), passing.into()),
-        Floors::Routine(floor) => (floor.into(), floor.into()),
-    };
-    json["schemes"] = schemes(first);
-    json["sweep"] = summary
-        .sweep
-        .iter()
-        .map(|(count, all)| json!({ "faults": count, "schemes": schemes(all) }))
-        .collect();
-    json
+impl<T> ByOutcome<T> {
+    fn new(of: impl Fn(Outcome) -> T) -> Self {
+        Self {
+            repaired: of(Outcome::Repaired),
+            harmless: of(Outcome::Harmless),
+            refused: of(Outcome::Refused),
+            silent: of(Outcome::Silent),
+            false_alarm: of(Outcome::FalseAlarm),
+        }
+    }
 }
 
-/// One trial of one scheme. The cells from `kind` to `input` have a word for each of its faults.
-fn row(results: &Results, index: usize, count: usize) -> Json {
-    let (trial, strikes) = (&results.trials()[index], &results.strikes()[index]);
-    let outcome = OUTCOMES.iter().find(|(_, outcome)| *outcome == trial.outcome).map(|(key, _)| key);
-    let words = |word: fn(&Strike) -> Option<String>| {
-        let words = Vec::from_iter(strikes.iter().map(word));
-        let has_any = words.iter().any(Option::is_some);
-        has_any.then(|| Vec::from_iter(words.iter().map(|word| word.as_deref().unwrap_or("NA"))).join(" "))
-    };
-    let factor = |strike: &Strike| match strike.place {
-        Place::A => Some("A".to_owned()),
-        Place::B => Some("B".to_owned()),
-        _ => None,
-    };
-    json!({ "scheme": results.name(), "trial": index, "outcome": outcome, "error_size": output::number(trial.error_size),
-            "bit": trial.bit, "detected": trial.detected, "located": trial.located,
-            "decoded": trial.decoded, "recomputed": trial.recomputed, "above_floor": trial.above_floor, "doubts": trial.doubts,
-            "by_bound": trial.by_bound, "by_repetition": trial.by_repetition, "by_noise": trial.by_noise, "faults": count,
-            "kind": words(|strike| Some(strike.kind.to_string())), "site": words(|strike| Some(strike.place.to_string())),
-            "row": words(|strike| Some(strike.entry?.0.to_string())), "col": words(|strike| Some(strike.entry?.1.to_string())),
-            "input": words(factor), "error_units": output::number(trial.error_units) })
+impl From<Rate> for Share {
+    fn from(Rate { value, low, high, .. }: Rate) -> Self {
+        Self { rate: value, low, high }
+    }
 }
 
-fn text(summary: &Summary) -> String {
-    let label = |count: usize, results: &Results| match summary.sweep.len() {
-        1 => results.name().to_owned(),
-        _ => format!("{}, {}", results.name(), output::count(count, "fault")),
-    };
-    let all = || {
-        summary
-            .sweep
-            .iter()
-            .flat_map(|(count, all)| all.iter().map(|results| (label(*count, results), results)))
-    };
-    let outcomes = all().map(|(name, results)| {
-        let [repaired, harmless, refused, silent, false_alarm] =
-            OUTCOMES.map(|(_, outcome)| results.rate(outcome).count.to_string());
-        let (Rate { low, high, .. }, decoded) =
-            (results.rate(Outcome::Silent), repairs(results)[0].to_string());
+impl<'a> Tally<'a> {
+    fn new(results: &'a Results) -> Self {
+        let total = |of: fn(&Trial) -> usize| results.trials().iter().map(of).sum::<usize>();
+        let outcomes = ByOutcome::new(|outcome| results.rate(outcome).count);
+        let decoded = total(|trial| usize::from(trial.outcome == Outcome::Repaired && trial.recomputed == 0));
+        let caught = |rate: Rate| Caught { trials: rate.trials, caught: rate.count, share: rate.into() };
+        Self {
+            scheme: results.name(),
+            repairs: Repairs { decoded, recomputed: outcomes.repaired - decoded },
+            outcomes,
+            rates: ByOutcome::new(|outcome| results.rate(outcome).into()),
+            smallest_caught: results.smallest_caught(CAUGHT),
+            above_floor: results.caught_above_floor().map(caught),
+            doubts: total(|trial| trial.doubts),
+            evidence: ByEvidence {
+                bound: total(|trial| trial.by_bound),
+                repetition: total(|trial| trial.by_repetition),
+                noise: total(|trial| trial.by_noise),
+            },
+        }
+    }
+
+    fn outcome_cells(&self, label: &str) -> [String; 8] {
+        let ByOutcome { repaired, harmless, refused, silent, false_alarm } = &self.outcomes;
+        let Share { low, high, .. } = self.rates.silent;
         let interval = format!("{:.3}% to {:.3}%", 100.0 * low, 100.0 * high);
-        [name, repaired, decoded, harmless, refused, silent, false_alarm, interval]
-    });
-    let alarms = all().map(|(name, results)| {
-        let caught = results
-            .caught_above_floor()
-            .map_or("-".to_owned(), |rate| format!("{} of {}", rate.count, rate.trials));
-        let smallest = results.smallest_caught(CAUGHT).map_or("-".to_owned(), |size| format!("{size:.1e}"));
-        let [bound, repetition, noise] = evidence(results).map(|count| count.to_string());
-        [name, caught, smallest, total(results, |trial| trial.doubts).to_string(), bound, repetition, noise]
-    });
+        output::cells([
+            &label,
+            repaired,
+            &self.repairs.decoded,
+            harmless,
+            refused,
+            silent,
+            false_alarm,
+            &interval,
+        ])
+    }
+
+    fn alarm_cells(&self, label: &str) -> [String; 7] {
+        let caught = match &self.above_floor {
+            Some(Caught { caught, trials, .. }) => format!("{caught} of {trials}"),
+            None => "-".to_owned(),
+        };
+        let smallest = self.smallest_caught.map_or("-".to_owned(), |size| format!("{size:.1e}"));
+        let ByEvidence { bound, repetition, noise } = &self.evidence;
+        output::cells([&label, &caught, &smallest, &self.doubts, bound, repetition, noise])
+    }
+}
+
+const OUTCOME_HEADER: [&str; 8] = [
+    "scheme",
+    "repaired",
+    "(decoded)",
+    "harmless",
+    "refused",
+    "silent",
+    "false alarm",
+    "silent, 95% interval",
+];
+const ALARM_HEADER: [&str; 7] =
+    ["scheme", "caught above floor", "caught from", "doubts", "by bound", "by repetition", "by noise"];
+
+pub fn text(summary: &Summary) -> String {
+    let label = |faults: usize, results: &Results| match summary.sweep.len() {
+        1 => results.name().to_owned(),
+        _ => format!("{}, {}", results.name(), output::count(faults, "fault")),
+    };
+    let tallies =
+        Vec::from_iter(summary.all().map(|(faults, results)| (label(faults, results), Tally::new(results))));
     let unit =
         if let Floors::Product { .. } = summary.floors { ", over ‖aᵢ‖·‖bⱼ‖," } else { "" };
     [
         summary.description.clone(),
-        output::table(["scheme", "repaired", "(decoded)", "harmless", "refused", "silent", "false alarm", "silent, 95% interval"], outcomes),
+        output::table(OUTCOME_HEADER, tallies.iter().map(|(label, tally)| tally.outcome_cells(label))),
         String::new(),
-        output::table(["scheme", "caught above floor", "caught from", "doubts", "by bound", "by repetition", "by noise"], alarms),
+        output::table(ALARM_HEADER, tallies.iter().map(|(label, tally)| tally.alarm_cells(label))),
         String::new(),
         summary.floors_in_words(),
         format!("caught from: the error{unit} from which each tenth of a decade had an alarm in 99% of these trials."),

@@ -1,16 +1,36 @@
 //! `abft campaign`: what was run, and what came of it.
 
 use abft::study::{ENCODED_FLOOR, Outcome, Results, Scheme};
-use serde_json::Value as Json;
+use serde::Serialize;
 
 /// For each number of faults in a trial, the results of each scheme.
 pub type Sweep = Vec<(usize, Vec<Results>)>;
 
 pub struct Summary {
     pub description: String,
-    pub settings: Json,
+    pub settings: Settings,
     pub floors: Floors,
     pub sweep: Sweep,
+}
+
+/// The fields are keys of the JSON.
+#[derive(Serialize)]
+pub struct Settings {
+    pub rows: usize,
+    pub inner: usize,
+    pub cols: usize,
+    pub scalar: &'static str,
+    pub data: String,
+    pub trials: u32,
+    pub fault: String,
+    /// The faults in each trial of the first campaign.
+    pub faults: usize,
+    pub site: String,
+    pub correct: usize,
+    pub threshold: f64,
+    pub lost: usize,
+    pub seed: u64,
+    pub routine: String,
 }
 
 /// The size above which an error counts as one.
@@ -31,6 +51,11 @@ pub const OUTCOMES: [(&str, Outcome); 5] = [
 ];
 
 impl Summary {
+    /// The results of each scheme in each campaign, with the number of faults in a trial.
+    pub fn all(&self) -> impl Iterator<Item = (usize, &Results)> {
+        self.sweep.iter().flat_map(|(faults, schemes)| schemes.iter().map(|results| (*faults, results)))
+    }
+
     /// What the schemes were held to.
     pub fn floors_in_words(&self) -> String {
         let is_encoded = |results: &Results| results.scheme() == Scheme::Encoded;

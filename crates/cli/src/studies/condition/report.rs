@@ -3,11 +3,11 @@
 use abft::code::Condition;
 use abft::study::Conditioning;
 use anyhow::Result;
-use serde_json::{Value as Json, json};
+use serde::Serialize;
 
-use crate::output;
 use crate::studies::figure::{Axis, Figure, Panel, Point};
 use crate::studies::outputs::Staged;
+use crate::{json, output};
 
 /// Where a checksum matrix comes from.
 pub enum Origin {
@@ -24,16 +24,41 @@ pub struct Row {
     pub conditioning: Conditioning,
 }
 
-/// The key, the title in a figure, and the value.
-type Measure = (&'static str, &'static str, fn(&Conditioning) -> Condition);
+/// A [`Row`] in the JSON and the CSV file. A number that double precision cannot resolve is left out.
+#[derive(Serialize)]
+struct Record<'a> {
+    basis: &'a str,
+    knots: Option<&'a str>,
+    length: usize,
+    checks: usize,
+    errors: usize,
+    parity_condition: Option<f64>,
+    parity_resolved: bool,
+    checksum_condition: Option<f64>,
+    checksum_resolved: bool,
+    burst_condition: Option<f64>,
+    burst_resolved: bool,
+    random_condition: Option<f64>,
+    random_resolved: bool,
+    worst_condition: Option<f64>,
+    worst_resolved: bool,
+    digits_lost: Option<f64>,
+    #[serde(serialize_with = "json::number")]
+    growth: f64,
+    worst_positions: &'a [usize],
+    matrix: Option<&'a str>,
+}
 
-const MEASURES: [Measure; 5] = [
-    ("parity", "Parity columns F", |code| code.parity),
-    ("checksum", "Whole checksum matrix", |code| code.checksums),
-    ("burst", "Bursts of errors (median)", |code| code.burst),
-    ("random", "Random errors (median)", |code| code.random),
-    ("worst", "Worst error pattern found", |code| code.worst),
-];
+#[derive(Serialize)]
+struct Report<'a> {
+    #[serde(flatten)]
+    first: &'a Record<'a>,
+    codes: &'a [Record<'a>],
+}
+
+fn resolved(condition: Condition) -> Option<f64> {
+    condition.is_resolved().then(|| condition.value())
+}
 
 impl Row {
     fn name(&self) -> String {
@@ -44,58 +69,65 @@ impl Row {
         }
     }
 
-    fn json(&self) -> Json {
-        let code = &self.conditioning;
-        let (basis, knots, file) = match &self.origin {
-            Origin::Knots { basis, knots } => (basis.as_str(), Some(knots), None),
-            Origin::File(name) => ("matrix", None, Some(name)),
+    fn record(&self) -> Record<'_> {
+        let Conditioning { parity, checksums, burst, random, worst, growth, .. } = self.conditioning;
+        let (basis, knots, matrix) = match &self.origin {
+            Origin::Knots { basis, knots } => (basis.as_str(), Some(knots.as_str()), None),
+            Origin::File(name) => ("matrix", None, Some(name.as_str())),
             Origin::Gaussian => ("gaussian", None, None),
         };
-        let mut row = json!({ "basis": basis, "knots": knots, "length": self.length, "checks": self.checks,
-                              "errors": code.worst_positions.len() });
-        for (key, condition) in MEASURES.map(|(key, _, of)| (key, of(code))) {
-            row[format!("{key}_condition")] = json!(condition.is_resolved().then(|| condition.value()));
-            row[format!("{key}_resolved")] = json!(condition.is_resolved());
+        Record {
+            basis,
+            knots,
+            length: self.length,
+            checks: self.checks,
+            errors: self.conditioning.worst_positions.len(),
+            parity_condition: resolved(parity),
+            parity_resolved: parity.is_resolved(),
+            checksum_condition: resolved(checksums),
+            checksum_resolved: checksums.is_resolved(),
+            burst_condition: resolved(burst),
+            burst_resolved: burst.is_resolved(),
+            random_condition: resolved(random),
+            random_resolved: random.is_resolved(),
+            worst_condition: resolved(worst),
+            worst_resolved: worst.is_resolved(),
+            digits_lost: parity.is_resolved().then(|| parity.digits_lost()),
+            growth,
+            worst_positions: &self.conditioning.worst_positions,
+            matrix,
         }
-        row["digits_lost"] = json!(code.parity.is_resolved().then(|| code.parity.digits_lost()));
-        row["growth"] = output::number(code.growth);
-        row["worst_positions"] = json!(code.worst_positions);
-        row["matrix"] = json!(file);
-        row
     }
 
     fn cells(&self) -> [String; 10] {
-        let [parity, checksums, burst, random, worst] =
-            MEASURES.map(|(_, _, of)| of(&self.conditioning).to_string());
-        let (bound, growth) =
-            (if self.conditioning.parity.is_resolved() { "" } else { ">" }, self.conditioning.growth);
-        let digits = format!("{bound}{:.1}", self.conditioning.parity.digits_lost());
+        let Conditioning { parity, checksums, burst, random, worst, growth, .. } = self.conditioning;
+        let bound = if parity.is_resolved() { "" } else { ">" };
+        let digits = format!("{bound}{:.1}", parity.digits_lost());
         let growth = if growth < 1e4 { format!("{growth:.2}") } else { format!("{growth:.2e}") };
-        [
-            self.name(),
-            self.length.to_string(),
-            self.checks.to_string(),
-            parity,
-            digits,
-            checksums,
-            growth,
-            burst,
-            random,
-            worst,
-        ]
+        output::cells([
+            &self.name(),
+            &self.length,
+            &self.checks,
+            &parity,
+            &digits,
+            &checksums,
+            &growth,
+            &burst,
+            &random,
+            &worst,
+        ])
     }
 }
 
 pub fn finish(staged: Staged, rows: &[Row]) -> Result<bool> {
-    let mut json = rows[0].json();
-    json["codes"] = rows.iter().map(Row::json).collect();
+    let codes = Vec::from_iter(rows.iter().map(Row::record));
     let header =
         ["code", "N", "R", "cond(F)", "digits lost", "cond(H)", "growth", "burst", "random", "worst"];
     let mut text = output::table(header, rows.iter().map(Row::cells));
     if text.contains(" >") {
         text += "\n> marks a number past what double precision can resolve";
     }
-    staged.finish(|| figure(rows), rows.iter().map(Row::json), json, text)
+    staged.finish(|| figure(rows), codes.iter(), &Report { first: &codes[0], codes: &codes }, text)
 }
 
 /// Curves against R, or against N if only that varies.
@@ -112,14 +144,10 @@ fn figure(rows: &[Row]) -> Figure {
             names.push(name);
         }
     }
-    let panel = |(_, title, of): Measure| {
+    let panel = |title: &str, of: fn(&Conditioning) -> Condition| {
         let point = |row: &Row| {
-            let condition = of(&row.conditioning);
-            condition.is_resolved().then(|| Point {
-                x: if by_length { row.length } else { row.checks } as f64,
-                y: condition.value(),
-                interval: None,
-            })
+            let x = if by_length { row.length } else { row.checks } as f64;
+            Some(Point { x, y: resolved(of(&row.conditioning))?, interval: None })
         };
         let series = names
             .iter()
@@ -131,7 +159,12 @@ fn figure(rows: &[Row]) -> Figure {
             marks: Vec::new(),
         }
     };
-    let panels = [0, 1, 2, 4].map(|measure| panel(MEASURES[measure])).into();
+    let panels = vec![
+        panel("Parity columns F", |code| code.parity),
+        panel("Whole checksum matrix", |code| code.checksums),
+        panel("Bursts of errors (median)", |code| code.burst),
+        panel("Worst error pattern found", |code| code.worst),
+    ];
     let fixed = match rows[0] {
         Row { checks, .. } if by_length => format!("R = {checks}. "),
         Row { length, .. } if rows.iter().all(|row| row.length == length) => format!("N = {length}. "),
