@@ -99,7 +99,7 @@ impl<T: Scalar> Task<T> {
         let (a, plain) = (&self.a, |main| Answer { main, r: DMatrix::zeros(0, 0), order: Vec::new() });
         Ok(match self.routine {
             Routine::Solve => solver.solve(a, &self.b).map(|(x, report)| (plain(x), report))?,
-            Routine::Cholesky => solver.cholesky(a).map(|(l, report)| (plain(l), report))?,
+            Routine::Cholesky => solver.cholesky(a).map(|(factor, report)| (plain(factor.l), report))?,
             Routine::Qr => solver.qr(a).map(|(qr, report)| (Answer { r: qr.r, ..plain(qr.q) }, report))?,
             Routine::Lu => {
                 let (lu, report) = solver.lu(a)?;

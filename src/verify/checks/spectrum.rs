@@ -60,7 +60,7 @@ impl Eigenpairs<'_> {
     }
 
     /// Whether they are those of the Hermitian `a`, and rise. Its Frobenius norm is `size`.
-    pub(super) fn misfit(&self, a: Matrix<'_>, size: f64) -> Misfit {
+    pub(crate) fn misfit(&self, a: Matrix<'_>, size: f64) -> Misfit {
         let Self { values, vectors, .. } = *self;
         let (float, n) = (a.float(), a.shape().0);
         let is_all = values.len() == n;

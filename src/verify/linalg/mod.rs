@@ -17,14 +17,18 @@
 //! A result that fails its check is computed again by faer, and then by nalgebra.
 
 mod attempt;
+mod factors;
 mod report;
 mod scales;
 mod solver;
+mod spectra;
 mod verifiers;
 
+pub use factors::{Cholesky, Lu, Qr};
 use nalgebra::DMatrix;
 pub use report::Report;
-pub use solver::{Lu, Qr, Solver};
+pub use solver::Solver;
+pub use spectra::{verify_eigen, verify_svd};
 pub use verifiers::{verify_cholesky, verify_lu, verify_qr, verify_solve};
 
 pub use crate::gemm::element::Scalar;
@@ -54,7 +58,7 @@ pub fn lu<'a, T: Scalar>(a: impl Into<Operand<'a, T>>) -> Result<(Lu<T>, Report)
 ///
 /// # Errors
 /// [`Error::Shape`], [`Error::NotPositiveDefinite`], [`Error::Unsound`] or [`Error::Memory`].
-pub fn cholesky<'a, T: Scalar>(a: impl Into<Operand<'a, T>>) -> Result<(DMatrix<T>, Report), Error> {
+pub fn cholesky<'a, T: Scalar>(a: impl Into<Operand<'a, T>>) -> Result<(Cholesky<T>, Report), Error> {
     Solver::new().cholesky(a)
 }
 

@@ -1,6 +1,7 @@
 //! Whether data is scaled so far that a check cannot be trusted on it.
 
-use crate::field::FloatType;
+use crate::field::{Field, FloatType};
+use crate::verdict::Misfit;
 use crate::verify::residual::Matrix;
 
 /// The norms of a matrix's rows and columns, apart from those that are zero.
@@ -44,4 +45,10 @@ pub fn underflow_may_hide_faults(operands: &[Matrix<'_>]) -> bool {
     }
     // What is allowed is some thousand times the least normal number, and 1/u leaves room for that.
     least / ratio < operands[0].float().flushed() || largest * ratio > f64::MAX * f64::EPSILON.powi(2)
+}
+
+/// The first pivot of an upper triangle that is mere rounding beside its column, in a problem of this order.
+pub fn negligible_pivot(triangle: Matrix<'_>, order: usize) -> Option<usize> {
+    let mut pivots = triangle.diagonal().map(Field::magnitude).zip(triangle.column_sizes());
+    pivots.position(|(pivot, size)| Misfit::normwise(triangle.float(), pivot, size, order).passes())
 }

@@ -3,8 +3,12 @@
 use nalgebra::{Complex, DMatrix, DMatrixViewMut, Dyn};
 
 use super::attempt::{Answer, Hook, Work};
+use super::factors::{Cholesky, Lu, Qr};
 use super::report::Report;
-use super::verifiers::{LOWER, factors_error, hermitian, qr_error, solve_error};
+use super::scales::negligible_pivot;
+use super::verifiers::{
+    LOWER, UPPER, factors_error, hermitian, lu_system, qr_error, solve_error, substitution_error,
+};
 use crate::gemm::Scalar;
 use crate::memory;
 use crate::verdict::Misfit;
@@ -13,28 +17,6 @@ use crate::verify::residual::Matrix;
 use crate::verify::unchecked::Library;
 use crate::{Error, Operand};
 
-/// An LU factorization with partial pivoting: row i of L·U is row `order[i]` of A.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Lu<T: Scalar> {
-    /// Lower triangular, with ones on the diagonal.
-    pub l: DMatrix<T>,
-    /// Upper triangular. It has a zero on the diagonal if elimination finds A singular.
-    pub u: DMatrix<T>,
-    /// The order of the rows.
-    pub order: Vec<usize>,
-}
-
-/// A thin QR factorization.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Qr<T: Scalar> {
-    /// Orthonormal columns.
-    pub q: DMatrix<T>,
-    /// Upper triangular.
-    pub r: DMatrix<T>,
-}
-
 /// The routines of this module as an object, so that an experiment can strike their results.
 ///
 /// ```
@@ -42,8 +24,8 @@ pub struct Qr<T: Scalar> {
 /// use abft::nalgebra::{self, dmatrix};
 ///
 /// let mut solver = Solver::new().disturb(|l, is_repeat| l[(1, 0)] += if is_repeat { 0.0 } else { 0.5 });
-/// let (l, report) = solver.cholesky(&dmatrix![4.0, 2.0; 2.0, 10.0])?;
-/// assert_eq!((l, report.cause()), (dmatrix![2.0, 0.0; 1.0, 3.0], Some(Cause::Transient)));
+/// let (factor, report) = solver.cholesky(&dmatrix![4.0, 2.0; 2.0, 10.0])?;
+/// assert_eq!((factor.l, report.cause()), (dmatrix![2.0, 0.0; 1.0, 3.0], Some(Cause::Transient)));
 /// # Ok::<(), abft::Error>(())
 /// ```
 #[derive(Default)]
@@ -59,6 +41,10 @@ impl<T> std::fmt::Debug for Solver<'_, T> {
 
 fn factors<T: Scalar>(answer: &Answer<T>, which: usize) -> System<'_> {
     System::lu(Matrix::general(&answer.matrices[which]), &answer.order)
+}
+
+fn expect_square(a: (usize, usize), b: Matrix<'_>) -> Result<(), Error> {
+    Error::expect_shape("A against a square matrix with the rows of B", a, (b.shape().0, b.shape().0))
 }
 
 impl<'h, T: Scalar> Solver<'h, T> {
@@ -85,11 +71,7 @@ impl<'h, T: Scalar> Solver<'h, T> {
     ) -> Result<(DMatrix<T>, Report), Error> {
         let (a, b) = (Matrix::general(a), Matrix::general(b));
         memory::or_error(a.shape(), || {
-            Error::expect_shape(
-                "A against a square matrix with the rows of B",
-                a.shape(),
-                (b.shape().0, b.shape().0),
-            )?;
+            expect_square(a.shape(), b)?;
             let zero_pivot = |packed: &DMatrix<T>| checks::zero_pivot(Matrix::general(packed));
             let compute = |library: Library| {
                 let (packed, order) = library.lu(a.typed())?;
@@ -116,7 +98,7 @@ impl<'h, T: Scalar> Solver<'h, T> {
             }
             let x = answer.matrices.swap_remove(0);
             let backward_error = solve_error(a, b, Matrix::general(&x));
-            Ok((x, Report { verdict: event.verdict, cause: event.cause, backward_error }))
+            Ok((x, Report::computed(&event, backward_error)))
         })
     }
 
@@ -137,11 +119,7 @@ impl<'h, T: Scalar> Solver<'h, T> {
             };
             let (answer, event) = work.checked(self.hook.as_deref_mut())?;
             let system = factors(&answer, 0);
-            let report = Report {
-                verdict: event.verdict,
-                cause: event.cause,
-                backward_error: factors_error(a, system),
-            };
+            let report = Report::computed(&event, factors_error(a, system));
             let (l, u) = (
                 system.first.typed().to_matrix()?,
                 system.second.unwrap_or(system.first).typed().to_matrix()?,
@@ -154,7 +132,7 @@ impl<'h, T: Scalar> Solver<'h, T> {
     ///
     /// # Errors
     /// As there.
-    pub fn cholesky<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(DMatrix<T>, Report), Error> {
+    pub fn cholesky<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(Cholesky<T>, Report), Error> {
         let a = hermitian(a.into())?;
         memory::or_error(a.shape(), || {
             let compute = |library: Library| {
@@ -170,7 +148,7 @@ impl<'h, T: Scalar> Solver<'h, T> {
             let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
             let l = answer.matrices.swap_remove(0);
             let backward_error = factors_error(a, System::cholesky(Matrix::general(&l).read_as(LOWER)));
-            Ok((l, Report { verdict: event.verdict, cause: event.cause, backward_error }))
+            Ok((Cholesky { l }, Report::computed(&event, backward_error)))
         })
     }
 
@@ -191,7 +169,81 @@ impl<'h, T: Scalar> Solver<'h, T> {
             let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
             let (r, q) = (answer.matrices.swap_remove(1), answer.matrices.swap_remove(0));
             let backward_error = qr_error(a, Matrix::general(&q), Matrix::general(&r));
-            Ok((Qr { q, r }, Report { verdict: event.verdict, cause: event.cause, backward_error }))
+            Ok((Qr { q, r }, Report::computed(&event, backward_error)))
+        })
+    }
+
+    /// As [`Lu::solve`].
+    ///
+    /// # Errors
+    /// As there.
+    pub fn solve_lu<'a>(
+        &mut self,
+        factors: &Lu<T>,
+        b: impl Into<Operand<'a, T>>,
+    ) -> Result<(DMatrix<T>, Report), Error> {
+        let (l, u, b) = (Matrix::general(&factors.l), Matrix::general(&factors.u), Matrix::general(b));
+        expect_square((l.shape().0, u.shape().1), b)?;
+        expect_square(l.shape(), b)?;
+        expect_square(u.shape(), b)?;
+        self.substitute(lu_system(l, u, &factors.order)?, b)
+    }
+
+    /// As [`Cholesky::solve`].
+    ///
+    /// # Errors
+    /// As there.
+    pub fn solve_cholesky<'a>(
+        &mut self,
+        factor: &Cholesky<T>,
+        b: impl Into<Operand<'a, T>>,
+    ) -> Result<(DMatrix<T>, Report), Error> {
+        let (l, b) = (Matrix::general(&factor.l).read_as(LOWER), Matrix::general(b));
+        expect_square(l.shape(), b)?;
+        self.substitute(System::cholesky(l), b)
+    }
+
+    /// As [`Qr::solve`].
+    ///
+    /// # Errors
+    /// As there.
+    pub fn solve_qr<'a>(
+        &mut self,
+        factors: &Qr<T>,
+        b: impl Into<Operand<'a, T>>,
+    ) -> Result<(DMatrix<T>, Report), Error> {
+        let (q, r, b) = (Operand::from(&factors.q), Matrix::general(&factors.r).read_as(UPPER), b.into());
+        let (m, n) = (q.shape().0, r.shape().1);
+        Error::expect_shape("R against a square matrix, since A must not be wide", r.shape(), (n, n))?;
+        Error::expect_shape("Q against the columns of R", q.shape(), (m, n))?;
+        Error::expect_shape("B against the rows of A", b.shape(), (m, b.shape().1))?;
+        if let Some(pivot) = memory::or_error(r.shape(), || Ok(negligible_pivot(r, m)))? {
+            return Err(Error::Singular { pivot });
+        }
+        let (projection, of_product) = crate::multiply(q.adjoint(), b)?;
+        let (x, mut report) = self.substitute(System::triangular(r), Matrix::general(&projection))?;
+        report.verdict = report.verdict.worst(of_product.verdict());
+        Ok((x, report))
+    }
+
+    /// The X with `system`·X = `b`, for square triangles with the rows of `b`.
+    fn substitute(&mut self, system: System<'_>, b: Matrix<'_>) -> Result<(DMatrix<T>, Report), Error> {
+        let triangles = [system.first, system.second.unwrap_or(system.first)];
+        if let Some(pivot) = triangles.into_iter().find_map(checks::zero_pivot) {
+            return Err(Error::Singular { pivot });
+        }
+        memory::or_error(b.shape(), || {
+            let compute = |library: Library| {
+                Ok(Answer { matrices: vec![library.solve(system, T::one(), b.typed())?], order: Vec::new() })
+            };
+            let check = |answer: &Answer<T>| {
+                checks::solved(&system, Matrix::general(&answer.matrices[0]), Complex::ONE, b)
+            };
+            let work = Work { inputs: &[triangles[0], triangles[1], b], compute: &compute, check: &check };
+            let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
+            let x = answer.matrices.swap_remove(0);
+            let backward_error = substitution_error(system, b, Matrix::general(&x));
+            Ok((x, Report::computed(&event, backward_error)))
         })
     }
 }

@@ -12,7 +12,7 @@ use crate::verify::unchecked::Library;
 use crate::{Error, Operand};
 
 pub(super) const LOWER: Structure = Structure::Triangular(Triangle::Lower);
-const UPPER: Structure = Structure::Triangular(Triangle::Upper);
+pub(super) const UPPER: Structure = Structure::Triangular(Triangle::Upper);
 
 /// The square `a` as a Hermitian matrix, from its lower triangle.
 pub(super) fn hermitian<T: Scalar>(a: Operand<'_, T>) -> Result<Matrix<'_>, Error> {
@@ -20,8 +20,19 @@ pub(super) fn hermitian<T: Scalar>(a: Operand<'_, T>) -> Result<Matrix<'_>, Erro
     Ok(Matrix::general(a).read_as(Structure::Hermitian(Triangle::Lower)))
 }
 
+/// The matrix whose row `order[i]` is row i of L·U.
+pub(super) fn lu_system<'a>(l: Matrix<'a>, u: Matrix<'a>, order: &'a [usize]) -> Result<System<'a>, Error> {
+    let rows = l.shape().0;
+    let mut sorted = order.to_vec();
+    sorted.sort_unstable();
+    if !sorted.into_iter().eq(0..rows) {
+        return Err(Error::invalid("order", format!("it must name each of the {rows} rows once, from 0")));
+    }
+    Ok(System { second: Some(u.read_as(UPPER)), order: Some(order), ..System::triangular(l.read_as(LOWER)) })
+}
+
 /// An estimate of the Frobenius norm of `product` − `expected`, over `scale`.
-fn distance(expected: Matrix<'_>, scale: f64, product: &dyn Fn(&Probe) -> Probe) -> f64 {
+pub(super) fn distance(expected: Matrix<'_>, scale: f64, product: &dyn Fn(&Probe) -> Probe) -> f64 {
     let probe = Probe::random(expected.shape().1);
     let error = product(&probe).less(&expected.times(&probe)).norm();
     if error == 0.0 { 0.0 } else { error / scale }
@@ -35,12 +46,18 @@ pub(super) fn solve_error(a: Matrix<'_>, b: Matrix<'_>, x: Matrix<'_>) -> f64 {
     distance(b, a.norm() * x.norm() + b.norm(), &|probe| a.times(&x.times(probe)))
 }
 
+/// The same where only the factors of A are known. The sizes of their terms stand in for its norm.
+pub(super) fn substitution_error(factors: System<'_>, b: Matrix<'_>, x: Matrix<'_>) -> f64 {
+    let size = factors.times(&Probe::random(x.shape().0)).norm_of_sizes();
+    distance(b, size * x.norm() + b.norm(), &|probe| factors.times(&x.times(probe)))
+}
+
 pub(super) fn qr_error(a: Matrix<'_>, q: Matrix<'_>, r: Matrix<'_>) -> f64 {
     distance(a, a.norm(), &|probe| q.times(&r.times(probe)))
 }
 
 /// The verdict on some `results`. `of_other_code` is how the same check finds those of other code.
-fn judged(
+pub(super) fn judged(
     inputs: &[Matrix<'_>],
     results: &[Matrix<'_>],
     misfit: Misfit,
@@ -94,7 +111,7 @@ pub fn verify_solve<'a, T: Scalar>(
             Verdict::Clean => Verdict::Unchecked.when(hides_an_equation(a, &residual)),
             verdict => verdict,
         };
-        Ok(Report { verdict, cause: None, backward_error: solve_error(a, b, x) })
+        Ok(Report::verified(verdict, solve_error(a, b, x)))
     })
 }
 
@@ -125,22 +142,14 @@ pub fn verify_lu<'a, T: Scalar>(
     let (a, l, u) =
         (Matrix::general(a), Matrix::general(l).read_as(LOWER), Matrix::general(u).read_as(UPPER));
     expect_factors(a, l, u)?;
-    let mut sorted = order.to_vec();
-    sorted.sort_unstable();
-    if !sorted.into_iter().eq(0..a.shape().0) {
-        return Err(Error::invalid(
-            "order",
-            format!("it must name each of the {} rows once, from 0", a.shape().0),
-        ));
-    }
-    let factors = System { second: Some(u), order: Some(order), ..System::triangular(l) };
+    let factors = lu_system(l, u, order)?;
     memory::or_error(a.shape(), || {
         let of_other_code = || {
             let (packed, order) = Library::other_code().lu::<T>(a.typed()).ok()?;
             Some(checks::lu(a, System::lu(Matrix::general(&packed), &order)))
         };
         let verdict = judged(&[a], &[l, u], checks::lu(a, factors), &of_other_code);
-        Ok(Report { verdict, cause: None, backward_error: factors_error(a, factors) })
+        Ok(Report::verified(verdict, factors_error(a, factors)))
     })
 }
 
@@ -160,7 +169,7 @@ pub fn verify_cholesky<'a, T: Scalar>(
             Some(checks::cholesky(a, Matrix::general(&own).read_as(LOWER)))
         };
         let verdict = judged(&[a], &[l], checks::cholesky(a, l), &of_other_code);
-        Ok(Report { verdict, cause: None, backward_error: factors_error(a, System::cholesky(l)) })
+        Ok(Report::verified(verdict, factors_error(a, System::cholesky(l))))
     })
 }
 
@@ -182,7 +191,7 @@ pub fn verify_qr<'a, T: Scalar>(
             Some(checks::qr(a, Matrix::general(&q), Matrix::general(&r)))
         };
         let verdict = judged(&[a], &[r], checks::qr(a, q, r), &of_other_code);
-        Ok(Report { verdict, cause: None, backward_error: qr_error(a, q, r) })
+        Ok(Report::verified(verdict, qr_error(a, q, r)))
     })
 }
 

@@ -1,35 +1,21 @@
-//! The checked solves and factorizations. The oracle is nalgebra's plain product.
+//! The checked solve and factorizations, and their verifiers. The oracle is nalgebra's plain product.
 
 use abft::linalg::{self, Cause, Scalar, Solver};
 use abft::nalgebra::{Complex, DMatrix, dmatrix};
 use abft::{Error, Operand, Verdict};
-use rand::{RngExt, SeedableRng};
 
-fn uniform<T: Scalar>(rows: usize, cols: usize, seed: u64) -> DMatrix<T> {
-    let mut random = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(seed);
-    DMatrix::from_fn(rows, cols, |_, _| {
-        T::from_parts(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0))
-    })
-}
-
-fn size<T: Scalar>(x: &DMatrix<T>) -> f64 {
-    x.iter().fold(0.0, |norm, entry| norm.hypot(entry.magnitude()))
-}
-
-fn positive<T: Scalar>(a: &DMatrix<T>) -> DMatrix<T> {
-    a * a.adjoint() + DMatrix::identity(a.nrows(), a.nrows())
-}
+use crate::{positive, size, uniform};
 
 /// The report of each routine, with its true backward error in units of the roundoff.
 fn outcomes<T: Scalar>(solver: &mut Solver<'_, T>, a: &DMatrix<T>) -> [(linalg::Report, f64); 4] {
     let (b, spd) = (uniform::<T>(a.nrows(), 3, 9), positive(a));
     let (x, solved) = solver.solve(&spd, &b).unwrap();
-    let ((lu, factored), (l, rooted), (qr, turned)) =
+    let ((lu, factored), (cholesky, rooted), (qr, turned)) =
         (solver.lu(a).unwrap(), solver.cholesky(&spd).unwrap(), solver.qr(a).unwrap());
     [
         (solved, size(&(&spd * &x - &b)) / (size(&spd) * size(&x) + size(&b))),
         (factored, size(&(lu.l * lu.u - a.select_rows(&lu.order))) / size(a)),
-        (rooted, size(&(&l * l.adjoint() - &spd)) / size(&spd)),
+        (rooted, size(&(&cholesky.l * cholesky.l.adjoint() - &spd)) / size(&spd)),
         (turned, size(&(qr.q * qr.r - a)) / size(a)),
     ]
     .map(|(report, error)| (report, error / T::UNIT_ROUNDOFF))
@@ -121,7 +107,10 @@ fn hard_and_bad_inputs_are_named() {
         linalg::solve(&dmatrix![f64::NAN, 1.0; 1.0, 1.0], &b).unwrap().1.verdict(),
         Verdict::Unchecked
     );
-    assert_eq!(linalg::cholesky(&dmatrix![4.0, f64::NAN; 2.0, 2.0]).unwrap().0, dmatrix![2.0, 0.0; 1.0, 1.0]);
+    assert_eq!(
+        linalg::cholesky(&dmatrix![4.0, f64::NAN; 2.0, 2.0]).unwrap().0.l,
+        dmatrix![2.0, 0.0; 1.0, 1.0]
+    );
     for scale in [0.0, 1e-300, 1e300] {
         let a = uniform::<f64>(20, 20, 1) * scale;
         for report in [linalg::lu(&a).unwrap().1, linalg::qr(&a).unwrap().1] {
