@@ -17,7 +17,6 @@ use std::ffi::OsStr;
 use std::fs;
 use std::path::Path;
 
-pub use abft::nalgebra::Complex;
 use anyhow::{Context, Result, ensure};
 use compressed::GZIP;
 pub use delimited::Layout;

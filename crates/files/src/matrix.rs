@@ -69,29 +69,22 @@ impl Matrix {
 
     /// The entries as type T, copied only if that is not their type.
     pub fn as_type<T: Float>(&self) -> Result<Cow<'_, DMatrix<T>>> {
-        self.entries
-            .downcast_ref()
-            .map_or_else(|| self.converted().map(Cow::Owned), |own| Ok(Cow::Borrowed(own)))
-    }
-
-    fn converted<T: Float>(&self) -> Result<DMatrix<T>> {
-        let (rows, cols) = self.shape;
-        let mut entries = self.parts().map(|(re, im)| T::from_parts(re, im));
-        memory::matrix(rows, cols, |_, _| entries.next().unwrap_or_else(T::zero))
+        match self.entries.downcast_ref() {
+            Some(own) => Ok(Cow::Borrowed(own)),
+            None => self.converted(FloatType::of::<T>())?.into().map(Cow::Owned),
+        }
     }
 
     /// The entries as type T, bit for bit if that is their type.
     pub fn into<T: Float>(self) -> Result<DMatrix<T>> {
-        let entries = self.in_type(FloatType::of::<T>())?.entries;
-        Ok(*entries.downcast().expect("they have just been given that type"))
+        let scalar = FloatType::of::<T>();
+        let matrix = if scalar == self.scalar { self } else { self.converted(scalar)? };
+        Ok(*matrix.entries.downcast().expect("they have just been given that type"))
     }
 
-    #[inline(never)]
-    fn in_type(self, scalar: FloatType) -> Result<Self> {
-        if scalar == self.scalar {
-            return Ok(self);
-        }
-        with_type!(scalar, T => self.converted::<T>().map(Self::new))
+    fn converted(&self, scalar: FloatType) -> Result<Self> {
+        let mut parts = self.parts();
+        Self::from_parts(scalar, self.shape, |_, _| parts.next().unwrap_or_default())
     }
 }
 
