@@ -5,7 +5,7 @@ use nalgebra::{Complex, DVectorView};
 use super::report::Report;
 use super::scales::negligible_pivot;
 use super::verifiers::{UPPER, distance, judged};
-use crate::field::{Field, FloatType, norm};
+use crate::field::{FloatType, norm};
 use crate::gemm::Scalar;
 use crate::verdict::{Misfit, Verdict};
 use crate::verify::checks::{self, Eigenpairs, Eigenvectors};
