@@ -23,7 +23,7 @@ extern "C" fn start() {
         elf::in_child();
         threads::forget();
         torch::forget();
-        budget::pass::revoke_all();
+        budget::bypass::revoke_all();
         counts::start_afresh();
         tally::start_afresh();
         notices::NOTABLE.store(0, Relaxed);

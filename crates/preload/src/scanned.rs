@@ -2,7 +2,7 @@
 
 use abft::Verdict;
 
-use crate::guest::{Call, Callee, Real, Symbol, Width, Witness, expect_no_writers};
+use crate::guest::{Call, Callee, Real, Symbol, Width, WidthTest, expect_no_writers};
 use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::counts;
@@ -15,13 +15,13 @@ use crate::table::{Interface, Judgement, ScannedCall, Spelling};
 /// Each is the address of the routine with that name.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn abft_private_has_64_bits(ilaver: usize, dcopy: usize, cblas_dcopy: usize) -> bool {
-    let witness = match (ilaver, dcopy, cblas_dcopy) {
-        (1.., _, _) => Some(Witness::Ilaver(ilaver)),
-        (_, 1.., _) => Some(Witness::Dcopy(dcopy)),
-        (_, _, 1..) => Some(Witness::CblasDcopy(cblas_dcopy)),
+    let test = match (ilaver, dcopy, cblas_dcopy) {
+        (1.., _, _) => Some(WidthTest::Ilaver(ilaver)),
+        (_, 1.., _) => Some(WidthTest::Dcopy(dcopy)),
+        (_, _, 1..) => Some(WidthTest::CblasDcopy(cblas_dcopy)),
         _ => None,
     };
-    witness.is_some_and(Witness::shows_64_bits)
+    test.is_some_and(WidthTest::shows_64_bits)
 }
 
 fn frame_of(scanned: &ScannedCall) -> Frame {

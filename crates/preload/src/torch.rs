@@ -119,7 +119,7 @@ extern "C" fn abft_private_torch_run(
     let mut product = PRODUCT.get();
     let cpu = cores::current();
     let start = product.turn.map(|_| budget::now());
-    let result = torch::covering(|| work(context));
+    let result = torch::run_product(|| work(context));
     product.first_run.get_or_insert((cpu, start.map_or(0, |start| budget::now().saturating_sub(start))));
     PRODUCT.set(product);
     result

@@ -8,10 +8,10 @@ use abft::nalgebra::Complex;
 use abft::routines::{Factor, FloatType, Matrix, Structure, Triangle};
 use abft::with_type;
 
+use super::aligned::AlignedCopies;
 use super::array::{Array, Integers};
 use super::number::Number;
 use super::region::{Corners, Region};
-use super::shadow::Shadows;
 use super::width::Width;
 use crate::process::frame::Frame;
 use crate::process::slots::is_mapped;
@@ -63,7 +63,7 @@ pub struct Arguments<'a> {
     interface: Interface,
     pub(super) width: &'static Width,
     /// Where misaligned arrays have their copies, if they are to be read at all.
-    pub(super) shadows: Option<&'a Shadows>,
+    pub(super) aligned: Option<&'a AlignedCopies>,
 }
 
 impl<'a> Arguments<'a> {
@@ -77,20 +77,20 @@ impl<'a> Arguments<'a> {
         interface: Interface,
         width: &'static Width,
     ) -> Self {
-        Self { frame, signature, interface, width, shadows: None }
+        Self { frame, signature, interface, width, aligned: None }
     }
 
     /// The same arguments, for a routine that has one of these signatures: Fortran's, and that of CBLAS. If they
     /// are constants, `read` is compiled for each, with the place of every argument known.
     #[inline(always)]
-    pub fn read_as<R>(&self, [fortran, cblas]: &'a [Signature; 2], read: impl Fn(&Self) -> R) -> R {
+    pub fn with_signatures<R>(&self, [fortran, cblas]: &'a [Signature; 2], read: impl Fn(&Self) -> R) -> R {
         let Self { frame, width, .. } = *self;
         match self.interface {
             Interface::Fortran => {
-                read(&Self { frame, signature: fortran, interface: Interface::Fortran, width, shadows: None })
+                read(&Self { frame, signature: fortran, interface: Interface::Fortran, width, aligned: None })
             }
             Interface::Cblas => {
-                read(&Self { frame, signature: cblas, interface: Interface::Cblas, width, shadows: None })
+                read(&Self { frame, signature: cblas, interface: Interface::Cblas, width, aligned: None })
             }
         }
     }
@@ -290,7 +290,7 @@ impl<'a> Arguments<'a> {
     fn array(&self, name: Arg, float: FloatType, shape: (usize, usize), leading: usize) -> Option<Array> {
         let mut region = self.region(name, shape, leading, float.bytes())?;
         if !region.start.addr().is_multiple_of(float.real().bytes()) {
-            region.start = self.shadows?.of(name, &{ region })?;
+            region.start = self.aligned?.of(name, &{ region })?;
         }
         Some(Array::new(name, float, region))
     }

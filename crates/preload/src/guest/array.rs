@@ -19,9 +19,9 @@ pub struct Array {
     /// Whether the columns of the region are its rows, and whether they come last first.
     pub(super) is_transposed: bool,
     pub(super) is_reversed: bool,
-    /// An output of the routine that says how many columns exist, or if it `is_cut` how many entries of a vector.
+    /// An output of the routine that says how many columns exist, or if it `counts_rows` how many entries of a vector.
     pub(super) count: Option<Integer>,
-    pub(super) is_cut: bool,
+    pub(super) counts_rows: bool,
     pub(super) float: FloatType,
     pub(super) packing: Option<Packing>,
 }
@@ -44,7 +44,7 @@ impl Array {
             is_transposed: false,
             is_reversed: false,
             count: None,
-            is_cut: false,
+            counts_rows: false,
             float,
             packing: None,
         }
@@ -120,12 +120,12 @@ impl Array {
 
     /// Only as many columns as the routine will say.
     pub fn counted_by(self, count: Integers) -> Self {
-        Self { count: Some(count.entry(0)), is_cut: false, ..self }
+        Self { count: Some(count.entry(0)), counts_rows: false, ..self }
     }
 
     /// Only as many entries of a vector as the routine will say.
     pub fn cut_by(self, count: Integers) -> Self {
-        Self { count: Some(count.entry(0)), is_cut: true, ..self }
+        Self { count: Some(count.entry(0)), counts_rows: true, ..self }
     }
 
     /// Its memory as it is now.
@@ -133,7 +133,7 @@ impl Array {
     pub(super) fn region(&self) -> Region {
         let mut region = self.region;
         if let Some(count) = self.count {
-            let length = if self.is_cut { &mut region.rows } else { &mut region.cols };
+            let length = if self.counts_rows { &mut region.rows } else { &mut region.cols };
             *length = count.get().clamp(0, *length as i64) as usize;
         }
         region
@@ -196,9 +196,9 @@ impl Array {
 
     #[inline(never)]
     pub fn fill(&self, (rows, cols): (usize, usize), value: &dyn Fn(usize, usize) -> Complex<f64>) {
-        let own = self.view();
-        for col in 0..own.shape().1.min(cols) {
-            for row in own.stored_rows(col).take_while(|&row| row < rows) {
+        let view = self.view();
+        for col in 0..view.shape().1.min(cols) {
+            for row in view.stored_rows(col).take_while(|&row| row < rows) {
                 let depth = self.packing.map_or(row, |packing| packing.above + row - col);
                 with_type!(self.float, T => self.write::<T>(depth, col, value(row, col)));
             }

@@ -5,13 +5,13 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use abft::routines::Event;
 
+use super::aligned::AlignedCopies;
 use super::arguments::Arguments;
 use super::budget;
 use super::inject::Strike;
 use super::nesting::{self, Inner};
 use super::resolve::Real;
 use super::saved::Saved;
-use super::shadow::Shadows;
 use super::symbol::Symbol;
 use crate::process::frame::Frame;
 use crate::process::host::Host;
@@ -95,7 +95,7 @@ impl<'a> Call<'a> {
     #[inline(always)]
     pub unsafe fn run_bare(real: &Real, frame: &Frame) -> usize {
         // SAFETY: as the caller promises.
-        nesting::within(real.address, Inner::Covered, || unsafe { frame.call(real.address) })
+        nesting::within(real.address, Inner::Ignored, || unsafe { frame.call(real.address) })
     }
 
     #[inline(always)]
@@ -163,7 +163,7 @@ impl<'a> Call<'a> {
     pub fn under(&mut self, check: Checking<'_>) -> Option<Event> {
         let event = check(&{ self.args }, self);
         let is_misaligned = event.is_none() && !self.is_left_out && self.args.has_misaligned_array();
-        if is_misaligned { self.with_shadows(check) } else { event }
+        if is_misaligned { self.with_aligned_copies(check) } else { event }
     }
 
     /// Whether the work is done on the arrays as we read them, and not on the program's own.
@@ -172,10 +172,10 @@ impl<'a> Call<'a> {
     }
 
     #[cold]
-    fn with_shadows(&mut self, check: Checking<'_>) -> Option<Event> {
-        let shadows = Shadows::default();
+    fn with_aligned_copies(&mut self, check: Checking<'_>) -> Option<Event> {
+        let aligned = AlignedCopies::default();
         let mut args = self.args;
-        args.shadows = Some(&shadows);
+        args.aligned = Some(&aligned);
         let mut call = Call { args, host: &mut *self.host, replay: None, ..*self };
         let event = check(&args, &mut call);
         (self.returned, self.is_checked, self.own_time) = (call.returned, call.is_checked, call.own_time);
@@ -196,16 +196,16 @@ impl<'a> Call<'a> {
             counts::add_one(self.symbol.routine.into(), Count::Unchecked);
         }
         self.enter(match self.symbol.spelling.interface {
-            _ if self.is_left_out => Inner::Covered,
-            Interface::Cblas => Inner::Covered,
+            _ if self.is_left_out => Inner::Ignored,
+            Interface::Cblas => Inner::Ignored,
             Interface::Fortran if self.is_reported => Inner::Checked,
-            Interface::Fortran => Inner::Mended,
+            Interface::Fortran => Inner::Unreported,
         });
     }
 
     /// Runs a query for the size of a work array. It computes nothing, so it is not counted.
     pub fn answer_query(&mut self) {
-        self.enter(Inner::Covered);
+        self.enter(Inner::Ignored);
     }
 
     /// An address in the code that does the work.

@@ -51,7 +51,7 @@ impl Repeatable for Checked<'_, '_> {
             return self.run_again(core);
         }
         self.cpu = cores::current();
-        self.enter(Inner::Covered);
+        self.enter(Inner::Ignored);
         self.call.strike(|strike| inject(&self.operands, strike));
         true
     }
@@ -75,8 +75,8 @@ impl<'a, 'b> Checked<'a, 'b> {
     /// `None` if the call cannot be checked, or is left out.
     pub fn start(call: &'a mut Call<'b>, operands: Operands<'a>) -> Option<Self> {
         let mut inputs = Saved::default();
-        let overlap = match call.args.shadows {
-            Some(shadows) => operands.overlap(|region| shadows.original(region).unwrap_or(region)),
+        let overlap = match call.args.aligned {
+            Some(aligned) => operands.overlap(|region| aligned.original(region).unwrap_or(region)),
             None => operands.overlap(|region| region),
         };
         if overlap {
@@ -87,10 +87,10 @@ impl<'a, 'b> Checked<'a, 'b> {
             return None;
         }
         let writers = match Writers::has_credit() {
-            true => Writers::before_run(Arrays { operands: &operands, shadows: call.args.shadows }),
+            true => Writers::before_run(Arrays { operands: &operands, aligned: call.args.aligned }),
             false => Writers::default(),
         };
-        call.args.shadows.inspect(|shadows| shadows.fetch_inputs(&operands));
+        call.args.aligned.inspect(|aligned| aligned.fetch_inputs(&operands));
         if !operands.updates.is_empty() {
             let words: usize = operands.inputs().map(|region| region.words()).sum();
             reserve::may_take(words * size_of::<u64>()).then_some(())?;
@@ -118,7 +118,7 @@ impl<'a, 'b> Checked<'a, 'b> {
     /// Runs a call that a budget leaves out, and strikes it. Passing it on then changes nothing.
     #[cold]
     fn only_strike(call: &mut Call<'_>, operands: &Operands<'_>) {
-        call.enter(Inner::Covered);
+        call.enter(Inner::Ignored);
         call.strike(|strike| inject(operands, strike));
         counts::add_to(call.symbol.routine.into(), Count::Injected, call.is_struck.into());
         call.replay = Some(Box::default());
@@ -139,16 +139,16 @@ impl<'a, 'b> Checked<'a, 'b> {
 
     /// Runs the routine from its inputs.
     fn enter(&mut self, inner: Inner) {
-        let shadows = self.call.args.shadows;
+        let aligned = self.call.args.aligned;
         if self.runs > 0 {
             self.inputs.put_back();
-            shadows.inspect(|shadows| shadows.deliver(&self.operands));
+            aligned.inspect(|aligned| aligned.deliver(&self.operands));
         }
         self.runs += 1;
         self.call.enter(inner);
-        match shadows {
-            Some(shadows) if self.call.is_built_in() => shadows.deliver(&self.operands),
-            Some(shadows) => shadows.fetch_outputs(&self.operands),
+        match aligned {
+            Some(aligned) if self.call.is_built_in() => aligned.deliver(&self.operands),
+            Some(aligned) => aligned.fetch_outputs(&self.operands),
             None => {}
         }
         self.has_spoiled_input = !self.watched.is_current() && self.undo_conjugation();
@@ -192,7 +192,7 @@ impl<'a, 'b> Checked<'a, 'b> {
         if pinned.is_none() && core == Core::Other {
             return false;
         }
-        self.repeat(Inner::Covered);
+        self.repeat(Inner::Ignored);
         true
     }
 
@@ -233,7 +233,7 @@ impl<'a, 'b> Checked<'a, 'b> {
     /// Compares the inputs, and takes these further steps unless we have made the fault ourselves.
     #[cold]
     fn look_for_writers(&mut self, steps: &[fn(&mut Writers, Arrays<'_>)]) {
-        let arrays = Arrays { operands: &self.operands, shadows: self.call.args.shadows };
+        let arrays = Arrays { operands: &self.operands, aligned: self.call.args.aligned };
         self.writers.compare_inputs(arrays);
         if !self.call.is_struck {
             steps.iter().for_each(|step| step(&mut self.writers, arrays));
@@ -277,13 +277,13 @@ impl<'a, 'b> Checked<'a, 'b> {
                 self.give_notice(&event, cause, old_c);
             }
         }
-        if let Some(shadows) = self
+        if let Some(aligned) = self
             .call
             .args
-            .shadows
+            .aligned
             .filter(|_| self.has_left_first() || event.is_injected || event.cause.is_some())
         {
-            shadows.deliver(&self.operands);
+            aligned.deliver(&self.operands);
         }
         self.inputs.keep_spare();
         event

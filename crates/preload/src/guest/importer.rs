@@ -4,7 +4,7 @@
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::{reach, torch};
+use super::{libraries, torch};
 use crate::process::elf::Object;
 use crate::process::kept;
 use crate::process::scope::{Definition, Scopes};
@@ -19,7 +19,7 @@ pub struct Role {
 
 impl Role {
     pub fn of(object: &Object<'_>) -> Self {
-        Self { is_library: reach::is_library(object), is_torch: torch::is_torch(object) }
+        Self { is_library: libraries::is_library(object), is_torch: torch::is_torch(object) }
     }
 
     /// Whether its calls are the program's. PyTorch may have a BLAS linked in, whose routines it then exports and calls.

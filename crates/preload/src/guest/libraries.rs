@@ -1,4 +1,4 @@
-//! Libraries by their files: those that we open ourselves, and the one to name in a message.
+//! Libraries of BLAS and LAPACK: telling them from other objects, opening one, and naming one in a message.
 
 use std::ffi::{CStr, CString};
 use std::os::unix::ffi::OsStrExt;
@@ -10,7 +10,7 @@ use super::reach;
 use crate::process::elf::{Object, with_objects};
 use crate::process::scope::Scopes;
 use crate::records::{log, settings};
-use crate::table::Routine;
+use crate::table::{Family, Routine, Spelling};
 
 /// Opens a library for good, and returns the address of its dynamic section.
 pub(super) fn open(path: &CStr) -> Result<usize, String> {
@@ -60,12 +60,36 @@ pub(super) fn behind(address: usize, routine: Routine) -> (String, Vec<String>) 
         let library = &objects[place];
         let later = &objects[scopes.initial.max(place + 1)..];
         let is_backend = |other: &&Object<'_>| {
-            !other.is_ourselves() && reach::defines(other, routine) && !reach::is_accounted_for(other)
+            !other.is_ourselves() && defines(other, routine) && !reach::is_accounted_for(other)
         };
-        let is_dispatcher = !library.is_ourselves() && reach::may_dispatch(library);
+        let is_dispatcher = !library.is_ourselves() && may_dispatch(library);
         (
             library.file(),
             later.iter().filter(|_| is_dispatcher).filter(is_backend).map(Object::file).collect(),
         )
     })
+}
+
+/// Whether an object has a routine, in any spelling.
+pub fn defines(object: &Object<'_>, routine: Routine) -> bool {
+    Spelling::all(routine).any(|spelling| object.find(spelling.of(routine).as_bytes()).is_some())
+}
+
+/// Whether an object defines any routine that we check. Its own calls are then a library's inner ones.
+pub fn is_library(object: &Object<'_>) -> bool {
+    Routine::all().any(|routine| defines(object, routine))
+}
+
+/// Whether it has the main routines of a BLAS or of a LAPACK. This is far quicker to ask.
+pub fn has_main_routines(object: &Object<'_>) -> bool {
+    let is_main = |routine: &Routine| matches!(routine.row().family, Family::GeneralProduct | Family::Lu);
+    Routine::all()
+        .filter(|routine| !routine.is_complex())
+        .filter(is_main)
+        .any(|routine| defines(object, routine))
+}
+
+/// Whether a library may hand its calls to a backend that it opens itself, as FlexiBLAS does.
+pub fn may_dispatch(library: &Object<'_>) -> bool {
+    library.imports().any(|import| import.name == b"dlopen")
 }

@@ -1,5 +1,6 @@
 //! Carrying out a call so that no correct program can notice.
 
+mod aligned;
 mod arguments;
 mod array;
 mod binding;
@@ -18,7 +19,6 @@ pub mod reach;
 mod region;
 mod resolve;
 mod saved;
-mod shadow;
 mod solvers;
 mod symbol;
 pub mod threads;
@@ -33,11 +33,11 @@ pub use call::{Call, Callee};
 pub use importer::{Importer, Role};
 pub use inject::Strike;
 pub use nesting::is_reentered;
-pub use number::{Memory, Number};
+pub use number::{Number, Scratch};
 pub use operands::Operands;
 pub use products::GeneralCall;
 pub use resolve::Real;
 pub use solvers::{Check, OwnCode, Screen};
 pub use symbol::{Route, Symbol, entry};
-pub use width::{Width, Witness};
+pub use width::{Width, WidthTest};
 pub use writers::expect_no_writers;

@@ -11,10 +11,10 @@ use std::cell::Cell;
 pub enum Inner {
     /// They are checked like the program's own.
     Checked,
-    /// They are only passed on, since the outer check covers them.
-    Covered,
+    /// They go straight to their routines, since they are part of the outer call.
+    Ignored,
     /// They are checked to repair the outer call, which alone is counted and logged.
-    Mended,
+    Unreported,
 }
 
 /// A real routine that this thread has entered.
@@ -75,7 +75,7 @@ impl Drop for Restore<'_> {
     }
 }
 
-/// Runs `work`, which calls `routine`. A call that got this far is covered by no other, so a mark
+/// Runs `work`, which calls `routine`. A call that got this far is part of no other, so a mark
 /// that says otherwise is stale, and is dropped.
 #[inline(always)]
 pub fn within<R>(routine: usize, inner: Inner, work: impl FnOnce() -> R) -> R {
@@ -86,6 +86,6 @@ pub fn within<R>(routine: usize, inner: Inner, work: impl FnOnce() -> R) -> R {
     // SAFETY: the cell has no destructor, so it lasts as long as this thread.
     let mark = unsafe { &*OUTER.with(std::ptr::from_ref) };
     let before = mark.replace(Some(Outer { token_at, routine, inner }));
-    let _restore = Restore { mark, before: before.filter(|outer| outer.inner != Inner::Covered) };
+    let _restore = Restore { mark, before: before.filter(|outer| outer.inner != Inner::Ignored) };
     work()
 }

@@ -6,7 +6,7 @@ use abft::{Report, Verdict, with_type};
 use super::array::Array;
 use super::call::Call;
 use super::checked::Checked;
-use super::number::{Memory, Number};
+use super::number::{Number, Scratch};
 use super::operands::Operands;
 use super::threads;
 use crate::records::settings;
@@ -102,7 +102,7 @@ impl Call<'_> {
         reserve::may_take(copied).then_some(())?;
         let mut checked = Checked::start(self, general.operands())?;
         let (product, c) = general.by_columns();
-        let mut memory = Memory::take();
+        let mut memory = Scratch::take();
         let (mut event, ref report) = product.protect(c.output(), &mut checked, options, &mut memory.gemm);
         if checked.runs == 0 {
             return None;
@@ -136,7 +136,7 @@ impl Call<'_> {
         let spoiler = checked.cause_of_spoiled_input();
         let product = describe(&checked.old());
         let result = c.view();
-        let is_right = with_type!(c.float, T => Memory::<T>::lend(|memory| product.is_plainly(result, options, &mut memory.entrywise)));
+        let is_right = with_type!(c.float, T => Scratch::<T>::lend(|memory| product.is_plainly(result, options, &mut memory.entrywise)));
         let (mut event, mended) = if is_right {
             (Event::new(Verdict::Clean, None), None)
         } else {

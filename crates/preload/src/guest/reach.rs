@@ -14,7 +14,6 @@ use serde_json::{Value, json};
 use crate::process::elf::{Object, real_file};
 use crate::process::scope::Scopes;
 use crate::records::{ledger, log};
-use crate::table::{Family, Routine, Spelling};
 
 /// Why calls go past us.
 pub enum Reason<'a> {
@@ -113,28 +112,4 @@ pub fn named() -> Vec<Value> {
     REACH
         .try_lock()
         .map_or(Vec::new(), |reach| reach.named.iter().map(|(_, record)| record.clone()).collect())
-}
-
-/// Whether an object has a routine, in any spelling.
-pub fn defines(object: &Object<'_>, routine: Routine) -> bool {
-    Spelling::all(routine).any(|spelling| object.find(spelling.of(routine).as_bytes()).is_some())
-}
-
-/// Whether an object defines any routine that we check. Its own calls are then a library's inner ones.
-pub fn is_library(object: &Object<'_>) -> bool {
-    Routine::all().any(|routine| defines(object, routine))
-}
-
-/// Whether it has the main routines of a BLAS or of a LAPACK. This is far quicker to ask.
-pub fn is_whole_library(object: &Object<'_>) -> bool {
-    let is_main = |routine: &Routine| matches!(routine.row().family, Family::GeneralProduct | Family::Lu);
-    Routine::all()
-        .filter(|routine| !routine.is_complex())
-        .filter(is_main)
-        .any(|routine| defines(object, routine))
-}
-
-/// Whether a library may hand its calls to a backend that it opens itself, as FlexiBLAS does.
-pub fn may_dispatch(library: &Object<'_>) -> bool {
-    library.imports().any(|import| import.name == b"dlopen")
 }

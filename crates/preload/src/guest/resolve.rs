@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::AcqRel;
 
 use super::importer::{Importer, Role};
-use super::width::{Width, Witness};
+use super::width::{Width, WidthTest};
 use super::{libraries, reach, torch};
 use crate::process::elf::with_objects;
 use crate::process::scope::{Definition, Scopes};
@@ -71,13 +71,13 @@ fn is_gemm(routine: Routine) -> bool {
 /// The search holds the loader's list, so other libraries are called and messages written only after it.
 fn among_loaded(wanted: Wanted<'_>) -> Binding {
     static HAS_SAID: AtomicBool = AtomicBool::new(false);
-    let Found { mut binding, witness, complaint } =
+    let Found { mut binding, width_test, complaint } =
         with_objects(|objects, unloads| Search { scopes: Scopes::new(objects), wanted }.run(unloads));
     if let Some(complaint) = complaint.filter(|_| !HAS_SAID.swap(true, AcqRel)) {
         log::bad_setting(&complaint);
     }
     if let Some(real) = binding.real.as_mut().filter(|_| !wanted.spelling.promises_64_bit_integers()) {
-        real.width = Width::shown_by(witness);
+        real.width = Width::shown_by(width_test);
     }
     binding
 }
@@ -89,7 +89,7 @@ struct Search<'a> {
 
 struct Found {
     binding: Binding,
-    witness: Option<Witness>,
+    width_test: Option<WidthTest>,
     /// What is wrong with the user's choice of library.
     complaint: Option<String>,
 }
@@ -142,7 +142,11 @@ impl Search<'_> {
             let is_missing = chosen.is_some() && in_chosen.is_none() && is_gemm(*routine);
             is_missing.then(|| format!("ABFT_BLAS: that library has no {symbol}, so it is not used for that"))
         };
-        Found { binding, witness: definition.and_then(|definition| self.witness(definition)), complaint }
+        Found {
+            binding,
+            width_test: definition.and_then(|definition| self.width_test(definition)),
+            complaint,
+        }
     }
 
     /// The return addresses for which the same holds.
@@ -163,7 +167,7 @@ impl Search<'_> {
             || scopes.is_global(scopes.ourselves) && object.imports().any(|it| it.name == symbol.as_bytes());
         let is_own =
             scopes.resolve(Some(caller), symbol.as_bytes()).is_some_and(|found| found.object == caller);
-        is_own && reach::may_dispatch(object) && !has_import()
+        is_own && libraries::may_dispatch(object) && !has_import()
     }
 
     /// The routine as `look_up` finds it. gemm may come through the other interface.
@@ -175,16 +179,16 @@ impl Search<'_> {
     }
 
     /// Only the library itself can vouch for its integers. One that it needs may have others.
-    fn witness(&self, definition: Definition) -> Option<Witness> {
+    fn width_test(&self, definition: Definition) -> Option<WidthTest> {
         let find = |interface, name| {
             let symbol = Spelling { interface, ..self.wanted.spelling.public() }.of(name);
             self.scopes.objects[definition.object].find(symbol.as_bytes())
         };
-        let cblas = || find(Interface::Cblas, "dcopy").map(Witness::CblasDcopy);
-        let fortran = || find(Interface::Fortran, "dcopy").map(Witness::Dcopy);
+        let cblas = || find(Interface::Cblas, "dcopy").map(WidthTest::CblasDcopy);
+        let fortran = || find(Interface::Fortran, "dcopy").map(WidthTest::Dcopy);
         match self.wanted.spelling.interface {
             Interface::Cblas => cblas(),
-            Interface::Fortran => find(Interface::Fortran, "ilaver").map(Witness::Ilaver).or_else(fortran),
+            Interface::Fortran => find(Interface::Fortran, "ilaver").map(WidthTest::Ilaver).or_else(fortran),
         }
     }
 

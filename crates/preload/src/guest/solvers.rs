@@ -65,7 +65,7 @@ impl Attempt for Solving<'_, '_> {
     }
 
     fn run_with_inner_checks(&mut self) -> bool {
-        self.checked.repeat(Inner::Mended);
+        self.checked.repeat(Inner::Unreported);
         true
     }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::arguments::Arguments;
 use super::binding::Bindings;
-use super::budget::{Turn, pass};
+use super::budget::{Turn, bypass};
 use super::importer::Importer;
 use super::nesting::{self, Inner, Outer};
 use super::resolve::{Binding, Real, Wanted, resolve};
@@ -27,14 +27,14 @@ pub struct Symbol {
     /// Who calls it, if it stands behind a gate. An exported one tells that from the return address.
     importer: Option<Importer>,
     bindings: Bindings,
-    /// Whether any thread may have a budget's pass for it.
-    has_passes: AtomicBool,
+    /// Whether any thread may have a budget's bypass for it.
+    has_bypasses: AtomicBool,
 }
 
 /// Where a call goes.
 pub enum Route {
-    /// Straight to the real routine, since the check of an outer call covers it.
-    Covered(&'static Real),
+    /// Straight to the real routine, since it is part of an outer call.
+    Direct(&'static Real),
     /// Through its check. It is not reported if that only serves to repair an outer call.
     Checked { real: &'static Real, is_reported: bool },
     /// No library has this symbol. One may have gemm through the other interface.
@@ -55,8 +55,8 @@ pub unsafe extern "C" fn entry() {
 unsafe extern "C-unwind" fn receive(symbol: &Symbol, registers: &Registers) -> Exit {
     // SAFETY: as the caller promises.
     unsafe {
-        if symbol.has_passes.load(Relaxed) {
-            try_pass(symbol, registers)
+        if symbol.has_bypasses.load(Relaxed) {
+            try_bypass(symbol, registers)
         } else {
             (symbol.handler)(symbol, registers)
         }
@@ -66,10 +66,10 @@ unsafe extern "C-unwind" fn receive(symbol: &Symbol, registers: &Registers) -> E
 /// # Safety
 /// As [`receive`].
 #[inline(never)]
-unsafe fn try_pass(symbol: &Symbol, registers: &Registers) -> Exit {
+unsafe fn try_bypass(symbol: &Symbol, registers: &Registers) -> Exit {
     // SAFETY: as the caller promises.
     unsafe {
-        match pass::admit(std::ptr::from_ref(symbol).addr(), symbol.routine, registers) {
+        match bypass::admit(std::ptr::from_ref(symbol).addr(), symbol.routine, registers) {
             Some(real) => Exit::to(real),
             None => (symbol.handler)(symbol, registers),
         }
@@ -81,8 +81,16 @@ impl Symbol {
         let is_cblas = matches!(spelling.interface, Interface::Cblas);
         let signature = Signature::new(routine.form().arguments, routine.scalar(), is_cblas);
         assert!(signature.words <= MOST_WORDS, "a routine has more arguments than a frame holds");
-        let has_passes = AtomicBool::new(false);
-        Self { routine, spelling, signature, handler, importer: None, bindings: Bindings::new(), has_passes }
+        let has_bypasses = AtomicBool::new(false);
+        Self {
+            routine,
+            spelling,
+            signature,
+            handler,
+            importer: None,
+            bindings: Bindings::new(),
+            has_bypasses,
+        }
     }
 
     pub fn for_importer(self, importer: Importer) -> Self {
@@ -111,10 +119,10 @@ impl Symbol {
             return Route::Missing(binding.real);
         };
         if binding.from_torch && torch::is_in_product() {
-            return Route::Covered(real);
+            return Route::Direct(real);
         }
         match outer.filter(|_| binding.from_library).map_or(Inner::Checked, Outer::inner) {
-            Inner::Covered => Route::Covered(real),
+            Inner::Ignored => Route::Direct(real),
             inner => Route::Checked { real, is_reported: inner == Inner::Checked },
         }
     }
@@ -128,10 +136,10 @@ impl Symbol {
     }
 
     /// Has the next calls like this one from `caller` take the shortest way, if they can.
-    pub fn grant_pass(&self, caller: usize, turn: Turn, args: &Arguments<'_>) {
-        let granted = turn.grant_pass(std::ptr::from_ref(self).addr(), self.binding(caller), args);
-        if granted.is_some() && !self.has_passes.load(Relaxed) {
-            self.has_passes.store(true, Relaxed);
+    pub fn grant_bypass(&self, caller: usize, turn: Turn, args: &Arguments<'_>) {
+        let granted = turn.grant_bypass(std::ptr::from_ref(self).addr(), self.binding(caller), args);
+        if granted.is_some() && !self.has_bypasses.load(Relaxed) {
+            self.has_bypasses.store(true, Relaxed);
         }
     }
 

@@ -27,7 +27,7 @@ pub fn is_in_product() -> bool {
 }
 
 /// Runs a product.
-pub fn covering<R>(product: impl FnOnce() -> R) -> R {
+pub fn run_product<R>(product: impl FnOnce() -> R) -> R {
     RUNNING.fetch_add(1, Relaxed);
     let result = product();
     RUNNING.fetch_sub(1, Relaxed);

@@ -5,7 +5,7 @@ use abft::routines::{Entrywise, Factor, Matrix, Screening, WholeScreen};
 use super::array::Array;
 use super::call::Call;
 use super::nesting::Inner;
-use super::number::{Memory, Number};
+use super::number::{Number, Scratch};
 use super::operands::Operands;
 use super::products::GeneralCall;
 use super::saved::Saved;
@@ -24,7 +24,7 @@ fn before_run<const N: usize>(reads: [Array; N]) -> Writers {
         return Writers::default();
     }
     let operands = &Operands { reads: &{ reads }, ..Operands::default() };
-    Writers::before_run(Arrays { operands, shadows: None })
+    Writers::before_run(Arrays { operands, aligned: None })
 }
 
 impl Call<'_> {
@@ -42,16 +42,16 @@ impl Call<'_> {
             return false;
         }
         let options = self.options(general.is_long());
-        let mut memory = Memory::take();
+        let mut memory = Scratch::take();
         let mut writers = Writers::default();
-        let screening = memory.screen.run(
+        let screening = memory.product.run(
             &product,
             c.typed().entries,
             options,
             #[inline(always)]
             || {
                 writers = before_run(general.factors);
-                self.enter(Inner::Covered);
+                self.enter(Inner::Ignored);
                 self.strike(
                     #[inline(always)]
                     |strike| strike.apply(&{ general.c }),
@@ -72,7 +72,7 @@ impl Call<'_> {
             }
             None => false,
         };
-        let bytes = memory.screen.bytes();
+        let bytes = memory.product.bytes();
         memory.keep(bytes);
         is_done
     }
@@ -89,11 +89,11 @@ impl Call<'_> {
         if !is_small || self.is_left_out || b.region.overlaps(&a.region) {
             return false;
         }
-        let mut memory = Memory::<T>::take();
+        let mut memory = Scratch::<T>::take();
         let stored = if b.is_row_major() { b.transpose() } else { b };
-        let Some(old) = memory.screen.keep(stored.typed().entries) else { return false };
+        let Some(old) = memory.product.keep(stored.typed().entries) else { return false };
         let writers = before_run([a]);
-        self.enter(Inner::Covered);
+        self.enter(Inner::Ignored);
         self.strike(
             #[inline(always)]
             |strike| strike.apply(&{ b }),
@@ -134,7 +134,7 @@ impl Call<'_> {
     #[cold]
     fn rewind(&mut self, mut writers: Writers, reads: &[Array], c: Array, old: Option<Matrix<'_>>) -> bool {
         let arrays =
-            Arrays { operands: &Operands { reads, results: &[c], ..Operands::default() }, shadows: None };
+            Arrays { operands: &Operands { reads, results: &[c], ..Operands::default() }, aligned: None };
         writers.compare_inputs(arrays);
         if !self.is_struck {
             writers.recall(arrays);

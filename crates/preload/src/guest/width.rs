@@ -16,7 +16,7 @@ static WIDE: Width = Width(AtomicU8::new(8));
 
 /// A routine of the library that shows the width in one tiny call, which is legal with either.
 #[derive(Clone, Copy)]
-pub enum Witness {
+pub enum WidthTest {
     Ilaver(usize),
     Dcopy(usize),
     CblasDcopy(usize),
@@ -30,10 +30,10 @@ impl Width {
         if has_64_bits { &WIDE } else { &NARROW }
     }
 
-    /// Without a witness, no call is made for the purpose: a routine may have effects of its own.
-    pub fn shown_by(witness: Option<Witness>) -> &'static Self {
-        match witness {
-            Some(witness) => Self::known(witness.shows_64_bits()),
+    /// Without a test, no call is made for the purpose: a routine may have effects of its own.
+    pub fn shown_by(test: Option<WidthTest>) -> &'static Self {
+        match test {
+            Some(test) => Self::known(test.shows_64_bits()),
             None => Box::leak(Box::new(Self(AtomicU8::new(0)))),
         }
     }
@@ -66,7 +66,7 @@ impl Width {
     }
 }
 
-impl Witness {
+impl WidthTest {
     pub fn shows_64_bits(self) -> bool {
         // As a length, this is 1 with 32 bits. With 64 it is negative, and nothing is copied.
         let length = 1 - (1_i64 << 32);

@@ -16,11 +16,11 @@ use std::time::Duration;
 use arrayvec::ArrayVec;
 use crc32fast::Hasher;
 
+use super::aligned::AlignedCopies;
 use super::array::Array;
 use super::budget::now;
 use super::operands::Operands;
 use super::region::Region;
-use super::shadow::Shadows;
 
 /// Whether nobody else writes the arrays of this process.
 static IS_ALONE: AtomicBool = AtomicBool::new(false);
@@ -68,7 +68,7 @@ const MOST_ARRAYS: usize = 32;
 #[derive(Clone, Copy)]
 pub struct Arrays<'a> {
     pub operands: &'a Operands<'a>,
-    pub shadows: Option<&'a Shadows>,
+    pub aligned: Option<&'a AlignedCopies>,
 }
 
 impl Arrays<'_> {
@@ -85,7 +85,7 @@ impl Arrays<'_> {
 
     fn region(&self, array: &Array) -> Region {
         let region = array.region();
-        self.shadows.and_then(|shadows| shadows.original(region)).unwrap_or(region)
+        self.aligned.and_then(|aligned| aligned.original(region)).unwrap_or(region)
     }
 
     /// A hash of the entries that the routine may touch.
@@ -177,9 +177,9 @@ impl Writers {
         if self.are_seen || IS_ALONE.load(Relaxed) {
             return;
         }
-        if self.inputs.is_none() && arrays.shadows.is_some() {
+        if self.inputs.is_none() && arrays.aligned.is_some() {
             // The aligned copies of misaligned arrays are from before the first run.
-            self.inputs = Some(Arrays { shadows: None, ..arrays }.fingerprint(arrays.constant()));
+            self.inputs = Some(Arrays { aligned: None, ..arrays }.fingerprint(arrays.constant()));
         }
         let current = arrays.fingerprint(arrays.constant());
         if current != *self.inputs.get_or_insert(current) {

@@ -53,7 +53,7 @@ impl Gates {
             Some(&(gate, _)) => gate,
             None => Gate::take()?,
         };
-        match checked(request) {
+        match symbol_for(request) {
             Some(symbol) => gate.lead(entry, Box::leak(Box::new(symbol))),
             None => {
                 let entry = if role.is_torch { uncovered::torch_entry } else { uncovered::entry };
@@ -79,7 +79,7 @@ impl Gates {
 }
 
 /// The symbol of a routine that has a check, for this importer alone.
-fn checked(request: &Request<'_>) -> Option<Symbol> {
+fn symbol_for(request: &Request<'_>) -> Option<Symbol> {
     let (routine, spelling) = request.name.routine.zip(request.name.spelling)?;
     let handler =
         [serve::<f32>, serve::<f64>, serve::<Complex<f32>>, serve::<Complex<f64>>][routine.scalar()];

@@ -6,13 +6,13 @@
 
 mod catalog;
 mod gates;
+mod hooks;
 mod name;
 mod plan;
 mod survey;
 mod trampoline;
 mod uncovered;
 mod unreached;
-mod watch;
 
 use std::io;
 
@@ -62,11 +62,11 @@ pub fn tally_of(name: &str) -> Option<&'static Tally> {
 /// For the preload, after objects were loaded and before any of their code has run.
 pub fn survey_new_objects() {
     trampoline::GATE_FOR.get_or_init(|| gate_for_backend);
-    watch::begin_survey();
+    hooks::begin_survey();
     with_survey(|survey, objects| {
         survey.mode = Mode::Preloaded;
         // An import that cannot be changed still works, as it would have without a gate.
-        let _ = survey.extend(&Loaded { objects, ready: objects.len(), is_overdue: false }, &watch::hooks());
+        let _ = survey.extend(&Loaded { objects, ready: objects.len(), is_overdue: false }, &hooks::all());
     });
 }
 
@@ -78,10 +78,10 @@ pub fn survey_again() {
 /// Points the imports of a running process at the checks. Returns how many lead there.
 pub fn bind() -> io::Result<usize> {
     kept::release();
-    watch::begin_survey();
+    hooks::begin_survey();
     let bound = with_settled_survey(|survey, loaded| {
         survey.resume(loaded.objects);
-        survey.extend(&loaded, &watch::hooks())?;
+        survey.extend(&loaded, &hooks::all())?;
         Ok(survey.checked())
     });
     bound.unwrap_or_else(|| Err(io::Error::from_raw_os_error(libc::EDEADLK)))

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use abft::routines::ledger::Level;
 
 use super::catalog;
-use crate::guest::reach;
+use crate::guest::libraries;
 use crate::process::elf::Object;
 use crate::table::{INSIDE_MKL, Manner, Routine, Spelling};
 
@@ -46,7 +46,8 @@ impl Name {
         let has_both_cases = [Manner::Bare, Manner::Capitals]
             .into_iter()
             .all(|manner| find(Spelling { manner, ..spelling }).is_some());
-        twin.is_some() && (twin == find(spelling) || (has_both_cases && reach::is_whole_library(library)))
+        twin.is_some()
+            && (twin == find(spelling) || (has_both_cases && libraries::has_main_routines(library)))
     }
 }
 

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use super::gates::{Gates, Request, Target};
 use super::name::{Name, Names, Style};
 use super::trampoline;
-use crate::guest::{Role, reach};
+use crate::guest::{Role, libraries, reach};
 use crate::process::gate::Gate;
 use crate::process::scope::{Definition, Scopes};
 use crate::process::slots::Change;
@@ -88,7 +88,7 @@ impl Planner<'_> {
         let mut draft = Draft::default();
         let is_trampoline = scopes.is_preloaded() && trampoline::is_trampoline(own);
         if is_trampoline {
-            draft.plan.changes.extend(trampoline::hooks(own));
+            draft.plan.changes.extend(trampoline::changes(own));
             reach::account_for(scopes, object);
         }
         for import in own.imports() {
@@ -295,10 +295,10 @@ impl Planner<'_> {
         };
         let is_counted = match name.style {
             Style::Decorated => definition.object != client.object || client.role.is_torch,
-            Style::Bare => reach::is_whole_library(library),
+            Style::Bare => libraries::has_main_routines(library),
             // A LAPACKE that stands alone has its own imports counted.
             Style::Lapacke => {
-                reach::is_whole_library(library) && (name.routine.is_none() || !calls_a_check())
+                libraries::has_main_routines(library) && (name.routine.is_none() || !calls_a_check())
             }
         };
         if name.style != Style::Bare || is_counted {

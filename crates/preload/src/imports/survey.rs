@@ -9,6 +9,7 @@ use super::gates::Gates;
 use super::name::Names;
 use super::plan::{Draft, Hook, Plan, Planner};
 use super::unreached;
+use crate::guest::libraries;
 use crate::guest::reach::{self, Reason};
 use crate::process::elf::{self, Object, with_objects};
 use crate::process::kept::Need;
@@ -145,7 +146,8 @@ impl Survey {
                 reach::name(&objects[library], Reason::Late(object));
             }
             self.needs.extend(to_keep.into_iter().map(|library| Need::new(object, &objects[library])));
-            plan.is_library = tally::is_wanted() && !object.is_ourselves() && reach::is_whole_library(object);
+            plan.is_library =
+                tally::is_wanted() && !object.is_ourselves() && libraries::has_main_routines(object);
             has_new_library |= plan.is_library;
             // A guard is to fail again on a plan that cannot be carried out.
             if rebound.is_ok() || self.mode == Mode::Preloaded {

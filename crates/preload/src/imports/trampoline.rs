@@ -18,7 +18,7 @@ pub fn is_trampoline(object: &Object<'_>) -> bool {
 }
 
 /// What leads its lookups to us.
-pub fn hooks(trampoline: &Object<'_>) -> Vec<Change> {
+pub fn changes(trampoline: &Object<'_>) -> Vec<Change> {
     let imports = trampoline.imports().filter(|import| import.name == b"dlsym");
     let change = |import| {
         Some(Change { old: trampoline.bound(&import)?, slot: import.slot, new: hook as *const () as usize })
@@ -27,7 +27,7 @@ pub fn hooks(trampoline: &Object<'_>) -> Vec<Change> {
 }
 
 pub fn is_hooked(object: &Object<'_>) -> bool {
-    is_trampoline(object) && hooks(object).first().is_some_and(|change| change.old == change.new)
+    is_trampoline(object) && changes(object).first().is_some_and(|change| change.old == change.new)
 }
 
 /// `RTLD_DEFAULT` and `RTLD_NEXT`, which are 0 and −1, depend on who asks. So those go on by a jump.

@@ -8,8 +8,15 @@ use abft::FloatMode;
 /// That state, while the thread is in the default mode that Rust assumes. Dropping it puts it back.
 pub struct Host {
     errno: *mut c_int,
-    before: (FloatMode, c_int),
-    after: (FloatMode, c_int),
+    /// What the caller had, and what it is to find.
+    before: State,
+    after: State,
+}
+
+#[derive(Clone, Copy)]
+struct State {
+    mode: FloatMode,
+    errno: c_int,
 }
 
 #[inline(always)]
@@ -20,7 +27,7 @@ fn is_usable(mode: FloatMode) -> bool {
 impl Host {
     #[inline(always)]
     pub fn take_over() -> Self {
-        let blank = (FloatMode::DEFAULT, 0);
+        let blank = State { mode: FloatMode::DEFAULT, errno: 0 };
         // SAFETY: it has no requirements.
         let mut host = Self { errno: unsafe { libc::__errno_location() }, before: blank, after: blank };
         host.before = host.take();
@@ -29,11 +36,11 @@ impl Host {
     }
 
     #[inline(always)]
-    fn take(&self) -> (FloatMode, c_int) {
+    fn take(&self) -> State {
         // SAFETY: the address is that of this thread's `errno`.
-        let state = (FloatMode::current(), unsafe { *self.errno });
+        let state = State { mode: FloatMode::current(), errno: unsafe { *self.errno } };
         // Changing the register is slow, and flags that are already raised do us no harm.
-        if !is_usable(state.0) {
+        if !is_usable(state.mode) {
             FloatMode::DEFAULT.install();
         }
         state
@@ -41,7 +48,7 @@ impl Host {
 
     /// Loading the register with what it holds is faster than reading it.
     #[inline(always)]
-    fn give(&self, (mode, errno): (FloatMode, c_int)) {
+    fn give(&self, State { mode, errno }: State) {
         // SAFETY: the address is that of this thread's `errno`.
         unsafe { *self.errno = errno };
         mode.install();
@@ -49,7 +56,7 @@ impl Host {
 
     /// Whether the caller rounds to nearest and keeps subnormals.
     pub fn has_default_arithmetic(&self) -> bool {
-        self.before.0.has_default_arithmetic()
+        self.before.mode.has_default_arithmetic()
     }
 
     /// Runs `work` as if the caller had called it. What it leaves is what the caller will find.

@@ -25,7 +25,7 @@ unsafe fn word(address: usize, index: usize) -> usize {
     unsafe { (address as *const usize).add(index).read_volatile() }
 }
 
-pub struct Records<'a> {
+pub struct LinkMaps<'a> {
     objects: &'a [Object<'a>],
     /// The address of each object's record. One in another namespace has none.
     records: Vec<Option<usize>>,
@@ -35,7 +35,7 @@ pub struct Records<'a> {
     scopes: Option<usize>,
 }
 
-impl<'a> Records<'a> {
+impl<'a> LinkMaps<'a> {
     /// `None` under another C library, or if the layout is not confirmed.
     pub fn new(objects: &'a [Object<'a>]) -> Option<Self> {
         let program = &objects[0];

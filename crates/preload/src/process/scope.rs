@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use super::elf::Object;
-use super::link_map::Records;
+use super::link_map::LinkMaps;
 use super::symbols::Import;
 
 /// The objects of the process. All numbers are places in that list.
@@ -18,7 +18,7 @@ pub struct Scopes<'a> {
     pub initial: usize,
     needs: Vec<Vec<usize>>,
     global: Vec<usize>,
-    records: Option<Records<'a>>,
+    link_maps: Option<LinkMaps<'a>>,
 }
 
 /// A symbol in one of the objects.
@@ -29,13 +29,13 @@ pub struct Definition {
 }
 
 /// The objects that each was linked to.
-fn needs(objects: &[Object<'_>], records: Option<&Records<'_>>) -> Vec<Vec<usize>> {
+fn needs(objects: &[Object<'_>], link_maps: Option<&LinkMaps<'_>>) -> Vec<Vec<usize>> {
     let file = |path| <[u8]>::rsplit(path, |&byte| byte == b'/').next().unwrap_or(path);
     // A name means the first object that has it. A file's last part serves where the name is not known.
     let mut by_name = BTreeMap::new();
     let mut by_file = BTreeMap::new();
     for (place, object) in objects.iter().enumerate().rev() {
-        for name in object.names().chain(records.map_or(Vec::new(), |records| records.names(place))) {
+        for name in object.names().chain(link_maps.map_or(Vec::new(), |link_maps| link_maps.names(place))) {
             by_name.insert(name, place);
         }
         by_file.insert(file(object.path.to_bytes()), place);
@@ -46,12 +46,12 @@ fn needs(objects: &[Object<'_>], records: Option<&Records<'_>>) -> Vec<Vec<usize
 
 impl<'a> Scopes<'a> {
     pub fn new(objects: &'a [Object<'a>]) -> Self {
-        let records = Records::new(objects);
-        let needs = needs(objects, records.as_ref());
+        let link_maps = LinkMaps::new(objects);
+        let needs = needs(objects, link_maps.as_ref());
         let ourselves = objects.iter().position(Object::is_ourselves).unwrap_or(0);
-        let mut scopes = Self { objects, ourselves, initial: 0, needs, global: Vec::new(), records };
+        let mut scopes = Self { objects, ourselves, initial: 0, needs, global: Vec::new(), link_maps };
         scopes.initial = scopes.closure(0).into_iter().max().unwrap_or(0) + 1;
-        let global = scopes.records.as_ref().and_then(Records::global_scope);
+        let global = scopes.link_maps.as_ref().and_then(LinkMaps::global_scope);
         scopes.global = global.unwrap_or_else(|| (0..scopes.initial).collect());
         scopes
     }
@@ -104,7 +104,7 @@ impl<'a> Scopes<'a> {
     /// The objects in which the loader would look now for the imports of one.
     pub fn search_order(&self, object: usize) -> Vec<usize> {
         let local = self.local_scope(object);
-        let is_deep_bound = self.records.as_ref().is_some_and(|records| records.is_deep_bound(object));
+        let is_deep_bound = self.link_maps.as_ref().is_some_and(|link_maps| link_maps.is_deep_bound(object));
         if is_deep_bound { [&local[..], &self.global].concat() } else { [&self.global[..], &local].concat() }
     }
 

@@ -42,15 +42,15 @@ impl Object<'_> {
     }
 
     /// The pages that the loader made read-only after it had filled them in.
-    fn sealed_pages(&self) -> Range<usize> {
-        let sealed = self.segments(libc::PT_GNU_RELRO).next().map_or(0..0, |(range, _)| range);
-        page_of(sealed.start)..page_of(sealed.end)
+    fn relro_pages(&self) -> Range<usize> {
+        let relro = self.segments(libc::PT_GNU_RELRO).next().map_or(0..0, |(range, _)| range);
+        page_of(relro.start)..page_of(relro.end)
     }
 
     /// Makes each change whose slot still holds the old address.
     pub fn rebind(&self, changes: &[Change]) -> io::Result<()> {
-        let sealed = self.sealed_pages();
-        let slots = changes.iter().map(|change| change.slot).filter(|slot| sealed.contains(slot));
+        let relro = self.relro_pages();
+        let slots = changes.iter().map(|change| change.slot).filter(|slot| relro.contains(slot));
         // Each page costs time, and a large library has thousands.
         let span = slots.clone().min().map(page_of).zip(slots.max());
         let protect = |access| {

@@ -8,7 +8,7 @@ use abft::{memory, with_type};
 use super::outcome::Outcome;
 use super::own;
 use super::solving::{Factorization, Inversion, Solve, right_hand_sides, solved_unless_failed};
-use crate::guest::{Arguments, Array, Call, Memory, Number, Op};
+use crate::guest::{Arguments, Array, Call, Number, Op, Scratch};
 use crate::table::Arg::{self, *};
 
 /// Overwrites any `x` with the solution for the last of the `old` matrices.
@@ -21,16 +21,16 @@ fn own_solve(system: System<'_>, x: Option<Array>, old: &[Matrix<'_>]) -> Option
 /// Whether a small system, or one with remembered checksums, is solved.
 fn is_plainly_solved<T: Number>(system: &System<'_>, x: Array, b: Matrix<'_>) -> bool {
     let (x, b) = (x.typed::<T>(), b.typed());
-    Memory::lend(|memory| {
+    Scratch::lend(|memory| {
         system.plainly_solves(x, b, &mut memory.entrywise)
-            || memory.screen.remembered.solves(system, x.entries, b.entries)
+            || memory.product.remembered.solves(system, x.entries, b.entries)
     })
 }
 
 /// Whether a small system multiplies to the old A, and `x` solves that for the old B.
 fn is_plainly_factored(system: System<'_>, old: &[Matrix<'_>], x: Option<Array>) -> bool {
     fn of<T: Number>(system: &System<'_>, old: &[Matrix<'_>], x: Option<Array>) -> bool {
-        Memory::<T>::lend(|Memory { entrywise: memory, .. }| {
+        Scratch::<T>::lend(|Scratch { entrywise: memory, .. }| {
             system.plainly_equals(old[0].typed(), memory)
                 && x.is_none_or(|x| System::whole(old[0]).plainly_solves(x.typed(), old[1].typed(), memory))
         })

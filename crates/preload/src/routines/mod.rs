@@ -102,7 +102,7 @@ pub unsafe fn serve<T: Number>(symbol: &Symbol, registers: &Registers) -> Exit {
         let frame = &frame;
         let (real, is_reported) = match symbol.route(registers.return_address) {
             Route::Checked { real, is_reported } => (real, is_reported),
-            Route::Covered(real) => return Exit::returning(frame.call(real.address)),
+            Route::Direct(real) => return Exit::returning(frame.call(real.address)),
             Route::Missing(other) if symbol.routine.row().family == Family::GeneralProduct => {
                 standalone::substitute::<T>(symbol, other, frame, &mut Host::take_over());
                 return Exit::returning(0);
@@ -124,10 +124,10 @@ pub unsafe fn serve<T: Number>(symbol: &Symbol, registers: &Registers) -> Exit {
                 return Exit::returning(carry_out::<T>(symbol, real, frame, handling, Some(&{ turn })));
             } else if !orders.may_inject {
                 let mut returned = 0;
-                // A pass jumps to the routine, so the calls that this makes would be taken for the program's.
+                // A bypass jumps to the routine, so the calls that this makes would be taken for the program's.
                 let calls_others = is_reentered(|| returned = Call::run_bare(real, frame));
-                if draw == Draw::Passable && !calls_others && !symbol.routine.row().is_lapack {
-                    symbol.grant_pass(registers.return_address, turn, &symbol.arguments(frame, real.width));
+                if draw == Draw::Bypassable && !calls_others && !symbol.routine.row().is_lapack {
+                    symbol.grant_bypass(registers.return_address, turn, &symbol.arguments(frame, real.width));
                 }
                 return Exit::returning(returned);
             }
@@ -187,17 +187,17 @@ unsafe fn carry_out<T: Number>(
 #[inline(always)]
 fn screen_whole<T: Number>(family: Family, args: &Arguments<'_>, call: &mut Call<'_>) -> bool {
     let general = match family {
-        Family::GeneralProduct => args.read_as(
+        Family::GeneralProduct => args.with_signatures(
             const { &Routine::signatures(Family::GeneralProduct, FloatType::of::<T>() as usize) },
             #[inline(always)]
             |args| products::general::<T>(args),
         ),
-        Family::VectorProduct => args.read_as(
+        Family::VectorProduct => args.with_signatures(
             const { &Routine::signatures(Family::VectorProduct, FloatType::of::<T>() as usize) },
             #[inline(always)]
             |args| products::general_of_vector::<T>(args),
         ),
-        Family::RankOne | Family::ConjugateRankOne => args.read_as(
+        Family::RankOne | Family::ConjugateRankOne => args.with_signatures(
             const { &Routine::signatures(Family::RankOne, FloatType::of::<T>() as usize) },
             #[inline(always)]
             |args| products::general_of_rank_one::<T>(args, family == Family::ConjugateRankOne),
@@ -216,7 +216,7 @@ fn substitutes<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> bool {
     let signatures = const { &Routine::signatures(Family::Substitution, FloatType::of::<T>() as usize) };
     let substitution = match args.has(Arg::X) {
         true => Substitution::read_any(args),
-        false => args.read_as(
+        false => args.with_signatures(
             signatures,
             #[inline(always)]
             |args| Substitution::read(args),

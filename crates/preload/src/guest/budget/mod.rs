@@ -8,7 +8,7 @@
 //!
 //! A call that is left out runs in the program's own floating-point mode, so all is done in integers.
 
-pub mod pass;
+pub mod bypass;
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use abft::routines::Budget;
 
-use self::pass::{LARGE, LOOKS, Pass, Sizes, next_random};
+use self::bypass::{Bypass, CALLS_PER_DRAW, LARGE, Sizes, next_random};
 use super::arguments::Arguments;
 use super::resolve::Binding;
 use crate::process::frame::Place;
@@ -30,9 +30,9 @@ const ONE: u64 = 1 << 10;
 const DEAREST: u64 = 16 * ONE;
 /// What choosing, timing and counting add to a check, in nanoseconds.
 const OVERHEAD: u64 = 100;
-/// What a draw takes, and what a call with a pass takes, in nanoseconds.
+/// What a draw takes, and what a call with a bypass takes, in nanoseconds.
 const DRAW: i64 = 35;
-const PASSING: i64 = 10;
+const BYPASSING: i64 = 10;
 /// Each so many nanoseconds of credit add the first chance once more.
 const CREDIT_STEP: i64 = 200_000;
 /// Debt lowers the chances no further than this, so that no call is ever sure to be left out.
@@ -46,13 +46,21 @@ const PAYDAY: u64 = 500_000;
 /// Credit is saved up over this many nanoseconds at most, so that checks are spread over the run.
 const LONGEST_SAVING: u64 = 2_000_000_000;
 /// The calls of a routine that are all checked after its first fault. Each further fault adds as many.
-const WATCHED_CALLS: u64 = 1000;
+const CALLS_ON_ALERT: u64 = 1000;
 
 /// The price of each class, or 0 before its first check. Classes that share a place share their price.
 static PRICES: [AtomicU32; 4096] = [const { AtomicU32::new(0) }; _];
 
-/// How many calls of each routine have had a fault or a doubt, and how many more are all to be checked.
-static WATCHES: [[AtomicU64; 2]; Operation::BOUND] = [const { [const { AtomicU64::new(0) }; 2] }; _];
+/// What the faults of one routine have led to.
+struct Alert {
+    /// The calls that have had a fault or a doubt.
+    faults: AtomicU64,
+    /// How many more calls are all to be checked.
+    calls_left: AtomicU64,
+}
+
+static ALERTS: [Alert; Operation::BOUND] =
+    [const { Alert { faults: AtomicU64::new(0), calls_left: AtomicU64::new(0) } }; _];
 
 /// The account of one thread. Its times are in nanoseconds.
 struct Account {
@@ -141,8 +149,8 @@ pub struct Turn {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Draw {
     Chosen,
-    /// With a chance so small that the next such calls may have a pass.
-    Passable,
+    /// With a chance so small that the next such calls may have a bypass.
+    Bypassable,
     LeftOut,
 }
 
@@ -150,7 +158,7 @@ impl Turn {
     /// `None` for a call that computes nothing.
     #[inline(always)]
     pub fn of(routine: Routine, args: &Arguments<'_>, budget: Budget) -> Option<Self> {
-        let weight = pass::take_weight();
+        let weight = bypass::take_weight();
         let size = |name: Arg| args.size(name).map(|size| size as u64);
         let n = size(Arg::N)?;
         let mut m = if args.has(Arg::M) { size(Arg::M)? } else { n };
@@ -183,7 +191,7 @@ impl Turn {
     #[inline(always)]
     pub fn draw(self) -> Draw {
         let (random, boost) = ACCOUNT.with(|account| {
-            account.credit.set(account.credit.get() - DRAW - PASSING * (self.weight as i64 - 1));
+            account.credit.set(account.credit.get() - DRAW - BYPASSING * (self.weight as i64 - 1));
             (account.random(), account.boost.get())
         });
         // The first call of a class has the price 0, and so is chosen.
@@ -193,17 +201,17 @@ impl Turn {
             counts::add_to(self.operation, Count::UncheckedWork, self.work * (self.weight - 1));
         }
         let means = self.budget.parts * boost;
-        let [_, watched] = &WATCHES[self.operation.0];
-        if watched.load(Relaxed) > 0 {
-            let _ = watched.fetch_update(Relaxed, Relaxed, |calls| calls.checked_sub(1));
+        let on_alert = &ALERTS[self.operation.0].calls_left;
+        if on_alert.load(Relaxed) > 0 {
+            let _ = on_alert.fetch_update(Relaxed, Relaxed, |calls| calls.checked_sub(1));
             return Draw::Chosen;
         } else if (random >> 32) * price < means.saturating_mul(self.weight) {
             return Draw::Chosen;
         }
         counts::add_one(self.operation, Count::LeftOut);
         counts::add_to(self.operation, Count::UncheckedWork, self.work);
-        let is_rare = means.saturating_mul(LOOKS) <= Budget::WHOLE.parts * price;
-        if is_rare && self.work < LARGE { Draw::Passable } else { Draw::LeftOut }
+        let is_rare = means.saturating_mul(CALLS_PER_DRAW) <= Budget::WHOLE.parts * price;
+        if is_rare && self.work < LARGE { Draw::Bypassable } else { Draw::LeftOut }
     }
 
     /// What a large call is drawn with, if its class has this price.
@@ -215,14 +223,14 @@ impl Turn {
         });
         let price = if price == 0 && credit < -DEEP_DEBT { ONE } else { price };
         // The call earns credit itself as it runs.
-        let own = self.work / PACE;
-        let shortfall = (own.saturating_mul(price) / ONE).saturating_sub(self.budget.of(own));
+        let duration = self.work / PACE;
+        let shortfall = (duration.saturating_mul(price) / ONE).saturating_sub(self.budget.of(duration));
         (price, boost_for(credit - shortfall as i64))
     }
 
-    /// Grants a pass to the calls like this one, which came to the record at `symbol`, if they can have one.
+    /// Grants a bypass to the calls like this one, which came to the record at `symbol`, if they can have one.
     #[inline(never)]
-    pub fn grant_pass(self, symbol: usize, binding: &Binding, args: &Arguments<'_>) -> Option<()> {
+    pub fn grant_bypass(self, symbol: usize, binding: &Binding, args: &Arguments<'_>) -> Option<()> {
         let is_fixed = binding.unloads.is_none() && !binding.from_ourselves && !binding.from_torch;
         let real = binding.real.filter(|real| is_fixed && real.width.is_known())?;
         let first = if args.has(Arg::M) { Arg::M } else { Arg::N };
@@ -236,17 +244,17 @@ impl Turn {
             places: [place(first)?, place(Arg::N)?, place(third)?],
             are_referenced: real.interface == Interface::Fortran,
         };
-        let pass = Pass {
+        let bypass = Bypass {
             symbol,
             callers: binding.callers.clone(),
             real: real.address,
             may_be_nested: binding.from_library,
             sizes,
             orders: Unchanged::since(self.budget)?,
-            watched: &WATCHES[self.operation.0][1],
+            on_alert: &ALERTS[self.operation.0].calls_left,
             counters: counts::first_counters(self.operation, Count::LeftOut),
         };
-        pass::grant(self.operation.routine()?, pass, ACCOUNT.with(Account::random));
+        bypass::grant(self.operation.routine()?, bypass, ACCOUNT.with(Account::random));
         Some(())
     }
 
@@ -259,8 +267,8 @@ impl Turn {
             self.work,
         );
         if is_notable {
-            let [faults, watched] = &WATCHES[self.operation.0];
-            watched.store(WATCHED_CALLS * (faults.fetch_add(1, Relaxed) + 1), Relaxed);
+            let Alert { faults, calls_left } = &ALERTS[self.operation.0];
+            calls_left.store(CALLS_ON_ALERT * (faults.fetch_add(1, Relaxed) + 1), Relaxed);
             return;
         }
         let cost = total.saturating_sub(own) + OVERHEAD;

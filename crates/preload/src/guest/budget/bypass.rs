@@ -1,7 +1,7 @@
 //! The shortest way for a call that a budget leaves out. The tiniest products take less time than a draw does.
 //!
-//! A small call of BLAS that was left out gets its thread a *pass*, which holds all that the next such calls
-//! need. One of them in [`LOOKS`], chosen at random, ends the pass. It goes to the draw, and stands for that many.
+//! A small call of BLAS that was left out gets its thread a *bypass*, which holds all that the next such calls
+//! need. One of them in [`CALLS_PER_DRAW`], chosen at random, ends the bypass. It goes to the draw, and stands for that many.
 
 use std::cell::Cell;
 use std::ops::Range;
@@ -14,8 +14,8 @@ use crate::records::counts::Counter;
 use crate::records::orders::Unchanged;
 use crate::table::Routine;
 
-/// Each call that has a pass goes to the draw with the chance 1 in this.
-pub const LOOKS: u64 = 16;
+/// Each call that has a bypass goes to the draw with the chance 1 in this.
+pub const CALLS_PER_DRAW: u64 = 16;
 
 /// A call of this many multiplications takes far longer than its draw, the clock included.
 pub const LARGE: u64 = 1 << 16;
@@ -48,7 +48,7 @@ impl Sizes {
     }
 }
 
-pub struct Pass {
+pub struct Bypass {
     /// The address of the symbol's record, and the return addresses for which it leads to `real`.
     pub symbol: usize,
     pub callers: Range<usize>,
@@ -58,7 +58,7 @@ pub struct Pass {
     pub sizes: Sizes,
     pub orders: Unchanged,
     /// The calls of the routine that are all to be checked.
-    pub watched: &'static AtomicU64,
+    pub on_alert: &'static AtomicU64,
     /// Where the calls are counted: for the process, and in its ledger.
     pub counters: (Counter, Option<Counter>),
 }
@@ -66,16 +66,16 @@ pub struct Pass {
 /// Routines that share a place take it from each other.
 const PLACES: usize = 16;
 
-struct Passes {
-    held: [Cell<Option<Pass>>; PLACES],
+struct Bypasses {
+    held: [Cell<Option<Bypass>>; PLACES],
     random: Cell<u64>,
-    /// Whether a pass has just sent a call to the draw.
+    /// Whether a bypass has just sent a call to the draw.
     has_sent: Cell<bool>,
 }
 
 thread_local! {
-    static PASSES: Passes = const {
-        Passes { held: [const { Cell::new(None) }; _], random: Cell::new(0), has_sent: Cell::new(false) }
+    static BYPASSES: Bypasses = const {
+        Bypasses { held: [const { Cell::new(None) }; _], random: Cell::new(0), has_sent: Cell::new(false) }
     };
 }
 
@@ -90,54 +90,54 @@ fn place(routine: Routine) -> usize {
     routine.row_number() % PLACES
 }
 
-pub fn grant(routine: Routine, pass: Pass, seed: u64) {
-    PASSES.with(|passes| {
-        passes.held[place(routine)].set(Some(pass));
-        passes.random.set(passes.random.get() ^ seed.rotate_left(32));
+pub fn grant(routine: Routine, bypass: Bypass, seed: u64) {
+    BYPASSES.with(|bypasses| {
+        bypasses.held[place(routine)].set(Some(bypass));
+        bypasses.random.set(bypasses.random.get() ^ seed.rotate_left(32));
     });
 }
 
 /// For a forked child, which counts elsewhere.
 pub fn revoke_all() {
-    PASSES.with(|passes| passes.held.iter().for_each(|held| held.set(None)));
+    BYPASSES.with(|bypasses| bypasses.held.iter().for_each(|held| held.set(None)));
 }
 
 /// For how many calls the one at the draw stands.
 #[inline(always)]
 pub fn take_weight() -> u64 {
-    if PASSES.with(|passes| passes.has_sent.take()) { LOOKS } else { 1 }
+    if BYPASSES.with(|bypasses| bypasses.has_sent.take()) { CALLS_PER_DRAW } else { 1 }
 }
 
-/// Counts a call as left out if a pass admits it, and returns the routine to jump to.
+/// Counts a call as left out if a bypass admits it, and returns the routine to jump to.
 ///
 /// # Safety
 /// The registers hold a call of the symbol with this record and this routine.
 #[inline(always)]
 pub unsafe fn admit(symbol: usize, routine: Routine, registers: &Registers) -> Option<usize> {
-    PASSES.with(|passes| {
-        let held = &passes.held[place(routine)];
+    BYPASSES.with(|bypasses| {
+        let held = &bypasses.held[place(routine)];
         // SAFETY: only this thread has the cell, and sets it only after the last use of this reference.
-        let pass = unsafe { &*held.as_ptr() }.as_ref()?;
-        let holds = pass.symbol == symbol
-            && pass.callers.contains(&registers.return_address)
-            && pass.orders.holds()
-            && pass.watched.load(Relaxed) == 0
-            && !(pass.may_be_nested && nesting::outer().is_some());
-        // SAFETY: the pass was made for this symbol.
-        if !(holds && unsafe { pass.sizes.are_small(registers) }) {
+        let bypass = unsafe { &*held.as_ptr() }.as_ref()?;
+        let holds = bypass.symbol == symbol
+            && bypass.callers.contains(&registers.return_address)
+            && bypass.orders.holds()
+            && bypass.on_alert.load(Relaxed) == 0
+            && !(bypass.may_be_nested && nesting::outer().is_some());
+        // SAFETY: the bypass was made for this symbol.
+        if !(holds && unsafe { bypass.sizes.are_small(registers) }) {
             return None;
         }
-        passes.random.set(next_random(passes.random.get()));
-        if passes.random.get() < u64::MAX / LOOKS {
+        bypasses.random.set(next_random(bypasses.random.get()));
+        if bypasses.random.get() < u64::MAX / CALLS_PER_DRAW {
             held.set(None);
-            passes.has_sent.set(true);
+            bypasses.has_sent.set(true);
             return None;
         }
-        let (own, shared) = &pass.counters;
+        let (own, shared) = &bypass.counters;
         own.add(1);
         if let Some(shared) = shared {
             shared.add(1);
         }
-        Some(pass.real)
+        Some(bypass.real)
     })
 }

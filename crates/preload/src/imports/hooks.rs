@@ -43,7 +43,8 @@ macro_rules! hook {
     }};
 }
 
-pub fn hooks() -> Vec<Hook> {
+/// A hook for each function of the loader.
+pub fn all() -> Vec<Hook> {
     vec![
         hook!(dlopen, before_open),
         hook!(dlsym, before_lookup),
@@ -70,7 +71,7 @@ extern "C" fn catch_up() {
             let loaded = Loaded { is_overdue: survey.mode == Mode::Preloaded, ..loaded };
             if survey.mode != Mode::Idle {
                 // An import that cannot be changed still works, as it would have without a gate.
-                let _ = survey.extend(&loaded, &hooks());
+                let _ = survey.extend(&loaded, &all());
             }
         });
     }

@@ -9,7 +9,7 @@ use super::region::Region;
 use crate::table::Arg;
 
 /// It has the layout of its original, so each entry lies at the same offset.
-struct Shadow {
+struct AlignedCopy {
     name: Arg,
     original: *mut u8,
     start: *mut u8,
@@ -17,34 +17,32 @@ struct Shadow {
     _words: Vec<u64>,
 }
 
+/// The copies of one call.
 #[derive(Default)]
-pub struct Shadows(RefCell<Vec<Shadow>>);
+pub struct AlignedCopies(RefCell<Vec<AlignedCopy>>);
 
-impl Shadows {
+impl AlignedCopies {
     /// Where the copy of an argument starts. It is filled later. `None` if memory is short.
     #[cold]
     #[inline(never)]
     pub(super) fn of(&self, name: Arg, region: &Region) -> Option<*mut u8> {
         let bytes = (region.cols.saturating_sub(1) * region.leading + region.rows) * region.size;
-        let mut shadows = self.0.borrow_mut();
-        if let Some(known) = shadows.iter().find(|shadow| shadow.name == name) {
+        let mut copies = self.0.borrow_mut();
+        if let Some(known) = copies.iter().find(|copy| copy.name == name) {
             return (bytes <= known.bytes).then_some(known.start);
         }
         let mut words: Vec<u64> = bytemuck::allocation::try_zeroed_vec(bytes / size_of::<u64>() + 1).ok()?;
         let start = words.as_mut_ptr().cast();
-        shadows.push(Shadow { name, original: region.start, start, bytes, _words: words });
+        copies.push(AlignedCopy { name, original: region.start, start, bytes, _words: words });
         Some(start)
     }
 
     /// The program's memory for a region, if that lies in a copy.
     pub(super) fn original(&self, region: Region) -> Option<Region> {
-        self.0.borrow().iter().find_map(|shadow| {
-            let offset = region
-                .start
-                .addr()
-                .checked_sub(shadow.start.addr())
-                .filter(|&offset| offset < shadow.bytes)?;
-            Some(Region { start: shadow.original.wrapping_add(offset), ..region })
+        self.0.borrow().iter().find_map(|copy| {
+            let offset =
+                region.start.addr().checked_sub(copy.start.addr()).filter(|&offset| offset < copy.bytes)?;
+            Some(Region { start: copy.original.wrapping_add(offset), ..region })
         })
     }
 
