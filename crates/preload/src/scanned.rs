@@ -2,11 +2,11 @@
 
 use abft::Verdict;
 
-use crate::guest::{Call, Callee, Real, Symbol, Width, WidthTest, expect_no_writers};
+use crate::guest::{Call, Callee, Real, Symbol, Treatment, Width, WidthTest, expect_no_writers};
 use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::counts;
-use crate::routines::{check, serve};
+use crate::routines::{check_by_family, serve};
 use crate::table::{Interface, Judgement, ScannedCall, Spelling};
 
 /// Whether a library has 64-bit integers, as one of these shows. The others are 0.
@@ -45,8 +45,8 @@ unsafe extern "C" fn abft_private_judge(scanned: &ScannedCall) -> Judgement {
     let mut call = unsafe {
         Call::new(&symbol, symbol.arguments(&frame, width), Callee::Library(&real, &frame), &mut host)
     };
-    call.is_reported = false;
-    let event = call.under(&mut |args, call| check(scanned.routine.row().family, args, call));
+    call.treatment = Treatment::Unreported;
+    let event = call.run_checked(&mut check_by_family);
     match event.map(|event| event.verdict) {
         Some(Verdict::Clean) => Judgement::Right,
         Some(Verdict::Unchecked) | None => Judgement::Unchecked,

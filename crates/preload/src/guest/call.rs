@@ -8,11 +8,12 @@ use abft::routines::Event;
 use super::aligned::AlignedCopies;
 use super::arguments::Arguments;
 use super::budget;
-use super::inject::Strike;
+use super::inject::{Strike, Striking};
 use super::nesting::{self, Inner};
 use super::resolve::Real;
 use super::saved::Saved;
-use super::symbol::Symbol;
+use super::symbol::{Symbol, Treatment};
+use super::threads;
 use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::counts::{self, Count};
@@ -27,31 +28,46 @@ pub enum Callee<'a> {
     BuiltIn(fn(&Arguments<'_>) -> Option<()>),
 }
 
-/// Runs a call under its check, or else returns `None` without having run it.
-type Checking<'a> = &'a mut dyn FnMut(&Arguments<'_>, &mut Call<'_>) -> Option<Event>;
+/// What the next run of a call does.
+pub(super) enum NextRun {
+    /// It calls the callee.
+    Compute,
+    /// It brings back this result, which a shortcut could not clear and has set aside.
+    BringBack(Box<Saved>),
+    /// Nothing. The call was left out, and has run already.
+    Skip,
+}
 
+/// How a call has ended, as far as a budget cares.
+#[derive(Clone, Copy)]
+pub struct Summary {
+    /// Whether any of its result was checked.
+    pub is_checked: bool,
+    /// Whether it had a fault or a doubt.
+    pub is_notable: bool,
+}
+
+impl Summary {
+    pub const CLEAN: Self = Self { is_checked: true, is_notable: false };
+    pub const UNCHECKED: Self = Self { is_checked: false, is_notable: false };
+}
+
+/// Runs a call under its check, or else returns `None` without having run it.
+type FullCheck<'a> = &'a mut dyn FnMut(&Arguments<'_>, &mut Call<'_>) -> Option<Event>;
+
+/// A call in progress, on a thread that is in the default floating-point mode.
 pub struct Call<'a> {
-    pub(super) symbol: &'a Symbol,
+    pub symbol: &'a Symbol,
     pub args: Arguments<'a>,
-    callee: Callee<'a>,
+    pub(super) callee: Callee<'a>,
     host: &'a mut Host,
+    pub treatment: Treatment,
+    pub striking: Striking,
+    pub(super) next_run: NextRun,
+    /// Under a budget, the nanoseconds that the routine has run.
+    pub routine_time: Option<u64>,
     /// What the routine left in the result register. Those translated from Fortran return an `int`.
     pub returned: usize,
-    /// False if it is checked only to repair an outer call, which alone is counted and logged.
-    pub is_reported: bool,
-    /// Whether a budget leaves it out, so that it is only struck.
-    pub is_left_out: bool,
-    /// False if none of its result could be checked.
-    pub is_checked: bool,
-    /// Under a budget, the nanoseconds that the routine has run.
-    pub own_time: Option<u64>,
-    /// Whether an injected fault is still to be drawn for it.
-    pub may_be_struck: bool,
-    /// That fault, and whether it found anything to damage in the first result.
-    pub(super) strike: Option<Strike>,
-    pub(super) is_struck: bool,
-    /// The result of a run that has been undone. The next run only brings it back.
-    pub(super) replay: Option<Box<Saved>>,
 }
 
 /// Whether any call has come in another mode than the default. Threads that the BLAS started then
@@ -76,15 +92,11 @@ impl<'a> Call<'a> {
             args,
             callee,
             host,
+            treatment: Treatment::Reported,
+            striking: Striking::Undrawn,
+            next_run: NextRun::Compute,
+            routine_time: None,
             returned: 0,
-            is_reported: true,
-            is_left_out: false,
-            is_checked: true,
-            own_time: None,
-            may_be_struck: true,
-            strike: None,
-            is_struck: false,
-            replay: None,
         }
     }
 
@@ -98,12 +110,11 @@ impl<'a> Call<'a> {
         nesting::within(real.address, Inner::Ignored, || unsafe { frame.call(real.address) })
     }
 
+    /// Runs the routine. `inner` is what becomes of the calls that it makes.
     #[inline(always)]
     pub(super) fn enter(&mut self, inner: Inner) {
-        match self.callee {
-            Callee::Library(real, frame)
-                if real.width.is_known() && self.replay.is_none() && self.own_time.is_none() =>
-            {
+        match (self.callee, &self.next_run, self.routine_time) {
+            (Callee::Library(real, frame), NextRun::Compute, None) if real.width.is_known() => {
                 self.enter_library(real, frame, inner)
             }
             _ => self.enter_otherwise(inner),
@@ -112,25 +123,31 @@ impl<'a> Call<'a> {
 
     #[inline(never)]
     fn enter_otherwise(&mut self, inner: Inner) {
-        if let Some(result) = self.replay.take() {
-            return result.put_back();
+        match std::mem::replace(&mut self.next_run, NextRun::Compute) {
+            NextRun::Compute => {}
+            NextRun::BringBack(result) => return result.put_back(),
+            NextRun::Skip => return,
         }
-        let start = self.own_time.map(|_| budget::now());
+        let start = self.routine_time.map(|_| budget::now());
         match self.callee {
             Callee::Library(real, frame) if real.width.is_known() => self.enter_library(real, frame, inner),
             Callee::Library(real, frame) => self.enter_and_learn(real, frame, inner),
             Callee::BuiltIn(work) => _ = work(&self.args),
         }
-        self.own_time =
-            self.own_time.zip(start).map(|(time, start)| time + budget::now().saturating_sub(start));
+        if let Some((time, start)) = self.routine_time.as_mut().zip(start) {
+            *time += budget::now().saturating_sub(start);
+        }
     }
 
-    /// Has `apply` damage the first result, if the call is to be struck. It returns whether it could.
+    /// Draws the call's fault, once. `damage` applies it to the first result, and says whether it could.
     #[inline(always)]
-    pub(super) fn strike(&mut self, apply: impl FnOnce(Strike) -> bool) {
-        if std::mem::take(&mut self.may_be_struck) && self.is_reported {
-            self.strike = Strike::draw();
-            self.is_struck = self.strike.is_some_and(apply);
+    pub(super) fn strike(&mut self, damage: impl FnOnce(Strike) -> bool) {
+        if matches!(self.striking, Striking::Undrawn) && self.treatment != Treatment::Unreported {
+            self.striking = match Strike::draw() {
+                Some(strike) if damage(strike) => Striking::Hit(strike),
+                Some(strike) => Striking::Missed(strike),
+                None => Striking::Spared,
+            };
         }
     }
 
@@ -158,27 +175,24 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// Has `check` carry out the call. If it cannot because an array is misaligned, it is shown copies of those.
+    /// Has `check` carry out the call. If it cannot because an array is misaligned, it is shown aligned copies.
     #[inline]
-    pub fn under(&mut self, check: Checking<'_>) -> Option<Event> {
+    pub fn run_checked(&mut self, check: FullCheck<'_>) -> Option<Event> {
         let event = check(&{ self.args }, self);
-        let is_misaligned = event.is_none() && !self.is_left_out && self.args.has_misaligned_array();
-        if is_misaligned { self.with_aligned_copies(check) } else { event }
-    }
-
-    /// Whether the work is done on the arrays as we read them, and not on the program's own.
-    pub(super) fn is_built_in(&self) -> bool {
-        matches!(self.callee, Callee::BuiltIn(_))
+        let is_misaligned =
+            event.is_none() && self.treatment != Treatment::LeftOut && self.args.has_misaligned_array();
+        if is_misaligned { self.run_on_aligned_copies(check) } else { event }
     }
 
     #[cold]
-    fn with_aligned_copies(&mut self, check: Checking<'_>) -> Option<Event> {
+    fn run_on_aligned_copies(&mut self, check: FullCheck<'_>) -> Option<Event> {
         let aligned = AlignedCopies::default();
         let mut args = self.args;
         args.aligned = Some(&aligned);
-        let mut call = Call { args, host: &mut *self.host, replay: None, ..*self };
+        let mut call = Call { args, host: &mut *self.host, next_run: NextRun::Compute, ..*self };
         let event = check(&args, &mut call);
-        (self.returned, self.is_checked, self.own_time) = (call.returned, call.is_checked, call.own_time);
+        self.returned = call.returned;
+        self.routine_time = call.routine_time;
         event
     }
 
@@ -191,16 +205,20 @@ impl<'a> Call<'a> {
     /// Runs the routine unchecked, and counts that. What it calls in turn is checked, except that a
     /// CBLAS routine is the same call as the Fortran one beneath it.
     pub fn pass_on(&mut self) {
-        self.is_checked = false;
-        if self.is_reported && !self.is_left_out {
-            counts::add_one(self.symbol.routine.into(), Count::Unchecked);
-        }
-        self.enter(match self.symbol.spelling.interface {
-            _ if self.is_left_out => Inner::Ignored,
-            Interface::Cblas => Inner::Ignored,
-            Interface::Fortran if self.is_reported => Inner::Checked,
-            Interface::Fortran => Inner::Unreported,
+        self.count(Count::Unchecked);
+        self.enter(match (self.treatment, self.symbol.spelling.interface) {
+            (Treatment::LeftOut, _) | (_, Interface::Cblas) => Inner::Ignored,
+            (Treatment::Reported, Interface::Fortran) => Inner::Checked,
+            (Treatment::Unreported, Interface::Fortran) => Inner::Unreported,
         });
+    }
+
+    /// Adds one to a count of its routine, if it is reported.
+    #[inline(always)]
+    pub(super) fn count(&self, count: Count) {
+        if self.treatment == Treatment::Reported {
+            counts::add_one(self.symbol.routine.into(), count);
+        }
     }
 
     /// Runs a query for the size of a work array. It computes nothing, so it is not counted.
@@ -208,26 +226,24 @@ impl<'a> Call<'a> {
         self.enter(Inner::Ignored);
     }
 
-    /// An address in the code that does the work.
-    pub(super) fn address(&self) -> usize {
-        match self.callee {
-            Callee::Library(real, _) => real.address,
-            Callee::BuiltIn(work) => work as usize,
-        }
-    }
-
     /// How many threads the BLAS says that it uses.
     #[inline]
-    pub(super) fn threads(&self) -> usize {
+    pub(super) fn library_threads(&self) -> usize {
         match self.callee {
             Callee::Library(&Real { threads: Some(count), .. }, _) => count().max(1) as usize,
             _ => 1,
         }
     }
 
+    /// The threads for our passes over a matrix of so many entries.
+    #[inline]
+    pub(super) fn threads_for(&self, entries: usize) -> usize {
+        if entries >= threads::SHARED_FROM { threads::available(self.library_threads()) } else { 1 }
+    }
+
     /// Whether the routine works with subnormal numbers, and does not flush them to zero.
     pub fn keeps_subnormals(&self) -> bool {
-        self.host.has_default_arithmetic() && (!self.may_round_one_way() || self.threads() == 1)
+        self.host.has_default_arithmetic() && (!self.may_round_one_way() || self.library_threads() == 1)
     }
 
     #[inline]

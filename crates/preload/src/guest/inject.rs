@@ -21,6 +21,34 @@ pub struct Strike {
     pub seed: u64,
 }
 
+/// How far the injection of a fault into one call has come.
+#[derive(Clone, Copy)]
+pub enum Striking {
+    /// The fault is drawn after the first run.
+    Undrawn,
+    /// The call has none.
+    Spared,
+    /// It found nothing to damage in the first result.
+    Missed(Strike),
+    Hit(Strike),
+}
+
+impl Striking {
+    /// Whether the first result was damaged.
+    #[inline(always)]
+    pub fn has_hit(self) -> bool {
+        matches!(self, Self::Hit(_))
+    }
+
+    /// The fault, if it returns when the call is repeated.
+    pub fn lasting(self) -> Option<Strike> {
+        match self {
+            Self::Missed(strike) | Self::Hit(strike) if strike.lasts() => Some(strike),
+            _ => None,
+        }
+    }
+}
+
 /// Half of the draws miss a triangle, so this many all do with a chance of 2⁻⁶⁴ or so.
 const DRAWS: u64 = 64;
 
@@ -44,12 +72,13 @@ impl Strike {
         self.kind == FaultKind::Sticky
     }
 
-    /// Damages some stored entries, and returns whether it could.
+    /// Damages some stored entries of the first result that has any. False if it could not.
     #[cold]
-    pub fn apply(self, array: &Array) -> bool {
-        let array = array.diagonal_if_banded();
-        let (rows, cols) = array.shape();
-        rows * cols > 0 && with_type!(array.float, T => self.apply_as::<T>(&array))
+    pub fn apply(self, results: &[Array]) -> bool {
+        results.iter().map(|result| result.diagonal_if_banded()).any(|array| {
+            let (rows, cols) = array.shape();
+            rows * cols > 0 && with_type!(array.float, T => self.apply_as::<T>(&array))
+        })
     }
 
     fn apply_as<T: Number>(self, array: &Array) -> bool {

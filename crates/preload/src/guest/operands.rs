@@ -22,11 +22,17 @@ pub struct Operands<'a> {
     /// Its integer results, and those among them that it also reads.
     pub integers: &'a [Integers],
     pub updated_integers: &'a [Integers],
-    /// Those of the reads that some libraries change by mistake. They are copied and compared.
-    pub watched: &'a [Array],
+    /// Those of the reads that some libraries conjugate where they lie.
+    pub conjugated: &'a [Array],
 }
 
-impl Operands<'_> {
+impl<'a> Operands<'a> {
+    /// Those of a routine that `reads` some arrays, and overwrites one more with its result.
+    pub fn in_place(shape: [usize; 3], reads: &'a [Array], result: &'a Array) -> Self {
+        let results = std::slice::from_ref(result);
+        Self { shape, reads, updates: results, results, ..Self::default() }
+    }
+
     /// What a second run needs put back.
     pub(super) fn inputs(&self) -> impl Iterator<Item = Region> + Clone {
         self.updates.iter().map(Array::region).chain(self.updated_integers.iter().map(Integers::region))
@@ -50,7 +56,7 @@ impl Operands<'_> {
         entries(self.reads).max(entries(self.results)).max(entries(self.updates))
     }
 
-    /// All that it writes, with each result whole.
+    /// All that it writes, without the regions that lie within others.
     pub(super) fn outputs(&self) -> Vec<Region> {
         let results = Vec::from_iter(self.results.iter().map(Array::region).chain(self.written()));
         let mut outputs: Vec<Region> = Vec::new();

@@ -1,23 +1,20 @@
-//! Carrying out a product.
+//! The full check of a product.
 
 use abft::routines::{Core, Event, General, Matrix, Options, Repeatable, Structured};
-use abft::{Report, Verdict, with_type};
+use abft::{Report, Verdict};
 
 use super::array::Array;
 use super::call::Call;
-use super::checked::Checked;
+use super::checked::{Checked, FirstResult};
 use super::number::{Number, Scratch};
 use super::operands::Operands;
-use super::threads;
+use super::{shortcut, threads};
 use crate::records::settings;
 use crate::reserve;
 use crate::table::Arg;
 
 /// Smaller products are over before another thread could start on their check.
 const THREADED_FROM: usize = 1 << 21;
-
-/// The same for a pass over fewer entries than this.
-const SHARED_FROM: usize = 1 << 19;
 
 /// C ← α·op(A)·op(B) + β·C, with A and B also as they are stored.
 pub struct GeneralCall<'a, T> {
@@ -50,9 +47,8 @@ impl<'a, T: Number> GeneralCall<'a, T> {
         if self.product.beta.is_zero() { 0 } else { self.c.region.rows * self.c.region.cols * size_of::<T>() }
     }
 
-    /// Whether its check is worth threads.
     #[inline(always)]
-    pub(super) fn is_long(&self) -> bool {
+    pub(super) fn is_worth_threads(&self) -> bool {
         let (m, k) = self.product.a.shape();
         (m * self.product.b.shape().1).saturating_mul(k + 8) >= THREADED_FROM
     }
@@ -72,18 +68,12 @@ impl<'a, T: Number> GeneralCall<'a, T> {
 
 /// Each product runs the routine and records its event, or else returns `None` without having run it.
 impl Call<'_> {
-    /// The threads for passes over a matrix of so many entries.
-    #[inline]
-    pub(super) fn sharing(&self, entries: usize) -> usize {
-        if entries >= SHARED_FROM { threads::available(self.threads()) } else { 1 }
-    }
-
     #[inline(always)]
-    pub(super) fn options(&self, may_share: bool) -> Options {
-        let of_blas = self.threads();
+    pub(super) fn options(&self, is_worth_threads: bool) -> Options {
+        let of_blas = self.library_threads();
         Options {
             sensitive: settings::get().sensitive,
-            threads: if may_share { threads::available(of_blas) } else { 1 },
+            threads: if is_worth_threads { threads::available(of_blas) } else { 1 },
             // The BLAS's workers may have been started in any mode, before we saw a call.
             keeps_default_mode: of_blas == 1 && !self.may_round_one_way(),
             wants_details: false,
@@ -97,17 +87,18 @@ impl Call<'_> {
         general: &GeneralCall<'_, T>,
         on_report: Option<&mut dyn FnMut(&Report)>,
     ) -> Option<Event> {
-        let options = Options { wants_details: on_report.is_some(), ..self.options(general.is_long()) };
+        let options =
+            Options { wants_details: on_report.is_some(), ..self.options(general.is_worth_threads()) };
         let copied = general.copied_bytes();
         reserve::may_take(copied).then_some(())?;
         let mut checked = Checked::start(self, general.operands())?;
         let (product, c) = general.by_columns();
-        let mut memory = Scratch::take();
-        let (mut event, ref report) = product.protect(c.output(), &mut checked, options, &mut memory.gemm);
-        if checked.runs == 0 {
+        let mut scratch = Scratch::take();
+        let (mut event, ref report) = product.protect(c.output(), &mut checked, options, &mut scratch.gemm);
+        if matches!(checked.first, FirstResult::Pending) {
             return None;
         }
-        let mut old_c = product.old_c(&memory.gemm).map(Matrix::general);
+        let mut old_c = product.old_c(&scratch.gemm).map(Matrix::general);
         if general.c.is_row_major() {
             event.faults.iter_mut().chain(&mut event.doubts).for_each(|(row, col)| std::mem::swap(row, col));
             old_c = old_c.map(Matrix::transpose);
@@ -119,7 +110,7 @@ impl Call<'_> {
         if let Some((on_report, report)) = on_report.zip(report.as_ref().filter(|_| !is_void)) {
             on_report(report);
         }
-        memory.keep(copied);
+        scratch.keep(copied);
         Some(event)
     }
 
@@ -129,24 +120,23 @@ impl Call<'_> {
         operands: Operands<'_>,
         describe: &dyn Fn(&[Matrix<'a>]) -> Structured<'a>,
     ) -> Option<Event> {
-        let options = self.options(operands.entries() >= SHARED_FROM);
+        let options = self.options(operands.entries() >= threads::SHARED_FROM);
         let c = operands.results[0];
         let mut checked = Checked::start(self, operands)?;
         checked.run(Core::Same);
-        let spoiler = checked.cause_of_spoiled_input();
+        let conjugation = checked.cause_of_conjugation();
         let product = describe(&checked.old());
         let result = c.view();
-        let is_right = with_type!(c.float, T => Scratch::<T>::lend(|memory| product.is_plainly(result, options, &mut memory.entrywise)));
-        let (mut event, mended) = if is_right {
+        let (mut event, mended) = if shortcut::clears_structured_product(&product, result, options) {
             (Event::new(Verdict::Clean, None), None)
         } else {
             product.protect(result, &mut checked, options)
         };
-        if let Some(mended) = mended.filter(|_| checked.has_left_first()) {
+        if let Some(mended) = mended.filter(|_| checked.has_copied_first()) {
             c.store(mended.view());
         }
-        if spoiler.is_some() && event.cause.is_none() {
-            event = Event::new(Verdict::Repaired, spoiler);
+        if conjugation.is_some() && event.cause.is_none() {
+            event = Event::new(Verdict::Repaired, conjugation);
         }
         Some(checked.finish(event, None))
     }

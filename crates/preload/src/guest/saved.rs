@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use super::array::Array;
 use super::region::Region;
 use crate::reserve;
 
@@ -10,7 +11,7 @@ use crate::reserve;
 pub struct Saved {
     words: Vec<u64>,
     /// Each region and its copy.
-    pub pairs: Vec<(Region, Region)>,
+    pairs: Vec<(Region, Region)>,
 }
 
 thread_local!(static SPARE: Cell<Saved> = const { Cell::new(Saved { words: Vec::new(), pairs: Vec::new() }) });
@@ -40,6 +41,11 @@ impl Saved {
         let Some(mut room) = self.words.get_mut(..words) else { return false };
         self.pairs.extend(regions.map(|region| (region, region.save(&mut room, threads))));
         true
+    }
+
+    /// The copies, as arrays like the `originals` that were saved first.
+    pub fn arrays(&self, originals: &[Array]) -> impl Iterator<Item = Array> {
+        originals.iter().zip(&self.pairs).map(|(array, &(_, region))| Array { region, ..*array })
     }
 
     /// Whether each region still holds what its copy does.

@@ -1,4 +1,4 @@
-//! Carrying out a solve or a factorization.
+//! The full check of a solve or a factorization.
 
 use abft::routines::{Attempt, Core, Event, Matrix, Misfit, Repeatable, climb, sharing};
 use abft::{Verdict, memory};
@@ -9,14 +9,16 @@ use super::call::Call;
 use super::checked::{Checked, MOST_UPDATES};
 use super::nesting::Inner;
 use super::operands::Operands;
+use super::writers::{Effort, Writers};
 
 /// How the current result of a solver fits the old values of its updates, if that can be told.
 pub type Check<'a> = &'a dyn Fn(&[Matrix<'_>]) -> Option<Misfit>;
-/// Whether a cheaper test clears the first result, given the same. It spares the check.
-pub type Screen<'a> = &'a dyn Fn(&[Matrix<'_>]) -> bool;
+/// Whether a [shortcut](super::shortcut) clears the first result, given the same. It spares the check.
+pub type ShortcutTest<'a> = &'a dyn Fn(&[Matrix<'_>]) -> bool;
 /// Computes the result from those by our own code, if it can.
 pub type OwnCode<'a> = &'a dyn Fn(&[Matrix<'_>]) -> Option<()>;
 
+/// Such a call, as the ladder sees it.
 struct Solving<'a, 'b> {
     checked: Checked<'a, 'b>,
     old: ArrayVec<Matrix<'a>, MOST_UPDATES>,
@@ -57,7 +59,7 @@ impl Attempt for Solving<'_, '_> {
     }
 
     fn keep(&mut self) -> bool {
-        self.checked.keep_for_ladder()
+        self.checked.look_for_writers(Effort::Recall) != Writers::Seen && self.checked.copy_first()
     }
 
     fn bring_back(&mut self) {
@@ -83,22 +85,22 @@ impl Call<'_> {
         check: Check<'_>,
         own_code: OwnCode<'_>,
     ) -> Option<Event> {
-        self.screened_solver(operands, None, check, own_code)
+        self.solver_with_shortcut(operands, None, check, own_code)
     }
 
-    /// The same for a routine that may have a screen.
-    pub fn screened_solver(
+    /// The same for a routine that may have a shortcut.
+    pub fn solver_with_shortcut(
         &mut self,
         operands: Operands<'_>,
-        screen: Option<Screen<'_>>,
+        shortcut: Option<ShortcutTest<'_>>,
         check: Check<'_>,
         own_code: OwnCode<'_>,
     ) -> Option<Event> {
-        let threads = self.sharing(operands.entries());
+        let threads = self.threads_for(operands.entries());
         let mut checked = Checked::start(self, operands)?;
         checked.run(Core::Same);
         let old = checked.old();
-        if screen.is_some_and(|screen| memory::attempt(|| screen(&old)) == Some(true)) {
+        if shortcut.is_some_and(|clears| memory::attempt(|| clears(&old)) == Some(true)) {
             return Some(checked.finish(Event::new(Verdict::Clean, None), None));
         }
         let mut solving = Solving { old, checked, threads, check, own_code };

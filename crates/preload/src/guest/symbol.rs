@@ -19,6 +19,7 @@ use crate::table::{Interface, MOST_WORDS, Routine, Signature, Spelling};
 /// Serves a call. The thread is still in the caller's mode.
 type Handler = unsafe fn(&Symbol, &Registers) -> Exit;
 
+/// The record of an exported symbol, or of a gate to a check.
 pub struct Symbol {
     pub routine: Routine,
     pub spelling: Spelling,
@@ -35,10 +36,21 @@ pub struct Symbol {
 pub enum Route {
     /// Straight to the real routine, since it is part of an outer call.
     Direct(&'static Real),
-    /// Through its check. It is not reported if that only serves to repair an outer call.
-    Checked { real: &'static Real, is_reported: bool },
+    /// Through its check.
+    Checked(&'static Real, Treatment),
     /// No library has this symbol. One may have gemm through the other interface.
     Missing(Option<Real>),
+}
+
+/// What is done for a call that goes through its check.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Treatment {
+    /// It is checked, counted and logged.
+    Reported,
+    /// It is only checked: for a scan, or to repair an outer call, which alone is counted and logged.
+    Unreported,
+    /// A budget has left it out and counted it, so it is only struck.
+    LeftOut,
 }
 
 /// Where every exported symbol and its gates jump to, with its [`Symbol`] in a scratch register.
@@ -123,7 +135,8 @@ impl Symbol {
         }
         match outer.filter(|_| binding.from_library).map_or(Inner::Checked, Outer::inner) {
             Inner::Ignored => Route::Direct(real),
-            inner => Route::Checked { real, is_reported: inner == Inner::Checked },
+            Inner::Checked => Route::Checked(real, Treatment::Reported),
+            Inner::Unreported => Route::Checked(real, Treatment::Unreported),
         }
     }
 

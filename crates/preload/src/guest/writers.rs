@@ -7,7 +7,7 @@
 //! - A watch has seen that lately. The writer may have finished since.
 //!
 //! All of that follows a suspicion, except for a fingerprint from before the first run. That alone shows a lone
-//! write, but it costs a pass. So it is paid from a credit.
+//! write, but it costs a pass. So it is paid from an allowance.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
@@ -19,22 +19,23 @@ use crc32fast::Hasher;
 use super::aligned::AlignedCopies;
 use super::array::Array;
 use super::budget::now;
+use super::call::Call;
 use super::operands::Operands;
 use super::region::Region;
 
-/// Whether nobody else writes the arrays of this process.
-static IS_ALONE: AtomicBool = AtomicBool::new(false);
+/// Whether anybody else may write the arrays of this process.
+static ARE_POSSIBLE: AtomicBool = AtomicBool::new(true);
 
 /// For a scan, whose arrays are its own. Any change to them is the library's doing, and no watch is worth its time.
 pub fn expect_no_writers() {
-    IS_ALONE.store(true, Relaxed);
-    CREDIT.store(0, Relaxed);
+    ARE_POSSIBLE.store(false, Relaxed);
+    ALLOWANCE.store(0, Relaxed);
 }
 
 /// The bytes that may still be read before first runs. A process starts with about 2 ms' worth.
-static CREDIT: AtomicU64 = AtomicU64::new(32 << 20);
+static ALLOWANCE: AtomicU64 = AtomicU64::new(32 << 20);
 /// After a change or a fault, it has some seconds' worth.
-const RENEWED_CREDIT: u64 = 64 << 30;
+const RENEWED_ALLOWANCE: u64 = 64 << 30;
 /// What a call and a column cost beside their entries, in those bytes.
 const PER_CALL: u64 = 4096;
 const PER_COLUMN: u64 = 256;
@@ -46,7 +47,7 @@ static PATIENCE: AtomicU64 = AtomicU64::new(100 * MILLISECOND);
 /// It is this once a watch has seen a writer.
 const RENEWED_PATIENCE: u64 = 250 * MILLISECOND;
 /// A watch sleeps this long, so that a writer can have its core, and then reads for as long.
-const TURN: Duration = Duration::from_micros(50);
+const INTERVAL: Duration = Duration::from_micros(50);
 
 /// The addresses of an array that a watch has seen changing, and the time until which that counts.
 struct Contended {
@@ -66,9 +67,9 @@ const MOST_ARRAYS: usize = 32;
 
 /// The arrays of a call, in the program's own memory.
 #[derive(Clone, Copy)]
-pub struct Arrays<'a> {
-    pub operands: &'a Operands<'a>,
-    pub aligned: Option<&'a AlignedCopies>,
+struct Arrays<'a> {
+    operands: &'a Operands<'a>,
+    aligned: Option<&'a AlignedCopies>,
 }
 
 impl Arrays<'_> {
@@ -79,8 +80,8 @@ impl Arrays<'_> {
 
     /// Those that no run of the routine changes.
     fn constant(&self) -> impl Iterator<Item = &Array> {
-        let Operands { reads, watched, .. } = self.operands;
-        reads.iter().filter(|array| watched.iter().all(|other| other.region.start != array.region.start))
+        let Operands { reads, conjugated, .. } = self.operands;
+        reads.iter().filter(|array| conjugated.iter().all(|other| other.region.start != array.region.start))
     }
 
     fn region(&self, array: &Array) -> Region {
@@ -113,19 +114,19 @@ impl Arrays<'_> {
         until.store(now() + CONTENDED_FOR, Relaxed);
     }
 
-    /// The first array that changes within so many nanoseconds, or one turn.
+    /// The first array that changes within so many nanoseconds, or one interval.
     fn first_to_change(&self, nanoseconds: u64) -> Option<&Array> {
         let before =
             ArrayVec::<u32, MOST_ARRAYS>::from_iter(self.all().map(|array| self.fingerprint([array])));
         let end = now() + nanoseconds;
         loop {
-            std::thread::sleep(TURN);
-            let end_of_turn = now() + TURN.as_nanos() as u64;
+            std::thread::sleep(INTERVAL);
+            let end_of_interval = now() + INTERVAL.as_nanos() as u64;
             loop {
                 let changed = self.all().zip(&before).find(|&(array, &old)| self.fingerprint([array]) != old);
                 if let Some((array, _)) = changed {
                     return Some(array);
-                } else if now() >= end_of_turn {
+                } else if now() >= end_of_interval {
                     break;
                 }
             }
@@ -136,87 +137,112 @@ impl Arrays<'_> {
     }
 }
 
-/// What one call has seen of other writers.
-#[derive(Clone, Copy, Default)]
-pub struct Writers {
-    /// The first fingerprint of its inputs.
-    inputs: Option<u32>,
-    /// Whether there are any.
-    pub are_seen: bool,
+/// What one call knows of other writers.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Writers {
+    /// It has not looked.
+    Unknown,
+    /// It has seen none, and its inputs have had this fingerprint.
+    Unseen(u32),
+    Seen,
+}
+
+/// How hard to look for writers. The two watches come after both steps before them.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effort {
+    /// Compare the inputs with their first fingerprint, or take that.
+    Compare,
+    /// Take a writer for granted if one of the arrays has had one lately.
+    Recall,
+    /// Watch the arrays for one interval.
+    Glance,
+    /// Watch them for as long as it takes to believe in a fault.
+    Wait,
 }
 
 impl Writers {
     /// Whether [`before_run`](Self::before_run) may have anything to do.
     #[inline(always)]
-    pub fn has_credit() -> bool {
-        CREDIT.load(Relaxed) > 0
+    pub fn has_allowance() -> bool {
+        ALLOWANCE.load(Relaxed) > 0
     }
 
-    /// With a fingerprint, if the credit covers it.
+    /// With a fingerprint, if the allowance pays for it.
     #[cold]
-    pub fn before_run(arrays: Arrays<'_>) -> Self {
+    pub fn before_run(operands: &Operands<'_>, aligned: Option<&AlignedCopies>) -> Self {
+        let arrays = Arrays { operands, aligned };
         let of_array = |Array { region, .. }: &Array| {
             region.cols as u64 * ((region.rows * region.size) as u64 + PER_COLUMN)
         };
         let cost = PER_CALL + arrays.constant().map(of_array).sum::<u64>();
-        let credit = CREDIT.fetch_update(Relaxed, Relaxed, |credit| Some(credit.saturating_sub(cost)));
-        let is_covered = credit.is_ok_and(|credit| credit >= cost);
-        Self { inputs: is_covered.then(|| arrays.fingerprint(arrays.constant())), are_seen: false }
+        let before = ALLOWANCE.fetch_update(Relaxed, Relaxed, |bytes| Some(bytes.saturating_sub(cost)));
+        let is_paid = before.is_ok_and(|bytes| bytes >= cost);
+        if is_paid { Self::Unseen(arrays.fingerprint(arrays.constant())) } else { Self::Unknown }
     }
 
-    pub fn note_change(&mut self) {
-        if !IS_ALONE.load(Relaxed) {
-            self.are_seen = true;
-            CREDIT.store(RENEWED_CREDIT, Relaxed);
-        }
-    }
-
-    /// Compares the inputs with their first fingerprint, or takes that.
+    /// Looks for writers to the operands of a call. A fault that we have injected is worth only a comparison.
     #[cold]
-    pub fn compare_inputs(&mut self, arrays: Arrays<'_>) {
-        if self.are_seen || IS_ALONE.load(Relaxed) {
+    pub fn look(&mut self, call: &Call<'_>, operands: &Operands<'_>, effort: Effort) {
+        let arrays = Arrays { operands, aligned: call.args.aligned };
+        self.compare_inputs(arrays);
+        if effort == Effort::Compare || call.striking.has_hit() {
             return;
         }
-        if self.inputs.is_none() && arrays.aligned.is_some() {
-            // The aligned copies of misaligned arrays are from before the first run.
-            self.inputs = Some(Arrays { aligned: None, ..arrays }.fingerprint(arrays.constant()));
+        self.recall(arrays);
+        match effort {
+            Effort::Compare | Effort::Recall => {}
+            Effort::Glance => self.watch(arrays, 0),
+            Effort::Wait => self.wait(arrays),
         }
-        let current = arrays.fingerprint(arrays.constant());
-        if current != *self.inputs.get_or_insert(current) {
+    }
+
+    /// Notes that an array has changed, and that the routine has not done it.
+    pub fn note_change(&mut self) {
+        if ARE_POSSIBLE.load(Relaxed) {
+            *self = Self::Seen;
+            ALLOWANCE.store(RENEWED_ALLOWANCE, Relaxed);
+        }
+    }
+
+    fn is_undecided(self) -> bool {
+        self != Self::Seen && ARE_POSSIBLE.load(Relaxed)
+    }
+
+    fn compare_inputs(&mut self, arrays: Arrays<'_>) {
+        if !self.is_undecided() {
+            return;
+        }
+        if *self == Self::Unknown && arrays.aligned.is_some() {
+            // The aligned copies are from before the first run.
+            *self = Self::Unseen(Arrays { aligned: None, ..arrays }.fingerprint(arrays.constant()));
+        }
+        let current = Self::Unseen(arrays.fingerprint(arrays.constant()));
+        if *self == Self::Unknown {
+            *self = current;
+        } else if *self != current {
             self.note_change();
         }
     }
 
-    /// Takes a writer for granted if one of the arrays has had one lately.
-    #[cold]
-    pub fn recall(&mut self, arrays: Arrays<'_>) {
-        if !self.are_seen && arrays.all().any(|array| arrays.is_contended(array)) {
+    fn recall(&mut self, arrays: Arrays<'_>) {
+        if *self != Self::Seen && arrays.all().any(|array| arrays.is_contended(array)) {
             // Only a new change prolongs that.
-            self.glance(arrays);
-            self.are_seen = true;
+            self.watch(arrays, 0);
+            *self = Self::Seen;
         }
     }
 
-    /// Watches the arrays for one turn.
-    #[cold]
-    pub fn glance(&mut self, arrays: Arrays<'_>) {
-        self.watch(arrays, 0);
-    }
-
-    /// Watches them for as long as it takes to believe in a fault.
-    #[cold]
-    pub fn wait(&mut self, arrays: Arrays<'_>) {
+    fn wait(&mut self, arrays: Arrays<'_>) {
         let patience = PATIENCE.load(Relaxed);
         self.watch(arrays, patience);
-        if !self.are_seen && !IS_ALONE.load(Relaxed) {
+        if self.is_undecided() {
             PATIENCE.store(patience / 4, Relaxed);
-            CREDIT.store(RENEWED_CREDIT, Relaxed);
+            ALLOWANCE.store(RENEWED_ALLOWANCE, Relaxed);
         }
     }
 
     fn watch(&mut self, arrays: Arrays<'_>, nanoseconds: u64) {
-        if !self.are_seen
-            && !IS_ALONE.load(Relaxed)
+        if self.is_undecided()
             && let Some(array) = arrays.first_to_change(nanoseconds)
         {
             arrays.mark_contended(array);

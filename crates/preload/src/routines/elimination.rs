@@ -1,14 +1,14 @@
 //! LU of a dense matrix, Cholesky of a dense or banded one, and the solves and inverses that use them.
 
+use abft::memory;
 use abft::nalgebra::Complex;
 use abft::routines::plain::Banded;
 use abft::routines::{self as check, Band, Event, Matrix, Misfit, Structure, System, Triangle};
-use abft::{memory, with_type};
 
 use super::outcome::Outcome;
 use super::own;
 use super::solving::{Factorization, Inversion, Solve, right_hand_sides, solved_unless_failed};
-use crate::guest::{Arguments, Array, Call, Number, Op, Scratch};
+use crate::guest::{Arguments, Array, Call, Op, shortcut};
 use crate::table::Arg::{self, *};
 
 /// Overwrites any `x` with the solution for the last of the `old` matrices.
@@ -16,26 +16,6 @@ fn own_solve(system: System<'_>, x: Option<Array>, old: &[Matrix<'_>]) -> Option
     x.map_or(Some(()), |x| {
         own::solve(system, Complex::ONE, *old.last()?).map(|solution| x.store(solution.view()))
     })
-}
-
-/// Whether a small system, or one with remembered checksums, is solved.
-fn is_plainly_solved<T: Number>(system: &System<'_>, x: Array, b: Matrix<'_>) -> bool {
-    let (x, b) = (x.typed::<T>(), b.typed());
-    Scratch::lend(|memory| {
-        system.plainly_solves(x, b, &mut memory.entrywise)
-            || memory.product.remembered.solves(system, x.entries, b.entries)
-    })
-}
-
-/// Whether a small system multiplies to the old A, and `x` solves that for the old B.
-fn is_plainly_factored(system: System<'_>, old: &[Matrix<'_>], x: Option<Array>) -> bool {
-    fn of<T: Number>(system: &System<'_>, old: &[Matrix<'_>], x: Option<Array>) -> bool {
-        Scratch::<T>::lend(|Scratch { entrywise: memory, .. }| {
-            system.plainly_equals(old[0].typed(), memory)
-                && x.is_none_or(|x| System::whole(old[0]).plainly_solves(x.typed(), old[1].typed(), memory))
-        })
-    }
-    !old[0].is_banded() && with_type!(old[0].float(), T => of::<T>(&system, old, x))
 }
 
 /// A solve with the factors in `a`. Only `trtrs` `looks_for_zeros` on the diagonal, and then fails.
@@ -60,13 +40,10 @@ fn solve(
         outcome.report(zero);
         own_solve(system, Some(b).filter(|_| zero.is_none()), old)
     };
-    let screen = |old: &[Matrix<'_>]| {
-        outcome.is_success()
-            && zero_pivot().is_none()
-            && !system.first().is_banded()
-            && with_type!(args.float(), T => is_plainly_solved::<T>(&system, b, old[0]))
+    let is_cleared = |old: &[Matrix<'_>]| {
+        outcome.is_success() && zero_pivot().is_none() && shortcut::clears_solve(&system, b, old[0])
     };
-    solve.run(call, Some(&screen), &check, &own_code)
+    solve.run(call, Some(&is_cleared), &check, &own_code)
 }
 
 /// `trtrs`.
@@ -124,15 +101,16 @@ pub fn lu(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         outcome.report(zero);
         own_solve(System::lu(packed, &order), b.filter(|_| zero.is_none()), old)
     };
-    let screen = |old: &[Matrix<'_>]| {
-        let is_factored = |order: Vec<usize>| is_plainly_factored(System::lu(packed, &order), old, b);
+    let is_cleared = |old: &[Matrix<'_>]| {
+        let is_factored =
+            |order: Vec<usize>| shortcut::clears_factorization(&System::lu(packed, &order), old, b);
         outcome.is_success()
             && check::has_normal_pivots(packed)
             && check::row_order(pivots.iter(), m).is_some_and(is_factored)
     };
     Factorization { a, factor: a, b, integers: &[pivots, outcome.info] }.run(
         call,
-        Some(&screen),
+        Some(&is_cleared),
         &check,
         &own_code,
     )
@@ -211,11 +189,11 @@ pub fn cholesky(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         outcome.report_success();
         own_solve(system, b, old)
     };
-    let screen = |old: &[Matrix<'_>]| {
+    let is_cleared = |old: &[Matrix<'_>]| {
         let diagonal = || check::positive_diagonal(system.first()).and(check::real_diagonal(system.first()));
-        outcome.is_success() && is_plainly_factored(system, old, b) && diagonal().passes()
+        outcome.is_success() && shortcut::clears_factorization(&system, old, b) && diagonal().passes()
     };
-    Factorization { a, factor, b, integers: &[outcome.info] }.run(call, Some(&screen), &check, &own_code)
+    Factorization { a, factor, b, integers: &[outcome.info] }.run(call, Some(&is_cleared), &check, &own_code)
 }
 
 /// `potrs` and `pbtrs`.

@@ -98,12 +98,12 @@ pub fn rank_one(args: &Arguments<'_>, call: &mut Call<'_>, is_conjugate: bool) -
 }
 
 /// The triangle of C that `gemmt` updates.
-pub fn half_of_c(args: &Arguments<'_>) -> Option<Array> {
+pub fn triangle_of_c(args: &Arguments<'_>) -> Option<Array> {
     Some(args.square(C)?.read_as(Structure::Triangular(args.triangle()?)))
 }
 
 /// Its factors with their ops, and its product without the old C.
-pub fn half_product<'a>(args: &Arguments<'_>) -> Option<([(Array, Op); 2], Structured<'a>)> {
+pub fn gemmt_product<'a>(args: &Arguments<'_>) -> Option<([(Array, Op); 2], Structured<'a>)> {
     let (op_a, op_b) = (args.op(Transa)?, args.op(Transb)?);
     let (n, k) = (args.size(N)?, args.size(K)?);
     let (a, b) = (args.matrix(A, op_a.shape(n, k))?, args.matrix(B, op_b.shape(k, n))?);
@@ -114,15 +114,15 @@ pub fn half_product<'a>(args: &Arguments<'_>) -> Option<([(Array, Op); 2], Struc
 }
 
 /// `gemmt` and `gemmtr`. OpenBLAS conjugates a factor where it lies, and some of its versions leave it so.
-pub fn half(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let (factors, product) = half_product(args)?;
-    let conjugated = factors.iter().filter(|&&(_, op)| op == Op::Adjoint && args.float().is_complex());
-    let watched = &Vec::from_iter(conjugated.map(|&(factor, _)| factor));
+pub fn gemmt(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
+    let (factors, product) = gemmt_product(args)?;
+    let adjoints = factors.iter().filter(|&&(_, op)| op == Op::Adjoint && args.float().is_complex());
+    let conjugated = &Vec::from_iter(adjoints.map(|&(factor, _)| factor));
     update(
         call,
-        Operands { watched, ..reading(&factors.map(|(factor, _)| factor)) },
+        Operands { conjugated, ..reading(&factors.map(|(factor, _)| factor)) },
         product,
-        half_of_c(args)?,
+        triangle_of_c(args)?,
     )
 }
 

@@ -4,7 +4,7 @@ use abft::nalgebra::Complex;
 use abft::routines::{self as check, Event, Factored, Matrix, Misfit, Owned};
 
 use super::outcome::Outcome;
-use crate::guest::{Arguments, Array, Call, Check, Integers, Operands, OwnCode, Screen};
+use crate::guest::{Arguments, Array, Call, Check, Integers, Operands, OwnCode, ShortcutTest};
 use crate::table::Arg::*;
 
 /// B, if the routine has right-hand sides.
@@ -43,7 +43,7 @@ impl Factorization<'_> {
     pub fn run(
         self,
         call: &mut Call<'_>,
-        screen: Option<Screen<'_>>,
+        shortcut: Option<ShortcutTest<'_>>,
         check: Check<'_>,
         own_code: OwnCode<'_>,
     ) -> Option<Event> {
@@ -55,7 +55,7 @@ impl Factorization<'_> {
             None => (&[a], &[factor]),
         };
         let operands = Operands { shape, updates, results, integers, ..Operands::default() };
-        call.screened_solver(operands, screen, check, own_code)
+        call.solver_with_shortcut(operands, shortcut, check, own_code)
     }
 }
 
@@ -75,7 +75,7 @@ impl<'a> Solve<'a> {
     pub fn run(
         self,
         call: &mut Call<'_>,
-        screen: Option<Screen<'_>>,
+        shortcut: Option<ShortcutTest<'_>>,
         check: Check<'_>,
         own_code: OwnCode<'_>,
     ) -> Option<Event> {
@@ -83,7 +83,7 @@ impl<'a> Solve<'a> {
         let (reads, b, integers) = (&[self.a], &[self.b], &[self.outcome.info]);
         let operands =
             Operands { shape: [n, count, n], reads, updates: b, results: b, integers, ..Operands::default() };
-        call.screened_solver(operands, screen, check, own_code)
+        call.solver_with_shortcut(operands, shortcut, check, own_code)
     }
 
     /// For a solve that cannot fail. `solved` judges X against B.

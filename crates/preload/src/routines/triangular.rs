@@ -6,7 +6,7 @@ use abft::routines::{self as check, Event, Matrix, System};
 use super::own;
 use super::products::OneSided;
 use super::solving::Inversion;
-use crate::guest::{Arguments, Call, Number, Op, Operands};
+use crate::guest::{Arguments, Call, Number, Op, Operands, Summary};
 use crate::table::Arg::*;
 
 /// The arguments of `trsm` and `trsv`. X·A = B is taken as Aᵀ·Xᵀ = Bᵀ, which is what `side` does to B.
@@ -33,17 +33,17 @@ impl Substitution {
         Self::read(args)
     }
 
-    /// Whether the call has ended on the short way.
+    /// `None` unless its shortcut has settled the call.
     #[inline(always)]
-    pub fn screen<T: Number>(self, call: &mut Call<'_>) -> bool {
+    pub fn try_shortcut<T: Number>(self, call: &mut Call<'_>) -> Option<Summary> {
         let Self { operands: OneSided { a, b, .. }, alpha, op, side } = self;
-        call.screen_small(
+        call.shortcut_substitution(
             a,
             b,
             #[inline(always)]
-            |old, memory| {
+            |old, entrywise| {
                 let matrices = [&side.of(op.of(a.typed())), &side.of(b.typed()), &side.of(old)];
-                memory.is_residual_small(matrices, T::from_parts(alpha.re, alpha.im), None)
+                entrywise.is_residual_small(matrices, T::from_parts(alpha.re, alpha.im), None)
             },
         )
     }

@@ -258,9 +258,9 @@ impl Turn {
         Some(())
     }
 
-    /// Books a chosen call, which took `total` nanoseconds. The routine's first run took `own` of them.
+    /// Books a chosen call, which took `total` nanoseconds. The routine itself took `routine_time` of them.
     #[inline(never)]
-    pub fn book(self, total: u64, own: u64, is_checked: bool, is_notable: bool) {
+    pub fn book(self, total: u64, routine_time: u64, is_checked: bool, is_notable: bool) {
         counts::add_to(
             self.operation,
             if is_checked { Count::CheckedWork } else { Count::UncheckedWork },
@@ -271,8 +271,8 @@ impl Turn {
             calls_left.store(CALLS_ON_ALERT * (faults.fetch_add(1, Relaxed) + 1), Relaxed);
             return;
         }
-        let cost = total.saturating_sub(own) + OVERHEAD;
-        let price = (cost * ONE / own.max(1)).clamp(1, DEAREST) as u32;
+        let cost = total.saturating_sub(routine_time) + OVERHEAD;
+        let price = (cost * ONE / routine_time.max(1)).clamp(1, DEAREST) as u32;
         let before = self.price.load(Relaxed);
         self.price.store(if before == 0 { price } else { (3 * before + price).div_ceil(4) }, Relaxed);
         ACCOUNT.with(|account| account.pay(cost, self.budget));

@@ -17,13 +17,13 @@ pub use explicit::explicit;
 use legal::Legal;
 use serde_json::json;
 
-use super::products;
+use super::{check_or_pass_on, products};
 use crate::guest::{Arguments, Call, Callee, Number, Real, Symbol, Width};
 use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::{log, notices};
 use crate::table::Arg::{Alpha, C, K, M, N};
-use crate::table::Routine;
+use crate::table::{Family, Routine};
 
 /// How a call ended.
 #[expect(clippy::large_enum_variant, reason = "a box would be an allocation in every call")]
@@ -36,12 +36,28 @@ enum Ending {
     Illegal(usize),
 }
 
+/// Serves a call whose symbol no library has. `other` is gemm through the other interface.
+///
+/// # Safety
+/// As [`carry_out`].
+#[inline(never)]
+pub unsafe fn substitute<T: Number>(symbol: &Symbol, other: Option<Real>, frame: &Frame) {
+    // SAFETY: as the caller promises.
+    unsafe {
+        match symbol.routine.row().family {
+            Family::GeneralProduct => gemm::<T>(symbol, other, frame, &mut Host::take_over()),
+            Family::HalfProduct => gemmt(symbol, frame, &mut Host::take_over()),
+            _ => symbol.give_up(),
+        }
+    }
+}
+
 /// gemm as BLAS exports it.
 ///
 /// # Safety
 /// As [`carry_out`].
 #[inline(never)]
-pub unsafe fn substitute<T: Number>(symbol: &Symbol, real: Option<Real>, frame: &Frame, host: &mut Host) {
+unsafe fn gemm<T: Number>(symbol: &Symbol, real: Option<Real>, frame: &Frame, host: &mut Host) {
     // SAFETY: as the caller promises.
     match unsafe { carry_out::<T>(symbol, real, frame, host) } {
         Ending::Checked(event, _) => notices::abort_if_fatal(event.verdict),
@@ -84,7 +100,7 @@ unsafe fn carry_out<T: Number>(
             Some(&mut |shown| report = abft::memory::attempt(|| shown.copy())),
         )
     };
-    if let Some(event) = call.under(check) {
+    if let Some(event) = call.run_checked(check) {
         return Ending::Checked(event, report);
     }
     call.pass_on();
@@ -127,23 +143,20 @@ fn built_in<T: Number>(args: &Arguments<'_>) -> Option<()> {
 /// # Safety
 /// As [`carry_out`].
 #[inline(never)]
-pub unsafe fn substitute_half(symbol: &Symbol, frame: &Frame, host: &mut Host) {
+unsafe fn gemmt(symbol: &Symbol, frame: &Frame, host: &mut Host) {
     log_built_in(symbol);
     // SAFETY: as the caller promises.
     let mut call = unsafe {
         let args = symbol.arguments(frame, Width::known(symbol.spelling.promises_64_bit_integers()));
-        Call::new(symbol, args, Callee::BuiltIn(built_in_half), host)
+        Call::new(symbol, args, Callee::BuiltIn(built_in_gemmt), host)
     };
-    match call.under(&mut products::half) {
-        Some(event) => notices::abort_if_fatal(event.verdict),
-        None => call.pass_on(),
-    }
+    check_or_pass_on(&mut call);
 }
 
-fn built_in_half(args: &Arguments<'_>) -> Option<()> {
-    let (c, beta) = (products::half_of_c(args)?, args.any_beta()?);
+fn built_in_gemmt(args: &Arguments<'_>) -> Option<()> {
+    let (c, beta) = (products::triangle_of_c(args)?, args.any_beta()?);
     let old = (beta != Complex::ZERO).then(|| (beta, c.view()));
-    match products::half_product(args) {
+    match products::gemmt_product(args) {
         Some((_, product)) => c.store(Structured { old, ..product }.compute()?.view()),
         // Without terms, C is only scaled.
         None if args.any_alpha().is_none() || args.integer(K) == Some(0) => {
