@@ -3,12 +3,16 @@
 //! An exported symbol cannot tell who imported it, or when. A gate can, so it gives each importer the
 //! library that the loader would have. Gates also count the routines that have no check: exporting
 //! those would make the loader answer yes for routines that no library has.
+//!
+//! `survey` goes through the new objects. For each import, `name` tells its routine and `slot` where it leads now.
+//! `plan` decides what becomes of it, and `gates` makes its gate.
 
 mod catalog;
 mod gates;
 mod hooks;
 mod name;
 mod plan;
+mod slot;
 mod survey;
 mod trampoline;
 mod uncovered;
@@ -82,7 +86,7 @@ pub fn bind() -> io::Result<usize> {
     let bound = with_settled_survey(|survey, loaded| {
         survey.resume(loaded.objects);
         survey.extend(&loaded, &hooks::all())?;
-        Ok(survey.checked())
+        Ok(survey.checked_imports())
     });
     bound.unwrap_or_else(|| Err(io::Error::from_raw_os_error(libc::EDEADLK)))
 }

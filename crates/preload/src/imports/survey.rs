@@ -7,7 +7,7 @@ use std::sync::Mutex;
 
 use super::gates::Gates;
 use super::name::Names;
-use super::plan::{Draft, Hook, Plan, Planner};
+use super::plan::{Draft, Escape, Hook, Plan, Planner};
 use super::unreached;
 use crate::guest::libraries;
 use crate::guest::reach::{self, Reason};
@@ -97,8 +97,8 @@ impl Survey {
     }
 
     /// How many imports lead to a check.
-    pub fn checked(&self) -> usize {
-        self.plans.values().map(|plan| plan.checked).sum()
+    pub fn checked_imports(&self) -> usize {
+        self.plans.values().map(|plan| plan.checked_imports).sum()
     }
 
     /// A new object may lie where one has gone. So after an unload, a plan stays only if its object
@@ -127,28 +127,26 @@ impl Survey {
             if self.plans.contains_key(&object.base) {
                 continue;
             }
-            let mut draft = Draft::default();
-            if self.needs_plan(object, hooks) {
-                let Self { names, gates, unloads, .. } = self;
-                draft = Planner { scopes: &scopes, names, hooks, gates, unloads: *unloads }.draft(place);
-            }
-            let Draft { mut plan, to_keep, bound, rewritten, deep_bound, lacks_gates } = draft;
+            let Draft { mut plan, to_keep, escapes, lacks_gates } = match self.needs_plan(object, hooks) {
+                true => Planner::new(&scopes, place).draft(&self.names, hooks, &mut self.gates, self.unloads),
+                false => Draft::default(),
+            };
             let rebound = object.rebind(&plan.changes);
-            for library in deep_bound.into_iter().filter(|_| rebound.is_err() || lacks_gates) {
-                reach::name(&objects[library], Reason::DeepBound(object));
-            }
-            for library in rewritten {
-                reach::name(&objects[library], Reason::Rewritten(object));
-            }
             // Without a constructor, its code runs only once it is looked up, or another object is bound to it.
             let may_have_run = || object.has_constructors() || scopes.is_global(place);
-            for library in bound.into_iter().filter(|_| loaded.is_overdue && may_have_run()) {
-                reach::name(&objects[library], Reason::Late(object));
+            for (escape, library) in escapes {
+                let reason = match escape {
+                    Escape::DeepBound if rebound.is_err() || lacks_gates => Reason::DeepBound(object),
+                    Escape::Rewritten => Reason::Rewritten(object),
+                    Escape::Earlier if loaded.is_overdue && may_have_run() => Reason::Late(object),
+                    _ => continue,
+                };
+                reach::name(&objects[library], reason);
             }
             self.needs.extend(to_keep.into_iter().map(|library| Need::new(object, &objects[library])));
-            plan.is_library =
+            plan.has_main_routines =
                 tally::is_wanted() && !object.is_ourselves() && libraries::has_main_routines(object);
-            has_new_library |= plan.is_library;
+            has_new_library |= plan.has_main_routines;
             // A guard is to fail again on a plan that cannot be carried out.
             if rebound.is_ok() || self.mode == Mode::Preloaded {
                 self.plans.insert(object.base, plan);
@@ -157,7 +155,7 @@ impl Survey {
         }
         if has_new_library {
             let is_library =
-                |object: &&Object<'_>| self.plans.get(&object.base).is_some_and(|it| it.is_library);
+                |object: &&Object<'_>| self.plans.get(&object.base).is_some_and(|it| it.has_main_routines);
             unreached::name(objects, objects.iter().filter(is_library));
         }
         result
