@@ -106,6 +106,11 @@ impl<'a> Arguments<'a> {
         self.signature.place(argument).is_some()
     }
 
+    /// What `read` makes of an argument that only some routines of a family have. It is `Some(None)` in the others.
+    pub fn optional<V>(&self, argument: Arg, read: impl FnOnce(Arg) -> Option<V>) -> Option<Option<V>> {
+        if self.has(argument) { read(argument).map(Some) } else { Some(None) }
+    }
+
     #[inline(always)]
     pub fn is_row_major(&self) -> Option<bool> {
         match (self.interface, self.frame.words[0] as i32) {
@@ -206,6 +211,12 @@ impl<'a> Arguments<'a> {
     #[inline(always)]
     pub fn size(&self, argument: Arg) -> Option<usize> {
         usize::try_from(self.integer(argument)?).ok().filter(|&size| size > 0)
+    }
+
+    /// M, or N in a routine whose matrix is square.
+    #[inline(always)]
+    pub fn rows(&self) -> Option<usize> {
+        self.size(if self.has(Arg::M) { Arg::M } else { Arg::N })
     }
 
     /// A number of diagonals, which may be 0.

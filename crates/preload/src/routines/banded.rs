@@ -4,18 +4,19 @@ use abft::memory;
 use abft::nalgebra::Complex;
 use abft::routines::plain::Banded;
 use abft::routines::{
-    self as check, Band, BandLu, Event, Matrix, Misfit, Structure, System, Triangle, TridiagonalSolve,
+    self as verify, Band, BandLu, Event, Factored, Matrix, Misfit, Structure, System, Triangle,
+    TridiagonalSolve,
 };
 
 use super::outcome::Outcome;
-use super::solving::{Factorization, Solve, right_hand_sides, solve_plainly, solved_unless_failed};
+use super::solving::{Factorization, Solve, right_hand_sides, solved_unless_failed, solves};
 use crate::guest::{Arguments, Array, Call, Op, Operands};
 use crate::table::Arg::*;
 
 /// The matrix in AB, and its factors there. They have `kl` more diagonals above.
 fn matrix_and_factors(args: &Arguments<'_>) -> Option<[Array; 2]> {
     let (n, below, above) = (args.size(N)?, args.diagonals(Kl)?, args.diagonals(Ku)?);
-    let m = if args.has(M) { args.size(M)? } else { n };
+    let m = args.rows()?;
     let height = 2 * below + above + 1;
     let packed = args.matrix(Ab, (height, n))?;
     Some([packed.block(below..height, 0..n).unpacked(m, above), packed.unpacked(m, below + above)])
@@ -31,17 +32,18 @@ pub fn lu(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let factors = || BandLu::new(packed, &mut pivots.iter());
     let check = |old: &[Matrix<'_>]| {
         outcome.unless_refused(|info| match factors() {
-            Some(factors) => factors.misfit(old[0], info).and(solved_unless_failed(info, &factors, b, old)),
+            Some(factors) => {
+                factors.misfit(old[0], info).and(solved_unless_failed(info, &solves(&factors), b, old))
+            }
             None => Misfit::ABSURD,
         })
     };
     let own_code = |old: &[Matrix<'_>]| {
-        let mut own = Banded::new((m, n), packed.band()?, &|row, col| old[0].get(row, col))?;
-        pivots.store(own.lu());
-        factor.store(own.view());
-        let zero = check::zero_pivot(packed);
-        outcome.report(zero);
-        solve_plainly(&factors()?, b.filter(|_| zero.is_none()), old)
+        let mut band = Banded::new((m, n), packed.band()?, &|row, col| old[0].get(row, col))?;
+        pivots.store(band.lu());
+        factor.store(band.view());
+        let factors: &dyn Factored = &factors()?;
+        outcome.solve_unless_singular(verify::zero_pivot(packed), b, old, &|b| factors.solution(b))
     };
     Factorization { a, factor, b, integers: &[pivots, outcome.info] }.run(call, None, &check, &own_code)
 }
@@ -54,7 +56,7 @@ pub fn lu_solve(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let mut interchanges = args.integers(Ipiv, n)?.iter().take(read).chain(read as i64 + 1..);
     let factors = memory::attempt(|| BandLu::new(factor.view(), &mut interchanges))??;
     let system = if op == Op::Plain { factors } else { factors.transpose(op == Op::Adjoint) };
-    Solve::read(args, factor)?.run_plainly(call, &system, &|x, b| check::solved(&system, x, Complex::ONE, b))
+    Solve::read(args, factor)?.run_infallible(call, &system, &solves(&system))
 }
 
 /// `gtsv`.
@@ -74,26 +76,18 @@ pub fn tridiagonal(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
             Some(diagonal) => diagonal.get(row.min(col), 0),
             None => Complex::ZERO,
         };
-        let mut own = Banded::new((n, n), Band { below: 1, above: 2 }, &entry)?;
-        let interchanges = own.lu();
+        let mut band = Banded::new((n, n), Band { below: 1, above: 2 }, &entry)?;
+        let interchanges = band.lu();
         for (offset, vector) in [diagonal, above, below].into_iter().enumerate() {
-            vector.fill((n.saturating_sub(offset), 1), &|row, _| own[(row, row + offset)]);
+            vector.fill((n.saturating_sub(offset), 1), &|row, _| band[(row, row + offset)]);
         }
-        let zero = check::zero_pivot(own.view());
-        outcome.report(zero);
-        solve_plainly(
-            &BandLu::new(own.view(), &mut interchanges.into_iter())?,
-            Some(b).filter(|_| zero.is_none()),
-            old,
-        )
+        let factors: &dyn Factored = &BandLu::new(band.view(), &mut interchanges.into_iter())?;
+        outcome.solve_unless_singular(verify::zero_pivot(band.view()), Some(b), old, &|b| factors.solution(b))
     };
     let (updates, results) = (&[below, diagonal, above, b], &[b, diagonal, above, below]);
-    let shape = [n, b.shape().1, n];
-    call.solver(
-        Operands { shape, updates, results, integers: &[outcome.info], ..Operands::default() },
-        &check,
-        &own_code,
-    )
+    let (shape, integers) = ([n, b.shape().1, n], &[outcome.info]);
+    let operands = Operands { shape, updates, results, integers, ..Operands::default() };
+    call.solver(operands, &check, &own_code)
 }
 
 /// `ptsv`.
@@ -108,23 +102,17 @@ pub fn definite_tridiagonal(args: &Arguments<'_>, call: &mut Call<'_>) -> Option
         })
     };
     let own_code = |old: &[Matrix<'_>]| {
-        let mut own =
+        let mut band =
             Banded::new((n, n), Band { below: 1, above: 0 }, &|row, col| old[row - col].get(col, 0))?;
-        own.cholesky()?;
-        diagonal.fill((n, 1), &|row, _| own[(row, row)].powi(2));
-        below.fill((n - 1, 1), &|col, _| own[(col + 1, col)] / own[(col, col)].re);
-        outcome.report_success();
-        solve_plainly(
-            &System::cholesky(own.view().read_as(Structure::Triangular(Triangle::Lower))),
-            Some(b),
-            old,
-        )
+        band.cholesky()?;
+        diagonal.fill((n, 1), &|row, _| band[(row, row)].powi(2));
+        below.fill((n - 1, 1), &|col, _| band[(col + 1, col)] / band[(col, col)].re);
+        let factors: &dyn Factored =
+            &System::cholesky(band.view().read_as(Structure::Triangular(Triangle::Lower)));
+        outcome.solve_unless_singular(None, Some(b), old, &|b| factors.solution(b))
     };
     let (updates, results) = (&[diagonal, below, b], &[b, diagonal, below]);
-    let shape = [n, b.shape().1, n];
-    call.solver(
-        Operands { shape, updates, results, integers: &[outcome.info], ..Operands::default() },
-        &check,
-        &own_code,
-    )
+    let (shape, integers) = ([n, b.shape().1, n], &[outcome.info]);
+    let operands = Operands { shape, updates, results, integers, ..Operands::default() };
+    call.solver(operands, &check, &own_code)
 }

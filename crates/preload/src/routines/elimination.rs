@@ -3,19 +3,17 @@
 use abft::memory;
 use abft::nalgebra::Complex;
 use abft::routines::plain::Banded;
-use abft::routines::{self as check, Band, Event, Matrix, Misfit, Structure, System, Triangle};
+use abft::routines::{self as verify, Band, Event, Matrix, Misfit, Owned, Structure, System, Triangle};
 
 use super::outcome::Outcome;
 use super::own;
-use super::solving::{Factorization, Inversion, Solve, right_hand_sides, solved_unless_failed};
+use super::solving::{Factorization, Inversion, Solve, right_hand_sides, solved_unless_failed, solves};
 use crate::guest::{Arguments, Array, Call, Op, shortcut};
 use crate::table::Arg::{self, *};
 
-/// Overwrites any `x` with the solution for the last of the `old` matrices.
-fn own_solve(system: System<'_>, x: Option<Array>, old: &[Matrix<'_>]) -> Option<()> {
-    x.map_or(Some(()), |x| {
-        own::solve(system, Complex::ONE, *old.last()?).map(|solution| x.store(solution.view()))
-    })
+/// Our own code's solution for any right-hand sides.
+fn solution(system: System<'_>) -> impl Fn(Matrix<'_>) -> Option<Owned> {
+    move |b| own::solve(system, Complex::ONE, b)
 }
 
 /// A solve with the factors in `a`. Only `trtrs` `looks_for_zeros` on the diagonal, and then fails.
@@ -27,19 +25,16 @@ fn solve(
     looks_for_zeros: bool,
 ) -> Option<Event> {
     let solve @ Solve { b, outcome, .. } = Solve::read(args, a)?;
-    let zero_pivot = || looks_for_zeros.then(|| check::zero_pivot(a.view())).flatten();
+    let zero_pivot = || looks_for_zeros.then(|| verify::zero_pivot(a.view())).flatten();
     let check = |old: &[Matrix<'_>]| {
         outcome.unless_refused(|info| {
             let status =
-                if looks_for_zeros { check::singularity(a.view(), info) } else { Misfit::unless(info == 0) };
-            status.and(solved_unless_failed(info, &system, Some(b), old))
+                if looks_for_zeros { verify::singularity(a.view(), info) } else { Misfit::unless(info == 0) };
+            status.and(solved_unless_failed(info, &solves(&system), Some(b), old))
         })
     };
-    let own_code = |old: &[Matrix<'_>]| {
-        let zero = zero_pivot();
-        outcome.report(zero);
-        own_solve(system, Some(b).filter(|_| zero.is_none()), old)
-    };
+    let own_code =
+        |old: &[Matrix<'_>]| outcome.solve_unless_singular(zero_pivot(), Some(b), old, &solution(system));
     let is_cleared = |old: &[Matrix<'_>]| {
         outcome.is_success() && zero_pivot().is_none() && shortcut::clears_solve(&system, b, old[0])
     };
@@ -60,7 +55,7 @@ fn given_order(args: &Arguments<'_>, count: usize) -> Option<Vec<usize>> {
     // 0 is out of range.
     let downward =
         (1..).zip(pivots.iter().take(count)).map(|(row, pivot)| if pivot >= row { pivot } else { 0 });
-    memory::attempt(|| check::row_order(downward, n))?
+    memory::attempt(|| verify::row_order(downward, n))?
 }
 
 /// `getrs`.
@@ -75,7 +70,7 @@ pub fn lu_solve(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
 /// `getrf`, and with right-hand sides `gesv`.
 pub fn lu(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let n = args.size(N)?;
-    let m = if args.has(M) { args.size(M)? } else { n };
+    let m = args.rows()?;
     let a = args.matrix(A, (m, n))?;
     let packed = a.view();
     let b = right_hand_sides(args)?;
@@ -84,43 +79,42 @@ pub fn lu(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let keeps_subnormals = call.keeps_subnormals();
     let check = |old: &[Matrix<'_>]| {
         outcome.unless_refused(|info| {
-            let Some(order) = check::row_order(pivots.iter(), m) else { return Misfit::ABSURD };
+            let Some(order) = verify::row_order(pivots.iter(), m) else { return Misfit::ABSURD };
             let system = System::lu(packed, &order);
-            let mut misfit = check::lu(old[0], system).and(check::singularity(packed, info));
+            let mut misfit = verify::lu(old[0], system).and(verify::singularity(packed, info));
             if info == 0 && keeps_subnormals {
-                misfit = misfit.and(check::small_pivots(old[0], packed, &order));
+                misfit = misfit.and(verify::small_pivots(old[0], packed, &order));
             }
-            misfit.and(solved_unless_failed(info, &system, b, old))
+            misfit.and(solved_unless_failed(info, &solves(&system), b, old))
         })
     };
     let own_code = |old: &[Matrix<'_>]| {
         let (factors, order) = own::lu(old[0])?;
         a.store(factors.view());
-        pivots.store(check::interchanges(&order));
-        let zero = check::zero_pivot(packed);
-        outcome.report(zero);
-        own_solve(System::lu(packed, &order), b.filter(|_| zero.is_none()), old)
+        pivots.store(verify::interchanges(&order));
+        outcome.solve_unless_singular(
+            verify::zero_pivot(packed),
+            b,
+            old,
+            &solution(System::lu(packed, &order)),
+        )
     };
     let is_cleared = |old: &[Matrix<'_>]| {
         let is_factored =
             |order: Vec<usize>| shortcut::clears_factorization(&System::lu(packed, &order), old, b);
         outcome.is_success()
-            && check::has_normal_pivots(packed)
-            && check::row_order(pivots.iter(), m).is_some_and(is_factored)
+            && verify::has_normal_pivots(packed)
+            && verify::row_order(pivots.iter(), m).is_some_and(is_factored)
     };
-    Factorization { a, factor: a, b, integers: &[pivots, outcome.info] }.run(
-        call,
-        Some(&is_cleared),
-        &check,
-        &own_code,
-    )
+    let factorization = Factorization { a, factor: a, b, integers: &[pivots, outcome.info] };
+    factorization.run(call, Some(&is_cleared), &check, &own_code)
 }
 
 /// `getri`. It never reads the last pivot, so a program may leave anything there.
 pub fn lu_inverse(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let a = args.square(A)?;
     let order = given_order(args, args.size(N)? - 1)?;
-    let inverted = |packed: Matrix<'_>, x: Matrix<'_>| check::inverse(System::lu(packed, &order), x);
+    let inverted = |packed: Matrix<'_>, x: Matrix<'_>| verify::inverse(System::lu(packed, &order), x);
     Inversion::of_triangles(a, a).run(call, &inverted, &|packed| own::invert(System::lu(packed, &order)))
 }
 
@@ -156,8 +150,8 @@ impl Definite {
     pub fn misfit(&self, old: Matrix<'_>, info: usize) -> Misfit {
         let factor = self.factor.view();
         match info {
-            0 => check::cholesky(old, factor).and(check::real_diagonal(factor)),
-            _ => check::cholesky_failure(old, factor, info - 1),
+            0 => verify::cholesky(old, factor).and(verify::real_diagonal(factor)),
+            _ => verify::cholesky_failure(old, factor, info - 1),
         }
     }
 
@@ -181,16 +175,16 @@ pub fn cholesky(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let system = definite.system();
     let check = |old: &[Matrix<'_>]| {
         outcome.unless_refused(|info| {
-            definite.misfit(old[0], info).and(solved_unless_failed(info, &system, b, old))
+            definite.misfit(old[0], info).and(solved_unless_failed(info, &solves(&system), b, old))
         })
     };
     let own_code = |old: &[Matrix<'_>]| {
         definite.factor_by_own_code(old[0])?;
-        outcome.report_success();
-        own_solve(system, b, old)
+        outcome.solve_unless_singular(None, b, old, &solution(system))
     };
     let is_cleared = |old: &[Matrix<'_>]| {
-        let diagonal = || check::positive_diagonal(system.first()).and(check::real_diagonal(system.first()));
+        let diagonal =
+            || verify::positive_diagonal(system.first()).and(verify::real_diagonal(system.first()));
         outcome.is_success() && shortcut::clears_factorization(&system, old, b) && diagonal().passes()
     };
     Factorization { a, factor, b, integers: &[outcome.info] }.run(call, Some(&is_cleared), &check, &own_code)
@@ -209,5 +203,5 @@ pub fn cholesky_inverse(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Eve
         let inverse = own::invert(System::triangular(System::cholesky(factor).first()))?;
         own::product(inverse.view().adjoint(), inverse.view())
     };
-    Inversion::of_triangles(factor, a).run(call, &check::definite_inverse, &invert)
+    Inversion::of_triangles(factor, a).run(call, &verify::definite_inverse, &invert)
 }

@@ -3,7 +3,7 @@
 use abft::nalgebra::Complex;
 use abft::routines::plain::HermitianEigen;
 use abft::routines::{
-    self as check, Eigenpairs, Event, Matrix, Misfit, Owned, Pencil, Problem, Selection, Structure, Triangle,
+    self as verify, Eigenpairs, Event, Matrix, Misfit, Owned, Pencil, Problem, Selection, Structure, Triangle,
 };
 
 use super::elimination::Definite;
@@ -29,7 +29,7 @@ fn selection(args: &Arguments<'_>, n: usize) -> Option<Selection> {
 }
 
 /// What a call asks for, and where that goes. A routine without a Z has its vectors overwrite A.
-struct Request<'a> {
+struct EigenCall<'a> {
     args: &'a Arguments<'a>,
     n: usize,
     selection: Selection,
@@ -40,7 +40,7 @@ struct Request<'a> {
     outcome: Outcome<'a>,
 }
 
-impl<'a> Request<'a> {
+impl<'a> EigenCall<'a> {
     fn read(args: &'a Arguments<'a>) -> Option<Self> {
         let n = args.size(N)?;
         let selection = selection(args, n)?;
@@ -49,7 +49,7 @@ impl<'a> Request<'a> {
         let mut vectors =
             args.matrix_if(args.wants_vectors(Jobz)?, if args.has(Z) { Z } else { A }, (n, most))?;
         let tolerance = if args.has(Abstol) { Some(args.real(Abstol)?) } else { args.has(Z).then_some(0.0) };
-        let found = if args.has(Found) { Some(args.integers(Found, 1)?) } else { None };
+        let found = args.optional(Found, |found| args.integers(found, 1))?;
         if let Some(found) = found.filter(|_| selection.count().is_none()) {
             // The caller may have room for only as many as are found.
             values = values.cut_by(found);
@@ -83,13 +83,13 @@ impl<'a> Request<'a> {
 
     /// Stores what our own code finds for `a`. If that comes from a `pencil`, the vectors become that's.
     fn solve(&self, a: Matrix<'_>, pencil: Option<Pencil<'_>>) -> Option<()> {
-        let eigen = HermitianEigen::new(a, self.vectors.is_some())?;
-        let places = self.selection.places(self.args.float(), &eigen.values, self.count());
+        let all = HermitianEigen::new(a, self.vectors.is_some())?;
+        let places = self.selection.places(self.args.float(), &all.values, self.count());
         let count = places.len();
         self.found.inspect(|found| found.store([count as i64]));
-        self.values.store_reals(&eigen.values[places.clone()]);
+        self.values.store_reals(&all.values[places.clone()]);
         if let Some(z) = self.vectors.filter(|_| count > 0) {
-            let chosen = eigen.vectors.view().block(0..self.n, places);
+            let chosen = all.vectors.view().block(0..self.n, places);
             let mapped = if let Some(pencil) = pencil { Some(pencil.vectors(chosen)?) } else { None };
             z.store(mapped.as_ref().map_or(chosen, Owned::view));
             // `syevr` gives the supports of the vectors only if it finds them all.
@@ -112,25 +112,22 @@ impl<'a> Request<'a> {
     ) -> Option<Event> {
         let results = &Vec::from_iter([self.vectors, Some(self.values), factor].into_iter().flatten());
         let integers = &Vec::from_iter(self.found.into_iter().chain([self.outcome.info]));
-        call.solver(
-            Operands { shape: [self.n; 3], updates, results, integers, ..Operands::default() },
-            check,
-            own_code,
-        )
+        let operands = Operands { shape: [self.n; 3], updates, results, integers, ..Operands::default() };
+        call.solver(operands, check, own_code)
     }
 }
 
 /// `syev`, `syevd`, `syevr` and `syevx`, and their Hermitian forms.
 pub fn dense(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let a = args.square(A)?.read_as(args.mirrored(true)?);
-    let request = Request::read(args)?;
-    request.run(call, &[a], None, &|old| request.misfit(old[0], a.view()), &|old| request.solve(old[0], None))
+    let eigen = EigenCall::read(args)?;
+    eigen.run(call, &[a], None, &|old| eigen.misfit(old[0], a.view()), &|old| eigen.solve(old[0], None))
 }
 
 /// `stemr`.
 pub fn tridiagonal(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let request = Request::read(args)?;
-    let n = request.n;
+    let eigen = EigenCall::read(args)?;
+    let n = eigen.n;
     let packed = |old: &[Matrix<'_>]| {
         Owned::new(args.float(), (2, n), &|depth, col| {
             if col + depth < n { old[depth].stored(col, 0) } else { Complex::ZERO }
@@ -140,10 +137,10 @@ pub fn tridiagonal(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         packed.view().unpacked(packed.view().shape().1, 0).read_as(Structure::Hermitian(Triangle::Lower))
     }
     let check = |old: &[Matrix<'_>]| {
-        packed(old).and_then(|packed| request.misfit(unpacked(&packed), unpacked(&packed)))
+        packed(old).and_then(|packed| eigen.misfit(unpacked(&packed), unpacked(&packed)))
     };
-    let own_code = |old: &[Matrix<'_>]| request.solve(unpacked(&packed(old)?), None);
-    request.run(call, &[args.reals(D, n)?, args.reals(E, n - 1)?], None, &check, &own_code)
+    let own_code = |old: &[Matrix<'_>]| eigen.solve(unpacked(&packed(old)?), None);
+    eigen.run(call, &[args.reals(D, n)?, args.reals(E, n - 1)?], None, &check, &own_code)
 }
 
 /// `sygv`, `sygvd` and `sygvx`, and their Hermitian forms.
@@ -152,24 +149,23 @@ pub fn pencil(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let problem = *problems.get(args.size(Itype)? - 1)?;
     let a = args.square(A)?.read_as(args.mirrored(true)?);
     let b = Definite::read(args, B)?;
-    let request = Request::read(args)?;
+    let eigen = EigenCall::read(args)?;
     let l = b.system().first();
     let check = |old: &[Matrix<'_>]| {
-        request.outcome.if_told(|info| {
+        eigen.outcome.if_told(|info| {
             // Past n, it names the pivot at which B proved not to be definite.
-            let factored = b.misfit(old[1], info.saturating_sub(request.n));
-            if info > request.n {
-                return Some(factored.and(check::unchanged(a.view(), old[0])));
+            let factored = b.misfit(old[1], info.saturating_sub(eigen.n));
+            if info > eigen.n {
+                return Some(factored.and(verify::unchanged(a.view(), old[0])));
             } else if info > 0 {
                 return Some(Misfit::FAILED);
             }
             let pencil = Pencil { problem, a: old[0], b: old[1], l };
             let judge = |pairs: Eigenpairs<'_>| {
-                pencil.misfit(pairs, &request.selection, request.outcome.remains(a.view()), &|| {
-                    own::reduce(pencil)
-                })
+                pencil
+                    .misfit(pairs, &eigen.selection, eigen.outcome.remains(a.view()), &|| own::reduce(pencil))
             };
-            match request.judged(&judge) {
+            match eigen.judged(&judge) {
                 Some(misfit) => Some(factored.and(misfit)),
                 None => (!factored.passes()).then_some(factored.unproved()),
             }
@@ -178,7 +174,7 @@ pub fn pencil(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let own_code = |old: &[Matrix<'_>]| {
         b.factor_by_own_code(old[1])?;
         let pencil = Pencil { problem, a: old[0], b: old[1], l };
-        request.solve(own::reduce(pencil)?.view().read_as(old[0].structure), Some(pencil))
+        eigen.solve(own::reduce(pencil)?.view().read_as(old[0].structure), Some(pencil))
     };
-    request.run(call, &[a, b.a], Some(b.factor), &check, &own_code)
+    eigen.run(call, &[a, b.a], Some(b.factor), &check, &own_code)
 }

@@ -1,10 +1,10 @@
 //! L·D·Lᵀ of a symmetric or Hermitian matrix, and the solve and the inverse that use it.
 
 use abft::memory;
-use abft::routines::{self as check, Event, Factored, Indefinite, Matrix, Misfit, Owned, plain};
+use abft::routines::{self as verify, Event, Factored, Indefinite, Matrix, Misfit, Owned, plain};
 
 use super::outcome::Outcome;
-use super::solving::{Factorization, Inversion, Solve, right_hand_sides, solve_plainly};
+use super::solving::{Factorization, Inversion, Solve, right_hand_sides, solved_unless_failed};
 use crate::guest::{Arguments, Array, Call, Integers};
 use crate::table::Arg::*;
 
@@ -24,11 +24,7 @@ pub fn factorization(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bo
     let check = |old: &[Matrix<'_>]| {
         outcome.unless_refused(|info| {
             let Some(factors) = factors(a.view(), pivots) else { return Misfit::ABSURD.at_any_scale() };
-            factors.misfit(old[0], info).and(match b {
-                Some(x) if info == 0 => factors.solved(x.view(), old[1]),
-                Some(x) => check::unchanged(x.view(), old[1]),
-                None => Misfit::NONE,
-            })
+            factors.misfit(old[0], info).and(solved_unless_failed(info, &|x, b| factors.solved(x, b), b, old))
         })
     };
     let own_code = |old: &[Matrix<'_>]| {
@@ -36,8 +32,8 @@ pub fn factorization(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bo
         a.store(packed.view());
         pivots.store(interchanges);
         let factors = factors(a.view(), pivots)?;
-        outcome.report(factors.zero_pivot());
-        solve_plainly(&factors, b.filter(|_| outcome.is_success()), old)
+        outcome
+            .solve_unless_singular(factors.zero_pivot(), b, old, &|b| <dyn Factored>::solution(&factors, b))
     };
     Factorization { a, factor: a, b, integers: &[pivots, outcome.info] }.run(call, None, &check, &own_code)
 }
@@ -46,7 +42,7 @@ pub fn factorization(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bo
 pub fn solve(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) -> Option<Event> {
     let (a, pivots) = read(args, is_hermitian)?;
     let factors = memory::attempt(|| factors(a.view(), pivots))??;
-    Solve::read(args, a)?.run_plainly(call, &factors, &|x, b| factors.solved(x, b))
+    Solve::read(args, a)?.run_infallible(call, &factors, &|x, b| factors.solved(x, b))
 }
 
 /// `sytri` and `hetri`.
@@ -60,5 +56,5 @@ pub fn inverse(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) ->
     let singularity = &|packed: Matrix<'_>, info| given.stored_in(packed).singularity(info);
     let inversion =
         Inversion { a, inverse: a, singularity, zero_pivot: &|packed| given.stored_in(packed).zero_pivot() };
-    inversion.run(call, &|packed, x| check::indefinite_inverse(&given.stored_in(packed), x), &invert)
+    inversion.run(call, &|packed, x| verify::indefinite_inverse(&given.stored_in(packed), x), &invert)
 }

@@ -1,7 +1,7 @@
 //! Least squares.
 
 use abft::routines::plain::{LeastSquares, Qr};
-use abft::routines::{self as check, Event, Fitted, Matrix, Misfit, Pivoted};
+use abft::routines::{self as verify, Event, Fitted, Matrix, Misfit, Pivoted};
 
 use super::orthogonal::Columns;
 use super::outcome::Outcome;
@@ -10,7 +10,7 @@ use crate::table::Arg::*;
 
 /// What all the routines have.
 #[derive(Clone, Copy)]
-struct Problem {
+struct Fit {
     shape: [usize; 3],
     /// A and the right-hand sides.
     updates: [Array; 2],
@@ -18,15 +18,12 @@ struct Problem {
     x: Array,
 }
 
-impl Problem {
+impl Fit {
     fn read(args: &Arguments<'_>, is_adjoint: bool) -> Option<Self> {
         let shape @ [m, n, count] = [args.size(M)?, args.size(N)?, args.size(Nrhs)?];
         let x = args.matrix(B, (m.max(n), count))?;
-        Some(Self {
-            shape,
-            updates: [args.matrix(A, (m, n))?, x.corner(if is_adjoint { n } else { m }, count)],
-            x,
-        })
+        let b = x.corner(if is_adjoint { n } else { m }, count);
+        Some(Self { shape, updates: [args.matrix(A, (m, n))?, b], x })
     }
 
     fn operands(&self) -> Operands<'_> {
@@ -36,7 +33,7 @@ impl Problem {
 
 /// `gelsd`, and `gelss`, which also leaves the right singular vectors in A.
 pub fn by_singular_values(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let problem @ Problem { shape: [m, n, _], updates: [a, _], x } = Problem::read(args, false)?;
+    let fit @ Fit { shape: [m, n, _], updates: [a, _], x } = Fit::read(args, false)?;
     let values = args.reals(S, m.min(n))?;
     let rcond = args.real(Rcond).filter(|rcond| !rcond.is_nan())?;
     let is_gelss = !args.has(Iwork);
@@ -55,7 +52,7 @@ pub fn by_singular_values(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<E
         let remains = outcome.remains(a.view());
         let fitted =
             Fitted { x: x.view(), values, vectors, remains, rank: rank.get(0) as usize, rcond, cutoff };
-        outcome.if_converged(|| check::singular_fit(old[0], old[1], fitted))
+        outcome.if_converged(|| verify::singular_fit(old[0], old[1], fitted))
     };
     let own_code = |old: &[Matrix<'_>]| {
         let fitted = LeastSquares::new(old[0], old[1], cutoff)?;
@@ -66,45 +63,39 @@ pub fn by_singular_values(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<E
         outcome.report_success();
         Some(())
     };
-    call.solver(
-        Operands { results: &[x, values], integers: &[rank, outcome.info], ..problem.operands() },
-        &check,
-        &own_code,
-    )
+    let operands = Operands { results: &[x, values], integers: &[rank, outcome.info], ..fit.operands() };
+    call.solver(operands, &check, &own_code)
 }
 
 /// `gels`.
 pub fn of_full_rank(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let is_adjoint = args.is_adjoint()?;
-    let problem @ Problem { shape: [m, n, _], updates: [a, _], x } = Problem::read(args, is_adjoint)?;
+    let fit @ Fit { shape: [m, n, _], updates: [a, _], x } = Fit::read(args, is_adjoint)?;
     let outcome = Outcome::of(args)?;
     let check = |old: &[Matrix<'_>]| {
-        outcome
-            .unless_refused(|info| check::full_rank_fit(old[0], is_adjoint, a.view(), old[1], x.view(), info))
+        outcome.unless_refused(|info| {
+            verify::full_rank_fit(old[0], is_adjoint, a.view(), old[1], x.view(), info)
+        })
     };
     let own_code = |old: &[Matrix<'_>]| {
         let qr = Qr::new(if m >= n { old[0] } else { old[0].adjoint() })?;
         a.store(if m >= n { qr.packed.view() } else { qr.packed.view().adjoint() });
-        outcome.report(check::zero_pivot(a.view()));
+        outcome.report(verify::zero_pivot(a.view()));
         if outcome.is_success() {
             let is_overdetermined = (m >= n) != is_adjoint;
-            x.store(
-                if is_overdetermined { qr.least_squares(old[1], m.min(n)) } else { qr.least_norm(old[1]) }?
-                    .view(),
-            );
+            let solution =
+                if is_overdetermined { qr.least_squares(old[1], m.min(n)) } else { qr.least_norm(old[1]) };
+            x.store(solution?.view());
         }
         Some(())
     };
-    call.solver(
-        Operands { results: &[x, a], integers: &[outcome.info], ..problem.operands() },
-        &check,
-        &own_code,
-    )
+    let operands = Operands { results: &[x, a], integers: &[outcome.info], ..fit.operands() };
+    call.solver(operands, &check, &own_code)
 }
 
 /// `gelsy`.
 pub fn by_pivoting(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let problem @ Problem { shape: [_, n, count], updates: [a, _], x } = Problem::read(args, false)?;
+    let fit @ Fit { shape: [_, n, count], updates: [a, _], x } = Fit::read(args, false)?;
     let columns = Columns::read(args)?;
     let rcond = args.real(Rcond).filter(|&rcond| rcond < 1.0)?;
     let rank = args.integers(Rank, 1)?;
@@ -114,7 +105,7 @@ pub fn by_pivoting(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         let fitted =
             Pivoted { x: x.view(), packed: a.view(), jpvt, fixed, rank: rank.get(0) as usize, rcond };
         outcome
-            .if_told(|info| Some(check::pivoted_fit(old[0], old[1], fitted)?.and(Misfit::unless(info == 0))))
+            .if_told(|info| Some(verify::pivoted_fit(old[0], old[1], fitted)?.and(Misfit::unless(info == 0))))
     };
     let own_code = |old: &[Matrix<'_>]| {
         let qr = columns.factor(old[0])?;
@@ -125,9 +116,6 @@ pub fn by_pivoting(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         Some(())
     };
     let (integers, updated_integers) = (&[columns.jpvt, rank, outcome.info], &[columns.jpvt]);
-    call.solver(
-        Operands { results: &[x.corner(n, count)], integers, updated_integers, ..problem.operands() },
-        &check,
-        &own_code,
-    )
+    let operands = Operands { results: &[x.corner(n, count)], integers, updated_integers, ..fit.operands() };
+    call.solver(operands, &check, &own_code)
 }

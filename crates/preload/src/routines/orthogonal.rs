@@ -3,7 +3,7 @@
 use abft::memory;
 use abft::routines::plain::Qr;
 use abft::routines::{
-    self as check, BlockReflector, Event, Matrix, Misfit, Owned, Reflectors, Structure, Triangle,
+    self as verify, BlockReflector, Event, Matrix, Misfit, Owned, Reflectors, Structure, Triangle,
 };
 
 use super::outcome::Outcome;
@@ -43,15 +43,15 @@ pub fn qr(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let (m, n) = (args.size(M)?, args.size(N)?);
     let a = args.matrix(A, (m, n))?;
     let tau = args.vector(Tau, m.min(n))?;
-    let columns = if args.has(Jpvt) { Some(Columns::read(args)?) } else { None };
+    let columns = args.optional(Jpvt, |_| Columns::read(args))?;
     let outcome = Outcome::of(args)?;
     let check = |old: &[Matrix<'_>]| {
         let reflectors = Reflectors { packed: a.view(), factors: &tau.view().to_vec() };
         let Some(columns) = &columns else {
-            return outcome.if_done(|| check::householder_qr(old[0], reflectors, None));
+            return outcome.if_done(|| verify::householder_qr(old[0], reflectors, None));
         };
         let jpvt = columns.given()?;
-        outcome.if_done(|| check::pivoted_qr(old[0], reflectors, &jpvt, &columns.fixed))
+        outcome.if_done(|| verify::pivoted_qr(old[0], reflectors, &jpvt, &columns.fixed))
     };
     let own_code = |old: &[Matrix<'_>]| {
         let qr = columns.as_ref().map_or_else(|| Qr::new(old[0]), |columns| columns.factor(old[0]))?;
@@ -86,20 +86,14 @@ pub fn reflectors(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     };
     let own_code = |old: &[Matrix<'_>]| {
         let identity = Owned::identity(args.float(), (m, n))?;
-        a.store(
-            Reflectors { packed: old[0], factors: &tau.view().to_vec() }
-                .applied_to(false, identity.view())?
-                .view(),
-        );
+        let reflectors = Reflectors { packed: old[0], factors: &tau.view().to_vec() };
+        a.store(reflectors.applied_to(false, identity.view())?.view());
         outcome.report_success();
         Some(())
     };
     let (updates, integers) = (&[a.corner(m, k).read_as(REFLECTORS)], &[outcome.info]);
-    call.solver(
-        Operands { shape, reads: &[tau], updates, results: &[a], integers, ..Operands::default() },
-        &check,
-        &own_code,
-    )
+    let operands = Operands { shape, reads: &[tau], updates, results: &[a], integers, ..Operands::default() };
+    call.solver(operands, &check, &own_code)
 }
 
 /// The C that some reflectors multiply. C·Q is taken as (Qᴴ·Cᴴ)ᴴ.
@@ -119,13 +113,8 @@ impl Reflected {
         let (m, n, is_left) = (args.size(M)?, args.size(N)?, args.is_left()?);
         let order = if is_left { m } else { n };
         let count = args.size(K).filter(|&count| count <= order)?;
-        Some(Self {
-            c: args.matrix(C, (m, n))?,
-            is_left,
-            is_adjoint: args.is_adjoint()? == is_left,
-            order,
-            count,
-        })
+        let is_adjoint = args.is_adjoint()? == is_left;
+        Some(Self { c: args.matrix(C, (m, n))?, is_left, is_adjoint, order, count })
     }
 
     fn turned<'a>(&self, c: Matrix<'a>) -> Matrix<'a> {
@@ -137,40 +126,41 @@ impl Reflected {
     }
 
     fn operands<'a>(&'a self, reads: &'a [Array], integers: &'a [Integers]) -> Operands<'a> {
-        let ((m, n), c) = (self.c.shape(), std::slice::from_ref(&self.c));
-        Operands { shape: [m, n, self.count], reads, updates: c, results: c, integers, ..Operands::default() }
+        let (m, n) = self.c.shape();
+        Operands { integers, ..Operands::in_place([m, n, self.count], reads, &self.c) }
     }
 }
 
 /// `ormqr` and `unmqr`.
 pub fn reflection(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let own = Reflected::read(args)?;
-    let a = args.matrix(A, (own.order, own.count))?.read_as(REFLECTORS);
-    let tau = args.vector(Tau, own.count)?;
+    let target = Reflected::read(args)?;
+    let a = args.matrix(A, (target.order, target.count))?.read_as(REFLECTORS);
+    let tau = args.vector(Tau, target.count)?;
     let outcome = Outcome::of(args)?;
     let check = |old: &[Matrix<'_>]| {
         let reflectors = Reflectors { packed: a.view(), factors: &tau.view().to_vec() };
         outcome.if_told(|info| {
-            let misfit = reflectors.turn(own.is_adjoint, own.turned(old[0]), own.turned(own.c.view()))?;
+            let misfit =
+                reflectors.turn(target.is_adjoint, target.turned(old[0]), target.turned(target.c.view()))?;
             Some(misfit.and(Misfit::unless(info == 0)))
         })
     };
     let own_code = |old: &[Matrix<'_>]| {
         outcome.report_success();
         let reflectors = Reflectors { packed: a.view(), factors: &tau.view().to_vec() };
-        own.store(reflectors.applied_to(own.is_adjoint, own.turned(old[0])))
+        target.store(reflectors.applied_to(target.is_adjoint, target.turned(old[0])))
     };
-    call.solver(own.operands(&[a, tau], &[outcome.info]), &check, &own_code)
+    call.solver(target.operands(&[a, tau], &[outcome.info]), &check, &own_code)
 }
 
 /// `larfb`.
 pub fn block_reflection(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let own @ Reflected { order, count, .. } = Reflected::read(args)?;
+    let target @ Reflected { order, count, .. } = Reflected::read(args)?;
     let is_forward = args.choice(Direct, &[('F', true), ('B', false)])?;
     let by_rows = args.choice(Storev, &[('C', false), ('R', true)])?;
     // It does not test its arguments, and its work array must hold a product.
-    let (m, n) = own.c.shape();
-    (args.step(Work)? >= if own.is_left { n } else { m } as i64).then_some(())?;
+    let (m, n) = target.c.shape();
+    (args.step(Work)? >= if target.is_left { n } else { m } as i64).then_some(())?;
     let v =
         if by_rows { args.matrix(V, (count, order))?.transpose() } else { args.matrix(V, (order, count))? };
     let split = if is_forward { count } else { order - count };
@@ -182,9 +172,10 @@ pub fn block_reflection(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Eve
     let t = args.matrix(Block, (count, count))?.read_as(Structure::Triangular(side));
     let reflector = BlockReflector {
         vectors: parts.map(|part| if by_rows { part.view().transpose().adjoint() } else { part.view() }),
-        triangle: if own.is_adjoint { t.view().adjoint() } else { t.view() },
+        triangle: if target.is_adjoint { t.view().adjoint() } else { t.view() },
     };
-    let check = |old: &[Matrix<'_>]| Some(reflector.misfit(own.turned(old[0]), own.turned(own.c.view())));
-    let own_code = |old: &[Matrix<'_>]| own.store(reflector.applied_to(own.turned(old[0])));
-    call.solver(own.operands(&[parts[0], parts[1], t], &[]), &check, &own_code)
+    let check =
+        |old: &[Matrix<'_>]| Some(reflector.misfit(target.turned(old[0]), target.turned(target.c.view())));
+    let own_code = |old: &[Matrix<'_>]| target.store(reflector.applied_to(target.turned(old[0])));
+    call.solver(target.operands(&[parts[0], parts[1], t], &[]), &check, &own_code)
 }

@@ -1,10 +1,11 @@
 //! What a routine of LAPACK reports in its `info`, and leaves in its work array.
 
-use abft::routines::{Matrix, Misfit, Remains};
+use abft::routines::{Matrix, Misfit, Owned, Remains};
 
-use crate::guest::{Arguments, Integers};
+use crate::guest::{Arguments, Array, Integers};
 use crate::table::Arg;
 
+/// The `info` of a call.
 #[derive(Clone, Copy)]
 pub struct Outcome<'a> {
     pub info: Integers,
@@ -58,5 +59,20 @@ impl<'a> Outcome<'a> {
 
     pub fn report_success(self) {
         self.report(None);
+    }
+
+    /// Reports any zero pivot, or else overwrites any `x` with what `solve` makes of the last of the `old` matrices.
+    pub fn solve_unless_singular(
+        self,
+        zero_pivot: Option<usize>,
+        x: Option<Array>,
+        old: &[Matrix<'_>],
+        solve: &dyn Fn(Matrix<'_>) -> Option<Owned>,
+    ) -> Option<()> {
+        self.report(zero_pivot);
+        if let Some(x) = x.filter(|_| zero_pivot.is_none()) {
+            x.store(solve(*old.last()?)?.view());
+        }
+        Some(())
     }
 }

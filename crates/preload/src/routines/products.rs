@@ -25,46 +25,47 @@ pub fn general_of_any<'a, T: Number>(args: &Arguments<'_>) -> Option<GeneralCall
     general(args)
 }
 
-/// A product with a vector: its two factors, what is done to one of them, and its result.
-type WithVector = ([Array; 2], Op, Array);
+/// The arrays of `gemv`: y ← α·op(A)·x + β·y.
+struct VectorProduct {
+    a: Array,
+    op: Op,
+    x: Array,
+    y: Array,
+}
 
-/// The arrays of `gemv`, whose op is that of A.
 #[inline(always)]
-fn matrix_and_vector(args: &Arguments<'_>) -> Option<WithVector> {
+fn matrix_and_vector(args: &Arguments<'_>) -> Option<VectorProduct> {
     let op = args.op(Trans)?;
     let (m, n) = (args.size(M)?, args.size(N)?);
     let (rows, cols) = op.shape(m, n);
-    Some(([args.matrix(A, (m, n))?, args.strided(X, cols)?], op, args.strided(Y, rows)?))
-}
-
-/// The arrays of `ger`, `geru` and `gerc`, whose op is that of y.
-#[inline(always)]
-fn two_vectors(args: &Arguments<'_>, is_conjugate: bool) -> Option<WithVector> {
-    let (m, n) = (args.size(M)?, args.size(N)?);
-    let op = if is_conjugate { Op::Adjoint } else { Op::Transpose };
-    Some(([args.strided(X, m)?, args.strided(Y, n)?], op, args.matrix(A, (m, n))?))
+    Some(VectorProduct {
+        a: args.matrix(A, (m, n))?,
+        op,
+        x: args.strided(X, cols)?,
+        y: args.strided(Y, rows)?,
+    })
 }
 
 /// The arguments of `gemv`, as a product with one column.
 #[inline(always)]
 pub fn general_of_vector<'a, T: Number>(args: &Arguments<'_>) -> Option<GeneralCall<'a, T>> {
     let (alpha, beta) = (args.alpha()?, args.beta()?);
-    let (factors @ [a, x], op, c) = matrix_and_vector(args)?;
-    Some(GeneralCall {
-        product: General { alpha, a: op.of(a.typed()).entries, b: x.typed().entries, beta },
-        factors,
-        c,
-    })
+    let VectorProduct { a, op, x, y } = matrix_and_vector(args)?;
+    let product = General { alpha, a: op.of(a.typed()).entries, b: x.typed().entries, beta };
+    Some(GeneralCall { product, factors: [a, x], c: y })
 }
 
-/// Those of `ger` and its kin, as a product with one term.
+/// Those of `ger`, `geru` and `gerc`, as a product with one term.
 #[inline(always)]
 pub fn general_of_rank_one<'a, T: Number>(
     args: &Arguments<'_>,
     is_conjugate: bool,
 ) -> Option<GeneralCall<'a, T>> {
     let alpha = args.alpha()?;
-    let (factors @ [x, y], op, c) = two_vectors(args, is_conjugate)?;
+    let (m, n) = (args.size(M)?, args.size(N)?);
+    let op = if is_conjugate { Op::Adjoint } else { Op::Transpose };
+    let factors @ [x, y] = [args.strided(X, m)?, args.strided(Y, n)?];
+    let c = args.matrix(A, (m, n))?;
     let product = General { alpha, a: x.typed().entries, b: op.of(y.typed()).entries, beta: T::one() };
     Some(GeneralCall { product, factors, c })
 }
@@ -88,8 +89,8 @@ fn reading(reads: &[Array]) -> Operands<'_> {
 
 /// `gemv`.
 pub fn vector(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let (factors @ [a, x], op, y) = matrix_and_vector(args)?;
-    update(call, reading(&factors), Structured::new(args.any_alpha()?, op.of_any(a.view()), x.view()), y)
+    let VectorProduct { a, op, x, y } = matrix_and_vector(args)?;
+    update(call, reading(&[a, x]), Structured::new(args.any_alpha()?, op.of_any(a.view()), x.view()), y)
 }
 
 /// `ger`, `geru` and `gerc`.
@@ -107,23 +108,17 @@ pub fn gemmt_product<'a>(args: &Arguments<'_>) -> Option<([(Array, Op); 2], Stru
     let (op_a, op_b) = (args.op(Transa)?, args.op(Transb)?);
     let (n, k) = (args.size(N)?, args.size(K)?);
     let (a, b) = (args.matrix(A, op_a.shape(n, k))?, args.matrix(B, op_b.shape(k, n))?);
-    Some((
-        [(a, op_a), (b, op_b)],
-        Structured::new(args.any_alpha()?, op_a.of_any(a.view()), op_b.of_any(b.view())),
-    ))
+    let product = Structured::new(args.any_alpha()?, op_a.of_any(a.view()), op_b.of_any(b.view()));
+    Some(([(a, op_a), (b, op_b)], product))
 }
 
-/// `gemmt` and `gemmtr`. OpenBLAS conjugates a factor where it lies, and some of its versions leave it so.
+/// `gemmt` and `gemmtr`.
 pub fn gemmt(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let (factors, product) = gemmt_product(args)?;
     let adjoints = factors.iter().filter(|&&(_, op)| op == Op::Adjoint && args.float().is_complex());
     let conjugated = &Vec::from_iter(adjoints.map(|&(factor, _)| factor));
-    update(
-        call,
-        Operands { conjugated, ..reading(&factors.map(|(factor, _)| factor)) },
-        product,
-        triangle_of_c(args)?,
-    )
+    let reads = &factors.map(|(factor, _)| factor);
+    update(call, Operands { conjugated, ..reading(reads) }, product, triangle_of_c(args)?)
 }
 
 /// The square A that multiplies B from one side. In a routine of level 2, B is the vector x.
@@ -166,9 +161,9 @@ impl OneSided {
 
 /// `symm`, `hemm`, `symv` and `hemv`.
 pub fn symmetric(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool) -> Option<Event> {
-    let own @ OneSided { a, b, .. } = OneSided::read(args, args.mirrored(is_hermitian)?)?;
+    let arrays @ OneSided { a, b, .. } = OneSided::read(args, args.mirrored(is_hermitian)?)?;
     let c = if args.has(Y) { args.strided(Y, b.shape().0)? } else { args.matrix(C, b.shape())? };
-    update(call, reading(&[a, b]), own.product(args.any_alpha()?, a.view(), b.view()), c)
+    update(call, reading(&[a, b]), arrays.product(args.any_alpha()?, a.view(), b.view()), c)
 }
 
 /// `syrk` and `herk`, and with a B `syr2k` and `her2k`.
@@ -188,10 +183,10 @@ pub fn rank_update(args: &Arguments<'_>, call: &mut Call<'_>, is_hermitian: bool
 
 /// `trmm` and `trmv`.
 pub fn triangular(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let own @ OneSided { a, b, .. } = OneSided::read(args, args.triangular()?)?;
+    let arrays @ OneSided { a, b, .. } = OneSided::read(args, args.triangular()?)?;
     let alpha = args.any_alpha()?;
     let triangle = OneSided::op(args)?.of_any(a.view());
-    let operands =
-        Operands { shape: own.shape(), reads: &[a], updates: &[b], results: &[b], ..Operands::default() };
-    call.structured_product(operands, &|old| own.product(alpha, triangle, old[0]))
+    call.structured_product(Operands::in_place(arrays.shape(), &[a], &b), &|old| {
+        arrays.product(alpha, triangle, old[0])
+    })
 }

@@ -1,7 +1,7 @@
 //! What the routines that factor a matrix or solve with one have in common.
 
 use abft::nalgebra::Complex;
-use abft::routines::{self as check, Event, Factored, Matrix, Misfit, Owned};
+use abft::routines::{self as verify, Event, Factored, Matrix, Misfit, Owned};
 
 use super::outcome::Outcome;
 use crate::guest::{Arguments, Array, Call, Check, Integers, Operands, OwnCode, ShortcutTest};
@@ -9,26 +9,24 @@ use crate::table::Arg::*;
 
 /// B, if the routine has right-hand sides.
 pub fn right_hand_sides(args: &Arguments<'_>) -> Option<Option<Array>> {
-    if args.has(B) { args.matrix(B, (args.size(N)?, args.size(Nrhs)?)).map(Some) } else { Some(None) }
+    args.optional(B, |b| args.matrix(b, (args.size(N)?, args.size(Nrhs)?)))
 }
 
-/// Whether any `x` solves the system for the last of the `old` matrices, or after a failure still is that.
-pub fn solved_unless_failed(
-    info: usize,
-    system: &dyn Factored,
-    x: Option<Array>,
-    old: &[Matrix<'_>],
-) -> Misfit {
+/// Judges a solution against its right-hand sides.
+pub type Solved<'a> = &'a dyn Fn(Matrix<'_>, Matrix<'_>) -> Misfit;
+
+/// The usual such judge.
+pub fn solves(system: &dyn Factored) -> impl Fn(Matrix<'_>, Matrix<'_>) -> Misfit {
+    |x, b| verify::solved(system, x, Complex::ONE, b)
+}
+
+/// Whether any `x` is `solved` for the last of the `old` matrices, or after a failure still is that.
+pub fn solved_unless_failed(info: usize, solved: Solved<'_>, x: Option<Array>, old: &[Matrix<'_>]) -> Misfit {
     match x.zip(old.last()) {
-        Some((x, &b)) if info == 0 => check::solved(system, x.view(), Complex::ONE, b),
-        Some((x, &b)) => check::unchanged(x.view(), b),
+        Some((x, &b)) if info == 0 => solved(x.view(), b),
+        Some((x, &b)) => verify::unchanged(x.view(), b),
         None => Misfit::NONE,
     }
-}
-
-/// Overwrites any `x` with the solution for the last of the `old` matrices, in plain loops.
-pub fn solve_plainly(system: &dyn Factored, x: Option<Array>, old: &[Matrix<'_>]) -> Option<()> {
-    x.map_or(Some(()), |x| system.solution(*old.last()?).map(|solution| x.store(solution.view())))
 }
 
 /// A routine that overwrites `a` with its `factor`, and perhaps B with a solution.
@@ -80,23 +78,21 @@ impl<'a> Solve<'a> {
         own_code: OwnCode<'_>,
     ) -> Option<Event> {
         let (n, count) = self.b.shape();
-        let (reads, b, integers) = (&[self.a], &[self.b], &[self.outcome.info]);
-        let operands =
-            Operands { shape: [n, count, n], reads, updates: b, results: b, integers, ..Operands::default() };
+        let (reads, integers) = (&[self.a], &[self.outcome.info]);
+        let operands = Operands { integers, ..Operands::in_place([n, count, n], reads, &self.b) };
         call.solver_with_shortcut(operands, shortcut, check, own_code)
     }
 
-    /// For a solve that cannot fail. `solved` judges X against B.
-    pub fn run_plainly(
+    /// For a solve that cannot fail, and has no shortcut.
+    pub fn run_infallible(
         self,
         call: &mut Call<'_>,
         system: &dyn Factored,
-        solved: &dyn Fn(Matrix<'_>, Matrix<'_>) -> Misfit,
+        solved: Solved<'_>,
     ) -> Option<Event> {
         let check = |old: &[Matrix<'_>]| self.outcome.if_done(|| solved(self.b.view(), old[0]));
         let own_code = |old: &[Matrix<'_>]| {
-            self.outcome.report_success();
-            solve_plainly(system, Some(self.b), old)
+            self.outcome.solve_unless_singular(None, Some(self.b), old, &|b| system.solution(b))
         };
         self.run(call, None, &check, &own_code)
     }
@@ -114,7 +110,7 @@ pub struct Inversion<'a> {
 impl Inversion<'_> {
     /// One whose pivots lie on the diagonal.
     pub fn of_triangles(a: Array, inverse: Array) -> Self {
-        Self { a, inverse, singularity: &check::singularity, zero_pivot: &check::zero_pivot }
+        Self { a, inverse, singularity: &verify::singularity, zero_pivot: &verify::zero_pivot }
     }
 
     /// `inverted` judges an inverse against the factors, and `invert` makes one from them.
@@ -132,7 +128,7 @@ impl Inversion<'_> {
                 let result = if info == 0 {
                     inverted(old[0], inverse.view())
                 } else {
-                    check::unchanged(a.view(), old[0])
+                    verify::unchanged(a.view(), old[0])
                 };
                 singularity(old[0], info).and(result)
             })

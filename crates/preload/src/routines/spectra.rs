@@ -3,7 +3,7 @@
 use abft::memory;
 use abft::nalgebra::Complex;
 use abft::routines::plain::{GeneralEigen, SchurForm, Svd};
-use abft::routines::{self as check, Balanced, Eigenvectors, Event, Matrix, Misfit};
+use abft::routines::{self as verify, Balanced, Eigenvectors, Event, Matrix, Misfit};
 
 use super::outcome::Outcome;
 use crate::guest::{Arguments, Array, Call, Integers, Operands};
@@ -39,8 +39,8 @@ pub fn singular(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         let [u, vh] = [u, vh].map(|array| array.map(|array| array.view()));
         let values = &values.view().to_reals();
         outcome.if_converged(|| match u.or(vh) {
-            Some(_) => check::singular_triplets(old[0], values, u, vh),
-            None => check::singular_values_alone(old[0], outcome.remains(a.view()), values),
+            Some(_) => verify::singular_triplets(old[0], values, u, vh),
+            None => verify::singular_values_alone(old[0], outcome.remains(a.view()), values),
         })
     };
     let own_code = |old: &[Matrix<'_>]| {
@@ -53,13 +53,8 @@ pub fn singular(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         Some(())
     };
     let results = &Vec::from_iter([u, vh, Some(values)].into_iter().flatten());
-    let operands = Operands {
-        shape: [m, n, k],
-        updates: &[a],
-        results,
-        integers: &[outcome.info],
-        ..Operands::default()
-    };
+    let (updates, integers) = (&[a], &[outcome.info]);
+    let operands = Operands { shape: [m, n, k], updates, results, integers, ..Operands::default() };
     call.solver(operands, &check, &own_code)
 }
 
@@ -72,7 +67,7 @@ struct Values {
 
 impl Values {
     fn read(args: &Arguments<'_>, n: usize) -> Option<Self> {
-        Some(Self { w: args.vector(W, n)?, wi: if args.has(Wi) { Some(args.vector(Wi, n)?) } else { None } })
+        Some(Self { w: args.vector(W, n)?, wi: args.optional(Wi, |wi| args.vector(wi, n))? })
     }
 
     fn get(self) -> Vec<Complex<f64>> {
@@ -151,12 +146,12 @@ pub fn general(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let values = Values::read(args, n)?;
     let left = args.matrix_if(args.wants_vectors(Jobvl)?, Vl, (n, n))?;
     let right = args.matrix_if(args.wants_vectors(Jobvr)?, Vr, (n, n))?;
-    let expert = if args.has(Sense) { Some(Expert::read(args, n, left.and(right).is_some())?) } else { None };
+    let expert = args.optional(Sense, |_| Expert::read(args, n, left.and(right).is_some()))?;
     let outcome = Outcome::of(args)?;
     let check = |old: &[Matrix<'_>]| {
         outcome.if_converged(|| {
             let vectors = Eigenvectors { left: left.map(|v| v.view()), right: right.map(|v| v.view()) };
-            check::eigenvalues(old[0], &values.get(), vectors)
+            verify::eigenvalues(old[0], &values.get(), vectors)
                 .and(expert.map_or(Misfit::NONE, |it| it.misfit(old[0])))
         })
     };
@@ -181,13 +176,8 @@ pub fn general(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         results.extend([scales, norm].into_iter().chain(conditions.into_iter().flatten()));
         integers.extend(coupled);
     }
-    let operands = Operands {
-        shape: [n; 3],
-        updates: &[a],
-        results: &results,
-        integers: &integers,
-        ..Operands::default()
-    };
+    let (results, integers) = (&results, &integers);
+    let operands = Operands { shape: [n; 3], updates: &[a], results, integers, ..Operands::default() };
     call.solver(operands, &check, &own_code)
 }
 
@@ -208,7 +198,7 @@ pub fn schur(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
                 return Misfit::FAILED;
             }
             let is_counted = (0..=most as i64).contains(&selected.get(0));
-            check::schur(old[0], a.view(), &values.get(), basis.map(|z| z.view()))
+            verify::schur(old[0], a.view(), &values.get(), basis.map(|z| z.view()))
                 .and(Misfit::unless(is_counted))
         })
     };
@@ -224,9 +214,6 @@ pub fn schur(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     };
     let results = &Vec::from_iter([Some(a), basis, Some(values.w), values.wi].into_iter().flatten());
     let integers = &[selected, outcome.info];
-    call.solver(
-        Operands { shape: [n; 3], updates: &[a], results, integers, ..Operands::default() },
-        &check,
-        &own_code,
-    )
+    let operands = Operands { shape: [n; 3], updates: &[a], results, integers, ..Operands::default() };
+    call.solver(operands, &check, &own_code)
 }

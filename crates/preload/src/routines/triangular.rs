@@ -1,7 +1,7 @@
 //! Solves with a triangle, and its inverse.
 
 use abft::nalgebra::Complex;
-use abft::routines::{self as check, Event, Matrix, System};
+use abft::routines::{self as verify, Event, Matrix, System};
 
 use super::own;
 use super::products::OneSided;
@@ -12,7 +12,7 @@ use crate::table::Arg::*;
 /// The arguments of `trsm` and `trsv`. X·A = B is taken as Aᵀ·Xᵀ = Bᵀ, which is what `side` does to B.
 #[derive(Clone, Copy)]
 pub struct Substitution {
-    operands: OneSided,
+    arrays: OneSided,
     alpha: Complex<f64>,
     op: Op,
     side: Op,
@@ -21,10 +21,10 @@ pub struct Substitution {
 impl Substitution {
     #[inline(always)]
     pub fn read(args: &Arguments<'_>) -> Option<Self> {
-        let operands = OneSided::read(args, args.triangular()?)?;
+        let arrays = OneSided::read(args, args.triangular()?)?;
         let alpha = args.any_alpha().filter(|alpha| alpha.is_finite())?;
-        let side = if operands.is_left { Op::Plain } else { Op::Transpose };
-        Some(Self { operands, alpha, op: OneSided::op(args)?, side })
+        let side = if arrays.is_left { Op::Plain } else { Op::Transpose };
+        Some(Self { arrays, alpha, op: OneSided::op(args)?, side })
     }
 
     /// The same without a copy of the code.
@@ -36,7 +36,7 @@ impl Substitution {
     /// `None` unless its shortcut has settled the call.
     #[inline(always)]
     pub fn try_shortcut<T: Number>(self, call: &mut Call<'_>) -> Option<Summary> {
-        let Self { operands: OneSided { a, b, .. }, alpha, op, side } = self;
+        let Self { arrays: OneSided { a, b, .. }, alpha, op, side } = self;
         call.shortcut_substitution(
             a,
             b,
@@ -51,27 +51,20 @@ impl Substitution {
 
 /// `trsm` and `trsv`.
 pub fn substitution(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
-    let Substitution { operands: one_sided @ OneSided { a, b, .. }, alpha, op, side } =
+    let Substitution { arrays: arrays @ OneSided { a, b, .. }, alpha, op, side } =
         Substitution::read_any(args)?;
     let x = if side == Op::Plain { b } else { b.transpose() };
     let system = System::triangular(side.of_any(op.of_any(a.view())));
-    let check = |old: &[Matrix<'_>]| Some(check::solved(&system, x.view(), alpha, side.of_any(old[0])));
+    let check = |old: &[Matrix<'_>]| Some(verify::solved(&system, x.view(), alpha, side.of_any(old[0])));
     let own_code = |old: &[Matrix<'_>]| {
         own::solve(system, alpha, side.of_any(old[0])).map(|solution| x.store(solution.view()))
     };
-    let operands = Operands {
-        shape: one_sided.shape(),
-        reads: &[a],
-        updates: &[b],
-        results: &[b],
-        ..Operands::default()
-    };
-    call.solver(operands, &check, &own_code)
+    call.solver(Operands::in_place(arrays.shape(), &[a], &b), &check, &own_code)
 }
 
 /// `trtri`.
 pub fn inverse(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let a = args.square(A)?.read_as(args.triangular()?);
     Inversion::of_triangles(a, a)
-        .run(call, &check::triangular_inverse, &|a| own::invert(System::triangular(a)))
+        .run(call, &verify::triangular_inverse, &|a| own::invert(System::triangular(a)))
 }
