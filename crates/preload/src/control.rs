@@ -3,8 +3,9 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::guest::{budget, libraries, reach, threads, torch};
+use crate::guest::{budget, threads, torch};
 use crate::imports;
+use crate::linking::{libraries, reach};
 use crate::process::elf::{self, with_objects};
 use crate::process::host::Host;
 use crate::process::scope::Scopes;

@@ -5,6 +5,7 @@
 //! - `imports` sends the imports of each loaded object through gates, which check or count their calls;
 //! - `routines` has a function for each family of routines, which names its operands and its check;
 //! - `guest` carries out any such call without disturbing the program;
+//! - `linking` finds the routine that a caller would have had without us;
 //! - `records` has the settings, the counts and the log;
 //! - `reserve` is the allocator, and says how much memory a check may take;
 //! - `process` knows the loader, the registers and the cores, and nothing of BLAS;
@@ -17,6 +18,7 @@ mod control;
 mod exports;
 mod guest;
 mod imports;
+mod linking;
 mod private;
 mod process;
 mod records;

@@ -2,7 +2,8 @@
 
 use abft::Verdict;
 
-use crate::guest::{Call, Callee, Real, Symbol, Treatment, Width, WidthTest, expect_no_writers};
+use crate::guest::{Call, Callee, Symbol, Treatment, expect_no_writers};
+use crate::linking::{Real, Width, WidthTest};
 use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::counts;

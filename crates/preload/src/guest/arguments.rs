@@ -9,10 +9,11 @@ use abft::routines::{Factor, FloatType, Matrix, Structure, Triangle};
 use abft::with_type;
 
 use super::aligned::AlignedCopies;
-use super::array::{Array, Integers};
+use super::array::Array;
+use super::integers::Integers;
 use super::number::Number;
 use super::region::{Corners, Region};
-use super::width::Width;
+use crate::linking::Width;
 use crate::process::frame::Frame;
 use crate::process::slots::is_mapped;
 use crate::table::{Arg, Interface, Kind, Signature};

@@ -2,7 +2,8 @@
 
 use arrayvec::ArrayVec;
 
-use super::array::{Array, Integers};
+use super::array::Array;
+use super::integers::Integers;
 use super::region::Region;
 
 /// The most arrays that a routine writes.

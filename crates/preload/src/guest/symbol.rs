@@ -4,13 +4,10 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::arguments::Arguments;
-use super::binding::Bindings;
 use super::budget::{Turn, bypass};
-use super::importer::Importer;
 use super::nesting::{self, Inner, Outer};
-use super::resolve::{Binding, Real, Wanted, resolve};
 use super::torch;
-use super::width::Width;
+use crate::linking::{Binding, Bindings, Importer, Real, Wanted, Width, resolve};
 use crate::process::frame::{self, Exit, Frame, Registers};
 use crate::process::host::Host;
 use crate::records::log;

@@ -6,20 +6,8 @@
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::process::elf::Object;
-use crate::table::{Family, Routine};
-
 /// How many such products are running.
 static RUNNING: AtomicUsize = AtomicUsize::new(0);
-
-pub fn is_torch(object: &Object<'_>) -> bool {
-    object.names().any(|name| name.ends_with(b"libtorch_cpu.so"))
-}
-
-/// Whether such a product may call this routine.
-pub fn may_call(routine: Routine) -> bool {
-    matches!(routine.row().family, Family::GeneralProduct | Family::VectorProduct) && !routine.is_complex()
-}
 
 #[inline]
 pub fn is_in_product() -> bool {

@@ -8,7 +8,8 @@ use abft::routines::ledger::Level;
 
 use super::name::Name;
 use super::uncovered::{self, Uncovered};
-use crate::guest::{Importer, Role, Symbol, entry};
+use crate::guest::{Symbol, entry};
+use crate::linking::{Importer, Role};
 use crate::process::gate::Gate;
 use crate::process::slots::Change;
 use crate::records::tally::Tally;

@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::plan::Hook;
 use super::survey::{Loaded, Mode, with_settled_survey};
-use crate::guest::reach;
+use crate::linking::reach;
 use crate::process::elf::with_objects;
 use crate::process::frame::{self, Exit, Place, Registers};
 use crate::process::host::Host;

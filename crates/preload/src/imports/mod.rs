@@ -25,7 +25,7 @@ use gates::{Request, Target};
 use name::Style;
 use survey::{Loaded, Mode, with_settled_survey, with_survey};
 
-use crate::guest::{Role, reach};
+use crate::linking::{Role, reach};
 use crate::process::kept;
 use crate::process::scope::Scopes;
 use crate::records::tally::{self, Tally};

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use abft::routines::ledger::Level;
 
 use super::catalog;
-use crate::guest::libraries;
+use crate::linking::libraries;
 use crate::process::elf::Object;
 use crate::table::{INSIDE_MKL, Manner, Routine, Spelling};
 

@@ -7,7 +7,7 @@ use super::gates::{Gates, Request, Target};
 use super::name::{Name, Names, Style};
 use super::slot::{Slot, State};
 use super::trampoline;
-use crate::guest::{Role, libraries, reach};
+use crate::linking::{Role, libraries, reach};
 use crate::process::elf::Object;
 use crate::process::gate::Gate;
 use crate::process::scope::{Definition, Scopes};

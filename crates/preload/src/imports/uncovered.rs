@@ -3,7 +3,8 @@
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use crate::guest::{reach, torch};
+use crate::guest::torch;
+use crate::linking::reach;
 use crate::process::elf::with_objects;
 use crate::process::host::Host;
 use crate::process::scope::Scopes;

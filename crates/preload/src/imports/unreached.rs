@@ -1,8 +1,8 @@
 //! Finding the libraries that are loaded, though no import leads to them.
 
 use super::trampoline;
-use crate::guest::libraries;
-use crate::guest::reach::{self, Reason};
+use crate::linking::libraries;
+use crate::linking::reach::{self, Reason};
 use crate::process::elf::Object;
 
 fn is_called(object: &Object<'_>, start: &str) -> bool {

@@ -6,8 +6,9 @@ use super::triangular::Substitution;
 use super::{check_or_pass_on, products, standalone};
 use crate::guest::budget::{self, Draw, Turn};
 use crate::guest::{
-    Arguments, Call, Callee, Number, Real, Route, Striking, Summary, Symbol, Treatment, is_reentered,
+    Arguments, Call, Callee, Number, Route, Striking, Summary, Symbol, Treatment, is_reentered,
 };
+use crate::linking::Real;
 use crate::process::frame::{Exit, Frame, Registers};
 use crate::process::host::Host;
 use crate::records::orders::{self, Standing};

@@ -18,7 +18,7 @@ use abft::routines::Budget;
 
 use self::bypass::{Bypass, CALLS_PER_DRAW, LARGE, Sizes, next_random};
 use super::arguments::Arguments;
-use super::resolve::Binding;
+use crate::linking::Binding;
 use crate::process::frame::Place;
 use crate::records::counts::{self, Count};
 use crate::records::orders::Unchanged;

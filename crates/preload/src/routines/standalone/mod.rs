@@ -18,7 +18,8 @@ use legal::Legal;
 use serde_json::json;
 
 use super::{check_or_pass_on, products};
-use crate::guest::{Arguments, Call, Callee, Number, Real, Symbol, Width};
+use crate::guest::{Arguments, Call, Callee, Number, Symbol};
+use crate::linking::{Real, Width};
 use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::{log, notices};

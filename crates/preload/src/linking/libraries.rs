@@ -53,7 +53,7 @@ pub(super) fn chosen(objects: &[Object<'_>]) -> Option<usize> {
 
 /// The file of the library that holds a routine. If it is a dispatcher, also those of its backends:
 /// libraries with that routine which were opened later, and which nothing else leads to.
-pub(super) fn behind(address: usize, routine: Routine) -> (String, Vec<String>) {
+pub fn behind(address: usize, routine: Routine) -> (String, Vec<String>) {
     with_objects(|objects, _| {
         let scopes = Scopes::new(objects);
         let place = scopes.holder(address).unwrap_or(0);

@@ -1,11 +1,38 @@
 //! Remembering what a symbol means to each caller.
 
+use std::ffi::c_int;
+use std::ops::Range;
 use std::ptr::null_mut;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::resolve::Binding;
+use super::width::Width;
 use crate::process::elf;
+use crate::table::Interface;
+
+/// A routine of another library.
+#[derive(Clone, Copy)]
+pub struct Real {
+    pub address: usize,
+    /// It is ours unless the library has only the other one, and the routine is gemm.
+    pub interface: Interface,
+    pub width: &'static Width,
+    /// The library's function that tells how many threads it uses.
+    pub threads: Option<extern "C" fn() -> c_int>,
+}
+
+/// What one symbol means to the code in one range of addresses.
+pub struct Binding {
+    pub callers: Range<usize>,
+    /// The number of unloads for which this holds. `None` if nothing involved can be unloaded.
+    pub unloads: Option<u64>,
+    pub real: Option<Real>,
+    /// Whether the caller is itself a BLAS or a LAPACK, and whether it is this very library.
+    pub from_library: bool,
+    pub from_ourselves: bool,
+    /// Whether the call may be part of a product of PyTorch's.
+    pub from_torch: bool,
+}
 
 struct Link {
     binding: Binding,

@@ -4,7 +4,7 @@
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::{libraries, torch};
+use super::libraries;
 use crate::process::elf::Object;
 use crate::process::kept;
 use crate::process::scope::{Definition, Scopes};
@@ -19,7 +19,8 @@ pub struct Role {
 
 impl Role {
     pub fn of(object: &Object<'_>) -> Self {
-        Self { is_library: libraries::is_library(object), is_torch: torch::is_torch(object) }
+        let is_torch = object.names().any(|name| name.ends_with(b"libtorch_cpu.so"));
+        Self { is_library: libraries::is_library(object), is_torch }
     }
 
     /// Whether its calls are the program's. PyTorch may have a BLAS linked in, whose routines it then exports and calls.
