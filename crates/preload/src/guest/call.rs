@@ -100,7 +100,7 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// Runs a call that a budget leaves out, in the caller's own mode. So are the calls that it makes.
+    /// Runs a call that a budget leaves out, in the caller's own mode. The calls that it makes are left out too.
     ///
     /// # Safety
     /// The frame holds what the routine requires.

@@ -57,12 +57,8 @@ impl<'a, T: Number> GeneralCall<'a, T> {
     fn operands(&self) -> Operands<'_> {
         let (m, k) = self.product.a.shape();
         let shape = [m, self.product.b.shape().1, k];
-        Operands {
-            shape,
-            reads: &self.factors,
-            results: std::slice::from_ref(&self.c),
-            ..Operands::default()
-        }
+        let results = std::slice::from_ref(&self.c);
+        Operands { shape, reads: &self.factors, results, ..Operands::default() }
     }
 }
 

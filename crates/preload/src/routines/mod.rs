@@ -27,7 +27,7 @@ use crate::guest::{Arguments, Call, Number, Summary};
 use crate::records::notices;
 use crate::table::Family;
 
-/// Runs a call under the check of its family, or else returns `None` without having run it.
+/// Runs a call under the full check of its family, or else returns `None` without having run it.
 #[inline(never)]
 pub fn check_by_family(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     fn general<T: Number>(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {

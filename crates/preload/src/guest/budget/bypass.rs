@@ -1,7 +1,8 @@
 //! The shortest way for a call that a budget leaves out. The tiniest products take less time than a draw does.
 //!
 //! A small call of BLAS that was left out gets its thread a *bypass*, which holds all that the next such calls
-//! need. One of them in [`CALLS_PER_DRAW`], chosen at random, ends the bypass. It goes to the draw, and stands for that many.
+//! need. One of them in [`CALLS_PER_DRAW`], chosen at random, ends the bypass. It goes to the draw, and
+//! stands for that many.
 
 use std::cell::Cell;
 use std::ops::Range;

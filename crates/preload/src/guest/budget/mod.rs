@@ -161,7 +161,7 @@ impl Turn {
         let weight = bypass::take_weight();
         let size = |name: Arg| args.size(name).map(|size| size as u64);
         let n = size(Arg::N)?;
-        let mut m = if args.has(Arg::M) { size(Arg::M)? } else { n };
+        let mut m = args.rows()? as u64;
         let third = if args.has(Arg::K) {
             size(Arg::K)?
         } else if args.has(Arg::Side) {

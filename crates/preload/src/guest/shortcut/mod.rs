@@ -63,7 +63,8 @@ impl Shortcut {
     }
 }
 
-/// Whether a product with a symmetric or triangular operand is `c`, entry by entry. The library declines a large one.
+/// Whether a product with a symmetric or triangular operand is `c`, entry by entry.
+/// [`Structured::is_plainly`] knows which shapes suit that.
 #[inline]
 pub(super) fn clears_structured_product(product: &Structured<'_>, c: Matrix<'_>, options: Options) -> bool {
     with_type!(c.float(), T => Scratch::<T>::lend(|scratch| product.is_plainly(c, options, &mut scratch.entrywise)))
@@ -84,11 +85,10 @@ pub fn clears_solve(system: &System<'_>, x: Array, b: Matrix<'_>) -> bool {
 /// Whether one shows that the system multiplies to the old A, and that any `x` solves that for the old B.
 pub fn clears_factorization(system: &System<'_>, old: &[Matrix<'_>], x: Option<Array>) -> bool {
     fn entrywise<T: Number>(system: &System<'_>, old: &[Matrix<'_>], x: Option<Array>) -> bool {
+        let a = System::whole(old[0]);
         Scratch::<T>::lend(|Scratch { entrywise, .. }| {
             system.plainly_equals(old[0].typed(), entrywise)
-                && x.is_none_or(|x| {
-                    System::whole(old[0]).plainly_solves(x.typed(), old[1].typed(), entrywise)
-                })
+                && x.is_none_or(|x| a.plainly_solves(x.typed(), old[1].typed(), entrywise))
         })
     }
     Shortcut::for_factorization(old[0]) == Some(Shortcut::Entrywise)
