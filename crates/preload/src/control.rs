@@ -3,8 +3,9 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::guest::{budget, libraries, reach, threads, torch};
+use crate::guest::{budget, threads, torch};
 use crate::imports;
+use crate::linking::{libraries, reach};
 use crate::process::elf::{self, with_objects};
 use crate::process::host::Host;
 use crate::process::scope::Scopes;
@@ -23,7 +24,7 @@ extern "C" fn start() {
         elf::in_child();
         threads::forget();
         torch::forget();
-        budget::pass::revoke_all();
+        budget::bypass::revoke_all();
         counts::start_afresh();
         tally::start_afresh();
         notices::NOTABLE.store(0, Relaxed);

@@ -2,11 +2,12 @@
 
 use abft::Verdict;
 
-use crate::guest::{Call, Callee, Real, Symbol, Width, Witness, expect_no_writers};
+use crate::guest::{Call, Callee, Symbol, Treatment, expect_no_writers};
+use crate::linking::{Real, Width, WidthTest};
 use crate::process::frame::Frame;
 use crate::process::host::Host;
 use crate::records::counts;
-use crate::routines::{check, serve};
+use crate::routines::{check_by_family, serve};
 use crate::table::{Interface, Judgement, ScannedCall, Spelling};
 
 /// Whether a library has 64-bit integers, as one of these shows. The others are 0.
@@ -15,13 +16,13 @@ use crate::table::{Interface, Judgement, ScannedCall, Spelling};
 /// Each is the address of the routine with that name.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn abft_private_has_64_bits(ilaver: usize, dcopy: usize, cblas_dcopy: usize) -> bool {
-    let witness = match (ilaver, dcopy, cblas_dcopy) {
-        (1.., _, _) => Some(Witness::Ilaver(ilaver)),
-        (_, 1.., _) => Some(Witness::Dcopy(dcopy)),
-        (_, _, 1..) => Some(Witness::CblasDcopy(cblas_dcopy)),
+    let test = match (ilaver, dcopy, cblas_dcopy) {
+        (1.., _, _) => Some(WidthTest::Ilaver(ilaver)),
+        (_, 1.., _) => Some(WidthTest::Dcopy(dcopy)),
+        (_, _, 1..) => Some(WidthTest::CblasDcopy(cblas_dcopy)),
         _ => None,
     };
-    witness.is_some_and(Witness::shows_64_bits)
+    test.is_some_and(WidthTest::shows_64_bits)
 }
 
 fn frame_of(scanned: &ScannedCall) -> Frame {
@@ -45,8 +46,8 @@ unsafe extern "C" fn abft_private_judge(scanned: &ScannedCall) -> Judgement {
     let mut call = unsafe {
         Call::new(&symbol, symbol.arguments(&frame, width), Callee::Library(&real, &frame), &mut host)
     };
-    call.is_reported = false;
-    let event = call.under(&mut |args, call| check(scanned.routine.row().family, args, call));
+    call.treatment = Treatment::Unreported;
+    let event = call.run_checked(&mut check_by_family);
     match event.map(|event| event.verdict) {
         Some(Verdict::Clean) => Judgement::Right,
         Some(Verdict::Unchecked) | None => Judgement::Unchecked,

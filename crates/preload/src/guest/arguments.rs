@@ -8,11 +8,12 @@ use abft::nalgebra::Complex;
 use abft::routines::{Factor, FloatType, Matrix, Structure, Triangle};
 use abft::with_type;
 
-use super::array::{Array, Integers};
+use super::aligned::AlignedCopies;
+use super::array::Array;
+use super::integers::Integers;
 use super::number::Number;
 use super::region::{Corners, Region};
-use super::shadow::Shadows;
-use super::width::Width;
+use crate::linking::Width;
 use crate::process::frame::Frame;
 use crate::process::slots::is_mapped;
 use crate::table::{Arg, Interface, Kind, Signature};
@@ -63,7 +64,7 @@ pub struct Arguments<'a> {
     interface: Interface,
     pub(super) width: &'static Width,
     /// Where misaligned arrays have their copies, if they are to be read at all.
-    pub(super) shadows: Option<&'a Shadows>,
+    pub(super) aligned: Option<&'a AlignedCopies>,
 }
 
 impl<'a> Arguments<'a> {
@@ -77,20 +78,20 @@ impl<'a> Arguments<'a> {
         interface: Interface,
         width: &'static Width,
     ) -> Self {
-        Self { frame, signature, interface, width, shadows: None }
+        Self { frame, signature, interface, width, aligned: None }
     }
 
     /// The same arguments, for a routine that has one of these signatures: Fortran's, and that of CBLAS. If they
     /// are constants, `read` is compiled for each, with the place of every argument known.
     #[inline(always)]
-    pub fn read_as<R>(&self, [fortran, cblas]: &'a [Signature; 2], read: impl Fn(&Self) -> R) -> R {
+    pub fn with_signatures<R>(&self, [fortran, cblas]: &'a [Signature; 2], read: impl Fn(&Self) -> R) -> R {
         let Self { frame, width, .. } = *self;
         match self.interface {
             Interface::Fortran => {
-                read(&Self { frame, signature: fortran, interface: Interface::Fortran, width, shadows: None })
+                read(&Self { frame, signature: fortran, interface: Interface::Fortran, width, aligned: None })
             }
             Interface::Cblas => {
-                read(&Self { frame, signature: cblas, interface: Interface::Cblas, width, shadows: None })
+                read(&Self { frame, signature: cblas, interface: Interface::Cblas, width, aligned: None })
             }
         }
     }
@@ -104,6 +105,11 @@ impl<'a> Arguments<'a> {
     #[inline(always)]
     pub fn has(&self, argument: Arg) -> bool {
         self.signature.place(argument).is_some()
+    }
+
+    /// What `read` makes of an argument that only some routines of a family have. It is `Some(None)` in the others.
+    pub fn optional<V>(&self, argument: Arg, read: impl FnOnce(Arg) -> Option<V>) -> Option<Option<V>> {
+        if self.has(argument) { read(argument).map(Some) } else { Some(None) }
     }
 
     #[inline(always)]
@@ -208,6 +214,12 @@ impl<'a> Arguments<'a> {
         usize::try_from(self.integer(argument)?).ok().filter(|&size| size > 0)
     }
 
+    /// M, or N in a routine whose matrix is square.
+    #[inline(always)]
+    pub fn rows(&self) -> Option<usize> {
+        self.size(if self.has(Arg::M) { Arg::M } else { Arg::N })
+    }
+
     /// A number of diagonals, which may be 0.
     pub fn diagonals(&self, argument: Arg) -> Option<usize> {
         usize::try_from(self.integer(argument)?).ok().filter(|&count| count < usize::MAX / 4)
@@ -290,7 +302,7 @@ impl<'a> Arguments<'a> {
     fn array(&self, name: Arg, float: FloatType, shape: (usize, usize), leading: usize) -> Option<Array> {
         let mut region = self.region(name, shape, leading, float.bytes())?;
         if !region.start.addr().is_multiple_of(float.real().bytes()) {
-            region.start = self.shadows?.of(name, &{ region })?;
+            region.start = self.aligned?.of(name, &{ region })?;
         }
         Some(Array::new(name, float, region))
     }

@@ -4,13 +4,10 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::arguments::Arguments;
-use super::binding::Bindings;
-use super::budget::{Turn, pass};
-use super::importer::Importer;
+use super::budget::{Turn, bypass};
 use super::nesting::{self, Inner, Outer};
-use super::resolve::{Binding, Real, Wanted, resolve};
 use super::torch;
-use super::width::Width;
+use crate::linking::{Binding, Bindings, Importer, Real, Wanted, Width, resolve};
 use crate::process::frame::{self, Exit, Frame, Registers};
 use crate::process::host::Host;
 use crate::records::log;
@@ -19,6 +16,7 @@ use crate::table::{Interface, MOST_WORDS, Routine, Signature, Spelling};
 /// Serves a call. The thread is still in the caller's mode.
 type Handler = unsafe fn(&Symbol, &Registers) -> Exit;
 
+/// The record of an exported symbol, or of a gate to a check.
 pub struct Symbol {
     pub routine: Routine,
     pub spelling: Spelling,
@@ -27,18 +25,29 @@ pub struct Symbol {
     /// Who calls it, if it stands behind a gate. An exported one tells that from the return address.
     importer: Option<Importer>,
     bindings: Bindings,
-    /// Whether any thread may have a budget's pass for it.
-    has_passes: AtomicBool,
+    /// Whether any thread may have a budget's bypass for it.
+    has_bypasses: AtomicBool,
 }
 
 /// Where a call goes.
 pub enum Route {
-    /// Straight to the real routine, since the check of an outer call covers it.
-    Covered(&'static Real),
-    /// Through its check. It is not reported if that only serves to repair an outer call.
-    Checked { real: &'static Real, is_reported: bool },
+    /// Straight to the real routine, since it is part of an outer call.
+    Direct(&'static Real),
+    /// Through its check.
+    Checked(&'static Real, Treatment),
     /// No library has this symbol. One may have gemm through the other interface.
     Missing(Option<Real>),
+}
+
+/// What is done for a call that goes through its check.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Treatment {
+    /// It is checked, counted and logged.
+    Reported,
+    /// It is only checked: for a scan, or to repair an outer call, which alone is counted and logged.
+    Unreported,
+    /// A budget has left it out and counted it, so it is only struck.
+    LeftOut,
 }
 
 /// Where every exported symbol and its gates jump to, with its [`Symbol`] in a scratch register.
@@ -55,8 +64,8 @@ pub unsafe extern "C" fn entry() {
 unsafe extern "C-unwind" fn receive(symbol: &Symbol, registers: &Registers) -> Exit {
     // SAFETY: as the caller promises.
     unsafe {
-        if symbol.has_passes.load(Relaxed) {
-            try_pass(symbol, registers)
+        if symbol.has_bypasses.load(Relaxed) {
+            try_bypass(symbol, registers)
         } else {
             (symbol.handler)(symbol, registers)
         }
@@ -66,10 +75,10 @@ unsafe extern "C-unwind" fn receive(symbol: &Symbol, registers: &Registers) -> E
 /// # Safety
 /// As [`receive`].
 #[inline(never)]
-unsafe fn try_pass(symbol: &Symbol, registers: &Registers) -> Exit {
+unsafe fn try_bypass(symbol: &Symbol, registers: &Registers) -> Exit {
     // SAFETY: as the caller promises.
     unsafe {
-        match pass::admit(std::ptr::from_ref(symbol).addr(), symbol.routine, registers) {
+        match bypass::admit(std::ptr::from_ref(symbol).addr(), symbol.routine, registers) {
             Some(real) => Exit::to(real),
             None => (symbol.handler)(symbol, registers),
         }
@@ -81,8 +90,16 @@ impl Symbol {
         let is_cblas = matches!(spelling.interface, Interface::Cblas);
         let signature = Signature::new(routine.form().arguments, routine.scalar(), is_cblas);
         assert!(signature.words <= MOST_WORDS, "a routine has more arguments than a frame holds");
-        let has_passes = AtomicBool::new(false);
-        Self { routine, spelling, signature, handler, importer: None, bindings: Bindings::new(), has_passes }
+        let has_bypasses = AtomicBool::new(false);
+        Self {
+            routine,
+            spelling,
+            signature,
+            handler,
+            importer: None,
+            bindings: Bindings::new(),
+            has_bypasses,
+        }
     }
 
     pub fn for_importer(self, importer: Importer) -> Self {
@@ -111,11 +128,12 @@ impl Symbol {
             return Route::Missing(binding.real);
         };
         if binding.from_torch && torch::is_in_product() {
-            return Route::Covered(real);
+            return Route::Direct(real);
         }
         match outer.filter(|_| binding.from_library).map_or(Inner::Checked, Outer::inner) {
-            Inner::Covered => Route::Covered(real),
-            inner => Route::Checked { real, is_reported: inner == Inner::Checked },
+            Inner::Ignored => Route::Direct(real),
+            Inner::Checked => Route::Checked(real, Treatment::Reported),
+            Inner::Unreported => Route::Checked(real, Treatment::Unreported),
         }
     }
 
@@ -128,10 +146,10 @@ impl Symbol {
     }
 
     /// Has the next calls like this one from `caller` take the shortest way, if they can.
-    pub fn grant_pass(&self, caller: usize, turn: Turn, args: &Arguments<'_>) {
-        let granted = turn.grant_pass(std::ptr::from_ref(self).addr(), self.binding(caller), args);
-        if granted.is_some() && !self.has_passes.load(Relaxed) {
-            self.has_passes.store(true, Relaxed);
+    pub fn grant_bypass(&self, caller: usize, turn: Turn, args: &Arguments<'_>) {
+        let granted = turn.grant_bypass(std::ptr::from_ref(self).addr(), self.binding(caller), args);
+        if granted.is_some() && !self.has_bypasses.load(Relaxed) {
+            self.has_bypasses.store(true, Relaxed);
         }
     }
 

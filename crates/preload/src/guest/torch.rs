@@ -6,20 +6,8 @@
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::process::elf::Object;
-use crate::table::{Family, Routine};
-
 /// How many such products are running.
 static RUNNING: AtomicUsize = AtomicUsize::new(0);
-
-pub fn is_torch(object: &Object<'_>) -> bool {
-    object.names().any(|name| name.ends_with(b"libtorch_cpu.so"))
-}
-
-/// Whether such a product may call this routine.
-pub fn may_call(routine: Routine) -> bool {
-    matches!(routine.row().family, Family::GeneralProduct | Family::VectorProduct) && !routine.is_complex()
-}
 
 #[inline]
 pub fn is_in_product() -> bool {
@@ -27,7 +15,7 @@ pub fn is_in_product() -> bool {
 }
 
 /// Runs a product.
-pub fn covering<R>(product: impl FnOnce() -> R) -> R {
+pub fn run_product<R>(product: impl FnOnce() -> R) -> R {
     RUNNING.fetch_add(1, Relaxed);
     let result = product();
     RUNNING.fetch_sub(1, Relaxed);

@@ -3,16 +3,20 @@
 //! An exported symbol cannot tell who imported it, or when. A gate can, so it gives each importer the
 //! library that the loader would have. Gates also count the routines that have no check: exporting
 //! those would make the loader answer yes for routines that no library has.
+//!
+//! `survey` goes through the new objects. For each import, `name` tells its routine and `slot` where it leads now.
+//! `plan` decides what becomes of it, and `gates` makes its gate.
 
 mod catalog;
 mod gates;
+mod hooks;
 mod name;
 mod plan;
+mod slot;
 mod survey;
 mod trampoline;
 mod uncovered;
 mod unreached;
-mod watch;
 
 use std::io;
 
@@ -21,7 +25,7 @@ use gates::{Request, Target};
 use name::Style;
 use survey::{Loaded, Mode, with_settled_survey, with_survey};
 
-use crate::guest::{Role, reach};
+use crate::linking::{Role, reach};
 use crate::process::kept;
 use crate::process::scope::Scopes;
 use crate::records::tally::{self, Tally};
@@ -62,11 +66,11 @@ pub fn tally_of(name: &str) -> Option<&'static Tally> {
 /// For the preload, after objects were loaded and before any of their code has run.
 pub fn survey_new_objects() {
     trampoline::GATE_FOR.get_or_init(|| gate_for_backend);
-    watch::begin_survey();
+    hooks::begin_survey();
     with_survey(|survey, objects| {
         survey.mode = Mode::Preloaded;
         // An import that cannot be changed still works, as it would have without a gate.
-        let _ = survey.extend(&Loaded { objects, ready: objects.len(), is_overdue: false }, &watch::hooks());
+        let _ = survey.extend(&Loaded { objects, ready: objects.len(), is_overdue: false }, &hooks::all());
     });
 }
 
@@ -78,11 +82,11 @@ pub fn survey_again() {
 /// Points the imports of a running process at the checks. Returns how many lead there.
 pub fn bind() -> io::Result<usize> {
     kept::release();
-    watch::begin_survey();
+    hooks::begin_survey();
     let bound = with_settled_survey(|survey, loaded| {
         survey.resume(loaded.objects);
-        survey.extend(&loaded, &watch::hooks())?;
-        Ok(survey.checked())
+        survey.extend(&loaded, &hooks::all())?;
+        Ok(survey.checked_imports())
     });
     bound.unwrap_or_else(|| Err(io::Error::from_raw_os_error(libc::EDEADLK)))
 }
