@@ -1,4 +1,4 @@
-//! Draws the table of src/gemm/float/weights.rs. As a constant it took the compiler four seconds.
+//! Draws the table of src/check/weights.rs. As a constant it took the compiler four seconds.
 
 #[path = "src/code/scramble.rs"]
 mod scramble;
@@ -39,6 +39,12 @@ fn table() -> Vec<Weights> {
 
 fn main() -> std::io::Result<()> {
     println!("cargo::rerun-if-changed=src/code/scramble.rs");
+    // The kernels are for x86-64, so other processors multiply by faer whatever the features are.
+    println!("cargo::rustc-check-cfg=cfg(has_faer)");
+    let is_x86 = std::env::var("CARGO_CFG_TARGET_ARCH").is_ok_and(|arch| arch == "x86_64");
+    if std::env::var_os("CARGO_FEATURE_FAER").is_some() || !is_x86 {
+        println!("cargo::rustc-cfg=has_faer");
+    }
     let folder = PathBuf::from(std::env::var_os("OUT_DIR").expect("Cargo sets it"));
     std::fs::write(folder.join("weights.rs"), format!("{:?}", table()))
 }

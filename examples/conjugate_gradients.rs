@@ -74,7 +74,7 @@ fn runs() -> Result<[Run; 3], Error> {
         unprotected_product(&entries, &x, &mut image);
         Run { name, steps, residual: (&b - image).norm() / b.norm(), repaired }
     };
-    let protected = |name, mut a: Operator<f64>| {
+    let protected = |name, a: Operator<f64>| {
         let mut repaired = 0;
         let solution = solve(&b, &mut |x, y| a.apply(x, y).map(|report| repaired += report.faults().len()))?;
         Ok::<_, Error>(run(name, solution, repaired))

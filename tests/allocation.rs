@@ -59,7 +59,7 @@ fn a_clean_product_of_an_operator_allocates_nothing() {
     for operator in
         [abft::Operator::sparse((300, 300), band), abft::Operator::new(&DMatrix::from_fn(300, 300, entry))]
     {
-        let mut operator = operator.unwrap().threads(1);
+        let operator = operator.unwrap().threads(1);
         for width in [1, 5] {
             let (x, mut y) = (DMatrix::from_fn(300, width, entry), DMatrix::zeros(300, width));
             // These are enough products for the seals to be checked.

@@ -8,7 +8,6 @@ use crate::code::ReedSolomon;
 use crate::decode::{BerlekampMassey, Correction, Evaluator, Forney, Locator, Syndromes};
 use crate::field::{Extension, Gf, Modulus};
 use crate::kernel::{Multiplier, VECTOR_BYTES};
-use crate::sort::sort_by;
 
 /// A systematic Reed-Solomon code on bytes: the data, and then the parity.
 ///
@@ -126,7 +125,7 @@ impl<M: Modulus> ByteCodec<M> {
         let syndromes = Syndromes::new(code, values)?.with_erasures(erasures)?;
         let mut errors = self.errors(&syndromes).ok_or(Error::Undecodable { checks: code.checks() })?;
         errors.retain(|&(_, error)| error != 0);
-        sort_by(&mut errors, Ord::cmp);
+        errors.sort_unstable_by(Ord::cmp);
         let correct = |(position, error): (usize, u8)| {
             word[position] ^= error;
             Correction {

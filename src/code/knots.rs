@@ -1,7 +1,6 @@
 //! Real knots, and the order in which they are dealt to positions.
 
 use crate::memory::{self, Growing};
-use crate::sort::sort_by_key;
 
 use std::f64::consts::PI;
 
@@ -47,7 +46,7 @@ impl Knots {
 fn deal(length: usize, checks: usize) -> Vec<usize> {
     let parity: Vec<usize> = memory::collect((0..checks).map(|q| (2 * q + 1) * length / (2 * checks)));
     let mut order: Vec<usize> = memory::collect(0..length - checks);
-    sort_by_key(&mut order, |&position| (position as u64).wrapping_mul(GOLDEN));
+    order.sort_unstable_by_key(|&position| (position as u64).wrapping_mul(GOLDEN));
     let mut ranks = memory::repeated(0, order.len());
     let free = (0..length).filter(|rank| parity.binary_search(rank).is_err());
     order.into_iter().zip(free).for_each(|(position, rank)| ranks[position] = rank);

@@ -6,7 +6,6 @@ use super::{
 use crate::Error;
 use crate::code::{Code, ReedSolomon, stored};
 use crate::field::{Field, Gf, Modulus};
-use crate::sort::sort_by_key;
 
 /// Corrects errors and erasures in a word, with a [`Locator`] and an [`Evaluator`] of your choice.
 #[derive(Clone, Copy, Debug)]
@@ -118,7 +117,7 @@ impl<L, E> Decoder<L, E> {
             })
             .ok_or(Error::Undecodable { checks: syndromes.code().checks() })?;
         errors.retain(|(_, error)| !error.is_zero());
-        sort_by_key(&mut errors, |&(position, _)| position);
+        errors.sort_unstable_by_key(|&(position, _)| position);
         Ok(errors)
     }
 }

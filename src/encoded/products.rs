@@ -5,7 +5,7 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 
 use super::rounding::RUN;
-use crate::kernel::{Output, as_view_mut, vectorized};
+use crate::kernel::{Output, vectorized};
 use crate::ranges::pieces;
 use crate::{Builtin, Element, Engine, Job, Operand, memory};
 
@@ -58,7 +58,7 @@ pub(super) fn widen_into<F: Element>(entries: &[F], wide: &mut [F::Wide]) {
 /// C ← C + α·A·B.
 #[inline(never)]
 pub(super) fn add_product<F: Element>(c: Output<'_, F>, alpha: F, a: Operand<'_, F>, b: Operand<'_, F>) {
-    Builtin.multiply(&mut Job::new(alpha, a, b, F::one(), as_view_mut(c.stored)));
+    Builtin.multiply(&mut Job::new(alpha, a, b, F::one(), c.into_view()));
 }
 
 /// A·B.

@@ -7,7 +7,6 @@ use nalgebra::DMatrix;
 use super::products::{column, column_mut, copy, widen_into};
 use super::{Decoded, Repair};
 use crate::memory::{self, Growing};
-use crate::sort::sort_by_key;
 use crate::{Element, Operand};
 
 /// A copy of the matrix. Its data rows are repaired where they lie, and become the result.
@@ -64,7 +63,7 @@ impl<F: Element> Received<F> {
     /// Makes these repairs to a column, and so ends its decoding.
     pub fn restore(&mut self, col: usize, repairs: Repairs<F>) {
         let Repairs { entries: mut repairs, are_confirmed: is_confirmed } = repairs;
-        sort_by_key(&mut repairs, |repair| repair.row);
+        repairs.sort_unstable_by_key(|repair| repair.row);
         let data = column_mut(&mut self.data, col);
         for repair in &repairs {
             if let Some(entry) = data.get_mut(repair.row) {

@@ -13,7 +13,6 @@ use super::support::Support;
 use super::words::{Reader, Word, fit_each};
 use crate::Element;
 use crate::memory::{self, Growing};
-use crate::sort::sort_by;
 
 /// Restores every column that can be.
 #[inline(never)]
@@ -30,7 +29,7 @@ pub(super) fn decode<F: Element>(
         words.retain(|word| {
             word.erased.len() <= checks.code.checks() && word.reading().noise.deviation.is_finite()
         });
-        sort_by(&mut words, |x, y| {
+        words.sort_unstable_by(|x, y| {
             x.erased.cmp(&y.erased).then_with(|| x.located_rows().cmp(y.located_rows()))
         });
         // `==` would call `memcmp`, which is slow on empty vectors.

@@ -17,7 +17,6 @@ pub enum FloatType {
 }
 
 /// Evaluates an expression with a name standing for the type that a [`FloatType`] means.
-#[doc(hidden)]
 #[macro_export]
 macro_rules! with_type {
     ($float:expr, $name:ident => $body:expr) => {

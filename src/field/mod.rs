@@ -26,10 +26,8 @@ use std::ops::{Div, Neg, Sub};
 
 pub use element::{Chosen, Extension, Gf, Gf256, Modulus, Prime};
 pub use float::Float;
-#[doc(hidden)]
 pub use float_type::FloatType;
 pub use galois::GaloisField;
-#[doc(hidden)]
 pub use half::Half;
 use nalgebra::Complex;
 use num_traits::{NumAssignOps, One, Zero};

@@ -1,12 +1,9 @@
 //! The engines that come with the library.
 
-use faer::MatMut;
-
 use super::element::Element;
 use super::engine::{Engine, Job, Kernel};
-use super::settings::threads_for;
 use crate::Operand;
-use crate::kernel::{Product, Series, as_faer_mut};
+use crate::kernel::{Output, Product, Series, Work};
 
 /// The default engine. Floats go to a kernel of our own on AVX2 and AVX-512, and to faer on other
 /// processors. Finite fields get the schoolbook product.
@@ -18,15 +15,15 @@ impl<T: Element> Engine<T> for Builtin {
         let (Job { alpha, a, b, beta, threads, .. }, c) = (&*job, job.c.shape());
         let (alpha, a, b, beta, threads, (m, k)) = (*alpha, *a, *b, *beta, *threads, a.shape());
         assert!((k, c.1) == b.shape() && c.0 == m, "the shapes of the job do not match");
-        let c = as_faer_mut(&mut job.c);
-        let (n, series) = (c.ncols(), Series::Alone);
+        let mut c = Output::from(&mut job.c);
+        let (n, series) = (c.shape().1, Series::Alone);
         if m.min(k).min(n) == 0 {
-            return crate::kernel::scale(c, beta);
+            return c.scale(beta);
         }
-        let method = (T::KERNEL.method)(a, b, (c.row_stride(), c.col_stride()));
+        let method = (T::KERNEL.method)(a, b, c.strides());
         (T::KERNEL.run)(
             Product { alpha, a, b, beta, c, method, series },
-            threads_for(threads.max(1), (m, k, n)),
+            Work::product((m, k, n)).threads(threads.max(1)),
         );
     }
 
@@ -43,10 +40,10 @@ impl<T: Element> Engine<T> for Builtin {
 pub(crate) fn unchecked_product<T: Element>(
     a: Operand<'_, T>,
     b: Operand<'_, T>,
-    c: MatMut<'_, T>,
+    c: Output<'_, T>,
     threads: usize,
 ) {
-    let method = (T::KERNEL.method)(a, b, (c.row_stride(), c.col_stride()));
+    let method = (T::KERNEL.method)(a, b, c.strides());
     (T::KERNEL.run)(
         Product { alpha: T::one(), a, b, beta: T::zero(), c, method, series: Series::Alone },
         threads,
@@ -71,7 +68,7 @@ pub struct SystemBlas;
 #[cfg(feature = "system-blas")]
 impl<T: Element + crate::field::Float> Engine<T> for SystemBlas {
     fn multiply(&mut self, job: &mut Job<'_, T>) {
-        let c = as_faer_mut(&mut job.c);
+        let c = Output::from(&mut job.c);
         if !crate::kernel::blas::gemm(job.alpha, job.a, job.b, job.beta, c) {
             Builtin.multiply(job);
         }

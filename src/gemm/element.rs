@@ -7,9 +7,10 @@ use super::engine::{Engine, Kernel};
 use super::exact::ExactChecker;
 use super::float::{self, FloatChecker};
 use super::panels::run;
-use super::report::Report;
+use super::screens::Screen;
 use super::task::Task;
 use super::workspace::Workspace;
+use crate::check::report::Report;
 use crate::field::{Field, Gf, Modulus};
 use crate::kernel::{Agreement, Comparison, Method, Update, Vector, arch, copy_spaced, new_product};
 use crate::{Error, Operand};
@@ -39,8 +40,9 @@ pub trait Protected: Field<Wide = <Self as Protected>::Double> {
         memory: &mut Self::Workspace,
     ) -> Result<Report, Error>;
     fn old_c(memory: &Self::Workspace, shape: (usize, usize)) -> Option<Operand<'_, Self>>;
-    /// Screens a product that [`is_screened_whole`](super::is_screened_whole). `room` is memory to work in.
+    /// Screens a small or thin product in one piece. `room` is memory to work in.
     fn screen(
+        _: Screen,
         _: &Update<'_, Self>,
         _room: &mut Vec<Self>,
         _allows_any_mode: bool,
@@ -90,8 +92,8 @@ macro_rules! protect_floats {
             fn old_c(memory: &Self::Workspace, shape: (usize, usize)) -> Option<Operand<'_, Self>> {
                 memory.old_c(shape)
             }
-            fn screen(update: &Update<'_, Self>, room: &mut Vec<Self>, allows_any_mode: bool, threads: usize) -> Agreement {
-                float::screen(update, room, allows_any_mode, threads)
+            fn screen(screen: Screen, update: &Update<'_, Self>, room: &mut Vec<Self>, allows_any_mode: bool, threads: usize) -> Agreement {
+                float::screen(screen, update, room, allows_any_mode, threads)
             }
 
             fn compare(update: &Update<'_, Self>, tolerance: f64, room: &mut Vec<Self>) -> Agreement {

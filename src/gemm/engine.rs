@@ -99,20 +99,18 @@ pub trait Engine<T: Field> {
         let _ = (site, values);
     }
 
-    /// Whether A and B may have negative strides, though it has no built-in kernel.
-    #[doc(hidden)]
+    /// Whether A and B may have negative strides. False by default.
     fn accepts_reversed_factors(&self) -> bool {
         false
     }
 
-    /// Is asked before the check acts on what it has found. If not, the product ends with an error.
-    #[doc(hidden)]
+    /// Is asked before the check acts on what it has found. If not, the product ends with an error. An engine whose
+    /// matrices others may write says no once they have.
     fn allows_repair(&mut self) -> bool {
         true
     }
 
-    /// Only [`Builtin`](crate::Builtin) has one.
-    #[doc(hidden)]
+    /// The kernel of [`Builtin`](crate::Builtin), which the check calls directly. No other engine can make one.
     fn builtin_kernel(&self) -> Option<Kernel<T>> {
         None
     }

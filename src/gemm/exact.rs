@@ -3,84 +3,61 @@
 //! A code is no longer than its field, and more than 2t faults can slip past it. So detection is
 //! left to pseudo-random checksum rows (Freivalds), and the code only locates, block by block.
 
-use std::ops::Range;
-
 use num_traits::{One, Zero};
 
-use super::check::{ATTEMPTS, Charge, Check, Checker, Tile};
+use super::checker::{Check, Checker, Tile};
 use super::engine::Site;
-use super::report::Via;
+use crate::check::checksums::{Checksums, Panel};
+use crate::check::report::Via;
+use crate::check::{ATTEMPTS, Objection};
 use crate::code::{Basis, Code, scramble};
 use crate::decode::{Decoder, Syndromes};
 use crate::field::{Field, Gf, Modulus};
 use crate::kernel::plain_sweep;
-use crate::ranges::pieces;
-use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
 /// Any set of faults passes all the pseudo-random rows with probability 2 to the minus this.
 const BITS: f64 = 64.0;
 
-/// Checksum rows W for some rows of A, with W·A.
-#[derive(Debug)]
-struct Checksums<F> {
-    rows: Range<usize>,
-    count: usize,
-    weights: Vec<F>,
-    encoded: Vec<F>,
+/// Makes the sums of all panels of A.
+fn encode<F: Field>(checksums: &mut Checksums<F>, a: Operand<'_, F>) {
+    checksums.encode_by(|panel, weights, sums| {
+        for (index, sums) in sums.chunks_mut(panel.span.len().max(1)).enumerate() {
+            plain_sweep(a.rows(panel.rows.clone()), weights.contiguous(index).unwrap_or_default(), sums);
+        }
+    });
 }
 
-impl<F: Field> Checksums<F> {
-    /// Starts over with `count` checksum rows, whose entries `weight(q, i)` gives.
-    fn encode(
-        &mut self,
-        a: Operand<'_, F>,
-        rows: Range<usize>,
-        count: usize,
-        weight: impl Fn(usize, usize) -> F,
-    ) {
-        let (height, k) = (rows.len(), a.shape().1);
-        self.weights.clear();
-        self.weights.extend((0..count * height).map(|index| weight(index / height, index % height)));
-        self.encoded.clear();
-        self.encoded.resize(count * k, F::zero());
-        for (weights, sums) in self.weights.chunks(height).zip(self.encoded.chunks_mut(k.max(1))) {
-            plain_sweep(a.rows(rows.clone()), weights, sums);
-        }
-        (self.rows, self.count) = (rows, count);
-    }
-
-    /// W·(`column` − β·C₀) − α·(W·A)·B for one column of a tile.
-    fn syndromes(&self, tile: Tile<'_, F>, col: usize, column: Operand<'_, F>) -> impl Iterator<Item = F> {
-        let (height, k) = (self.rows.len(), tile.a.shape().1);
-        (0..self.count).map(move |q| {
-            let weights = &self.weights[q * height..][..height];
-            let sum = |x: Operand<'_, F>, weights: &[F]| {
+/// Each panel with its syndromes, W·(`column` − β·C₀) − α·(W·A)·B, for one column of a tile.
+fn syndromes<'a, F: Field>(
+    checksums: &'a Checksums<F>,
+    tile: Tile<'a, F>,
+    col: usize,
+    column: Operand<'a, F>,
+) -> impl Iterator<Item = (&'a Panel, impl Iterator<Item = F>)> {
+    let tile = tile.cols(col..col + 1);
+    checksums.panels().map(move |(panel, weights, sums)| {
+        let syndrome = move |index: usize| {
+            let sum = |x: Operand<'_, F>, weights: Operand<'_, F>| {
                 let mut sum = [F::zero()];
-                plain_sweep(x, weights, &mut sum);
+                plain_sweep(x, weights.contiguous(index).unwrap_or_default(), &mut sum);
                 sum[0]
             };
-            let old = |(beta, old): (F, Operand<'_, F>)| {
-                beta * sum(old.rows(self.rows.clone()).cols(col..col + 1), weights)
-            };
-            let product = tile.alpha * sum(tile.b.cols(col..col + 1), &self.encoded[q * k..][..k]);
-            sum(column.rows(self.rows.clone()), weights) - product - tile.old.map_or(F::zero(), old)
-        })
-    }
+            let of_old =
+                tile.old.map_or(F::zero(), |(beta, old)| beta * sum(old.rows(panel.rows.clone()), weights));
+            sum(column.rows(panel.rows.clone()), weights) - tile.alpha * sum(tile.b, sums) - of_old
+        };
+        (panel, (0..checksums.count()).map(syndrome))
+    })
 }
 
-impl<F> Default for Checksums<F> {
-    fn default() -> Self {
-        Self { rows: 0..0, count: 0, weights: Vec::new(), encoded: Vec::new() }
-    }
-}
-
-type Blocks<F> = (Code<F>, Vec<Checksums<F>>);
+/// The locating code, with its checksums for each block of rows.
+type Blocks<F> = (Code<F>, Checksums<F>);
 
 /// The checksums of the current panel.
 pub struct ExactChecker<M> {
     screen: Checksums<Gf<M>>,
-    /// The locating code and its checksums for each block, once a column of the panel is suspect.
+    /// They are made once a column of the panel is suspect.
     blocks: Option<Blocks<Gf<M>>>,
 }
 
@@ -104,8 +81,12 @@ impl<M: Modulus> Checker<Gf<M>> for ExactChecker<M> {
             random if q == 0 => Gf::wrapping(1 + random % (order - 1)),
             random => Gf::wrapping(random),
         };
-        self.screen.encode(a, 0..height, 1 + (BITS / (order as f64).log2()).ceil() as usize, weight);
-        check.engine.disturb(Site::Checksums, &mut self.screen.encoded);
+        let count = 1 + (BITS / (order as f64).log2()).ceil() as usize;
+        let fill =
+            |q, weights: &mut [Gf<M>]| weights.iter_mut().enumerate().for_each(|(i, to)| *to = weight(q, i));
+        self.screen.reset(count, height, Panel::dense(a.shape(), height), fill);
+        encode(&mut self.screen, a);
+        check.engine.disturb(Site::Checksums, self.screen.all_sums_mut());
         self.blocks = None;
     }
 
@@ -132,7 +113,7 @@ impl<M: Modulus> Checker<Gf<M>> for ExactChecker<M> {
 
 impl<M: Modulus> ExactChecker<M> {
     fn passes(&self, tile: Tile<'_, Gf<M>>, col: usize, column: Operand<'_, Gf<M>>) -> bool {
-        self.screen.syndromes(tile, col, column).all(|syndrome| syndrome.is_zero())
+        syndromes(&self.screen, tile, col, column).flat_map(|(_, values)| values).all(|value| value.is_zero())
     }
 
     /// The rows that the decoder blames.
@@ -145,20 +126,17 @@ impl<M: Modulus> ExactChecker<M> {
                 let knots = (0..length as u64).map(Gf::wrapping).collect();
                 let code = Code::new(Basis::Monomial, knots, length.min(2 * correct))?;
                 let weights = code.checksum_matrix();
-                let encode = |rows| {
-                    let mut block = Checksums::default();
-                    block.encode(tile.a, rows, code.checks(), |q, i| weights[(q, i)]);
-                    block
-                };
-                let blocks = pieces(height, length).map(encode).collect();
+                let fill =
+                    |q, row: &mut [Gf<M>]| row.iter_mut().zip(&weights.row(q)).for_each(|(to, &w)| *to = w);
+                let mut blocks =
+                    Checksums::new(code.checks(), length, Panel::dense(tile.a.shape(), length), fill);
+                encode(&mut blocks, tile.a);
                 empty.insert((code, blocks))
             }
         };
         let mut rows = Vec::new();
-        for block in blocks {
-            let syndromes =
-                Syndromes::new(code, block.syndromes(tile, col, tile.c.cols(col..col + 1)).collect())?;
-            let errors = Decoder::new().errors(&syndromes).unwrap_or_default();
+        for (block, values) in syndromes(blocks, tile, col, tile.c.cols(col..col + 1)) {
+            let errors = Decoder::new().errors(&Syndromes::new(code, values.collect())?).unwrap_or_default();
             rows.extend(
                 errors.iter().map(|(i, _)| block.rows.start + i).filter(|row| block.rows.contains(row)),
             );
@@ -188,7 +166,7 @@ fn mend<M: Modulus>(
             return Ok(restored);
         }
         if restored == sum(Gf::generator()) {
-            check.note((row, col), restored, via, Charge::Wrong(Evidence::Bound));
+            check.note((row, col), Objection::proved(restored), via);
             return Ok(restored);
         }
     }

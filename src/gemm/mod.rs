@@ -1,16 +1,16 @@
 //! The protected product.
 
 mod builtin;
-mod check;
-mod display;
-pub(crate) mod element;
+mod checker;
+mod element;
 mod engine;
 mod exact;
 mod float;
 mod panels;
 mod plan;
 mod repeat;
-mod report;
+mod rounded;
+pub(crate) mod screens;
 mod settings;
 mod task;
 #[cfg(test)]
@@ -21,22 +21,16 @@ pub use builtin::Builtin;
 #[cfg(feature = "system-blas")]
 pub use builtin::SystemBlas;
 pub(crate) use builtin::unchecked_product;
-pub use element::Element;
-pub(crate) use element::Scalar;
+pub use element::{Element, Scalar};
 pub use engine::{Engine, Job, Site};
-pub(crate) use float::{Jury, invertible, is_in_safe_range, is_zero, norm_from, suspicious};
-use nalgebra::{DMatrix, Dim, Matrix, RawStorageMut};
+use nalgebra::DMatrix;
 use plan::NARROW;
-pub(crate) use plan::{LEAST_TERMS, is_screened_whole, panel_height};
-pub(crate) use report::relative_floor;
-pub use report::{Doubt, Fault, Report, Unchecked, Value, Via};
+pub(crate) use plan::panel_height;
 use settings::Settings;
-pub(crate) use settings::threads_for;
 use task::{Goal, Task};
 
-use crate::kernel::as_faer_mut;
-pub use crate::kernel::{FloatMode, Output};
-use crate::{Error, Operand};
+use crate::kernel::Work;
+use crate::{Error, FloatMode, Operand, Output, Report};
 
 /// A·B, checked and repaired, with the default settings of [`Gemm`].
 ///
@@ -50,11 +44,11 @@ pub fn multiply<'a, T: Element>(
     let (m, n) = product_shape(a, b)?;
     // Another engine might read C, so only here can it start without zeros. A narrow product is faster
     // when its check and its engine take turns.
-    let threads = threads_for(gemm.settings.threads, (m, a.shape().1, n));
+    let threads = Work::product((m, a.shape().1, n)).threads(gemm.settings.threads);
     let Some(mut c) = (m.min(n) > NARROW).then(|| T::new_product(a, b, threads)).flatten() else {
         return gemm.multiply(a, b);
     };
-    let done = Goal::Compute { c: as_faer_mut(&mut c), repair: true, is_done: true };
+    let done = Goal::Compute { c: Output::from(&mut c), repair: true, is_done: true };
     let report = gemm.start(T::one(), a, b, T::zero(), done)?;
     Ok((c, report))
 }
@@ -88,10 +82,10 @@ pub fn verify<'a, T: Element>(
 ///
 /// # Errors
 /// As [`Gemm::run`].
-pub fn repair<'a, T: Element, R: Dim, C: Dim, S: RawStorageMut<T, R, C>>(
+pub fn repair<'a, T: Element>(
     a: impl Into<Operand<'a, T>>,
     b: impl Into<Operand<'a, T>>,
-    c: &'a mut Matrix<T, R, C, S>,
+    c: impl Into<Output<'a, T>>,
 ) -> Result<Report, Error> {
     Gemm::new().repair(a, b, c)
 }
@@ -129,6 +123,13 @@ impl<T: Element> Gemm<T> {
             detect_only: false,
             workspace: T::Workspace::default(),
         }
+    }
+}
+
+/// A clone has the same settings and a clone of the engine, and starts without work areas.
+impl<T: Element, E: Clone> Clone for Gemm<T, E> {
+    fn clone(&self) -> Self {
+        Self { engine: self.engine.clone(), workspace: T::Workspace::default(), ..*self }
     }
 }
 
@@ -192,28 +193,13 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
     }
 
     /// C ← α·A·B + β·C. As in BLAS, β = 0 never reads C, α = 0 never reads A or B, and any
-    /// dimension may be 0.
+    /// dimension may be 0. C is any [`Output`]: a matrix or a view of nalgebra, ndarray or faer, or a slice.
     ///
     /// # Errors
     /// [`Error::Shape`] or [`Error::Invalid`], with C untouched. [`Error::Unrepairable`] if a wrong
-    /// entry cannot be made right, or [`Error::Memory`]; C is then not to be used.
-    pub fn run<'a, R: Dim, C: Dim, S: RawStorageMut<T, R, C>>(
-        &mut self,
-        alpha: T,
-        a: impl Into<Operand<'a, T>>,
-        b: impl Into<Operand<'a, T>>,
-        beta: T,
-        c: &mut Matrix<T, R, C, S>,
-    ) -> Result<Report, Error> {
-        self.run_into(alpha, a, b, beta, c)
-    }
-
-    /// As [`run`](Self::run), for a C in any [`Output`]: a slice, or a matrix of ndarray or faer.
-    ///
-    /// # Errors
-    /// As [`run`](Self::run). Only [`Builtin`] takes negative strides; with another engine they are
-    /// [`Error::Invalid`].
-    pub fn run_into<'a, 'c>(
+    /// entry cannot be made right, or [`Error::Memory`]; C is then not to be used. Only [`Builtin`] takes
+    /// negative strides; with another engine they are [`Error::Invalid`].
+    pub fn run<'a, 'c>(
         &mut self,
         alpha: T,
         a: impl Into<Operand<'a, T>>,
@@ -221,7 +207,7 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         beta: T,
         c: impl Into<Output<'c, T>>,
     ) -> Result<Report, Error> {
-        let c = Goal::Compute { c: c.into().stored, repair: !self.detect_only, is_done: false };
+        let c = Goal::Compute { c: c.into(), repair: !self.detect_only, is_done: false };
         self.start(alpha, a.into(), b.into(), beta, c)
     }
 
@@ -258,26 +244,13 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
     ///
     /// # Errors
     /// As [`run`](Self::run).
-    pub fn repair<'a, R: Dim, C: Dim, S: RawStorageMut<T, R, C>>(
-        &mut self,
-        a: impl Into<Operand<'a, T>>,
-        b: impl Into<Operand<'a, T>>,
-        c: &mut Matrix<T, R, C, S>,
-    ) -> Result<Report, Error> {
-        self.repair_into(a, b, c)
-    }
-
-    /// As [`repair`](Self::repair), for a C in any [`Output`].
-    ///
-    /// # Errors
-    /// As [`run`](Self::run).
-    pub fn repair_into<'a, 'c>(
+    pub fn repair<'a, 'c>(
         &mut self,
         a: impl Into<Operand<'a, T>>,
         b: impl Into<Operand<'a, T>>,
         c: impl Into<Output<'c, T>>,
     ) -> Result<Report, Error> {
-        self.start(T::one(), a.into(), b.into(), T::zero(), Goal::Repair(c.into().stored))
+        self.start(T::one(), a.into(), b.into(), T::zero(), Goal::Repair(c.into()))
     }
 
     /// The copy of the old C that the last run kept, if it had this shape, β ≠ 0 and an engine that

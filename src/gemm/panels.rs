@@ -1,18 +1,18 @@
 //! The order of work, for every field: multiply and check, a tile at a time, as the plan says.
 
-use super::check::{Check, Checker, Finding};
+use super::checker::{Check, Checker, Finding};
 use super::engine::Engine;
-use super::plan::{COPIED_ONCE, Order, Outline, Plan, is_better_turned, is_small, panel_height};
+use super::plan::{COPIED_ONCE, Order, Outline, Plan, panel_height};
 use super::repeat::settle;
-use super::report::Report;
-use super::settings::threads_for;
+use super::screens::{Caller, Screen, choose};
 use super::task::{Asking, Block, Goal, Task};
 use super::workspace::{Copied, Workspace};
+use crate::check::Verdict;
+use crate::check::report::Report;
 use crate::field::Field;
-use crate::kernel::Method;
+use crate::kernel::{Method, Work};
 use crate::memory;
 use crate::ranges::pieces;
-use crate::verdict::Verdict;
 use crate::{Error, Operand};
 
 /// A task under way.
@@ -51,11 +51,12 @@ fn carry_out<T: Field>(
         task.alpha = T::zero();
     }
     if !settings.counts_caller {
-        settings.threads = threads_for(settings.threads, (m, k, n));
+        settings.threads = Work::product((m, k, n)).threads(settings.threads);
     }
     settings.sensitive &= !T::EXACT;
-    // The floor of an update is stated by columns.
-    let is_turned = is_better_turned(m, n) && task.beta.is_zero() && !T::EXACT && !settings.sensitive;
+    let caller = Caller::Library { is_update: !task.beta.is_zero(), is_sensitive: settings.sensitive };
+    let screen = choose::<T>((m, k, n), caller);
+    let is_turned = screen == Screen::TurnedPanels;
     if is_turned {
         task.turn();
     }
@@ -74,7 +75,7 @@ fn carry_out<T: Field>(
     };
     workspace.kept = None;
     if m > 0 && n > 0 {
-        Run { task, check: &mut check, suspicious: Vec::new() }.all(workspace)?;
+        Run { task, check: &mut check, suspicious: Vec::new() }.all(screen, workspace)?;
     }
     let of_faults = if task.c.repairable().is_some() { Verdict::Repaired } else { Verdict::Faulty };
     check.report.finish(of_faults, is_turned);
@@ -85,11 +86,11 @@ impl<T: Field> Run<'_, '_, '_, T> {
     #[inline(always)]
     fn all<C: Checker<T>>(
         &mut self,
+        screen: Screen,
         Workspace { checker, old, b, kept }: &mut Workspace<T, C>,
     ) -> Result<(), Error> {
         let shape = self.task.c.read().shape();
-        let (m, n) = self.check.as_given(shape.0, shape.1);
-        let is_small = is_small::<T>((m, self.task.a.shape().1, n)) && !self.check.settings.sensitive;
+        let is_small = matches!(screen, Screen::RowChecksums | Screen::Comparison);
         let plan = if is_small { Plan::whole(shape.1) } else { self.plan() };
         if plan.order != Order::Whole {
             return self.by_tiles(plan, checker, old, b);
@@ -103,7 +104,7 @@ impl<T: Field> Run<'_, '_, '_, T> {
         };
         if is_small {
             self.task.compute_small(self.check);
-            if checker.is_plainly_right(&self.task.whole_tile(old), self.check) {
+            if checker.is_plainly_right(screen, &self.task.whole_tile(old), self.check) {
                 return Ok(());
             }
         } else {

@@ -4,13 +4,10 @@
 //! panel of C. The cuts are chosen so that what the check reads is in the cache for the engine, or
 //! the other way round.
 
-use crate::field::Field;
-use crate::kernel::{SMALL, level_2};
+use crate::check::bounds::LEAST_TERMS;
+use crate::check::weights::TALLEST;
+use crate::kernel::level_2;
 
-/// Short sums still get the floor of this many terms, which pays for panels of this many rows.
-pub(crate) const LEAST_TERMS: usize = 256;
-/// Taller panels would save nothing, and crowd the knots.
-pub(super) const TALLEST: usize = 4096;
 /// The noise of a checksum grows with the root of its length, so sensitive mode keeps it short.
 const SENSITIVE_HEIGHT: usize = 64;
 /// The size of a tile of C in an update. Larger ones, with the usual strides, crowd a few sets of the L2 cache.
@@ -21,8 +18,6 @@ const REPACKING_WIDTH: usize = 480;
 pub(super) const NARROW: usize = 128;
 /// With up to this many rows, packing A again for every tile costs less than a pass over B.
 const THIN: usize = 32;
-/// A narrow C of this many rows is checked along its rows.
-const TALL: usize = 1024;
 /// The widest tile. It bounds the memory for checksums, and keeps them in the L2 cache.
 const WIDEST: usize = 4096;
 
@@ -66,79 +61,6 @@ pub(super) struct Plan {
     pub depth: usize,
     /// Whether each panel first sees all of B. Contiguous rows of B are read faster whole than a tile at a time.
     pub looks_ahead: bool,
-}
-
-/// The most entries in any matrix of a product that the library screens whole, with all of its old C kept.
-const KEPT_WHOLE: usize = 1 << 15;
-
-/// The columns of A that a comparison may read side by side, if A is not in the cache.
-const STREAMS: usize = 32;
-
-// The costs below count multiplications in vectors, about 16 to a cycle. They were fitted to the benchmark.
-
-/// What comparing an entry costs beside its terms.
-const PER_COMPARISON: usize = 6;
-
-/// What the checksums cost for each entry of A, B or C that they read.
-const PER_CHECKSUM: usize = 16;
-
-/// The cost of comparing a whole product. Its columns take whole registers.
-#[inline]
-fn cost_of_comparing<T>((m, k, n): (usize, usize, usize)) -> usize {
-    m.next_multiple_of(64 / size_of::<T>()).saturating_mul(n).saturating_mul(k + PER_COMPARISON)
-}
-
-/// The cost of the checksums by panels, with what each row, each column of a panel and the product take.
-#[inline]
-fn cost_of_panels((m, k, n): (usize, usize, usize)) -> usize {
-    let columns = n * m.div_ceil(k.max(LEAST_TERMS));
-    PER_CHECKSUM * (m * k + k * columns + m * n) + 300 * m + 400 * columns + 30_000
-}
-
-/// Whether a product is better screened whole than by panels.
-#[inline]
-pub(crate) fn is_screened_whole<T>(shape @ (m, k, n): (usize, usize, usize)) -> bool {
-    if m.max(k).max(n) <= SMALL {
-        return true;
-    }
-    let is_streamed = k <= STREAMS || m * k <= level_2() / 4 / size_of::<T>();
-    is_streamed && cost_of_comparing::<T>(shape) <= cost_of_panels(shape)
-}
-
-/// The same for a product in which the library has terms to sum, and can keep all of the old C.
-#[inline]
-pub(super) fn is_small<T: Field>(shape @ (m, k, n): (usize, usize, usize)) -> bool {
-    let largest = m.saturating_mul(k.max(n)).max(k.saturating_mul(n));
-    k > 0 && largest <= KEPT_WHOLE && is_screened_whole::<T>(shape)
-}
-
-/// Whether such a product is first screened by checksums along its rows. They may fail on uneven data, so they
-/// must cost well under the comparison. They yield the norms for a floor, which the comparison would have to add.
-#[inline]
-pub(super) fn prefers_row_checksums<T: Field>(
-    shape @ (m, k, n): (usize, usize, usize),
-    wants_floor: bool,
-) -> bool {
-    let suits = !T::HAS_IMAGINARY && m.max(k).max(n) <= SMALL;
-    let of_floor = if wants_floor { 4000 } else { 0 };
-    suits && k > 2 && 6 * (m * k + k * n + m * n) + 2500 < cost_of_comparing::<T>(shape) + of_floor
-}
-
-/// Whether comparing all of a panel costs less than its checksums plus comparing the rows that stand `apart`.
-/// Those are first copied, an entry at a time. With most rows apart, the few others gain too little.
-pub(super) fn prefers_comparing_all(apart: usize, (height, k): (usize, usize)) -> bool {
-    let per_entry = k + PER_COMPARISON;
-    4 * apart > 3 * height || height * per_entry <= height * PER_CHECKSUM + apart * (per_entry + 32)
-}
-
-/// Whether comparing so many columns of a tile costs less than a second check of all.
-pub(super) fn prefers_comparing_rest<T>(cols: usize, (height, k, width): (usize, usize, usize)) -> bool {
-    k > 0 && cost_of_comparing::<T>((height, k, cols)) <= PER_CHECKSUM * (height + k) * width
-}
-
-/// Whether to check Cᵀ = Bᵀ·Aᵀ. Then the small factor is encoded, and the large one is read only once.
-pub(super) fn is_better_turned(m: usize, n: usize) -> bool {
-    n <= NARROW && m >= TALL
 }
 
 /// The rows of a full panel. The noise of a checksum stays under the floor up to k rows.

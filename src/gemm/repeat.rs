@@ -1,17 +1,12 @@
 //! What becomes of suspicious entries: a fault if the engine contradicts itself, else a doubt or nothing. A caller
 //! who asks for a repair is left no doubt.
 
-use super::check::{Charge, Check, Finding};
+use super::checker::{Check, Finding};
 use super::task::{Asking, Block, Goal, Task};
+use crate::check::{Attempt, Charge, Core, Evidence, Objection, Rerun, climb};
 use crate::field::Field;
 use crate::memory::Growing;
-use crate::sort::sort_by_key;
-use crate::verdict::Evidence;
 use crate::{Error, Operand};
-
-/// The most times that the engine is asked again. The second time is for an entry that a new fault
-/// struck during the first.
-const REPEATS: usize = 2;
 
 /// Settles the `suspicious` entries of a block, whose old C is `old`. No other entry changes.
 pub(super) fn settle<T: Field>(
@@ -23,74 +18,80 @@ pub(super) fn settle<T: Field>(
     if suspicious.is_empty() {
         return Ok(());
     }
-    sort_by_key(suspicious, |finding| (finding.col, finding.row));
+    suspicious.sort_unstable_by_key(|finding| (finding.col, finding.row));
     suspicious.dedup_by_key(|finding| (finding.col, finding.row));
-    if check.engine.is_repeatable() && matches!(task.c, Goal::Compute { .. }) {
-        ask_again(task, (block, old), suspicious, check);
-    } else if matches!(task.c, Goal::Repair(_)) {
-        let doubts =
-            suspicious.extract_if(.., |it| matches!(it.charge, Charge::Suspicious { stands_out: true, .. }));
-        check.findings.extend_or_give_up(
-            doubts.map(|doubt| Finding { charge: Charge::Wrong(Evidence::Noise), ..doubt }),
-        );
-    }
-    task.c.apply(check, suspicious)?;
-    for finding in suspicious.drain(..) {
-        check.record(finding, task.c.read().get(finding.row, finding.col));
-    }
-    Ok(())
+    let may_repeat = check.engine.is_repeatable() && matches!(task.c, Goal::Compute { .. });
+    let kept = may_repeat.then(|| copy_of(task.tile(block, None).c)).flatten();
+    let first = kept.as_ref().map(|kept| Operand::of_slice(kept, block.rows.len(), block.cols.len()));
+    climb(&mut Repetition { task, check, block, old, first, suspicious });
+    task.c.apply(check, suspicious)
 }
 
-/// Moves the entries that come out sound to the findings, and leaves C as it was. Without the memory to
-/// keep the first answer, nothing is asked.
-fn ask_again<T: Field>(
-    task: &mut Task<'_, T>,
-    (block, old): (&Block, Option<Operand<'_, T>>),
-    suspicious: &mut Vec<Finding<T>>,
-    check: &mut Check<'_, T>,
-) {
-    let (rows, cols, mut first) = (block.rows.len(), block.cols.len(), Vec::new());
-    if first.try_reserve_exact(rows * cols).is_err() {
-        return;
-    }
-    first.resize(rows * cols, T::zero());
-    task.tile(block, None).c.copy_to(&mut first);
-    let first = Operand::of_slice(&first, rows, cols);
-    for _ in 0..REPEATS {
-        if let Some(old) = old {
-            overwrite(task, block, old);
+/// `None` if memory is short.
+fn copy_of<T: Field>(x: Operand<'_, T>) -> Option<Vec<T>> {
+    let (rows, cols) = x.shape();
+    let mut copy = Vec::new();
+    copy.try_reserve_exact(rows * cols).ok()?;
+    copy.resize(rows * cols, T::zero());
+    x.copy_to(&mut copy);
+    Some(copy)
+}
+
+/// A block with suspicious entries. Those that prove wrong are moved to the check's findings.
+struct Repetition<'r, 'a, 'e, T> {
+    task: &'r mut Task<'a, T>,
+    check: &'r mut Check<'e, T>,
+    block: &'r Block,
+    old: Option<Operand<'r, T>>,
+    /// A copy of the first answer, if the engine can be asked again.
+    first: Option<Operand<'r, T>>,
+    suspicious: &'r mut Vec<Finding<T>>,
+}
+
+impl<T: Field> Repetition<'_, '_, '_, T> {
+    fn overwrite(&mut self, entries: Operand<'_, T>) {
+        if let Goal::Compute { c, .. } = &mut self.task.c {
+            c.reborrow().rows(self.block.rows.clone()).cols(self.block.cols.clone()).copy_from(entries);
         }
-        task.compute(block.clone(), None, Asking::Again, check);
+    }
+}
+
+impl<T: Field> Attempt for Repetition<'_, '_, '_, T> {
+    /// It leaves C as it was. A library does not move its caller's threads to another core.
+    fn rerun(&mut self, core: Core) -> Option<Rerun> {
+        let first = self.first.filter(|_| core == Core::Same)?;
+        if let Some(old) = self.old {
+            self.overwrite(old);
+        }
+        self.task.compute(self.block.clone(), None, Asking::Again, self.check);
+        let judge = self.check.judge();
         let mut is_unsteady = false;
-        suspicious.retain(|&finding| {
-            let Finding { row, col, value, charge: Charge::Suspicious { limit, .. }, .. } = finding else {
-                return true;
-            };
-            let (before, again) =
-                (first.get(row - block.rows.start, col - block.cols.start), task.c.read().get(row, col));
-            // Differing last bits must not carry an entry across the limit.
-            let is_sound = (again - value).magnitude() <= limit.min((before - value).magnitude() / 2.0);
-            if is_sound {
-                check.findings.push_or_give_up(Finding {
-                    value: again,
-                    charge: Charge::Wrong(Evidence::Repetition),
-                    ..finding
-                });
+        self.suspicious.retain(|&finding| {
+            let Finding { row, col, objection, .. } = finding;
+            let before = first.get(row - self.block.rows.start, col - self.block.cols.start);
+            let again = self.task.c.read().get(row, col);
+            let is_mended = judge.is_mended(&objection, before, again);
+            if is_mended {
+                let objection =
+                    Objection { value: again, charge: Charge::Wrong(Evidence::Repetition), ..objection };
+                self.check.findings.push_or_give_up(Finding { objection, ..finding });
             } else {
-                is_unsteady |= !again.finite() || (again - before).magnitude() > limit / 2.0;
+                is_unsteady |= !again.finite() || (again - before).magnitude() > objection.limit / 2.0;
             }
-            !is_sound
+            !is_mended
         });
-        if !is_unsteady {
-            break;
-        }
+        self.overwrite(first);
+        Some(if is_unsteady { Rerun::WrongAnew } else { Rerun::right_if(self.suspicious.is_empty()) })
     }
-    overwrite(task, block, first);
-}
 
-fn overwrite<T: Field>(task: &mut Task<'_, T>, block: &Block, entries: Operand<'_, T>) {
-    let Goal::Compute { c, .. } = &mut task.c else { return };
-    for (j, col) in block.cols.clone().enumerate() {
-        block.rows.clone().zip(entries.column(j)).for_each(|(row, entry)| c[(row, col)] = entry);
+    fn fall_back(&mut self) {
+        for mut finding in self.suspicious.drain(..) {
+            if finding.objection.charge == Charge::Doubtful && matches!(self.task.c, Goal::Repair(_)) {
+                finding.objection.charge = Charge::Wrong(Evidence::Noise);
+                self.check.findings.push_or_give_up(finding);
+            } else {
+                self.check.record(finding, self.task.c.read().get(finding.row, finding.col));
+            }
+        }
     }
 }

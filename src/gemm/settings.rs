@@ -1,7 +1,5 @@
 //! The settings of a [`Gemm`](crate::Gemm), as the check sees them.
 
-use crate::kernel::pool_threads;
-
 /// The settings of a [`Gemm`](crate::Gemm).
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -18,19 +16,4 @@ pub struct Settings {
 impl Settings {
     pub const DEFAULT: Self =
         Self { correct: 2, threads: 0, counts_caller: false, sensitive: false, is_brief: false };
-}
-
-/// Products with fewer multiplications than this stay on one thread, and never start the pool. They
-/// take under 0.1 ms, and waking a thread takes a good part of that.
-const THREADED_FROM: usize = 1 << 21;
-
-/// The threads for an m×k times a k×n matrix, if at most `most` are wanted. 0 sets no limit.
-#[inline]
-pub(crate) fn threads_for(most: usize, (m, k, n): (usize, usize, usize)) -> usize {
-    match most {
-        _ if m.saturating_mul(n).saturating_mul(k) < THREADED_FROM => 1,
-        1 => 1,
-        0 => pool_threads(),
-        most => most.min(pool_threads()),
-    }
 }

@@ -2,14 +2,12 @@
 
 use std::ops::Range;
 
-use faer::MatMut;
-use faer::reborrow::{Reborrow, ReborrowMut};
-
-use super::check::{Charge, Check, Finding, Tile};
+use super::checker::{Check, Finding, Tile};
 use super::engine::Job;
 use super::settings::Settings;
+use crate::check::Charge;
 use crate::field::Field;
-use crate::kernel::{FloatMode, Method, Product, Series, as_view_mut, scale};
+use crate::kernel::{FloatMode, Method, Output, Product, Series};
 use crate::memory::Growing;
 use crate::{Error, Operand};
 
@@ -29,11 +27,11 @@ pub struct Task<'a, T> {
 pub enum Goal<'a, T> {
     /// If it `is_done`, the engine has written C already.
     Compute {
-        c: MatMut<'a, T>,
+        c: Output<'a, T>,
         repair: bool,
         is_done: bool,
     },
-    Repair(MatMut<'a, T>),
+    Repair(Output<'a, T>),
     Verify(Operand<'a, T>),
 }
 
@@ -60,8 +58,8 @@ impl<T: Field> Task<'_, T> {
     /// Makes it the same task for Cᵀ = Bᵀ·Aᵀ.
     pub(super) fn turn(&mut self) {
         self.c = match std::mem::replace(&mut self.c, Goal::Verify(self.a)) {
-            Goal::Compute { c, repair, is_done } => Goal::Compute { c: c.transpose_mut(), repair, is_done },
-            Goal::Repair(c) => Goal::Repair(c.transpose_mut()),
+            Goal::Compute { c, repair, is_done } => Goal::Compute { c: c.transpose(), repair, is_done },
+            Goal::Repair(c) => Goal::Repair(c.transpose()),
             Goal::Verify(c) => Goal::Verify(c.transpose()),
         };
         (self.a, self.b) = (self.b.transpose(), self.a.transpose());
@@ -94,12 +92,15 @@ impl<T: Field> Task<'_, T> {
     /// As [`compute`](Self::compute) for all of a small product, by a shorter way if there is one.
     #[inline(always)]
     pub(super) fn compute_small(&mut self, check: &mut Check<'_, T>) {
-        let is_plain = !check.is_turned && self.mode.acts_like(FloatMode::DEFAULT);
+        let is_plain = self.mode.acts_like(FloatMode::DEFAULT);
         match (&mut self.c, check.engine.builtin_kernel().filter(|_| is_plain)) {
             (Goal::Compute { c, is_done: false, .. }, Some(kernel)) => {
                 let (alpha, a, b, beta) = (self.alpha, self.a, self.b, self.beta);
-                let method = (kernel.method)(a, b, (c.row_stride(), c.col_stride()));
-                (kernel.run)(Product { alpha, a, b, beta, c: c.rb_mut(), method, series: Series::Alone }, 1);
+                let method = (kernel.method)(a, b, c.strides());
+                (kernel.run)(
+                    Product { alpha, a, b, beta, c: c.reborrow(), method, series: Series::Alone },
+                    1,
+                );
             }
             _ => self.compute(self.whole(), None, Asking::First, check),
         }
@@ -115,7 +116,7 @@ impl<T: Field> Task<'_, T> {
         };
         let (a, b) =
             if check.is_turned { (self.b.transpose(), self.a.transpose()) } else { (self.a, self.b) };
-        Some((kernel.method)(a, b, check.as_given(c.row_stride(), c.col_stride())))
+        Some((kernel.method)(a, b, check.as_given(c.strides().0, c.strides().1)))
     }
 
     /// Has the engine compute a block, as the caller gave it and in the caller's mode. Only the built-in
@@ -135,26 +136,26 @@ impl<T: Field> Task<'_, T> {
         let (alpha, threads, origin) =
             (self.alpha, check.settings.threads, check.as_given(rows.start, cols.start));
         let series = match cols.start {
-            _ if cols.len() == c.ncols() || check.is_turned || threads > 1 || asking == Asking::Again => {
+            _ if cols.len() == c.shape().1 || check.is_turned || threads > 1 || asking == Asking::Again => {
                 Series::Alone
             }
             0 => Series::First,
             _ => Series::Later,
         };
         let beta = if terms.start == 0 { self.beta } else { T::one() };
-        let c = c.rb_mut().submatrix_mut(rows.start, cols.start, rows.len(), cols.len());
+        let c = c.reborrow().rows(rows.clone()).cols(cols.clone());
         let (a, b) =
             (self.a.rows(rows).cols(terms.clone()), copied_b.unwrap_or(self.b).rows(terms).cols(cols));
-        let (a, b, c) =
-            if check.is_turned { (b.transpose(), a.transpose(), c.transpose_mut()) } else { (a, b, c) };
+        let (a, b, mut c) =
+            if check.is_turned { (b.transpose(), a.transpose(), c.transpose()) } else { (a, b, c) };
         let work = || match (method, check.engine.builtin_kernel()) {
             (Some(method), Some(kernel)) => {
                 (kernel.run)(Product { alpha, a, b, beta, c, method, series }, threads)
             }
             // With α = 0 the task has no terms.
-            _ if a.shape().1 == 0 => scale(c, beta),
+            _ if a.shape().1 == 0 => c.scale(beta),
             _ => {
-                let job = Job::new(alpha, a, b, beta, as_view_mut(c));
+                let job = Job::new(alpha, a, b, beta, c.into_view());
                 check.engine.multiply(&mut Job { origin, threads, repeat: asking == Asking::Again, ..job });
             }
         };
@@ -166,14 +167,14 @@ impl<T: Field> Goal<'_, T> {
     #[inline]
     pub fn read(&self) -> Operand<'_, T> {
         match self {
-            Self::Compute { c, .. } | Self::Repair(c) => Operand { stored: c.rb(), conjugate: false },
+            Self::Compute { c, .. } | Self::Repair(c) => c.read(),
             Self::Verify(c) => *c,
         }
     }
 
-    pub(super) fn repairable(&mut self) -> Option<MatMut<'_, T>> {
+    pub(super) fn repairable(&mut self) -> Option<Output<'_, T>> {
         match self {
-            Self::Compute { c, repair: true, .. } | Self::Repair(c) => Some(c.rb_mut()),
+            Self::Compute { c, repair: true, .. } | Self::Repair(c) => Some(c.reborrow()),
             _ => None,
         }
     }
@@ -190,8 +191,9 @@ impl<T: Field> Goal<'_, T> {
         } else if !check.engine.allows_repair() {
             return Err(Error::invalid("product", "its matrices were changed during the call"));
         }
-        for finding @ Finding { value, .. } in std::mem::take(&mut check.findings) {
-            if matches!(finding.charge, Charge::Suspicious { .. }) {
+        for finding in std::mem::take(&mut check.findings) {
+            let value = finding.objection.value;
+            if !matches!(finding.objection.charge, Charge::Wrong(_)) {
                 suspicious.push_or_give_up(finding);
                 continue;
             }

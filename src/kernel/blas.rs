@@ -2,9 +2,7 @@
 
 use std::ffi::{c_int, c_void};
 
-use faer::MatMut;
-
-use super::Operand;
+use super::{Operand, Output};
 use crate::field::Float;
 
 macro_rules! declare {
@@ -41,17 +39,17 @@ pub(crate) fn gemm<T: Float>(
     a: Operand<'_, T>,
     b: Operand<'_, T>,
     beta: T,
-    c: MatMut<'_, T>,
+    c: Output<'_, T>,
 ) -> bool {
     // Rows of C that are contiguous are the columns of Cᵀ = Bᵀ·Aᵀ.
-    let (a, b, c) = match c.row_stride() != 1 && c.col_stride() == 1 && c.nrows() > 1 {
-        true => (b.transpose(), a.transpose(), c.transpose_mut()),
+    let (a, b, mut c) = match c.strides().0 != 1 && c.strides().1 == 1 && c.shape().0 > 1 {
+        true => (b.transpose(), a.transpose(), c.transpose()),
         false => (a, b, c),
     };
-    let ((m, k), n) = (a.shape(), c.ncols());
-    let operands = [a, b, Operand { stored: c.as_ref(), conjugate: false }].map(describe);
+    let ((m, k), n) = (a.shape(), c.shape().1);
+    let operands = [a, b, c.read()].map(describe);
     let ([Some((op_a, lda)), Some((op_b, ldb)), Some((b'N', ldc))], [Ok(m), Ok(n), Ok(k)], true) =
-        (operands, [m, n, k].map(c_int::try_from), (m, k, n) == (c.nrows(), b.shape().0, b.shape().1))
+        (operands, [m, n, k].map(c_int::try_from), (m, k, n) == (c.shape().0, b.shape().0, b.shape().1))
     else {
         return false;
     };
@@ -61,7 +59,7 @@ pub(crate) fn gemm<T: Float>(
         [&raw const alpha, a.stored.as_ptr(), b.stored.as_ptr(), &raw const beta].map(<*const T>::cast);
     // SAFETY: the routine is that of T, the shapes agree, and `describe` has matched each view's strides.
     unsafe {
-        routine(&op_a, &op_b, &m, &n, &k, alpha, a, &lda, b, &ldb, beta, c.as_ptr_mut().cast(), &ldc, 1, 1)
+        routine(&op_a, &op_b, &m, &n, &k, alpha, a, &lda, b, &ldb, beta, c.ptr_at(0, 0).cast(), &ldc, 1, 1)
     };
     true
 }

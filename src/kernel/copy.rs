@@ -4,25 +4,20 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::cache::{LINE, next_line};
 use super::isa::{arch, dispatch, register_bytes};
-use super::join::join;
 use super::registers::{lanes, load};
-use super::{Operand, Vector};
-
-/// A copy of fewer entries than this is over before another thread could start on it.
-const SHARED_FROM: usize = 1 << 16;
+use super::{Operand, Split, Vector, Work};
 
 /// Writes `x` to `copy`, column by column, on up to `threads` threads.
 pub(crate) fn copy<T: Vector>(x: Operand<'_, T>, copy: &mut [T], threads: usize) {
     let (rows, cols) = x.shape();
     assert_eq!(copy.len(), rows * cols);
-    if threads < 2 || cols < threads || copy.len() < SHARED_FROM {
+    let Some(split) = Split::new(threads, Work::pass(copy.len()), cols, 1) else {
         return copy_spaced(x, copy, rows);
-    }
-    let (first, split) = (threads / 2, cols * (threads / 2) / threads);
-    let (front, back) = copy.split_at_mut(rows * split);
-    join(
-        || self::copy(x.cols(0..split), front, first),
-        || self::copy(x.cols(split..cols), back, threads - first),
+    };
+    let (front, back) = copy.split_at_mut(rows * split.at);
+    split.run(
+        |threads| self::copy(x.cols(0..split.at), front, threads),
+        |threads| self::copy(x.cols(split.at..cols), back, threads),
     );
 }
 
@@ -75,7 +70,7 @@ impl<T: Vector> Padded<'_, T> {
     #[inline(never)]
     unsafe fn share(self, threads: usize) {
         let (rows, cols) = self.x.shape();
-        if threads < 2 || cols < threads || rows * cols < SHARED_FROM {
+        let Some(split @ Split { at, .. }) = Split::new(threads, Work::pass(rows * cols), cols, 1) else {
             // A call of `memcpy` for each column pays only for long ones.
             return match arch() {
                 arch if self.x.has_plain_columns()
@@ -87,14 +82,11 @@ impl<T: Vector> Padded<'_, T> {
                 // SAFETY: as the caller promises.
                 arch => unsafe { gather(arch, *self.x, self.to, self.leading) },
             };
-        }
-        let helpers = threads / 2;
-        let split = cols * helpers / threads;
-        let front = Padded { x: &self.x.cols(0..split), ..self };
-        let back =
-            Padded { x: &self.x.cols(split..cols), to: self.to.wrapping_add(split * self.leading), ..self };
+        };
+        let front = Padded { x: &self.x.cols(0..at), ..self };
+        let back = Padded { x: &self.x.cols(at..cols), to: self.to.wrapping_add(at * self.leading), ..self };
         // SAFETY: as the caller promises, and the two parts lie apart.
-        join(move || unsafe { front.share(helpers) }, move || unsafe { back.share(threads - helpers) });
+        unsafe { split.run(move |threads| front.share(threads), move |threads| back.share(threads)) };
     }
 }
 

@@ -51,7 +51,7 @@ mod of_ndarray {
     }
 }
 
-#[cfg(feature = "faer")]
+#[cfg(has_faer)]
 mod of_faer {
     use faer::reborrow::{Reborrow, ReborrowMut};
     use faer::{Mat, MatMut, MatRef};
@@ -72,6 +72,25 @@ mod of_faer {
             let strides = (view.row_stride() as usize, view.col_stride() as usize);
             // SAFETY: these are the entries of the view, which are distinct and its own for 'a.
             unsafe { Self::from_raw_parts(view.as_ptr_mut(), view.shape(), strides) }
+        }
+    }
+
+    impl<'a, T: Field> Operand<'a, T> {
+        /// The entries as they are stored.
+        pub(crate) fn as_faer(self) -> MatRef<'a, T> {
+            let ((rows, cols), stored) = (self.shape(), self.stored);
+            // SAFETY: these are the entries of the operand.
+            unsafe {
+                MatRef::from_raw_parts(stored.as_ptr(), rows, cols, stored.row_stride(), stored.col_stride())
+            }
+        }
+    }
+
+    impl<'a, T: Field> Output<'a, T> {
+        pub(crate) fn into_faer(mut self) -> MatMut<'a, T> {
+            let ((rows, cols), (down, across)) = (self.shape(), self.strides());
+            // SAFETY: the view takes over the exclusive borrow of the same entries.
+            unsafe { MatMut::from_raw_parts_mut(self.ptr_at(0, 0), rows, cols, down, across) }
         }
     }
 

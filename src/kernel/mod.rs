@@ -10,7 +10,6 @@ mod compare;
 mod copy;
 mod foreign;
 mod isa;
-mod join;
 mod mode;
 mod output;
 mod product;
@@ -18,7 +17,9 @@ mod registers;
 mod residual;
 mod small;
 mod sparse;
+mod strided;
 mod sweep;
+pub mod threads;
 mod untyped;
 mod update;
 mod vector;
@@ -28,14 +29,12 @@ mod widen;
 pub(crate) use bytes::{Multiplier, VECTOR_BYTES};
 pub(crate) use cache::level_2;
 pub use compare::Agreement;
-pub(crate) use compare::{Comparison, Narrow, Trapezoid};
+pub(crate) use compare::Comparison;
+pub(crate) use compare::{Narrow, Trapezoid};
 pub(crate) use copy::{copy, copy_spaced, keep};
 pub(crate) use isa::{arch, vectorized};
-pub use join::join;
-pub(crate) use join::pool_threads;
 pub use mode::FloatMode;
 pub use output::Output;
-pub(crate) use output::{as_faer_mut, as_view_mut, scale};
 pub use product::Product;
 #[cfg(test)]
 pub(crate) use product::pack::SPOIL;
@@ -43,13 +42,15 @@ pub(crate) use product::{Method, Series, new_product};
 pub use residual::sharing;
 pub(crate) use residual::{Portion, Run, accumulate, add_runs, dot_runs, reflect};
 pub(crate) use small::{Hook, SMALL, Small, Span};
-pub(crate) use sparse::{Compressed, SPARSE_SHARED_FROM};
+pub(crate) use sparse::Compressed;
+pub use strided::Strided;
 pub(crate) use sweep::{Sums, plain_sweep, scaled_squares, sweep, sweep_both_ways, sweep_without};
+pub(crate) use threads::{Split, Work};
 pub(crate) use untyped::Untyped;
 pub use update::Update;
 pub(crate) use vector::Vector;
 pub use view::Operand;
-pub use widen::{BFloat16, Float16, Stored, Strided, Unaligned};
+pub use widen::{BFloat16, Float16, Stored, Unaligned};
 
 /// Every instruction set that this machine supports, for tests.
 #[cfg(test)]
@@ -74,7 +75,8 @@ fn layouts<T: Vector>(entries: &nalgebra::DMatrix<T>, (rows, cols): (usize, usiz
     let (all, order) = (Operand::from(entries), entries.nrows());
     let cut = |strides| Operand::from_slice(&entries.as_slice()[1..], (rows, cols), strides).unwrap();
     let (plain, turned) = (cut((1, order)), all.transpose().rows(2..2 + rows).cols(1..1 + cols));
-    let reversed = [plain.stored.reverse_rows(), plain.stored.reverse_cols(), turned.stored.reverse_rows()];
+    let reversed =
+        [plain.stored.reversed_rows(), plain.stored.reversed_cols(), turned.stored.reversed_rows()];
     let conjugated = [plain, turned].map(|x| x.adjoint().transpose());
     let strided = [(1, rows), (2, 2 * order), (1, 0)].map(cut);
     let reversed = reversed.map(|stored| Operand { stored, conjugate: false });

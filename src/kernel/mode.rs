@@ -2,7 +2,6 @@
 
 /// A thread's floating-point control and status: MXCSR on x86-64, FPCR and FPSR on AArch64. On other
 /// processors the mode is taken to be the default.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FloatMode(u64);
 

@@ -1,9 +1,12 @@
 //! The matrix that a product is written to.
 
-use faer::MatMut;
+use std::marker::PhantomData;
+use std::ops::{Index, IndexMut, Range};
+
 use nalgebra::{DMatrixViewMut, Dim, Dyn, Matrix, RawStorageMut, ViewStorageMut};
 
-use super::view::{fits, plain_strides};
+use super::strided::{Layout, Strided};
+use super::view::{Operand, fits};
 use crate::Error;
 use crate::field::Field;
 
@@ -15,13 +18,15 @@ use crate::field::Field;
 ///
 /// let (a, mut c) = ([1.0, 2.0, 3.0, 4.0], [0.0; 4]);
 /// let a = Operand::from_slice(&a, (2, 2), (2, 1))?;
-/// Gemm::new().run_into(1.0, a, a, 0.0, Output::from_slice(&mut c, (2, 2), (2, 1))?)?;
+/// Gemm::new().run(1.0, a, a, 0.0, Output::from_slice(&mut c, (2, 2), (2, 1))?)?;
 /// assert_eq!(c, [7.0, 10.0, 15.0, 22.0]);
 /// # Ok::<(), abft::Error>(())
 /// ```
 #[derive(Debug)]
 pub struct Output<'a, T> {
-    pub(crate) stored: MatMut<'a, T>,
+    /// It is the only view of these entries, and has been made from a pointer that may write them.
+    stored: Strided<'a, T>,
+    entries: PhantomData<&'a mut T>,
 }
 
 impl<'a, T: Field, R: Dim, C: Dim, S: RawStorageMut<T, R, C>> From<&'a mut Matrix<T, R, C, S>>
@@ -64,18 +69,147 @@ impl<'a, T: Field> Output<'a, T> {
     /// # Safety
     /// Unless the matrix is empty, `start` is aligned, and every entry lies in one allocation, is
     /// initialized, has a place of its own and is not otherwise used during `'a`.
-    #[doc(hidden)]
     #[inline]
     pub unsafe fn from_raw_parts(start: *mut T, shape: (usize, usize), strides: (usize, usize)) -> Self {
-        let start = if shape.0 == 0 || shape.1 == 0 { std::ptr::dangling_mut() } else { start };
-        let (down, across) = plain_strides(shape, (strides.0 as isize, strides.1 as isize));
-        // SAFETY: as the caller promises, and the plain strides reach the same entries.
-        Self { stored: unsafe { MatMut::from_raw_parts_mut(start, shape.0, shape.1, down, across) } }
+        // SAFETY: as the caller promises.
+        Self::of(unsafe { Operand::from_raw_parts(start, shape, strides) }.stored)
+    }
+
+    #[inline(always)]
+    fn of(stored: Strided<'a, T>) -> Self {
+        Self { stored, entries: PhantomData }
+    }
+
+    /// The start of a slice, column by column.
+    #[inline]
+    pub(crate) fn of_slice(entries: &'a mut [T], rows: usize, cols: usize) -> Self {
+        let layout = Layout { rows, cols, down: 1, across: rows as isize };
+        assert!(rows.checked_mul(cols).is_some_and(|count| count <= entries.len()));
+        // SAFETY: every entry has a place of its own in the slice, which is borrowed mutably for 'a.
+        Self::of(unsafe { Strided::with_layout(entries.as_mut_ptr(), layout) })
     }
 
     /// Rows and columns.
+    #[inline]
     pub fn shape(&self) -> (usize, usize) {
         self.stored.shape()
+    }
+
+    /// The same entries, to read.
+    #[inline]
+    pub fn read(&self) -> Operand<'_, T> {
+        Operand { stored: self.stored, conjugate: false }
+    }
+
+    /// The same entries for a shorter time, so that this output can be used again afterwards.
+    #[inline]
+    pub fn reborrow(&mut self) -> Output<'_, T> {
+        Output::of(self.stored)
+    }
+
+    /// The distance from one row to the next, and from one column to the next.
+    #[inline]
+    pub(crate) fn strides(&self) -> (isize, isize) {
+        (self.stored.row_stride(), self.stored.col_stride())
+    }
+
+    /// Where an entry is, or would be.
+    #[inline(always)]
+    pub(super) fn ptr_at(&mut self, row: usize, col: usize) -> *mut T {
+        self.stored.ptr_at(row, col).cast_mut()
+    }
+
+    #[inline]
+    pub(crate) fn transpose(self) -> Self {
+        Self::of(self.stored.transpose())
+    }
+
+    #[inline]
+    pub(crate) fn rows(self, rows: Range<usize>) -> Self {
+        Self::of(self.stored.rows(rows))
+    }
+
+    #[inline]
+    pub(crate) fn cols(self, cols: Range<usize>) -> Self {
+        Self::of(self.stored.cols(cols))
+    }
+
+    /// With its last row first.
+    #[cfg(test)]
+    pub(crate) fn reversed_rows(self) -> Self {
+        Self::of(self.stored.reversed_rows())
+    }
+
+    /// The rows before this one, and the others.
+    pub(crate) fn split_at_row(self, row: usize) -> (Self, Self) {
+        (Self::of(self.stored.rows(0..row)), Self::of(self.stored.rows(row..self.shape().0)))
+    }
+
+    /// A column as a slice, if its entries are adjacent.
+    #[inline]
+    pub(crate) fn contiguous(&mut self, col: usize) -> Option<&mut [T]> {
+        let rows = self.stored.contiguous(col)?.len();
+        // SAFETY: these are entries of the matrix, which is borrowed mutably.
+        Some(unsafe { std::slice::from_raw_parts_mut(self.ptr_at(0, col), rows) })
+    }
+
+    /// Takes the entries of a matrix of its shape.
+    #[inline(never)]
+    pub(crate) fn copy_from(&mut self, x: Operand<'_, T>) {
+        assert_eq!(self.shape(), x.shape());
+        for col in 0..x.shape().1 {
+            match self.contiguous(col) {
+                Some(column) => x.cols(col..col + 1).copy_to(column),
+                None => x.column(col).enumerate().for_each(|(row, entry)| self[(row, col)] = entry),
+            }
+        }
+    }
+
+    /// C ← β·C, without reading C if β = 0.
+    pub(crate) fn scale(&mut self, beta: T) {
+        let (rows, cols) = self.shape();
+        if beta.is_one() || rows == 0 {
+            return;
+        }
+        for col in 0..cols {
+            for row in 0..rows {
+                let entry = &mut self[(row, col)];
+                *entry = if beta.is_zero() { T::zero() } else { *entry * beta };
+            }
+        }
+    }
+
+    /// The same entries as a nalgebra view.
+    ///
+    /// # Panics
+    /// If a stride is negative.
+    pub(crate) fn into_view(mut self) -> DMatrixViewMut<'a, T, Dyn, Dyn> {
+        let Layout { rows, cols, down, across } = Layout::new(self.shape(), self.strides());
+        // nalgebra's iterators find the end of a column by the row stride, even if there is one row.
+        let down = if rows == 1 { 1 } else { down };
+        assert!(down >= 0 && across >= 0, "nalgebra has no negative strides");
+        let (shape, strides) = ((Dyn(rows), Dyn(cols)), (Dyn(down as usize), Dyn(across as usize)));
+        // SAFETY: the view takes over the exclusive borrow of the same entries.
+        Matrix::from_data(unsafe { ViewStorageMut::from_raw_parts(self.ptr_at(0, 0), shape, strides) })
+    }
+}
+
+impl<T: Field> Index<(usize, usize)> for Output<'_, T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, (row, col): (usize, usize)) -> &T {
+        self.stored.get(row, col)
+    }
+}
+
+impl<T: Field> IndexMut<(usize, usize)> for Output<'_, T> {
+    #[inline]
+    fn index_mut(&mut self, (row, col): (usize, usize)) -> &mut T {
+        let (rows, cols) = self.shape();
+        assert!(row < rows && col < cols, "an index is out of range");
+        // SAFETY: it is one of the entries, which are borrowed mutably.
+        unsafe { &mut *self.ptr_at(row, col) }
     }
 }
 
@@ -88,41 +222,5 @@ fn overlaps((rows, cols): (usize, usize), (down, across): (usize, usize)) -> boo
     match divisor {
         0 => rows.saturating_mul(cols) > 1,
         _ => across / divisor < rows && down / divisor < cols,
-    }
-}
-
-/// The entries of `matrix` as a faer view.
-#[inline]
-pub(crate) fn as_faer_mut<T: Field, R: Dim, C: Dim, S: RawStorageMut<T, R, C>>(
-    matrix: &mut Matrix<T, R, C, S>,
-) -> MatMut<'_, T> {
-    Output::from(matrix).stored
-}
-
-/// The entries of `matrix` as a nalgebra view.
-///
-/// # Panics
-/// If a stride is negative.
-pub(crate) fn as_view_mut<T: Field>(matrix: MatMut<'_, T>) -> DMatrixViewMut<'_, T, Dyn, Dyn> {
-    let shape = matrix.shape();
-    let (down, across) = plain_strides(shape, (matrix.row_stride(), matrix.col_stride()));
-    // nalgebra's iterators find the end of a column by the row stride, even if there is one row.
-    let down = if shape.0 == 1 { 1 } else { down };
-    assert!(down >= 0 && across >= 0, "nalgebra has no negative strides");
-    let (shape, strides) = ((Dyn(shape.0), Dyn(shape.1)), (Dyn(down as usize), Dyn(across as usize)));
-    // SAFETY: the view takes over the exclusive borrow of the same entries.
-    Matrix::from_data(unsafe { ViewStorageMut::from_raw_parts(matrix.as_ptr_mut(), shape, strides) })
-}
-
-/// C ← β·C, without reading C if β = 0.
-pub(crate) fn scale<T: Field>(mut c: MatMut<'_, T>, beta: T) {
-    if beta.is_one() || c.nrows() == 0 {
-        return;
-    }
-    for col in 0..c.ncols() {
-        for row in 0..c.nrows() {
-            let entry = &mut c[(row, col)];
-            *entry = if beta.is_zero() { T::zero() } else { *entry * beta };
-        }
     }
 }

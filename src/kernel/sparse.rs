@@ -3,17 +3,11 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use faer::MatMut;
-use faer::reborrow::ReborrowMut;
-
-use super::Operand;
 use super::cache::prefetch;
-use super::join::join;
+use super::{Operand, Output, Split, Work};
 use crate::field::Field;
 use crate::ranges::pieces;
 
-/// A product with fewer multiplications is over before another thread could start on it.
-pub(crate) const SPARSE_SHARED_FROM: usize = 1 << 17;
 /// The entries that meet every column in turn. They stay in the L2 cache meanwhile.
 const BLOCK: usize = 1 << 13;
 /// The columns that share one reading of a row.
@@ -47,30 +41,32 @@ impl<'a, T: Field> Compressed<'a, T> {
 
     /// Y ← A·X. Each sum runs through its row in order, and nothing is fused.
     /// So neither the processor nor the threads change a bit of it.
-    pub fn multiply(self, x: Operand<'_, T>, mut y: MatMut<'_, T>, threads: usize) {
+    pub fn multiply(self, x: Operand<'_, T>, mut y: Output<'_, T>, threads: usize) {
         let (height, width) = y.shape();
         let first = self.starts[0];
         let entries = self.starts[height].saturating_sub(first).min(self.values.len());
-        if threads > 1 && height > 1 && entries.saturating_mul(width) >= SPARSE_SHARED_FROM {
-            let helpers = threads / 2;
-            let middle = first.saturating_add(entries / threads * helpers);
-            let split = self.starts.partition_point(|&start| start < middle).clamp(1, height - 1);
-            let (top, bottom) = y.split_at_row_mut(split);
-            return join(
-                || self.rows(0..split).multiply(x, top, threads - helpers),
-                || self.rows(split..height).multiply(x, bottom, helpers),
+        let row_at = |share: f64| {
+            let middle = first.saturating_add((share * entries as f64) as usize);
+            self.starts.partition_point(|&start| start < middle).clamp(1, height - 1)
+        };
+        let work = Work::pass(entries.saturating_mul(width));
+        if let Some(split) = Split::uneven(threads.min(height), work, row_at) {
+            let (top, bottom) = y.split_at_row(split.at);
+            return split.run(
+                |threads| self.rows(0..split.at).multiply(x, top, threads),
+                |threads| self.rows(split.at..height).multiply(x, bottom, threads),
             );
         }
         let grouped = width / GROUP * GROUP;
         for rows in pieces(height, height.div_ceil(entries / BLOCK + 1).max(1)) {
-            let (a, mut y) = (self.rows(rows.clone()), y.rb_mut().subrows_mut(rows.start, rows.len()));
+            let (a, mut y) = (self.rows(rows.clone()), y.reborrow().rows(rows));
             for first in (0..grouped).step_by(GROUP) {
-                a.strided::<GROUP>(x.cols(first..first + GROUP), y.rb_mut().subcols_mut(first, GROUP));
+                a.strided::<GROUP>(x.cols(first..first + GROUP), y.reborrow().cols(first..first + GROUP));
             }
             for col in grouped..width {
-                match (x.contiguous(col), y.rb_mut().col_mut(col).try_as_col_major_mut()) {
-                    (Some(x), Some(y)) => a.contiguous(x, y.as_slice_mut()),
-                    _ => a.strided::<1>(x.cols(col..col + 1), y.rb_mut().subcols_mut(col, 1)),
+                match (x.contiguous(col), y.contiguous(col)) {
+                    (Some(x), Some(y)) => a.contiguous(x, y),
+                    _ => a.strided::<1>(x.cols(col..col + 1), y.reborrow().cols(col..col + 1)),
                 }
             }
         }
@@ -85,7 +81,7 @@ impl<'a, T: Field> Compressed<'a, T> {
 
     /// X and Y have N columns.
     #[inline(never)]
-    fn strided<const N: usize>(self, x: Operand<'_, T>, mut y: MatMut<'_, T>) {
+    fn strided<const N: usize>(self, x: Operand<'_, T>, mut y: Output<'_, T>) {
         let row_of_x = |index: usize| (index < x.shape().0).then(|| from_fn(|col| x.get(index, col)));
         for (row, sums) in self.sums::<N>(row_of_x).enumerate() {
             sums.into_iter().enumerate().for_each(|(col, sum)| y[(row, col)] = sum);
@@ -116,7 +112,7 @@ mod tests {
     use nalgebra::DMatrix;
 
     use super::*;
-    use crate::kernel::{as_faer_mut, layouts, small_integers};
+    use crate::kernel::{layouts, small_integers};
 
     #[test]
     fn the_product_is_that_of_the_dense_matrix() {
@@ -140,7 +136,7 @@ mod tests {
                 });
                 for threads in [1, 3] {
                     let mut y = DMatrix::from_element(height, width, f64::NAN);
-                    a.multiply(x, as_faer_mut(&mut y), threads);
+                    a.multiply(x, Output::from(&mut y), threads);
                     assert!(y == expected, "{height}×{inner}×{width}, {:?}", x.strides());
                 }
             }

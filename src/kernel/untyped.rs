@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use faer::MatRef;
 use nalgebra::Complex;
 
 use super::Operand;
+use super::strided::{Layout, Strided};
 use crate::field::sealed::Arithmetic;
 use crate::field::{Float, FloatType};
 use crate::with_type;
@@ -13,7 +13,7 @@ use crate::with_type;
 #[derive(Clone, Copy, Debug)]
 pub struct Untyped<'a> {
     /// The first byte of each entry.
-    starts: MatRef<'a, u8>,
+    starts: Strided<'a, u8>,
     conjugate: bool,
     float: FloatType,
 }
@@ -23,10 +23,10 @@ impl<'a, T: Float> From<Operand<'a, T>> for Untyped<'a> {
     fn from(Operand { stored, conjugate }: Operand<'a, T>) -> Self {
         let [down, across] = [stored.row_stride(), stored.col_stride()]
             .map(|stride| stride.wrapping_mul(size_of::<T>() as isize));
+        let (rows, cols) = stored.shape();
         // SAFETY: these bytes lie in the entries of the operand.
-        let starts = unsafe {
-            MatRef::from_raw_parts(stored.as_ptr().cast(), stored.nrows(), stored.ncols(), down, across)
-        };
+        let starts =
+            unsafe { Strided::with_layout(stored.as_ptr().cast(), Layout { rows, cols, down, across }) };
         Self { starts, conjugate, float: FloatType::of::<T>() }
     }
 }
@@ -51,7 +51,7 @@ impl<'a> Untyped<'a> {
 
     #[inline]
     pub fn shape(&self) -> (usize, usize) {
-        (self.starts.nrows(), self.starts.ncols())
+        self.starts.shape()
     }
 
     #[inline]
@@ -61,7 +61,7 @@ impl<'a> Untyped<'a> {
 
     /// With its last row and its last column first.
     pub fn reversed(self) -> Self {
-        Self { starts: self.starts.reverse_rows_and_cols(), ..self }
+        Self { starts: self.starts.reversed_rows().reversed_cols(), ..self }
     }
 
     #[inline]
@@ -70,7 +70,7 @@ impl<'a> Untyped<'a> {
     }
 
     pub fn block(self, rows: Range<usize>, cols: Range<usize>) -> Self {
-        Self { starts: self.starts.submatrix(rows.start, cols.start, rows.len(), cols.len()), ..self }
+        Self { starts: self.starts.rows(rows).cols(cols), ..self }
     }
 
     /// Moves column j down by j − `above`, and gives it so many `rows`. That unpacks a band, whose entries alone
@@ -87,9 +87,9 @@ impl<'a> Untyped<'a> {
         );
         let across = if cols > 1 { self.starts.col_stride() - entry } else { 0 };
         assert!(across >= 0);
+        let layout = Layout { rows, cols, down: entry, across };
         // SAFETY: every entry lies between the first and the last of the packed matrix.
-        let starts =
-            unsafe { MatRef::from_raw_parts(self.starts.ptr_at(above, 0), rows, cols, entry, across) };
+        let starts = unsafe { Strided::with_layout(self.starts.ptr_at(above, 0), layout) };
         Self { starts, ..self }
     }
 
@@ -97,7 +97,7 @@ impl<'a> Untyped<'a> {
     /// If an index is out of range.
     #[inline]
     pub fn get(&self, row: usize, col: usize) -> Complex<f64> {
-        assert!(row < self.starts.nrows() && col < self.starts.ncols());
+        assert!(row < self.shape().0 && col < self.shape().1);
         let start = self.starts.ptr_at(row, col);
         // SAFETY: an entry of this type starts there.
         let entry = with_type!(self.float, T => unsafe { start.cast::<T>().read() }.to_complex());

@@ -6,8 +6,13 @@ use pulp::Simd;
 
 use crate::field::Float;
 
+#[cfg(has_faer)]
+use faer::traits::ComplexField as KnownToFaer;
+#[cfg(not(has_faer))]
+use std::marker::Sized as KnownToFaer;
+
 /// A float type with its vector registers. Complex numbers lie in them as pairs of reals.
-pub trait Vector: Float + faer::traits::ComplexField {
+pub trait Vector: Float + KnownToFaer {
     type Register<S: Simd>: Pod;
     /// The type of each part.
     type Part: Vector;

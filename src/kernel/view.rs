@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use faer::MatRef;
 use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
 
+use super::strided::Strided;
 use crate::Error;
 use crate::field::Field;
 
@@ -23,7 +23,7 @@ use crate::field::Field;
 /// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Operand<'a, T> {
-    pub(crate) stored: MatRef<'a, T>,
+    pub(crate) stored: Strided<'a, T>,
     pub(crate) conjugate: bool,
 }
 
@@ -61,19 +61,17 @@ impl<'a, T: Field> Operand<'a, T> {
     /// # Safety
     /// Unless the matrix is empty, `start` is aligned, and every entry lies in one allocation, is
     /// initialized and is not written to during `'a`.
-    #[doc(hidden)]
     #[inline]
     pub unsafe fn from_raw_parts(start: *const T, shape: (usize, usize), strides: (usize, usize)) -> Self {
-        let start = if shape.0 == 0 || shape.1 == 0 { std::ptr::dangling() } else { start };
-        let (down, across) = plain_strides(shape, (strides.0 as isize, strides.1 as isize));
-        // SAFETY: as the caller promises, and the plain strides reach the same entries.
-        let stored = unsafe { MatRef::from_raw_parts(start, shape.0, shape.1, down, across) };
+        // SAFETY: as the caller promises.
+        let stored =
+            unsafe { Strided::from_raw_parts(start, shape, (strides.0 as isize, strides.1 as isize)) };
         Self { stored, conjugate: false }
     }
 
     /// Rows and columns.
     pub fn shape(&self) -> (usize, usize) {
-        (self.stored.nrows(), self.stored.ncols())
+        self.stored.shape()
     }
 
     /// The transpose.
@@ -94,7 +92,7 @@ impl<'a, T: Field> Operand<'a, T> {
     /// If an index is out of range.
     #[inline]
     pub fn get(&self, row: usize, col: usize) -> T {
-        let entry = self.stored[(row, col)];
+        let entry = *self.stored.get(row, col);
         if self.conjugate { entry.conjugated() } else { entry }
     }
 
@@ -103,7 +101,7 @@ impl<'a, T: Field> Operand<'a, T> {
 
     /// A copy, with any transposition and conjugation carried out.
     pub fn to_matrix(&self) -> DMatrix<T> {
-        let mut copy = DMatrix::zeros(self.stored.nrows(), self.stored.ncols());
+        let mut copy = DMatrix::zeros(self.stored.shape().0, self.stored.shape().1);
         self.copy_to(copy.as_mut_slice());
         copy
     }
@@ -127,39 +125,33 @@ impl<'a, T: Field> Operand<'a, T> {
     /// A column-major slice as a matrix.
     #[inline]
     pub(crate) fn of_slice(entries: &'a [T], rows: usize, cols: usize) -> Self {
-        Self {
-            stored: MatRef::from_column_major_slice(&entries[..rows * cols], rows, cols),
-            conjugate: false,
-        }
+        Self { stored: Strided::of_slice(entries, rows, cols), conjugate: false }
     }
 
     #[inline]
     pub(crate) fn rows(self, range: Range<usize>) -> Self {
-        Self { stored: self.stored.subrows(range.start, range.len()), ..self }
+        Self { stored: self.stored.rows(range), ..self }
     }
 
     #[inline]
     pub(crate) fn cols(self, range: Range<usize>) -> Self {
-        Self { stored: self.stored.subcols(range.start, range.len()), ..self }
+        Self { stored: self.stored.cols(range), ..self }
     }
 
     pub(crate) fn column(self, col: usize) -> impl ExactSizeIterator<Item = T> + Clone + use<'a, T> {
-        (0..self.stored.nrows()).map(move |row| self.get(row, col))
+        (0..self.stored.shape().0).map(move |row| self.get(row, col))
     }
 
     /// Whether each column lies in memory as it is read.
     #[inline]
     pub(crate) fn has_plain_columns(&self) -> bool {
-        (self.stored.row_stride() == 1 || self.stored.nrows() == 1) && !(self.conjugate && T::HAS_IMAGINARY)
+        (self.stored.row_stride() == 1 || self.stored.shape().0 == 1) && !(self.conjugate && T::HAS_IMAGINARY)
     }
 
     /// A column as a slice, if the columns are plain.
     #[inline]
     pub(crate) fn contiguous(self, col: usize) -> Option<&'a [T]> {
-        let column = self.stored.col(col);
-        // SAFETY: the entries of the column are adjacent, and borrowed for 'a.
-        self.has_plain_columns()
-            .then(|| unsafe { std::slice::from_raw_parts(column.as_ptr(), column.nrows()) })
+        self.stored.contiguous(col).filter(|_| self.has_plain_columns())
     }
 
     /// Whether it runs backwards along an axis.
@@ -170,27 +162,12 @@ impl<'a, T: Field> Operand<'a, T> {
 
     /// Writes the entries to `copy`, column by column, as far as it reaches.
     pub(crate) fn copy_to(self, copy: &mut [T]) {
-        for (col, copy) in copy.chunks_exact_mut(self.stored.nrows().max(1)).enumerate() {
+        for (col, copy) in copy.chunks_exact_mut(self.stored.shape().0.max(1)).enumerate() {
             match self.contiguous(col) {
                 Some(column) => copy.copy_from_slice(column),
                 None => copy.iter_mut().zip(self.column(col)).for_each(|(to, entry)| *to = entry),
             }
         }
-    }
-}
-
-/// The strides, with those that no index multiplies replaced by harmless ones. An axis of length 1
-/// may come with any stride, and nalgebra, faer and BLAS all draw conclusions from it.
-#[inline(always)]
-pub(super) fn plain_strides((rows, cols): (usize, usize), (down, across): (isize, isize)) -> (isize, isize) {
-    let past = |count: usize, stride: isize| (count as isize).saturating_mul(stride.saturating_abs().max(1));
-    match (rows, cols) {
-        (0, _) | (_, 0) => (1, 0),
-        (1, 1) => (1, 1),
-        (1, _) if across == 1 => (past(cols, 1), 1),
-        (1, _) => (1, across),
-        (_, 1) => (down, past(rows, down)),
-        _ => (down, across),
     }
 }
 

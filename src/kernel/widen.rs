@@ -1,12 +1,7 @@
 //! Reading a matrix in the type that its sums are kept in.
 
-use std::ops::Range;
-
-use faer::MatRef;
-
 use super::isa::vectorized;
-use super::view::plain_strides;
-use super::{Operand, Vector};
+use super::{Operand, Strided, Vector};
 use crate::field::Half;
 
 /// A real number as it is stored, at any address. The weights in a mapped file are often misaligned.
@@ -37,8 +32,8 @@ impl<T: Vector> Stored for Unaligned<T> {
     type Sum = T;
 
     fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<T>) -> Operand<'a, T> {
-        let start = x.0.as_ptr().cast::<T>();
-        let (down, across) = (x.0.row_stride(), x.0.col_stride());
+        let start = x.as_ptr().cast::<T>();
+        let (down, across) = (x.row_stride(), x.col_stride());
         if !start.is_aligned() || (down != 1 && across != 1) {
             return x.copied(room, |entry| entry.0);
         }
@@ -65,59 +60,28 @@ impl Stored for Float16 {
     }
 }
 
-/// A borrowed matrix of any type, with any strides.
-#[derive(Clone, Copy)]
-pub struct Strided<'a, T>(MatRef<'a, T>);
-
 impl<'a, T: Copy> Strided<'a, T> {
-    /// # Safety
-    /// As [`Operand::from_raw_parts`], for a matrix that is not empty.
-    pub unsafe fn from_raw_parts(start: *const T, shape: (usize, usize), strides: (isize, isize)) -> Self {
-        let (down, across) = plain_strides(shape, strides);
-        // SAFETY: as the caller promises, and the plain strides reach the same entries.
-        Self(unsafe { MatRef::from_raw_parts(start, shape.0, shape.1, down, across) })
-    }
-
-    #[cfg(test)]
-    pub(crate) fn of_slice(entries: &'a [T], (rows, cols): (usize, usize)) -> Self {
-        Self(MatRef::from_column_major_slice(entries, rows, cols))
-    }
-
-    /// Rows and columns.
-    pub fn shape(self) -> (usize, usize) {
-        self.0.shape()
-    }
-
-    pub(crate) fn transpose(self) -> Self {
-        Self(self.0.transpose())
-    }
-
-    pub(crate) fn part(self, rows: Range<usize>, cols: Range<usize>) -> Self {
-        Self(self.0.submatrix(rows.start, cols.start, rows.len(), cols.len()))
-    }
-
     /// Whether all its rows are one and the same, as those of a bias are.
     pub(crate) fn repeats_a_row(self) -> bool {
-        self.0.row_stride() == 0
+        self.row_stride() == 0
     }
 
     /// Whether its rows lie in memory as they are read.
     pub(crate) fn has_plain_rows(self) -> bool {
-        self.0.col_stride() == 1
+        self.col_stride() == 1
     }
 
     /// The entries of a plain row as columns of this `height`, as far as they fill them.
     pub(crate) fn row_in_columns(self, row: usize, height: usize) -> Self {
-        let entries = self.0.row(row).try_as_row_major().expect("the rows are plain").as_slice();
-        let cols = entries.len() / height;
-        Self(MatRef::from_column_major_slice(&entries[..height * cols], height, cols))
+        let entries = self.transpose().contiguous(row).expect("the rows are plain");
+        Self::of_slice(entries, height, entries.len() / height)
     }
 
     /// The copy runs the same way as the matrix.
     #[inline(always)]
     fn copied<S: Vector>(self, room: &'a mut Vec<S>, widen: impl Fn(T) -> S) -> Operand<'a, S> {
-        let is_turned = self.has_plain_rows() && (self.0.row_stride() != 1 || self.0.nrows() == 1);
-        let x = if is_turned { self.0.transpose() } else { self.0 };
+        let is_turned = self.has_plain_rows() && (self.row_stride() != 1 || self.shape().0 == 1);
+        let x = if is_turned { self.transpose() } else { self };
         let (rows, cols) = x.shape();
         if room.len() < rows * cols {
             room.resize(rows * cols, S::zero());
@@ -126,12 +90,12 @@ impl<'a, T: Copy> Strided<'a, T> {
             #[inline(always)]
             || {
                 for (col, copy) in room.chunks_exact_mut(rows).take(cols).enumerate() {
-                    if let Some(column) = x.col(col).try_as_col_major() {
-                        for (to, &entry) in copy.iter_mut().zip(column.as_slice()) {
+                    if let Some(column) = x.contiguous(col) {
+                        for (to, &entry) in copy.iter_mut().zip(column) {
                             *to = widen(entry);
                         }
                     } else {
-                        copy.iter_mut().zip(x.col(col).iter()).for_each(|(to, &entry)| *to = widen(entry));
+                        copy.iter_mut().enumerate().for_each(|(row, to)| *to = widen(*x.get(row, col)));
                     }
                 }
             },

@@ -1,11 +1,15 @@
-//! The screen of one matrix's products. It has the floor of the protected product, in the units as given and in
-//! balanced units. It can only clear a product.
+//! The screen of one matrix's products, by checksums that are kept. It has the floor of the protected product, in the
+//! units as given and in balanced units. It can only clear a product.
 
-use super::checksums::{Checksums, Claim, GROUP, Panel, Threshold};
-use crate::Operand;
-use crate::gemm::{Scalar, invertible, is_in_safe_range, is_zero, norm_from, relative_floor, suspicious};
+use super::syndromes::{Claim, GROUP, Limit, Syndromes};
+use crate::check::bounds::{relative_floor, suspicious};
+use crate::check::checksums::{Checksums, Panel};
+use crate::check::rows::Rows;
+use crate::check::sizes::{is_in_safe_range, is_zero, norm_from};
+use crate::check::units::Scales;
+use crate::check::weights;
 use crate::kernel::{Sums, scaled_squares, sweep};
-use crate::memory;
+use crate::{Operand, Scalar, memory};
 
 /// The norms of the columns may differ by this factor before balanced units get checksums of their own. The first
 /// threshold is at most a sixteenth of the floor, so it then has room to rise fourfold.
@@ -27,48 +31,52 @@ pub(crate) trait Encodable<T> {
     fn scaled_row_norms(&self, scales: &[T], threads: usize) -> Vec<f64>;
     /// Panels whose noise stays under the floor, if the scaled rows have these norms.
     fn cut(&self, norms: &[f64], scales: &[T]) -> Vec<Panel>;
-    /// Fills in a panel's rows of W·A. Each column of `weights` gives one.
-    fn encode(&self, panel: &Panel, weights: Operand<'_, T>, sums: &mut [T], threads: usize);
+    /// Fills in the sums W·A.
+    fn encode(&self, checksums: &mut Checksums<T>, threads: usize);
 }
 
-/// Checksums for one choice of units.
-#[derive(Debug)]
-struct Units<T> {
-    /// What the rows of X are multiplied by for its norms, unless this is empty.
-    scales: Vec<T>,
-    checksums: Checksums<T>,
-    /// The highest threshold, as a multiple of those norms.
-    highest: f64,
-}
-
-#[derive(Debug)]
-pub(crate) struct Screen<T> {
+#[derive(Clone, Debug)]
+pub(crate) struct KeptScreen<T> {
     shape: (usize, usize),
     /// The terms in the longest row.
     pub terms: usize,
     /// The largest norm of a row that is finite.
     pub largest_row: f64,
-    /// It has none, and clears nothing, if a row is not finite or is at an end of the range.
+    /// Those as given, and then any balanced ones. It has none, and clears nothing, if a row is not finite or is at
+    /// an end of the range.
     units: Vec<Units<T>>,
 }
 
-impl<T: Scalar> Screen<T> {
+/// The screen in one choice of units.
+#[derive(Clone, Debug)]
+struct Units<T> {
+    /// What the rows of X are multiplied by for its norms, unless this is empty.
+    scales: Vec<T>,
+    checksums: Checksums<T>,
+    /// The rows of A that are zero. They have no weight, and are compared directly.
+    zero_rows: Vec<usize>,
+    /// The limit of the syndromes, as a multiple of those norms.
+    limit: Limit,
+}
+
+impl<T: Scalar> KeptScreen<T> {
     #[inline(never)]
     pub fn new(matrix: &dyn Encodable<T>, threads: usize) -> Self {
-        let (rows, cols) = matrix.norms(threads);
+        let (of_rows, of_cols) = matrix.norms(threads);
+        let rows = Rows::new::<T>(of_rows.into_iter());
         Self {
-            shape: (rows.len(), cols.len()),
+            shape: (rows.len(), of_cols.len()),
             terms: matrix.entries().1,
-            largest_row: rows.iter().copied().fold(0.0, f64::max),
-            units: all_units(matrix, &rows, &cols, threads).unwrap_or_default(),
+            largest_row: rows.largest_norm,
+            units: all_units(matrix, &rows, &of_cols, threads).unwrap_or_default(),
         }
     }
 
     /// The memory of its numbers.
     pub fn bytes(&self) -> impl Iterator<Item = &[u8]> {
-        self.units.iter().flat_map(|units| {
-            units.checksums.bytes().into_iter().chain([bytemuck::cast_slice(&units.scales)])
-        })
+        self.units
+            .iter()
+            .flat_map(|units| [units.checksums.numbers(), &units.scales].map(bytemuck::cast_slice))
     }
 
     /// If the claim holds, the largest norm of a column of X, without its rows that meet only zeros.
@@ -78,12 +86,11 @@ impl<T: Scalar> Screen<T> {
         if (claim.y.shape().0, claim.x.shape().0) != self.shape {
             return None;
         }
-        let usual = suspicious::<T>(self.terms) / 2.0;
         let mut largest = 0.0_f64;
         for group in claim.groups() {
-            largest = largest.max(given.clear(&group, usual, threads)?);
+            largest = largest.max(given.clears(&group, self.terms, threads)?);
             if let Some(balanced) = balanced.first() {
-                balanced.clear(&group, usual, threads)?;
+                balanced.clears(&group, self.terms, threads)?;
             }
         }
         Some(largest)
@@ -93,72 +100,99 @@ impl<T: Scalar> Screen<T> {
 /// Those as given, and balanced ones if the norms of the columns are uneven.
 fn all_units<T: Scalar>(
     matrix: &dyn Encodable<T>,
-    rows: &[f64],
+    rows: &Rows,
     cols: &[f64],
     threads: usize,
 ) -> Option<Vec<Units<T>>> {
     let used = || cols.iter().copied().filter(|&norm| norm > 0.0);
     let unevenness = used().fold(0.0, f64::max) / used().fold(f64::INFINITY, f64::min);
-    // The threshold is to stay so many times under the floor in these units.
-    let units = |scales, checksums: Checksums<T>, margin: f64| {
-        let margin = if checksums.count == 2 { margin.max(MARGIN_OF_TWO) } else { margin };
-        Units { scales, checksums, highest: relative_floor::<T>(matrix.entries().1) / margin }
-    };
-    let of_columns = |scale: fn(f64) -> f64| {
-        let scale = |norm: f64| scale(norm.clamp(*invertible::<T>().start(), *invertible::<T>().end()));
-        let scales = cols.iter().map(|&norm| if norm == 0.0 { 0.0 } else { scale(norm) });
-        memory::collect(scales.map(|scale| T::from_parts(scale, scale)))
-    };
-    // A row of X that meets only zeros must not raise the threshold.
-    let mask = if cols.contains(&0.0) { of_columns(|_| 1.0) } else { Vec::new() };
-    let checksums = encoded(matrix, rows, &[], threads)?;
-    if unevenness <= EVEN {
-        return Some(memory::collect([units(mask, checksums, unevenness.max(2.0))]));
+    let mut scales = Scales::default();
+    if cols.contains(&0.0) {
+        // A row of X that meets only zeros must not raise the threshold.
+        scales.balance(cols.iter().map(|&norm| f64::from(norm != 0.0)));
+        scales.of_a.clear();
     }
-    let given = units(mask, checksums, 2.0);
-    let inverses = of_columns(f64::recip);
-    let checksums = encoded(matrix, &matrix.scaled_row_norms(&inverses, threads), &inverses, threads)?;
-    Some(memory::collect([given, units(of_columns(|norm| norm), checksums, 2.0)]))
-}
-
-fn encoded<T: Scalar>(
-    matrix: &dyn Encodable<T>,
-    norms: &[f64],
-    scales: &[T],
-    threads: usize,
-) -> Option<Checksums<T>> {
-    let (entries, terms) = matrix.entries();
-    let panels = matrix.cut(norms, scales);
-    let length = norms.len() + panels.iter().map(|panel| panel.span.len()).sum::<usize>();
-    let count = if panels.len() > 1 || length <= SHORT.max(entries / AMPLE) { 4 } else { 2 };
-    let mut checksums = Checksums::blank(norms, panels, count, terms)?;
-    checksums.encode(|panel, weights, sums| matrix.encode(panel, weights, sums, threads));
-    Some(checksums)
+    if unevenness <= EVEN {
+        return Some(memory::collect([Units::new(matrix, rows, scales, unevenness.max(2.0), threads)?]));
+    }
+    let given = Units::new(matrix, rows, scales, 2.0, threads)?;
+    let mut scales = Scales::default();
+    scales.balance(cols.iter().copied());
+    let rows = Rows::new::<T>(matrix.scaled_row_norms(&scales.of_a, threads).into_iter());
+    Some(memory::collect([given, Units::new(matrix, &rows, scales, 2.0, threads)?]))
 }
 
 impl<T: Scalar> Units<T> {
-    /// As [`Screen::clears`], for one group and with this `usual` threshold.
-    fn clear(&self, claim: &Claim<'_, T>, usual: f64, threads: usize) -> Option<f64> {
-        let Claim { alpha, x, old, y } = *claim;
-        let mut largest = 0.0_f64;
-        let mut thresholds_from = |plain: Option<[T; GROUP]>| {
-            let squares = plain.filter(|_| self.scales.is_empty()).unwrap_or_else(|| self.squares(x));
-            let mut thresholds = [Threshold::default(); GROUP];
-            for (col, threshold) in thresholds[..x.shape().1].iter_mut().enumerate() {
-                let norm = norm_from(squares[col], x, col, &self.scales);
-                let size = alpha.magnitude() * norm;
-                *threshold = if is_in_safe_range::<T>(norm) && is_in_safe_range::<T>(size) {
-                    Threshold { usual: usual * size, highest: self.highest * size }
-                } else if norm == 0.0 && old.is_none() && is_zero(y, col) {
-                    Threshold { usual: T::SMALLEST, highest: T::SMALLEST }
-                } else {
-                    return None;
-                };
-                largest = largest.max(norm);
+    /// For a matrix that has these `rows` once it is scaled. The threshold is to stay `margin` times under the floor.
+    fn new(
+        matrix: &dyn Encodable<T>,
+        rows: &Rows,
+        scales: Scales<T>,
+        margin: f64,
+        threads: usize,
+    ) -> Option<Self> {
+        if !(rows.lost.is_empty() && rows.apart.is_empty()) {
+            return None;
+        }
+        let (entries, terms) = matrix.entries();
+        let panels = matrix.cut(&rows.norms, &scales.of_a);
+        let length = rows.len() + panels.iter().map(|panel| panel.span.len()).sum::<usize>();
+        let has_four_rows = panels.len() > 1 || length <= SHORT.max(entries / AMPLE);
+        let (count, margin) = if has_four_rows { (4, margin) } else { (2, margin.max(MARGIN_OF_TWO)) };
+        let fill = |index, row: &mut [T]| weights::from_sequence(rows, index, row);
+        let mut checksums = Checksums::new(count, rows.len(), panels, fill);
+        matrix.encode(&mut checksums, threads);
+        Some(Self {
+            scales: scales.of_b,
+            checksums,
+            zero_rows: memory::collect((0..rows.is_zero.len()).filter(|&row| rows.is_zero[row])),
+            limit: Limit {
+                usual: suspicious::<T>(terms) / 2.0,
+                highest: relative_floor::<T>(terms) / margin,
+            },
+        })
+    }
+
+    /// As [`KeptScreen::clears`], for one group of columns.
+    fn clears(&self, claim: &Claim<'_, T>, terms: usize, threads: usize) -> Option<f64> {
+        // The norms of X come with the first panel.
+        let mut known = None;
+        for panel in self.checksums.panels() {
+            let syndromes = Syndromes::new(claim, panel, threads);
+            let (limits, _) = match &known {
+                Some(known) => known,
+                None => known.insert(self.limits(claim, syndromes.squares_of_x)?),
+            };
+            if !syndromes.are_within(limits, terms) {
+                return None;
             }
-            Some(thresholds)
-        };
-        self.checksums.hold(claim, &mut thresholds_from, threads).then_some(largest)
+        }
+        claim.holds_without_terms(&self.zero_rows).then(|| known.map_or(0.0, |(_, largest)| largest))
+    }
+
+    /// The limit of each column, and the largest norm of one in X. `None` if X is not fit to be tested.
+    fn limits(
+        &self,
+        claim: &Claim<'_, T>,
+        plain_squares: Option<[T; GROUP]>,
+    ) -> Option<([Limit; GROUP], f64)> {
+        let Claim { alpha, x, old, y } = *claim;
+        let squares = plain_squares.filter(|_| self.scales.is_empty()).unwrap_or_else(|| self.squares(x));
+        let mut limits = [Limit::default(); GROUP];
+        let mut largest = 0.0_f64;
+        for (col, limit) in limits[..x.shape().1].iter_mut().enumerate() {
+            let norm = norm_from(squares[col], x, col, &self.scales);
+            let size = alpha.magnitude() * norm;
+            *limit = if is_in_safe_range::<T>(norm) && is_in_safe_range::<T>(size) {
+                Limit { usual: self.limit.usual * size, highest: self.limit.highest * size }
+            } else if norm == 0.0 && old.is_none() && is_zero(y, col) {
+                Limit { usual: T::SMALLEST, highest: T::SMALLEST }
+            } else {
+                return None;
+            };
+            largest = largest.max(norm);
+        }
+        Some((limits, largest))
     }
 
     /// The sums of the squares of the scaled columns.

@@ -2,10 +2,11 @@
 
 use num_traits::Zero;
 
-use super::checksums::Panel;
 use super::screen::Encodable;
+use crate::check::bounds::LEAST_TERMS;
+use crate::check::checksums::{Checksums, Panel};
 use crate::field::norm;
-use crate::gemm::{LEAST_TERMS, Scalar};
+use crate::gemm::Scalar;
 use crate::kernel::Compressed;
 use crate::memory::{self, Growing};
 use crate::{Error, Operand};
@@ -14,7 +15,7 @@ use crate::{Error, Operand};
 pub(super) type Entry<T> = (usize, usize, T);
 
 /// The entries of a row keep the order in which they were given, and repeated ones stay apart.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Sparse<T> {
     pub shape: (usize, usize),
     starts: Vec<usize>,
@@ -70,6 +71,11 @@ impl<T: Scalar> Sparse<T> {
         Self::new((self.shape.1, self.shape.0), &mut entries)
     }
 
+    pub fn bytes(&self) -> [&[u8]; 3] {
+        use bytemuck::cast_slice as bytes;
+        [bytes(&self.values), bytes(&self.indices), bytes(&self.starts)]
+    }
+
     pub fn bytes_mut(&mut self) -> [&mut [u8]; 3] {
         use bytemuck::cast_slice_mut as bytes;
         [bytes(&mut self.values), bytes(&mut self.indices), bytes(&mut self.starts)]
@@ -123,6 +129,22 @@ impl<T: Scalar> Sparse<T> {
         }
         Some(panels)
     }
+
+    /// Fills in its rows of W·A, summed in double precision.
+    fn encode_panel(&self, panel: &Panel, weights: Operand<'_, T>, sums: &mut [T]) {
+        let mut wide = memory::repeated(T::Wide::zero(), panel.span.len());
+        for (index, sums) in sums.chunks_exact_mut(wide.len().max(1)).enumerate() {
+            let rows = panel.rows.clone().zip(weights.column(index));
+            for (row, weight) in rows.filter(|(_, weight)| !weight.is_zero()) {
+                for (col, value) in self.rows().row(row) {
+                    wide[col - panel.span.start] += weight.widen() * value.widen();
+                }
+            }
+            for (sum, wide) in sums.iter_mut().zip(&mut wide) {
+                *sum = T::narrow(std::mem::replace(wide, T::Wide::zero()));
+            }
+        }
+    }
 }
 
 impl<T: Scalar> Encodable<T> for Sparse<T> {
@@ -156,18 +178,7 @@ impl<T: Scalar> Encodable<T> for Sparse<T> {
         limits.find_map(|limit| self.cut_at(limit, room, norms, scales)).expect("one panel always has room")
     }
 
-    fn encode(&self, panel: &Panel, weights: Operand<'_, T>, sums: &mut [T], _: usize) {
-        let mut wide = memory::repeated(T::Wide::zero(), panel.span.len());
-        for (index, sums) in sums.chunks_exact_mut(wide.len().max(1)).enumerate() {
-            let rows = panel.rows.clone().zip(weights.column(index));
-            for (row, weight) in rows.filter(|(_, weight)| !weight.is_zero()) {
-                for (col, value) in self.rows().row(row) {
-                    wide[col - panel.span.start] += weight.widen() * value.widen();
-                }
-            }
-            for (sum, wide) in sums.iter_mut().zip(&mut wide) {
-                *sum = T::narrow(std::mem::replace(wide, T::Wide::zero()));
-            }
-        }
+    fn encode(&self, checksums: &mut Checksums<T>, _: usize) {
+        checksums.encode_by(|panel, weights, sums| self.encode_panel(panel, weights, sums));
     }
 }

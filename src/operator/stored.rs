@@ -9,7 +9,7 @@ use crate::kernel::copy;
 use crate::memory;
 use crate::{Error, Operand};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Matrix<T> {
     /// It is the transpose if the caller's matrix had contiguous rows.
     Dense {
@@ -37,6 +37,14 @@ impl<T: Scalar> Matrix<T> {
         Ok(Self::Dense { entries, is_transposed })
     }
 
+    fn bytes(&self) -> impl Iterator<Item = &[u8]> {
+        let parts = match self {
+            Self::Dense { entries, .. } => [bytemuck::cast_slice(entries.as_slice()), &[], &[]],
+            Self::Sparse(sparse) => sparse.bytes(),
+        };
+        parts.into_iter().filter(|part| !part.is_empty())
+    }
+
     fn bytes_mut(&mut self) -> impl Iterator<Item = &mut [u8]> {
         let parts = match self {
             Self::Dense { entries, .. } => {
@@ -48,7 +56,7 @@ impl<T: Scalar> Matrix<T> {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Stored<T> {
     matrix: Matrix<T>,
     /// One for each of its arrays.
@@ -56,8 +64,8 @@ pub(super) struct Stored<T> {
 }
 
 impl<T: Scalar> Stored<T> {
-    pub fn new(mut matrix: Matrix<T>) -> Self {
-        let seals = memory::collect(matrix.bytes_mut().map(|bytes| ByteSeal::new(bytes)));
+    pub fn new(matrix: Matrix<T>) -> Self {
+        let seals = memory::collect(matrix.bytes().map(ByteSeal::new));
         Self { matrix, seals }
     }
 
@@ -72,6 +80,16 @@ impl<T: Scalar> Stored<T> {
     /// Its values, and then any indices of columns and starts of rows.
     pub fn bytes_mut(&mut self) -> impl Iterator<Item = &mut [u8]> {
         self.matrix.bytes_mut()
+    }
+
+    /// The bytes of the matrix.
+    pub fn size(&self) -> usize {
+        self.matrix.bytes().map(<[u8]>::len).sum()
+    }
+
+    /// Whether it is as it was sealed.
+    pub fn is_whole(&self) -> bool {
+        self.matrix.bytes().zip(&self.seals).all(|(bytes, seal)| seal.is_whole(bytes))
     }
 
     /// Undoes any damage, and returns how many bytes it changed.

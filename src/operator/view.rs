@@ -1,15 +1,13 @@
 //! What is done with a stored matrix: multiplying by it, and judging a product entry by entry.
 
-use faer::MatMut;
-use faer::reborrow::ReborrowMut;
-
-use super::screen::{Encodable, Screen};
-use super::sparse::Sparse;
+use super::screen::{Encodable, KeptScreen};
+use super::sparse::{Entry, Sparse};
 use super::stored::View;
+use crate::check::jury::Jury;
 use crate::field::norm;
-use crate::gemm::{Jury, Scalar, threads_for, unchecked_product};
-use crate::kernel::{SPARSE_SHARED_FROM, Sums, scale, sweep};
-use crate::{Error, FloatMode, Gemm, Operand, Report};
+use crate::gemm::unchecked_product;
+use crate::kernel::{Sums, Work, sweep};
+use crate::{Error, FloatMode, Gemm, Operand, Output, Report, Scalar};
 
 impl<T: Scalar> View<'_, T> {
     pub fn shape(self) -> (usize, usize) {
@@ -21,29 +19,36 @@ impl<T: Scalar> View<'_, T> {
 
     /// The threads for a product with so many columns, if at most `most` are wanted. 0 sets no limit.
     pub fn threads(self, most: usize, width: usize) -> usize {
-        match self {
+        let work = match self {
             // A lone column waits for memory, and takes as long as four.
-            Self::Dense(a) => threads_for(most, (a.shape().0, a.shape().1, width.max(4))),
-            Self::Sparse(a) if a.rows().values.len().saturating_mul(width) < SPARSE_SHARED_FROM => 1,
-            Self::Sparse(_) => threads_for(most, (usize::MAX, 1, 1)),
+            Self::Dense(a) => Work::product((a.shape().0, a.shape().1, width.max(4))),
+            Self::Sparse(a) => Work::pass(a.rows().values.len().saturating_mul(width)),
+        };
+        work.threads(most)
+    }
+
+    /// The stored entries of a row.
+    pub fn row(self, row: usize) -> Vec<Entry<T>> {
+        match self {
+            Self::Dense(a) => (0..a.shape().1).map(|col| (row, col, a.get(row, col))).collect(),
+            Self::Sparse(a) => a.rows().row(row).map(|(col, value)| (row, col, value)).collect(),
         }
     }
 
-    pub fn screen(self, threads: usize) -> Screen<T> {
+    pub fn screen(self, threads: usize) -> KeptScreen<T> {
         let matrix: &dyn Encodable<T> = match &self {
             Self::Dense(a) => a,
             Self::Sparse(a) => *a,
         };
-        FloatMode::DEFAULT.during(|| Screen::new(matrix, threads))
+        FloatMode::DEFAULT.during(|| KeptScreen::new(matrix, threads))
     }
 
     /// Y ← A·X, unchecked. The same call always gives the same bits.
-    pub fn multiply(self, x: Operand<'_, T>, mut y: MatMut<'_, T>, threads: usize) {
+    pub fn multiply(self, x: Operand<'_, T>, mut y: Output<'_, T>, threads: usize) {
         match self {
-            _ if x.shape().0 == 0 || y.nrows() == 0 || y.ncols() == 0 => scale(y, T::zero()),
-            Self::Dense(a) => match (x.contiguous(0), y.rb_mut().col_mut(0).try_as_col_major_mut()) {
+            _ if x.shape().0 == 0 || y.shape().0 == 0 || y.shape().1 == 0 => y.scale(T::zero()),
+            Self::Dense(a) => match (x.contiguous(0), y.contiguous(0)) {
                 (Some(vector), Some(sums)) if x.shape().1 == 1 => {
-                    let sums = sums.as_slice_mut();
                     sums.fill(T::zero());
                     sweep(a.transpose(), [vector], Sums::within(sums, a.shape().0), threads);
                 }
@@ -56,7 +61,7 @@ impl<T: Scalar> View<'_, T> {
     /// What is wrong with Y, by a check that needs no kept checksums. Y stays as it is.
     pub fn judge(
         self,
-        screen: &Screen<T>,
+        screen: &KeptScreen<T>,
         x: Operand<'_, T>,
         y: Operand<'_, T>,
         threads: usize,
@@ -64,7 +69,7 @@ impl<T: Scalar> View<'_, T> {
         match self {
             Self::Dense(a) => Gemm::new().threads(threads).verify(a, x, y),
             Self::Sparse(a) => {
-                let mut jury = Jury::new(screen.terms);
+                let mut jury = Jury::new::<T>(screen.terms);
                 FloatMode::DEFAULT.during(|| {
                     judge_rows(a, x, y, &mut jury)?;
                     let finite_norm = |col| norm(x.column(col).filter(|entry| entry.finite()));
@@ -82,7 +87,7 @@ fn judge_rows<T: Scalar>(
     a: &Sparse<T>,
     x: Operand<'_, T>,
     y: Operand<'_, T>,
-    jury: &mut Jury<T>,
+    jury: &mut Jury,
 ) -> Result<(), Error> {
     for col in 0..x.shape().1 {
         for row in 0..a.shape.0 {

@@ -8,7 +8,6 @@ use super::faults::Pattern;
 use super::seeds::{Random, random};
 use crate::Error;
 use crate::code::{Basis, Code, Condition};
-use crate::sort::sort_by;
 
 /// The condition numbers of a checksum matrix H = (G | F) and of patterns of its columns.
 ///
@@ -55,7 +54,7 @@ impl Conditioning {
     pub fn of(code: &Code<f64>, errors: usize, seed: u64) -> Result<Self, Error> {
         check_sizes(code.length(), code.checks(), errors)?;
         let mut by_knot = Vec::from_iter(0..code.length());
-        sort_by(&mut by_knot, |&i, &j| code.knots()[i].total_cmp(&code.knots()[j]));
+        by_knot.sort_unstable_by(|&i, &j| code.knots()[i].total_cmp(&code.knots()[j]));
         Ok(Self::study(
             &code.checksum_matrix(),
             Some(code.parity_matrix()),
@@ -106,7 +105,7 @@ impl Conditioning {
         let mut random = random(seed, 0);
         let mut draw = |cols| DMatrix::<f64>::from_fn(checks, cols, |_, _| random.sample(StandardNormal));
         let mut squares: Vec<_> = (0..DRAWS).map(|_| draw(checks)).map(|f| (Condition::of(&f), f)).collect();
-        sort_by(&mut squares, |x, y| x.0.value().total_cmp(&y.0.value()));
+        squares.sort_unstable_by(|x, y| x.0.value().total_cmp(&y.0.value()));
         let (mut h, f) = (draw(length), squares.swap_remove(DRAWS / 2).1);
         h.columns_mut(length - checks, checks).copy_from(&f);
         Ok(Self::without_knots(&h, errors, &mut random))
@@ -128,7 +127,7 @@ impl Conditioning {
         let (checks, length) = h.shape();
         let rated = |positions: Vec<usize>| (Condition::of(&h.select_columns(&positions)), positions);
         let ranked = |mut patterns: Vec<(Condition, Vec<usize>)>| {
-            sort_by(&mut patterns, |x, y| x.0.value().total_cmp(&y.0.value()));
+            patterns.sort_unstable_by(|x, y| x.0.value().total_cmp(&y.0.value()));
             (patterns[patterns.len() / 2].0, patterns.swap_remove(patterns.len() - 1))
         };
         let count = SAMPLES.min(length - errors + 1);

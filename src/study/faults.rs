@@ -12,7 +12,6 @@ use super::seeds::{Random, random};
 use crate::Site;
 use crate::code::Knots;
 use crate::field::{Float, Half, norm};
-use crate::sort::{sort_by, sort_by_key};
 
 /// The entries that one fault strikes. A pattern is cut to fit a small matrix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,6 +73,11 @@ pub struct FaultModel {
 }
 
 impl FaultModel {
+    /// So many wrong entries at random places, each far above any floor: what `abft multiply --inject` does.
+    pub fn scattered(count: usize) -> Self {
+        Self::new(Pattern::Scattered(count), Damage::relative(0.25, 1.0))
+    }
+
     /// A fault that strikes the result, somewhere else in each product.
     pub fn new(pattern: Pattern, damage: Damage) -> Self {
         Self::of(Entries::Pattern(pattern), damage)
@@ -100,7 +104,7 @@ impl FaultModel {
             Entries::Custom(choose) => {
                 let mut chosen = choose(shape, random.random());
                 chosen.retain(|&(row, col)| row < shape.0 && col < shape.1);
-                sort_by_key(&mut chosen, |&(row, col)| (col, row));
+                chosen.sort_unstable_by_key(|&(row, col)| (col, row));
                 chosen.dedup();
                 chosen
             }
@@ -191,7 +195,7 @@ impl Pattern {
             Self::NeighbouringRows { count, correct } => {
                 let (knots, mut by_knot) =
                     (Knots::Dealt.points(rows, correct.saturating_mul(2)), Vec::from_iter(0..rows));
-                sort_by(&mut by_knot, |&x, &y| knots[x].total_cmp(&knots[y]));
+                by_knot.sort_unstable_by(|&x, &y| knots[x].total_cmp(&knots[y]));
                 whole_rows(
                     &by_knot.into_iter().skip(row.min(rows.saturating_sub(count))).take(count).collect(),
                 )

@@ -8,7 +8,6 @@ use super::damage::{Effect, differing_bits};
 use super::faults::FaultModel;
 use super::seeds::{Random, random};
 use crate::field::{Float, norm};
-use crate::sort::sort_by_key;
 use crate::{Engine, Job, Site};
 
 /// Wraps an engine and strikes each of its products with seeded faults.
@@ -135,7 +134,7 @@ impl<T: Float, E: Engine<T>> Engine<T> for Injector<E> {
             }
         });
         if !job.repeat {
-            sort_by_key(&mut struck, |&(row, col)| (col, row));
+            struck.sort_unstable_by_key(|&(row, col)| (col, row));
             struck.dedup();
             (self.struck, self.trace) = (struck, trace);
         }

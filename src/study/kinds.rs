@@ -117,9 +117,8 @@ impl FaultKind {
     }
 
     /// The same for entries of `f32` that stand for a narrower type.
-    #[doc(hidden)]
     pub fn half_model(self, half: Half) -> FaultModel {
-        let mut model = self.model_for(16, 0.5_f64.powi(half.mantissa() as i32 + 1));
+        let mut model = self.model_for(16, half.unit_roundoff());
         model.half = Some(half);
         model
     }

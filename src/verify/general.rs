@@ -1,13 +1,12 @@
 //! A general product by someone else's routine: checked and mended by [`Gemm`], and then asked again to
 //! learn the cause.
 
-use faer::reborrow::{Reborrow, ReborrowMut};
+use nalgebra::DMatrix;
 
 use super::residual::{Factor, Structure};
+use crate::check::{Attempt, Cause, Core, Event, Repeatable, Rerun, Verdict, climb};
 use crate::gemm::Scalar;
-use crate::kernel::as_view_mut;
 use crate::memory::{self, Growing};
-use crate::verdict::{Cause, Core, Event, Repeatable, Verdict, ask_again};
 use crate::{Builtin, Engine, Error, Gemm, Job, Operand, Output, Report};
 
 /// How the products of a routine are checked.
@@ -148,7 +147,7 @@ impl<T: Scalar> General<'_, T> {
 
     /// The product by the built-in engine, unchecked. Here any dimension may be 0.
     pub fn compute(self, c: Output<'_, T>) {
-        Builtin.multiply(&mut Job::new(self.alpha, self.a, self.b, self.beta, as_view_mut(c.stored)));
+        Builtin.multiply(&mut Job::new(self.alpha, self.a, self.b, self.beta, c.into_view()));
     }
 
     /// The same product for Cᵀ = Bᵀ·Aᵀ.
@@ -163,29 +162,42 @@ impl<T: Scalar> General<'_, T> {
     }
 
     fn run(self, c: &mut Output<'_, T>, gemm: &mut Gemm<T, Foreign<'_, T>>) -> Result<Report, Error> {
-        gemm.run_into(self.alpha, self.a, self.b, self.beta, Output { stored: c.stored.rb_mut() })
+        gemm.run(self.alpha, self.a, self.b, self.beta, c.reborrow())
     }
 
     /// Asks the routine again. C becomes its first right answer, and otherwise stays as it was mended.
     #[cold]
     fn diagnose(self, c: &mut Output<'_, T>, gemm: &mut Gemm<T, Foreign<'_, T>>) -> Cause {
         let copy = |x: Operand<'_, T>| Factor::general(x).to_matrix();
-        let mended = copy(Operand { stored: c.stored.rb(), conjugate: false });
+        let mended = copy(c.read());
         let old = gemm.old_c(c.shape()).filter(|_| !self.beta.is_zero()).map(copy).transpose();
         let (Ok(mended), Ok(old)) = (mended, old) else { return Cause::Repeats };
-        let cause = ask_again(|core| {
-            if let Some(old) = &old {
-                c.stored.copy_from(Operand::from(old).stored);
-            }
-            gemm.engine_mut().core = core;
-            let report = self.run(c, gemm);
-            let has_answer = gemm.engine_mut().has_core && !matches!(report, Err(Error::Memory { .. }));
-            has_answer.then(|| report.is_ok_and(|report| is_sound(&report)))
-        });
-        if !cause.is_passing() {
-            c.stored.copy_from(Operand::from(&mended).stored);
+        climb(&mut Diagnosis { product: self, c: c.reborrow(), gemm, old, mended })
+    }
+}
+
+/// A product that the check has mended, with copies of its old and its mended C.
+struct Diagnosis<'d, 'f, T: Scalar> {
+    product: General<'d, T>,
+    c: Output<'d, T>,
+    gemm: &'d mut Gemm<T, Foreign<'f, T>>,
+    old: Option<DMatrix<T>>,
+    mended: DMatrix<T>,
+}
+
+impl<T: Scalar> Attempt for Diagnosis<'_, '_, T> {
+    fn rerun(&mut self, core: Core) -> Option<Rerun> {
+        if let Some(old) = &self.old {
+            self.c.copy_from(old.into());
         }
-        cause
+        self.gemm.engine_mut().core = core;
+        let report = self.product.run(&mut self.c, self.gemm);
+        let has_answer = self.gemm.engine_mut().has_core && !matches!(report, Err(Error::Memory { .. }));
+        has_answer.then(|| Rerun::right_if(report.is_ok_and(|report| is_sound(&report))))
+    }
+
+    fn fall_back(&mut self) {
+        self.c.copy_from((&self.mended).into());
     }
 }
 

@@ -4,6 +4,7 @@ pub mod blocks;
 mod checks;
 mod general;
 pub mod linalg;
+pub mod other_code;
 pub mod plain;
 mod remembered;
 mod residual;
@@ -11,18 +12,19 @@ mod structured;
 mod unchecked;
 mod whole;
 
-/// What the preload library, the command and the Python package are built on. It is not a stable interface.
-#[doc(hidden)]
+/// The checks of results that someone else's routine has computed, for those who wrap a BLAS, a LAPACK or a tensor
+/// library. The preload library and the Python package are built on them. To solve or factor a matrix, use
+/// [`linalg`].
+///
+/// A check reads its matrices where they lie, as a [`Matrix`](routines::Matrix) whose type is a value, and returns a
+/// [`Misfit`](crate::check::Misfit). [`settle_whole`](crate::check::settle_whole) turns that into a verdict. These
+/// items follow the needs of those wrappers, and may change with any release.
 pub mod routines {
-    pub use super::blocks;
     pub use super::checks::*;
     pub use super::general::{General, Options, Replaceable};
-    pub use super::plain;
     pub use super::residual::{Band, Entrywise, Factor, Matrix, Owned, Structure, Triangle};
     pub use super::structured::Structured;
-    pub use super::unchecked::Library;
     pub use super::whole::{Screening, WholeScreen};
-    pub use crate::field::FloatType;
-    pub use crate::kernel::{join, sharing};
-    pub use crate::verdict::{Attempt, Cause, Core, Event, Misfit, Repeatable, ask_again, climb};
+    pub use super::{blocks, other_code, plain};
+    pub use crate::kernel::sharing;
 }

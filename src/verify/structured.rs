@@ -7,13 +7,12 @@ use nalgebra::{Complex, DMatrix};
 
 use super::general::{Foreign, General, Options, Replaceable};
 use super::residual::{Entrywise, Factor, Matrix, Owned, Probe, Structure, Triangle, filled};
+use crate::check::{Event, Misfit, Verdict};
 use crate::field::Float;
 use crate::gemm::Scalar;
 use crate::kernel::sharing;
 use crate::memory;
 use crate::ranges::pieces;
-use crate::sort::sort_by_key;
-use crate::verdict::{Event, Misfit, Verdict};
 use crate::{Error, Operand, with_type};
 
 /// C ← α·A·B + β·C, with no dimension 0 and α ≠ 0. If C is triangular, only that part of it is computed.
@@ -254,6 +253,6 @@ fn keep_stored(entries: &mut Vec<(usize, usize)>, c: Matrix<'_>) {
             std::mem::swap(row, col);
         }
     }
-    sort_by_key(entries, |&(row, col)| (col, row));
+    entries.sort_unstable_by_key(|&(row, col)| (col, row));
     entries.dedup();
 }

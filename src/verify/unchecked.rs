@@ -15,12 +15,11 @@ use super::plain::{self, Balance, GeneralEigen};
 use super::residual::{Factor, Matrix, Owned, Structure, Triangle};
 use crate::field::Field;
 use crate::gemm::Scalar;
-use crate::kernel::as_faer_mut;
-use crate::{Error, Operand, memory};
+use crate::{Error, Operand, Output, memory};
 
 /// Whose code does the work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Library {
+pub(crate) enum Library {
     /// faer, on up to this many threads.
     Faer(usize),
     /// nalgebra, which is slower and shares no code with it.
@@ -72,7 +71,7 @@ impl GeneralEigen {
 
 impl Library {
     /// The other code for a result that a BLAS or a user has given: faer on one thread, unless memory is short.
-    pub fn other_code() -> Self {
+    pub(crate) fn other_code() -> Self {
         let has_room = memory::attempt(|| black_box(memory::with_capacity::<u8>(ROOM_FOR_FAER))).is_some();
         if has_room { Self::Faer(1) } else { Self::Plain }
     }
@@ -109,7 +108,7 @@ impl Library {
         let (threads, mut inverse) = (parallelism(threads), order.clone());
         let mut memory =
             MemBuffer::new(plu::lu_in_place_scratch::<usize, T>(rows, cols, threads, Default::default()));
-        let (matrix, stack) = (as_faer_mut(&mut packed), MemStack::new(&mut memory));
+        let (matrix, stack) = (Output::from(&mut packed).into_faer(), MemStack::new(&mut memory));
         plu::lu_in_place(matrix, &mut order, &mut inverse, threads, stack, Default::default());
         (packed, order)
     }
@@ -134,7 +133,7 @@ impl Library {
         let threads = parallelism(threads);
         let mut memory =
             MemBuffer::new(llt::cholesky_in_place_scratch::<T>(l.nrows(), threads, Default::default()));
-        let (matrix, stack) = (as_faer_mut(&mut l), MemStack::new(&mut memory));
+        let (matrix, stack) = (Output::from(&mut l).into_faer(), MemStack::new(&mut memory));
         llt::cholesky_in_place(matrix, Default::default(), threads, stack, Default::default())
             .map_err(|_| Error::NotPositiveDefinite)?;
         l.fill_upper_triangle(T::zero(), 1);
@@ -152,8 +151,8 @@ impl Library {
         if !matches!(self, Self::Faer(_)) || copy.is_empty() {
             return Ok(copy.qr().unpack());
         }
-        let qr = faer::linalg::solvers::Qr::new(Operand::from(&copy).stored);
-        let copied = |stored| Operand { stored, conjugate: false }.to_matrix();
+        let qr = faer::linalg::solvers::Qr::new(Operand::from(&copy).as_faer());
+        let copied = |x: faer::MatRef<'_, T>| Operand::from(x).to_matrix();
         Ok((copied(qr.compute_thin_Q().as_ref()), copied(qr.thin_R())))
     }
 
@@ -211,7 +210,7 @@ impl Library {
             (Self::Nalgebra, true) => dense.solve_lower_triangular_unchecked_mut(x),
             (Self::Nalgebra, false) => dense.solve_upper_triangular_unchecked_mut(x),
             (Self::Faer(threads), _) => {
-                let (mut stored, mut x) = (Operand::from(&dense).stored, as_faer_mut(x));
+                let (mut stored, mut x) = (Operand::from(&dense).as_faer(), Output::from(x).into_faer());
                 if !is_lower {
                     (stored, x) = (stored.reverse_rows_and_cols(), x.reverse_rows_mut());
                 }

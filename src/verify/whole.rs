@@ -6,12 +6,8 @@ use super::general::{General, Options};
 use super::remembered::Remembered;
 use crate::Operand;
 use crate::gemm::Scalar;
-use crate::gemm::is_screened_whole;
+use crate::gemm::screens::{Caller, Screen, choose};
 use crate::kernel::{Agreement, Update, keep};
-
-/// The most entries of a matrix with contiguous rows that is copied to multiply a vector. A probe reads it
-/// where it lies, but takes as long to set up as this copy.
-const TURNED_UP_TO: usize = 1024;
 
 /// Memory for the screen, to keep between calls.
 #[derive(Debug)]
@@ -49,15 +45,7 @@ impl<T: Scalar> WholeScreen<T> {
     /// Whether this may be the cheaper way for a product.
     #[inline(always)]
     pub fn suits(product: &General<'_, T>) -> bool {
-        Self::is_recomputed(product) || Remembered::suits(product)
-    }
-
-    #[inline(always)]
-    fn is_recomputed(product: &General<'_, T>) -> bool {
-        let (m, k) = product.a.shape();
-        let n = product.b.shape().1;
-        let is_copy_dear = n == 1 && m * k > TURNED_UP_TO && !product.a.has_plain_columns();
-        !is_copy_dear && is_screened_whole::<T>((m, k, n))
+        screen_of(product, true) != Screen::Panels
     }
 
     /// Has `run` compute the product into `c`, and screens it. Nothing is run if there is no room for the old
@@ -71,11 +59,13 @@ impl<T: Scalar> WholeScreen<T> {
         run: impl FnOnce(),
     ) -> Option<Screening<'_, T>> {
         let General { alpha, a, b, beta } = *product;
-        let is_memorable = Remembered::suits(product);
+        let first = screen_of(product, true);
+        let is_memorable = first == Screen::Remembered;
         // The calls that are not inlined get copies, so that a tiny product can stay in registers.
         let recalled =
             if is_memorable { self.remembered.recall(&{ *product }, options.threads) } else { None };
-        let is_recomputed = !is_memorable || Self::is_recomputed(product);
+        let screen = if is_memorable { screen_of(product, false) } else { first };
+        let is_recomputed = screen != Screen::Panels;
         if recalled.is_none() && !is_recomputed {
             return None;
         }
@@ -87,7 +77,7 @@ impl<T: Scalar> WholeScreen<T> {
             return Some(Screening::Suspect { old });
         }
         let update = Update { alpha, a, b, old: old.map(|old| (beta, old)), c };
-        Some(match T::screen(&update, &mut self.room, !options.keeps_default_mode, options.threads) {
+        Some(match T::screen(screen, &update, &mut self.room, !options.keeps_default_mode, options.threads) {
             Agreement::Whole => Screening::Clean,
             Agreement::WhereFinite => Screening::Unchecked { has_checked_entries: has_finite_entry(c) },
             Agreement::Broken => Screening::Suspect { old },
@@ -104,6 +94,12 @@ impl<T: Scalar> WholeScreen<T> {
     pub fn bytes(&self) -> usize {
         (self.old.capacity() + self.room.capacity()) * size_of::<T>()
     }
+}
+
+#[inline(always)]
+fn screen_of<T: Scalar>(General { a, b, .. }: &General<'_, T>, may_remember: bool) -> Screen {
+    let caller = Caller::Program { has_plain_columns: a.has_plain_columns(), may_remember };
+    choose::<T>((a.shape().0, a.shape().1, b.shape().1), caller)
 }
 
 #[inline(never)]

@@ -85,7 +85,7 @@ fn strike<T: Scalar>(name: &str, a: &Entries<T>, is_sparse: bool, tally: &mut Ta
     let plan = Arc::new(Mutex::new(Plan::<T> { struck: None, repeats: 0 }));
     let shared = plan.clone();
     let operator = if is_sparse { a.sparse() } else { Operator::new(&a.to_matrix()).unwrap() };
-    let mut operator = operator.disturb(move |y, is_repeat| {
+    let operator = operator.disturb(move |y, is_repeat| {
         let mut plan = shared.lock().unwrap();
         plan.repeats += usize::from(is_repeat);
         plan.struck

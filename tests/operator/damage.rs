@@ -2,6 +2,7 @@
 
 use abft::nalgebra::DMatrix;
 use abft::{Error, Operator, Verdict};
+use rayon::prelude::*;
 
 use crate::support::*;
 
@@ -58,6 +59,30 @@ fn a_damaged_matrix_neither_blames_a_right_product_nor_reaches_the_adjoint() {
     x[0] = f64::NAN;
     operator.stored_bytes().nth(1).unwrap()[3] ^= 0x80;
     assert_eq!((operator.verify(&x, &a.times(&x)).unwrap().faults(), operator.restored()), (&[][..], 2));
+}
+
+#[test]
+fn threads_share_one_operator_and_mend_it_once() {
+    // The matrix is large enough for each product to wait for helpers in the same pool.
+    let a = Entries::<f64>::scattered((40_000, 300), 4, 1);
+    let (x, z) = (uniform(300, 1, 2), uniform(40_000, 1, 3));
+    let both = |operator: &Operator<f64>| {
+        let (mut y, mut w) = (DMatrix::zeros(40_000, 1), DMatrix::zeros(300, 1));
+        let verdict = operator.apply(&x, &mut y).unwrap().verdict();
+        assert_eq!(operator.apply_adjoint(&z, &mut w).unwrap().verdict(), Verdict::Clean);
+        (verdict, y, w)
+    };
+    let (_, y, w) = both(&a.sparse());
+    let mut operator = a.sparse();
+    operator.stored_bytes().next().unwrap()[6] ^= 0x10;
+    let clone = operator.clone();
+    let results: Vec<_> = (0..64).into_par_iter().map(|turn| both([&operator, &clone][turn % 2])).collect();
+    assert!(results.iter().all(|result| result.1 == y && result.2 == w));
+    assert!(results.iter().any(|result| result.0 == Verdict::Repaired));
+    assert_eq!((operator.restored(), clone.restored()), (1, 1));
+
+    operator.stored_bytes().next().unwrap()[6] ^= 0x10;
+    assert_eq!((clone.scrub().unwrap(), operator.scrub().unwrap()), (0, 1));
 }
 
 #[test]

@@ -16,7 +16,7 @@ unsafe extern "C" {
 #[test]
 fn a_child_does_not_wait_for_the_threads_of_its_parent() {
     let (a, x) = (uniform::<f64>(800, 800, 1), uniform::<f64>(800, 1, 2));
-    let mut operator = Operator::new(&a).unwrap();
+    let operator = Operator::new(&a).unwrap();
     let [mut in_parent, mut in_child] = [(); 2].map(|()| DMatrix::zeros(800, 1));
     assert_eq!(operator.apply(&x, &mut in_parent).unwrap().verdict(), Verdict::Clean);
     // SAFETY: the child only multiplies, which allocates nothing, and exits.

@@ -23,7 +23,7 @@ fn agrees_with_the_definition<T: Scalar>() {
     {
         let a = Entries::<T>::scattered(shape, 3, 1);
         let (x, z) = (uniform::<T>(cols, width, 2), uniform::<T>(rows, width, 3));
-        for mut operator in forms(&a) {
+        for operator in forms(&a) {
             let mut y = DMatrix::from_element(rows, width, real(f64::NAN));
             assert_eq!(operator.apply(&x, &mut y).unwrap().verdict(), Verdict::Clean);
             assert!(distance(&y, &a.times(&x)) < 20.0 * T::UNIT_ROUNDOFF, "{shape:?} by {width}");
@@ -56,7 +56,7 @@ fn repairs<T: Scalar>() {
         struck.into_iter().zip([1e-30, 0.5, f64::NAN]).for_each(|(place, error)| at(place, real(error)));
     };
     for lasts in [false, true] {
-        for mut operator in forms(&a) {
+        for operator in forms(&a) {
             let mut clean = DMatrix::zeros(300, 18);
             let _ = operator.apply(&x, &mut clean).unwrap();
 
@@ -67,7 +67,7 @@ fn repairs<T: Scalar>() {
             assert_eq!(operator.repair(&x, &mut y).unwrap().verdict(), Verdict::Repaired);
             assert!(distance(&y, &clean) < T::UNIT_ROUNDOFF / 100.0);
 
-            let mut operator = operator.disturb(move |y, is_repeat| {
+            let operator = operator.disturb(move |y, is_repeat| {
                 if lasts || !is_repeat {
                     strike(&mut |at, error| y[at] += error);
                 }
@@ -93,14 +93,14 @@ fn passing_and_lasting_faults_are_repaired() {
 #[test]
 fn special_values_are_data_and_the_other_entries_stay_protected() {
     for special in [f64::NAN, f64::INFINITY, 1e308] {
-        let mut operator = Operator::sparse((3, 3), [(0, 0, 9.0), (1, 1, 2.0), (2, 1, 3.0)]).unwrap();
+        let operator = Operator::sparse((3, 3), [(0, 0, 9.0), (1, 1, 2.0), (2, 1, 3.0)]).unwrap();
         let (x, mut y) = (dmatrix![special; 1.0; special], DMatrix::zeros(3, 1));
         let report = operator.apply(&x, &mut y).unwrap();
         assert_eq!((report.verdict(), report.unchecked_entries(), y[2]), (Verdict::Unchecked, 1, 3.0));
         y[2] = 3.001;
         assert_eq!(places(&operator.repair(&x, &mut y).unwrap()), [(2, 0)]);
 
-        let mut operator = Operator::sparse((2, 1), [(0, 0, special), (1, 0, 2.0)]).unwrap();
+        let operator = Operator::sparse((2, 1), [(0, 0, special), (1, 0, 2.0)]).unwrap();
         let report = operator.verify(&dmatrix![9.0], &dmatrix![9.0 * special; 18.1]).unwrap();
         assert_eq!((places(&report), report.unchecked_entries()), (vec![(1, 0)], 1));
     }
@@ -115,7 +115,7 @@ fn any_scale_keeps_its_floor() {
     {
         let list = base.list.iter().map(|&(row, col, value)| (row, col, value * of_a)).collect();
         let x = uniform::<f64>(40, 1, 2) * of_x;
-        for mut operator in forms(&Entries { list, ..base }) {
+        for operator in forms(&Entries { list, ..base }) {
             let mut y = DMatrix::zeros(50, 1);
             let report = operator.apply(&x, &mut y).unwrap();
             assert!(report.verdict() == Verdict::Clean && report.floor() <= of_a * of_x * 1e-11 + 1e-306);
@@ -128,7 +128,7 @@ fn any_scale_keeps_its_floor() {
 #[test]
 fn repeated_entries_that_cancel_raise_no_alarm() {
     let entries = [(0, 0, 1e17), (0, 1, 1.0), (0, 0, -1e17), (1, 1, 1.0)];
-    let mut operator = Operator::sparse((2, 2), entries).unwrap();
+    let operator = Operator::sparse((2, 2), entries).unwrap();
     for first in [0.0, 1.0] {
         let report = operator.verify(&dmatrix![1.0; 1.0], &dmatrix![first; 1.0]).unwrap();
         assert!(report.verdict() == Verdict::Clean && report.floor() > 1.0);
@@ -148,8 +148,7 @@ fn threads_change_no_bit_and_hide_no_fault() {
             let strike = move |y: &mut abft::nalgebra::DMatrixViewMut<'_, f64, _, _>, is_repeat: bool| {
                 y[(rows - 1, width - 1)] += if is_repeat { 0.0 } else { 1e-6 };
             };
-            let (mut operator, mut y) =
-                (make().threads(threads).disturb(strike), DMatrix::zeros(rows, width));
+            let (operator, mut y) = (make().threads(threads).disturb(strike), DMatrix::zeros(rows, width));
             assert_eq!(
                 places(&pool.install(|| operator.apply(&x, &mut y)).unwrap()),
                 [(rows - 1, width - 1)]
@@ -167,7 +166,7 @@ fn bad_input_is_named() {
     assert!(refusal((2, 3), (usize::MAX, 0, 1.0)).contains("out of range"));
     assert!(refusal((2, 1 << 40), (0, 0, 1.0)).contains("2³²"));
 
-    let mut operator = Operator::sparse((2, 3), [(0, 0, 1.0)]).unwrap();
+    let operator = Operator::sparse((2, 3), [(0, 0, 1.0)]).unwrap();
     let mut y = dmatrix![5.0; 5.0];
     assert!(matches!(operator.apply(&dmatrix![1.0; 1.0], &mut y), Err(Error::Shape { .. })));
     assert!(matches!(operator.apply_adjoint(&dmatrix![1.0; 1.0], &mut y), Err(Error::Shape { .. })));
@@ -193,7 +192,7 @@ fn the_sparse_matrices_of_other_crates_are_taken() {
         Operator::try_from(by_cols.as_ref()),
         Operator::try_from(by_rows.as_ref()),
     ] {
-        let mut operator = operator.unwrap();
+        let operator = operator.unwrap();
         assert_eq!(operator.shape(), (2, 3));
         assert!(operator.entries().unwrap().eq(entries));
     }
@@ -206,7 +205,7 @@ fn a_repair_leaves_no_doubt() {
     let list = (0..3).flat_map(|row| (0..terms).map(move |col| (row, col))).map(|at| (at.0, at.1, a[at]));
     let a = Entries { shape: a.shape(), list: list.collect() };
     let right = a.times(&x);
-    for mut operator in forms(&a) {
+    for operator in forms(&a) {
         // The bound on rounding is 6, and an error of 1 is suspicious.
         let mut y = right.clone();
         y[(1, 1)] += 3.0;

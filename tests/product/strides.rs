@@ -88,12 +88,12 @@ fn takes_any_strides<T: Scalar>(engine: impl Engine<T>) {
             "{m}×{k}×{n}, {:?} {:?} {:?}, α {alpha}, β {beta}",
             laid_a.strides, laid_b.strides, c.strides
         );
-        let _ = gemm.run_into(alpha, laid_a.operand(), laid_b.operand(), beta, c.output()).unwrap();
+        let _ = gemm.run(alpha, laid_a.operand(), laid_b.operand(), beta, c.output()).unwrap();
         c.assert_is(&(&a * &b * alpha + &old * beta), &case);
 
         let verdict = abft::verify(laid_a.operand(), laid_b.operand(), c.operand()).unwrap().verdict();
         assert_eq!(verdict == Verdict::Clean, c.operand().to_matrix() == &a * &b, "{case}");
-        let _ = gemm.repair_into(laid_a.operand(), laid_b.operand(), c.output()).unwrap();
+        let _ = gemm.repair(laid_a.operand(), laid_b.operand(), c.output()).unwrap();
         c.assert_is(&(&a * &b), &case);
 
         if [&laid_a, &c].iter().all(|x| x.suits_nalgebra()) {
@@ -174,25 +174,25 @@ fn ndarray_goes_in_and_out_even_backwards() {
     for (down, across) in [(1, 1), (-1, 1), (1, -1), (-2, -1)] {
         let (left, right) = (a.slice(s![..;down, ..70;across]), a.slice(s![..70;across, ..;down]));
         let mut c = Array2::from_elem((90, 140), SENTINEL);
-        let report = Gemm::new().run_into(1.0, left, right, 0.0, c.slice_mut(s![..;down, ..;down])).unwrap();
+        let report = Gemm::new().run(1.0, left, right, 0.0, c.slice_mut(s![..;down, ..;down])).unwrap();
         assert_eq!(
             (report.verdict(), c.slice(s![..;down, ..;down])),
             (Verdict::Clean, left.dot(&right).view())
         );
         c[(89, 139)] += 1.0;
         assert_eq!(
-            Gemm::new().repair_into(left, right, c.slice_mut(s![..;down, ..;down])).unwrap().faults().len(),
+            Gemm::new().repair(left, right, c.slice_mut(s![..;down, ..;down])).unwrap().faults().len(),
             1
         );
         let other =
-            Gemm::new().engine(schoolbook).run_into(1.0, left, right, 0.0, c.slice_mut(s![..;down, ..;down]));
+            Gemm::new().engine(schoolbook).run(1.0, left, right, 0.0, c.slice_mut(s![..;down, ..;down]));
         assert_eq!(
             other.is_err_and(|error| error.to_string().contains("negative stride")),
             down.min(across) < 0
         );
     }
     let mut gram = Array2::zeros((140, 140));
-    let _ = Gemm::new().run_into(1.0, a.t(), &a, 0.0, &mut gram).unwrap();
+    let _ = Gemm::new().run(1.0, a.t(), &a, 0.0, &mut gram).unwrap();
     assert_eq!(gram, a.t().dot(&a));
 }
 
@@ -201,10 +201,9 @@ fn ndarray_goes_in_and_out_even_backwards() {
 fn faer_goes_in_and_out() {
     let a = faer::Mat::from_fn(50, 70, |i, j| ((i * i + 3 * j) % 7) as f32 - 3.0);
     let mut c = faer::Mat::zeros(70, 70);
-    let _ = Gemm::new()
-        .run_into(1.0, a.transpose().reverse_rows(), &a, 0.0, c.as_mut().reverse_rows_mut())
-        .unwrap();
+    let _ =
+        Gemm::new().run(1.0, a.transpose().reverse_rows(), &a, 0.0, c.as_mut().reverse_rows_mut()).unwrap();
     assert_eq!(c, a.transpose() * &a);
     c[(3, 4)] = 0.5;
-    assert_eq!(Gemm::new().repair_into(a.transpose(), &a, &mut c).unwrap().faults().len(), 1);
+    assert_eq!(Gemm::new().repair(a.transpose(), &a, &mut c).unwrap().faults().len(), 1);
 }

@@ -27,5 +27,4 @@ mod routines;
 mod scanned;
 mod torch;
 
-use abft_precompiled as _;
 use abft_table as table;

@@ -8,7 +8,7 @@ use std::ffi::{CStr, c_char, c_int, c_void};
 use std::sync::atomic::Ordering::Relaxed;
 
 use abft::Verdict;
-use abft::routines::{Cause, Core, Event, ask_again};
+use abft::check::{Attempt, Cause, Core, Event, Rerun, climb};
 use abft_records::Counts;
 
 use crate::guest::budget::{self, Draw, Turn};
@@ -139,14 +139,32 @@ extern "C" fn abft_private_torch_strike(seed: &mut u64, lasts: &mut bool) -> *co
     crate::private::answer(strike.kind.name())
 }
 
-/// Has `is_right` run the product again and judge it, on the same core and then on another.
+/// The steps of a product whose first run was on the core `cpu`, as the package takes them.
+struct Steps {
+    cpu: i32,
+    is_right_again: extern "C" fn() -> bool,
+    fall_back: extern "C" fn() -> bool,
+}
+
+impl Attempt for Steps {
+    fn rerun(&mut self, core: Core) -> Option<Rerun> {
+        let pinned = Pinned::new(self.cpu, core == Core::Same);
+        (pinned.is_some() || core == Core::Same).then(|| Rerun::right_if((self.is_right_again)()))
+    }
+
+    fn fall_back(&mut self) {
+        (self.fall_back)();
+    }
+}
+
+/// Takes the product up the ladder.
 #[unsafe(no_mangle)]
-extern "C" fn abft_private_torch_ask_again(is_right: extern "C" fn() -> bool) {
+extern "C" fn abft_private_torch_climb(
+    is_right_again: extern "C" fn() -> bool,
+    fall_back: extern "C" fn() -> bool,
+) {
     let product = PRODUCT.get();
-    let cause = ask_again(|core| {
-        let pinned = Pinned::new(product.cpu(), core == Core::Same);
-        (pinned.is_some() || core == Core::Same).then(|| is_right())
-    });
+    let cause = climb(&mut Steps { cpu: product.cpu(), is_right_again, fall_back });
     PRODUCT.set(Product { cause: Some(cause), ..product });
 }
 

@@ -2,9 +2,9 @@
 
 use std::marker::PhantomData;
 
-use abft::linalg::Scalar;
+use abft::field::Half;
 use abft::nalgebra::DMatrix;
-use abft::{Error, Operand};
+use abft::{Error, Operand, Scalar};
 use numpy::{PyArray1, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyArithmeticError, PyMemoryError, PyValueError};
 use pyo3::prelude::*;
@@ -23,6 +23,11 @@ pub fn exception(error: Error) -> PyErr {
         Error::Memory { .. } => PyMemoryError::new_err(message),
         _ => PyValueError::new_err(message),
     }
+}
+
+/// The half type that NumPy and PyTorch have this name for.
+pub fn half_named(name: &str) -> Option<Half> {
+    Half::ALL.into_iter().find(|half| half.name() == name)
 }
 
 /// One of the four float types.

@@ -3,6 +3,7 @@
 #![cfg(feature = "extension")]
 
 mod arrays;
+mod judge;
 mod operator;
 mod parity;
 mod pool;
@@ -41,6 +42,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(library, module)?)?;
     module.add_function(wrap_pyfunction!(product::multiply, module)?)?;
     module.add_function(wrap_pyfunction!(product::verify, module)?)?;
+    module.add_class::<judge::Judge>()?;
     module.add_class::<tensors::Kept>()?;
     module.add_function(wrap_pyfunction!(tensors::screen, module)?)?;
     module.add_function(wrap_pyfunction!(tensors::block_weights, module)?)?;

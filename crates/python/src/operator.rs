@@ -122,7 +122,7 @@ impl Operator {
 
     /// Returns the bytes that were restored. Here and below, `like` is any array of the operator's type.
     fn scrub(&self, like: &Bound<'_, PyAny>) -> PyResult<usize> {
-        with_type_of!(like, T => Ok(self.with::<T, _>(like.py(), 1, abft::Operator::scrub)?.0))
+        with_type_of!(like, T => Ok(self.with::<T, _>(like.py(), 1, |operator| operator.scrub())?.0))
     }
 
     /// Row by row. Without `wants_places`, the rows and the columns are left empty.

@@ -1,13 +1,13 @@
 //! Protected products of stacks of matrices.
 
 use abft::nalgebra::DMatrixViewMut;
-use abft::study::{Damage, FaultModel, Injector, Pattern};
+use abft::study::{FaultModel, Injector};
 use abft::{Builtin, Engine, Error, Gemm, Report, Value};
 use numpy::{Complex64, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{Dtype, Stack, exception, with_type_of};
+use crate::arrays::{Dtype, Stack, exception, half_named, with_type_of};
 use crate::pool;
 
 /// The place of a matrix in its stack, a row and a column.
@@ -46,11 +46,7 @@ impl StackReport {
 
     fn add(&mut self, index: usize, report: &Report, is_transposed: bool) {
         let position = |row, col| if is_transposed { (index, col, row) } else { (index, row, col) };
-        let number = |value| match value {
-            Value::Real(x) => Complex64::from(x),
-            Value::Complex(z) => z,
-            _ => unreachable!("the entries are floats"),
-        };
+        let number = Value::to_complex;
         self.faults.extend(report.faults().iter().map(|fault| {
             let (found, restored) = (number(fault.found), number(fault.restored));
             (
@@ -87,7 +83,7 @@ pub fn multiply<'py>(
         }
         let (py, mut c) = (c.py(), c.try_readwrite()?);
         let (c, gemm) = (c.as_slice_mut()?, settings.gemm());
-        let faults = FaultModel::new(Pattern::Scattered(inject), Damage::relative(0.25, 1.0));
+        let faults = FaultModel::scattered(inject);
         pool::run(py, settings.threads, || match inject {
             0 => multiply_each(gemm, &a, &b, c),
             _ => multiply_each(gemm.engine(Injector::new(Builtin, seed).with(faults)), &a, &b, c),
@@ -110,21 +106,28 @@ fn multiply_each<T: Dtype>(
     Ok(all)
 }
 
-/// Checks each matrix of `c`, and changes nothing.
+/// Checks each matrix of `c`, and changes nothing. It may have been `rounded_to` a half type.
 #[pyfunction]
 pub fn verify<'py>(
     a: &Bound<'py, PyAny>,
     b: &Bound<'py, PyAny>,
     c: &Bound<'py, PyAny>,
     settings: Settings,
+    rounded_to: Option<&str>,
 ) -> PyResult<StackReport> {
     let py = c.py();
+    let half = rounded_to.and_then(half_named);
     with_type_of!(c, T => {
         let (a, b, c) = (Stack::<T>::new(a)?, Stack::new(b)?, Stack::new(c)?);
         pool::run(py, settings.threads, || {
             let (mut gemm, mut all) = (settings.gemm::<T>(), StackReport::default());
             for index in 0..c.count() {
-                all.add(index, &gemm.verify(a.matrix(index), b.matrix(index), c.matrix(index))?, false);
+                let [a, b, c] = [&a, &b, &c].map(|stack| stack.matrix(index));
+                let report = match half {
+                    Some(half) => gemm.verify_rounded(a, b, c, half),
+                    None => gemm.verify(a, b, c),
+                };
+                all.add(index, &report?, false);
             }
             Ok(all)
         })?.map_err(exception)

@@ -1,43 +1,25 @@
 //! PyTorch's tensors on the CPU: the screen of their products, and faults to strike them with.
 
 use std::marker::PhantomData;
-use std::sync::LazyLock;
 
 use abft::nalgebra::DMatrixViewMut;
 use abft::routines::blocks::{
-    self, BFloat16, BLOCK, Checksums, Claim, Float16, Half, Mark, Screen, Stored, Strided, Threshold,
-    Unaligned, Weights,
+    self, BFloat16, BLOCK, BlockScreen, Claim, EncodedFactor, Float16, Mark, Stored, Strided, Threshold,
+    Unaligned,
 };
 use abft::study::FaultKind;
+use abft::threads::{Work, share};
 use numpy::{PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::arrays::{Dtype, exception};
+use crate::arrays::{Dtype, exception, half_named};
 use crate::pool;
 
 /// A screen over fewer entries takes less time than getting the GIL back may.
 const DETACHED_FROM: usize = 1 << 16;
-
-/// A type that sums are kept in.
-trait Sum: Dtype {
-    fn weights() -> &'static Weights<Self>;
-}
-
-macro_rules! sum {
-    ($($real:ty),*) => {$(
-        impl Sum for $real {
-            fn weights() -> &'static Weights<Self> {
-                static WEIGHTS: LazyLock<Weights<$real>> = LazyLock::new(Weights::default);
-                &WEIGHTS
-            }
-        }
-    )*};
-}
-
-sum!(f32, f64);
 
 /// Evaluates an expression with a type name bound to the type that PyTorch has this name for.
 #[rustfmt::skip]
@@ -127,7 +109,7 @@ fn run<R: Send>(
     entries: usize,
     work: impl FnOnce(usize) -> R + Send,
 ) -> PyResult<R> {
-    let threads = if entries < blocks::SHARED_FROM { 1 } else { threads.max(1) };
+    let threads = threads.clamp(1, Work::pass(entries).threads_beside_others());
     if entries < DETACHED_FROM { Ok(work(1)) } else { pool::run(py, threads, || work(threads)) }
 }
 
@@ -149,12 +131,10 @@ impl Kept {
 }
 
 impl Kept {
-    fn of<T: Stored<Sum: Sum>>(tensor: &Bound<'_, PyAny>, threads: usize) -> PyResult<Self> {
+    fn of<T: Stored<Sum: Dtype>>(tensor: &Bound<'_, PyAny>, threads: usize) -> PyResult<Self> {
         let b = Stack::<T>::new(tensor)?;
         let (k, n) = b.shape()?;
-        let weights = T::Sum::weights();
-        let checksums =
-            run(tensor.py(), threads, k * n, |threads| Checksums::new(b.matrix(0), weights, threads))?;
+        let checksums = run(tensor.py(), threads, k * n, |threads| EncodedFactor::new(b.matrix(0), threads))?;
         let checksums = checksums.map_err(exception)?;
         Ok(Self { nbytes: checksums.bytes(), checksums: Box::new(checksums) })
     }
@@ -197,7 +177,7 @@ struct Part<'a> {
     outcome: Result<f64, abft::Error>,
 }
 
-fn screen_as<'py, T: Stored<Sum: Sum>>(
+fn screen_as<'py, T: Stored<Sum: Dtype>>(
     Product(a, b, c, addend, alpha, beta): &Product<'py>,
     threshold: Threshold,
     kept: Option<&Kept>,
@@ -211,7 +191,7 @@ fn screen_as<'py, T: Stored<Sum: Sum>>(
     let b = Stack::<T>::new(b)?.expanded(c.outer(), (k, n))?;
     let addend =
         addend.as_ref().map(|addend| Stack::<T>::new(addend)?.expanded(c.outer(), (m, n))).transpose()?;
-    let kept = kept.and_then(|kept| kept.checksums.downcast_ref::<Checksums<T::Sum>>());
+    let kept = kept.and_then(|kept| kept.checksums.downcast_ref::<EncodedFactor<T::Sum>>());
     let (alpha, beta) = (*alpha, *beta);
 
     let count: usize = c.outer().iter().map(|(length, _)| length).product();
@@ -226,12 +206,10 @@ fn screen_as<'py, T: Stored<Sum: Sum>>(
         count
     };
     let entries = count * (m * (k + n) + k * 2 * blocks) + encoded * k * n;
-    let weights = T::Sum::weights();
     let largest = run(py, threads, entries, |threads| {
         // All parts share the checksums of a single B, so those are made first.
-        let made = (has_one_b && kept.is_none())
-            .then(|| Checksums::new(b.matrix(0), weights, threads))
-            .transpose()?;
+        let made =
+            (has_one_b && kept.is_none()).then(|| EncodedFactor::new(b.matrix(0), threads)).transpose()?;
         let common = kept.or(made.as_ref());
         let height = if count == 1 { m.div_ceil(threads) } else { m };
         let parts = marks.chunks_mut(height * blocks).enumerate().map(|(place, marks)| Part {
@@ -241,17 +219,17 @@ fn screen_as<'py, T: Stored<Sum: Sum>>(
             outcome: Ok(0.0),
         });
         let mut parts = Vec::from_iter(parts);
-        blocks::share(&mut parts, threads, entries, &|parts| {
-            let mut screen = Screen::new(threshold, weights);
+        share(&mut parts, threads, Work::pass(entries), &|_, parts| {
+            let mut screen = BlockScreen::new(threshold);
             for Part { index, first_row, marks, outcome } in parts {
                 let addend = addend.as_ref().map(|addend| (beta, addend.matrix(*index)));
                 let claim = Claim { alpha, a: a.matrix(*index), addend, c: c.matrix(*index) };
                 let rows = *first_row..*first_row + marks.len() / blocks;
                 let mut mark =
-                    |checksums: &Checksums<T::Sum>| screen.mark(claim, checksums, rows.clone(), marks);
+                    |checksums: &EncodedFactor<T::Sum>| screen.mark(claim, checksums, rows.clone(), marks);
                 *outcome = match common {
                     Some(checksums) => Ok(mark(checksums)),
-                    None => Checksums::new(b.matrix(*index), weights, 1).map(|own| mark(&own)),
+                    None => EncodedFactor::new(b.matrix(*index), 1).map(|own| mark(&own)),
                 };
             }
         });
@@ -274,9 +252,10 @@ pub fn strike(kind: &str, seed: u64, dtype: &str, matrix: &Bound<'_, PyAny>) -> 
     let kind: FaultKind = kind.parse().map_err(exception)?;
     match dtype {
         "float64" => strike_as::<f64>(&kind.model::<f64>(), seed, matrix),
-        "bfloat16" => strike_as::<f32>(&kind.half_model(Half::BFloat16), seed, matrix),
-        "float16" => strike_as::<f32>(&kind.half_model(Half::Float16), seed, matrix),
-        _ => strike_as::<f32>(&kind.model::<f32>(), seed, matrix),
+        _ => {
+            let model = half_named(dtype).map_or_else(|| kind.model::<f32>(), |half| kind.half_model(half));
+            strike_as::<f32>(&model, seed, matrix)
+        }
     }
 }
 

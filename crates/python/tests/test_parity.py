@@ -175,3 +175,15 @@ def test_a_seal_refuses_what_it_cannot_restore(rng):
         seal.is_intact(a.T)
     with pytest.raises(ValueError, match="seal"):
         abft.Seal.from_bytes(b"text")
+
+
+def test_a_sparse_factor_is_never_made_dense(rng):
+    order = 100_000
+    b = scipy.sparse.diags_array([1.0, -2.0, 3.0], offsets=[-1, 0, 1], shape=(order, order), format="csr")
+    a = rng.normal(size=(12, order))
+    product = abft.encode(a, 1) @ b
+    assert abft.decode(product).verdict == "clean"
+    product[3, 77_777] += 1e-6
+    decoded = abft.decode(product)
+    assert decoded.verdict == "repaired"
+    np.testing.assert_allclose(decoded.data, a @ b, rtol=0, atol=1e-10)

@@ -1,7 +1,7 @@
 //! The counts of a routine's calls.
 
 use abft::Verdict;
-use abft::routines::Event;
+use abft::check::Event;
 use serde::{Deserialize, Serialize};
 
 /// What happened in some calls.

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use abft::Verdict;
-use abft::routines::Cause;
+use abft::check::Cause;
 use serde::{Serialize, Serializer};
 
 use crate::line::{Alarm, Details, Line, Totals};

@@ -2,7 +2,7 @@
 //!
 //! A line that is read may lack the keys marked `default`, since no sum needs them.
 
-use abft::routines::Cause;
+use abft::check::Cause;
 use abft::{Evidence, Verdict};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use abft::routines::Cause;
+use abft::check::Cause;
 use abft::{Evidence, Verdict};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};

@@ -10,7 +10,6 @@ use stripe::{Stripe, padded};
 use super::Shards;
 use crate::field::Float;
 use crate::memory::{self, Growing};
-use crate::sort::sort_by;
 use crate::{Error, Verdict};
 
 /// Parity from which damage to a matrix at rest is found and undone, bit for bit.
@@ -123,7 +122,7 @@ impl Seal {
     /// The matrix is then left as it was.
     pub fn repair<T: Float>(&self, matrix: &mut DMatrix<T>) -> Result<Mended, Error> {
         let (mut patches, seal_damaged) = self.survey(matrix)?;
-        sort_by(&mut patches, Ord::cmp);
+        patches.sort_unstable();
         let (rows, bytes) = (matrix.nrows(), bytemuck::cast_slice_mut(matrix.as_mut_slice()));
         patches.iter().for_each(|&(offset, byte)| bytes[offset] = byte);
         let mut entries: Vec<_> = memory::collect(
@@ -184,7 +183,7 @@ impl Seal {
 }
 
 /// A seal over plain bytes that stays in memory beside them. Finding them whole allocates nothing.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct ByteSeal {
     seal: Seal,
     /// The CRC of all the bytes.
@@ -202,9 +201,13 @@ impl ByteSeal {
         Self { seal, digest: crc32fast::hash(bytes) }
     }
 
+    pub fn is_whole(&self, bytes: &[u8]) -> bool {
+        crc32fast::hash(bytes) == self.digest
+    }
+
     /// Restores the bytes that were sealed, and returns how many had changed. After damage it renews itself.
     pub fn restore(&mut self, bytes: &mut [u8]) -> Result<usize, Error> {
-        if crc32fast::hash(bytes) == self.digest {
+        if self.is_whole(bytes) {
             return Ok(0);
         }
         let (patches, _) = self.seal.survey_bytes(bytes, &Self::layout(bytes))?;

@@ -13,7 +13,6 @@ use nalgebra::DMatrix;
 use super::noise::LEVEL;
 use super::support::Support;
 use crate::decode::Syndromes;
-use crate::sort::sort_by;
 use crate::{Element, Operand};
 pub(super) use plain::ambiguity;
 
@@ -108,7 +107,7 @@ fn by_significance<W: Element>(
         (trial.rows[slot], ratio / sensitivities[slot])
     };
     let mut rows = Vec::from_iter((known.rows.len()..trial.rows.len()).map(significance));
-    sort_by(&mut rows, |x, y| y.1.total_cmp(&x.1));
+    rows.sort_unstable_by(|x, y| y.1.total_cmp(&x.1));
     rows
 }
 

@@ -5,14 +5,15 @@ use std::array::from_fn;
 
 use num_traits::Zero;
 
-use super::bounds::nearness;
-use super::buffers::zeroed;
-use super::screen::Screen;
-use super::sift::{Calibration, Expected, TileSums, length};
-use super::sizes::{is_in_safe_range, larger, total};
-use super::weights::ROWS;
+use super::screen::PanelScreen;
+use super::sift::{Expected, TileSums, length};
+use super::threshold::Calibration;
 use crate::Operand;
-use crate::gemm::check::Tile;
+use crate::check::bounds::nearness;
+use crate::check::buffers::zeroed;
+use crate::check::sizes::{is_in_safe_range, larger, total};
+use crate::check::weights::ROWS;
+use crate::gemm::checker::Tile;
 use crate::kernel::{Sums, Vector, sweep, vectorized};
 use crate::memory::Growing;
 
@@ -33,25 +34,26 @@ const MOST_DOMINANT: usize = 8;
 /// The noise is calibrated for a whole panel once this many columns of a tile, and an eighth of them, are flagged.
 const MANY: usize = 8;
 
-impl<T: Vector> Screen<T> {
+impl<T: Vector> PanelScreen<T> {
     /// Clears those flagged columns that [`accepts`](Self::accepts) would, if there are many. The noise of a
     /// few columns stands for that of all, so that vectors can do the work.
     pub fn accept_many(&mut self, tile: &Tile<'_, T>, sums: &TileSums<'_, T>, is_flagged: &mut [bool]) {
         let flagged = is_flagged.iter().filter(|&&is_flagged| is_flagged).count();
         // Room is made even if none is needed now, so that no later run of this shape allocates.
-        self.excesses.clear();
-        self.excesses.reserve_or_give_up(is_flagged.len());
+        self.room.excesses.clear();
+        self.room.excesses.reserve_or_give_up(is_flagged.len());
         if flagged < MANY.max(is_flagged.len() / 8) {
             return;
         }
-        if self.calibration.is_none() {
-            self.calibration = self.calibrate(tile, sums, is_flagged, flagged);
+        if self.threshold.calibration.is_none() {
+            self.threshold.calibration = self.calibrate(tile, sums, is_flagged, flagged);
         }
-        let Some(mut calibration) = self.calibration else { return };
-        calibration.per_norm = larger(calibration.per_norm, self.tolerated);
-        let mut excesses = std::mem::take(&mut self.excesses);
-        let loosest = sums.sift_again(calibration, self.allowed, zeroed(&mut excesses, is_flagged.len()));
-        self.loosen(loosest);
+        let Some(mut calibration) = self.threshold.calibration else { return };
+        calibration.per_norm = larger(calibration.per_norm, self.threshold.tolerated);
+        let mut excesses = std::mem::take(&mut self.room.excesses);
+        let loosest =
+            sums.sift_again(calibration, self.threshold.allowed, zeroed(&mut excesses, is_flagged.len()));
+        self.threshold.loosen(loosest);
         vectorized(
             #[inline(always)]
             || {
@@ -61,7 +63,7 @@ impl<T: Vector> Screen<T> {
                 }
             },
         );
-        self.excesses = excesses;
+        self.room.excesses = excesses;
     }
 
     /// The noise of the middle one of three flagged columns.
@@ -84,9 +86,10 @@ impl<T: Vector> Screen<T> {
             Some([(typical - of_old) / unit, if old > 0.0 { of_old / old } else { 0.0 }])
         };
         let [x, y, z] = [sample()?, sample()?, sample()?];
-        let middle =
-            |part: usize| self.noise.per_entry * x[part].min(y[part]).max(x[part].max(y[part]).min(z[part]));
-        Some(Calibration { per_norm: self.noise.likely.hypot(middle(0)), per_old: middle(1) })
+        let middle = |part: usize| {
+            self.threshold.noise.per_entry * x[part].min(y[part]).max(x[part].max(y[part]).min(z[part]))
+        };
+        Some(Calibration { per_norm: self.threshold.noise.likely.hypot(middle(0)), per_old: middle(1) })
     }
 
     /// Whether the checksums `sums` of a column of the tile are as expected. NaN never is.
@@ -105,12 +108,13 @@ impl<T: Vector> Screen<T> {
         let dominant = DOMINANT * (unit + self.typical(|row| tile.old_term(row, col).magnitude()));
         let (inverse, nearness) = (unit.recip(), nearness::<T>(tile.a.shape().1));
         let (mut squares, mut summed) = (0.0, 0);
-        let changes = zeroed(&mut self.changes, column.len());
+        let changes = zeroed(&mut self.room.changes, column.len());
         let beta = tile.old.map_or(T::zero(), |(beta, old)| {
             old.cols(col..col + 1).copy_to(changes);
             beta
         });
-        for (row, ((change, &entry), &scale)) in changes.iter_mut().zip(column).zip(&self.scales).enumerate()
+        for (row, ((change, &entry), &scale)) in
+            changes.iter_mut().zip(column).zip(&self.rows.scales).enumerate()
         {
             let old = beta * *change;
             *change = if scale > 0.0 { entry - old } else { T::zero() };
@@ -135,13 +139,17 @@ impl<T: Vector> Screen<T> {
         }
         let mut sums = [T::zero(); ROWS];
         sweep(
-            Operand::of_slice(&self.changes, column.len(), 1),
+            Operand::of_slice(&self.room.changes, column.len(), 1),
             self.weights(),
             Sums::within(&mut sums, 1),
             1,
         );
-        let noise =
-            unit * self.noise.likely.hypot(self.noise.per_entry * (squares / column.len() as f64).sqrt());
+        let noise = unit
+            * self
+                .threshold
+                .noise
+                .likely
+                .hypot(self.threshold.noise.per_entry * (squares / column.len() as f64).sqrt());
         self.passes(tile, expected, from_fn(|q| (sums[q] - expected.product[q]).magnitude()), noise)
     }
 
@@ -156,16 +164,16 @@ impl<T: Vector> Screen<T> {
         if !(is_in_safe_range::<T>(expected.norm) && is_in_safe_range::<T>(unit)) {
             return false;
         }
-        if syndromes.iter().all(|&syndrome| syndrome <= self.noise.likely * unit) {
+        if syndromes.iter().all(|&syndrome| syndrome <= self.threshold.noise.likely * unit) {
             return true;
         }
         let (worst, scale) = (
             syndromes.into_iter().fold(0.0, larger),
-            larger(self.tolerated * unit, noise).clamp(f64::MIN_POSITIVE, f64::MAX).recip(),
+            larger(self.threshold.tolerated * unit, noise).clamp(f64::MIN_POSITIVE, f64::MAX).recip(),
         );
         // A ball leaves faults a third of the room to cancel in that a box would. That goes for the floor too.
         let distance: f64 = syndromes.iter().map(|syndrome| (syndrome * scale).powi(2)).sum();
-        let excess = length(syndromes, worst) / self.allowed - unit;
+        let excess = length(syndromes, worst) / self.threshold.allowed - unit;
         let passes = distance <= 1.0
             && vectorized(
                 #[inline(always)]
@@ -173,7 +181,7 @@ impl<T: Vector> Screen<T> {
             );
         if passes {
             // A fault may hide behind as much noise again.
-            self.loosen(larger(worst, noise / 2.0) / unit);
+            self.threshold.loosen(larger(worst, noise / 2.0) / unit);
         }
         passes
     }
@@ -183,8 +191,10 @@ impl<T: Vector> Screen<T> {
     pub fn noise(&self, tile: &Tile<'_, T>, expected: &Expected<T>, column: Operand<'_, T>) -> f64 {
         let typical =
             self.typical(|row| column.get(row, 0).magnitude() + tile.old_term(row, expected.col).magnitude());
-        let (mixed, large) =
-            (self.noise.likely * tile.alpha.magnitude() * expected.norm, self.noise.per_entry * typical);
+        let (mixed, large) = (
+            self.threshold.noise.likely * tile.alpha.magnitude() * expected.norm,
+            self.threshold.noise.per_entry * typical,
+        );
         let square = mixed * mixed + large * large;
         if square.is_normal() { square.sqrt() } else { mixed.hypot(large) }
     }
@@ -192,12 +202,12 @@ impl<T: Vector> Screen<T> {
     /// The typical `size` of a row over its norm, from a sample.
     #[inline]
     fn typical(&self, size: impl Fn(usize) -> f64) -> f64 {
-        let (height, mut sum, mut largest) = (self.norms.len(), 0.0, 0.0);
+        let (height, mut sum, mut largest) = (self.rows.norms.len(), 0.0, 0.0);
         for i in 0..SAMPLE {
             // The odd offsets keep the sample from falling in step with a periodic pattern.
             let row = i * height / SAMPLE + i;
             let row = if row < height { row } else { row % height };
-            let size = size(row) * self.scales[row];
+            let size = size(row) * self.rows.scales[row];
             if size.is_finite() {
                 // Adding the smaller of the two keeps a huge entry out of the sum.
                 (sum, largest) = (sum - larger(-largest, -size), larger(largest, size));
@@ -213,14 +223,14 @@ impl<T: Vector> Screen<T> {
         let Some((beta, old)) = tile.old.filter(|_| excess > 0.0) else { return excess <= 0.0 };
         let least = larger(f64::MIN_POSITIVE, excess / beta.magnitude());
         let Some(old) = old.contiguous(col) else { return false };
-        let half = self.rated.div_ceil(2);
+        let half = self.rows.inverted.div_ceil(2);
         // Most entries are large enough, so a little more than half of them usually decide.
         let first = (half + half / 8).next_multiple_of(32).min(old.len());
-        let large = count_large(&old[..first], &self.inverses, least);
+        let large = count_large(&old[..first], &self.rows.inverses, least);
         let kept =
-            large >= half || large + count_large(&old[first..], &self.inverses[first..], least) >= half;
+            large >= half || large + count_large(&old[first..], &self.rows.inverses[first..], least) >= half;
         if kept {
-            self.old_allowance = larger(self.old_allowance, excess);
+            self.threshold.old_allowance = larger(self.threshold.old_allowance, excess);
         }
         kept
     }

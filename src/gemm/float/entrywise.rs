@@ -1,10 +1,10 @@
 //! The second screen: some rows or columns of a tile are computed again, and compared entry by entry. It
 //! clears what is right but too uneven for checksums, so that only faults go on to the decoder.
 
-use super::bounds::agreement;
 use crate::Operand;
+use crate::check::bounds::agreement;
 use crate::field::Float;
-use crate::gemm::check::{Check, Tile};
+use crate::gemm::checker::{Check, Tile};
 use crate::kernel::{Agreement, Comparison, Vector, copy, vectorized};
 use crate::memory::Growing;
 use crate::ranges::pieces;
@@ -99,14 +99,14 @@ fn copy_rows<'a, T: Vector>(x: Operand<'_, T>, rows: &[usize], buffer: &'a mut V
 
 /// Some rows of a tile.
 #[derive(Clone, Copy)]
-pub(super) enum Rows<'a> {
+pub(super) enum Among<'a> {
     AllRows,
     Listed(&'a [usize]),
 }
-pub(super) use Rows::{AllRows, Listed};
+pub(super) use Among::{AllRows, Listed};
 
 /// How many entries in these rows of a column are NaN or infinite.
-pub(super) fn count_lost<T: Float>(x: Operand<'_, T>, rows: Rows<'_>, col: usize) -> usize {
+pub(super) fn count_lost<T: Float>(x: Operand<'_, T>, rows: Among<'_>, col: usize) -> usize {
     match (x.contiguous(col), rows) {
         (Some(column), AllRows) => vectorized(
             #[inline(always)]
@@ -119,7 +119,7 @@ pub(super) fn count_lost<T: Float>(x: Operand<'_, T>, rows: Rows<'_>, col: usize
 }
 
 /// Leaves unchecked the NaN and Inf in these rows of a column, once they are known to be legitimate.
-pub(super) fn note_lost<T: Float>(tile: &Tile<'_, T>, rows: Rows<'_>, col: usize, check: &mut Check<'_, T>) {
+pub(super) fn note_lost<T: Float>(tile: &Tile<'_, T>, rows: Among<'_>, col: usize, check: &mut Check<'_, T>) {
     if check.settings.is_brief {
         check.report.unlisted += count_lost(tile.c, rows, col);
         return;

@@ -2,39 +2,28 @@
 //! for the floor, once more in balanced units.
 
 mod accept;
-mod bounds;
-mod buffers;
 mod entrywise;
-mod heavy;
-mod judge;
-mod jury;
 mod locate;
 mod recompute;
 mod screen;
 mod sift;
-mod sizes;
 mod small;
 mod stage;
 mod suspects;
-mod terms;
+mod threshold;
 mod uncovered;
-mod units;
-mod weights;
 
 use std::mem::take;
 use std::ops::Range;
 
-pub(crate) use bounds::suspicious;
-use buffers::zeroed;
-pub(crate) use jury::Jury;
 use screen::Setting;
-pub(crate) use sizes::{invertible, is_in_safe_range, is_zero, norm_from};
 pub(super) use small::screen;
 use stage::Stage;
-use units::unevenness;
 
-use super::check::{Check, Checker, Tile};
-use super::plan::prefers_comparing_rest;
+use super::checker::{Check, Checker, Tile};
+use super::screens::{Screen, prefers_comparing_rest};
+use crate::check::buffers::zeroed;
+use crate::check::units::{finite_norms, unevenness};
 use crate::field::Field;
 use crate::kernel::{Agreement, Sums, Vector, copy, level_2, scaled_squares, sweep, sweep_both_ways};
 use crate::memory::Growing;
@@ -79,8 +68,8 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
     }
 
     #[inline]
-    fn is_plainly_right(&mut self, tile: &Tile<'_, T>, check: &mut Check<'_, T>) -> bool {
-        small::is_plainly_right(tile, &mut self.of_rows, check)
+    fn is_plainly_right(&mut self, screen: Screen, tile: &Tile<'_, T>, check: &mut Check<'_, T>) -> bool {
+        small::is_plainly_right(screen, tile, &mut self.of_rows, check)
     }
 
     fn survey(&mut self, a: Operand<'_, T>, check: &Check<'_, T>) {
@@ -101,7 +90,7 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
         // A tile comes with its panel alone, and sizes out of range are measured again from all of A. An
         // unevenness of 2 or less is covered by any threshold.
         if self.unevenness > 2.0 {
-            self.balanced.get_or_insert_default().scales.balance(a, &self.of_terms, false);
+            self.balanced.get_or_insert_default().scales.balance(finite_norms(a, &self.of_terms));
             self.prepared = Prepared::ForProduct;
         }
     }
@@ -123,7 +112,7 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
     }
 
     fn compares_all(&self) -> bool {
-        self.given.screen.compares_all
+        self.given.screen.compares_all()
     }
 
     fn take_in(&mut self, old: Operand<'_, T>, copy: &mut [T], check: &Check<'_, T>) {
@@ -157,7 +146,7 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
         }
         // A fault above twice the balanced floor is above 2/unevenness of the given floor. It has shown if
         // no column was let pass with half of that.
-        let loosest = self.given.screen.take_loosest();
+        let loosest = self.given.screen.threshold.take_loosest();
         let is_covered = loosest == 0.0 || loosest * self.unevenness <= check.report.relative_floor;
         if !is_covered && self.unevenness > 2.0 && !self.agrees_where_unsettled(&tile, check) {
             self.check_balanced(tile, check)?;
@@ -210,14 +199,15 @@ impl<T: Vector + Default> FloatChecker<T> {
     fn prepare_balanced(&mut self, tile: Tile<'_, T>, check: &Check<'_, T>) {
         let stage = self.balanced.get_or_insert_default();
         if self.prepared == Prepared::Not {
-            stage.scales.balance(tile.b.transpose(), &self.of_terms, true);
+            stage.scales.balance(finite_norms(tile.b.transpose(), &self.of_terms));
+            stage.scales.turn();
         }
         if self.prepared != Prepared::ForPanel {
             // The given check is done with the sums of this panel's rows.
             let squares = &mut self.of_rows[check.origin.0..][..tile.a.shape().0];
             squares.fill(T::zero());
             scaled_squares(tile.a.transpose(), &stage.scales.of_a, squares, check.settings.threads);
-            let compared_rows = &self.given.screen.apart_rows;
+            let compared_rows = &self.given.screen.rows.apart;
             let setting = Setting { squares, allowed: check.report.relative_floor / 2.0, compared_rows };
             stage.start_panel(&tile, setting, check);
             self.prepared = Prepared::ForPanel;

@@ -1,19 +1,19 @@
 //! Comparing entries one by one, where the checksums cannot help.
 
-use super::bounds::{self, drift, worst_rounding};
-use super::buffers::{aligned, rows_of};
-use super::judge::judge;
-use super::screen::Screen;
+use super::screen::PanelScreen;
 use super::sift::Expected;
-use super::sizes::is_in_safe_range;
+use crate::check::bounds::{self, drift, worst_rounding};
+use crate::check::buffers::{aligned, rows_of};
+use crate::check::report::Via;
+use crate::check::sizes::is_in_safe_range;
+use crate::check::terms::Terms;
+use crate::check::{Objection, Ruling};
 use crate::field::Float;
-use crate::gemm::check::{Charge, Check, Tile};
+use crate::gemm::checker::{Check, Tile};
 use crate::gemm::engine::Site;
-use crate::gemm::report::Via;
 use crate::kernel::{Sums, Vector, copy, sweep};
 use crate::memory;
 use crate::ranges::pieces;
-use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
 /// The columns of B that one sweep multiplies by.
@@ -22,6 +22,28 @@ const GROUP: usize = 4;
 const BLOCK: (usize, usize) = (768, 160);
 /// A column with more wrong entries than this takes their values from its recomputation.
 const JUDGED_AT_MOST: usize = 2;
+
+/// Has the judge rule on an entry of the tile. If it is wrong or suspicious, notes that and returns its right value.
+pub(super) fn judge<T: Float>(
+    tile: &Tile<'_, T>,
+    (row, col): (usize, usize),
+    via: Via,
+    check: &mut Check<'_, T>,
+) -> Result<Option<T>, Error> {
+    let judge = check.judge();
+    let mut hook = |sums: &mut [T]| check.engine.disturb(Site::Repair, sums);
+    match judge.rule(tile.c.get(row, col), Terms::of(tile, row, col), &mut hook) {
+        Ruling::Objection(objection) => {
+            check.note((row, col), objection, via);
+            return Ok(Some(objection.value));
+        }
+        // The decoder only guesses. If its column stays suspect, the entry comes back to be recomputed.
+        Ruling::Unchecked if via == Via::Recomputed => check.leave_unchecked(row, col),
+        Ruling::Unchecked | Ruling::Sound => {}
+        Ruling::Unstable => return Err(check.unrepairable(row, col)),
+    }
+    Ok(None)
+}
 
 /// `factor·|α|·‖a‖·‖b‖ + factor·|old|`, in an order that does not overflow before the result does.
 #[inline]
@@ -72,7 +94,7 @@ pub(super) fn inspect<T: Float>(
 
 /// Recomputes whole columns and compares. Returns how many of them were innocent.
 pub(super) fn recompute<T: Vector>(
-    screen: &mut Screen<T>,
+    screen: &mut PanelScreen<T>,
     tile: &Tile<'_, T>,
     columns: &[Expected<T>],
     check: &mut Check<'_, T>,
@@ -81,7 +103,7 @@ pub(super) fn recompute<T: Vector>(
     // Balanced norms say nothing of the factors themselves, which α or flushing may push out of range.
     let norms_bound =
         !screen.is_balanced || (!check.allows_any_mode && (tile.alpha.is_one() || (-tile.alpha).is_one()));
-    screen.loosen(nearness);
+    screen.threshold.loosen(nearness);
     let (mut product, mut innocent) = (reference(tile, columns), 0);
     for (expected, values) in columns.iter().zip(product.chunks_mut(height)) {
         let (col, before) = (expected.col, check.findings.len());
@@ -95,27 +117,27 @@ pub(super) fn recompute<T: Vector>(
             is_near(
                 (distance(row, values), nearness),
                 tile,
-                (screen.norms[row], expected.norm),
+                (screen.rows.norms[row], expected.norm),
                 tile.old_term(row, col),
             )
         };
         let mut differing: Vec<usize> =
-            memory::collect((0..height).filter(|&row| screen.scales[row] > 0.0 && !near(row, nearness)));
+            memory::collect((0..height).filter(|&row| screen.rows.scales[row] > 0.0 && !near(row, nearness)));
         if differing.len() > JUDGED_AT_MOST.max(height / 2) && !check.settings.sensitive {
             // A schoolbook engine drifts in every entry whose terms have one sign. Judging all would be slow.
             let has_one_sign = |row: usize| {
-                let norms = (screen.norms[row], expected.norm);
+                let norms = (screen.rows.norms[row], expected.norm);
                 (values[row] - tile.old_term(row, col)).magnitude() >= scaled(0.5, tile, norms, T::zero())
             };
             differing.retain(|&row| !(has_one_sign(row) && near(row, drift::<T>(k))));
-            screen.loosen(drift::<T>(k));
+            screen.threshold.loosen(drift::<T>(k));
         }
         let trusted =
             norms_bound && differing.len() > JUDGED_AT_MOST && screen.accepts_copy(tile, expected, values);
         for row in differing {
-            let (norms, old) = ((screen.norms[row], expected.norm), tile.old_term(row, col));
+            let (norms, old) = ((screen.rows.norms[row], expected.norm), tile.old_term(row, col));
             if trusted && norms_prove(distance(row, values), tile, (norms, old), check.allows_any_mode) {
-                check.note((row, col), values[row], Via::Recomputed, Charge::Wrong(Evidence::Bound));
+                check.note((row, col), Objection::proved(values[row]), Via::Recomputed);
             } else {
                 judge(tile, (row, col), Via::Recomputed, check)?;
             }

@@ -2,11 +2,12 @@
 
 use std::array::from_fn;
 
-use super::buffers::rows_of;
-use super::sizes::{is_in_safe_range, larger, norm_from, size, total};
-use super::weights::ROWS;
+use super::threshold::Calibration;
+use crate::check::buffers::rows_of;
+use crate::check::sizes::{is_in_safe_range, larger, norm_from, size, total};
+use crate::check::weights::ROWS;
 use crate::field::Float;
-use crate::gemm::check::Tile;
+use crate::gemm::checker::Tile;
 use crate::kernel::vectorized;
 
 /// What the checksums of a column should be.
@@ -46,15 +47,6 @@ impl Largest {
             self.of_old = larger(self.of_old, norm_from(of_old[ROWS][col], old, col, &[]));
         }
     }
-}
-
-/// The thresholds of a second sift, for data that is noisier than its norms suggest.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Calibration {
-    /// As a multiple of |α|·‖bⱼ‖.
-    pub per_norm: f64,
-    /// What is added to that, as a multiple of the norm of the old column.
-    pub per_old: f64,
 }
 
 /// The 2-norm of some syndromes, of which the largest is `worst`.

@@ -1,16 +1,15 @@
 //! The screens for a whole product that is too small or too thin for panels to pay. What they do not pass
 //! goes through the whole check.
 
-use super::bounds::{Noise, agreement, suspicious};
-use super::buffers::zeroed;
 use super::entrywise::{AllRows, note_lost};
-use super::sizes::{is_in_safe_range, larger, norm_from, total};
-use super::weights::WEIGHTS;
 use crate::Operand;
-use crate::gemm::check::{Check, Tile};
+use crate::check::bounds::{Noise, agreement, relative_floor, suspicious};
+use crate::check::buffers::zeroed;
+use crate::check::sizes::{is_in_safe_range, larger, norm_from, total};
+use crate::check::weights::WEIGHTS;
+use crate::gemm::checker::{Check, Tile};
 use crate::gemm::engine::Site;
-use crate::gemm::plan::prefers_row_checksums;
-use crate::gemm::report::relative_floor;
+use crate::gemm::screens::Screen;
 use crate::kernel::{Agreement, Comparison, Hook, Small, Span, Sums, Vector, arch, sweep};
 
 /// The largest of what a floor is made of.
@@ -23,21 +22,16 @@ struct Largest {
     of_old: f64,
 }
 
-/// m, k and n.
-#[inline]
-fn shape<T: Vector>(tile: &Tile<'_, T>) -> (usize, usize, usize) {
-    (tile.a.shape().0, tile.a.shape().1, tile.b.shape().1)
-}
-
 /// The screens alone, for a caller that wants no report.
 #[inline]
 pub fn screen<T: Vector>(
+    screen: Screen,
     tile: &Tile<'_, T>,
     room: &mut Vec<T>,
     allows_any_mode: bool,
     threads: usize,
 ) -> Agreement {
-    if prefers_row_checksums::<T>(shape(tile), false) && rows_pass(tile, room, None).is_some() {
+    if screen == Screen::RowChecksums && rows_pass(tile, room, None).is_some() {
         return Agreement::Whole;
     }
     let tolerance = agreement::<T>(tile.a.shape().1, allows_any_mode);
@@ -47,6 +41,7 @@ pub fn screen<T: Vector>(
 /// Whether the screens pass the product. If they do, the report is complete.
 #[inline]
 pub(super) fn is_plainly_right<T: Vector>(
+    screen: Screen,
     tile: &Tile<'_, T>,
     room: &mut Vec<T>,
     check: &mut Check<'_, T>,
@@ -54,8 +49,7 @@ pub(super) fn is_plainly_right<T: Vector>(
     let is_builtin = check.engine.builtin_kernel().is_some();
     let mut disturb = |values: &mut [T]| check.engine.disturb(Site::Checksums, values);
     let disturb = (!is_builtin).then_some(&mut disturb as _);
-    let by_rows =
-        if prefers_row_checksums::<T>(shape(tile), true) { rows_pass(tile, room, disturb) } else { None };
+    let by_rows = if screen == Screen::RowChecksums { rows_pass(tile, room, disturb) } else { None };
     let Some(largest) = by_rows.or_else(|| entries_pass(tile, room, check)) else { return false };
     let report = &mut check.report;
     report.floor = report.floor_for(largest.of_a, largest.of_b) + report.relative_floor * largest.of_old;

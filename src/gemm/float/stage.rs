@@ -4,17 +4,17 @@
 use std::mem::take;
 use std::ops::Range;
 
-use super::buffers::zeroed;
 use super::entrywise::{AllRows, note_lost};
-use super::screen::{Screen, Setting};
+use super::screen::{Coverage, PanelScreen, Setting};
 use super::sift::{Largest, TileSums};
-use super::sizes::{larger, norm_from};
 use super::suspects::Suspects;
 use super::uncovered::Uncovered;
-use super::units::Scales;
-use super::weights::ROWS;
+use crate::check::buffers::zeroed;
+use crate::check::sizes::{larger, norm_from};
+use crate::check::units::Scales;
+use crate::check::weights::ROWS;
 use crate::field::Field;
-use crate::gemm::check::{Check, Tile};
+use crate::gemm::checker::{Check, Tile};
 use crate::kernel::{Agreement, Sums, Vector, copy, scaled_squares, sweep, sweep_both_ways};
 use crate::memory::Growing;
 use crate::{Error, Operand};
@@ -23,7 +23,7 @@ use crate::{Error, Operand};
 #[derive(Debug, Default)]
 pub(super) struct Stage<T: Field> {
     pub scales: Scales<T>,
-    pub screen: Screen<T>,
+    pub screen: PanelScreen<T>,
     pub suspects: Suspects<T>,
     uncovered: Uncovered<T>,
     /// Whether each column of the tile has been compared entry by entry, which holds in any units.
@@ -56,7 +56,7 @@ impl<T: Vector> Stage<T> {
 
     /// Without a floor to report, a panel that is compared needs its sums only to locate faults.
     fn needs_sums(&self, check: &Check<'_, T>) -> bool {
-        !(self.screen.compares_all && check.settings.is_brief)
+        !(self.screen.compares_all() && check.settings.is_brief)
     }
 
     /// Makes the sums over B for all the tiles of a panel, which must then come with all their terms at once.
@@ -73,7 +73,7 @@ impl<T: Vector> Stage<T> {
     pub fn take_in(&mut self, old: Operand<'_, T>, to: &mut [T], check: &Check<'_, T>) {
         let (width, threads) = (old.shape().1, check.settings.threads);
         let sums = Sums::within(zeroed(&mut self.old_sums, (ROWS + 1) * width), width);
-        if !self.screen.compares_all {
+        if !self.screen.compares_all() {
             self.screen.sum_tile(old, Sums { copy: to, ..sums }, threads);
         } else if !check.settings.is_brief {
             sweep::<T, 0>(old, [], Sums { weighted: [], squares: sums.squares, copy: to }, threads);
@@ -152,16 +152,18 @@ impl<T: Vector> Stage<T> {
         self.cols.clear();
         self.cols.reserve_or_give_up(width);
         self.uncovered.make_room(width);
-        let sifted = (!self.screen.compares_all).then(|| self.sift(&tile, check));
-        if self.screen.has_heavy_rows && 2 * self.is_flagged.iter().filter(|&&it| it).count() > width {
+        let sifted = (!self.screen.compares_all()).then(|| self.sift(&tile, check));
+        if self.screen.coverage == Coverage::WithoutHeavyRows
+            && 2 * self.is_flagged.iter().filter(|&&it| it).count() > width
+        {
             // The old entries are uneven within each row too, so taking some rows out has not helped.
-            self.screen.compares_all = true;
-            self.screen.take_loosest();
+            self.screen.coverage = Coverage::Nothing;
+            self.screen.threshold.take_loosest();
         }
-        let is_compared = self.screen.compares_all;
+        let is_compared = self.screen.compares_all();
         let mut largest = sifted.filter(|_| !is_compared).unwrap_or_else(|| self.compare(&tile, check));
         let is_any_flagged = self.is_flagged.iter().fold(false, |any, &is_flagged| any | is_flagged);
-        if is_any_flagged || !(is_compared || self.screen.covers_all()) {
+        if is_any_flagged || !(is_compared || self.screen.rows.are_all_covered()) {
             self.examine_columns(&tile, is_compared, &mut largest, check)?;
         }
         Ok(self.floor(&tile, largest, check))
@@ -172,9 +174,10 @@ impl<T: Vector> Stage<T> {
         let width = tile.c.shape().1;
         let of_c = Sums::within(&mut self.sums[(ROWS + 1) * width..], width);
         self.screen.sum_tile(tile.c, of_c, check.settings.threads);
-        self.screen.loosen(self.screen.noise.likely);
+        self.screen.threshold.loosen(self.screen.threshold.noise.likely);
         let sums = TileSums::new(tile, &self.sums, &self.old_sums);
-        let largest = sums.sift(self.screen.noise.likely * tile.alpha.magnitude(), &mut self.is_flagged);
+        let largest =
+            sums.sift(self.screen.threshold.noise.likely * tile.alpha.magnitude(), &mut self.is_flagged);
         self.screen.accept_many(tile, &sums, &mut self.is_flagged);
         largest
     }
@@ -223,7 +226,7 @@ impl<T: Vector> Stage<T> {
         check: &mut Check<'_, T>,
     ) -> Result<(), Error> {
         let sums = TileSums::new(tile, &self.sums, &self.old_sums);
-        let covers_all = self.screen.covers_all();
+        let covers_all = self.screen.rows.are_all_covered();
         let is_open = |col: usize| !self.is_settled[col] && (self.is_flagged[col] || !covers_all);
         let norm = |col: usize| {
             is_open(col).then(|| norm_from(sums.of_b[ROWS][col], tile.b, col, &self.scales.of_b))
@@ -251,8 +254,9 @@ impl<T: Vector> Stage<T> {
 
     fn floor(&self, tile: &Tile<'_, T>, largest: Largest, check: &Check<'_, T>) -> f64 {
         let beta = tile.old.map_or(0.0, |(beta, _)| beta.magnitude());
-        let column_norm = larger(0.0, tile.alpha.magnitude() * largest.of_b) + self.screen.old_allowance;
-        let of_product = check.report.floor_for(self.screen.largest_norm, column_norm);
+        let column_norm =
+            larger(0.0, tile.alpha.magnitude() * largest.of_b) + self.screen.threshold.old_allowance;
+        let of_product = check.report.floor_for(self.screen.rows.largest_norm, column_norm);
         of_product + check.report.relative_floor * larger(0.0, beta * largest.of_old)
     }
 }

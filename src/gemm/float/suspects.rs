@@ -3,16 +3,16 @@
 
 use std::ops::RangeInclusive;
 
-use super::buffers::zeroed;
 use super::entrywise::{Entrywise, Listed, note_lost};
 use super::locate::Chebyshev;
 use super::recompute::recompute;
-use super::screen::Screen;
+use super::screen::{Coverage, PanelScreen};
 use super::sift::Expected;
-use super::sizes::is_in_safe_range;
 use crate::Error;
+use crate::check::buffers::zeroed;
+use crate::check::sizes::is_in_safe_range;
 use crate::field::Field;
-use crate::gemm::check::{Check, Tile};
+use crate::gemm::checker::{Check, Tile};
 use crate::kernel::{Agreement, Vector};
 use crate::memory::Growing;
 
@@ -77,7 +77,7 @@ impl<T: Vector> Suspects<T> {
     #[inline(never)]
     pub fn examine(
         &mut self,
-        screen: &mut Screen<T>,
+        screen: &mut PanelScreen<T>,
         tile: &Tile<'_, T>,
         are_compared: bool,
         is_settled: &mut [bool],
@@ -110,8 +110,10 @@ impl<T: Vector> Suspects<T> {
             all_innocent += innocent;
         }
         // The checksums are as loose as they may be, and still cannot clear most columns.
-        let is_blunt = screen.tolerated == f64::INFINITY && 2 * all_innocent > is_settled.len();
-        screen.compares_all |= is_blunt && self.compares_first;
+        let is_blunt = screen.threshold.tolerated == f64::INFINITY && 2 * all_innocent > is_settled.len();
+        if is_blunt && self.compares_first {
+            screen.coverage = Coverage::Nothing;
+        }
         waiting.clear();
         self.waiting = waiting;
         Ok(())
@@ -120,7 +122,7 @@ impl<T: Vector> Suspects<T> {
     /// Settles the columns of a batch that agree with their recomputation, and returns how many they are.
     fn compare(
         &mut self,
-        screen: &Screen<T>,
+        screen: &PanelScreen<T>,
         tile: &Tile<'_, T>,
         batch: &[Expected<T>],
         is_settled: &mut [bool],
@@ -134,7 +136,7 @@ impl<T: Vector> Suspects<T> {
             is_settled[col] = true;
             innocent += 1;
             if agreement != Agreement::Whole {
-                note_lost(tile, Listed(&screen.covered), col, check);
+                note_lost(tile, Listed(&screen.rows.covered), col, check);
             }
         }
         innocent
@@ -143,7 +145,7 @@ impl<T: Vector> Suspects<T> {
     /// Adapts to a batch of so many `suspects`, of which some were `innocent`.
     fn learn(
         &mut self,
-        screen: &mut Screen<T>,
+        screen: &mut PanelScreen<T>,
         k: usize,
         innocent: usize,
         suspects: usize,
@@ -152,7 +154,7 @@ impl<T: Vector> Suspects<T> {
         self.has_many_faults = 2 * innocent < suspects && suspects >= *BATCH.start();
         self.needless = (self.needless + 2 * innocent).saturating_sub(suspects);
         if self.needless >= NEEDLESS && !check.settings.sensitive {
-            screen.relax(k);
+            screen.threshold.relax::<T>(k);
             self.needless = 0;
             self.compares_first = k > 0;
         }
@@ -165,7 +167,7 @@ impl<T: Vector> Suspects<T> {
     #[cold]
     fn decode(
         &mut self,
-        screen: &mut Screen<T>,
+        screen: &mut PanelScreen<T>,
         tile: &Tile<'_, T>,
         expected: &Expected<T>,
         differs: bool,
@@ -178,7 +180,7 @@ impl<T: Vector> Suspects<T> {
         }
         tile.c.cols(expected.col..expected.col + 1).copy_to(zeroed(&mut self.column, tile.c.shape().0));
         if !differs && screen.accepts_copy(tile, expected, &self.column) {
-            note_lost(tile, Listed(&screen.covered), expected.col, check);
+            note_lost(tile, Listed(&screen.rows.covered), expected.col, check);
             return Ok(true);
         }
         self.count += 1;

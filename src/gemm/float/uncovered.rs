@@ -8,16 +8,14 @@
 
 use super::entrywise::{AllRows, Entrywise, Listed, count_lost, note_lost};
 use super::recompute::{inspect, nearness};
-use super::screen::Screen;
-use super::sizes::size;
+use super::screen::PanelScreen;
+use crate::check::sizes::size;
 use crate::field::Float;
-use crate::gemm::check::{Check, Tile};
-use crate::kernel::{Agreement, Vector, join, vectorized};
+use crate::gemm::checker::{Check, Tile};
+use crate::kernel::threads::share;
+use crate::kernel::{Agreement, Vector, Work, vectorized};
 use crate::memory::Growing;
 use crate::{Error, Operand};
-
-/// Fewer columns than this are compared before another thread could start on them.
-const SHARED_FROM: usize = 128;
 
 /// What the passes have found in a tile.
 #[derive(Debug, Default)]
@@ -39,9 +37,9 @@ struct Column {
 }
 
 impl<T: Vector> Uncovered<T> {
-    pub fn start_panel(&mut self, a: Operand<'_, T>, screen: &Screen<T>, check: &Check<'_, T>) {
+    pub fn start_panel(&mut self, a: Operand<'_, T>, screen: &PanelScreen<T>, check: &Check<'_, T>) {
         if compares_rows(screen, a, check) {
-            self.apart.choose_rows(a, &screen.apart_rows);
+            self.apart.choose_rows(a, &screen.rows.apart);
         }
     }
 
@@ -55,12 +53,12 @@ impl<T: Vector> Uncovered<T> {
     pub fn measure(
         &mut self,
         tile: &Tile<'_, T>,
-        screen: &Screen<T>,
+        screen: &PanelScreen<T>,
         norm: &(dyn Fn(usize) -> Option<f64> + Sync),
         check: &Check<'_, T>,
     ) {
         let (height, width) = tile.c.shape();
-        let (zero_rows, lost_rows) = (&screen.is_zero[..], &screen.lost_rows[..]);
+        let (zero_rows, lost_rows) = (&screen.rows.is_zero[..], &screen.rows.lost[..]);
         let measure = |col: usize| {
             let norm = norm(col)?;
             if norm.is_nan() {
@@ -77,9 +75,11 @@ impl<T: Vector> Uncovered<T> {
             Some(Column { norm, is_untouched, stays_lost })
         };
         self.columns.resize_or_give_up(width, None);
-        fill_shared(&mut self.columns, 0, check.settings.threads, &measure);
+        share(&mut self.columns, check.settings.threads, Work::pass(height * width), &|first, slots| {
+            slots.iter_mut().zip(first..).for_each(|(slot, col)| *slot = measure(col));
+        });
         self.agreement =
-            compares_rows(screen, tile.a, check).then(|| self.apart.rows(tile, &screen.apart_rows, check));
+            compares_rows(screen, tile.a, check).then(|| self.apart.rows(tile, &screen.rows.apart, check));
     }
 
     /// Deals with the uncovered entries of a column, and returns ‖bⱼ‖. `None` if it was not measured.
@@ -88,27 +88,28 @@ impl<T: Vector> Uncovered<T> {
         &self,
         tile: &Tile<'_, T>,
         col: usize,
-        screen: &mut Screen<T>,
+        screen: &mut PanelScreen<T>,
         check: &mut Check<'_, T>,
     ) -> Result<Option<f64>, Error> {
         let Some(Column { norm, is_untouched, stays_lost }) = self.columns[col] else { return Ok(None) };
         if norm.is_nan() && stays_lost {
-            check.leave_rows_unchecked(0..screen.norms.len(), col);
+            check.leave_rows_unchecked(0..screen.rows.norms.len(), col);
         } else if norm.is_nan() {
-            inspect_rows(tile, screen, &mut (0..screen.norms.len()), (col, norm), check)?;
+            inspect_rows(tile, screen, &mut (0..screen.rows.norms.len()), (col, norm), check)?;
         } else {
             if stays_lost {
-                check.leave_rows_unchecked(screen.lost_rows.iter().copied(), col);
+                check.leave_rows_unchecked(screen.rows.lost.iter().copied(), col);
             } else {
-                inspect_rows(tile, screen, &mut screen.lost_rows.iter().copied(), (col, norm), check)?;
+                inspect_rows(tile, screen, &mut screen.rows.lost.iter().copied(), (col, norm), check)?;
             }
             if !is_untouched {
-                let has_no_terms =
-                    |&row: &usize| screen.norms[row] == 0.0 || (norm == 0.0 && screen.scales[row] > 0.0);
+                let has_no_terms = |&row: &usize| {
+                    screen.rows.norms[row] == 0.0 || (norm == 0.0 && screen.rows.scales[row] > 0.0)
+                };
                 inspect_rows(
                     tile,
                     screen,
-                    &mut (0..screen.norms.len()).filter(has_no_terms),
+                    &mut (0..screen.rows.norms.len()).filter(has_no_terms),
                     (col, norm),
                     check,
                 )?;
@@ -123,16 +124,16 @@ impl<T: Vector> Uncovered<T> {
         &self,
         tile: &Tile<'_, T>,
         (col, norm): (usize, f64),
-        screen: &mut Screen<T>,
+        screen: &mut PanelScreen<T>,
         check: &mut Check<'_, T>,
     ) -> Result<(), Error> {
         match self.agreement {
             Some(Agreement::Whole) => {}
-            Some(_) if !self.apart.differs[col] => note_lost(tile, Listed(&screen.apart_rows), col, check),
-            _ if screen.apart_rows.is_empty() => {}
+            Some(_) if !self.apart.differs[col] => note_lost(tile, Listed(&screen.rows.apart), col, check),
+            _ if screen.rows.apart.is_empty() => {}
             _ => {
-                screen.loosen(nearness(tile, check));
-                inspect_rows(tile, screen, &mut screen.apart_rows.iter().copied(), (col, norm), check)?;
+                screen.threshold.loosen(nearness(tile, check));
+                inspect_rows(tile, screen, &mut screen.rows.apart.iter().copied(), (col, norm), check)?;
             }
         }
         Ok(())
@@ -140,20 +141,20 @@ impl<T: Vector> Uncovered<T> {
 }
 
 /// Whether there are rows to compare. The comparison is too coarse for sensitive mode.
-fn compares_rows<T: Vector>(screen: &Screen<T>, a: Operand<'_, T>, check: &Check<'_, T>) -> bool {
-    !screen.apart_rows.is_empty() && a.shape().1 > 0 && !check.settings.sensitive
+fn compares_rows<T: Vector>(screen: &PanelScreen<T>, a: Operand<'_, T>, check: &Check<'_, T>) -> bool {
+    !screen.rows.apart.is_empty() && a.shape().1 > 0 && !check.settings.sensitive
 }
 
 #[cold]
 fn inspect_rows<T: Vector>(
     tile: &Tile<'_, T>,
-    screen: &Screen<T>,
+    screen: &PanelScreen<T>,
     rows: &mut dyn Iterator<Item = usize>,
     (col, norm): (usize, f64),
     check: &mut Check<'_, T>,
 ) -> Result<(), Error> {
     for row in rows {
-        inspect(tile, (row, col), (screen.norms[row], norm), check)?;
+        inspect(tile, (row, col), (screen.rows.norms[row], norm), check)?;
     }
     Ok(())
 }
@@ -179,18 +180,4 @@ fn is_untouched<T: Float>(tile: &Tile<'_, T>, col: usize, chosen: Option<&[bool]
             moved == 0
         },
     )
-}
-
-/// Fills the slot of each column from `first` on, on up to `threads` threads.
-fn fill_shared<V: Send>(slots: &mut [V], first: usize, threads: usize, value: &(impl Fn(usize) -> V + Sync)) {
-    if threads < 2 || slots.len() < SHARED_FROM {
-        return slots.iter_mut().zip(first..).for_each(|(slot, col)| *slot = value(col));
-    }
-    let helpers = threads / 2;
-    let split = slots.len() * helpers / threads;
-    let (front, back) = slots.split_at_mut(split);
-    join(
-        || fill_shared(front, first, helpers, value),
-        || fill_shared(back, first + split, threads - helpers, value),
-    );
 }

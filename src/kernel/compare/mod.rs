@@ -8,6 +8,7 @@
 
 mod blocks;
 mod margins;
+#[cfg(feature = "verify")]
 mod narrow;
 mod rank_one;
 mod strips;
@@ -16,16 +17,15 @@ mod tests;
 mod tiles;
 mod words;
 
+#[cfg(feature = "verify")]
 pub(crate) use narrow::{Narrow, Trapezoid};
 use pulp::Arch;
 use rank_one::RankOne;
 use tiles::Tiles;
 
-use super::Vector;
 use super::cache::LEVEL_1;
 use super::isa::{arch, dispatch};
-use super::join::join;
-use super::update::Update;
+use super::{Split, Update, Vector, Work};
 
 /// How a comparison ends, from the best to the worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,9 +44,6 @@ pub(crate) struct Comparison<'a, T> {
     pub update: &'a Update<'a, T>,
     pub tolerance: f64,
 }
-
-/// A comparison with fewer multiplications is over before another thread could start on it.
-const SHARED_FROM: usize = 1 << 20;
 
 impl<T: Vector> Comparison<'_, T> {
     /// Compares all entries, and marks each column with one that differs. Without any marks to set, it may
@@ -82,24 +79,20 @@ impl<T: Vector> Comparison<'_, T> {
         if differs.is_empty() && has_plain_rows && !update.c.has_plain_columns() {
             return part(update.transpose(), room, differs, threads);
         }
-        let is_long = (m * n).saturating_mul(update.a.shape().1 + 8) >= SHARED_FROM;
-        let helpers = threads / 2;
-        let (front, back, marks) = if threads < 2 || !is_long {
-            return self.by_blocks(arch, room, differs);
-        } else if n >= 8 * threads {
-            let split = n * helpers / threads;
-            (update.cols(0..split), update.cols(split..n), split.min(differs.len()))
-        } else if m >= 8 * threads && differs.is_empty() {
-            let split = m * helpers / threads;
-            (update.rows(0..split), update.rows(split..m), 0)
-        } else {
-            return self.by_blocks(arch, room, differs);
+        let work = Work::check((m, update.a.shape().1, n));
+        let by_columns = Split::new(threads, work, n, 8);
+        // Halves by rows would both set the mark of a column.
+        let by_rows = Split::new(threads, work, m, 8).filter(|_| differs.is_empty());
+        let (split, front, back) = match (by_columns, by_rows) {
+            (Some(split), _) => (split, update.cols(0..split.at), update.cols(split.at..n)),
+            (None, Some(split)) => (split, update.rows(0..split.at), update.rows(split.at..m)),
+            (None, None) => return self.by_blocks(arch, room, differs),
         };
-        let (in_front, in_back) = differs.split_at_mut(marks);
+        let (in_front, in_back) = differs.split_at_mut(split.at.min(differs.len()));
         let (mut of_front, mut of_back) = (Agreement::Broken, Agreement::Broken);
-        join(
-            || of_back = part(back, room, in_back, threads - helpers),
-            || of_front = part(front, &mut Vec::new(), in_front, helpers),
+        split.run(
+            |threads| of_front = part(front, &mut Vec::new(), in_front, threads),
+            |threads| of_back = part(back, room, in_back, threads),
         );
         of_front.max(of_back)
     }

@@ -112,7 +112,7 @@ impl<T: Vector> WithSimd for &Narrow<'_, T> {
             let mut sum = if self.b.is_unit && col < k { a[col % MOST] } else { zero };
             let mut size = sizes::<T, S>(simd, sum);
             for term in self.b.stored_rows(col).rev() {
-                let factor = T::splat(simd, self.b.entries.stored[(term, col)]);
+                let factor = T::splat(simd, *self.b.entries.stored.get(term, col));
                 let product = T::times_parts(simd, a[term % MOST], factor);
                 sum = T::plus(simd, sum, product);
                 size = cast(T::plus(simd, cast(size), cast(sizes::<T, S>(simd, product))));

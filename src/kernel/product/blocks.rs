@@ -7,8 +7,6 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use faer::reborrow::ReborrowMut;
-
 use super::job::{Product, Series};
 use super::method::Kind;
 use super::pack::Pack;
@@ -17,7 +15,6 @@ use crate::field::Float;
 use crate::kernel::cache::{LEVEL_1, LINE, odd_leading};
 use crate::kernel::copy::gather;
 use crate::kernel::isa::register_bytes;
-use crate::kernel::output::scale;
 use crate::kernel::{Operand, Vector};
 use crate::memory;
 use crate::ranges::{evenly, pieces};
@@ -51,12 +48,12 @@ fn room<T>(buffer: &mut Vec<Line>, entries: usize) -> *mut T {
 impl<T: Vector> Product<'_, T> {
     /// Computes a product whose C has contiguous columns, for an L2 cache of this many bytes.
     pub(super) fn blocked(mut self, cache: usize) {
-        let ((m, k), n, arch) = (self.a.shape(), self.c.ncols(), self.method.arch);
-        assert!(self.b.shape() == (k, n) && self.c.nrows() == m && (m == 1 || self.c.row_stride() == 1));
+        let ((m, k), n, arch) = (self.a.shape(), self.c.shape().1, self.method.arch);
+        assert!(self.b.shape() == (k, n) && self.c.shape().0 == m && (m == 1 || self.c.strides().0 == 1));
         let register = register_bytes(arch).expect("tiles need vector registers");
         let (lanes, strip) = (register / size_of::<T>(), strip_bytes(register) / size_of::<T>());
         if self.beta.parts().1 != 0.0 {
-            scale(self.c.rb_mut(), self.beta);
+            self.c.scale(self.beta);
             self.beta = T::one();
         }
         // The tiles load whole registers, so a ragged last strip is packed in any case.
@@ -131,7 +128,7 @@ impl<T: Vector> Product<'_, T> {
         is_first: bool,
     ) {
         let (parts, real) = (1 + usize::from(T::HAS_IMAGINARY), |x: T| T::Part::from_parts(x.parts().0, 0.0));
-        let c = self.c.as_ref();
+        let c = self.c.read().stored;
         let tiles = Tiles {
             shape: (parts * rows.len(), parts * b.shape().0, b.shape().1),
             alpha: real(if self.alpha.parts().1 == 0.0 { self.alpha } else { T::one() }),
@@ -141,13 +138,13 @@ impl<T: Vector> Product<'_, T> {
             c: (c.ptr_at(rows.start, col).cast_mut().cast(), parts as isize * c.col_stride()),
             ahead: match self.series {
                 Series::Alone
-                    if c.ncols().saturating_mul(c.col_stride().unsigned_abs())
+                    if c.shape().1.saturating_mul(c.col_stride().unsigned_abs())
                         <= LEVEL_1 / size_of::<T>() =>
                 {
                     0
                 }
                 Series::Alone => WIDTH as isize,
-                Series::First | Series::Later => c.ncols() as isize,
+                Series::First | Series::Later => c.shape().1 as isize,
             },
         };
         // SAFETY: as the caller promises. C has contiguous columns, and is ours to write.

@@ -1,9 +1,7 @@
 //! What the built-in engine is asked to do.
 
-use faer::MatMut;
-
 use super::method::Method;
-use crate::kernel::Operand;
+use crate::kernel::{Operand, Output};
 
 /// C ← α·A·B + β·C, with no dimension 0: a whole product, or a part of one.
 pub struct Product<'a, T> {
@@ -11,7 +9,7 @@ pub struct Product<'a, T> {
     pub(crate) a: Operand<'a, T>,
     pub(crate) b: Operand<'a, T>,
     pub(crate) beta: T,
-    pub(crate) c: MatMut<'a, T>,
+    pub(crate) c: Output<'a, T>,
     /// The method of the whole product.
     pub(crate) method: Method,
     pub(crate) series: Series,

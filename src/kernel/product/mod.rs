@@ -10,8 +10,6 @@ mod plain;
 mod tests;
 mod tiles;
 
-use faer::MatMut;
-use faer::reborrow::{Reborrow, ReborrowMut};
 pub use job::Product;
 pub(crate) use job::Series;
 use method::Kind;
@@ -21,14 +19,16 @@ pub(super) use tiles::{WIDTH, tile_registers};
 
 use super::cache::level_2;
 use super::isa::arch;
-use super::join::join;
-use super::{Operand, Vector};
+use super::{Operand, Output, Split, Vector, Work};
 use crate::memory;
 use crate::ranges::pieces;
 
 /// The rows and columns of the blocks in which a C without contiguous columns is computed. They are
 /// large enough to repay packing, and fit in the L2 cache.
 const DETOUR: (usize, usize) = (192, 192);
+
+/// A side of C is split only if each half gets several tiles.
+const SHORTEST_SPLIT: usize = 64;
 
 /// A·B as a new matrix that is never zeroed, which would hold up every thread. `None` if memory is
 /// short, or the product is not one of packed tiles.
@@ -50,7 +50,7 @@ pub(crate) fn new_product<T: Vector>(
     }
     // SAFETY: there is room for m×n entries. With β = 0 the tiles write each and read none before that.
     unsafe {
-        let c = MatMut::from_raw_parts_mut(entries.as_mut_ptr(), m, n, 1, m as isize);
+        let c = Output::from_raw_parts(entries.as_mut_ptr(), (m, n), (1, m));
         Product { alpha: T::one(), a, b, beta: T::zero(), c, method, series: Series::Alone }.run(threads);
         entries.set_len(m * n);
     }
@@ -63,13 +63,9 @@ impl<T: Vector> Product<'_, T> {
     pub(crate) fn run(self, threads: usize) {
         let Self { a, b, c, .. } = self;
         match self.method.transposed {
-            true => Self {
-                a: b.transpose(),
-                b: a.transpose(),
-                c: c.transpose_mut(),
-                series: Series::Alone,
-                ..self
-            },
+            true => {
+                Self { a: b.transpose(), b: a.transpose(), c: c.transpose(), series: Series::Alone, ..self }
+            }
             false => Self { c, ..self },
         }
         .share(threads);
@@ -79,30 +75,29 @@ impl<T: Vector> Product<'_, T> {
     fn share(self, threads: usize) {
         let Self { alpha, a, b, beta, method, .. } = self;
         let (m, n) = self.c.shape();
-        if threads < 2 || m.max(n) < 64 {
-            return self.alone(level_2());
-        }
         // Halves by columns both pack all of A, and halves by rows both copy a B that is not plain.
-        let first = threads / 2;
-        let by_rows = m >= 64 && (2 * m >= n || n < 64);
+        let by_rows = m >= SHORTEST_SPLIT && (2 * m >= n || n < SHORTEST_SPLIT);
+        let (length, unit) = if by_rows { (m, 16) } else { (n, WIDTH) };
+        let split = Split::new(threads, Work::check((m, a.shape().1, n)), length, unit);
+        let Some(split @ Split { at, .. }) = split.filter(|_| length >= SHORTEST_SPLIT) else {
+            return self.alone(level_2());
+        };
         let part = |a, b, c| Self { alpha, a, b, beta, c, method, series: Series::Alone };
         let (front, back) = if by_rows {
-            let at = (m * first / threads).next_multiple_of(16);
-            let (top, bottom) = self.c.split_at_row_mut(at);
+            let (top, bottom) = self.c.split_at_row(at);
             (part(a.rows(0..at), b, top), part(a.rows(at..m), b, bottom))
         } else {
-            let at = (n * first / threads).next_multiple_of(WIDTH);
-            let (left, right) = self.c.split_at_col_mut(at);
-            (part(a, b.cols(0..at), left), part(a, b.cols(at..n), right))
+            let (left, right) = self.c.transpose().split_at_row(at);
+            (part(a, b.cols(0..at), left.transpose()), part(a, b.cols(at..n), right.transpose()))
         };
-        join(|| front.share(first), || back.share(threads - first));
+        split.run(|threads| front.share(threads), |threads| back.share(threads));
     }
 
     fn alone(self, cache: usize) {
         match self.method.kind {
             Kind::Portable => self.portable(),
             Kind::Dots => self.dots(),
-            _ if self.c.row_stride() == 1 || self.c.nrows() == 1 => self.blocked(cache),
+            _ if self.c.strides().0 == 1 || self.c.shape().0 == 1 => self.blocked(cache),
             _ => self.by_detour(cache),
         }
     }
@@ -115,17 +110,15 @@ impl<T: Vector> Product<'_, T> {
         for (rows, cols) in
             pieces(n, DETOUR.1).flat_map(|cols| pieces(m, DETOUR.0).map(move |rows| (rows, cols.clone())))
         {
-            let mut block = self.c.rb_mut().submatrix_mut(rows.start, cols.start, rows.len(), cols.len());
+            let mut block = self.c.reborrow().rows(rows.clone()).cols(cols.clone());
             let copy = &mut buffer[..rows.len() * cols.len()];
             if !beta.is_zero() {
-                Operand { stored: block.rb(), conjugate: false }.copy_to(copy);
+                block.read().copy_to(copy);
             }
-            let mut c = MatMut::from_column_major_slice_mut(copy, rows.len(), cols.len());
+            let mut c = Output::of_slice(copy, rows.len(), cols.len());
             let (a, b, series) = (a.rows(rows), b.cols(cols), Series::Alone);
-            Product { alpha, a, b, beta, c: c.rb_mut(), method, series }.blocked(cache);
-            for (row, col) in (0..c.ncols()).flat_map(|col| (0..c.nrows()).map(move |row| (row, col))) {
-                block[(row, col)] = c[(row, col)];
-            }
+            Product { alpha, a, b, beta, c: c.reborrow(), method, series }.blocked(cache);
+            block.copy_from(c.read());
         }
     }
 }

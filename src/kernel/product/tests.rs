@@ -3,16 +3,17 @@
 use nalgebra::Complex;
 
 use super::*;
-use crate::kernel::{as_faer_mut, layouts, small_integers, supported};
+use crate::kernel::{layouts, small_integers, supported};
 
 /// C within its padding: transposed, upside down, mirrored or plain.
-fn inside<T: Vector>(padded: &mut DMatrix<T>, (m, n): (usize, usize), case: usize) -> MatMut<'_, T> {
-    let all = as_faer_mut(padded);
+fn inside<'a, T: Vector>(padded: &'a mut DMatrix<T>, (m, n): (usize, usize), case: usize) -> Output<'a, T> {
+    let cut = |all: Output<'a, T>| all.rows(1..1 + m).cols(1..1 + n);
+    let all = Output::from(padded);
     match case % 7 {
-        0 => all.transpose_mut().submatrix_mut(1, 1, m, n),
-        1 => all.submatrix_mut(1, 1, m, n).reverse_rows_mut(),
-        2 => all.submatrix_mut(1, 1, m, n).reverse_cols_mut(),
-        _ => all.submatrix_mut(1, 1, m, n),
+        0 => cut(all.transpose()),
+        1 => cut(all).reversed_rows(),
+        2 => cut(all).transpose().reversed_rows().transpose(),
+        _ => cut(all),
     }
 }
 
@@ -37,13 +38,14 @@ fn agrees_with_the_definition<T: Vector>() {
             Product { alpha, a, b, beta, c: inside(&mut expected, (m, n), case), method, series }
                 .schoolbook();
             if beta.is_zero() {
-                inside(&mut before, (m, n), case).fill(scalar(f64::NAN, 0.0));
+                let nan = DMatrix::from_element(m, n, scalar(f64::NAN, 0.0));
+                inside(&mut before, (m, n), case).copy_from(Operand::from(&nan));
             }
             let runs = Vec::from_iter(supported().into_iter().flat_map(|arch| [(arch, 1), (arch, 5)]));
             let mut results = vec![before.clone(); runs.len()];
             for (padded, &(arch, threads)) in results.iter_mut().zip(&runs) {
                 let c = inside(padded, (m, n), case);
-                let method = Method::on(arch, a, b, (c.row_stride(), c.col_stride()));
+                let method = Method::on(arch, a, b, c.strides());
                 let product = Product { alpha, a, b, beta, c, method, series };
                 match threads {
                     1 if !method.transposed => product.alone(1 << 17),

@@ -12,11 +12,10 @@ mod tests;
 
 use std::ops::Range;
 
-use faer::MatRef;
 use pulp::{Arch, Scalar, Simd, WithSimd};
 
-use super::Operand;
 use super::isa::arch;
+use super::{Operand, Strided};
 use crate::field::Float;
 use loops::{add, add_multiples, dots};
 pub use reflections::reflect;
@@ -128,7 +127,7 @@ fn plain<T: Float, const SQUARES: bool>(
 
 /// `stored` has contiguous columns. With `DOTS` it is the transpose of the matrix.
 struct Pass<'a, T, const SQUARES: bool, const DOTS: bool> {
-    stored: MatRef<'a, T>,
+    stored: Strided<'a, T>,
     sign: f64,
     portion: Portion,
     x: [&'a [f64]; 3],
@@ -155,7 +154,7 @@ impl<T: Float, const SQUARES: bool, const DOTS: bool> WithSimd for Pass<'_, T, S
 impl<T: Float, const SQUARES: bool, const DOTS: bool> Pass<'_, T, SQUARES, DOTS> {
     #[inline(always)]
     fn run<S: Simd, const G: usize>(mut self) {
-        let (rows, cols) = (self.stored.nrows(), self.stored.ncols());
+        let (rows, cols) = self.stored.shape();
         for first in (0..cols).step_by(G) {
             // The rows that a whole group shares go together, and the ragged ends alone.
             let (left, right) = (self.portion.rows(first, rows), self.portion.rows(first + G - 1, rows));
@@ -204,10 +203,9 @@ impl<T: Float, const SQUARES: bool, const DOTS: bool> Pass<'_, T, SQUARES, DOTS>
 }
 
 #[inline(always)]
-fn contiguous<T>(stored: MatRef<'_, T>, col: usize, rows: Range<usize>) -> &[T] {
+fn contiguous<T>(stored: Strided<'_, T>, col: usize, rows: Range<usize>) -> &[T] {
     if rows.is_empty() {
         return &[];
     }
-    let column = stored.col(col).subrows(rows.start, rows.len());
-    column.try_as_col_major().expect("the row stride was seen to be 1").as_slice()
+    stored.rows(rows).contiguous(col).expect("the row stride was seen to be 1")
 }

@@ -1,13 +1,12 @@
 //! A vector times the product of some Householder reflectors.
 
-use faer::MatRef;
 use nalgebra::Complex;
 use pulp::{Simd, WithSimd};
 
 use super::contiguous;
 use super::loops::{add_multiples, dots};
 use crate::field::Float;
-use crate::kernel::{Operand, arch};
+use crate::kernel::{Operand, Strided, arch};
 
 /// x ← H₀·H₁·…·x, or the adjoint of that product times x. Hⱼ is I − τⱼ·v·vᴴ, where v is 1 followed by column j
 /// of `vectors` below its diagonal. Returns how far the worst of them is from unitary. The columns are contiguous.
@@ -22,7 +21,7 @@ pub fn reflect<T: Float>(
 }
 
 struct Reflections<'a, T> {
-    stored: MatRef<'a, T>,
+    stored: Strided<'a, T>,
     factors: &'a [Complex<f64>],
     is_adjoint: bool,
     x: [&'a mut [f64]; 3],

@@ -5,11 +5,8 @@ use std::ops::Range;
 
 use super::{Portion, accumulate_on};
 use crate::field::Float;
-use crate::kernel::{Operand, arch, join};
+use crate::kernel::{Operand, Split, Work, arch};
 use crate::memory;
-
-/// A pass over fewer entries than this gains less from a thread than handing it over costs.
-const SHARED_FROM: usize = 1 << 19;
 
 thread_local!(static THREADS: Cell<usize> = const { Cell::new(1) });
 
@@ -29,7 +26,10 @@ pub fn sharing<R>(threads: usize, work: impl FnOnce() -> R) -> R {
 
 #[inline]
 pub(super) fn threads_for((rows, cols): (usize, usize)) -> usize {
-    if rows * cols >= SHARED_FROM { THREADS.get().min(rows * cols / (SHARED_FROM / 2)) } else { 1 }
+    match Work::pass(rows * cols).threads_beside_others() {
+        1 => 1,
+        useful => useful.min(THREADS.get()),
+    }
 }
 
 /// As [`super::accumulate`]. Each thread takes whole lines of the matrix as it lies in memory.
@@ -63,29 +63,30 @@ struct Shared<'a, T, const SQUARES: bool> {
 impl<T: Float, const SQUARES: bool> Shared<'_, T, SQUARES> {
     /// `sums` are those of the band's rows.
     fn run(&self, band: Band, mut sums: [&mut [f64]; 3], threads: usize) {
-        if threads < 2 {
-            return self.alone(band, sums);
-        }
-        let helpers = threads / 2;
-        let share = helpers as f64 / threads as f64;
         let Band { rows, cols } = band;
+        let place = |share| match self.by_columns {
+            true => self.portion.split(cols.clone(), rows.len(), share),
+            false => self.portion.transpose().split(rows.clone(), cols.len(), share),
+        };
+        let Some(split @ Split { at, .. }) =
+            Split::uneven(threads, Work::pass(rows.len() * cols.len()), place)
+        else {
+            return self.alone(Band { rows, cols }, sums);
+        };
         if self.by_columns {
-            let split = self.portion.split(cols.clone(), rows.len(), share);
             let mut more = [(); 3].map(|()| memory::zeros(rows.len()));
-            let front = Band { rows: rows.clone(), cols: cols.start..split };
-            let back = Band { rows, cols: split..cols.end };
-            join(
-                || self.run(front, sums.each_mut().map(|plane| &mut **plane), helpers),
-                || self.run(back, more.each_mut().map(Vec::as_mut_slice), threads - helpers),
+            let front = Band { rows: rows.clone(), cols: cols.start..at };
+            let back = Band { rows, cols: at..cols.end };
+            split.run(
+                |threads| self.run(front, more.each_mut().map(Vec::as_mut_slice), threads),
+                |threads| self.run(back, sums.each_mut().map(|plane| &mut **plane), threads),
             );
             sums.into_iter().flatten().zip(more.into_iter().flatten()).for_each(|(sum, more)| *sum += more);
         } else {
-            let split = self.portion.transpose().split(rows.clone(), cols.len(), share);
-            let top =
-                sums.each_mut().map(|plane| plane.split_off_mut(..split - rows.start).unwrap_or_default());
-            let front = Band { rows: rows.start..split, cols: cols.clone() };
-            let back = Band { rows: split..rows.end, cols };
-            join(|| self.run(front, top, helpers), || self.run(back, sums, threads - helpers));
+            let top = sums.each_mut().map(|plane| plane.split_off_mut(..at - rows.start).unwrap_or_default());
+            let front = Band { rows: rows.start..at, cols: cols.clone() };
+            let back = Band { rows: at..rows.end, cols };
+            split.run(|threads| self.run(front, top, threads), |threads| self.run(back, sums, threads));
         }
     }
 

@@ -13,20 +13,17 @@ pub(crate) use sums::Sums;
 use super::cache::{LEVEL_1, level_2};
 use super::copy::{copy, gather};
 use super::isa::{arch, dispatch};
-use super::join::join;
-use super::{Operand, Vector};
+use super::{Operand, Split, Vector, Work};
 use crate::field::Field;
 use crate::memory::{self, Growing};
 use crate::ranges::pieces;
 
-/// A sweep of fewer entries than this is over before another thread could start on it.
-const SHARED_FROM: usize = 1 << 16;
-
-/// Where to cut the columns for the first `threads / 2` threads, if the sweep is worth sharing.
-fn cut<T: Field>(x: Operand<'_, T>, threads: usize) -> Option<usize> {
+/// The columns for some of the threads, and for the others, if the sweep is worth sharing.
+#[inline]
+fn halves<T: Field>(x: Operand<'_, T>, threads: usize) -> Option<(Split, [Operand<'_, T>; 2])> {
     let (rows, cols) = x.shape();
-    (threads >= 2 && cols >= 32 && rows * cols >= SHARED_FROM)
-        .then(|| (cols * (threads / 2) / threads).next_multiple_of(16))
+    let split = Split::new(threads, Work::pass(rows * cols), cols, 16)?;
+    Some((split, [x.cols(0..split.at), x.cols(split.at..cols)]))
 }
 
 /// Adds the sums of `x` to `sums`, on up to `threads` threads.
@@ -37,12 +34,9 @@ pub(crate) fn sweep<T: Vector, const D: usize>(
     mut sums: Sums<'_, T, D>,
     threads: usize,
 ) {
-    let Some(split) = cut(x, threads) else { return sweep_on(arch(), x, weights, sums) };
-    let front = sums.split_off(x.shape().0, split);
-    join(
-        || sweep(x.cols(0..split), weights, front, threads / 2),
-        || sweep(x.cols(split..x.shape().1), weights, sums, threads - threads / 2),
-    );
+    let Some((split, [left, right])) = halves(x, threads) else { return sweep_on(arch(), x, weights, sums) };
+    let front = sums.split_off(x.shape().0, split.at);
+    split.run(|threads| sweep(left, weights, front, threads), |threads| sweep(right, weights, sums, threads));
 }
 
 /// As [`sweep`], with zeros in place of the `lost` rows. Even with a weight of 0, NaN in one would spoil every
@@ -84,11 +78,14 @@ pub(crate) fn sweep_both_ways<T: Vector, const D: usize>(
     of_rows: &mut [T],
     threads: usize,
 ) {
-    let Some(split) = cut(x, threads) else { return both_ways_on(arch(), x, weights, sums, of_rows) };
-    let (front, mut more) = (sums.split_off(x.shape().0, split), memory::repeated(T::zero(), of_rows.len()));
-    join(
-        || sweep_both_ways(x.cols(0..split), weights, front, of_rows, threads / 2),
-        || sweep_both_ways(x.cols(split..x.shape().1), weights, sums, &mut more, threads - threads / 2),
+    let Some((split, [left, right])) = halves(x, threads) else {
+        return both_ways_on(arch(), x, weights, sums, of_rows);
+    };
+    let front = sums.split_off(x.shape().0, split.at);
+    let mut more = memory::repeated(T::zero(), of_rows.len());
+    split.run(
+        |threads| sweep_both_ways(left, weights, front, of_rows, threads),
+        |threads| sweep_both_ways(right, weights, sums, &mut more, threads),
     );
     of_rows.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
 }
@@ -96,11 +93,13 @@ pub(crate) fn sweep_both_ways<T: Vector, const D: usize>(
 /// Adds `Σᵢ |sᵢ·X[i, j]|²` to `squares[j]`. A complex scale has sᵢ in both of its parts.
 #[inline(never)]
 pub(crate) fn scaled_squares<T: Vector>(x: Operand<'_, T>, scales: &[T], squares: &mut [T], threads: usize) {
-    let Some(split) = cut(x, threads) else { return scaled_on(arch(), x, scales, squares) };
-    let (front, back) = squares.split_at_mut(split);
-    join(
-        || scaled_squares(x.cols(0..split), scales, front, threads / 2),
-        || scaled_squares(x.cols(split..x.shape().1), scales, back, threads - threads / 2),
+    let Some((split, [left, right])) = halves(x, threads) else {
+        return scaled_on(arch(), x, scales, squares);
+    };
+    let (front, back) = squares.split_at_mut(split.at);
+    split.run(
+        |threads| scaled_squares(left, scales, front, threads),
+        |threads| scaled_squares(right, scales, back, threads),
     );
 }
 

@@ -133,7 +133,7 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
     fn down<S: Simd, const G: usize>(&mut self, simd: S, col: usize) {
         // The prefetches must be some 16 KiB ahead to cover the latency of memory. An odd distance
         // shows the compiler that it is not 0.
-        let groups = if self.x.stored.nrows() * size_of::<T>() < 4096 { 2 } else { 1 };
+        let groups = if self.x.stored.shape().0 * size_of::<T>() < 4096 { 2 } else { 1 };
         let ahead = self.x.stored.col_stride().wrapping_mul(groups * G as isize) | 1;
         // Each case gets a loop of its own, with no branch in it. After a lone column there is little left to prefetch.
         let partial = if const { KIND == SQUARES } && !self.sums.copy.is_empty() {
@@ -159,7 +159,7 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
         col: usize,
         ahead: isize,
     ) -> Partial<T::Register<S>, D, G> {
-        let rows = self.x.stored.nrows();
+        let rows = self.x.stored.shape().0;
         let lanes = lanes::<T, S>();
         let rest = rows % lanes;
         let zero = T::splat(simd, T::zero());
@@ -190,7 +190,7 @@ impl<T: Vector, const D: usize, const KIND: u8> Pass<'_, '_, T, D, KIND> {
         col: usize,
         ahead: isize,
     ) {
-        let rows = self.x.stored.nrows();
+        let rows = self.x.stored.shape().0;
         let stride = self.x.stored.col_stride();
         let start = self.x.stored.as_ptr().wrapping_offset(col as isize * stride);
         let mut x = [T::splat(simd, T::zero()); G];

@@ -13,6 +13,11 @@ pub(crate) struct Sums<'a, T, const D: usize> {
 }
 
 impl<'a, T, const D: usize> Sums<'a, T, D> {
+    /// The weighted sums alone.
+    pub fn weighted(weighted: [&'a mut [T]; D]) -> Self {
+        Self { weighted, squares: &mut [], copy: &mut [] }
+    }
+
     /// D rows of `count` sums from the start of `buffer`, and the squares if it has one row more.
     pub fn within(buffer: &'a mut [T], count: usize) -> Self {
         let mut rest = buffer;

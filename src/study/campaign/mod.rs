@@ -114,7 +114,6 @@ impl<T: Float + Element> Campaign<T> {
     /// each row of C. The scheme recomputes the entries that the decoder points to, and refuses the
     /// product if that does not mend it. `examples/own_knots.rs` uses it.
     #[must_use]
-    #[inline(never)]
     pub fn code(mut self, name: &str, code: Code<f64>) -> Self {
         self.own.push(Own {
             name: name.into(),
@@ -164,12 +163,7 @@ impl<T: Float + Element> Campaign<T> {
         self.strike_products(schemes, &progress)
     }
 
-    #[inline(never)]
-    pub(crate) fn strike_products(
-        &self,
-        schemes: &[Scheme],
-        progress: Progress<'_>,
-    ) -> Result<Vec<Results>, Error> {
+    fn strike_products(&self, schemes: &[Scheme], progress: Progress<'_>) -> Result<Vec<Results>, Error> {
         let prepare = |a: DMatrix<T>, b| -> Result<Subject<'_>, Error> {
             let encoded =
                 schemes.contains(&Scheme::Encoded).then(|| Encoded::new(&a, self.correct)).transpose()?;
@@ -203,8 +197,7 @@ impl<T: Float + Element> Campaign<T> {
         self.strike_routine(routine, schemes, &progress)
     }
 
-    #[inline(never)]
-    pub(crate) fn strike_routine(
+    fn strike_routine(
         &self,
         routine: Routine,
         schemes: &[Scheme],

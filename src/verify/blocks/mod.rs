@@ -3,30 +3,31 @@
 //! That last rounding drowns a checksum over a whole row. So each [`BLOCK`] of a row has two checksums of its own,
 //! and a threshold that follows from its own norm. docs/pytorch.md has the method.
 
-mod checksums;
+mod entries;
+mod factor;
 mod fold;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
 
-pub use checksums::Checksums;
-use faer::MatMut;
-pub use fold::{BLOCK, Weights, weights};
+pub use entries::{Rulings, judge_entries};
+pub use factor::EncodedFactor;
 use fold::{Fold, Folder};
 use num_traits::Zero;
 
+use crate::check::checksums::weigh;
+pub use crate::check::weights::{BLOCK, of_block as weights};
 use crate::field::Float;
-pub use crate::field::Half;
 use crate::gemm::{Scalar, unchecked_product};
-pub use crate::kernel::{BFloat16, Float16, Stored, Strided, Unaligned};
-use crate::kernel::{join, scaled_squares};
+pub use crate::kernel::{BFloat16, Float16, Stored, Strided, Unaligned, Update};
+use crate::kernel::{Output, scaled_squares};
 use crate::ranges::pieces;
 
 /// The rows and the terms of A that are widened at a time. They stay in the L2 cache.
 const PANEL: (usize, usize) = (96, 768);
-/// A pass over fewer entries is over before a sleeping thread could start on it.
-pub const SHARED_FROM: usize = 1 << 19;
+/// Up to this many rows of A, sweeping the checksums costs less than packing them for a product.
+const SWEPT_ROWS: usize = 24;
 
 /// What the screen makes of a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,20 +65,10 @@ pub struct Claim<'a, T> {
     pub c: Strided<'a, T>,
 }
 
-/// Has `work` go through all the `parts`, which together read so many `entries`, on up to so many `threads`.
-pub fn share<P: Send>(parts: &mut [P], threads: usize, entries: usize, work: &(dyn Fn(&mut [P]) + Sync)) {
-    if threads < 2 || parts.len() < 2 || entries < SHARED_FROM {
-        return work(parts);
-    }
-    let helpers = threads / 2;
-    let (front, back) = parts.split_at_mut((parts.len() * helpers / threads).max(1));
-    join(|| share(back, threads - helpers, entries / 2, work), || share(front, helpers, entries / 2, work));
-}
-
 /// The screen, with the memory of one thread.
-pub struct Screen<'a, T: Stored> {
+pub struct BlockScreen<T: Stored> {
     threshold: Threshold,
-    folder: Folder<'a, T>,
+    folder: Folder<T>,
     panel: Vec<T::Sum>,
     /// For some rows: A times the checksums of B, one part of that sum, and the squares of their terms.
     expected: Vec<T::Sum>,
@@ -87,12 +78,12 @@ pub struct Screen<'a, T: Stored> {
     of_addend: Vec<Fold<T::Sum>>,
 }
 
-impl<'a, T: Stored<Sum: Scalar>> Screen<'a, T> {
+impl<T: Stored<Sum: Scalar>> BlockScreen<T> {
     /// For blocks that have this threshold.
-    pub fn new(threshold: Threshold, weights: &'a Weights<T::Sum>) -> Self {
+    pub fn new(threshold: Threshold) -> Self {
         Self {
             threshold,
-            folder: Folder::new(weights),
+            folder: Folder::default(),
             panel: Vec::new(),
             expected: Vec::new(),
             part: Vec::new(),
@@ -109,7 +100,7 @@ impl<'a, T: Stored<Sum: Scalar>> Screen<'a, T> {
     pub fn mark(
         &mut self,
         claim: Claim<'_, T>,
-        b: &Checksums<T::Sum>,
+        b: &EncodedFactor<T::Sum>,
         rows: Range<usize>,
         marks: &mut [Mark],
     ) -> f64 {
@@ -121,13 +112,13 @@ impl<'a, T: Stored<Sum: Scalar>> Screen<'a, T> {
             let rows = rows.start + piece.start..rows.start + piece.end;
             let addend = claim.addend.map(|(beta, addend)| {
                 let end = if addend.repeats_a_row() { rows.start + 1 } else { rows.end };
-                (beta, addend.part(rows.start..end, 0..n))
+                (beta, addend.rows(rows.start..end))
             });
-            let part =
-                Claim { a: claim.a.part(rows.clone(), 0..k), addend, c: claim.c.part(rows, 0..n), ..claim };
-            self.folder.fold(part.c, &mut self.of_c);
+            let part = Claim { a: claim.a.rows(rows.clone()), addend, c: claim.c.rows(rows), ..claim };
+            let (weights, _) = b.checksums.rows();
+            self.folder.fold(part.c, weights, &mut self.of_c);
             if let Some((_, addend)) = addend {
-                self.folder.fold(addend, &mut self.of_addend);
+                self.folder.fold(addend, weights, &mut self.of_addend);
             }
             self.expect(part.a, b);
             largest = largest.max(self.compare(part, &b.shares, marks));
@@ -136,19 +127,24 @@ impl<'a, T: Stored<Sum: Scalar>> Screen<'a, T> {
     }
 
     /// Multiplies some rows of A by the checksums of B, and sums the squares of their terms.
-    fn expect(&mut self, a: Strided<'_, T>, b: &Checksums<T::Sum>) {
+    fn expect(&mut self, a: Strided<'_, T>, b: &EncodedFactor<T::Sum>) {
         let (rows, k) = a.shape();
-        let checksums = b.matrix();
-        let height = checksums.shape().0;
+        let checksums = b.checksums.sums();
+        let height = checksums.shape().1;
         self.terms.clear();
         self.terms.resize(rows, T::Sum::zero());
         for terms in pieces(k, PANEL.1) {
-            let panel = T::widened(a.part(0..rows, terms.clone()).transpose(), &mut self.panel);
+            let panel = T::widened(a.cols(terms.clone()).transpose(), &mut self.panel);
             scaled_squares(panel, &b.norms[terms.clone()], &mut self.terms, 1);
             let sums = if terms.start == 0 { &mut self.expected } else { &mut self.part };
             sums.resize(height * rows, T::Sum::zero());
-            let sums = MatMut::from_column_major_slice_mut(sums, height, rows);
-            unchecked_product(checksums.cols(terms.clone()), panel, sums, 1);
+            let checksums = checksums.rows(terms.clone());
+            if rows <= SWEPT_ROWS && panel.has_plain_columns() {
+                sums.fill(T::Sum::zero());
+                weigh(checksums, panel, sums);
+            } else {
+                unchecked_product(checksums.transpose(), panel, Output::of_slice(sums, height, rows), 1);
+            }
             if terms.start > 0 {
                 self.expected.iter_mut().zip(&self.part).for_each(|(sum, &part)| *sum += part);
             }

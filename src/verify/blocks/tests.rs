@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 
 use super::*;
 use crate::code::scramble;
+use crate::field::Half;
 
 const THRESHOLD: Threshold = Threshold { of_entries: 1e-5, of_terms: 1e-5, least: 1e-30 };
 
@@ -24,15 +25,14 @@ fn unsound<T: Stored<Sum = f32>>(
     });
     let stored = turned.each_ref().map(|matrix| Vec::from_iter(matrix.iter().copied().map(store)));
     let [a, b, c, d] = std::array::from_fn(|which| {
-        let matrix = Strided::of_slice(&stored[which], turned[which].shape());
+        let matrix = Strided::of_slice(&stored[which], turned[which].nrows(), turned[which].ncols());
         if is_turned(which) { matrix.transpose() } else { matrix }
     });
-    let weights = Weights::default();
     let (rows, blocks) = (c.shape().0, c.shape().1.div_ceil(BLOCK));
     let mut marks = vec![Mark::Blind; rows * blocks];
     let claim = Claim { alpha: 2.0, a, addend: Some((-1.0, d)), c };
-    let checksums = Checksums::new(b, &weights, 2).unwrap();
-    Screen::new(THRESHOLD, &weights).mark(claim, &checksums, 0..rows, &mut marks);
+    let checksums = EncodedFactor::new(b, 2).unwrap();
+    BlockScreen::new(THRESHOLD).mark(claim, &checksums, 0..rows, &mut marks);
     let marks = marks.into_iter().enumerate().filter(|&(_, mark)| mark != Mark::Sound);
     marks.map(|(place, mark)| (place / blocks, place % blocks, mark)).collect()
 }

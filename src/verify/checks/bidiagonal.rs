@@ -7,9 +7,9 @@ use super::determinant;
 use super::remains::{Remains, factors};
 use super::selection::Selection;
 use super::spectrum::{Eigenpairs, singular_values};
+use crate::check::Misfit;
 use crate::field::FloatType;
 use crate::memory;
-use crate::verdict::Misfit;
 use crate::verify::plain::{Svd, Tridiagonal};
 use crate::verify::residual::{Matrix, Owned, Probe, length};
 

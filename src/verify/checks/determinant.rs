@@ -6,9 +6,9 @@
 use nalgebra::Complex;
 
 use super::system::{Factored, System};
+use crate::check::Misfit;
 use crate::field::Field;
 use crate::memory;
-use crate::verdict::Misfit;
 use crate::verify::plain::Balance;
 use crate::verify::residual::{Matrix, Probe, ShiftedLu, Structure};
 

@@ -3,9 +3,9 @@
 use nalgebra::Complex;
 
 use super::system::{System, equals};
+use crate::check::Misfit;
 use crate::field::Field;
 use crate::memory;
-use crate::verdict::Misfit;
 use crate::verify::residual::{Matrix, Probe};
 
 /// The order of the rows after LAPACK's `interchanges`, which count from 1. `None` if one is out of range.

@@ -4,9 +4,9 @@ use std::cell::LazyCell;
 
 use super::elimination::{real_diagonal, roots_of_diagonal};
 use super::system::{Factored, System};
+use crate::check::Misfit;
 use crate::field::FloatType;
 use crate::memory;
-use crate::verdict::Misfit;
 use crate::verify::residual::{Matrix, Probe, Structure};
 
 /// The relative residual from which an inverse has lost more digits than any honest method loses.

@@ -5,8 +5,8 @@ use super::elimination::singularity;
 use super::orthogonal::{UPPER, column_order};
 use super::remains::Remains;
 use super::spectrum::singular_triplets;
+use crate::check::Misfit;
 use crate::field::Field;
-use crate::verdict::Misfit;
 use crate::verify::plain::{Qr, Svd};
 use crate::verify::residual::{Matrix, Owned, Probe};
 

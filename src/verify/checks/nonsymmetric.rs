@@ -5,9 +5,9 @@ use nalgebra::Complex;
 use super::determinant;
 use super::orthogonal::orthonormal;
 use super::spectrum::trace;
+use crate::check::Misfit;
 use crate::field::Field;
 use crate::memory;
-use crate::verdict::Misfit;
 use crate::verify::plain::Balance;
 use crate::verify::residual::{Matrix, Probe, Structure, Triangle};
 

@@ -3,9 +3,9 @@
 use nalgebra::Complex;
 
 use super::elimination::real_diagonal;
+use crate::check::Misfit;
 use crate::field::Field;
 use crate::memory;
-use crate::verdict::Misfit;
 use crate::verify::residual::{Matrix, Owned, Probe, Structure, Triangle, length};
 
 pub(super) const UPPER: Structure = Structure::Triangular(Triangle::Upper);

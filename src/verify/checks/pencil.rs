@@ -6,7 +6,7 @@ use super::remains::{Remains, leaves_form, tridiagonal_part};
 use super::selection::{REDUCED_UP_TO, Selection};
 use super::spectrum::Eigenpairs;
 use super::system::{Factored, System};
-use crate::verdict::Misfit;
+use crate::check::Misfit;
 use crate::verify::residual::{Matrix, Owned, Probe};
 
 /// LAPACK's `itype`.

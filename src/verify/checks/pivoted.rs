@@ -4,9 +4,9 @@ use nalgebra::Complex;
 
 use super::elimination::{real_diagonal, singularity};
 use super::system::{Factored, equals, solved};
+use crate::check::Misfit;
 use crate::field::{Field, FloatType};
 use crate::memory;
-use crate::verdict::Misfit;
 use crate::verify::residual::{
     Band, Eliminations, Matrix, Pivot, Probe, Structure, Triangle, quotient, solve_pair,
 };

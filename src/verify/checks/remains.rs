@@ -3,9 +3,9 @@
 
 use nalgebra::Complex;
 
+use crate::check::Misfit;
 use crate::field::Field;
 use crate::memory;
-use crate::verdict::Misfit;
 use crate::verify::residual::{Band, Matrix, Owned, Probe, Structure, Triangle};
 
 /// What a routine has left in its arrays.

@@ -10,9 +10,9 @@ use nalgebra::Complex;
 use super::determinant;
 use super::remains::Remains;
 use super::spectrum::Eigenpairs;
+use crate::check::Misfit;
 use crate::field::FloatType;
 use crate::memory;
-use crate::verdict::Misfit;
 use crate::verify::plain::Tridiagonal;
 use crate::verify::residual::Matrix;
 

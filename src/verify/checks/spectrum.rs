@@ -3,8 +3,8 @@
 use nalgebra::Complex;
 
 use super::orthogonal::orthonormal;
+use crate::check::Misfit;
 use crate::field::{Field, FloatType};
-use crate::verdict::Misfit;
 use crate::verify::residual::{Matrix, Probe, length};
 
 /// `syevr` keeps its vectors less orthogonal than other methods. It exceeds the usual noise on most

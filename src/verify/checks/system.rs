@@ -3,8 +3,8 @@
 
 use nalgebra::Complex;
 
+use crate::check::Misfit;
 use crate::gemm::Scalar;
-use crate::verdict::Misfit;
 use crate::verify::residual::{Entrywise, Factor, Matrix, Owned, Probe, Structure, Triangle};
 
 /// A matrix that is known by its factors.

@@ -1,11 +1,11 @@
 //! `gtsv` and `ptsv`. They take a few nanoseconds a row, so their checks go row by row too, without a probe.
 
 use super::elimination::unchanged;
+use crate::check::{Misfit, WorstRatio};
 use crate::field::sealed::Arithmetic;
 use crate::field::{Field, Float, FloatType};
 use crate::gemm::Scalar;
 use crate::memory;
-use crate::verdict::{Misfit, WorstRatio};
 use crate::verify::residual::Matrix;
 use crate::with_type;
 

@@ -3,8 +3,8 @@
 use nalgebra::{DMatrix, DMatrixViewMut, Dyn};
 
 use crate::Error;
+use crate::check::{Core, Event, Misfit, Repeatable, Verdict, WholeResult, settle_whole};
 use crate::gemm::Scalar;
-use crate::verdict::{Attempt, Core, Event, Misfit, Repeatable, Verdict, climb};
 use crate::verify::residual::Matrix;
 use crate::verify::unchecked::Library;
 
@@ -32,22 +32,19 @@ struct Run<'a, 'b, T> {
     kept: Option<Result<Answer<T>, Error>>,
 }
 
-/// Smaller matrices are factored before other threads could start.
-const THREADED_FROM: usize = 128;
-
 impl<T: Scalar> Work<'_, T> {
     /// The answer by faer, checked, and replaced if it is wrong.
     pub fn checked(self, mut hook: Option<&mut Hook<'_, T>>) -> Result<(Answer<T>, Event), Error> {
         let current = self.by_faer(hook.as_deref_mut(), false);
         let mut run = Run { work: self, hook, current, kept: None };
-        let event = climb(&mut run);
+        let event = settle_whole(&mut run);
         if event.verdict == Verdict::Faulty { Err(Error::Unsound) } else { Ok((run.current?, event)) }
     }
 
     fn by_faer(&self, hook: Option<&mut Hook<'_, T>>, is_repeat: bool) -> Result<Answer<T>, Error> {
-        let is_large = self.inputs[0].shape().0.min(self.inputs[0].shape().1) >= THREADED_FROM;
-        let mut answer =
-            (self.compute)(Library::Faer(if is_large { crate::kernel::pool_threads() } else { 1 }))?;
+        let order = self.inputs[0].shape().0.min(self.inputs[0].shape().1);
+        let threads = crate::kernel::Work::product((order, order, order)).threads(0);
+        let mut answer = (self.compute)(Library::Faer(threads))?;
         if let Some(hook) = hook.filter(|_| !answer.matrices[0].is_empty()) {
             hook(&mut answer.matrices[0].as_view_mut(), is_repeat);
         }
@@ -65,7 +62,7 @@ impl<T: Scalar> Repeatable for Run<'_, '_, T> {
     }
 }
 
-impl<T: Scalar> Attempt for Run<'_, '_, T> {
+impl<T: Scalar> WholeResult for Run<'_, '_, T> {
     fn misfit(&mut self) -> Option<Misfit> {
         Some(self.current.as_ref().map_or(Misfit::FAILED, self.work.check))
     }

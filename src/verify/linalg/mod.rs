@@ -31,8 +31,8 @@ pub use solver::Solver;
 pub use spectra::{verify_eigen, verify_svd};
 pub use verifiers::{verify_cholesky, verify_lu, verify_qr, verify_solve};
 
-pub use crate::gemm::element::Scalar;
-pub use crate::verdict::Cause;
+pub use crate::Scalar;
+pub use crate::check::Cause;
 use crate::{Error, Operand};
 
 /// The X with A·X = B, for a square A, by LU with partial pivoting.

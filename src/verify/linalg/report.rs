@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::verdict::{Cause, Event, Verdict};
+use crate::check::{Cause, Event, Verdict};
 
 /// What the check of a solve or a factorization found.
 #[derive(Clone, Copy, Debug, PartialEq)]

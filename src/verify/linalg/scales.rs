@@ -1,7 +1,7 @@
 //! Whether data is scaled so far that a check cannot be trusted on it.
 
+use crate::check::Misfit;
 use crate::field::{Field, FloatType};
-use crate::verdict::Misfit;
 use crate::verify::residual::Matrix;
 
 /// The norms of a matrix's rows and columns, apart from those that are zero.

@@ -9,9 +9,9 @@ use super::scales::negligible_pivot;
 use super::verifiers::{
     LOWER, UPPER, factors_error, hermitian, lu_system, qr_error, solve_error, substitution_error,
 };
+use crate::check::Misfit;
 use crate::gemm::Scalar;
 use crate::memory;
-use crate::verdict::Misfit;
 use crate::verify::checks::{self, System};
 use crate::verify::residual::Matrix;
 use crate::verify::unchecked::Library;

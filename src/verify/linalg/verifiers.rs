@@ -2,10 +2,10 @@
 
 use super::report::Report;
 use super::scales::{Scales, underflow_may_hide_faults};
+use crate::check::{Misfit, Verdict, judge_once};
 use crate::field::Field;
 use crate::gemm::Scalar;
 use crate::memory;
-use crate::verdict::{Misfit, Verdict, judge_once};
 use crate::verify::checks::{self, Factored, System};
 use crate::verify::residual::{Matrix, Probe, Structure, Triangle};
 use crate::verify::unchecked::Library;

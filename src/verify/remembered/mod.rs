@@ -13,20 +13,15 @@ use super::general::General;
 use crate::Operand;
 use crate::code::scramble;
 use crate::gemm::Scalar;
+use crate::gemm::screens::is_worth_remembering;
 use crate::memory;
-use crate::operator::{Claim, Screen};
+use crate::operator::{Claim, KeptScreen};
 
 /// The matrices that are told apart. Two that share a place take it from each other.
 const PLACES: usize = 1024;
 /// The most memory for checksums.
 const MOST_BYTES: usize = 64 << 20;
-/// With fewer entries, the usual check costs little more than finding the matrix here.
-const LEAST_ENTRIES: usize = 8192;
-/// A matrix with fewer rows or columns is hardly larger than its checksums.
-const NARROWEST: usize = 8;
-/// With more columns than this, encoding the matrix again is a small part of the product.
-const WIDEST: usize = 64;
-/// A solve has more checksum rows, and each right-hand side meets them all.
+/// The most right-hand sides of a solve. It has more checksum rows than a product, and each meets them all.
 const WIDEST_SOLVE: usize = 8;
 /// Making checksums costs as much as several checks, so a matrix must first have come this many times.
 const LEAST_WAIT: usize = 4;
@@ -42,7 +37,7 @@ const SAMPLED: u64 = 6;
 
 #[derive(Debug)]
 enum Known<T> {
-    Product(Screen<T>),
+    Product(KeptScreen<T>),
     Solve(SolveScreen<T>),
 }
 
@@ -130,26 +125,13 @@ fn sample<T: Scalar>(a: Operand<'_, T>, has_only_diagonal: bool) -> u64 {
     hash((0..SAMPLED).map(entry).map(bits))
 }
 
-/// Whether an m×k matrix is worth remembering for products with n columns.
-#[inline(always)]
-fn is_memorable(m: usize, k: usize, n: usize) -> bool {
-    m * k >= LEAST_ENTRIES && m.min(k) >= n.max(NARROWEST) && n <= WIDEST
-}
-
 impl<T: Scalar> Remembered<T> {
-    /// Whether one factor of a product is worth remembering.
-    #[inline(always)]
-    pub(super) fn suits(product: &General<'_, T>) -> bool {
-        let ((m, k), n) = (product.a.shape(), product.b.shape().1);
-        is_memorable(m.max(n), k, m.min(n))
-    }
-
     /// Notes that the larger factor has come, and returns its checksums if there are any now.
     #[inline(never)]
     pub(super) fn recall(&mut self, product: &General<'_, T>, threads: usize) -> Option<Recalled> {
         let is_turned = product.a.shape().0 < product.b.shape().1;
         let a = if is_turned { product.b.transpose() } else { product.a };
-        let make = || Some(Known::Product(Screen::new(&a, threads)));
+        let make = || Some(Known::Product(KeptScreen::new(&a, threads)));
         self.find(key(a, 0), sample(a, false), &make).map(|place| Recalled { place, is_turned })
     }
 
@@ -180,7 +162,7 @@ impl<T: Scalar> Remembered<T> {
     pub fn solves(&mut self, system: &System<'_>, x: Operand<'_, T>, b: Operand<'_, T>) -> bool {
         let (order, count) = x.shape();
         let Some(second) = system.second else { return false };
-        if !is_memorable(order, order, count) || count > WIDEST_SOLVE || !solves::is_even(x) {
+        if !is_worth_remembering(order, order, count) || count > WIDEST_SOLVE || !solves::is_even(x) {
             return false;
         }
         // The diagonal of a unit triangle is that of the other factor.

@@ -4,20 +4,20 @@
 //! all solutions. So it is used only where the two agree: where each row of the matrix is spread over many
 //! entries, and the entries of the solution are about equally large.
 
-use std::ops::Range;
-
-use faer::reborrow::ReborrowMut;
 use nalgebra::DMatrix;
 
 use crate::Operand;
+use crate::check::Misfit;
+use crate::check::checksums::{Checksums, Panel};
+use crate::check::rows::Rows;
+use crate::check::sizes::is_in_safe_range;
+use crate::check::weights;
 use crate::code::scramble;
 use crate::field::FloatType;
-use crate::gemm::{Scalar, is_in_safe_range};
-use crate::kernel::{Output, Sums, as_faer_mut, sweep};
+use crate::gemm::Scalar;
+use crate::kernel::{Output, Sums, sweep};
 use crate::memory::{self, Growing};
-use crate::operator::weights;
 use crate::ranges::pieces;
-use crate::verdict::Misfit;
 use crate::verify::checks::{Factored, System};
 use crate::verify::general::General;
 use crate::verify::residual::{Factor, Probe};
@@ -40,12 +40,7 @@ const THRESHOLD: f64 = 1.3;
 
 #[derive(Debug)]
 pub(super) struct SolveScreen<T> {
-    /// The rows that share checksums.
-    panels: Vec<Range<usize>>,
-    /// The rows of W, each over all panels.
-    weights: Vec<T>,
-    /// The rows of W·A of each panel in turn, as columns.
-    sums: DMatrix<T>,
+    checksums: Checksums<T>,
 }
 
 /// The noise that the usual check allows a row, over its size.
@@ -96,18 +91,18 @@ fn sizes_and_loads(system: &System<'_>, order: usize) -> (Vec<f64>, Vec<f64>) {
 }
 
 /// Panels whose loads stay within the `full` one. `None` if the rows are not spread enough.
-fn cut(loads: &[f64], full: f64) -> Option<Vec<Range<usize>>> {
+fn cut(loads: &[f64], full: f64) -> Option<Vec<Panel>> {
     let order = loads.len();
     let mut panels = Vec::new();
     let (mut first, mut total) = (0, 0.0);
     for (row, load) in loads.iter().enumerate() {
         if total + load > full {
-            panels.push_or_give_up(first..row);
+            panels.push_or_give_up(Panel { rows: first..row, span: 0..order });
             (first, total) = (row, 0.0);
         }
         total += load;
     }
-    panels.push_or_give_up(first..order);
+    panels.push_or_give_up(Panel { rows: first..order, span: 0..order });
     let is_spread = loads.iter().all(|&load| load <= full) && panels.len() <= order / LEAST_HEIGHT;
     is_spread.then_some(panels)
 }
@@ -116,7 +111,7 @@ fn cut(loads: &[f64], full: f64) -> Option<Vec<Range<usize>>> {
 fn times<T: Scalar>(triangle: Factor<'_, T>, x: &DMatrix<T>) -> Option<DMatrix<T>> {
     let (order, count) = x.shape();
     let mut product = T::zero_matrix(order, count).ok()?;
-    let mut all = as_faer_mut(&mut product);
+    let mut all = Output::from(&mut product);
     let mut room = Vec::new();
     for block in pieces(order, BLOCK) {
         let columns = triangle.entries.cols(block.clone());
@@ -126,7 +121,7 @@ fn times<T: Scalar>(triangle: Factor<'_, T>, x: &DMatrix<T>) -> Option<DMatrix<T
         let beside = if is_lower { block.end..order } else { 0..block.start };
         for (rows, a) in [(beside.clone(), columns.rows(beside)), (block.clone(), corner)] {
             let b = Operand::from(x).rows(block.clone());
-            let c = Output { stored: all.rb_mut().subrows_mut(rows.start, rows.len()) };
+            let c = all.reborrow().rows(rows);
             General { alpha: T::one(), a, b, beta: T::one() }.compute(c);
         }
     }
@@ -141,11 +136,18 @@ impl<T: Scalar> SolveScreen<T> {
         let units = Misfit::likely_in_sums(FloatType::of::<T::Part>(), order, order + 1) / T::UNIT_ROUNDOFF;
         let bearable = (units / UNITS_PER_LOAD).powi(2);
         let panels = cut(&loads, bearable.min(FULL_LOAD))?;
-        let weights = weights::<T>(&sizes, ROWS)?;
-        let mut spread = T::zero_matrix(order, ROWS * panels.len()).ok()?;
-        for (index, rows) in panels.iter().enumerate() {
-            let of_panel = Operand::of_slice(&weights, order, ROWS).rows(rows.clone()).to_matrix();
-            spread.view_mut((rows.start, ROWS * index), of_panel.shape()).copy_from(&of_panel);
+        let rows = Rows::new::<T>(sizes.into_iter());
+        if !rows.are_all_covered() {
+            return None;
+        }
+        let fill = |index, row: &mut [T]| weights::from_sequence(&rows, index, row);
+        let mut checksums = Checksums::new(ROWS, order, panels, fill);
+        let mut spread = T::zero_matrix(order, checksums.sums().shape().1).ok()?;
+        for (index, (panel, weights, _)) in checksums.panels().enumerate() {
+            Output::from(&mut spread)
+                .rows(panel.rows.clone())
+                .cols(ROWS * index..ROWS * (index + 1))
+                .copy_from(weights);
         }
 
         // The sums are the columns of Aᵀ·W, with A = Pᵀ·F·G or F·G·P.
@@ -155,20 +157,19 @@ impl<T: Scalar> SolveScreen<T> {
             if system.is_transposed { (&unmoved[..], moved) } else { (moved, &unmoved[..]) };
         let halfway = times(system.first.transpose().typed(), &spread.select_rows(of_rows))?;
         let unsorted = times(system.second?.transpose().typed(), &halfway)?;
-        let mut sums = spread;
-        for (mut sums, unsorted) in sums.column_iter_mut().zip(unsorted.column_iter()) {
+        for (sums, unsorted) in checksums.all_sums_mut().chunks_exact_mut(order).zip(unsorted.column_iter()) {
             of_cols.iter().zip(unsorted).for_each(|(&col, &sum)| sums[col] = sum);
         }
-        Some(Self { panels, weights, sums })
+        Some(Self { checksums })
     }
 
     /// About how many usual checks it took to make.
     pub fn cost(&self) -> usize {
-        4 + self.sums.ncols() / 4
+        4 + self.checksums.sums().shape().1 / 4
     }
 
     pub fn bytes(&self) -> usize {
-        (self.weights.len() + self.sums.len()) * size_of::<T>()
+        size_of_val(self.checksums.numbers())
     }
 
     /// Whether the matrix times an [even](is_even) `x` is `b`.
@@ -181,22 +182,25 @@ impl<T: Scalar> SolveScreen<T> {
             vectors
                 .is_some_and(|(x, b)| self.squares_of_syndromes(x, b).all(|square| square <= largest_square))
         };
-        order == self.sums.nrows() && (0..count).all(holds)
+        order == self.checksums.sums().shape().0 && (0..count).all(holds)
     }
 
     /// The sum of the squares of each panel's syndromes.
     fn squares_of_syndromes(&self, x: &[T], b: &[T]) -> impl Iterator<Item = f64> {
-        let mut of_x = memory::repeated(T::zero(), self.sums.ncols());
+        let sums = self.checksums.sums();
+        let count = sums.shape().1;
+        let mut of_x = memory::repeated(T::zero(), count);
         for block in pieces(x.len(), TERMS) {
-            let sums = Sums::within(&mut of_x, self.sums.ncols());
-            sweep(Operand::from(&self.sums).rows(block.clone()), [&x[block]], sums, 1);
+            sweep(sums.rows(block.clone()), [&x[block]], Sums::within(&mut of_x, count), 1);
         }
-        self.panels.iter().enumerate().map(move |(index, rows)| {
-            let square = |(weights, &of_x): (&[T], &T)| {
-                let terms = weights[rows.clone()].iter().zip(&b[rows.clone()]);
-                terms.fold(of_x, |rest, (&weight, &entry)| rest - weight * entry).to_complex().norm_sqr()
+        self.checksums.panels().enumerate().map(move |(index, (panel, weights, _))| {
+            let square = |row: usize| {
+                let terms = weights.contiguous(row).unwrap_or_default().iter().zip(&b[panel.rows.clone()]);
+                let syndrome =
+                    terms.fold(of_x[ROWS * index + row], |rest, (&weight, &entry)| rest - weight * entry);
+                syndrome.to_complex().norm_sqr()
             };
-            self.weights.chunks_exact(b.len()).zip(&of_x[ROWS * index..]).map(square).sum()
+            (0..ROWS).map(square).sum()
         })
     }
 }

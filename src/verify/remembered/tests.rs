@@ -29,7 +29,7 @@ fn call<T: Scalar>(
     y: &DMatrix<T>,
 ) -> Option<bool> {
     let product = General { alpha: T::one(), a: a.into(), b: x.into(), beta: T::zero() };
-    assert!(Remembered::suits(&product));
+    assert!(is_worth_remembering(a.nrows(), a.ncols(), x.ncols()));
     memory.recall(&product, 1).map(|recalled| memory.clears(recalled, &product, None, y.into()))
 }
 
@@ -57,8 +57,10 @@ fn updates_are_cleared_and_faults_are_not<T: Scalar>() {
         };
         assert_eq!((0..10).filter(|_| clears(&c)).count(), 7, "{m}×{k}×{n}");
         let norm = |x: &DMatrix<T>, col: usize| crate::field::norm(x.column(col).iter().copied());
-        let floor =
-            crate::gemm::relative_floor::<T>(k) * alpha.magnitude() * norm(&a, m - 1) * norm(&b, n - 1);
+        let floor = crate::check::bounds::relative_floor::<T>(k)
+            * alpha.magnitude()
+            * norm(&a, m - 1)
+            * norm(&b, n - 1);
         c[(m - 1, n - 1)] += real::<T>(floor);
         assert!(!clears(&c), "{m}×{k}×{n}");
     }
@@ -75,7 +77,7 @@ fn a_huge_old_entry_hides_no_fault<T: Scalar>() {
     let random = &mut random();
     let (a, x) = (uniform::<T>(100, 100, random), uniform::<T>(100, 1, random));
     let product = General { alpha: T::one(), a: (&a).into(), b: (&x).into(), beta: T::one() };
-    let floor = crate::gemm::relative_floor::<T>(100) * 100.0;
+    let floor = crate::check::bounds::relative_floor::<T>(100) * 100.0;
     for (decades, error) in (0..30).flat_map(|decades| [floor, 1.0].map(|error| (decades, error))) {
         let mut old = uniform::<T>(100, 1, random);
         old[5] = real(10_f64.powi(decades));
@@ -152,7 +154,7 @@ fn the_memory_is_bounded() {
         let recalled = (0..LEAST_WAIT).find_map(|_| memory.recall(&product, 1)).unwrap();
         assert!(memory.clears(recalled, &product, None, (&y).into()));
         let held = memory.places.iter().flat_map(|place| &place.known).map(|known| known.bytes());
-        assert!(memory.bytes == held.sum() && memory.bytes <= MOST_BYTES);
+        assert!(memory.bytes == held.sum::<usize>() && memory.bytes <= MOST_BYTES);
     }
     assert!(memory.bytes > MOST_BYTES * 9 / 10);
 }

@@ -1,14 +1,13 @@
 //! Testing an identity between small matrices entry by entry. Up to a few dozen rows that costs less than
 //! setting up the probes. It can only clear a result, and one that it does not clear gets its probes.
 
-use faer::MatMut;
-
 use super::factor::{Factor, Structure};
-use crate::Operand;
 use crate::field::Float;
-use crate::gemm::{Scalar, is_screened_whole};
+use crate::gemm::Scalar;
+use crate::gemm::screens::{Caller, Screen, choose};
 use crate::kernel::{Agreement, Narrow, Update, arch};
 use crate::memory::Growing;
+use crate::{Operand, Output};
 
 /// The largest order of a matrix that is written out.
 const LARGEST: usize = 24;
@@ -71,15 +70,16 @@ impl<T: Scalar> Entrywise<T> {
     ) -> bool {
         let (m, k) = a.shape();
         let is_general = [a, b, c].iter().all(|x| x.structure == Structure::General);
-        if is_general || ![a, b, c].into_iter().all(is_usable) || !is_screened_whole::<T>((m, k, b.shape().1))
-        {
+        let caller = Caller::Program { has_plain_columns: true, may_remember: false };
+        let screen = choose::<T>((m, k, b.shape().1), caller);
+        if is_general || ![a, b, c].into_iter().all(is_usable) || screen == Screen::Panels {
             return false;
         }
         let [of_a, of_b, of_c, of_old] = &mut self.copies;
         let old = old.map(|(beta, old)| (*beta, written_out(old, of_old)));
         let update =
             Update { alpha, a: written_out(a, of_a), b: written_out(b, of_b), old, c: written_out(c, of_c) };
-        T::screen(&update, &mut self.room, allows_any_mode, 1) == Agreement::Whole
+        T::screen(screen, &update, &mut self.room, allows_any_mode, 1) == Agreement::Whole
     }
 
     /// Whether `first` times `second` is α times `c`, with the rows of that in this `order`.
@@ -142,12 +142,7 @@ impl<T: Scalar> Entrywise<T> {
         }
         let mut product = std::mem::take(product);
         product.resize_or_give_up(n * n, T::zero());
-        crate::gemm::unchecked_product(
-            first,
-            second,
-            MatMut::from_column_major_slice_mut(&mut product, n, n),
-            1,
-        );
+        crate::gemm::unchecked_product(first, second, Output::of_slice(&mut product, n, n), 1);
         let holds = work(self, &Factor::general(Operand::of_slice(&product, n, n)));
         self.copies[3] = product;
         holds

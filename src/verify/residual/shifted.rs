@@ -1,8 +1,6 @@
 //! The LU factors of a shifted matrix. They are made on the way of a clean call, so they take the built-in engine,
 //! which holds no lock and starts no thread.
 
-use faer::MatMut;
-use faer::reborrow::Reborrow;
 use nalgebra::Complex;
 
 use super::matrix::{Matrix, Owned};
@@ -11,7 +9,7 @@ use crate::gemm::Scalar;
 use crate::kernel::{Method, Product, Series, arch, vectorized};
 use crate::memory;
 use crate::ranges::pieces;
-use crate::{Operand, with_type};
+use crate::{Output, with_type};
 
 /// The columns that are eliminated one by one, between two products.
 const PANEL: usize = 24;
@@ -49,11 +47,13 @@ impl ShiftedLu {
                 sign *= if panel.start + row == other { 1.0 } else { -1.0 };
             }
             if panel.end < n {
-                let whole = MatMut::from_column_major_slice_mut(packed.as_mut_slice(), n, n);
-                let rest = whole.submatrix_mut(panel.start, panel.start, n - panel.start, n - panel.start);
-                let (_, u, l, c) = rest.split_at_mut(panel.len(), panel.len());
-                let [a, b] = [l.rb(), u.rb()].map(|stored| Operand { stored, conjugate: false });
-                let method = Method::on(arch(), a, b, (c.row_stride(), c.col_stride()));
+                let whole = Output::of_slice(packed.as_mut_slice(), n, n);
+                let (above, below) = whole.split_at_row(panel.end);
+                let (left, right) = below.transpose().split_at_row(panel.end);
+                let a = left.read().transpose().cols(panel.clone());
+                let b = above.read().rows(panel.clone()).cols(panel.end..n);
+                let c = right.transpose();
+                let method = Method::on(arch(), a, b, c.strides());
                 Product { alpha: -T::one(), a, b, beta: T::one(), c, method, series: Series::Alone }.run(1);
             }
         }

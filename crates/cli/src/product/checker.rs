@@ -1,7 +1,7 @@
 //! Products of matrices whose type is known only at run time.
 
-use abft::field::FloatType;
-use abft::study::{Damage, FaultModel, Injector, Pattern};
+use abft::field::{FloatType, Half};
+use abft::study::{FaultModel, Injector};
 use abft::{Builtin, Element, Gemm, with_type};
 use abft_files::Matrix;
 use anyhow::Result;
@@ -36,16 +36,15 @@ impl Checker {
 
     /// A·B, with so many `faults` injected before its check.
     pub fn multiply(self, a: Matrix, b: Matrix, faults: usize, seed: u64) -> Result<Product> {
-        let faults = FaultModel::new(Pattern::Scattered(faults), Damage::relative(0.25, 1.0));
-        let engine = Injector::new(Builtin, seed).with(faults);
+        let engine = Injector::new(Builtin, seed).with(FaultModel::scattered(faults));
         let scalar = a.scalar.promote(b.scalar);
         let (c, report, injected) = with_type!(scalar, T => {
             let mut gemm = self.gemm::<T>().engine(engine);
             let (c, report) = gemm.multiply(&a.into::<T>()?, &b.into::<T>()?)?;
             (Matrix::new(c), report, gemm.engine_mut().struck().into())
         });
-        let mut findings = Findings::new(report, scalar);
-        Ok(Product { c: findings.repair(c, scalar)?, findings, injected })
+        let (c, findings) = Findings::new(report, scalar, None).repair(c, scalar)?;
+        Ok(Product { c, findings, injected })
     }
 
     /// Checks C = A·B in the precision that C was computed in.
@@ -56,7 +55,7 @@ impl Checker {
         {
             return Ok(findings);
         }
-        let strict = self.check(a, b, c, is_single_precision(a, b, c))?;
+        let strict = self.check(a, b, c, is_single_precision(a, b, c), None)?;
         if hint == Hint::Exact
             && !strict.is_empty()
             && let Some(findings) = self.verify_half(a, b, c)?
@@ -64,19 +63,30 @@ impl Checker {
             return Ok(findings);
         }
         if !strict.scalar.is_single() && looks_single(a, b, c, &strict.report) {
-            let single = self.check(a, b, c, true)?;
-            if 2 * single.faults.len() < strict.faults.len() {
+            let single = self.check(a, b, c, true, None)?;
+            if 2 * single.faults().count() < strict.faults().count() {
                 return Ok(single);
             }
         }
         Ok(strict)
     }
 
-    fn check(self, a: &Matrix, b: &Matrix, c: &Matrix, is_single: bool) -> Result<Findings> {
+    fn check(
+        self,
+        a: &Matrix,
+        b: &Matrix,
+        c: &Matrix,
+        is_single: bool,
+        half: Option<Half>,
+    ) -> Result<Findings> {
         let scalar = FloatType::new(is_single, [a, b, c].iter().any(|matrix| matrix.scalar.is_complex()));
         with_type!(scalar, T => {
             let (a, b, c) = (a.as_type::<T>()?, b.as_type::<T>()?, c.as_type::<T>()?);
-            Ok(Findings::new(self.gemm::<T>().verify(&*a, &*b, &*c)?, scalar))
+            let report = match half {
+                Some(half) => self.gemm::<T>().verify_rounded(&*a, &*b, &*c, half),
+                None => self.gemm::<T>().verify(&*a, &*b, &*c),
+            };
+            Ok(Findings::new(report?, scalar, half))
         })
     }
 
@@ -87,21 +97,20 @@ impl Checker {
             Matrix::new(self.gemm::<T>().multiply(&*a.as_type::<T>()?, &*b.as_type::<T>()?)?.0)
         });
         let Some(half) = half::detect(a, b, c, &sums) else { return Ok(None) };
-        let findings = self.check(a, b, &half::nearest_sums(half, c, sums)?, is_single)?;
-        half::restate(half, c, findings).map(Some)
+        drop(sums);
+        let findings = self.check(a, b, c, is_single, Some(half))?;
+        half::expect_one_rounding(half, c, &findings.report)?;
+        Ok(Some(findings))
     }
 
     /// C with the `findings` on it repaired, in the type of all three. The verdict becomes that of a
     /// second check, if that finds anything.
-    pub fn repair(self, a: &Matrix, b: &Matrix, c: Matrix, findings: &mut Findings) -> Result<Matrix> {
+    pub fn repair(self, a: &Matrix, b: &Matrix, c: Matrix, findings: Findings) -> Result<(Matrix, Findings)> {
         let scalar = a.scalar.promote(b.scalar).promote(c.scalar);
-        let repaired = findings.repair(c, scalar)?;
+        let (repaired, mut findings) = findings.repair(c, scalar)?;
         if !findings.is_empty() {
-            let again = self.verify(a, b, &repaired)?;
-            findings.verdict = findings.verdict.worst(again.verdict);
-            findings.faults.extend(again.faults);
-            findings.doubts = again.doubts;
+            findings.second = Some(self.verify(a, b, &repaired)?.report);
         }
-        Ok(repaired)
+        Ok((repaired, findings))
     }
 }

@@ -5,8 +5,7 @@ use std::path::Path;
 use abft_files::Matrix;
 use serde::Serialize;
 
-use super::findings::Fault;
-use super::precision::parts;
+use abft::Fault;
 
 /// Files with too few digits, and the faults that they explain.
 #[derive(Serialize)]
@@ -88,10 +87,10 @@ pub fn explain(files: [(&Path, &Matrix); 3], faults: &[Fault]) -> Option<FewDigi
     let roundings = files.map(|(_, matrix)| Rounding::of(matrix));
     let (rows, cols) = (norms(a, roundings[0].as_ref(), true), norms(b, roundings[1].as_ref(), false));
     let is_explained = |fault: &&Fault| {
-        let Some((found, right)) = parts(fault.found).zip(parts(fault.restored)) else { return false };
+        let (found, right) = (fault.found.to_complex(), fault.restored.to_complex());
         let ((row, row_error), (col, col_error)) = (rows[fault.row], cols[fault.col]);
-        let own = Rounding::unit(roundings[2].as_ref(), right.0.hypot(right.1));
-        (found.0 - right.0).hypot(found.1 - right.1) <= row_error * col + row * col_error + own
+        let own = Rounding::unit(roundings[2].as_ref(), right.norm());
+        (found - right).norm() <= row_error * col + row * col_error + own
     };
     let others = Vec::from_iter(faults.iter().filter(|fault| !is_explained(fault)));
     let short = files.iter().zip(&roundings).filter(|(_, rounding)| rounding.is_some());

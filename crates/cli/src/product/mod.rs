@@ -117,11 +117,14 @@ impl Verify {
         let file = self.output.as_deref().map(MatrixOutput::new).transpose()?;
 
         let mut findings = checker.verify(&a, &b, &c).with_context(|| product.to_string())?;
-        let few_digits = digits::explain([(&self.a, &a), (&self.b, &b), (&self.c, &c)], &findings.faults);
+        let few_digits =
+            digits::explain([(&self.a, &a), (&self.b, &b), (&self.c, &c)], findings.report.faults());
         let lacks_evidence = findings.lacks_evidence(&c)?;
         let is_written = file.is_some();
         if let Some(file) = file {
-            file.write(&checker.repair(&a, &b, c, &mut findings)?)?;
+            let repaired;
+            (repaired, findings) = checker.repair(&a, &b, c, findings)?;
+            file.write(&repaired)?;
         }
         let shape = Shape { rows: m, inner: k, cols: n };
         self.options
@@ -131,7 +134,7 @@ impl Verify {
                 "{product} does not pass: its unchecked entries hold numbers, or are all that it has"
             ));
         }
-        Ok(!lacks_evidence && !matches!(findings.verdict, Verdict::Faulty | Verdict::Doubtful))
+        Ok(!lacks_evidence && !matches!(findings.verdict(), Verdict::Faulty | Verdict::Doubtful))
     }
 }
 

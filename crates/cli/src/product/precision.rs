@@ -1,6 +1,7 @@
 //! Which precision a product from a file was computed in.
 
-use abft::{Report, Value};
+use abft::Report;
+use abft::field::Float;
 use abft_files::{Matrix, single_majority};
 
 /// Whether no entry overflows or underflows in single precision.
@@ -21,20 +22,11 @@ pub fn is_single_precision(a: &Matrix, b: &Matrix, c: &Matrix) -> bool {
 /// The same for factors that were read as double too. Short numbers such as integers fit either type,
 /// so the check in `double` precision must show that most entries were rounded from longer ones.
 pub fn looks_single(a: &Matrix, b: &Matrix, c: &Matrix, double: &Report) -> bool {
-    let mut true_values = double.faults().iter().filter_map(|fault| parts(fault.restored));
+    let mut true_values = double.faults().iter().map(|fault| fault.restored.to_complex().parts());
     let limit = 2 * double.faults().len();
     c.parts().filter(|&entry| entry != (0.0, 0.0)).take(limit).count() < limit
         && single_majority(&mut true_values) < 0
         && [a, b, c].iter().all(|matrix| single_majority(&mut matrix.parts()) > 0)
         && fits_single(a)
         && fits_single(b)
-}
-
-/// The real and imaginary part of a float.
-pub fn parts(value: Value) -> Option<(f64, f64)> {
-    match value {
-        Value::Real(x) => Some((x, 0.0)),
-        Value::Complex(z) => Some((z.re, z.im)),
-        _ => None,
-    }
 }

@@ -1,13 +1,13 @@
 //! The report of a product, as JSON and for people.
 
 use abft::code::Condition;
+use abft::field::Half;
 use abft::{Evidence, Value, Verdict, Via};
 use serde::Serialize;
 
 use super::checker::Checker;
 use super::digits::FewDigits;
 use super::findings::Findings;
-use super::half;
 use crate::{json, output};
 
 /// The report of a product. Its fields are the keys of the JSON.
@@ -93,7 +93,7 @@ struct Checksums {
 
 impl Summary {
     pub fn new(findings: &Findings, shape: Shape, checker: Checker) -> Self {
-        let faults = findings.faults.iter().map(|fault| Fault {
+        let faults = findings.faults().map(|fault| Fault {
             row: fault.row,
             col: fault.col,
             via: fault.via,
@@ -101,7 +101,7 @@ impl Summary {
             restored: fault.restored,
             evidence: fault.evidence,
         });
-        let doubts = findings.doubts.iter().map(|&abft::Doubt { row, col, found, expected, .. }| Doubt {
+        let doubts = findings.doubts().iter().map(|&abft::Doubt { row, col, found, expected, .. }| Doubt {
             row,
             col,
             found,
@@ -120,17 +120,17 @@ impl Summary {
             digits_lost: condition.digits_lost(),
         });
         Self {
-            verdict: findings.verdict,
+            verdict: findings.verdict(),
             faults: faults.collect(),
             doubts: doubts.collect(),
             unchecked: unchecked.collect(),
             unchecked_entries: findings.report.unchecked_entries(),
             injected: Vec::new(),
-            floor: findings.floor,
+            floor: findings.report.floor(),
             condition,
             suspects: findings.report.suspects(),
             scalar: findings.scalar.name(),
-            rounded_to: findings.rounded_to.map(half::name),
+            rounded_to: findings.rounded_to.map(Half::name),
             shape,
             correct: checker.correct,
             sensitive: checker.sensitive,

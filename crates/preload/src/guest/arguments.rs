@@ -4,8 +4,9 @@
 //! library that judges it, and never we.
 
 use abft::field::Float;
+use abft::field::FloatType;
 use abft::nalgebra::Complex;
-use abft::routines::{Factor, FloatType, Matrix, Structure, Triangle};
+use abft::routines::{Factor, Matrix, Structure, Triangle};
 use abft::with_type;
 
 use super::aligned::AlignedCopies;

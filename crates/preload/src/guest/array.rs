@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use abft::field::FloatType;
 use abft::nalgebra::Complex;
-use abft::routines::{Factor, FloatType, Matrix, Owned, Structure};
+use abft::routines::{Factor, Matrix, Owned, Structure};
 use abft::{Operand, Output, with_type};
 
 use super::integers::{Integer, Integers};

@@ -3,7 +3,8 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use abft::routines::Event;
+use abft::check::Event;
+use abft::threads::Work;
 
 use super::aligned::AlignedCopies;
 use super::arguments::Arguments;
@@ -238,7 +239,11 @@ impl<'a> Call<'a> {
     /// The threads for our passes over a matrix of so many entries.
     #[inline]
     pub(super) fn threads_for(&self, entries: usize) -> usize {
-        if entries >= threads::SHARED_FROM { threads::available(self.library_threads()) } else { 1 }
+        if Work::pass(entries).threads_beside_others() > 1 {
+            threads::available(self.library_threads())
+        } else {
+            1
+        }
     }
 
     /// Whether the routine works with subnormal numbers, and does not flush them to zero.

@@ -1,7 +1,8 @@
 //! A call under its full check: saving its operands, and running it any number of times.
 
 use abft::Verdict;
-use abft::routines::{Cause, Core, Event, Matrix, Repeatable, Replaceable, ask_again};
+use abft::check::{Attempt, Cause, Core, Event, Repeatable, Rerun, climb};
+use abft::routines::{Matrix, Replaceable};
 use arrayvec::ArrayVec;
 
 use super::array::Array;
@@ -126,8 +127,7 @@ impl<'a, 'b> Checked<'a, 'b> {
 
     /// If the first run has left an input conjugated, asks again and returns the cause of that.
     pub fn cause_of_conjugation(&mut self) -> Option<Cause> {
-        (self.after_run == Inputs::Conjugated)
-            .then(|| ask_again(|core| self.run(core).then_some(self.after_run != Inputs::Conjugated)))
+        (self.after_run == Inputs::Conjugated).then(|| climb(&mut Conjugating(self)))
     }
 
     #[cold]
@@ -203,6 +203,18 @@ impl<'a, 'b> Checked<'a, 'b> {
         self.inputs.keep_spare();
         event
     }
+}
+
+/// A call that has left an input conjugated.
+struct Conjugating<'c, 'a, 'b>(&'c mut Checked<'a, 'b>);
+
+impl Attempt for Conjugating<'_, '_, '_> {
+    fn rerun(&mut self, core: Core) -> Option<Rerun> {
+        self.0.run(core).then(|| Rerun::right_if(self.0.after_run != Inputs::Conjugated))
+    }
+
+    /// Each run has put the input back already.
+    fn fall_back(&mut self) {}
 }
 
 /// Runs a call that a budget leaves out, and strikes it. Passing it on then changes nothing.

@@ -1,6 +1,8 @@
 //! The full check of a product.
 
-use abft::routines::{Core, Event, General, Matrix, Options, Repeatable, Structured};
+use abft::check::{Core, Event, Repeatable};
+use abft::routines::{General, Matrix, Options, Structured};
+use abft::threads::Work;
 use abft::{Report, Verdict};
 
 use super::array::Array;
@@ -12,9 +14,6 @@ use super::{shortcut, threads};
 use crate::records::settings;
 use crate::reserve;
 use crate::table::Arg;
-
-/// Smaller products are over before another thread could start on their check.
-const THREADED_FROM: usize = 1 << 21;
 
 /// C ← α·op(A)·op(B) + β·C, with A and B also as they are stored.
 pub struct GeneralCall<'a, T> {
@@ -50,7 +49,7 @@ impl<'a, T: Number> GeneralCall<'a, T> {
     #[inline(always)]
     pub(super) fn is_worth_threads(&self) -> bool {
         let (m, k) = self.product.a.shape();
-        (m * self.product.b.shape().1).saturating_mul(k + 8) >= THREADED_FROM
+        Work::check((m, k, self.product.b.shape().1)).is_worth_threads()
     }
 
     #[inline]
@@ -116,7 +115,7 @@ impl Call<'_> {
         operands: Operands<'_>,
         describe: &dyn Fn(&[Matrix<'a>]) -> Structured<'a>,
     ) -> Option<Event> {
-        let options = self.options(operands.entries() >= threads::SHARED_FROM);
+        let options = self.options(Work::pass(operands.entries()).threads_beside_others() > 1);
         let c = operands.results[0];
         let mut checked = Checked::start(self, operands)?;
         checked.run(Core::Same);

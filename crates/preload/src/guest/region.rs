@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use abft::routines::{Structure, join};
+use abft::routines::Structure;
+use abft::threads::{Split, Work};
 
 /// Columns of entries, of which only the stored ones are ever touched. A region is valid for the
 /// call that it was read from: `Arguments` makes them, on its caller's promise.
@@ -60,12 +61,12 @@ impl Region {
     }
 
     fn copy_columns(&self, other: &Self, cols: Range<usize>, threads: usize) {
-        if threads > 1 && cols.len() >= threads {
-            let helpers = threads / 2;
-            let split = self.structure.split(cols.clone(), self.rows, helpers as f64 / threads as f64);
-            return join(
-                || self.copy_columns(other, cols.start..split, helpers),
-                || self.copy_columns(other, split..cols.end, threads - helpers),
+        let place = |share| self.structure.split(cols.clone(), self.rows, share);
+        if let Some(split) = Split::uneven(threads.min(cols.len()), Work::pass(self.rows * cols.len()), place)
+        {
+            return split.run(
+                |threads| self.copy_columns(other, cols.start..split.at, threads),
+                |threads| self.copy_columns(other, split.at..cols.end, threads),
             );
         }
         let copy = |col: usize, stored: Range<usize>| {

@@ -3,7 +3,8 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use abft::Verdict;
-use abft::routines::{Cause, Event, Matrix};
+use abft::check::{Cause, Event};
+use abft::routines::Matrix;
 use abft_records::Counts;
 
 use super::call::Callee;

@@ -1,6 +1,7 @@
 //! The full check of a solve or a factorization.
 
-use abft::routines::{Attempt, Core, Event, Matrix, Misfit, Repeatable, climb, sharing};
+use abft::check::{Core, Event, Misfit, Repeatable, WholeResult, settle_whole};
+use abft::routines::{Matrix, sharing};
 use abft::{Verdict, memory};
 use arrayvec::ArrayVec;
 
@@ -40,7 +41,7 @@ impl Repeatable for Solving<'_, '_> {
     }
 }
 
-impl Attempt for Solving<'_, '_> {
+impl WholeResult for Solving<'_, '_> {
     fn misfit(&mut self) -> Option<Misfit> {
         sharing(self.threads, || memory::attempt(|| (self.check)(&self.old)))?
     }
@@ -104,7 +105,7 @@ impl Call<'_> {
             return Some(checked.finish(Event::new(Verdict::Clean, None), None));
         }
         let mut solving = Solving { old, checked, threads, check, own_code };
-        let event = climb(&mut solving);
+        let event = settle_whole(&mut solving);
         Some(solving.checked.finish(event, None))
     }
 }

@@ -11,9 +11,6 @@ static POOL: AtomicUsize = AtomicUsize::new(0);
 /// The passes are bound by memory, which a few cores saturate.
 const MOST: usize = 16;
 
-/// A pass over fewer entries is over before another thread could start on it.
-pub const SHARED_FROM: usize = 1 << 19;
-
 /// How many threads the check may use beside a BLAS with this many.
 pub fn available(wanted: usize) -> usize {
     if wanted > 1 && POOL.compare_exchange(0, 1, AcqRel, Acquire).is_ok() {

@@ -4,7 +4,7 @@ use std::cell::LazyCell;
 use std::path::PathBuf;
 use std::sync::atomic::AtomicU64;
 
-use abft::routines::{Cause, Event};
+use abft::check::{Cause, Event};
 use abft::{Evidence, Verdict};
 use abft_records::line::{Alarm, Details, Shape};
 use abft_records::{Counts, Word};

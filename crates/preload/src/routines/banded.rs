@@ -1,11 +1,11 @@
 //! LU of a banded matrix, and the solves of tridiagonal ones.
 
+use abft::check::{Event, Misfit};
 use abft::memory;
 use abft::nalgebra::Complex;
 use abft::routines::plain::Banded;
 use abft::routines::{
-    self as verify, Band, BandLu, Event, Factored, Matrix, Misfit, Structure, System, Triangle,
-    TridiagonalSolve,
+    self as verify, Band, BandLu, Factored, Matrix, Structure, System, Triangle, TridiagonalSolve,
 };
 
 use super::outcome::Outcome;

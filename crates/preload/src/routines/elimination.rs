@@ -1,19 +1,20 @@
 //! LU of a dense matrix, Cholesky of a dense or banded one, and the solves and inverses that use them.
 
+use abft::check::{Event, Misfit};
 use abft::memory;
 use abft::nalgebra::Complex;
 use abft::routines::plain::Banded;
-use abft::routines::{self as verify, Band, Event, Matrix, Misfit, Owned, Structure, System, Triangle};
+use abft::routines::{self as verify, Band, Matrix, Owned, Structure, System, Triangle};
 
 use super::outcome::Outcome;
-use super::own;
 use super::solving::{Factorization, Inversion, Solve, right_hand_sides, solved_unless_failed, solves};
 use crate::guest::{Arguments, Array, Call, Op, shortcut};
 use crate::table::Arg::{self, *};
+use abft::routines::other_code;
 
 /// Our own code's solution for any right-hand sides.
 fn solution(system: System<'_>) -> impl Fn(Matrix<'_>) -> Option<Owned> {
-    move |b| own::solve(system, Complex::ONE, b)
+    move |b| other_code::solve(system, Complex::ONE, b)
 }
 
 /// A solve with the factors in `a`. Only `trtrs` `looks_for_zeros` on the diagonal, and then fails.
@@ -89,7 +90,7 @@ pub fn lu(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
         })
     };
     let own_code = |old: &[Matrix<'_>]| {
-        let (factors, order) = own::lu(old[0])?;
+        let (factors, order) = other_code::lu(old[0])?;
         a.store(factors.view());
         pivots.store(verify::interchanges(&order));
         outcome.solve_unless_singular(
@@ -115,7 +116,8 @@ pub fn lu_inverse(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let a = args.square(A)?;
     let order = given_order(args, args.size(N)? - 1)?;
     let inverted = |packed: Matrix<'_>, x: Matrix<'_>| verify::inverse(System::lu(packed, &order), x);
-    Inversion::of_triangles(a, a).run(call, &inverted, &|packed| own::invert(System::lu(packed, &order)))
+    Inversion::of_triangles(a, a)
+        .run(call, &inverted, &|packed| other_code::invert(System::lu(packed, &order)))
 }
 
 /// A Hermitian matrix that is to be overwritten with its Cholesky factor.
@@ -159,7 +161,7 @@ impl Definite {
         let is_lower = old.structure == Structure::Hermitian(Triangle::Lower);
         let store = |l: Matrix<'_>| self.factor.store(if is_lower { l } else { l.adjoint() });
         let Some(Band { below, above }) = old.band() else {
-            return own::cholesky(old).map(|l| store(l.view()));
+            return other_code::cholesky(old).map(|l| store(l.view()));
         };
         let mut lower =
             Banded::new(old.shape(), Band { below: below + above, above: 0 }, &|row, col| old.get(row, col))?;
@@ -200,8 +202,8 @@ pub fn cholesky_solve(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event
 pub fn cholesky_inverse(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let Definite { a, factor } = Definite::read(args, A)?;
     let invert = |factor: Matrix<'_>| {
-        let inverse = own::invert(System::triangular(System::cholesky(factor).first()))?;
-        own::product(inverse.view().adjoint(), inverse.view())
+        let inverse = other_code::invert(System::triangular(System::cholesky(factor).first()))?;
+        other_code::product(inverse.view().adjoint(), inverse.view())
     };
     Inversion::of_triangles(factor, a).run(call, &verify::definite_inverse, &invert)
 }

@@ -1,16 +1,17 @@
 //! The eigenproblems of Hermitian matrices: alone, tridiagonal, or with a second matrix.
 
+use abft::check::{Event, Misfit};
 use abft::nalgebra::Complex;
 use abft::routines::plain::HermitianEigen;
 use abft::routines::{
-    self as verify, Eigenpairs, Event, Matrix, Misfit, Owned, Pencil, Problem, Selection, Structure, Triangle,
+    self as verify, Eigenpairs, Matrix, Owned, Pencil, Problem, Selection, Structure, Triangle,
 };
 
 use super::elimination::Definite;
 use super::outcome::Outcome;
-use super::own;
 use crate::guest::{Arguments, Array, Call, Check, Integers, Operands, OwnCode};
 use crate::table::Arg::*;
+use abft::routines::other_code;
 
 /// Which of the n eigenvalues a call asks for.
 fn selection(args: &Arguments<'_>, n: usize) -> Option<Selection> {
@@ -162,8 +163,9 @@ pub fn pencil(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
             }
             let pencil = Pencil { problem, a: old[0], b: old[1], l };
             let judge = |pairs: Eigenpairs<'_>| {
-                pencil
-                    .misfit(pairs, &eigen.selection, eigen.outcome.remains(a.view()), &|| own::reduce(pencil))
+                pencil.misfit(pairs, &eigen.selection, eigen.outcome.remains(a.view()), &|| {
+                    other_code::reduce(pencil)
+                })
             };
             match eigen.judged(&judge) {
                 Some(misfit) => Some(factored.and(misfit)),
@@ -174,7 +176,7 @@ pub fn pencil(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let own_code = |old: &[Matrix<'_>]| {
         b.factor_by_own_code(old[1])?;
         let pencil = Pencil { problem, a: old[0], b: old[1], l };
-        eigen.solve(own::reduce(pencil)?.view().read_as(old[0].structure), Some(pencil))
+        eigen.solve(other_code::reduce(pencil)?.view().read_as(old[0].structure), Some(pencil))
     };
     eigen.run(call, &[a, b.a], Some(b.factor), &check, &own_code)
 }

@@ -1,7 +1,8 @@
 //! L·D·Lᵀ of a symmetric or Hermitian matrix, and the solve and the inverse that use it.
 
+use abft::check::{Event, Misfit};
 use abft::memory;
-use abft::routines::{self as verify, Event, Factored, Indefinite, Matrix, Misfit, Owned, plain};
+use abft::routines::{self as verify, Factored, Indefinite, Matrix, Owned, plain};
 
 use super::outcome::Outcome;
 use super::solving::{Factorization, Inversion, Solve, right_hand_sides, solved_unless_failed};

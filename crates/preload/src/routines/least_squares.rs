@@ -1,7 +1,8 @@
 //! Least squares.
 
+use abft::check::{Event, Misfit};
 use abft::routines::plain::{LeastSquares, Qr};
-use abft::routines::{self as verify, Event, Fitted, Matrix, Misfit, Pivoted};
+use abft::routines::{self as verify, Fitted, Matrix, Pivoted};
 
 use super::orthogonal::Columns;
 use super::outcome::Outcome;

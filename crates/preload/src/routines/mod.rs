@@ -10,7 +10,6 @@ mod indefinite;
 mod least_squares;
 mod orthogonal;
 mod outcome;
-mod own;
 mod products;
 mod serve;
 mod solving;
@@ -18,7 +17,7 @@ mod spectra;
 mod standalone;
 mod triangular;
 
-use abft::routines::Event;
+use abft::check::Event;
 use abft::with_type;
 pub use serve::serve;
 pub use standalone::explicit;

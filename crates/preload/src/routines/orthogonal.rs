@@ -1,10 +1,9 @@
 //! QR, and products with its reflectors.
 
+use abft::check::{Event, Misfit};
 use abft::memory;
 use abft::routines::plain::Qr;
-use abft::routines::{
-    self as verify, BlockReflector, Event, Matrix, Misfit, Owned, Reflectors, Structure, Triangle,
-};
+use abft::routines::{self as verify, BlockReflector, Matrix, Owned, Reflectors, Structure, Triangle};
 
 use super::outcome::Outcome;
 use crate::guest::{Arguments, Array, Call, Integers, Operands};

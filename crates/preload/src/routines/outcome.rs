@@ -1,6 +1,7 @@
 //! What a routine of LAPACK reports in its `info`, and leaves in its work array.
 
-use abft::routines::{Matrix, Misfit, Owned, Remains};
+use abft::check::Misfit;
+use abft::routines::{Matrix, Owned, Remains};
 
 use crate::guest::{Arguments, Array, Integers};
 use crate::table::Arg;

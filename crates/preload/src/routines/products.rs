@@ -1,7 +1,8 @@
 //! The products of BLAS.
 
+use abft::check::Event;
 use abft::nalgebra::Complex;
-use abft::routines::{Event, General, Matrix, Structure, Structured};
+use abft::routines::{General, Matrix, Structure, Structured};
 use abft::with_type;
 
 use crate::guest::{Arguments, Array, Call, GeneralCall, Number, Op, Operands};

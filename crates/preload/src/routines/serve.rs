@@ -1,6 +1,6 @@
 //! The way of a call from its symbol to its family: its route, the budget, the shortcuts of BLAS, and the full check.
 
-use abft::routines::FloatType;
+use abft::field::FloatType;
 
 use super::triangular::Substitution;
 use super::{check_or_pass_on, products, standalone};

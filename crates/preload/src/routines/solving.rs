@@ -1,7 +1,8 @@
 //! What the routines that factor a matrix or solve with one have in common.
 
+use abft::check::{Event, Misfit};
 use abft::nalgebra::Complex;
-use abft::routines::{self as verify, Event, Factored, Matrix, Misfit, Owned};
+use abft::routines::{self as verify, Factored, Matrix, Owned};
 
 use super::outcome::Outcome;
 use crate::guest::{Arguments, Array, Call, Check, Integers, Operands, OwnCode, ShortcutTest};

@@ -1,9 +1,10 @@
 //! The singular values, eigenvalues and Schur form of a general matrix.
 
+use abft::check::{Event, Misfit};
 use abft::memory;
 use abft::nalgebra::Complex;
 use abft::routines::plain::{GeneralEigen, SchurForm, Svd};
-use abft::routines::{self as verify, Balanced, Eigenvectors, Event, Matrix, Misfit};
+use abft::routines::{self as verify, Balanced, Eigenvectors, Matrix};
 
 use super::outcome::Outcome;
 use crate::guest::{Arguments, Array, Call, Integers, Operands};

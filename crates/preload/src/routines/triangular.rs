@@ -1,13 +1,14 @@
 //! Solves with a triangle, and its inverse.
 
+use abft::check::Event;
 use abft::nalgebra::Complex;
-use abft::routines::{self as verify, Event, Matrix, System};
+use abft::routines::{self as verify, Matrix, System};
 
-use super::own;
 use super::products::OneSided;
 use super::solving::Inversion;
 use crate::guest::{Arguments, Call, Number, Op, Operands, Summary};
 use crate::table::Arg::*;
+use abft::routines::other_code;
 
 /// The arguments of `trsm` and `trsv`. X·A = B is taken as Aᵀ·Xᵀ = Bᵀ, which is what `side` does to B.
 #[derive(Clone, Copy)]
@@ -57,7 +58,7 @@ pub fn substitution(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> 
     let system = System::triangular(side.of_any(op.of_any(a.view())));
     let check = |old: &[Matrix<'_>]| Some(verify::solved(&system, x.view(), alpha, side.of_any(old[0])));
     let own_code = |old: &[Matrix<'_>]| {
-        own::solve(system, alpha, side.of_any(old[0])).map(|solution| x.store(solution.view()))
+        other_code::solve(system, alpha, side.of_any(old[0])).map(|solution| x.store(solution.view()))
     };
     call.solver(Operands::in_place(arrays.shape(), &[a], &b), &check, &own_code)
 }
@@ -66,5 +67,5 @@ pub fn substitution(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> 
 pub fn inverse(args: &Arguments<'_>, call: &mut Call<'_>) -> Option<Event> {
     let a = args.square(A)?.read_as(args.triangular()?);
     Inversion::of_triangles(a, a)
-        .run(call, &verify::triangular_inverse, &|a| own::invert(System::triangular(a)))
+        .run(call, &verify::triangular_inverse, &|a| other_code::invert(System::triangular(a)))
 }

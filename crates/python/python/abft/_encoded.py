@@ -1,5 +1,6 @@
 """An array that keeps the history of its parity through linear operations."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,9 @@ from numpy.typing import DTypeLike
 
 from . import _native
 from ._arrays import FLOATS, Array, columns, plain
+
+# The columns of a sparse factor that are made dense at a time.
+_SPARSE_COLUMNS = 64
 
 
 class Code(NamedTuple):
@@ -63,10 +67,10 @@ class Encoded(np.ndarray[Any, np.dtype[Any]]):
         return _deliver(product, out, code_of_product(self, b, product))
 
     def __matmul__(self, b: Any) -> Any:
-        if not hasattr(type(b), "nnz"):
+        if not _is_sparse(b):
             return super().__matmul__(b)
         product = without_code(self) @ b
-        return with_code(product, code_of_product(self, b.toarray(), product))
+        return with_code(product, code_of_product(self, b, product))
 
     def __getitem__(self, key: Any) -> Any:
         part = without_code(self)[key]
@@ -177,6 +181,27 @@ def _rounded(code: Code | None, result: Array) -> Code | None:
     return Code(code.correct, sums)
 
 
+def _is_sparse(b: Any) -> bool:
+    return hasattr(type(b), "nnz")
+
+
+def _dense_parts(factor: Any) -> Iterator[tuple[Any, Array]]:
+    """Its columns from left to right, each part with the rows that it keeps.
+
+    All of a sparse factor might not fit in memory. So it comes in parts, without their empty rows.
+    """
+    if not _is_sparse(factor):
+        yield slice(None), columns(factor)
+    elif factor.ndim == 1 or 0 in factor.shape:
+        yield slice(None), columns(factor.toarray())
+    else:
+        by_columns = factor.tocsc()
+        for first in range(0, factor.shape[1], _SPARSE_COLUMNS):
+            part = by_columns[:, first : first + _SPARSE_COLUMNS]
+            rows = np.union1d(part.indices, [0])
+            yield rows, part[rows].toarray()
+
+
 def code_of_product(a: Any, b: Any, product: Any) -> Code | None:
     """The code of `product`, which is `a @ b`."""
     code = code_of(a)
@@ -185,12 +210,16 @@ def code_of_product(a: Any, b: Any, product: Any) -> Code | None:
     if code.sums is None:
         return code
     # It may have been computed in one type, and then written to an array of another.
-    factor = np.asarray(b)
+    factor = b if _is_sparse(b) else np.asarray(b)
     computed = np.result_type(a.dtype, factor.dtype).char
     if computed not in FLOATS:
         return None
-    sums, factor = _in_double(code.sums, computed), plain(columns(factor), computed)
-    code = Code(code.correct, _native.multiply_history(len(a), code.correct, sums, factor))
+    sums = _in_double(code.sums, computed)
+    parts = [
+        _native.multiply_history(len(a), code.correct, sums[:, rows], plain(entries, computed))
+        for rows, entries in _dense_parts(factor)
+    ]
+    code = Code(code.correct, np.hstack(parts))
     return code if product.dtype.char == computed else _rounded(code, product)
 
 

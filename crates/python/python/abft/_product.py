@@ -89,21 +89,6 @@ def _multiply(
     return c, from_native(found, c.dtype, True, shapes.index)
 
 
-def own_product(a: Array, b: Array) -> Array:
-    """That of two matrices of float64, by no BLAS."""
-    return _multiply(a, b, Shapes(a, b), a.dtype, Settings(2, False, 1))[0]
-
-
-def unexplained(a: Array, b: Array, sums: Array, dtype: str) -> Array:
-    """A flag for each of the `sums` of a·b that no usual order of summation in this type would give."""
-    a, b, sums = (matrix.astype(dtype) for matrix in (a, b, sums))
-    report = _verify_floats(a, b, sums, Shapes(a, b), sums.dtype, Settings(2, False, 1))
-    flags = np.zeros(sums.shape, bool)
-    for place in [*map(by_place, report.faults), *map(by_place, report.doubts)]:
-        flags[place] = True
-    return flags
-
-
 def check_inject(inject: int, entries: int) -> None:
     if not 0 <= inject <= entries:
         raise ValueError(f"inject is {inject}, but must be from 0 to the {entries} entries that are checked")
@@ -181,7 +166,7 @@ def _verify_integers(a: Array, b: Array, c: Array, shapes: Shapes) -> Report:
 def _verify_floats(
     a: Array, b: Array, stack: Array, shapes: Shapes, working: np.dtype[Any], settings: Settings
 ) -> Report:
-    found = _native.verify(*_factors(a, b, shapes, working), plain(stack, working), settings)
+    found = _native.verify(*_factors(a, b, shapes, working), plain(stack, working), settings, None)
     return from_native(found, stack.dtype, False, shapes.index)
 
 
@@ -192,16 +177,17 @@ def _verify_half(a: Array, b: Array, stack: Array, shapes: Shapes, settings: Set
     may_be_widened = _half.is_half(factors) and stack.dtype.char in "fd"
     if not (is_half or may_be_widened):
         return None
-    half = _half.Half(stack.dtype if is_half else factors)
-    if not (is_half or half.mostly_fits(stack)):
+    half = (stack.dtype if is_half else factors).type
+    if not (is_half or _half.mostly_fits(stack, half)):
         return None
     single = np.dtype(np.float32)
     working = single if _fits(a, single) and _fits(b, single) else np.dtype(np.float64)
-    product = shapes.product(_multiply(a, b, shapes, working, settings)[0])
-    if not (is_half or half.was_rounded(stack, product)):
-        return None
-    report = _verify_floats(a, b, half.nearest_sums(stack, product), shapes, working, settings)
-    return half.in_terms_of(stack, product, report)
+    if not is_half:
+        product = shapes.product(_multiply(a, b, shapes, working, settings)[0])
+        if not _half.was_rounded(stack, product, half):
+            return None
+    found = _native.verify(*_factors(a, b, shapes, working), plain(stack, working), settings, half.__name__)
+    return from_native(found, working, False, shapes.index)
 
 
 def verify(a: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options) -> Report:

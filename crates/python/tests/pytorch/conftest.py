@@ -58,8 +58,8 @@ def sensitive(monkeypatch):
 @pytest.fixture
 def judged(monkeypatch):
     """The number of blocks in each call of the judge, which clean products are not to need."""
-    from abft._torch import ladder
+    from abft._torch import judge
 
-    calls, judge = [], ladder.judge
-    monkeypatch.setattr(ladder, "judge", lambda *args: calls.append(args[2].sum()) or judge(*args))
+    calls, examine = [], judge.Judge.examine
+    monkeypatch.setattr(judge.Judge, "examine", lambda *args: calls.append(args[2].sum()) or examine(*args))
     return calls

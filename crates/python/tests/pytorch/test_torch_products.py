@@ -218,7 +218,7 @@ class TestWhenMemoryIsShort:
     def fail(*_):
         raise MemoryError
 
-    @pytest.mark.parametrize("step", ["ladder.judge", "guarded.Ladder"])
+    @pytest.mark.parametrize("step", ["judge.Judge.examine", "guarded.Attempt"])
     def test_a_suspicion_becomes_a_doubt(self, monkeypatch, step):
         monkeypatch.setattr(f"abft._torch.{step}", self.fail)
         a, b = torch.randn(40, 70), torch.randn(70, 300)

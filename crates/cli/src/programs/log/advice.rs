@@ -1,6 +1,6 @@
 //! What to do about a host, a core, a library or a routine that has faults.
 
-use abft::routines::Cause;
+use abft::check::Cause;
 use abft_records::digest::Alarms;
 
 /// The faulty calls that neither a core nor a library is known to be behind.

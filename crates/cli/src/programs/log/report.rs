@@ -1,6 +1,6 @@
 //! The sums of some logs, ranked and with advice. They are the JSON of `abft log`, whose keys docs/scan.md has.
 
-use abft::routines::Cause;
+use abft::check::Cause;
 use abft_records::digest::{Alarms, Calls, Digest, Row, Subject};
 use indexmap::IndexMap;
 use serde::Serialize;

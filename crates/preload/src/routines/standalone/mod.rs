@@ -10,8 +10,9 @@ mod xerbla;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use abft::check::Event;
 use abft::nalgebra::{Complex, DMatrix};
-use abft::routines::{Event, Factor, Structured};
+use abft::routines::{Factor, Structured};
 use abft::{Gemm, Report};
 use abft_records::line::{Details, Engine};
 pub use explicit::explicit;
@@ -138,7 +139,7 @@ fn built_in<T: Number>(args: &Arguments<'_>) -> Option<()> {
         None if alpha.is_zero() || args.size(K).is_none() => (DMatrix::zeros(m, 0), DMatrix::zeros(0, n)),
         None => return None,
     };
-    Gemm::new().threads(1).run_into(alpha, &a, &b, beta, args.matrix(C, (m, n))?.output()).ok().map(drop)
+    Gemm::new().threads(1).run(alpha, &a, &b, beta, args.matrix(C, (m, n))?.output()).ok().map(drop)
 }
 
 /// gemmt by the built-in engine. Few libraries have it, so a program may have asked the loader, and been told of ours.

@@ -12,7 +12,7 @@ from .._containers import factor
 from .._integers import warn_of_rounding
 from .._product import Options
 from .._report import Doubt, Fault, Report, as_repaired, by_place, report_of, warn_of_repairs
-from .judge import STRAY, UNEXPLAINED, WRONG, doubles, judge
+from .judge import DOUBTFUL, SUSPICIOUS, WRONG, Judge, doubles
 from .portable import SOUND
 from .product import Product
 from .rounding import HALVES, NAMES, Rounding, as_set, unit
@@ -88,16 +88,16 @@ def _verify_blocks(given: Product, rounding: Rounding, is_sensitive: bool) -> Re
         return report_of([], [], 0, 2 * screening.largest + worst * norms)
 
     is_suspect = screening.all_marks(product.c) != SOUND
-    found = judge(product, rounding, is_suspect | is_sensitive)
-    found = found.at_least(STRAY if is_sensitive else UNEXPLAINED)
+    judge = Judge(rounding, rounds_partial_sums=False, is_sensitive=is_sensitive)
+    found = judge.examine(product, is_suspect | is_sensitive).at_least(SUSPICIOUS if is_sensitive else DOUBTFUL)
     places = given.own_places(found.places).tolist()
     wrong = doubles(product.c[found.subscripts()]).tolist()
     right = torch.from_numpy(found.accurate).to(rounding.stored).tolist()
     faults, doubts = [], []
-    for place, was, accurate, grade in sorted(zip(places, wrong, right, found.grades, strict=True)):
+    for place, was, accurate, charge in sorted(zip(places, wrong, right, found.charges, strict=True)):
         *index, row, col = place
-        if grade >= WRONG or is_sensitive:
-            evidence = "bound" if grade >= WRONG else "noise"
+        if charge >= WRONG or is_sensitive:
+            evidence = "bound" if charge >= WRONG else "noise"
             faults.append(Fault(row, col, was, accurate, "recomputed", evidence, tuple(index)))
         else:
             doubts.append(Doubt(row, col, was, accurate, tuple(index)))

@@ -8,8 +8,8 @@ import torch
 from .. import _native
 from .._arrays import Array
 from . import masks, records
+from .attempt import Attempt
 from .call import Call
-from .ladder import Ladder
 from .product import Product
 from .rounding import BLOCK, NAMES, Rounding, as_set, bits
 from .screen import screen_remembering
@@ -109,24 +109,25 @@ def _examine(
             _strike(again.c, fault)
         return again.for_screen().c
 
-    ladder = Ladder(product, run_again, is_sensitive)
+    attempt = Attempt(product, run_again)
     try:
-        found = ladder.judge(marks.suspects)
+        attempt.examine(marks.suspects, is_sensitive)
+        found = attempt.found
         if not len(found.places):
             return _Finding(none, none, max(marks.unchecked, found.unchecked))
         # A strike explains what was found, so then there is no waiting for a writer.
         if fault is None and watch.may_see_updates():
             return disturbed
-        faults, doubts = ladder.climb(found)
+        records.climb(attempt.rerun, attempt.fall_back)
     finally:
-        if ladder.has_run:
-            product.c.copy_(ladder.best if orders & records.WANTS_REPAIR else ladder.first.c)
+        if attempt.has_run:
+            product.c.copy_(attempt.best if orders & records.WANTS_REPAIR else attempt.first.c)
     if watch.saw_change():
         return disturbed
-    if fault is None and ladder.changed is not None:
-        if watch.explains(product._replace(c=ladder.changed), as_set(product.c)):
+    if fault is None and attempt.changed is not None:
+        if watch.explains(product._replace(c=attempt.changed), as_set(product.c)):
             return disturbed
-    return _Finding(faults, doubts, max(marks.unchecked, found.unchecked))
+    return _Finding(attempt.faults, attempt.doubts, max(marks.unchecked, found.unchecked))
 
 
 def _positions(product: Product, screened: Array) -> Array:

@@ -40,7 +40,7 @@ class _Finding(ctypes.Structure):
     ]
 
 
-_Judgement = ctypes.PYFUNCTYPE(c_bool)
+_Step = ctypes.PYFUNCTYPE(c_bool)
 _CALL = ctypes.cast(ctypes.pythonapi["PyObject_CallNoArgs"], c_void_p)
 
 operation: Callable[[bytes], int] = _function("operation", c_int, c_char_p)
@@ -50,7 +50,7 @@ begin: Callable[[int, int, int], int] = _function("begin", c_int, c_size_t, c_ui
 end: Callable[[bool, bool], None] = _function("end", None, c_bool, c_bool)
 _run = _function("run", py_object, c_void_p, py_object)
 _strike = _function("strike", c_char_p, ctypes.POINTER(c_uint64), ctypes.POINTER(c_bool))
-_ask_again = _function("ask_again", None, _Judgement)
+_climb = _function("climb", None, _Step, _Step)
 _report = _function("report", None, ctypes.POINTER(_Finding), c_bool)
 
 
@@ -74,18 +74,23 @@ def draw_strike() -> Strike | None:
     return None if kind is None else Strike(kind.decode(), seed.value, lasts.value)
 
 
-def ask_again(is_right: Callable[[], bool]) -> None:
-    """Calls `is_right` on the core of the first run, and if need be on another."""
+def climb(rerun: Callable[[], bool], fall_back: Callable[[], None]) -> None:
+    """Has the library's ladder take these steps. `rerun` says whether it was right."""
     errors: list[BaseException] = []
 
-    def judgement() -> bool:
-        try:
-            return is_right()
-        except BaseException as error:
-            errors.append(error)
-            return True
+    def step(work: Callable[[], bool | None]) -> Any:
+        """An exception ends the climb, and waits until the library has returned."""
 
-    _ask_again(_Judgement(judgement))
+        def guarded() -> bool:
+            try:
+                return bool(work())
+            except BaseException as error:
+                errors.append(error)
+                return True
+
+        return _Step(guarded)
+
+    _climb(step(rerun), step(fall_back))
     if errors:
         raise errors.pop()
 

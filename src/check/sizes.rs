@@ -4,9 +4,18 @@ use crate::Operand;
 use crate::field::sealed::Arithmetic;
 use crate::field::{Float, norm};
 
+/// The norms of the columns of `x`, from their sums of squares.
+pub(crate) fn norms_from<T: Float>(
+    squares: &[T],
+    x: Operand<'_, T>,
+    scales: &[T],
+) -> impl Iterator<Item = f64> {
+    squares.iter().enumerate().map(move |(col, &squares)| norm_from(squares, x, col, scales))
+}
+
 /// A sum of squares, which a sweep shares between the real and the imaginary part.
 #[inline(always)]
-pub(super) fn total<T: Float>(squares: T) -> f64 {
+pub(crate) fn total<T: Float>(squares: T) -> f64 {
     if T::HAS_IMAGINARY { squares.parts().0 + squares.parts().1 } else { squares.parts().0 }
 }
 
@@ -25,7 +34,7 @@ pub(crate) fn norm_from<T: Float>(squares: T, x: Operand<'_, T>, col: usize, sca
 
 /// The sum of the squares of the finite entries of a column, multiplied by `scales` if there are any. It may
 /// overflow or underflow.
-pub(super) fn finite_squares<T: Float>(x: Operand<'_, T>, col: usize, scales: &[T]) -> f64 {
+pub(crate) fn finite_squares<T: Float>(x: Operand<'_, T>, col: usize, scales: &[T]) -> f64 {
     let square = |row: usize| {
         let entry = x.get(row, col).to_complex();
         let square = (entry * scales.get(row).map_or(1.0, |scale| scale.parts().0)).norm_sqr();
@@ -41,7 +50,7 @@ pub(super) fn finite_squares<T: Float>(x: Operand<'_, T>, col: usize, scales: &[
 
 /// No less than the magnitude, and without a branch.
 #[inline(always)]
-pub(super) fn size<T: Float>(x: T) -> f64 {
+pub(crate) fn size<T: Float>(x: T) -> f64 {
     if T::HAS_IMAGINARY { x.parts().0.abs() + x.parts().1.abs() } else { x.parts().0.abs() }
 }
 
@@ -71,6 +80,6 @@ pub(crate) fn invertible<T: Float>() -> std::ops::RangeInclusive<f64> {
 
 /// The larger of two numbers, of which only the second may be NaN. It is faster than `f64::max`.
 #[inline(always)]
-pub(super) fn larger(x: f64, y: f64) -> f64 {
+pub(crate) fn larger(x: f64, y: f64) -> f64 {
     if y > x { y } else { x }
 }

@@ -2,14 +2,14 @@
 //! compensated, is in double precision, and shares no code with any engine.
 
 use crate::field::{Field, Float, norm};
-use crate::gemm::check::Tile;
+use crate::kernel::Update;
 use crate::memory;
 
 /// 2⁻⁵⁴⁰. No sum of products overflows once both factors are scaled by it.
-pub(super) const SHRINK: f64 = f64::from_bits((1023 - 540) << 52);
+pub(crate) const SHRINK: f64 = f64::from_bits((1023 - 540) << 52);
 
 /// The terms of one entry, `α·Σ aₗ·bₗ + β·old`, in double precision.
-pub(super) struct Terms<W> {
+pub(crate) struct Terms<W> {
     pub alpha: W,
     pub pairs: Vec<(W, W)>,
     pub beta: W,
@@ -17,14 +17,16 @@ pub(super) struct Terms<W> {
 }
 
 /// The value of an entry, with the sums of the sizes of its terms with and without α and β.
-pub(super) struct Sum<W> {
+pub(crate) struct Sum<W> {
     pub value: W,
+    /// β times the old entry.
+    pub old: W,
     pub size: f64,
     pub unscaled_size: f64,
 }
 
 impl<W: Field> Terms<W> {
-    pub fn of<T: Float<Wide = W>>(tile: &Tile<'_, T>, row: usize, col: usize) -> Self {
+    pub fn of<T: Float<Wide = W>>(tile: &Update<'_, T>, row: usize, col: usize) -> Self {
         let (beta, old) = tile.old.map_or((T::zero(), T::zero()), |(beta, old)| (beta, old.get(row, col)));
         let pairs = tile.a.transpose().column(row).zip(tile.b.column(col));
         let pairs = memory::collect(pairs.map(|(a, b)| (a.widen(), b.widen())));
@@ -49,7 +51,7 @@ impl<W: Field> Terms<W> {
         let old = (self.beta * self.old).times(factor);
         let product = if lost.finite() { sum + lost } else { sum };
         let value = if self.alpha.is_one() { product } else { self.alpha * product } + old;
-        Sum { value, size: self.alpha.magnitude() * size + old.magnitude(), unscaled_size: size }
+        Sum { value, old, size: self.alpha.magnitude() * size + old.magnitude(), unscaled_size: size }
     }
 
     /// The factors of every term.
@@ -62,8 +64,8 @@ impl<W: Field> Terms<W> {
     }
 
     /// Whether a NaN or an Inf must reach the entry. An engine may skip only a term with a zero factor.
-    pub fn rule_out_finite<T: Float>(&self, allows_any_mode: bool) -> bool {
-        let is_zero = |x: W| x.is_zero() || (allows_any_mode && x.magnitude() < 2.0 * T::SMALLEST);
+    pub fn rule_out_finite<T: Float>(&self, may_flush: bool) -> bool {
+        let is_zero = |x: W| x.is_zero() || (may_flush && x.magnitude() < 2.0 * T::SMALLEST);
         let may_skip_all = !self.pairs.is_empty() && is_zero(self.alpha);
         let must_show = |(a, b): (W, W)| !((a.finite() && b.finite()) || is_zero(a) || is_zero(b));
         !may_skip_all && self.factors().any(must_show)
@@ -180,7 +182,7 @@ impl<W: Field> Terms<W> {
 const LANES: [usize; 8] = [1, 2, 3, 4, 8, 16, 32, 64];
 
 /// The rounding error of an entry in the usual orders of summation.
-pub(super) struct Summation {
+pub(crate) struct Summation {
     /// The largest error that they were seen to make.
     pub drift: f64,
     /// The most that they could make, if every step rounded the same way.

@@ -1,17 +1,40 @@
-//! How a check ends, what is recorded of that, and the ladder of repairs.
+//! What all checks share. A new kind of check supplies only its own screen, and a way to run its call again.
+//!
+//! 1. A screen raises suspicion, mostly by the checksums of a matrix.
+//! 2. The [`Judge`] rules on each entry under suspicion. A result without separate entries has a [`Misfit`].
+//! 3. [`climb`] runs the call again, and falls back on other code.
+//! 4. The [`Verdict`] says how that ended, in a [`Report`](crate::Report) or an [`Event`].
 
-mod counts;
+pub(crate) mod bounds;
+pub(crate) mod buffers;
+pub(crate) mod checksums;
+mod display;
 mod event;
+pub(crate) mod heavy;
+mod judge;
+pub(crate) mod jury;
 mod ladder;
 mod misfit;
+pub(crate) mod report;
+mod rounding;
+pub(crate) mod rows;
+pub(crate) mod sizes;
+pub(crate) mod terms;
+pub(crate) mod units;
+pub(crate) mod weights;
+mod whole;
 
 use std::fmt;
 
 pub use event::{Cause, Event, Evidence};
-pub(crate) use ladder::judge_once;
-pub use ladder::{Attempt, Core, Repeatable, ask_again, climb};
+pub(crate) use judge::{ATTEMPTS, Ruling};
+pub use judge::{Charge, Judge, Objection};
+pub use ladder::{Attempt, Core, Repeatable, Rerun, climb};
 pub use misfit::Misfit;
 pub(crate) use misfit::WorstRatio;
+pub use rounding::{Mode, Rounded, Rounding};
+pub(crate) use whole::judge_once;
+pub use whole::{WholeResult, settle_whole};
 
 /// How a check ended. Of a result in several parts, the [worst](Self::worst) part decides.
 ///

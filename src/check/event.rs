@@ -3,7 +3,6 @@
 use std::fmt;
 
 use super::Verdict;
-use super::counts::Counts;
 
 /// What happened in one call.
 #[derive(Clone, Debug)]
@@ -49,23 +48,6 @@ impl Event {
             &[Evidence::Bound]
         }
     }
-
-    /// What it adds to the counts of its routine. A result that is judged as a whole is one fault or doubt.
-    #[inline]
-    pub fn counts(&self) -> Counts {
-        let is_wrong = matches!(self.verdict, Verdict::Repaired | Verdict::Faulty);
-        let faults = self.faults.len().max(is_wrong.into()) as u64;
-        Counts {
-            checked: self.has_checked_entries.into(),
-            unchecked: (!self.has_checked_entries).into(),
-            faults,
-            doubts: self.doubts.len().max((self.verdict == Verdict::Doubtful).into()) as u64,
-            injected: self.is_injected.into(),
-            unrepaired: if self.verdict == Verdict::Faulty { faults } else { 0 },
-            partly_checked: (self.has_checked_entries && self.verdict == Verdict::Unchecked).into(),
-            ..Counts::default()
-        }
-    }
 }
 
 /// Why a result was wrong, as far as asking again can tell.
@@ -86,7 +68,7 @@ pub enum Cause {
 
 impl Cause {
     /// Whether the same call, run again, gave a right result.
-    pub(crate) fn is_passing(self) -> bool {
+    pub fn is_passing(self) -> bool {
         matches!(self, Self::Transient | Self::Core)
     }
 }

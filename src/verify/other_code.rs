@@ -1,9 +1,14 @@
-//! Our own code for dense eliminations: faer, on a matrix of any type. It starts no threads.
+//! The other code that replaces the result of a dense elimination: faer, on a matrix of any type. It starts no
+//! threads. Each function gives `None` if memory is short.
 
-use abft::field::Float;
-use abft::nalgebra::Complex;
-use abft::routines::{Factored, Library, Matrix, Owned, Pencil, Problem, Structured, System};
-use abft::with_type;
+use nalgebra::Complex;
+
+use super::checks::{Factored, Pencil, Problem, System};
+use super::residual::{Matrix, Owned};
+use super::structured::Structured;
+use super::unchecked::Library;
+use crate::field::Float;
+use crate::with_type;
 
 /// The solution for α·`b`. A banded system has α = 1.
 pub fn solve(system: System<'_>, alpha: Complex<f64>, b: Matrix<'_>) -> Option<Owned> {
@@ -13,6 +18,7 @@ pub fn solve(system: System<'_>, alpha: Complex<f64>, b: Matrix<'_>) -> Option<O
     with_type!(b.float(), T => Library::other_code().solve(system, T::from_parts(alpha.re, alpha.im), b.typed()).ok().map(Owned::from))
 }
 
+/// The inverse.
 pub fn invert(system: System<'_>) -> Option<Owned> {
     with_type!(system.first().float(), T => Library::other_code().invert::<T>(system).ok().map(Owned::from))
 }
@@ -22,11 +28,12 @@ pub fn lu(a: Matrix<'_>) -> Option<(Owned, Vec<usize>)> {
     with_type!(a.float(), T => Library::other_code().lu::<T>(a.typed()).ok().map(|(packed, order)| (packed.into(), order)))
 }
 
-/// The L of L·Lᴴ.
+/// The L of L·Lᴴ, if the matrix is positive definite.
 pub fn cholesky(a: Matrix<'_>) -> Option<Owned> {
     with_type!(a.float(), T => Library::other_code().cholesky::<T>(a.typed()).ok().map(Owned::from))
 }
 
+/// A·B.
 pub fn product(a: Matrix<'_>, b: Matrix<'_>) -> Option<Owned> {
     Structured::new(Complex::ONE, a, b).compute()
 }

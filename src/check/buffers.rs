@@ -3,18 +3,18 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use crate::field::Float;
+use crate::field::Field;
 use crate::memory::Growing;
 
 /// `count` zeros in `buffer`.
-pub(super) fn zeroed<T: Float>(buffer: &mut Vec<T>, count: usize) -> &mut [T] {
+pub(crate) fn zeroed<T: Field>(buffer: &mut Vec<T>, count: usize) -> &mut [T] {
     buffer.clear();
     buffer.resize_or_give_up(count, T::zero());
     buffer
 }
 
 /// The place of `count` zeros in `buffer` that start on a cache line, where vectors load faster.
-pub(super) fn aligned<T: Float>(buffer: &mut Vec<T>, count: usize) -> Range<usize> {
+pub(crate) fn aligned<T: Field>(buffer: &mut Vec<T>, count: usize) -> Range<usize> {
     let slack = 64 / size_of::<T>();
     let start = zeroed(buffer, count + slack).as_ptr().align_offset(64).min(slack);
     start..start + count
@@ -22,6 +22,6 @@ pub(super) fn aligned<T: Float>(buffer: &mut Vec<T>, count: usize) -> Range<usiz
 
 /// The first D rows of `length` items in `buffer`.
 #[inline(always)]
-pub(super) fn rows_of<T, const D: usize>(buffer: &[T], length: usize) -> [&[T]; D] {
+pub(crate) fn rows_of<T, const D: usize>(buffer: &[T], length: usize) -> [&[T]; D] {
     from_fn(|q| &buffer[q * length..][..length])
 }

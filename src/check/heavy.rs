@@ -8,60 +8,60 @@
 
 use super::sizes::{finite_squares, larger};
 use crate::field::Float;
-use crate::gemm::check::Tile;
+use crate::kernel::Update;
 use crate::memory::Growing;
 
 /// The columns in the sample. The second largest value in a row stands for it, so that neither a dominant
 /// diagonal nor a few small entries mislead.
 const SAMPLE: usize = 5;
-/// The weights of the rows of even data stay under this.
+/// The burdens of the rows of even data stay under this.
 const EVEN: f64 = 4.0;
 
-/// The *weight* of each row: its old entries over ‖aᵢ‖, as a multiple of what the floor allows for.
-#[derive(Debug, Default)]
-pub(super) struct Weighing {
-    /// The largest weight in the sample, and the second largest.
-    weights: Vec<[f64; 2]>,
+/// The *burden* of each row: its old entries over ‖aᵢ‖, as a multiple of what the floor allows for.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Burdens {
+    /// The largest burden in the sample, and the second largest.
+    burdens: Vec<[f64; 2]>,
     ratios: Vec<f64>,
     sorted: Vec<f64>,
 }
 
-impl Weighing {
+impl Burdens {
     /// The heavy rows of a panel, in rising order. `inverses` are 1/‖aᵢ‖, or 0. `units` are those of B's
     /// terms, and `allowed` is the largest threshold.
     pub fn heavy_rows<T: Float>(
         &mut self,
-        panel: &Tile<'_, T>,
+        panel: &Update<'_, T>,
         inverses: &[f64],
         units: &[T],
         allowed: f64,
     ) -> impl Iterator<Item = usize> {
         let (height, width) = panel.c.shape();
-        self.weights.clear();
-        self.weights.reserve_or_give_up(height);
+        self.burdens.clear();
+        self.burdens.reserve_or_give_up(height);
         self.sorted.clear();
         self.sorted.reserve_or_give_up(height);
         for sample in 0..SAMPLE.min(width) {
             let col = (2 * sample + 1) * width / (2 * SAMPLE.min(width));
             let Some(level) = self.level(panel, inverses, units, col, sample == 0) else { break };
-            self.weights.resize_or_give_up(height, [0.0; 2]);
-            for ([largest, second], ratio) in self.weights.iter_mut().zip(&self.ratios) {
-                let weight = ratio / level;
-                *second = larger(*second, if width < 3 { weight } else { -larger(-weight, -*largest) });
-                *largest = larger(*largest, weight);
+            self.burdens.resize_or_give_up(height, [0.0; 2]);
+            for ([largest, second], ratio) in self.burdens.iter_mut().zip(&self.ratios) {
+                let burden = ratio / level;
+                *second = larger(*second, if width < 3 { burden } else { -larger(-burden, -*largest) });
+                *largest = larger(*largest, burden);
             }
         }
         // One term of a checksum is rounded once in each step of its lane, and a few times in the engine.
         let deviation = 0.4 * T::UNIT_ROUNDOFF * (height as f64 / 8.0 + 4.0).sqrt();
         let limit = self.limit(allowed / (6.0 * deviation));
-        self.weights.iter().enumerate().filter(move |(_, [_, weight])| *weight > limit).map(|(row, _)| row)
+        self.burdens.iter().enumerate().filter(move |(_, [_, burden])| *burden > limit).map(|(row, _)| row)
     }
 
     /// Fills `ratios` with |β·cᵢⱼ|/‖aᵢ‖, and returns |α|·‖bⱼ‖ plus their median. `None` without an old C, or
     /// if the column `is_first` and even.
     fn level<T: Float>(
         &mut self,
-        panel: &Tile<'_, T>,
+        panel: &Update<'_, T>,
         inverses: &[f64],
         units: &[T],
         col: usize,
@@ -87,10 +87,10 @@ impl Weighing {
         Some(larger(f64::MIN_POSITIVE, of_b + median))
     }
 
-    /// The largest weight up to which the rows together have no more than this 2-norm.
+    /// The largest burden up to which the rows together have no more than this 2-norm.
     fn limit(&self, norm: f64) -> f64 {
         let squares = |limit: f64| -> f64 {
-            self.weights.iter().map(|&[_, weight]| if weight <= limit { weight * weight } else { 0.0 }).sum()
+            self.burdens.iter().map(|&[_, burden]| if burden <= limit { burden * burden } else { 0.0 }).sum()
         };
         let mut limit = norm;
         while limit > EVEN && squares(limit) > norm * norm {

@@ -3,38 +3,25 @@
 use std::ops::Range;
 
 use super::engine::Engine;
-use super::report::{Doubt, Fault, Report, Value, Via};
+use super::screens::Screen;
 use super::settings::Settings;
+use crate::check::report::{Report, Via};
+use crate::check::{Judge, Objection, Rounding};
 use crate::field::Field;
 use crate::kernel::Update;
 use crate::memory::Growing;
-use crate::verdict::Evidence;
 use crate::{Error, Operand};
 
 /// A part of a computed product, within one panel of rows.
 pub(super) type Tile<'a, T> = Update<'a, T>;
-
-/// What speaks against an entry.
-#[derive(Clone, Copy)]
-pub(super) enum Charge {
-    Wrong(Evidence),
-    /// It is more than `limit` from the accurate value, which rounding could do but is unlikely to. It
-    /// `stands_out` if no usual order of summation explains that.
-    Suspicious {
-        limit: f64,
-        stands_out: bool,
-    },
-}
 
 /// An entry that is wrong or may be, by its place in the whole product.
 #[derive(Clone, Copy)]
 pub(super) struct Finding<T> {
     pub row: usize,
     pub col: usize,
-    /// What it should be.
-    pub value: T,
     pub via: Via,
-    pub charge: Charge,
+    pub objection: Objection<T>,
 }
 
 /// What a check needs and finds, beside the matrices.
@@ -55,14 +42,18 @@ pub(super) struct Check<'a, T> {
 
 impl<T> Check<'_, T> {
     /// Notes a finding about an entry of the current tile.
-    pub fn note(&mut self, (row, col): (usize, usize), value: T, via: Via, charge: Charge) {
+    pub fn note(&mut self, (row, col): (usize, usize), objection: Objection<T>, via: Via) {
         self.findings.push_or_give_up(Finding {
             row: self.origin.0 + row,
             col: self.origin.1 + col,
-            value,
             via,
-            charge,
+            objection,
         });
+    }
+
+    /// The judge of its entries.
+    pub fn judge(&self) -> Judge {
+        Judge { rounding: Rounding::of_type(self.allows_any_mode), is_sensitive: self.settings.sensitive }
     }
 
     #[inline]
@@ -90,19 +81,9 @@ impl<T> Check<'_, T> {
 }
 
 impl<T: Field> Check<'_, T> {
-    /// Puts a finding in the report, as a fault, as a doubt or not at all. The entry was `found`.
-    pub fn record(&mut self, Finding { row, col, value, via, charge }: Finding<T>, found: T) {
-        let (row, col) = self.as_given(row, col);
-        let (found, right) = (Value::from(found), Value::from(value));
-        match charge {
-            Charge::Wrong(evidence) => {
-                self.report.faults.push_or_give_up(Fault { row, col, found, restored: right, via, evidence });
-            }
-            Charge::Suspicious { stands_out: true, .. } => {
-                self.report.doubts.push_or_give_up(Doubt { row, col, found, expected: right });
-            }
-            Charge::Suspicious { .. } => {}
-        }
+    /// Puts a finding in the report. The entry was `found`.
+    pub fn record(&mut self, Finding { row, col, via, objection }: Finding<T>, found: T) {
+        self.report.record(self.as_given(row, col), found, objection, via);
     }
 }
 
@@ -113,7 +94,7 @@ pub(super) trait Checker<T: Field>: Default {
         old.copy_to(copy);
     }
     /// Whether a small product can be passed as a whole, without panels.
-    fn is_plainly_right(&mut self, _: &Tile<'_, T>, _: &mut Check<'_, T>) -> bool {
+    fn is_plainly_right(&mut self, _: Screen, _: &Tile<'_, T>, _: &mut Check<'_, T>) -> bool {
         false
     }
     /// Sees all of A.
@@ -142,6 +123,3 @@ pub(super) trait Checker<T: Field>: Default {
         Ok(())
     }
 }
-
-/// Recomputations of an entry before it is given up.
-pub(super) const ATTEMPTS: usize = 3;

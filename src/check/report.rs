@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use nalgebra::Complex;
 
-use super::plan::LEAST_TERMS;
+use super::bounds::relative_floor;
+use super::{Charge, Evidence, Objection, Verdict};
 use crate::code::{Code, Condition};
-use crate::field::Field;
+use crate::field::{Field, Float};
+use crate::kernel::Output;
 use crate::memory::{self, Growing};
-use crate::sort::sort_by_key;
-use crate::verdict::{Evidence, Verdict};
 
 /// How a fault was found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,31 +81,24 @@ pub struct Unchecked {
 #[must_use = "the verdict says whether the result is right"]
 pub struct Report {
     /// What the faults alone make of the product.
-    pub(super) of_faults: Verdict,
-    pub(super) faults: Vec<Fault>,
-    pub(super) doubts: Vec<Doubt>,
-    pub(super) unchecked: Vec<Unchecked>,
+    pub(crate) of_faults: Verdict,
+    pub(crate) faults: Vec<Fault>,
+    pub(crate) doubts: Vec<Doubt>,
+    pub(crate) unchecked: Vec<Unchecked>,
     /// The unchecked entries that a brief report only counts.
-    pub(super) unlisted: usize,
-    pub(super) suspects: usize,
-    pub(super) floor: f64,
-    pub(super) relative_floor: f64,
-    pub(super) underflow: f64,
+    pub(crate) unlisted: usize,
+    pub(crate) suspects: usize,
+    pub(crate) floor: f64,
+    pub(crate) relative_floor: f64,
+    pub(crate) underflow: f64,
     /// Length and checks of the Chebyshev code, if the product is over floats.
-    pub(super) code: Option<(usize, usize)>,
-}
-
-/// The floor of an entry of k terms, as a multiple of its norms.
-#[inline]
-pub(crate) fn relative_floor<T: Field>(k: usize) -> f64 {
-    let factor = if T::HAS_IMAGINARY { 8.0 } else { 4.0 };
-    factor * k.max(LEAST_TERMS) as f64 * T::UNIT_ROUNDOFF
+    pub(crate) code: Option<(usize, usize)>,
 }
 
 impl Report {
     /// The report of a product of k terms before any check.
     #[inline]
-    pub(super) fn blank<T: Field>(k: usize, (height, checks): (usize, usize), allows_any_mode: bool) -> Self {
+    pub(crate) fn blank<T: Field>(k: usize, (height, checks): (usize, usize), allows_any_mode: bool) -> Self {
         let parts = if T::HAS_IMAGINARY { 2.0 } else { 1.0 };
         // Flushing loses the smallest normal number in each operation: 3 for a real term and 12 for a
         // complex one, with one term more for the old C. A fault must exceed twice the bound.
@@ -125,14 +118,59 @@ impl Report {
         }
     }
 
-    /// As `clone`, which would abort if memory is short.
-    #[doc(hidden)]
+    /// As `clone`, but by the allocations of [`memory`], which may fail.
     pub fn copy(&self) -> Self {
         let (faults, doubts) = (memory::copy(&self.faults), memory::copy(&self.doubts));
         Self { faults, doubts, unchecked: memory::copy(&self.unchecked), ..*self }
     }
 
-    pub(super) fn leave_unchecked(&mut self, row: usize, col: usize) {
+    /// Lists an entry as a fault, as a doubt or not at all.
+    pub(crate) fn record<T: Field>(
+        &mut self,
+        (row, col): (usize, usize),
+        found: T,
+        objection: Objection<T>,
+        via: Via,
+    ) {
+        let (found, right) = (Value::from(found), Value::from(objection.value));
+        match objection.charge {
+            Charge::Wrong(evidence) => {
+                self.faults.push_or_give_up(Fault { row, col, found, restored: right, via, evidence });
+            }
+            Charge::Doubtful => self.doubts.push_or_give_up(Doubt { row, col, found, expected: right }),
+            Charge::Suspicious => {}
+        }
+    }
+
+    /// Gives the wrong entries of `c` their right values.
+    pub(crate) fn restore<T: Float>(&self, c: &mut Output<'_, T>) {
+        for fault in &self.faults {
+            let right = fault.restored.to_complex();
+            c[(fault.row, fault.col)] = T::from_parts(right.re, right.im);
+        }
+    }
+
+    /// Overwrites the wrong and the doubtful entries of the matrix that this report is about, or of a copy in
+    /// another precision. A doubt becomes a fault, on the evidence of [`Noise`](Evidence::Noise).
+    ///
+    /// # Panics
+    /// If one of those entries lies outside `c`.
+    pub fn repair<'a, T: Float>(mut self, c: impl Into<Output<'a, T>>) -> Self {
+        let as_fault = |Doubt { row, col, found, expected }| Fault {
+            row,
+            col,
+            found,
+            restored: expected,
+            via: Via::Recomputed,
+            evidence: Evidence::Noise,
+        };
+        self.faults.extend_or_give_up(self.doubts.drain(..).map(as_fault));
+        self.restore(&mut c.into());
+        self.finish(Verdict::Repaired, false);
+        self
+    }
+
+    pub(crate) fn leave_unchecked(&mut self, row: usize, col: usize) {
         match self.unchecked.last_mut() {
             Some(last) if last.cols.start == col && last.rows.end == row => last.rows.end += 1,
             _ => self.unchecked.push_or_give_up(Unchecked { rows: row..row + 1, cols: col..col + 1 }),
@@ -142,15 +180,15 @@ impl Report {
     /// Puts the lists in order. `of_faults` is what any fault makes of the product. The unchecked blocks of
     /// a product that `is_turned` are turned back.
     #[inline]
-    pub(super) fn finish(&mut self, of_faults: Verdict, is_turned: bool) {
+    pub(crate) fn finish(&mut self, of_faults: Verdict, is_turned: bool) {
         if !self.faults.is_empty() {
             // A fault that is left in place may have been found in both units.
-            sort_by_key(&mut self.faults, |fault| (fault.col, fault.row));
+            self.faults.sort_unstable_by_key(|fault| (fault.col, fault.row, fault.via != Via::Decoded));
             self.faults.dedup_by_key(|fault| (fault.col, fault.row));
             self.of_faults = of_faults;
         }
         if !self.doubts.is_empty() {
-            sort_by_key(&mut self.doubts, |doubt| (doubt.col, doubt.row));
+            self.doubts.sort_unstable_by_key(|doubt| (doubt.col, doubt.row));
         }
         if !self.unchecked.is_empty() {
             let mut blocks = merged(std::mem::take(&mut self.unchecked));
@@ -216,6 +254,17 @@ impl Report {
     }
 }
 
+impl Value {
+    /// The number, or the integer that spells the symbol.
+    pub fn to_complex(self) -> Complex<f64> {
+        match self {
+            Self::Real(x) => x.into(),
+            Self::Complex(z) => z,
+            Self::Symbol(symbol) => f64::from(symbol).into(),
+        }
+    }
+}
+
 impl<T: Field> From<T> for Value {
     fn from(value: T) -> Self {
         match value.to_complex() {
@@ -233,9 +282,9 @@ fn merged(mut blocks: Vec<Unchecked>) -> Vec<Unchecked> {
     }
     let join =
         |next: &Range<usize>, kept: &mut Range<usize>| (next.start <= kept.end).then(|| kept.end = next.end);
-    sort_by_key(&mut blocks, |block| (block.cols.start, block.rows.start));
+    blocks.sort_unstable_by_key(|block| (block.cols.start, block.rows.start));
     blocks.dedup_by(|next, kept| next.cols == kept.cols && join(&next.rows, &mut kept.rows).is_some());
-    sort_by_key(&mut blocks, |block| (block.rows.start, block.rows.end, block.cols.start));
+    blocks.sort_unstable_by_key(|block| (block.rows.start, block.rows.end, block.cols.start));
     blocks.dedup_by(|next, kept| next.rows == kept.rows && join(&next.cols, &mut kept.cols).is_some());
     blocks
 }

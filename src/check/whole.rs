@@ -1,25 +1,9 @@
-//! What is done about a result that fails its check, and what that tells of the cause. The steps are
-//! those of docs/solvers.md.
+//! A result that is judged and replaced as a whole, as that of a solve or a factorization is.
 
-use super::{Cause, Event, Misfit, Verdict};
-
-/// Where a call is to run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Core {
-    /// On the core of its first run. That run is wherever the thread is.
-    Same,
-    /// On any other.
-    Other,
-}
-
-/// A call that can be run any number of times.
-pub trait Repeatable {
-    /// Runs it from its inputs. False if there is no such core.
-    fn run(&mut self, core: Core) -> bool;
-}
+use super::{Attempt, Core, Event, Misfit, Repeatable, Rerun, Verdict, climb};
 
 /// A call that has run once, and whose result is judged and replaced as a whole.
-pub trait Attempt: Repeatable {
+pub trait WholeResult: Repeatable {
     /// How the current result fits, if that can be told.
     fn misfit(&mut self) -> Option<Misfit>;
     /// Whether no input is NaN or infinite.
@@ -46,38 +30,26 @@ const RERUN_MARGIN: f64 = 8.0;
 /// The same for the answer of other code. Two honest libraries differ more than two runs of one.
 const OTHER_CODE_MARGIN: f64 = 32.0;
 
-/// Steps 1 and 2. `is_right` runs the call on a core, if there is one, and judges it.
-pub fn ask_again(mut is_right: impl FnMut(Core) -> Option<bool>) -> Cause {
-    if is_right(Core::Same) == Some(true) {
-        return Cause::Transient;
-    }
-    match is_right(Core::Other) {
-        Some(true) => Cause::Core,
-        Some(false) => Cause::Library,
-        None => Cause::Repeats,
-    }
-}
-
-/// Checks the result, and climbs the ladder if it fails: the same call on the same core, then on
-/// another, then other code. The first result is replaced only by one that is clearly better.
-pub fn climb(attempt: &mut dyn Attempt) -> Event {
-    let first = match attempt.misfit() {
+/// Checks the result, and [climbs](climb) the ladder if it fails. The first result is replaced only by one that is clearly better.
+pub fn settle_whole(call: &mut dyn WholeResult) -> Event {
+    let first = match call.misfit() {
         Some(first) if first.passes() => return Event::new(Verdict::Clean, None),
-        Some(first) if attempt.has_finite_inputs() && attempt.keep() => first,
+        Some(first) if call.has_finite_inputs() && call.keep() => first,
         _ => return Event::new(Verdict::Unchecked, None),
     };
-    let mut ladder = Ladder { may_round_one_way: attempt.may_round_one_way(), attempt, first };
-    let cause = ask_again(|core| ladder.rerun(core));
-    let verdict = if cause.is_passing() { Verdict::Repaired } else { ladder.after_reruns() };
+    let may_round_one_way = call.may_round_one_way();
+    let mut failure = Failure { call, first, may_round_one_way, verdict: Verdict::Repaired };
+    let cause = climb(&mut failure);
+    let verdict = failure.verdict;
     if verdict != Verdict::Repaired {
-        attempt.bring_back();
+        call.bring_back();
     }
     let has_cause = !matches!(verdict, Verdict::Clean | Verdict::Unchecked);
     Event::new(verdict, has_cause.then_some(cause))
 }
 
-/// The verdict on a result from elsewhere. Nothing can be asked again, so that leaves step 3. `of_other_code` is
-/// how the result of that fits, if there is one.
+/// The verdict on a result from elsewhere. Nothing can be asked again, which leaves other code. `of_other_code` is
+/// how its result fits, if there is one.
 pub(crate) fn judge_once(misfit: Misfit, of_other_code: &dyn Fn() -> Option<Misfit>) -> Verdict {
     if misfit.is_past_limit() || !misfit.is_far_off() {
         return Verdict::Faulty.when(misfit.is_past_limit());
@@ -91,31 +63,36 @@ pub(crate) fn judge_once(misfit: Misfit, of_other_code: &dyn Fn() -> Option<Misf
 }
 
 /// A call whose `first` result has failed its check.
-struct Ladder<'a> {
-    attempt: &'a mut dyn Attempt,
+struct Failure<'a> {
+    call: &'a mut dyn WholeResult,
     first: Misfit,
     may_round_one_way: bool,
+    /// It stays repaired if a rerun is right.
+    verdict: Verdict,
 }
 
-impl Ladder<'_> {
-    /// Whether the same call on this core is clearly better. `None` if there is no such core.
-    fn rerun(&mut self, core: Core) -> Option<bool> {
-        self.attempt.run(core).then(|| self.is_now_better(RERUN_MARGIN))
+impl Attempt for Failure<'_> {
+    fn rerun(&mut self, core: Core) -> Option<Rerun> {
+        self.call.run(core).then(|| Rerun::right_if(self.is_now_better(RERUN_MARGIN)))
     }
 
-    /// Step 3, where it is called for and can be trusted.
+    fn fall_back(&mut self) {
+        self.verdict = self.after_reruns();
+    }
+}
+
+impl Failure<'_> {
+    /// Asks other code, where it is called for and can be trusted.
     fn after_reruns(&mut self) -> Verdict {
         if !self.calls_for_other_code(self.first) {
             return if self.first.noise.is_finite() { self.as_it_stands() } else { Verdict::Unchecked };
         }
-        if self.attempt.is_near_range_limit(false) || (self.first.is_proved && self.first.holds_at_any_scale)
-        {
+        if self.call.is_near_range_limit(false) || (self.first.is_proved && self.first.holds_at_any_scale) {
             return self.near_range_limit();
         }
-        let verdict =
-            if self.attempt.run_other_code() { self.against_other_code() } else { Verdict::Doubtful };
+        let verdict = if self.call.run_other_code() { self.against_other_code() } else { Verdict::Doubtful };
         let is_mended = verdict == Verdict::Doubtful
-            && self.attempt.run_with_inner_checks()
+            && self.call.run_with_inner_checks()
             && self.is_now_better(OTHER_CODE_MARGIN);
         if is_mended { Verdict::Repaired } else { verdict }
     }
@@ -123,18 +100,18 @@ impl Ladder<'_> {
     /// There the check itself may overflow, so only a better result shows that the first was wrong.
     fn near_range_limit(&mut self) -> Verdict {
         let is_replaced = self.first.holds_at_any_scale
-            && self.attempt.run_other_code()
+            && self.call.run_other_code()
             && self.is_now_better(OTHER_CODE_MARGIN);
         if is_replaced { Verdict::Repaired } else { Verdict::Unchecked }
     }
 
     /// Weighs the first result against the current one, which other code has computed.
     fn against_other_code(&mut self) -> Verdict {
-        let Some(other) = self.attempt.misfit() else { return Verdict::Unchecked };
+        let Some(other) = self.call.misfit() else { return Verdict::Unchecked };
         // Elimination may overflow, or meet a tiny pivot, on the way from ordinary inputs.
         let may_have_overflowed = !self.first.noise.is_finite() && !self.first.holds_at_any_scale;
         let is_out_of_range = if self.first.is_proved || (may_have_overflowed && self.first.may_overflow) {
-            !other.noise.is_finite() || self.attempt.is_near_range_limit(true)
+            !other.noise.is_finite() || self.call.is_near_range_limit(true)
         } else {
             may_have_overflowed && !other.noise.is_finite()
         };
@@ -164,6 +141,6 @@ impl Ladder<'_> {
     }
 
     fn is_now_better(&mut self, margin: f64) -> bool {
-        self.attempt.misfit().is_some_and(|new| self.is_better(new, margin))
+        self.call.misfit().is_some_and(|new| self.is_better(new, margin))
     }
 }
