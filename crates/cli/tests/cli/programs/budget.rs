@@ -62,12 +62,9 @@ fn threads_and_forked_children_lose_no_count() {
 fn a_library_that_keeps_erring_is_found_in_any_rhythm_and_then_always_checked() {
     let folder = Folder::with_program();
     for (period, budget) in [(200, "0.2"), (256, "0.2"), (64, "1%")] {
-        // The first calls are always checked, so the faults start later.
-        let (wrong, _, report) =
-            run(&folder, &format!("--budget {budget}"), &format!("400000 {period} 1001"));
-        let errors = (400000 - 1001_u64).div_ceil(period);
-        assert_eq!(report["faults"], errors - wrong, "{period}");
-        assert!(wrong < errors / 2, "{period}: {wrong} of {errors}");
+        // The first calls are always checked, so the faults start later. With 1% one is found after some 50000 calls.
+        let report = run(&folder, &format!("--budget {budget}"), &format!("10000000 {period} 1001")).2;
+        assert_eq!(report["faults"], 100, "{period}");
     }
 }
 

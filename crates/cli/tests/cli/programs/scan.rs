@@ -9,17 +9,23 @@ use super::Folder;
 /// A folder with the library `flawed.so`. Scans take turns, since each one fills every core.
 struct Flawed {
     folder: Folder,
-    _turn: MutexGuard<'static, ()>,
+    _turn: Option<MutexGuard<'static, ()>>,
 }
 
 impl Flawed {
     fn new(flaws: &str) -> Self {
         static TURN: Mutex<()> = Mutex::new(());
+        let Self { folder, .. } = Self::out_of_turn(flaws);
+        Self { folder, _turn: Some(TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner())) }
+    }
+
+    /// For a scan that mostly sleeps, and so need not wait for the cores.
+    fn out_of_turn(flaws: &str) -> Self {
         let folder = Folder::new();
         folder.shell(&format!(
             r#"cc -O2 -shared -fPIC {flaws} "$SOURCES/flawed.c" -o flawed.so && cc -O2 -shared -fPIC "$SOURCES/flawed.c" -o sound.so"#
         ));
-        Self { folder, _turn: TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner()) }
+        Self { folder, _turn: None }
     }
 
     fn status(&self, script: &str) -> Option<i32> {
@@ -183,20 +189,28 @@ fn a_call_that_ends_its_process_or_writes_outside_is_a_finding_and_the_scan_goes
     );
 }
 
-#[test]
-fn a_call_that_spins_or_sleeps_for_ever_is_a_finding_and_the_scan_goes_on() {
+#[track_caller]
+fn finds_a_hang_and_goes_on(flawed: &Flawed) {
     let Some(cores) = two_cores() else { return };
-    for flaw in ["-DSPIN", "-DSLEEP"] {
-        let report = Flawed::new(flaw).scan(cores, "--seconds 1");
-        assert_eq!(findings(&report), [["hang", "library", "dgemv"]], "{report}");
-        assert!(report["threads"][1]["checked"].as_u64() > Some(0));
-    }
+    let report = flawed.scan(cores, "--seconds 1");
+    assert_eq!(findings(&report), [["hang", "library", "dgemv"]], "{report}");
+    assert!(report["threads"][1]["checked"].as_u64() > Some(0));
+}
+
+#[test]
+fn a_call_that_sleeps_for_ever_is_a_finding_and_the_scan_goes_on() {
+    finds_a_hang_and_goes_on(&Flawed::out_of_turn("-DSLEEP"));
+}
+
+#[test]
+fn a_call_that_spins_for_ever_is_a_finding_and_the_scan_goes_on() {
+    finds_a_hang_and_goes_on(&Flawed::new("-DSPIN"));
 }
 
 #[test]
 fn a_scan_that_is_stopped_for_a_while_finds_no_hang() {
     let script = "setsid abft scan --blas sound.so --seconds 1 & sleep 0.4; kill -STOP -$!; sleep 2.5; kill -CONT -$!; wait $!";
-    assert!(Flawed::new("").folder.shell(script).0.ends_with("\nhealthy\n"));
+    assert!(Flawed::out_of_turn("").folder.shell(script).0.ends_with("\nhealthy\n"));
 }
 
 #[test]
