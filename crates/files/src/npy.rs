@@ -2,10 +2,9 @@
 
 use std::io::Write;
 
-use abft::field::{Float, FloatType};
+use abft::field::{Float, FloatType, Half};
 use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, bail, ensure};
-use half::f16;
 
 use super::matrix::Matrix;
 use super::memory::{self, check_size};
@@ -175,7 +174,7 @@ pub fn parse(bytes: &[u8]) -> Result<Matrix> {
     let unused_bits = 64_usize.saturating_sub(8 * dtype.bytes);
     match (dtype.kind, dtype.bytes) {
         ('f', 2) => {
-            let mut matrix = array.entries(|bytes| f16::from_bits(dtype.bits(bytes) as u16).to_f32())?;
+            let mut matrix = array.entries(|bytes| Half::Float16.value(dtype.bits(bytes) as u16))?;
             matrix.was_float16 = true;
             Ok(matrix)
         }
