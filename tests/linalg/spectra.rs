@@ -21,10 +21,11 @@ fn scaled<T: Scalar>(a: &DMatrix<T>, factor: impl Fn(i32, i32) -> f64) -> DMatri
     a.map_with_location(|row, col, x| x * T::from_parts(factor(row as i32, col as i32), 0.0))
 }
 
-/// With the last entry off by `error`.
+/// With the last column off by `error`, in its last row that meets the diagonal. The rows below may hardly count.
 fn spoilt<T: Scalar>(entries: &DMatrix<T>, error: f64) -> DMatrix<T> {
     let mut entries = entries.clone();
-    *entries.as_mut_slice().last_mut().unwrap() += T::from_parts(error, 0.0);
+    let (rows, cols) = entries.shape();
+    entries[(rows.min(cols) - 1, cols - 1)] += T::from_parts(error, 0.0);
     entries
 }
 
@@ -47,7 +48,7 @@ fn hermitian_results_are_judged<T: Scalar<RealField: Scalar>>(error: f64) {
             let a = &a + a.adjoint();
             let found = a.clone().symmetric_eigen();
             let (values, vectors) =
-                (DMatrix::from_column_slice(n, 1, found.eigenvalues.as_slice()), found.eigenvectors);
+                (DMatrix::from_column_slice(1, n, found.eigenvalues.as_slice()), found.eigenvectors);
             let report = linalg::verify_eigen(&a, values.as_slice(), &vectors).unwrap();
             assert!(
                 report.verdict() == Clean && report.backward_error() < 1e3 * T::UNIT_ROUNDOFF,
@@ -106,7 +107,7 @@ fn general_pairs(a: &DMatrix<f64>) -> (DMatrix<Z>, DMatrix<Z>) {
             vectors[(row, col)] = sum / (t[(col, col)] - t[(row, row)]);
         }
     }
-    (DMatrix::from_fn(n, 1, |row, _| t[(row, row)]), q * vectors)
+    (DMatrix::from_fn(1, n, |_, col| t[(col, col)]), q * vectors)
 }
 
 #[test]
@@ -149,9 +150,15 @@ fn singular_results_are_judged<T: Scalar<RealField: Scalar>>(error: f64) {
         for (index, a) in variants::<T>(rows, cols).into_iter().enumerate() {
             let case = format!("{rows}×{cols}, {index}");
             let found = a.clone().svd_unordered(true, true);
-            let values = DMatrix::from_column_slice(rows.min(cols), 1, found.singular_values.as_slice());
+            let true_error = size(&(found.clone().recompose().unwrap() - &a)) / size(&a);
+            let values = DMatrix::from_column_slice(1, rows.min(cols), found.singular_values.as_slice());
             let (u, v_t) = (found.u.unwrap(), found.v_t.unwrap());
             let report = linalg::verify_svd(&a, &u, values.as_slice(), &v_t).unwrap();
+            // nalgebra 0.35 gets some matrices of low rank wrong.
+            if true_error > error / 10.0 {
+                assert_eq!(report.verdict(), Faulty, "{case}");
+                continue;
+            }
             assert!(
                 report.verdict() == Clean && report.backward_error() < 1e3 * T::UNIT_ROUNDOFF,
                 "{case}: {report}"
