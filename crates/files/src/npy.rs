@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use abft::field::{Float, FloatType};
+use abft::field::{Float, FloatType, Half};
 use abft::nalgebra::{Complex, DMatrix};
 use anyhow::{Context, Result, bail, ensure};
 
@@ -174,8 +174,7 @@ pub fn parse(bytes: &[u8]) -> Result<Matrix> {
     let unused_bits = 64_usize.saturating_sub(8 * dtype.bytes);
     match (dtype.kind, dtype.bytes) {
         ('f', 2) => {
-            let mut matrix =
-                array.entries(|bytes| abft::field::Half::Float16.value(dtype.bits(bytes) as u16))?;
+            let mut matrix = array.entries(|bytes| Half::Float16.value(dtype.bits(bytes) as u16))?;
             matrix.was_float16 = true;
             Ok(matrix)
         }
