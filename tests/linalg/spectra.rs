@@ -166,7 +166,11 @@ fn singular_results_are_judged<T: Scalar<RealField: Scalar>>(error: f64) {
             for error in [error, f64::NAN] {
                 assert_eq!(svd(&a, &spoilt(&u, error), values.as_slice(), &v_t), Faulty, "{case}");
                 assert_eq!(svd(&a, &u, spoilt(&values, error * size(&a)).as_slice(), &v_t), Faulty, "{case}");
-                assert_eq!(svd(&a, &u, values.as_slice(), &spoilt(&v_t, error)), Faulty, "{case}");
+                assert_eq!(
+                    svd(&a, &u, values.as_slice(), &spoilt(&v_t.adjoint(), error).adjoint()),
+                    Faulty,
+                    "{case}"
+                );
             }
         }
     }

@@ -112,7 +112,7 @@ fn strict_fails_only_a_success_that_cannot_be_vouched_for() {
 fn a_doubt_is_never_no_fault() {
     let folder = Folder::new();
     folder.shell(
-        r#"blas="$SOURCES/../../../blas"
+        r#"blas="$SOURCES/../../../../blas"
         cc -w -shared -fPIC "$blas/tests/mock_blas.c" -o mock.so && abft install --prefix "$PWD" &&
         cc -I include "$blas/tests/verdict.c" -Llib -labft_blas -Wl,--no-as-needed ./mock.so -o doubt"#,
     );
