@@ -29,7 +29,7 @@ const MARGIN: f64 = 2.0;
 /// The largest chance that damage beyond capacity would have fitted as well by accident.
 const ACCIDENT: f64 = 1e-2;
 /// Errors that are this many times what they leave may hide another in their own rounding. With a smaller factor, the
-/// estimates of tests/parity/estimates.rs fail.
+/// estimates of tests/library/parity/estimates.rs fail.
 const DOMINANT: f64 = 1e4;
 
 /// The corrections to `word`, by position.

@@ -19,7 +19,7 @@ const TELLING: f64 = 0.2;
 /// It is more than a guess if it explains this share. Noise alone does so in fewer than 1 word in 10⁴.
 const LIKELY: f64 = 0.6;
 /// The rivals that are tried stand for others further off. With this factor the estimates hold in
-/// over 99.9% of the columns of tests/parity/estimates.rs.
+/// over 99.9% of the columns of tests/library/parity/estimates.rs.
 const SAFETY: f64 = 3.0;
 
 /// A position, and what the word holds there.

@@ -7,30 +7,28 @@ use super::checks::{Factored, Pencil, Problem, System};
 use super::residual::{Matrix, Owned};
 use super::structured::Structured;
 use super::unchecked::Library;
-use crate::field::Float;
-use crate::with_type;
 
 /// The solution for α·`b`. A banded system has α = 1.
 pub fn solve(system: System<'_>, alpha: Complex<f64>, b: Matrix<'_>) -> Option<Owned> {
     if system.first().is_banded() {
         return <dyn Factored>::solution(&system, b);
     }
-    with_type!(b.float(), T => Library::other_code().solve(system, T::from_parts(alpha.re, alpha.im), b.typed()).ok().map(Owned::from))
+    Library::other_code().solve(system, alpha, b).ok()
 }
 
 /// The inverse.
 pub fn invert(system: System<'_>) -> Option<Owned> {
-    with_type!(system.first().float(), T => Library::other_code().invert::<T>(system).ok().map(Owned::from))
+    Library::other_code().invert(system).ok()
 }
 
 /// L and U in one matrix, and the order of the rows.
 pub fn lu(a: Matrix<'_>) -> Option<(Owned, Vec<usize>)> {
-    with_type!(a.float(), T => Library::other_code().lu::<T>(a.typed()).ok().map(|(packed, order)| (packed.into(), order)))
+    Library::other_code().lu(a).ok()
 }
 
 /// The L of L·Lᴴ, if the matrix is positive definite.
 pub fn cholesky(a: Matrix<'_>) -> Option<Owned> {
-    with_type!(a.float(), T => Library::other_code().cholesky::<T>(a.typed()).ok().map(Owned::from))
+    Library::other_code().cholesky(a).ok()
 }
 
 /// A·B.

@@ -8,14 +8,14 @@ use faer::linalg::cholesky::llt::factor as llt;
 use faer::linalg::lu::partial_pivoting::factor as plu;
 use faer::linalg::triangular_solve as substitution;
 use faer::{Conj, Par};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{Complex, DMatrix, DVector};
 
 use super::checks::{self, Eigenvectors, System};
 use super::plain::{self, Balance, GeneralEigen};
 use super::residual::{Factor, Matrix, Owned, Structure, Triangle};
-use crate::field::Field;
+use crate::field::{Field, Float};
 use crate::gemm::Scalar;
-use crate::{Error, Operand, Output, memory};
+use crate::{Error, Operand, Output, memory, with_type};
 
 /// Whose code does the work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,11 +77,31 @@ impl Library {
     }
 
     /// L and U in one matrix, and the order of the rows.
-    ///
-    /// # Errors
-    /// [`Error::Memory`].
-    #[inline(never)]
-    pub fn lu<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, Vec<usize>), Error> {
+    pub fn lu(self, a: Matrix<'_>) -> Result<(Owned, Vec<usize>), Error> {
+        with_type!(a.float(), T => self.lu_of::<T>(a.typed()).map(|(packed, order)| (packed.into(), order)))
+    }
+
+    /// The lower triangular L with L·Lᴴ = `a`, or [`Error::NotPositiveDefinite`].
+    pub fn cholesky(self, a: Matrix<'_>) -> Result<Owned, Error> {
+        with_type!(a.float(), T => self.cholesky_of::<T>(a.typed()).map(Owned::from))
+    }
+
+    /// Q with orthonormal columns and the upper triangular R, both cut to the smaller dimension.
+    pub fn qr(self, a: Matrix<'_>) -> Result<[Owned; 2], Error> {
+        with_type!(a.float(), T => self.qr_of::<T>(a.typed()).map(|(q, r)| [q.into(), r.into()]))
+    }
+
+    /// The X with `system`·X = α·`b`.
+    pub fn solve(self, system: System<'_>, alpha: Complex<f64>, b: Matrix<'_>) -> Result<Owned, Error> {
+        with_type!(b.float(), T => self.solve_for(system, T::from_parts(alpha.re, alpha.im), b.typed()).map(Owned::from))
+    }
+
+    /// The inverse, found row by row as LAPACK does, so that X·A − I is small.
+    pub fn invert(self, system: System<'_>) -> Result<Owned, Error> {
+        with_type!(system.first.float(), T => self.inverse_of::<T>(system).map(Owned::from))
+    }
+
+    fn lu_of<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, Vec<usize>), Error> {
         let (packed, order) = self.fast_lu(a.to_matrix()?);
         // faer divides by a zero pivot, where LAPACK goes on.
         let factors = Matrix::general(&packed);
@@ -113,12 +133,7 @@ impl Library {
         (packed, order)
     }
 
-    /// The lower triangular L with L·Lᴴ = `a`.
-    ///
-    /// # Errors
-    /// [`Error::NotPositiveDefinite`] or [`Error::Memory`].
-    #[inline(never)]
-    pub fn cholesky<T: Scalar>(self, a: Factor<'_, T>) -> Result<DMatrix<T>, Error> {
+    fn cholesky_of<T: Scalar>(self, a: Factor<'_, T>) -> Result<DMatrix<T>, Error> {
         let mut l = a.to_matrix()?;
         let Self::Faer(threads) = self else {
             // nalgebra takes the complex root of a negative pivot.
@@ -144,9 +159,7 @@ impl Library {
         Ok(l)
     }
 
-    /// Q with orthonormal columns and the upper triangular R, both cut to the smaller dimension.
-    #[inline(never)]
-    pub(crate) fn qr<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, DMatrix<T>), Error> {
+    fn qr_of<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, DMatrix<T>), Error> {
         let copy = a.to_matrix()?;
         if !matches!(self, Self::Faer(_)) || copy.is_empty() {
             return Ok(copy.qr().unpack());
@@ -156,12 +169,7 @@ impl Library {
         Ok((copied(qr.compute_thin_Q().as_ref()), copied(qr.thin_R())))
     }
 
-    /// The X with `system`·X = α·`b`.
-    ///
-    /// # Errors
-    /// [`Error::Memory`].
-    #[inline(never)]
-    pub fn solve<T: Scalar>(
+    fn solve_for<T: Scalar>(
         self,
         system: System<'_>,
         alpha: T,
@@ -184,15 +192,10 @@ impl Library {
         Ok(x)
     }
 
-    /// The inverse, found row by row as LAPACK does, so that X·A − I is small.
-    ///
-    /// # Errors
-    /// [`Error::Memory`].
-    #[inline(never)]
-    pub fn invert<T: Scalar>(self, system: System<'_>) -> Result<DMatrix<T>, Error> {
+    fn inverse_of<T: Scalar>(self, system: System<'_>) -> Result<DMatrix<T>, Error> {
         let mut identity = T::zero_matrix(system.first.shape().0, system.first.shape().0)?;
         identity.fill_diagonal(T::one());
-        let mut inverse = self.solve(system.transpose(false), T::one(), Factor::general(&identity))?;
+        let mut inverse = self.solve_for(system.transpose(false), T::one(), Factor::general(&identity))?;
         inverse.transpose_mut();
         Ok(inverse)
     }

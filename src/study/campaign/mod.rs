@@ -11,6 +11,7 @@ mod schedule;
 mod scheme;
 mod trial;
 
+use std::any::Any;
 use std::sync::Arc;
 
 pub use data::Data;
@@ -29,8 +30,8 @@ use trial::Kind;
 use super::faults::FaultModel;
 use crate::code::Code;
 use crate::encoded::Encoded;
-use crate::field::Float;
-use crate::{Element, Error, Site, linalg};
+use crate::field::{Float, FloatType};
+use crate::{Element, Error, Site, linalg, with_type};
 
 /// An experiment that strikes products with faults and judges what each [`Scheme`] makes of them.
 ///
@@ -67,6 +68,24 @@ enum Source<T> {
 
 /// Above this many terms a product costs far more than a trial, so several trials with faults share one.
 const SHARED_ABOVE: usize = 256 * 256 * 256;
+
+/// Runs a campaign of this type on a `routine`, or else on products. It is not generic, so the trials are compiled
+/// here and not again in each program that runs them.
+fn carry_out(
+    campaign: &dyn Any,
+    float: FloatType,
+    routine: Option<Routine>,
+    schemes: &[Scheme],
+    progress: Progress<'_>,
+) -> Result<Vec<Results>, Error> {
+    with_type!(float, T => {
+        let campaign: &Campaign<T> = campaign.downcast_ref().expect("the caller has named its type");
+        match routine {
+            Some(routine) => campaign.strike_routine(routine, schemes, progress),
+            None => campaign.strike_products(schemes, progress),
+        }
+    })
+}
 
 impl<T: Float + Element> Campaign<T> {
     /// 1000 trials without faults on random factors whose product has this order.
@@ -160,7 +179,7 @@ impl<T: Float + Element> Campaign<T> {
     /// # Errors
     /// As [`run`](Self::run).
     pub fn run_with(&self, schemes: &[Scheme], progress: impl Fn() + Sync) -> Result<Vec<Results>, Error> {
-        self.strike_products(schemes, &progress)
+        carry_out(self, FloatType::of::<T>(), None, schemes, &progress)
     }
 
     fn strike_products(&self, schemes: &[Scheme], progress: Progress<'_>) -> Result<Vec<Results>, Error> {
@@ -194,7 +213,7 @@ impl<T: Float + Element> Campaign<T> {
     where
         T: linalg::Scalar,
     {
-        self.strike_routine(routine, schemes, &progress)
+        carry_out(self, FloatType::of::<T>(), Some(routine), schemes, &progress)
     }
 
     fn strike_routine(

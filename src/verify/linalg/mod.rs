@@ -19,6 +19,7 @@
 mod attempt;
 mod factors;
 mod report;
+mod routines;
 mod scales;
 mod solver;
 mod spectra;

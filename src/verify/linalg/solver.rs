@@ -1,21 +1,18 @@
 //! The checked solve and factorizations.
 
-use nalgebra::{Complex, DMatrix, DMatrixViewMut, Dyn};
+use std::marker::PhantomData;
 
-use super::attempt::{Answer, Hook, Work};
+use nalgebra::{DMatrix, DMatrixViewMut, Dyn};
+
+use super::attempt::{Answer, Hook};
 use super::factors::{Cholesky, Lu, Qr};
 use super::report::Report;
+use super::routines::{self, expect_square};
 use super::scales::negligible_pivot;
-use super::verifiers::{
-    LOWER, UPPER, factors_error, hermitian, lu_system, qr_error, solve_error, substitution_error,
-};
-use crate::check::Misfit;
-use crate::gemm::Scalar;
-use crate::memory;
-use crate::verify::checks::{self, System};
-use crate::verify::residual::Matrix;
-use crate::verify::unchecked::Library;
-use crate::{Error, Operand};
+use super::verifiers::{LOWER, UPPER, hermitian, lu_system};
+use crate::verify::checks::System;
+use crate::verify::residual::{Matrix, Owned};
+use crate::{Error, Operand, Scalar, memory};
 
 /// The routines of this module as an object, so that an experiment can strike their results.
 ///
@@ -30,7 +27,8 @@ use crate::{Error, Operand};
 /// ```
 #[derive(Default)]
 pub struct Solver<'h, T> {
-    hook: Option<Box<Hook<'h, T>>>,
+    hook: Option<Box<Hook<'h>>>,
+    entries: PhantomData<T>,
 }
 
 impl<T> std::fmt::Debug for Solver<'_, T> {
@@ -39,25 +37,24 @@ impl<T> std::fmt::Debug for Solver<'_, T> {
     }
 }
 
-fn factors<T: Scalar>(answer: &Answer<T>, which: usize) -> System<'_> {
-    System::lu(Matrix::general(&answer.matrices[which]), &answer.order)
-}
-
-fn expect_square(a: (usize, usize), b: Matrix<'_>) -> Result<(), Error> {
-    Error::expect_shape("A against a square matrix with the rows of B", a, (b.shape().0, b.shape().0))
+/// One of its matrices.
+fn take<T: Scalar>(answer: &mut Answer, which: usize) -> DMatrix<T> {
+    answer.matrices.swap_remove(which).into_typed()
 }
 
 impl<'h, T: Scalar> Solver<'h, T> {
     /// With nothing to disturb it.
     pub fn new() -> Self {
-        Self { hook: None }
+        Self { hook: None, entries: PhantomData }
     }
 
     /// Shows each result of faer to `hook` before it is checked: X, L and U in one matrix, L, or Q.
     /// The second argument is true when faer has been asked again, so a fault can pass or last.
     #[must_use]
-    pub fn disturb(self, hook: impl FnMut(&mut DMatrixViewMut<'_, T, Dyn, Dyn>, bool) + 'h) -> Self {
-        Self { hook: Some(Box::new(hook)) }
+    pub fn disturb(self, mut hook: impl FnMut(&mut DMatrixViewMut<'_, T, Dyn, Dyn>, bool) + 'h) -> Self {
+        let typed =
+            move |result: &mut Owned, is_repeat| hook(&mut result.typed_mut::<T>().as_view_mut(), is_repeat);
+        Self { hook: Some(Box::new(typed)), ..self }
     }
 
     /// As [`solve`](super::solve).
@@ -69,37 +66,9 @@ impl<'h, T: Scalar> Solver<'h, T> {
         a: impl Into<Operand<'a, T>>,
         b: impl Into<Operand<'a, T>>,
     ) -> Result<(DMatrix<T>, Report), Error> {
-        let (a, b) = (Matrix::general(a), Matrix::general(b));
-        memory::or_error(a.shape(), || {
-            expect_square(a.shape(), b)?;
-            let zero_pivot = |packed: &DMatrix<T>| checks::zero_pivot(Matrix::general(packed));
-            let compute = |library: Library| {
-                let (packed, order) = library.lu(a.typed())?;
-                let x = match zero_pivot(&packed) {
-                    Some(_) => DMatrix::zeros(0, 0),
-                    None => {
-                        library.solve(System::lu(Matrix::general(&packed), &order), T::one(), b.typed())?
-                    }
-                };
-                Ok(Answer { matrices: vec![x, packed], order })
-            };
-            let check = |answer: &Answer<T>| {
-                let (system, x) = (factors(answer, 1), Matrix::general(&answer.matrices[0]));
-                checks::lu(a, system).and(if x.shape() == b.shape() {
-                    checks::solved(&system, x, Complex::ONE, b)
-                } else {
-                    Misfit::NONE
-                })
-            };
-            let work = Work { inputs: &[a, b], compute: &compute, check: &check };
-            let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
-            if let Some(pivot) = zero_pivot(&answer.matrices[1]) {
-                return Err(Error::Singular { pivot });
-            }
-            let x = answer.matrices.swap_remove(0);
-            let backward_error = solve_error(a, b, Matrix::general(&x));
-            Ok((x, Report::computed(&event, backward_error)))
-        })
+        let (mut answer, report) =
+            routines::solve(Matrix::general(a), Matrix::general(b), self.hook.as_deref_mut())?;
+        Ok((take(&mut answer, 0), report))
     }
 
     /// As [`lu`](super::lu).
@@ -107,25 +76,11 @@ impl<'h, T: Scalar> Solver<'h, T> {
     /// # Errors
     /// As there.
     pub fn lu<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(Lu<T>, Report), Error> {
-        let a = Matrix::general(a);
-        memory::or_error(a.shape(), || {
-            let compute = |library: Library| {
-                library.lu(a.typed()).map(|(packed, order)| Answer { matrices: vec![packed], order })
-            };
-            let work = Work {
-                inputs: &[a],
-                compute: &compute,
-                check: &|answer: &Answer<T>| checks::lu(a, factors(answer, 0)),
-            };
-            let (answer, event) = work.checked(self.hook.as_deref_mut())?;
-            let system = factors(&answer, 0);
-            let report = Report::computed(&event, factors_error(a, system));
-            let (l, u) = (
-                system.first.typed().to_matrix()?,
-                system.second.unwrap_or(system.first).typed().to_matrix()?,
-            );
-            Ok((Lu { l, u, order: answer.order }, report))
-        })
+        let (answer, report) = routines::lu(Matrix::general(a), self.hook.as_deref_mut())?;
+        let system = routines::factors(&answer, 0);
+        let l = system.first.typed().to_matrix()?;
+        let u = system.second.unwrap_or(system.first).typed().to_matrix()?;
+        Ok((Lu { l, u, order: answer.order }, report))
     }
 
     /// As [`cholesky`](super::cholesky).
@@ -133,23 +88,8 @@ impl<'h, T: Scalar> Solver<'h, T> {
     /// # Errors
     /// As there.
     pub fn cholesky<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(Cholesky<T>, Report), Error> {
-        let a = hermitian(a.into())?;
-        memory::or_error(a.shape(), || {
-            let compute = |library: Library| {
-                Ok(Answer { matrices: vec![library.cholesky(a.typed())?], order: Vec::new() })
-            };
-            let check = |answer: &Answer<T>| {
-                let l = &answer.matrices[0];
-                let is_lower =
-                    l.column_iter().enumerate().all(|(col, column)| column.iter().take(col).all(T::is_zero));
-                checks::cholesky(a, Matrix::general(l).read_as(LOWER)).and(Misfit::unless(is_lower))
-            };
-            let work = Work { inputs: &[a], compute: &compute, check: &check };
-            let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
-            let l = answer.matrices.swap_remove(0);
-            let backward_error = factors_error(a, System::cholesky(Matrix::general(&l).read_as(LOWER)));
-            Ok((Cholesky { l }, Report::computed(&event, backward_error)))
-        })
+        let (mut answer, report) = routines::cholesky(hermitian(a.into())?, self.hook.as_deref_mut())?;
+        Ok((Cholesky { l: take(&mut answer, 0) }, report))
     }
 
     /// As [`qr`](super::qr).
@@ -157,20 +97,9 @@ impl<'h, T: Scalar> Solver<'h, T> {
     /// # Errors
     /// As there.
     pub fn qr<'a>(&mut self, a: impl Into<Operand<'a, T>>) -> Result<(Qr<T>, Report), Error> {
-        let a = Matrix::general(a);
-        memory::or_error(a.shape(), || {
-            let compute = |library: Library| {
-                library.qr(a.typed()).map(|(q, r)| Answer { matrices: vec![q, r], order: Vec::new() })
-            };
-            let check = |answer: &Answer<T>| {
-                checks::qr(a, Matrix::general(&answer.matrices[0]), Matrix::general(&answer.matrices[1]))
-            };
-            let work = Work { inputs: &[a], compute: &compute, check: &check };
-            let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
-            let (r, q) = (answer.matrices.swap_remove(1), answer.matrices.swap_remove(0));
-            let backward_error = qr_error(a, Matrix::general(&q), Matrix::general(&r));
-            Ok((Qr { q, r }, Report::computed(&event, backward_error)))
-        })
+        let (mut answer, report) = routines::qr(Matrix::general(a), self.hook.as_deref_mut())?;
+        let r = take(&mut answer, 1);
+        Ok((Qr { q: take(&mut answer, 0), r }, report))
     }
 
     /// As [`Lu::solve`].
@@ -226,24 +155,8 @@ impl<'h, T: Scalar> Solver<'h, T> {
         Ok((x, report))
     }
 
-    /// The X with `system`·X = `b`, for square triangles with the rows of `b`.
     fn substitute(&mut self, system: System<'_>, b: Matrix<'_>) -> Result<(DMatrix<T>, Report), Error> {
-        let triangles = [system.first, system.second.unwrap_or(system.first)];
-        if let Some(pivot) = triangles.into_iter().find_map(checks::zero_pivot) {
-            return Err(Error::Singular { pivot });
-        }
-        memory::or_error(b.shape(), || {
-            let compute = |library: Library| {
-                Ok(Answer { matrices: vec![library.solve(system, T::one(), b.typed())?], order: Vec::new() })
-            };
-            let check = |answer: &Answer<T>| {
-                checks::solved(&system, Matrix::general(&answer.matrices[0]), Complex::ONE, b)
-            };
-            let work = Work { inputs: &[triangles[0], triangles[1], b], compute: &compute, check: &check };
-            let (mut answer, event) = work.checked(self.hook.as_deref_mut())?;
-            let x = answer.matrices.swap_remove(0);
-            let backward_error = substitution_error(system, b, Matrix::general(&x));
-            Ok((x, Report::computed(&event, backward_error)))
-        })
+        let (mut answer, report) = routines::substitute(system, b, self.hook.as_deref_mut())?;
+        Ok((take(&mut answer, 0), report))
     }
 }

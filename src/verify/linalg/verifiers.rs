@@ -1,5 +1,7 @@
 //! Judging a solution or a factorization that something else computed.
 
+use nalgebra::Complex;
+
 use super::report::Report;
 use super::scales::{Scales, underflow_may_hide_faults};
 use crate::check::{Misfit, Verdict, judge_once};
@@ -100,11 +102,9 @@ pub fn verify_solve<'a, T: Scalar>(
     memory::or_error(a.shape(), || {
         let of_other_code = || {
             (m == n).then_some(())?;
-            let (packed, order) = Library::other_code().lu::<T>(a.typed()).ok()?;
-            let own = Library::other_code()
-                .solve(System::lu(Matrix::general(&packed), &order), T::one(), b.typed())
-                .ok()?;
-            Some(solve_misfit(a, b, Matrix::general(&own)).0)
+            let (packed, order) = Library::other_code().lu(a).ok()?;
+            let own = Library::other_code().solve(System::lu(packed.view(), &order), Complex::ONE, b).ok()?;
+            Some(solve_misfit(a, b, own.view()).0)
         };
         let (misfit, residual) = solve_misfit(a, b, x);
         let verdict = match judged(&[a, b], &[x], misfit, &of_other_code) {
@@ -145,8 +145,8 @@ pub fn verify_lu<'a, T: Scalar>(
     let factors = lu_system(l, u, order)?;
     memory::or_error(a.shape(), || {
         let of_other_code = || {
-            let (packed, order) = Library::other_code().lu::<T>(a.typed()).ok()?;
-            Some(checks::lu(a, System::lu(Matrix::general(&packed), &order)))
+            let (packed, order) = Library::other_code().lu(a).ok()?;
+            Some(checks::lu(a, System::lu(packed.view(), &order)))
         };
         let verdict = judged(&[a], &[l, u], checks::lu(a, factors), &of_other_code);
         Ok(Report::verified(verdict, factors_error(a, factors)))
@@ -165,8 +165,8 @@ pub fn verify_cholesky<'a, T: Scalar>(
     Error::expect_shape("A against L", a.shape(), l.shape())?;
     memory::or_error(a.shape(), || {
         let of_other_code = || {
-            let own = Library::other_code().cholesky::<T>(a.typed()).ok()?;
-            Some(checks::cholesky(a, Matrix::general(&own).read_as(LOWER)))
+            let own = Library::other_code().cholesky(a).ok()?;
+            Some(checks::cholesky(a, own.view().read_as(LOWER)))
         };
         let verdict = judged(&[a], &[l], checks::cholesky(a, l), &of_other_code);
         Ok(Report::verified(verdict, factors_error(a, System::cholesky(l))))
@@ -187,8 +187,8 @@ pub fn verify_qr<'a, T: Scalar>(
     expect_factors(a, q, r)?;
     memory::or_error(a.shape(), || {
         let of_other_code = || {
-            let (q, r) = Library::other_code().qr::<T>(a.typed()).ok()?;
-            Some(checks::qr(a, Matrix::general(&q), Matrix::general(&r)))
+            let [q, r] = Library::other_code().qr(a).ok()?;
+            Some(checks::qr(a, q.view(), r.view()))
         };
         let verdict = judged(&[a], &[r], checks::qr(a, q, r), &of_other_code);
         Ok(Report::verified(verdict, qr_error(a, q, r)))

@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::*;
 use crate::verify::checks::{Factored, solved};
-use crate::verify::residual::{Factor, Matrix, Structure, Triangle};
+use crate::verify::residual::{Matrix, Structure, Triangle};
 use crate::verify::unchecked::Library;
 
 fn real<T: Scalar>(x: f64) -> T {
@@ -191,8 +191,8 @@ fn share_cleared<T: Scalar>(system: System<'_>, random: &mut Random) -> f64 {
 fn shares_cleared<T: Scalar>(order: usize, shift: f64) -> ([f64; 4], f64) {
     let random = &mut random();
     let a = uniform::<T>(order, order, random);
-    let (packed, moved) = Library::Faer(1).lu(Factor::general(&a)).unwrap();
-    let lu = System::lu(Matrix::general(&packed), &moved);
+    let (packed, moved) = Library::Plain.lu(Matrix::general(&a)).unwrap();
+    let lu = System::lu(packed.view(), &moved);
     let [plain, transposed, adjoint] =
         [lu, lu.transpose(false), lu.transpose(true)].map(|system| share_cleared::<T>(system, random));
 

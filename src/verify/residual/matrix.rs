@@ -1,5 +1,6 @@
 //! A matrix of any float type. The checks read it in double precision, so each is compiled once.
 
+use std::any::Any;
 use std::ops::Range;
 
 use nalgebra::{Complex, DMatrix};
@@ -261,7 +262,7 @@ impl<'a> Matrix<'a> {
 /// A general matrix of any float type, in memory of its own.
 pub struct Owned(Box<dyn Viewable>);
 
-trait Viewable {
+trait Viewable: Any {
     fn view(&self) -> Matrix<'_>;
 }
 
@@ -295,6 +296,15 @@ impl Owned {
     /// Its entries.
     pub fn view(&self) -> Matrix<'_> {
         self.0.view()
+    }
+
+    /// The matrix itself, whose type is `T`.
+    pub(crate) fn typed_mut<T: Float>(&mut self) -> &mut DMatrix<T> {
+        (&mut *self.0 as &mut dyn Any).downcast_mut().expect("the caller knows its type")
+    }
+
+    pub(crate) fn into_typed<T: Float>(mut self) -> DMatrix<T> {
+        std::mem::replace(self.typed_mut(), DMatrix::from_vec(0, 0, Vec::new()))
     }
 }
 

@@ -1,0 +1,51 @@
+//! Words decoded by the Python package galois, read from ../shared when it is there.
+
+use abft::code::ReedSolomon;
+use abft::field::{Extension, Modulus, Prime};
+use serde_json::Value;
+
+use super::support::*;
+
+fn check<M: Modulus>(record: &Value) {
+    let number = |key: &str| record[key].as_u64().unwrap_or(0) as usize;
+    let (n, k) = (number("n"), number("k"));
+    let code = match record["view"].as_str() {
+        Some("cyclic") => ReedSolomon::<M>::cyclic(n, k, number("first_root") as i64),
+        _ => ReedSolomon::evaluation(symbols(0..n as u32), k),
+    };
+    let code = code.unwrap();
+    for case in record["cases"].as_array().unwrap() {
+        let word =
+            |key: &str| Some(symbols(case[key].as_array()?.iter().map(|x| x.as_u64().unwrap_or(0) as u32)));
+        let (codeword, received) = (word("codeword").unwrap(), word("received").unwrap());
+        let erasures: Vec<usize> = (0..n).filter(|&i| case["received"][i].is_null()).collect();
+        assert_eq!(code.encode(&codeword[..k]).unwrap(), codeword);
+        assert_eq!(decode_all(&code, &received, &erasures), word("decoded"));
+    }
+}
+
+#[test]
+fn every_locator_agrees_with_galois() {
+    let Ok(text) =
+        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/vectors/reed-solomon.jsonl"))
+    else {
+        assert!(std::env::var_os("CI").is_none(), "../shared/vectors is absent, and CI must have it");
+        // The test harness would capture `eprintln!`.
+        let notice = b"SKIPPED every_locator_agrees_with_galois: ../shared/vectors is absent\n";
+        return std::io::Write::write_all(&mut std::io::stderr(), notice).unwrap();
+    };
+    for record in text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()) {
+        match record["field"].to_string().trim_matches('"') {
+            "7" => check::<Prime<7>>(&record),
+            "11" => check::<Prime<11>>(&record),
+            "59" => check::<Prime<59>>(&record),
+            "929" => check::<Prime<929>>(&record),
+            "65537" => check::<Prime<65537>>(&record),
+            "3^2" => check::<Extension<3, 17>>(&record),
+            "2^4" => check::<Extension<2, 0x13>>(&record),
+            "2^8" => check::<Bytes>(&record),
+            "2^16" => check::<Extension<2, 0x1100b>>(&record),
+            other => panic!("no type for the field {other}"),
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! The library through its public interface. One binary compiles its generic code only once.
+
+mod codes;
+mod linalg;
+mod operator;
+mod parity;
+mod product;
+mod study;
+mod suite_sparse;

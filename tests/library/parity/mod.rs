@@ -1,0 +1,28 @@
+//! Data that carries its own parity: encoded matrices, seals and shards.
+
+mod blocks;
+mod encoded;
+mod estimates;
+mod plain;
+mod products;
+mod restoring;
+mod seals;
+mod shards;
+
+use abft::nalgebra::DMatrix;
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus as Random;
+use rand_distr::{Distribution, StandardNormal};
+
+fn random(seed: u64) -> Random {
+    Random::seed_from_u64(seed)
+}
+
+fn gaussian(rows: usize, cols: usize, seed: u64) -> DMatrix<f64> {
+    DMatrix::from_iterator(rows, cols, StandardNormal.sample_iter(random(seed)).take(rows * cols))
+}
+
+/// 1, unless the variable `ABFT_TEST_SEED` has another.
+fn seed() -> u64 {
+    std::env::var("ABFT_TEST_SEED").map_or(1, |seed| seed.parse().unwrap())
+}

@@ -1,0 +1,4 @@
+//! Fault models, campaigns and conditioning studies.
+
+mod campaigns;
+mod repetition;
