@@ -104,18 +104,21 @@ fn an_operator_gives_an_error_when_memory_is_short() {
     let (right, mut y, mut back) = (&a * &x, z.clone(), x.clone());
     let entries = Vec::from_iter((0..400 * 300).map(|index| (index % 400, index / 400, a[index])));
     for is_sparse in [false, true] {
+        let make = || {
+            if is_sparse { Operator::sparse(a.shape(), entries.iter().copied()) } else { Operator::new(&a) }
+        };
         starve(|| {
-            let made = if is_sparse {
-                Operator::sparse(a.shape(), entries.iter().copied())
-            } else {
-                Operator::new(&a)
-            };
-            let mut operator = made?.threads(1);
+            let mut operator = make()?.threads(1);
             let is_clean = operator.apply_adjoint(&z, &mut back)?.verdict() == Verdict::Clean;
             operator.stored_bytes().for_each(|bytes| bytes[23] ^= 0x40);
             let _ = operator.apply(&x, &mut y)?;
+            Ok(is_clean && operator.scrub().map(|_| operator.restored())? > 0)
+        });
+        let operator = make().unwrap().threads(1);
+        starve(|| {
+            y.copy_from(&right);
             y.iter_mut().step_by(3).for_each(|entry| *entry = -1.0);
-            Ok(is_clean && operator.repair(&x, &mut y)?.verdict() == Verdict::Repaired && y == right)
+            Ok(operator.repair(&x, &mut y)?.verdict() == Verdict::Repaired && y == right)
         });
     }
 }

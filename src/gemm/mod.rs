@@ -267,19 +267,15 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
         beta: T,
         c: Goal<'a, T>,
     ) -> Result<Report, Error> {
-        Error::expect_shape("A·B against C", product_shape(a, b)?, c.read().shape())?;
         let settings = self.settings;
-        if !(1..=MOST_CORRECTED).contains(&settings.correct) {
-            let reason = format!("{} is not between 1 and {MOST_CORRECTED}", settings.correct);
-            return Err(Error::invalid("number of faults to correct", reason));
-        }
+        expect_fit(product_shape(a, b)?, c.read().shape(), settings.correct)?;
         if matches!(c, Goal::Compute { .. }) && self.engine.builtin_kernel().is_none() {
-            let operands = [("A", a), ("B", b), ("C", c.read())];
-            let skipped = if self.engine.accepts_reversed_factors() { 2 } else { 0 };
-            if let Some((name, _)) = operands[skipped..].iter().find(|(_, operand)| operand.is_reversed()) {
-                let reason = format!("{name} has a negative stride, which only the built-in engine takes");
-                return Err(Error::invalid("matrix", reason));
-            }
+            let are_refused = !self.engine.accepts_reversed_factors();
+            expect_forward([
+                are_refused && a.is_reversed(),
+                are_refused && b.is_reversed(),
+                c.read().is_reversed(),
+            ])?;
         }
         let task = &mut Task { alpha, a, b, beta, c, settings, mode: FloatMode::current() };
         match task.mode.acts_like(FloatMode::DEFAULT) {
@@ -287,6 +283,25 @@ impl<T: Element, E: Engine<T>> Gemm<T, E> {
             false => FloatMode::DEFAULT.during(|| T::protect(task, &mut self.engine, &mut self.workspace)),
         }
     }
+}
+
+#[inline]
+fn expect_fit(product: (usize, usize), c: (usize, usize), correct: usize) -> Result<(), Error> {
+    Error::expect_shape("A·B against C", product, c)?;
+    if !(1..=MOST_CORRECTED).contains(&correct) {
+        let reason = format!("{correct} is not between 1 and {MOST_CORRECTED}");
+        return Err(Error::invalid("number of faults to correct", reason));
+    }
+    Ok(())
+}
+
+/// Refuses the first of A, B and C that `is_reversed`.
+#[inline]
+fn expect_forward(is_reversed: [bool; 3]) -> Result<(), Error> {
+    let Some(which) = is_reversed.iter().position(|&is_reversed| is_reversed) else { return Ok(()) };
+    let reason =
+        format!("{} has a negative stride, which only the built-in engine takes", ["A", "B", "C"][which]);
+    Err(Error::invalid("matrix", reason))
 }
 
 fn product_shape<T: Element>(a: Operand<'_, T>, b: Operand<'_, T>) -> Result<(usize, usize), Error> {

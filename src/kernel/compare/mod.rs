@@ -8,7 +8,6 @@
 
 mod blocks;
 mod margins;
-#[cfg(feature = "verify")]
 mod narrow;
 mod rank_one;
 mod strips;
@@ -17,7 +16,6 @@ mod tests;
 mod tiles;
 mod words;
 
-#[cfg(feature = "verify")]
 pub(crate) use narrow::{Narrow, Trapezoid};
 use pulp::Arch;
 use rank_one::RankOne;

@@ -172,10 +172,15 @@ fn share_cleared<T: Scalar>(system: System<'_>, random: &mut Random) -> f64 {
         cleared += usize::from(memory.solves(&system, (&x).into(), (&b).into()));
         let Some(known) = memory.places.iter().find_map(|place| place.known.as_deref()) else { continue };
         let Known::Solve(screen) = known else { panic!() };
-        let mut error = T::UNIT_ROUNDOFF;
-        while solved(&system, Matrix::general(&x), Complex::ONE, Matrix::general(&b)).noise < 2.0 {
-            b[trial % order] += real::<T>(error);
-            error *= 1.25;
+        let noise =
+            |b: &DMatrix<T>| solved(&system, Matrix::general(&x), Complex::ONE, Matrix::general(b)).noise;
+        // A large error shows which one would just reach the noise that is allowed. The steps go on from there.
+        let mut far_off = b.clone();
+        far_off[trial % order] += real::<T>(1e-2);
+        let allowed = 1e-2 / noise(&far_off);
+        b[trial % order] += real::<T>(1.5 * allowed);
+        while noise(&b) < 2.0 {
+            b[trial % order] += real::<T>(0.25 * allowed);
         }
         assert!(
             !(solves::is_even((&x).into()) && screen.clears((&x).into(), (&b).into())),

@@ -12,9 +12,10 @@ use super::support::*;
 /// Every word over GF(5) with every set of erasures, against a search of all codewords.
 #[test]
 fn small_codes_decode_exactly_within_capacity() {
+    choose::<Prime<5>>();
     let words = |length: u32| {
         (0..5_u32.pow(length))
-            .map(move |word| symbols::<Prime<5>>((0..length).map(|i| word / 5_u32.pow(i) % 5)))
+            .map(move |word| symbols::<Current>((0..length).map(|i| word / 5_u32.pow(i) % 5)))
     };
     let full = |k| ReedSolomon::evaluation(symbols(0..5), k).unwrap();
     let shortened = ReedSolomon::cyclic(3, 1, 1).unwrap();
@@ -60,10 +61,11 @@ fn all_algorithms_agree_in_every_kind_of_field() {
 
 #[test]
 fn any_basis_decodes_in_a_prime_field() {
+    choose::<Prime<101>>();
     let mut random = random(2);
     let dense = (0..5).map(|j| symbols((0..j + 2).map(|i| 3 + i * j))).collect();
     for basis in [Basis::Chebyshev, Basis::Legendre, Basis::Recurrence(dense)] {
-        let code = Code::<Gf<Prime<101>>>::new(basis, symbols(0..30), 6).unwrap();
+        let code = Code::<Gf<Current>>::new(basis, symbols(0..30), 6).unwrap();
         for (locator, evaluator) in
             locators().into_iter().flat_map(|locator| evaluators().map(|evaluator| (locator, evaluator)))
         {
@@ -82,7 +84,8 @@ fn any_basis_decodes_in_a_prime_field() {
 
 #[test]
 fn odd_erasure_lists_and_lengths_are_handled() {
-    let code = ReedSolomon::<Bytes>::cyclic(6, 4, 0).unwrap();
+    choose::<Bytes>();
+    let code = ReedSolomon::<Current>::cyclic(6, 4, 0).unwrap();
     let sent = code.encode(&symbols([1, 2, 3, 4])).unwrap();
     let mut word = sent.clone();
     word[0] = word[3];

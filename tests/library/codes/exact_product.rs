@@ -30,7 +30,8 @@ fn every_fault_counts_in_every_field() {
         assert!(report.faults().iter().filter(|fault| fault.col == 1).all(|fault| fault.via == Via::Decoded));
     }
     for_each_field!(test);
-    test::<Prime<2>>();
+    choose::<Prime<2>>();
+    test::<Current>();
 }
 
 #[test]

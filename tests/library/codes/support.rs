@@ -1,22 +1,46 @@
 //! What the tests of exact codes share.
 
+use std::cell::Cell;
+
 use abft::code::ReedSolomon;
 use abft::decode::*;
-use abft::field::{Extension, Gf, Modulus};
+use abft::field::{Extension, GaloisField, Gf, Modulus};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 pub type Random = Xoshiro256PlusPlus;
 pub type Bytes = Extension<2, 0x11d>;
 
+/// The field that the test on this thread has chosen. A type for each field would compile every decoder again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Current;
+
+thread_local!(static CURRENT: Cell<&'static GaloisField> = Cell::new(Bytes::field()));
+
+impl Modulus for Current {
+    fn field() -> &'static GaloisField {
+        CURRENT.get()
+    }
+}
+
+/// Makes `Current` the field of `M`.
+pub fn choose<M: Modulus>() {
+    CURRENT.set(M::field());
+}
+
 /// Calls a generic function for prime, binary and odd extension fields.
 macro_rules! for_each_field {
     ($function:ident) => {
-        $function::<abft::field::Prime<13>>();
-        $function::<abft::field::Prime<4_294_967_291>>();
-        $function::<abft::field::Extension<2, 0x1f>>();
-        $function::<abft::field::Extension<2, 0x1100b>>();
-        $function::<abft::field::Extension<3, 34>>();
+        for choose in [
+            choose::<abft::field::Prime<13>>,
+            choose::<abft::field::Prime<4_294_967_291>>,
+            choose::<abft::field::Extension<2, 0x1f>>,
+            choose::<abft::field::Extension<2, 0x1100b>>,
+            choose::<abft::field::Extension<3, 34>>,
+        ] {
+            choose();
+            $function::<Current>();
+        }
     };
 }
 pub(crate) use for_each_field;

@@ -1,16 +1,16 @@
 //! Words decoded by the Python package galois, read from ../shared when it is there.
 
 use abft::code::ReedSolomon;
-use abft::field::{Extension, Modulus, Prime};
+use abft::field::{Extension, Prime};
 use serde_json::Value;
 
 use super::support::*;
 
-fn check<M: Modulus>(record: &Value) {
+fn check(record: &Value) {
     let number = |key: &str| record[key].as_u64().unwrap_or(0) as usize;
     let (n, k) = (number("n"), number("k"));
     let code = match record["view"].as_str() {
-        Some("cyclic") => ReedSolomon::<M>::cyclic(n, k, number("first_root") as i64),
+        Some("cyclic") => ReedSolomon::<Current>::cyclic(n, k, number("first_root") as i64),
         _ => ReedSolomon::evaluation(symbols(0..n as u32), k),
     };
     let code = code.unwrap();
@@ -36,16 +36,17 @@ fn every_locator_agrees_with_galois() {
     };
     for record in text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()) {
         match record["field"].to_string().trim_matches('"') {
-            "7" => check::<Prime<7>>(&record),
-            "11" => check::<Prime<11>>(&record),
-            "59" => check::<Prime<59>>(&record),
-            "929" => check::<Prime<929>>(&record),
-            "65537" => check::<Prime<65537>>(&record),
-            "3^2" => check::<Extension<3, 17>>(&record),
-            "2^4" => check::<Extension<2, 0x13>>(&record),
-            "2^8" => check::<Bytes>(&record),
-            "2^16" => check::<Extension<2, 0x1100b>>(&record),
+            "7" => choose::<Prime<7>>(),
+            "11" => choose::<Prime<11>>(),
+            "59" => choose::<Prime<59>>(),
+            "929" => choose::<Prime<929>>(),
+            "65537" => choose::<Prime<65537>>(),
+            "3^2" => choose::<Extension<3, 17>>(),
+            "2^4" => choose::<Extension<2, 0x13>>(),
+            "2^8" => choose::<Bytes>(),
+            "2^16" => choose::<Extension<2, 0x1100b>>(),
             other => panic!("no type for the field {other}"),
         }
+        check(&record);
     }
 }

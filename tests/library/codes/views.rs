@@ -31,7 +31,8 @@ fn encodings_generators_and_duals_fit_together() {
 
 #[test]
 fn each_view_meets_its_definition() {
-    let [evaluation, parity_check, cyclic] = views::<Prime<13>>(12, 4, 2);
+    choose::<Prime<13>>();
+    let [evaluation, parity_check, cyclic] = views::<Current>(12, 4, 2);
     let (message, points) = (symbols([7, 0, 3, 12]), (0..12_u64).rev());
     let values = points.clone().map(|x| ((7 + 3 * x * x + 12 * x * x * x) % 13) as u32);
     assert_eq!(evaluation.encode_plain(&message).unwrap(), symbols(values));

@@ -17,14 +17,14 @@ fn rows(count: usize, taken: &[usize], random: &mut Random) -> Vec<usize> {
 
 /// The share of columns that are restored. None may be wrong, or further off than its estimates say.
 fn restored(decoded: &Decoded<f64>, truth: &DMatrix<f64>) -> f64 {
+    let mut estimates = DMatrix::zeros(truth.nrows(), truth.ncols());
+    decoded.faults.iter().for_each(|fault| estimates[(fault.row, fault.col)] = fault.error_estimate);
     for col in (0..truth.ncols()).filter(|col| !decoded.undecodable_columns.contains(col)) {
-        let estimate = |row| {
-            decoded.faults.iter().find(|f| (f.row, f.col) == (row, col)).map_or(0.0, |f| f.error_estimate)
-        };
+        let largest = truth.column(col).amax();
         for row in 0..decoded.data.nrows() {
             let error = (decoded.data[(row, col)] - truth[(row, col)]).abs();
             assert!(
-                error <= estimate(row) && error < 1e-3 * truth.column(col).amax(),
+                error <= estimates[(row, col)] && error < 1e-3 * largest,
                 "({row}, {col}) is off by {error:e}"
             );
         }

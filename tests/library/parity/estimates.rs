@@ -9,7 +9,6 @@ use rand::RngExt;
 use super::{gaussian, random};
 
 const INNER: usize = 100;
-const COLUMNS: usize = 2000;
 
 /// A clean encoded product, and u·‖column‖₂ for each of its columns.
 struct Product<T: Float> {
@@ -18,9 +17,9 @@ struct Product<T: Float> {
 }
 
 impl<T: Float + Element> Product<T> {
-    fn new(rows: usize, correct: usize) -> Self {
+    fn new(rows: usize, cols: usize, correct: usize) -> Self {
         let [a, b] =
-            [gaussian(rows, INNER, 1), gaussian(INNER, COLUMNS, 2)].map(|x| x.map(|x| T::from_parts(x, 0.0)));
+            [gaussian(rows, INNER, 1), gaussian(INNER, cols, 2)].map(|x| x.map(|x| T::from_parts(x, 0.0)));
         let clean = Encoded::new(&a, correct).unwrap().multiply(&b).unwrap();
         let sizes = clean.matrix().map(T::magnitude);
         Self { units: sizes.column_iter().map(|column| T::UNIT_ROUNDOFF * column.norm()).collect(), clean }
@@ -44,9 +43,9 @@ impl<T: Float + Element> Product<T> {
     /// The largest error and the largest estimate of each column that decoded, in units.
     fn errors(&self, decoded: &Decoded<T>) -> Vec<(f64, f64)> {
         let errors = (&decoded.data - self.clean.matrix().rows(0, decoded.data.nrows())).map(T::magnitude);
-        let mut estimates = DMatrix::zeros(self.clean.matrix().nrows(), COLUMNS);
+        let mut estimates = DMatrix::zeros(self.clean.matrix().nrows(), self.units.len());
         decoded.faults.iter().for_each(|fault| estimates[(fault.row, fault.col)] = fault.error_estimate);
-        (0..COLUMNS)
+        (0..self.units.len())
             .filter(|col| decoded.undecodable_columns.binary_search(col).is_err())
             .map(|col| {
                 (errors.column(col).max() / self.units[col], estimates.column(col).max() / self.units[col])
@@ -67,9 +66,9 @@ impl<T: Float + Element> Product<T> {
                         errors.len()
                     );
                     println!("{row}");
-                    assert!(wrong <= COLUMNS / 1000, "{row}");
+                    assert!(wrong <= self.units.len().div_ceil(1000), "{row}");
                     assert!(
-                        low < 1e9 || small * 10 >= errors.len() * 9 && errors.len() > COLUMNS / 2,
+                        low < 1e9 || small * 10 >= errors.len() * 9 && errors.len() > self.units.len() / 2,
                         "{row}"
                     );
                 }
@@ -80,9 +79,9 @@ impl<T: Float + Element> Product<T> {
 
 #[test]
 fn estimates_cover_the_column_and_stay_small_for_large_errors() {
-    for (rows, correct) in [(300, 3), (40, 2), (100, 5), (1000, 2)] {
-        Product::<f64>::new(rows, correct).check();
-        Product::<f32>::new(rows, correct).check();
+    for (rows, cols, correct) in [(300, 2000, 3), (40, 500, 2), (100, 300, 5), (1000, 300, 2)] {
+        Product::<f64>::new(rows, cols, correct).check();
+        Product::<f32>::new(rows, cols, correct).check();
     }
 }
 

@@ -6,7 +6,8 @@ use abft::nalgebra::{Complex, DMatrix};
 use rand::RngExt;
 
 use super::products::{Product, Scalar, Tally, normal, some_rows};
-use super::{gaussian, random, seed, suite_sparse};
+use super::{gaussian, random, seed};
+use crate::suite_sparse;
 
 macro_rules! in_every_type {
     ($test:ident) => {{

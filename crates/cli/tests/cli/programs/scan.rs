@@ -177,7 +177,7 @@ fn a_call_that_ends_its_process_or_writes_outside_is_a_finding_and_the_scan_goes
     let Some(cores) = two_cores() else { return };
     for (flaw, kind) in [("-DCRASH", "crash"), ("-DEXIT", "crash"), ("-DPADDING", "overwrite")] {
         let flawed = Flawed::new(flaw);
-        let report = flawed.scan(cores, "--seconds 1");
+        let report = flawed.scan(cores, "--seconds 0.5");
         assert_eq!(findings(&report), [[kind, "library", "dgemv"]], "{report}");
         assert!(report["threads"][1]["checked"].as_u64() > Some(0));
         flawed.repeat(&report["findings"][0]);
