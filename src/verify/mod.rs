@@ -6,11 +6,11 @@ mod general;
 pub mod linalg;
 pub mod other_code;
 pub mod plain;
+mod quick;
 mod remembered;
 mod residual;
 mod structured;
 mod unchecked;
-mod whole;
 
 /// The checks of results that someone else's routine has computed, for those who wrap a BLAS, a LAPACK or a tensor
 /// library. The preload library and the Python package are built on them. To solve or factor a matrix, use
@@ -22,9 +22,9 @@ mod whole;
 pub mod routines {
     pub use super::checks::*;
     pub use super::general::{General, Options, Replaceable};
+    pub use super::quick::{QuickScreen, Screening};
     pub use super::residual::{Band, Entrywise, Factor, Matrix, Owned, Structure, Triangle};
     pub use super::structured::Structured;
-    pub use super::whole::{Screening, WholeScreen};
     pub use super::{blocks, other_code, plain};
     pub use crate::kernel::sharing;
 }

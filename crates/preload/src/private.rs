@@ -13,7 +13,6 @@ use abft_records::unreached::Unreached;
 use abft_records::{Budget, Counts, Published};
 use indexmap::IndexMap;
 use serde::Serialize;
-use serde_json::{Value, json};
 
 use crate::imports;
 use crate::records::ledger::{self, Ledger};
@@ -165,17 +164,36 @@ extern "C" fn abft_private_counts_json() -> *const u8 {
     answer_json(&IndexMap::<String, Numbers>::from_iter(routines))
 }
 
+/// A row of the table, as the conformance run reads it.
+#[derive(Serialize)]
+struct Description {
+    /// The name and the kind of each.
+    arguments: Vec<(String, String)>,
+    samples: Vec<Sample>,
+    after: Option<&'static str>,
+}
+
+#[derive(Serialize)]
+struct Sample {
+    options: &'static str,
+    results: Vec<String>,
+}
+
 /// The table as JSON, by the name of each routine.
 #[unsafe(no_mangle)]
 extern "C" fn abft_private_table() -> *const u8 {
     let describe = |routine: Routine| {
-        let arguments =
-            routine.form().arguments.iter().map(|it| json!([it.name(), format!("{:?}", it.kind())]));
-        let samples = routine.row().samples.iter().map(|(options, results)| {
-            json!({ "options": options, "results": Value::from_iter(results.iter().map(|it| it.name())) })
+        let arguments = routine.form().arguments.iter().map(|it| (it.name(), format!("{:?}", it.kind())));
+        let samples = routine.row().samples.iter().map(|&(options, results)| Sample {
+            options,
+            results: results.iter().map(|it| it.name()).collect(),
         });
-        let row = json!({ "arguments": Value::from_iter(arguments), "samples": Value::from_iter(samples), "after": routine.row().after });
-        (routine.to_string(), row)
+        let description = Description {
+            arguments: arguments.collect(),
+            samples: samples.collect(),
+            after: routine.row().after,
+        };
+        (routine.to_string(), description)
     };
-    answer(Value::from_iter(Routine::all().map(describe)).to_string())
+    answer_json(&IndexMap::<_, _>::from_iter(Routine::all().map(describe)))
 }

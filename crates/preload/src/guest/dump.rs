@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use abft::field::Float;
 use abft::routines::{Matrix, Owned};
 use abft::with_type;
-use serde_json::{Value, json};
+use indexmap::IndexMap;
+use serde::Serialize;
 
 use super::arguments::Arguments;
 use super::array::Array;
@@ -42,7 +43,8 @@ pub fn save(routine: Routine, ordinal: u64, args: &Arguments<'_>, inputs: &[Inpu
             files.push(path);
         }
         let path = folder.join(format!("{stem}.json"));
-        npy::write_whole(&path, |out| writeln!(out, "{}", options(routine, args))).map(|()| files.push(path))
+        npy::write_whole(&path, |out| writeln!(out, "{}", serde_json::to_string(&options(routine, args))?))
+            .map(|()| files.push(path))
     };
     if let Err(cause) = write() {
         log::say(&format!("ABFT_DUMP: cannot write in {}: {cause}", folder.display()));
@@ -50,8 +52,19 @@ pub fn save(routine: Routine, ordinal: u64, args: &Arguments<'_>, inputs: &[Inpu
     files
 }
 
-/// The letters and the scalars of a call, in their order.
-fn options(routine: Routine, args: &Arguments<'_>) -> Value {
+/// What a call was given beside its arrays.
+#[derive(Serialize)]
+struct Options {
+    routine: String,
+    /// Its letters, in their order.
+    options: String,
+    scalars: Vec<(f64, f64)>,
+    /// The integers that the shapes of the files do not tell.
+    #[serde(flatten)]
+    integers: IndexMap<String, i64>,
+}
+
+fn options(routine: Routine, args: &Arguments<'_>) -> Options {
     let mut letters = String::new();
     let mut scalars = Vec::new();
     for &argument in args.signature.arguments {
@@ -63,10 +76,7 @@ fn options(routine: Routine, args: &Arguments<'_>) -> Value {
             _ => {}
         }
     }
-    let mut options = json!({ "routine": routine.to_string(), "options": letters, "scalars": scalars });
-    // The shapes of the files do not tell these.
-    for argument in [Arg::Kl, Arg::Ku, Arg::Kd, Arg::Itype] {
-        args.integer(argument).inspect(|&value| options[argument.name()] = value.into());
-    }
-    options
+    let named = |argument: Arg| Some((argument.name(), args.integer(argument)?));
+    let integers = [Arg::Kl, Arg::Ku, Arg::Kd, Arg::Itype].into_iter().filter_map(named).collect();
+    Options { routine: routine.to_string(), options: letters, scalars, integers }
 }

@@ -5,20 +5,20 @@ use std::thread::LocalKey;
 
 use abft::Gemm;
 use abft::nalgebra::Complex;
-use abft::routines::{Entrywise, WholeScreen};
+use abft::routines::{Entrywise, QuickScreen};
 
 use crate::reserve;
 
 /// The work areas of the checks.
 pub struct Scratch<T: Number> {
     pub gemm: Option<Gemm<T>>,
-    pub product: WholeScreen<T>,
+    pub product: QuickScreen<T>,
     pub entrywise: Entrywise<T>,
 }
 
 impl<T: Number> Default for Scratch<T> {
     fn default() -> Self {
-        Self { gemm: None, product: WholeScreen::default(), entrywise: Entrywise::default() }
+        Self { gemm: None, product: QuickScreen::default(), entrywise: Entrywise::default() }
     }
 }
 

@@ -112,5 +112,7 @@ class Ledger:
         found = json.loads(text)
         events = [Event(**line) for line in found["events"]]
         # The other reasons only tell that a library is loaded.
-        unreached = tuple(it["library"] for it in found["unreached"] if it["reason"] not in ("handle", "inner"))
+        unreached = tuple(
+            it["library"] for it in found["unreached"] if it["reason"] not in ("handle", "inner")
+        )
         return Reading(found["routines"], found["end"], events, unreached)

@@ -34,7 +34,9 @@ class Operator:
     def flip(self, like: NDArray[Any], part: int, bit: int) -> None: ...
 
 class Judge:
-    def __init__(self, dtype: str, term_unit: float, rounds_partial_sums: bool, is_sensitive: bool) -> None: ...
+    def __init__(
+        self, dtype: str, term_unit: float, rounds_partial_sums: bool, is_sensitive: bool
+    ) -> None: ...
     def rule(
         self,
         alpha: float,

@@ -4,12 +4,11 @@
 
 mod run;
 
-use abft::routines::{Entrywise, General, Matrix, Options, Structured, System, WholeScreen};
+use abft::routines::{Entrywise, Matrix, Options, Structured, System};
 use abft::with_type;
 
 use super::array::Array;
 use super::number::{Number, Scratch};
-use crate::records::settings;
 
 /// The largest order of a matrix whose residual is tested entry by entry.
 const SMALL: usize = Entrywise::<f64>::LARGEST;
@@ -23,18 +22,10 @@ enum Shortcut {
     Entrywise,
     /// Checksums that were made when the same matrix came before.
     Remembered,
-    /// Those checksums if there are any, and else each entry. [`WholeScreen`] knows which shapes suit which.
-    RememberedOrEntrywise,
 }
 
-/// The shortcut for each shape of each family. `None` leaves only the full check.
+/// The shortcut for each shape of each family. `None` leaves only the full check. The library has the table for products.
 impl Shortcut {
-    /// `gemm`, `gemv` and `ger`.
-    #[inline(always)]
-    fn for_general_product<T: Number>(product: &General<'_, T>) -> Option<Self> {
-        (WholeScreen::suits(product) && !settings::get().sensitive).then_some(Self::RememberedOrEntrywise)
-    }
-
     /// `trsm` and `trsv`.
     #[inline(always)]
     fn for_substitution(a: &Array, b: &Array) -> Option<Self> {
@@ -76,7 +67,7 @@ pub fn clears_solve(system: &System<'_>, x: Array, b: Matrix<'_>) -> bool {
         let (x, b) = (x.typed::<T>(), b.typed());
         Scratch::lend(|scratch| match shortcut {
             Shortcut::Entrywise => system.plainly_solves(x, b, &mut scratch.entrywise),
-            _ => scratch.product.remembered.solves(system, x.entries, b.entries),
+            Shortcut::Remembered => scratch.product.remembered.solves(system, x.entries, b.entries),
         })
     }
     Shortcut::for_solve(system.first()).is_some_and(|it| with_type!(x.float, T => by::<T>(it, system, x, b)))

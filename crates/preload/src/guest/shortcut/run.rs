@@ -4,7 +4,7 @@
 //! next run may only bring back the result. Arrays are copied as they go to a function that is not inlined, so that
 //! the usual call can keep its own in registers.
 
-use abft::routines::{Entrywise, Factor, Matrix, Screening};
+use abft::routines::{Entrywise, Factor, Matrix, QuickScreen, Screening};
 
 use super::Shortcut;
 use crate::guest::array::Array;
@@ -16,6 +16,7 @@ use crate::guest::products::GeneralCall;
 use crate::guest::saved::Saved;
 use crate::guest::writers::{Effort, Writers};
 use crate::records::counts::Count;
+use crate::records::settings;
 use crate::reserve;
 
 impl Call<'_> {
@@ -23,7 +24,9 @@ impl Call<'_> {
     #[inline(always)]
     pub fn shortcut_product<T: Number>(&mut self, general: &GeneralCall<'_, T>) -> Option<Summary> {
         let (product, c) = general.by_columns();
-        Shortcut::for_general_product(&product)?;
+        if !QuickScreen::suits(&product) || settings::get().sensitive {
+            return None;
+        }
         if general.overlaps() || !reserve::may_take(general.copied_bytes()) {
             return None;
         }

@@ -89,7 +89,9 @@ def _verify_blocks(given: Product, rounding: Rounding, is_sensitive: bool) -> Re
 
     is_suspect = screening.all_marks(product.c) != SOUND
     judge = Judge(rounding, rounds_partial_sums=False, is_sensitive=is_sensitive)
-    found = judge.examine(product, is_suspect | is_sensitive).at_least(SUSPICIOUS if is_sensitive else DOUBTFUL)
+    found = judge.examine(product, is_suspect | is_sensitive).at_least(
+        SUSPICIOUS if is_sensitive else DOUBTFUL
+    )
     places = given.own_places(found.places).tolist()
     wrong = doubles(product.c[found.subscripts()]).tolist()
     right = torch.from_numpy(found.accurate).to(rounding.stored).tolist()

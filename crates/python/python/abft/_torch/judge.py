@@ -41,7 +41,11 @@ class Entries(NamedTuple):
     def at_least(self, charge: int) -> "Entries":
         chosen = self.charges >= charge
         return Entries(
-            self.places[chosen], self.charges[chosen], self.accurate[chosen], self.limits[chosen], self.unchecked
+            self.places[chosen],
+            self.charges[chosen],
+            self.accurate[chosen],
+            self.limits[chosen],
+            self.unchecked,
         )
 
     def subscripts(self) -> tuple[torch.Tensor, ...]:
@@ -59,7 +63,9 @@ class Judge:
 
     def __init__(self, rounding: Rounding, *, rounds_partial_sums: bool, is_sensitive: bool) -> None:
         self._rounding = rounding
-        self._native = _native.Judge(NAMES[rounding.stored], rounding.term_unit, rounds_partial_sums, is_sensitive)
+        self._native = _native.Judge(
+            NAMES[rounding.stored], rounding.term_unit, rounds_partial_sums, is_sensitive
+        )
 
     def _readings(self, product: Product) -> list[tuple[float, float]]:
         """Its alpha and beta as they were given, and as a kernel may have cast them.

@@ -11,14 +11,14 @@ use crate::kernel::{Agreement, Update, keep};
 
 /// Memory for the screen, to keep between calls.
 #[derive(Debug)]
-pub struct WholeScreen<T> {
+pub struct QuickScreen<T> {
     old: Vec<T>,
     room: Vec<T>,
     /// The checksums of the matrices that have come again.
     pub remembered: Remembered<T>,
 }
 
-impl<T> Default for WholeScreen<T> {
+impl<T> Default for QuickScreen<T> {
     fn default() -> Self {
         Self { old: Vec::new(), room: Vec::new(), remembered: Remembered::default() }
     }
@@ -41,7 +41,7 @@ pub enum Screening<'a, T> {
     },
 }
 
-impl<T: Scalar> WholeScreen<T> {
+impl<T: Scalar> QuickScreen<T> {
     /// Whether this may be the cheaper way for a product.
     #[inline(always)]
     pub fn suits(product: &General<'_, T>) -> bool {
