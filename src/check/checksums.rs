@@ -27,7 +27,7 @@ impl Panel {
 }
 
 /// W and W·A for each panel of A. Both are seen transposed: they have a column for each checksum row.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct Checksums<T> {
     /// The checksum rows of each panel.
     count: usize,

@@ -18,7 +18,7 @@ const SAMPLE: usize = 5;
 const EVEN: f64 = 4.0;
 
 /// The *burden* of each row: its old entries over ‖aᵢ‖, as a multiple of what the floor allows for.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Burdens {
     /// The largest burden in the sample, and the second largest.
     burdens: Vec<[f64; 2]>,

@@ -1,6 +1,7 @@
 //! The judge of one entry of a product, which it holds against an accurate sum of its terms.
 
 use super::bounds::{unlikely, worst_rounding};
+use super::misfit::or_infinite;
 use super::terms::{SHRINK, Sum, Terms};
 use super::{Evidence, Rounding};
 use crate::field::sealed::Arithmetic;
@@ -25,7 +26,10 @@ pub struct Judge {
 /// What speaks against an entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Charge {
-    /// Rounding could put it so far off, but is unlikely to. Only another run can tell.
+    /// Independent roundings would not put it so far off, but these terms drift as far in the usual orders of
+    /// summation. Only another run can tell, and only of an engine that keeps its order.
+    Drifted,
+    /// It is further off than those orders put it, though rounding could. Only another run can tell.
     Suspicious,
     /// The same, and no usual order of summation explains it. If no other run tells, it is a doubt.
     Doubtful,
@@ -95,11 +99,11 @@ impl Judge {
         for attempt in 0..ATTEMPTS {
             let accurate = if attempt == 0 { entry.sum.value } else { entry.terms.sum(1.0).value };
             let accurate = disturbed(accurate, hook);
-            let distance = self.rounding.distance(entry.found, accurate);
+            let distance = or_infinite(self.rounding.distance(entry.found, accurate));
             if distance <= limits.proof.min(limits.noise).min(limits.unlikely) {
                 return Ruling::Sound;
             } else if entry.confirms(accurate, hook) {
-                return entry.objection(accurate, distance, &limits).map_or(Ruling::Sound, Ruling::Objection);
+                return Ruling::Objection(entry.objection(accurate, distance, &limits));
             }
         }
         Ruling::Unstable
@@ -190,23 +194,23 @@ impl<T: Float> Entry<T> {
     }
 
     /// What speaks against it at this `distance` from the `accurate` value, which is past one of the limits.
-    fn objection(&self, accurate: T::Wide, distance: f64, limits: &Limits) -> Option<Objection<T>> {
+    fn objection(&self, accurate: T::Wide, distance: f64, limits: &Limits) -> Objection<T> {
         let passed =
             if distance <= limits.unlikely { limits.noise } else { limits.unlikely }.min(limits.proof);
-        let (charge, limit) = if distance > limits.proof || distance.is_nan() {
+        let (charge, limit) = if distance > limits.proof {
             (Charge::Wrong(Evidence::Bound), passed)
         } else if distance > limits.noise {
             (Charge::Wrong(Evidence::Noise), passed)
         } else {
-            self.suspicion(accurate, distance, limits)?
+            self.suspicion(accurate, distance, limits)
         };
         let value = T::narrow(accurate.times(self.scale.recip()).times(self.scale.recip()));
-        Some(Objection { value, limit: limit / self.scale / self.scale, charge })
+        Objection { value, limit: limit / self.scale / self.scale, charge }
     }
 
     /// The charge and its limit, at a distance that is within the rigorous bound, but unlikely for terms of mixed
     /// signs. Other terms drift further, and that is honest.
-    fn suspicion(&self, accurate: T::Wide, distance: f64, limits: &Limits) -> Option<(Charge, f64)> {
+    fn suspicion(&self, accurate: T::Wide, distance: f64, limits: &Limits) -> (Charge, f64) {
         let summation = self.terms.summation::<T>(accurate);
         // An engine may sum in another order, or on a thread in another mode, when it is asked again. So what
         // an honest order gives must never be suspicious. The drift was seen with rounding to nearest.
@@ -216,7 +220,7 @@ impl<T: Float> Entry<T> {
         };
         let limit = limits.unlikely.max(honest + limits.coarseness);
         let charge = if distance > reach + limits.coarseness { Charge::Doubtful } else { Charge::Suspicious };
-        (distance > limit).then_some((charge, limit))
+        if distance > limit { (charge, limit) } else { (Charge::Drifted, limits.unlikely) }
     }
 }
 

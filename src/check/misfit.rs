@@ -27,7 +27,7 @@ pub struct Misfit {
 /// diagonal blocks exceed the noise honestly.
 const FAR_ABOVE_NOISE: f64 = 32.0;
 
-fn or_infinite(ratio: f64) -> f64 {
+pub(super) fn or_infinite(ratio: f64) -> f64 {
     if ratio.is_nan() { f64::INFINITY } else { ratio }
 }
 

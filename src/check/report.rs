@@ -138,7 +138,7 @@ impl Report {
                 self.faults.push_or_give_up(Fault { row, col, found, restored: right, via, evidence });
             }
             Charge::Doubtful => self.doubts.push_or_give_up(Doubt { row, col, found, expected: right }),
-            Charge::Suspicious => {}
+            Charge::Drifted | Charge::Suspicious => {}
         }
     }
 

@@ -23,16 +23,15 @@ pub(super) enum Side {
 }
 
 /// A screen with the CRC of its numbers.
-#[derive(Clone)]
 struct Guarded<T> {
     screen: KeptScreen<T>,
     digest: u32,
 }
 
 impl<T: Scalar> Guarded<T> {
-    fn new(matrix: View<'_, T>) -> Self {
+    fn new(matrix: View<'_, T>) -> Arc<Self> {
         let screen = matrix.screen(1);
-        Self { digest: digest(&screen), screen }
+        Arc::new(Self { digest: digest(&screen), screen })
     }
 
     fn is_whole(&self) -> bool {
@@ -53,7 +52,7 @@ pub(super) struct Held<T> {
     /// The adjoint of a sparse matrix, from its first use on.
     adjoint: OnceLock<Stored<T>>,
     /// For each [`Side`] that has been used.
-    screens: [OnceLock<Guarded<T>>; 2],
+    screens: [OnceLock<Arc<Guarded<T>>>; 2],
 }
 
 impl<T: Scalar> Held<T> {
@@ -70,9 +69,20 @@ impl<T: Scalar> Held<T> {
         &self.screens[side as usize].get().expect("`prepare` has made it").screen
     }
 
+    /// A copy that was made while another thread prepared the adjoint may have its screen alone.
+    fn is_prepared(&self, side: Side) -> bool {
+        !self.lacks_matrix(side) && self.screens[side as usize].get().is_some()
+    }
+
+    fn lacks_matrix(&self, side: Side) -> bool {
+        side == Side::Adjoint && matches!(self.stored.view(), View::Sparse(_)) && self.adjoint.get().is_none()
+    }
+
     /// Makes what a side lacks. Of two threads that do so at once, neither waits for the other.
     fn prepare(&self, side: Side) -> Result<(), Error> {
-        if let (Side::Adjoint, View::Sparse(a), None) = (side, self.stored.view(), self.adjoint.get()) {
+        if let View::Sparse(a) = self.stored.view()
+            && self.lacks_matrix(side)
+        {
             let _ = self.adjoint.set(Stored::new(Matrix::Sparse(a.adjoint()?)));
         }
         if self.screens[side as usize].get().is_none() {
@@ -87,7 +97,7 @@ impl<T: Scalar> Held<T> {
 
     fn is_whole(&self) -> bool {
         self.matrices().all(Stored::is_whole)
-            && self.screens.iter().flat_map(OnceLock::get).all(Guarded::is_whole)
+            && self.screens.iter().flat_map(OnceLock::get).all(|screen| screen.is_whole())
     }
 
     /// Returns how many bytes of the matrices it has restored.
@@ -131,7 +141,7 @@ impl<T: Scalar> Shared<T> {
     pub fn for_product(&self, side: Side) -> Result<Arc<Held<T>>, Error> {
         let is_due = self.unscrubbed.fetch_add(1, Relaxed) + 1 >= SCRUBBED_EVERY;
         let held = self.snapshot();
-        if !is_due && held.screens[side as usize].get().is_some() {
+        if !is_due && held.is_prepared(side) {
             return Ok(held);
         }
         drop(held);

@@ -128,7 +128,10 @@ impl<T: Scalar> Operator<T> {
     pub fn entries(&self) -> Result<impl Iterator<Item = (usize, usize, T)>, Error> {
         self.scrub()?;
         let held = self.shared.snapshot();
-        Ok((0..self.shape().0).flat_map(move |row| held.view(Side::Plain).row(row)))
+        Ok((0..self.shape().0).flat_map(move |row| {
+            let held = held.clone();
+            (0..).map_while(move |before| held.view(Side::Plain).entry(row, before))
+        }))
     }
 
     /// How many damaged bytes of the stored matrix have been restored so far.

@@ -35,7 +35,7 @@ pub(crate) trait Encodable<T> {
     fn encode(&self, checksums: &mut Checksums<T>, threads: usize);
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct KeptScreen<T> {
     shape: (usize, usize),
     /// The terms in the longest row.
@@ -48,7 +48,7 @@ pub(crate) struct KeptScreen<T> {
 }
 
 /// The screen in one choice of units.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 struct Units<T> {
     /// What the rows of X are multiplied by for its norms, unless this is empty.
     scales: Vec<T>,

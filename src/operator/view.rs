@@ -6,7 +6,7 @@ use super::stored::View;
 use crate::check::jury::Jury;
 use crate::field::norm;
 use crate::gemm::unchecked_product;
-use crate::kernel::{Sums, Work, sweep};
+use crate::kernel::{Compressed, Sums, Work, sweep};
 use crate::{Error, FloatMode, Gemm, Operand, Output, Report, Scalar};
 
 impl<T: Scalar> View<'_, T> {
@@ -27,11 +27,15 @@ impl<T: Scalar> View<'_, T> {
         work.threads(most)
     }
 
-    /// The stored entries of a row.
-    pub fn row(self, row: usize) -> Vec<Entry<T>> {
+    /// The stored entry of a row that has so many `before` it, if there is one.
+    pub fn entry(self, row: usize, before: usize) -> Option<Entry<T>> {
         match self {
-            Self::Dense(a) => (0..a.shape().1).map(|col| (row, col, a.get(row, col))).collect(),
-            Self::Sparse(a) => a.rows().row(row).map(|(col, value)| (row, col, value)).collect(),
+            Self::Dense(a) => (before < a.shape().1).then(|| (row, before, a.get(row, before))),
+            Self::Sparse(a) => {
+                let Compressed { starts, indices, values } = a.rows();
+                let place = starts[row] + before;
+                (place < starts[row + 1]).then(|| (row, indices[place] as usize, values[place]))
+            }
         }
     }
 

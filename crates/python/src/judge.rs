@@ -22,10 +22,11 @@ type Entry = (usize, usize, u8, f64, f64);
 
 fn entry(((row, col), Objection { value, limit, charge }): ((usize, usize), Objection<f64>)) -> Entry {
     let number = match charge {
-        Charge::Suspicious => 0,
-        Charge::Doubtful => 1,
-        Charge::Wrong(Evidence::Noise) => 2,
-        Charge::Wrong(_) => 3,
+        Charge::Drifted => 0,
+        Charge::Suspicious => 1,
+        Charge::Doubtful => 2,
+        Charge::Wrong(Evidence::Noise) => 3,
+        Charge::Wrong(_) => 4,
     };
     (row, col, number, value, limit)
 }

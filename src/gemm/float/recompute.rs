@@ -7,7 +7,7 @@ use crate::check::buffers::{aligned, rows_of};
 use crate::check::report::Via;
 use crate::check::sizes::is_in_safe_range;
 use crate::check::terms::Terms;
-use crate::check::{Objection, Ruling};
+use crate::check::{Charge, Objection, Ruling};
 use crate::field::Float;
 use crate::gemm::checker::{Check, Tile};
 use crate::gemm::engine::Site;
@@ -33,6 +33,8 @@ pub(super) fn judge<T: Float>(
     let judge = check.judge();
     let mut hook = |sums: &mut [T]| check.engine.disturb(Site::Repair, sums);
     match judge.rule(tile.c.get(row, col), Terms::of(tile, row, col), &mut hook) {
+        // An engine may sum in another order when it is asked again.
+        Ruling::Objection(Objection { charge: Charge::Drifted, .. }) => {}
         Ruling::Objection(objection) => {
             check.note((row, col), objection, via);
             return Ok(Some(objection.value));

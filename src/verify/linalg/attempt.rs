@@ -43,6 +43,10 @@ impl Job<'_> {
     /// The answer by faer, checked, and replaced if it is wrong.
     pub fn checked(self, mut hook: Option<&mut Hook<'_>>) -> Result<(Answer, Event), Error> {
         let current = self.by_faer(hook.as_deref_mut(), false);
+        // That is no failure of the routine, which a second run would seem to repair.
+        if let Err(shortage @ Error::Memory { .. }) = current {
+            return Err(shortage);
+        }
         let mut run = Run { job: self, hook, current, first: None };
         let event = settle_whole(&mut run);
         if event.verdict == Verdict::Faulty { Err(Error::Unsound) } else { Ok((run.current?, event)) }

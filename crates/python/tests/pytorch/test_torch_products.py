@@ -339,6 +339,7 @@ def test_reduced_precision_is_no_fault(precision, screen, judged):
     cut["medium"] = lambda x: x.bfloat16().float()
     coarse = cut[precision](a) @ cut[precision](b)
     assert abft.verify(a, b, coarse).verdict == "faulty"
+    judged.clear()
     torch.set_float32_matmul_precision(precision)
     try:
         with abft.protect() as guard:
@@ -420,3 +421,19 @@ def test_a_budget_leaves_products_out(python):
                 a @ a
         assert guard.checked + guard.left_out == 2000 and 0 < guard.checked < 1000, guard
     """)
+
+
+def test_a_passing_fault_is_repaired_within_the_drift_of_a_long_sum():
+    a, b = torch.full((1, 65536), 0.1), torch.ones(65536, 1)
+    # Summed term by term it is off by 0.06%, so an honest engine might give the first answer too.
+    answers = iter([6553.6 * 1.0009, 6553.6])
+    with flawed("mm", lambda c: c.fill_(next(answers))), abft.protect() as guard:
+        c = a @ b
+    assert float(c) == pytest.approx(6553.6) and counts(guard) == (1, 0, 0, 1, 0)
+
+
+def test_nan_from_partial_sums_that_overflow_is_only_a_doubt():
+    a, b = torch.tensor([[256.0, 256.0]]).half(), torch.tensor([[256.0], [-256.0]]).half()
+    with flawed("mm", add(torch.nan, (0, 0, 1))), abft.protect() as guard:
+        c = a @ b
+    assert c.isnan().all() and counts(guard) == (1, 0, 0, 0, 1)

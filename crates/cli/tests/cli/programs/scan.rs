@@ -6,26 +6,24 @@ use serde_json::{Value, json};
 
 use super::Folder;
 
-/// A folder with the library `flawed.so`. Scans take turns, since each one fills every core.
+/// A folder with the library `flawed.so`.
 struct Flawed {
     folder: Folder,
-    _turn: Option<MutexGuard<'static, ()>>,
+}
+
+/// Scans take turns, since each one fills every core.
+fn turn() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
 }
 
 impl Flawed {
     fn new(flaws: &str) -> Self {
-        static TURN: Mutex<()> = Mutex::new(());
-        let Self { folder, .. } = Self::out_of_turn(flaws);
-        Self { folder, _turn: Some(TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner())) }
-    }
-
-    /// For a scan that mostly sleeps, and so need not wait for the cores.
-    fn out_of_turn(flaws: &str) -> Self {
         let folder = Folder::new();
         folder.shell(&format!(
             r#"cc -O2 -shared -fPIC {flaws} "$SOURCES/flawed.c" -o flawed.so && cc -O2 -shared -fPIC "$SOURCES/flawed.c" -o sound.so"#
         ));
-        Self { folder, _turn: None }
+        Self { folder }
     }
 
     fn status(&self, script: &str) -> Option<i32> {
@@ -34,7 +32,14 @@ impl Flawed {
 
     /// The report of a scan of two cores, whose exit status must agree with it.
     #[track_caller]
-    fn scan(&self, [first, second]: [usize; 2], options: &str) -> Value {
+    fn scan(&self, cores: [usize; 2], options: &str) -> Value {
+        let _turn = turn();
+        self.scan_out_of_turn(cores, options)
+    }
+
+    /// For a flaw that shows in the first few calls, and so needs little of the cores.
+    #[track_caller]
+    fn scan_out_of_turn(&self, [first, second]: [usize; 2], options: &str) -> Value {
         let status = self.status(&format!(
             "taskset -c {first},{second} abft scan --blas flawed.so --programs found --json {options} >report"
         ));
@@ -114,7 +119,7 @@ fn a_bug_at_the_edge_of_a_kernel_is_named_with_its_smallest_call() {
     let Some(cores) = two_cores() else { return };
     for flaws in ["-DEDGE", "-DEDGE -DWIDE"] {
         let flawed = Flawed::new(flaws);
-        let report = flawed.scan(cores, "--seconds 2 --no-threads");
+        let report = flawed.scan(cores, "--seconds 1.5 --no-threads");
         assert_eq!(
             (&report["bad_cores"], &report["bad_routines"]),
             (&json!([]), &json!(["dgemm"])),
@@ -129,7 +134,7 @@ fn a_bug_at_the_edge_of_a_kernel_is_named_with_its_smallest_call() {
 #[test]
 fn a_bad_core_and_a_bad_library_do_not_hide_each_other() {
     let Some(cores @ [bad, _]) = two_cores() else { return };
-    let report = Flawed::new(&format!("-DEDGE -DCORE={bad}")).scan(cores, "--seconds 3 --no-threads");
+    let report = Flawed::new(&format!("-DEDGE -DCORE={bad}")).scan(cores, "--seconds 2 --no-threads");
     assert_eq!(
         (&report["bad_cores"], &report["bad_routines"]),
         (&json!([bad]), &json!(["dgemm"])),
@@ -177,7 +182,7 @@ fn a_call_that_ends_its_process_or_writes_outside_is_a_finding_and_the_scan_goes
     let Some(cores) = two_cores() else { return };
     for (flaw, kind) in [("-DCRASH", "crash"), ("-DEXIT", "crash"), ("-DPADDING", "overwrite")] {
         let flawed = Flawed::new(flaw);
-        let report = flawed.scan(cores, "--seconds 0.5");
+        let report = flawed.scan_out_of_turn(cores, "--seconds 1");
         assert_eq!(findings(&report), [[kind, "library", "dgemv"]], "{report}");
         assert!(report["threads"][1]["checked"].as_u64() > Some(0));
         flawed.repeat(&report["findings"][0]);
@@ -192,14 +197,14 @@ fn a_call_that_ends_its_process_or_writes_outside_is_a_finding_and_the_scan_goes
 #[track_caller]
 fn finds_a_hang_and_goes_on(flawed: &Flawed) {
     let Some(cores) = two_cores() else { return };
-    let report = flawed.scan(cores, "--seconds 1");
+    let report = flawed.scan_out_of_turn(cores, "--seconds 1");
     assert_eq!(findings(&report), [["hang", "library", "dgemv"]], "{report}");
     assert!(report["threads"][1]["checked"].as_u64() > Some(0));
 }
 
 #[test]
 fn a_call_that_sleeps_for_ever_is_a_finding_and_the_scan_goes_on() {
-    finds_a_hang_and_goes_on(&Flawed::out_of_turn("-DSLEEP"));
+    finds_a_hang_and_goes_on(&Flawed::new("-DSLEEP"));
 }
 
 #[test]
@@ -210,7 +215,7 @@ fn a_call_that_spins_for_ever_is_a_finding_and_the_scan_goes_on() {
 #[test]
 fn a_scan_that_is_stopped_for_a_while_finds_no_hang() {
     let script = "setsid abft scan --blas sound.so --seconds 1 & sleep 0.4; kill -STOP -$!; sleep 2.5; kill -CONT -$!; wait $!";
-    assert!(Flawed::out_of_turn("").folder.shell(script).0.ends_with("\nhealthy\n"));
+    assert!(Flawed::new("").folder.shell(script).0.ends_with("\nhealthy\n"));
 }
 
 #[test]

@@ -161,7 +161,7 @@ impl Turn {
         let weight = bypass::take_weight();
         let size = |name: Arg| args.size(name).map(|size| size as u64);
         let n = size(Arg::N)?;
-        let mut m = args.rows()? as u64;
+        let m = args.rows()? as u64;
         let third = if args.has(Arg::K) {
             size(Arg::K)?
         } else if args.has(Arg::Side) {
@@ -171,8 +171,8 @@ impl Turn {
         };
         if routine.row().is_lapack {
             (!args.is_query()).then_some(())?;
-            m = band_width(args).map_or(m, |width| width.min(m));
         }
+        let m = band_width(args).map_or(m, |width| width.min(m));
         let work = routine.row().family.multiplications([m, n, third]).max(1);
         let least = m.min(n).min(if third == 0 { u64::MAX } else { third });
         let turn = Self::new(routine.into(), work, least, budget);

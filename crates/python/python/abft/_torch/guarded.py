@@ -15,8 +15,9 @@ from .rounding import BLOCK, NAMES, Rounding, as_set, bits
 from .screen import screen_remembering
 from .writers import Watch
 
-# Memory is short, or the operands are such as no check can read. The call then counts as unchecked.
-_TROUBLE = IndexError, MemoryError, RuntimeError, TypeError, ValueError
+# Memory is short, no check can read the operands, or the judge's own sums disagree.
+# The call then counts as unchecked, or as a doubt if it was suspect.
+_TROUBLE = ArithmeticError, IndexError, MemoryError, RuntimeError, TypeError, ValueError
 
 
 def _strike(c: torch.Tensor, fault: records.Strike) -> None:

@@ -11,14 +11,16 @@ from .product import Product
 from .rounding import BLOCK, NAMES, Rounding
 
 # What speaks against an entry, as crates/python/src/judge.rs numbers it.
-# Rounding could put it so far off, but is unlikely to. Only another run can tell.
-SUSPICIOUS = 0
-# No usual order of summation drifts so far.
-DOUBTFUL = 1
+# Rounding is unlikely to put it so far off, unless its terms drift. Only another run can tell.
+DRIFTED = 0
+# They do not drift so far.
+SUSPICIOUS = 1
+# No usual order of summation could.
+DOUBTFUL = 2
 # It stands out from the likely noise. Only a sensitive judge says so.
-NOISY = 2
-# No order of summation at all drifts so far.
-WRONG = 3
+NOISY = 3
+# No order of summation at all explains it.
+WRONG = 4
 
 
 class Entries(NamedTuple):
