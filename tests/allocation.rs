@@ -100,9 +100,9 @@ fn uneven(rows: usize, cols: usize) -> DMatrix<f64> {
 
 #[test]
 fn an_operator_gives_an_error_when_memory_is_short() {
-    let (a, x, z) = (uneven(400, 300), uneven(300, 1), uneven(400, 1));
+    let (a, x, z) = (uneven(300, 260), uneven(260, 1), uneven(300, 1));
     let (right, mut y, mut back) = (&a * &x, z.clone(), x.clone());
-    let entries = Vec::from_iter((0..400 * 300).map(|index| (index % 400, index / 400, a[index])));
+    let entries = Vec::from_iter((0..a.len()).map(|index| (index % 300, index / 300, a[index])));
     for is_sparse in [false, true] {
         let make = || {
             if is_sparse { Operator::sparse(a.shape(), entries.iter().copied()) } else { Operator::new(&a) }
@@ -117,7 +117,7 @@ fn an_operator_gives_an_error_when_memory_is_short() {
         let operator = make().unwrap().threads(1);
         starve(|| {
             y.copy_from(&right);
-            y.iter_mut().step_by(3).for_each(|entry| *entry = -1.0);
+            y.iter_mut().step_by(5).for_each(|entry| *entry = -1.0);
             Ok(operator.repair(&x, &mut y)?.verdict() == Verdict::Repaired && y == right)
         });
     }

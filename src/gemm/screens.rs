@@ -114,8 +114,3 @@ pub(super) fn prefers_comparing_all(apart: usize, (height, k): (usize, usize)) -
     let per_entry = k + PER_COMPARISON;
     4 * apart > 3 * height || height * per_entry <= height * PER_CHECKSUM + apart * (per_entry + 32)
 }
-
-/// Whether comparing so many columns of a tile costs less than a second check of all.
-pub(super) fn prefers_comparing_rest<T>(cols: usize, (height, k, width): (usize, usize, usize)) -> bool {
-    k > 0 && cost_of_comparing::<T>((height, k, cols)) <= PER_CHECKSUM * (height + k) * width
-}

@@ -21,11 +21,11 @@ pub(super) use small::screen;
 use stage::Stage;
 
 use super::checker::{Check, Checker, Tile};
-use super::screens::{Screen, prefers_comparing_rest};
+use super::screens::Screen;
 use crate::check::buffers::zeroed;
 use crate::check::units::{finite_norms, unevenness};
 use crate::field::Field;
-use crate::kernel::{Agreement, Sums, Vector, copy, level_2, scaled_squares, sweep, sweep_both_ways};
+use crate::kernel::{Sums, Vector, copy, level_2, scaled_squares, sweep, sweep_both_ways};
 use crate::memory::Growing;
 use crate::ranges::pieces;
 use crate::{Error, Operand};
@@ -46,9 +46,8 @@ pub struct FloatChecker<T: Field> {
     unevenness: f64,
     /// The suspect columns in the given units since the last `check_units`.
     suspects: usize,
-    /// Whether each column since then has been compared entry by entry, and the columns that have not.
+    /// Whether each column since then has been compared entry by entry.
     is_settled: Vec<bool>,
-    unsettled: Vec<usize>,
 }
 
 /// Up to this unevenness, an update is held to a lower threshold in place of a second check.
@@ -148,7 +147,7 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
         // no column was let pass with half of that.
         let loosest = self.given.screen.threshold.take_loosest();
         let is_covered = loosest == 0.0 || loosest * self.unevenness <= check.report.relative_floor;
-        if !is_covered && self.unevenness > 2.0 && !self.agrees_where_unsettled(&tile, check) {
+        if !is_covered && self.unevenness > 2.0 && self.is_settled.contains(&false) {
             self.check_balanced(tile, check)?;
         }
         self.is_settled.clear();
@@ -160,16 +159,6 @@ impl<T: Vector + Default> Checker<T> for FloatChecker<T> {
 }
 
 impl<T: Vector + Default> FloatChecker<T> {
-    /// Whether the columns that are not settled agree with their recomputation, if that costs less than a second check.
-    fn agrees_where_unsettled(&mut self, tile: &Tile<'_, T>, check: &Check<'_, T>) -> bool {
-        self.unsettled.clear();
-        self.unsettled.extend_or_give_up((0..self.is_settled.len()).filter(|&col| !self.is_settled[col]));
-        let ((height, k), width) = (tile.a.shape(), tile.c.shape().1);
-        prefers_comparing_rest::<T>(self.unsettled.len(), (height, k, width))
-            && !check.settings.sensitive
-            && self.given.suspects.entrywise.columns(tile, &self.unsettled, check) != Agreement::Broken
-    }
-
     /// Checks a tile once more, in balanced units.
     #[inline(never)]
     fn check_balanced(&mut self, tile: Tile<'_, T>, check: &mut Check<'_, T>) -> Result<(), Error> {

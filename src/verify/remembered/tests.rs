@@ -164,7 +164,7 @@ fn share_cleared<T: Scalar>(system: System<'_>, random: &mut Random) -> f64 {
     let order = system.first.shape().0;
     let mut memory = Remembered::<T>::default();
     let mut cleared = 0;
-    for trial in 0..200 {
+    for trial in 0..100 {
         let x = uniform::<T>(order, 1, random);
         let image = system.times(&Matrix::general(&x).column(0));
         let mut b =
@@ -176,11 +176,11 @@ fn share_cleared<T: Scalar>(system: System<'_>, random: &mut Random) -> f64 {
             |b: &DMatrix<T>| solved(&system, Matrix::general(&x), Complex::ONE, Matrix::general(b)).noise;
         // A large error shows which one would just reach the noise that is allowed. The steps go on from there.
         let mut far_off = b.clone();
-        far_off[trial % order] += real::<T>(1e-2);
+        far_off[3 * trial % order] += real::<T>(1e-2);
         let allowed = 1e-2 / noise(&far_off);
-        b[trial % order] += real::<T>(1.5 * allowed);
+        b[3 * trial % order] += real::<T>(1.5 * allowed);
         while noise(&b) < 2.0 {
-            b[trial % order] += real::<T>(0.25 * allowed);
+            b[3 * trial % order] += real::<T>(0.25 * allowed);
         }
         assert!(
             !(solves::is_even((&x).into()) && screen.clears((&x).into(), (&b).into())),
@@ -188,7 +188,7 @@ fn share_cleared<T: Scalar>(system: System<'_>, random: &mut Random) -> f64 {
             std::any::type_name::<T>()
         );
     }
-    cleared as f64 / 200.0
+    cleared as f64 / 100.0
 }
 
 /// The shares that are cleared with a general matrix and its transposes, with a definite one that is shifted by

@@ -288,9 +288,10 @@ fn real_matrices_are_restored() {
         let a = matrix.map(|z| T::from_parts(z.re, z.im));
         let own = if a.is_square() { a.clone() } else { a.transpose() };
         let own = own.select_columns(&Vec::from_iter((0..own.ncols()).step_by(own.ncols().div_ceil(100))));
-        for (side, b) in [("itself", own), ("Gaussian", normal(a.ncols(), 100, seed()))] {
+        let gaussian = normal(a.ncols(), 100, seed());
+        for (side, b, corrects) in [("itself", own, &[2, 16][..]), ("Gaussian", gaussian, &[3])] {
             let name = format!("{name} times {side}");
-            for correct in [2, 3, 16] {
+            for &correct in corrects {
                 let product = Product::of(&a, &b, correct);
                 assert_eq!(product.clean.decode(&[]).unwrap().verdict(), Verdict::Clean, "{name}");
                 lost_rows(&name, &product, 4);

@@ -4,6 +4,7 @@ import os
 import threading
 import warnings
 from dataclasses import replace
+from types import ModuleType
 from typing import Any, Literal
 
 import numpy as np
@@ -146,9 +147,12 @@ class Operator(_Aligning):
 
     def __getstate__(self) -> dict[str, Any]:
         matrix = self._matrix()
-        return {**self.__dict__, "_copies": matrix}
+        # From 1.18 on SciPy keeps its array module here, which cannot be pickled.
+        state = {name: value for name, value in self.__dict__.items() if not isinstance(value, ModuleType)}
+        return {**state, "_copies": matrix}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__init__(state["dtype"], state["shape"])
         # An operator of an earlier release was pickled without these.
         self.__dict__.update({"_axes": [], "_order": "C", "_largest_integer": 0} | state)
         self._hold(state["_copies"])
