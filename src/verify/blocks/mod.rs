@@ -26,8 +26,6 @@ use crate::ranges::pieces;
 
 /// The rows and the terms of A that are widened at a time. They stay in the L2 cache.
 const PANEL: (usize, usize) = (96, 768);
-/// Up to this many rows of A, sweeping the checksums costs less than packing them for a product.
-const SWEPT_ROWS: usize = 24;
 
 /// What the screen makes of a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -139,7 +137,8 @@ impl<T: Stored<Sum: Scalar>> BlockScreen<T> {
             let sums = if terms.start == 0 { &mut self.expected } else { &mut self.part };
             sums.resize(height * rows, T::Sum::zero());
             let checksums = checksums.rows(terms.clone());
-            if rows <= SWEPT_ROWS && panel.has_plain_columns() {
+            // A product would first have to pack the checksums.
+            if panel.has_plain_columns() {
                 sums.fill(T::Sum::zero());
                 weigh(checksums, panel, sums);
             } else {
