@@ -7,3 +7,4 @@ mod parity;
 mod product;
 mod study;
 mod suite_sparse;
+mod support;

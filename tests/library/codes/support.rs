@@ -5,10 +5,10 @@ use std::cell::Cell;
 use abft::code::ReedSolomon;
 use abft::decode::*;
 use abft::field::{Extension, GaloisField, Gf, Modulus};
-use rand::rngs::Xoshiro256PlusPlus;
-use rand::{RngExt, SeedableRng};
+use rand::RngExt;
 
-pub type Random = Xoshiro256PlusPlus;
+pub use crate::support::{Random, random};
+
 pub type Bytes = Extension<2, 0x11d>;
 
 /// The field that the test on this thread has chosen. A type for each field would compile every decoder again.
@@ -44,10 +44,6 @@ macro_rules! for_each_field {
     };
 }
 pub(crate) use for_each_field;
-
-pub fn random(seed: u64) -> Random {
-    Random::seed_from_u64(seed)
-}
 
 pub fn symbols<M: Modulus>(values: impl IntoIterator<Item = u32>) -> Vec<Gf<M>> {
     values.into_iter().map(|value| Gf::new(value).unwrap()).collect()

@@ -7,14 +7,8 @@ mod spectra;
 
 use abft::linalg::Scalar;
 use abft::nalgebra::DMatrix;
-use rand::{RngExt, SeedableRng};
 
-fn uniform<T: Scalar>(rows: usize, cols: usize, seed: u64) -> DMatrix<T> {
-    let mut random = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(seed);
-    DMatrix::from_fn(rows, cols, |_, _| {
-        T::from_parts(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0))
-    })
-}
+use crate::support::uniform;
 
 fn size<T: Scalar>(x: &DMatrix<T>) -> f64 {
     x.iter().fold(0.0, |norm, entry| norm.hypot(entry.magnitude()))

@@ -1,5 +1,5 @@
 //! Faults near the floor, on matrices of the SuiteSparse collection and on structures that are hard on checksums.
-//! `CAMPAIGN_TRIALS=300 cargo test --test operator campaign -- --nocapture` runs a longer one.
+//! `CAMPAIGN_TRIALS=300 cargo test --test library operator::campaign -- --nocapture` runs a longer one.
 
 use std::io::Write;
 use std::sync::{Arc, Mutex};

@@ -4,36 +4,8 @@ pub use abft::linalg::Scalar;
 use abft::nalgebra::{Complex, DMatrix};
 use abft::{Operator, Report};
 pub use rand::RngExt;
-use rand::SeedableRng;
-pub use rand::rngs::Xoshiro256PlusPlus as Random;
 
-/// Calls a generic function for each of the four float types.
-macro_rules! for_each_type {
-    ($function:ident) => {
-        $function::<f32>();
-        $function::<f64>();
-        $function::<abft::nalgebra::Complex<f32>>();
-        $function::<abft::nalgebra::Complex<f64>>();
-    };
-}
-pub(crate) use for_each_type;
-
-pub fn random(seed: u64) -> Random {
-    Random::seed_from_u64(seed)
-}
-
-pub fn draw<T: Scalar>(random: &mut Random) -> T {
-    T::from_parts(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0))
-}
-
-pub fn real<T: Scalar>(x: f64) -> T {
-    T::from_parts(x, 0.0)
-}
-
-pub fn uniform<T: Scalar>(rows: usize, cols: usize, seed: u64) -> DMatrix<T> {
-    let mut random = random(seed);
-    DMatrix::from_fn(rows, cols, |_, _| draw(&mut random))
-}
+pub(crate) use crate::support::*;
 
 fn wide<T: Scalar>(x: T) -> Complex<f64> {
     Complex::new(x.parts().0, x.parts().1)

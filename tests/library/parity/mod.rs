@@ -10,13 +10,9 @@ mod seals;
 mod shards;
 
 use abft::nalgebra::DMatrix;
-use rand::SeedableRng;
-use rand::rngs::Xoshiro256PlusPlus as Random;
 use rand_distr::{Distribution, StandardNormal};
 
-fn random(seed: u64) -> Random {
-    Random::seed_from_u64(seed)
-}
+use crate::support::{Random, random};
 
 fn gaussian(rows: usize, cols: usize, seed: u64) -> DMatrix<f64> {
     DMatrix::from_iterator(rows, cols, StandardNormal.sample_iter(random(seed)).take(rows * cols))

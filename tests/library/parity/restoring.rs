@@ -8,15 +8,7 @@ use rand::RngExt;
 use super::products::{Product, Scalar, Tally, normal, some_rows};
 use super::{gaussian, random, seed};
 use crate::suite_sparse;
-
-macro_rules! in_every_type {
-    ($test:ident) => {{
-        $test::<f64>();
-        $test::<f32>();
-        $test::<Complex<f64>>();
-        $test::<Complex<f32>>();
-    }};
-}
+use crate::support::for_each_type;
 
 /// Decodes, and asserts that no column is wrong or in doubt, and that this `share` is restored.
 fn expect<T: Scalar>(what: &str, product: &Product<T>, struck: &Encoded<T>, lost: &[usize], share: f64) {
@@ -42,7 +34,7 @@ fn small_errors_are_restored_within_capacity_and_refused_beyond() {
             scattered_errors("Gaussian", &Product::<T>::gaussian(300, 500, correct, seed()))
         });
     }
-    in_every_type!(test);
+    for_each_type!(test);
 }
 
 #[test]
@@ -112,7 +104,7 @@ fn any_lost_rows_come_back_and_a_wrong_one_beside_them_is_seen() {
             lost_rows("Gaussian", &Product::<T>::gaussian(300, 20, correct, seed()), 24);
         }
     }
-    in_every_type!(test);
+    for_each_type!(test);
     lost_rows("Gaussian", &Product::<f64>::gaussian(300, 20, 64, seed()), 4);
 }
 
@@ -143,7 +135,7 @@ fn wrong_rows_are_found_whether_their_errors_differ_or_are_alike() {
             }
         }
     }
-    in_every_type!(test);
+    for_each_type!(test);
 }
 
 #[test]
@@ -201,7 +193,7 @@ fn a_column_that_is_another_codeword_is_refused() {
         swapped.matrix_mut().swap_columns(3, 7);
         assert_eq!(swapped.decode(&[]).unwrap().undecodable_columns, [3, 7]);
     }
-    in_every_type!(test);
+    for_each_type!(test);
 }
 
 fn assert_clean<T: Scalar>(name: &str, a: &DMatrix<f64>, b: &DMatrix<f64>) {
@@ -232,7 +224,7 @@ fn sums_that_cancel_or_drift_are_clean() {
             assert_clean::<T>("constant", &DMatrix::from_element(40, terms, 0.1), &b);
         }
     }
-    in_every_type!(test);
+    for_each_type!(test);
 }
 
 #[test]
@@ -251,7 +243,7 @@ fn a_step_that_is_taken_thousands_of_times_is_clean() {
             }
         }
     }
-    in_every_type!(test);
+    for_each_type!(test);
 }
 
 #[test]

@@ -3,41 +3,14 @@
 use abft::field::Float;
 use abft::nalgebra::DMatrix;
 use abft::{Builtin, Element, Engine, Job};
-use rand::rngs::Xoshiro256PlusPlus;
-use rand::{RngExt, SeedableRng};
+
+pub(crate) use crate::support::{for_each_type, random, real, uniform};
 
 pub trait Scalar: Float + Element {}
 impl<T: Float + Element> Scalar for T {}
 
-/// Calls a generic function for each of the four float types.
-macro_rules! for_each_type {
-    ($function:ident) => {
-        $function::<f32>();
-        $function::<f64>();
-        $function::<abft::nalgebra::Complex<f32>>();
-        $function::<abft::nalgebra::Complex<f64>>();
-    };
-}
-pub(crate) use for_each_type;
-
-pub fn random(seed: u64) -> Xoshiro256PlusPlus {
-    Xoshiro256PlusPlus::seed_from_u64(seed)
-}
-
-pub fn real<T: Scalar>(x: f64) -> T {
-    T::from_parts(x, 0.0)
-}
-
 pub fn is_single<T: Scalar>() -> bool {
     T::UNIT_ROUNDOFF > 1e-10
-}
-
-/// Entries uniform on ±1.
-pub fn uniform<T: Scalar>(rows: usize, cols: usize, seed: u64) -> DMatrix<T> {
-    let mut random = random(seed);
-    DMatrix::from_fn(rows, cols, |_, _| {
-        T::from_parts(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0))
-    })
 }
 
 /// Named pairs of factors that are hard on checksums.
