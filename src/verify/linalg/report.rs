@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::check::{Cause, Event, Verdict};
+use crate::verify::residual::{length, with_each_draw};
 
 /// What the check of a solve or a factorization found.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,8 +20,10 @@ impl Report {
         Self { verdict: event.verdict, cause: event.cause, backward_error }
     }
 
-    /// On a result from elsewhere.
-    pub(super) fn verified(verdict: Verdict, backward_error: f64) -> Self {
+    /// On a result from elsewhere. Its backward error is the root mean square of the `estimate` from each probe.
+    pub(super) fn verified(verdict: Verdict, estimate: &dyn Fn() -> f64) -> Self {
+        let estimates = with_each_draw(estimate);
+        let backward_error = length(&estimates) / (estimates.len() as f64).sqrt();
         Self { verdict, cause: None, backward_error }
     }
 
@@ -32,7 +35,7 @@ impl Report {
     /// How far the inputs would have to move for the result to be exact, relative to their size:
     /// ‖B − A·X‖ / (‖A‖·‖X‖ + ‖B‖) for a solve, ‖A − product of the factors‖ / ‖A‖ for a
     /// factorization, and ‖A·V − V·Λ‖ / ‖A‖ for eigenvectors of length 1, in Frobenius norms. It is estimated
-    /// from one random vector, so expect it to be right to a small factor. It is NaN if the data is not finite.
+    /// from random vectors, so expect it to be right to a small factor. It is NaN if the data is not finite.
     pub fn backward_error(&self) -> f64 {
         self.backward_error
     }

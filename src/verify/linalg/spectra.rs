@@ -4,7 +4,7 @@ use nalgebra::{Complex, DVectorView};
 
 use super::report::Report;
 use super::scales::negligible_pivot;
-use super::verifiers::{UPPER, distance, judged};
+use super::verifiers::{UPPER, distance, judged, worst_misfit};
 use crate::check::{Misfit, Verdict};
 use crate::field::{FloatType, norm};
 use crate::gemm::Scalar;
@@ -75,19 +75,20 @@ fn eigen_report(a: Matrix<'_>, values: Matrix<'_>, vectors: Matrix<'_>) -> Resul
             let order = order_by(&values, |value| value.re);
             let rising = memory::collect(order.iter().map(|&index| values[index].re));
             let sorted = copy(float, a.shape(), &|row, col| vectors.stored(row, order[col]));
-            let misfit = orthonormal_misfit(a, &rising, sorted.view());
+            let misfit = worst_misfit(&|| orthonormal_misfit(a, &rising, sorted.view()));
             if must_be_orthonormal || !misfit.is_far_off() {
                 let verdict = judged(&[a], &[], misfit, &|| {
                     let own = HermitianEigen::new(a.read_as(Structure::Hermitian(Triangle::Lower)), true)?;
                     Some(orthonormal_misfit(a, &own.values, own.vectors.view()))
                 });
                 let values = memory::collect(rising.iter().map(Complex::from));
-                return Ok(Report::verified(verdict, eigen_error(a, &values, sorted.view())));
+                return Ok(Report::verified(verdict, &|| eigen_error(a, &values, sorted.view())));
             }
         }
         let lengths = vectors.column_sizes();
         let unit = copy(float, a.shape(), &|row, col| vectors.stored(row, col) / lengths[col]);
-        Ok(Report::verified(general_verdict(a, &values, unit.view()), eigen_error(a, &values, unit.view())))
+        let verdict = general_verdict(a, &values, unit.view());
+        Ok(Report::verified(verdict, &|| eigen_error(a, &values, unit.view())))
     })
 }
 
@@ -108,7 +109,7 @@ fn general_verdict(a: Matrix<'_>, values: &[Complex<f64>], vectors: Matrix<'_>) 
         let own = GeneralEigen::new(a, [false, true])?;
         Some(misfit_of(&own.values, own.right?.view()))
     };
-    let misfit = misfit_of(values, vectors);
+    let misfit = worst_misfit(&|| misfit_of(values, vectors));
     match judged(&[a], &[], misfit, &of_other_code) {
         // The check excuses a residual that balancing may have left, and so a fault of that size too.
         Verdict::Clean if misfit.is_useless => Verdict::Doubtful,
@@ -187,7 +188,7 @@ fn svd_report(a: Matrix<'_>, u: Matrix<'_>, values: Matrix<'_>, v_t: Matrix<'_>)
         (v_t.shape().0.clamp(count, n), n),
     )?;
     if count == 0 {
-        return Ok(Report::verified(Verdict::Clean, 0.0));
+        return Ok(Report::verified(Verdict::Clean, &|| 0.0));
     }
     memory::or_error(a.shape(), || {
         let values = values.to_vec();
@@ -209,10 +210,12 @@ fn svd_report(a: Matrix<'_>, u: Matrix<'_>, values: Matrix<'_>, v_t: Matrix<'_>)
             ))
         };
         let are_real = Misfit::unless(values.iter().all(|value| value.im == 0.0));
-        let misfit = checks::singular_triplets(a, &falling, Some(u), Some(v_t)).and(are_real);
+        let misfit =
+            worst_misfit(&|| checks::singular_triplets(a, &falling, Some(u), Some(v_t))).and(are_real);
         let product =
             |probe: &Probe| u.corner(m, count).times(&v_t.corner(count, n).times(probe).weighted(&falling));
-        Ok(Report::verified(judged(&[a], &[], misfit, &of_other_code), distance(a, a.norm(), &product)))
+        let verdict = judged(&[a], &[], misfit, &of_other_code);
+        Ok(Report::verified(verdict, &|| distance(a, a.norm(), &product)))
     })
 }
 

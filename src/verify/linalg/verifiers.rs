@@ -9,7 +9,7 @@ use crate::field::Field;
 use crate::gemm::Scalar;
 use crate::memory;
 use crate::verify::checks::{self, Factored, System};
-use crate::verify::residual::{Matrix, Probe, Structure, Triangle};
+use crate::verify::residual::{Matrix, Probe, Structure, Triangle, with_each_draw};
 use crate::verify::unchecked::Library;
 use crate::{Error, Operand};
 
@@ -56,6 +56,11 @@ pub(super) fn substitution_error(factors: System<'_>, b: Matrix<'_>, x: Matrix<'
 
 pub(super) fn qr_error(a: Matrix<'_>, q: Matrix<'_>, r: Matrix<'_>) -> f64 {
     distance(a, a.norm(), &|probe| q.times(&r.times(probe)))
+}
+
+/// The worst that a `check` finds with several probes. The error of another library need not lie in a few entries.
+pub(super) fn worst_misfit(check: &dyn Fn() -> Misfit) -> Misfit {
+    with_each_draw(check).into_iter().fold(Misfit::NONE, Misfit::and)
 }
 
 /// The verdict on some `results`. `of_other_code` is how the same check finds those of other code.
@@ -106,12 +111,12 @@ pub fn verify_solve<'a, T: Scalar>(
             let own = Library::other_code().solve(System::lu(packed.view(), &order), Complex::ONE, b).ok()?;
             Some(solve_misfit(a, b, own.view()).0)
         };
-        let (misfit, residual) = solve_misfit(a, b, x);
+        let misfit = worst_misfit(&|| solve_misfit(a, b, x).0);
         let verdict = match judged(&[a, b], &[x], misfit, &of_other_code) {
-            Verdict::Clean => Verdict::Unchecked.when(hides_an_equation(a, &residual)),
+            Verdict::Clean => Verdict::Unchecked.when(hides_an_equation(a, &solve_misfit(a, b, x).1)),
             verdict => verdict,
         };
-        Ok(Report::verified(verdict, solve_error(a, b, x)))
+        Ok(Report::verified(verdict, &|| solve_error(a, b, x)))
     })
 }
 
@@ -148,8 +153,8 @@ pub fn verify_lu<'a, T: Scalar>(
             let (packed, order) = Library::other_code().lu(a).ok()?;
             Some(checks::lu(a, System::lu(packed.view(), &order)))
         };
-        let verdict = judged(&[a], &[l, u], checks::lu(a, factors), &of_other_code);
-        Ok(Report::verified(verdict, factors_error(a, factors)))
+        let verdict = judged(&[a], &[l, u], worst_misfit(&|| checks::lu(a, factors)), &of_other_code);
+        Ok(Report::verified(verdict, &|| factors_error(a, factors)))
     })
 }
 
@@ -168,8 +173,8 @@ pub fn verify_cholesky<'a, T: Scalar>(
             let own = Library::other_code().cholesky(a).ok()?;
             Some(checks::cholesky(a, own.view().read_as(LOWER)))
         };
-        let verdict = judged(&[a], &[l], checks::cholesky(a, l), &of_other_code);
-        Ok(Report::verified(verdict, factors_error(a, System::cholesky(l))))
+        let verdict = judged(&[a], &[l], worst_misfit(&|| checks::cholesky(a, l)), &of_other_code);
+        Ok(Report::verified(verdict, &|| factors_error(a, System::cholesky(l))))
     })
 }
 
@@ -190,8 +195,8 @@ pub fn verify_qr<'a, T: Scalar>(
             let [q, r] = Library::other_code().qr(a).ok()?;
             Some(checks::qr(a, q.view(), r.view()))
         };
-        let verdict = judged(&[a], &[r], checks::qr(a, q, r), &of_other_code);
-        Ok(Report::verified(verdict, qr_error(a, q, r)))
+        let verdict = judged(&[a], &[r], worst_misfit(&|| checks::qr(a, q, r)), &of_other_code);
+        Ok(Report::verified(verdict, &|| qr_error(a, q, r)))
     })
 }
 

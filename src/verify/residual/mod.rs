@@ -18,5 +18,5 @@ pub use entrywise::Entrywise;
 pub use factor::{Factor, Structure, Triangle};
 pub use matrix::{Band, Matrix, Owned};
 pub(super) use matrix::{filled, matrix};
-pub(super) use probe::{Probe, length};
+pub(super) use probe::{Probe, length, with_each_draw};
 pub(super) use shifted::ShiftedLu;

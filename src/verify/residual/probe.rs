@@ -1,5 +1,6 @@
 //! A vector on its way through the factors of an identity.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use nalgebra::Complex;
@@ -10,6 +11,28 @@ use crate::memory;
 
 /// In a sum of squares of this size none has overflowed, and those that underflowed do not count.
 pub const SOUND_SQUARES: std::ops::RangeInclusive<f64> = 1e-280..=f64::MAX;
+
+/// An error that is spread over a row may cancel in one probe: one of x times a level falls under it with a chance of
+/// about √n/x. With this many probes, that is 10⁻⁸ at 100·√n times the level.
+const DRAWS: u64 = 4;
+
+thread_local!(static DRAW: Cell<u64> = const { Cell::new(0) });
+
+/// What `test` finds with each of a few independent draws of its random probes. The checks are formulas in matrices
+/// and probes, so the draw is not passed down through each of them.
+pub fn with_each_draw<R>(test: &dyn Fn() -> R) -> Vec<R> {
+    struct Restore;
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            DRAW.set(0);
+        }
+    }
+    let _restore = Restore;
+    Vec::from_iter((0..DRAWS).map(|draw| {
+        DRAW.set(draw);
+        test()
+    }))
+}
 
 /// The 2-norm. NaN if any part is not finite.
 pub fn length(parts: &[f64]) -> f64 {
@@ -47,8 +70,9 @@ impl Probe {
     /// Pseudo-random values of size ¾ to 1¼. None is small, so no single fault can hide.
     pub fn random(length: usize) -> Self {
         let mut probe = Self::zeros(length);
+        let first = DRAW.get() << 48;
         for index in 0..length {
-            let bits = scramble(index as u64);
+            let bits = scramble(first + index as u64);
             let size = 0.75 + (bits >> 40) as f64 / f64::from(1 << 25);
             probe.set(index, if bits & 1 == 0 { size } else { -size }.into(), size);
         }

@@ -182,6 +182,28 @@ fn singular_triplets() {
     singular_results_are_judged::<Complex<f32>>(1e-2);
 }
 
+/// A wrong vector leaves such an error. It cancels in one probe of a few dozen.
+#[test]
+fn an_error_of_rank_one_is_seen_in_any_direction() {
+    let n = 6;
+    let right = uniform::<f64>(n, n, 1);
+    let (positive, qr) = (super::positive(&right), right.clone().qr());
+    let (found, pairs) = (right.clone().svd(true, true), positive.clone().symmetric_eigen());
+    let (u, v_t, l) = (found.u.unwrap(), found.v_t.unwrap(), positive.clone().cholesky().unwrap().l());
+    for seed in 2..500 {
+        let direction = uniform::<f64>(n, 1, seed).normalize();
+        let error = &direction * direction.transpose() * 1e-11;
+        let (wrong, wrong_positive) = (&right + &error * right.norm(), &positive + error * positive.norm());
+        let verdicts = [
+            svd(&wrong, &u, found.singular_values.as_slice(), &v_t),
+            eigen(&wrong_positive, pairs.eigenvalues.as_slice(), &pairs.eigenvectors),
+            linalg::verify_qr(&wrong, &qr.q(), &qr.r()).unwrap().verdict(),
+            linalg::verify_cholesky(&wrong_positive, &l).unwrap().verdict(),
+        ];
+        assert_eq!(verdicts, [Faulty; 4], "seed {seed}");
+    }
+}
+
 #[test]
 fn square_factors_are_checked_whole_and_values_are_not_negative() {
     let (u, v_t) = (uniform::<f64>(5, 5, 1).qr().q(), uniform::<f64>(2, 2, 2).qr().q());
