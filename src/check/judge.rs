@@ -71,7 +71,7 @@ type Hook<'a, T> = &'a mut dyn FnMut(&mut [T]);
 impl Judge {
     /// Whether an entry of k terms is so near their plain `sum` that it needs no ruling.
     #[inline]
-    pub(crate) fn clears<T: Float>(&self, found: T::Wide, sum: &Sum<T::Wide>, k: usize) -> bool {
+    fn clears<T: Float>(&self, found: T::Wide, sum: &Sum<T::Wide>, k: usize) -> bool {
         let rounding = self.rounding;
         let tolerance = if self.is_sensitive {
             // The likely rounding is at least twice this.
@@ -81,6 +81,24 @@ impl Judge {
             of_sum * sum.size + rounding.of_parts(sum)
         };
         sum.size.is_finite() && rounding.distance(found, sum.value) <= tolerance + rounding.of_factors(sum)
+    }
+
+    /// Rules on an entry whose k terms have this plain `sum`. It asks for the `terms` only if the sum cannot tell.
+    #[inline]
+    pub(crate) fn hear<T: Float>(
+        &self,
+        found: T,
+        sum: &Sum<T::Wide>,
+        k: usize,
+        terms: impl FnOnce() -> Terms<T::Wide>,
+    ) -> Ruling<T> {
+        if self.clears::<T>(found.widen(), sum, k) {
+            Ruling::Sound
+        } else if !(found.finite() || sum.value.finite()) {
+            Ruling::Unchecked
+        } else {
+            self.rule(found, terms(), &mut |_| ())
+        }
     }
 
     /// Rules on the value that was `found` for an entry with these terms.

@@ -40,15 +40,11 @@ impl Jury {
         }
         let zero = T::Wide::zero();
         let sum = Sum { value: value.widen(), old: zero, size, unscaled_size: size };
-        if self.judge.clears::<T>(found.widen(), &sum, k) {
-            return Ok(());
-        } else if !(found.finite() || value.finite()) {
-            self.report.leave_unchecked(row, col);
-            return Ok(());
-        }
-        let pairs = memory::collect(factors.map(|(a, b)| (a.widen(), b.widen())));
-        let terms = Terms { alpha: T::Wide::one(), pairs, beta: zero, old: zero };
-        match self.judge.rule(found, terms, &mut |_| ()) {
+        let terms = || {
+            let pairs = memory::collect(factors.map(|(a, b)| (a.widen(), b.widen())));
+            Terms { alpha: T::Wide::one(), pairs, beta: zero, old: zero }
+        };
+        match self.judge.hear(found, &sum, k, terms) {
             Ruling::Sound => {}
             Ruling::Unchecked => self.report.leave_unchecked(row, col),
             Ruling::Objection(objection) => self.report.record((row, col), found, objection, Via::Recomputed),

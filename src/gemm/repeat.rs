@@ -21,20 +21,10 @@ pub(super) fn settle<T: Field>(
     suspicious.sort_unstable_by_key(|finding| (finding.col, finding.row));
     suspicious.dedup_by_key(|finding| (finding.col, finding.row));
     let may_repeat = check.engine.is_repeatable() && matches!(task.c, Goal::Compute { .. });
-    let kept = may_repeat.then(|| copy_of(task.tile(block, None).c)).flatten();
-    let first = kept.as_ref().map(|kept| Operand::of_slice(kept, block.rows.len(), block.cols.len()));
+    let kept = may_repeat.then(|| task.tile(block, None).c.try_to_matrix()).flatten();
+    let first = kept.as_ref().map(Operand::from);
     climb(&mut Repetition { task, check, block, old, first, suspicious });
     task.c.apply(check, suspicious)
-}
-
-/// `None` if memory is short.
-fn copy_of<T: Field>(x: Operand<'_, T>) -> Option<Vec<T>> {
-    let (rows, cols) = x.shape();
-    let mut copy = Vec::new();
-    copy.try_reserve_exact(rows * cols).ok()?;
-    copy.resize(rows * cols, T::zero());
-    x.copy_to(&mut copy);
-    Some(copy)
 }
 
 /// A block with suspicious entries. Those that prove wrong are moved to the check's findings.

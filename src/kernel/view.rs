@@ -7,6 +7,7 @@ use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
 use super::strided::Strided;
 use crate::Error;
 use crate::field::Field;
+use crate::memory;
 
 /// A borrowed matrix that may be transposed or conjugated: the op(A) of BLAS. Any nalgebra matrix
 /// or view converts into one by reference, without copying. So do slices, by
@@ -104,6 +105,14 @@ impl<'a, T: Field> Operand<'a, T> {
         let mut copy = DMatrix::zeros(self.stored.shape().0, self.stored.shape().1);
         self.copy_to(copy.as_mut_slice());
         copy
+    }
+
+    /// The same. `None` if memory is short.
+    pub(crate) fn try_to_matrix(self) -> Option<DMatrix<T>> {
+        let (rows, cols) = self.shape();
+        let mut entries = memory::attempt(|| memory::repeated(T::zero(), rows * cols))?;
+        self.copy_to(&mut entries);
+        Some(DMatrix::from_vec(rows, cols, entries))
     }
 
     /// The first entry, for an engine that reads the operand where it lies.

@@ -14,7 +14,7 @@ use abft_records::Counts;
 use crate::guest::budget::{self, Draw, Turn};
 use crate::guest::{Strike, torch};
 use crate::imports;
-use crate::process::cores::{self, Pinned};
+use crate::process::cores;
 use crate::records::counts::{self, Count};
 use crate::records::notices::{NOTABLE, Notice};
 use crate::records::tally::Tally;
@@ -148,8 +148,7 @@ struct Steps {
 
 impl Attempt for Steps {
     fn rerun(&mut self, core: Core) -> Option<Rerun> {
-        let pinned = Pinned::new(self.cpu, core == Core::Same);
-        (pinned.is_some() || core == Core::Same).then(|| Rerun::right_if((self.is_right_again)()))
+        cores::run_on(core, self.cpu, || Rerun::right_if((self.is_right_again)()))
     }
 
     fn fall_back(&mut self) {

@@ -40,13 +40,7 @@ fn rule<S: Float<Wide = f64>>(judge: &Judge, product: &Update<'_, f64>) -> Resul
         let (found, old) = (c.get(row, col), product.old_term(row, col));
         let sum =
             Sum { value: alpha * sum + old, old, size: alpha.abs() * size + old.abs(), unscaled_size: size };
-        if judge.clears::<S>(found, &sum, k) {
-            continue;
-        } else if !(found.is_finite() || sum.size.is_finite()) {
-            rulings.unchecked += 1;
-            continue;
-        }
-        match judge.rule(S::narrow(found), Terms::of(product, row, col), &mut |_| ()) {
+        match judge.hear(S::narrow(found), &sum, k, || Terms::of(product, row, col)) {
             Ruling::Sound => {}
             Ruling::Unchecked => rulings.unchecked += 1,
             Ruling::Objection(Objection { value, limit, charge }) => {

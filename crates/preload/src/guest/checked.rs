@@ -13,7 +13,7 @@ use super::operands::Operands;
 use super::saved::Saved;
 use super::symbol::Treatment;
 use super::writers::{Effort, Writers};
-use crate::process::cores::{self, Pinned};
+use crate::process::cores;
 use crate::records::counts::{self, Count};
 use crate::reserve;
 
@@ -132,12 +132,7 @@ impl<'a, 'b> Checked<'a, 'b> {
 
     #[cold]
     fn run_again(&mut self, core: Core) -> bool {
-        let pinned = Pinned::new(self.cpu, core == Core::Same);
-        if pinned.is_none() && core == Core::Other {
-            return false;
-        }
-        self.repeat(Inner::Ignored);
-        true
+        cores::run_on(core, self.cpu, || self.repeat(Inner::Ignored)).is_some()
     }
 
     /// Runs the routine once more from its inputs, and strikes it again if its injected fault lasts.

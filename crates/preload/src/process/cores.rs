@@ -1,5 +1,6 @@
 //! Running on a chosen core.
 
+use abft::check::Core;
 use libc::{cpu_set_t, pid_t};
 
 /// The core that this thread is on, or −1.
@@ -9,9 +10,16 @@ pub fn current() -> i32 {
     unsafe { libc::sched_getcpu() }
 }
 
+/// Does `work` on the core that a call was `first` made on, or on another. `None` if there is no other. The same one is
+/// only a wish, since a second run tells something anywhere.
+pub fn run_on<R>(core: Core, first: i32, work: impl FnOnce() -> R) -> Option<R> {
+    let pinned = Pinned::new(first, core == Core::Same);
+    (pinned.is_some() || core == Core::Same).then(work)
+}
+
 /// Holds the thread on some cores. Dropping it restores the affinity, also of the threads that this one
 /// started meanwhile: those inherit it, and OpenMP starts workers whenever a team grows.
-pub struct Pinned {
+struct Pinned {
     allowed: cpu_set_t,
     held: cpu_set_t,
     /// The threads that were there before.
@@ -39,7 +47,7 @@ fn set_affinity(thread: pid_t, cores: &cpu_set_t) -> bool {
 
 impl Pinned {
     /// On `core`, or else on any other that the thread is allowed. `None` if there is none.
-    pub fn new(core: i32, is_wanted: bool) -> Option<Self> {
+    fn new(core: i32, is_wanted: bool) -> Option<Self> {
         let core = usize::try_from(core).ok().filter(|&core| core < 8 * size_of::<cpu_set_t>())?;
         let allowed = affinity(0)?;
         let mut held = allowed;

@@ -45,10 +45,9 @@ class Attempt:
         # No checksum can tell of such small faults, and judging all is dear. A second run can tell.
         if is_sensitive:
             suspects = suspects | self._changed_blocks(self._run())
-        self.found = self._plainly_found = self._judge.examine(self.first, suspects)
-        if is_sensitive:
-            judge = Judge(self._rounding, rounds_partial_sums=True, is_sensitive=True)
-            self.found = judge.examine(self.first, suspects)
+        self._suspects, self._is_sensitive = suspects, is_sensitive
+        judge = Judge(self._rounding, rounds_partial_sums=True, is_sensitive=is_sensitive)
+        self.found = judge.examine(self.first, suspects)
 
     def rerun(self) -> bool:
         """Whether another run is right where the first was not, and wrong nowhere."""
@@ -64,7 +63,7 @@ class Attempt:
 
     def fall_back(self) -> None:
         """The same comes again, so it takes a proof. The judge's own sums replace what it proves wrong."""
-        found = self._plainly_found
+        found = self._judge.examine(self.first, self._suspects) if self._is_sensitive else self.found
         proved = found.at_least(WRONG)
         self.faults, self.doubts = proved.places, found.places[found.charges == DOUBTFUL]
         if len(proved.places):
