@@ -5,7 +5,6 @@
 
 use std::ffi::CString;
 use std::fs;
-use std::hash::{DefaultHasher, Hasher};
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
@@ -61,10 +60,8 @@ fn unpack_in(folder: &Path, bytes: &[u8]) -> Result<PathBuf> {
     // Under sudo, HOME may be another user's, and nothing of ours is to be left there.
     let existing = folder.ancestors().find_map(|folder| folder.canonicalize().ok()).unwrap_or_default();
     check_owners(&existing)?;
-    let mut hash = DefaultHasher::new();
-    hash.write(bytes);
     // Each build has its own folder, so that running programs keep theirs.
-    let folder = folder.join(format!("{}-{:016x}", env!("CARGO_PKG_VERSION"), hash.finish()));
+    let folder = folder.join(format!("{}-{:08x}", env!("CARGO_PKG_VERSION"), crc32fast::hash(bytes)));
     fs::DirBuilder::new().recursive(true).mode(0o700).create(&folder)?;
     let folder = folder.canonicalize()?;
     check_spelling(&folder)?;
