@@ -1,5 +1,7 @@
 //! Positions for noisy syndromes: a locator's roots, improved by least squares.
 
+use std::cmp::Ordering;
+
 use super::{Locator, Span, Syndromes};
 use crate::code::Code;
 use crate::field::Field;
@@ -72,9 +74,13 @@ pub(crate) fn nearest<F: Field>(
     near.filter(|other| !taken.contains(other)).take(count).collect()
 }
 
+/// It is no closure, which would have the sort compiled again for each caller and field.
+fn by_key(x: &(usize, f64), y: &(usize, f64)) -> Ordering {
+    x.1.total_cmp(&y.1).then(x.0.cmp(&y.0))
+}
+
 /// The `count` items with the smallest keys, rising.
 pub(crate) fn smallest(items: impl Iterator<Item = (usize, f64)>, count: usize) -> Vec<(usize, f64)> {
-    let by_key = |x: &(usize, f64), y: &(usize, f64)| x.1.total_cmp(&y.1).then(x.0.cmp(&y.0));
     let (mut best, mut limit) = (Vec::with_capacity(2 * count + 1), f64::INFINITY);
     for (item, key) in items {
         if key < limit {

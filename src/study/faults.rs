@@ -104,9 +104,7 @@ impl FaultModel {
             Entries::Custom(choose) => {
                 let mut chosen = choose(shape, random.random());
                 chosen.retain(|&(row, col)| row < shape.0 && col < shape.1);
-                chosen.sort_unstable_by_key(|&(row, col)| (col, row));
-                chosen.dedup();
-                chosen
+                distinct_by_column(chosen)
             }
         }
     }
@@ -210,4 +208,11 @@ impl Pattern {
             Self::ColumnTail => (row..rows).map(|i| (i, col)).collect(),
         }
     }
+}
+
+/// Each of these rows and columns once, by column.
+pub(super) fn distinct_by_column(mut entries: Vec<(usize, usize)>) -> Vec<(usize, usize)> {
+    entries.sort_unstable_by_key(|&(row, col)| (col, row));
+    entries.dedup();
+    entries
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rand::RngExt;
 
 use super::damage::{Effect, differing_bits};
-use super::faults::FaultModel;
+use super::faults::{FaultModel, distinct_by_column};
 use super::seeds::{Random, random};
 use crate::field::{Float, norm};
 use crate::{Engine, Job, Site};
@@ -134,9 +134,7 @@ impl<T: Float, E: Engine<T>> Engine<T> for Injector<E> {
             }
         });
         if !job.repeat {
-            struck.sort_unstable_by_key(|&(row, col)| (col, row));
-            struck.dedup();
-            (self.struck, self.trace) = (struck, trace);
+            (self.struck, self.trace) = (distinct_by_column(struck), trace);
         }
     }
 
