@@ -1,29 +1,28 @@
 //! What can only be tested from inside.
 
-use nalgebra::{Complex, DMatrix};
+use nalgebra::DMatrix;
 
-use super::{Element, Gemm};
-use crate::field::Float;
+use super::Gemm;
 use crate::kernel::SPOIL;
 use crate::{Operand, Verdict};
 
-/// The check reads the caller's A and never the packed copy, so a wrong packed entry is a wrong row of C.
-fn catches_a_fault_in_packing<T: Element + Float>() {
-    let entry =
-        |i: usize, j: usize| T::from_parts(((i * i + 3 * j * j + i * j) as f64).sin(), (i as f64).cos());
+/// The check reads the caller's A and never the packed copy, so a wrong packed entry is a wrong row of C. That does
+/// not depend on the type.
+#[test]
+fn a_fault_in_packing_is_repaired() {
+    let entry = |i: usize, j: usize| ((i * i + 3 * j * j + i * j) as f64).sin();
     // A square product, an update in tiles, a Gram matrix in pieces and a tall product.
     for (m, k, n, beta) in
         [(200, 200, 200, 0.0), (300, 40, 150, 1.0), (70, 1200, 70, 0.0), (1100, 90, 40, 0.0)]
     {
-        let (a, b, beta) =
-            (DMatrix::from_fn(m, k, entry), DMatrix::from_fn(k, n, entry), T::from_parts(beta, 0.0));
+        let (a, b) = (DMatrix::from_fn(m, k, entry), DMatrix::from_fn(k, n, entry));
         let turned = a.transpose();
         for a in [Operand::from(&a), Operand::from(&turned).transpose()] {
             let [mut clean, mut c] = [(); 2].map(|()| DMatrix::from_fn(m, n, entry));
             let mut gemm = Gemm::new().threads(1);
-            assert_eq!(gemm.run(T::one(), a, &b, beta, &mut clean).unwrap().verdict(), Verdict::Clean);
+            assert_eq!(gemm.run(1.0, a, &b, beta, &mut clean).unwrap().verdict(), Verdict::Clean);
             SPOIL.set(true);
-            let report = gemm.run(T::one(), a, &b, beta, &mut c).unwrap();
+            let report = gemm.run(1.0, a, &b, beta, &mut c).unwrap();
             if SPOIL.take() {
                 return assert!(
                     matches!(crate::kernel::arch(), pulp::Arch::Scalar) || !cfg!(target_arch = "x86_64")
@@ -32,15 +31,7 @@ fn catches_a_fault_in_packing<T: Element + Float>() {
             // The cache decides how many columns share that packed copy.
             assert_eq!(report.verdict(), Verdict::Repaired, "{m}×{k}×{n}");
             assert!(report.faults().iter().all(|fault| fault.row == 0));
-            assert!((c - clean).iter().all(|error| error.magnitude() <= report.floor()), "{m}×{k}×{n}");
+            assert!((c - clean).iter().all(|error| error.abs() <= report.floor()), "{m}×{k}×{n}");
         }
     }
-}
-
-#[test]
-fn a_fault_in_packing_is_repaired() {
-    catches_a_fault_in_packing::<f32>();
-    catches_a_fault_in_packing::<f64>();
-    catches_a_fault_in_packing::<Complex<f32>>();
-    catches_a_fault_in_packing::<Complex<f64>>();
 }

@@ -1,34 +1,40 @@
-//! The matrices of the SuiteSparse collection in ../shared, for several test programs.
+//! The matrices of the SuiteSparse collection in ../shared.
 
 use std::io::Write;
 
 use abft::nalgebra::{Complex, DMatrix};
 
+use crate::support::Entries;
+
 /// Enough of Matrix Market for those files.
-fn read(text: &str) -> DMatrix<Complex<f64>> {
-    let banner = text.lines().next().unwrap();
-    let numbers =
-        |line: &str| line.split_whitespace().map(|word| word.parse().unwrap()).collect::<Vec<f64>>();
-    let mut lines = text.lines().filter(|line| !line.starts_with('%')).map(numbers);
-    let size = lines.next().unwrap();
-    let mut matrix = DMatrix::zeros(size[0] as usize, size[1] as usize);
-    for (index, line) in lines.enumerate() {
-        if banner.contains("array") {
-            matrix[index] = line[0].into();
-            continue;
-        }
-        let (row, col) = (line[0] as usize - 1, line[1] as usize - 1);
-        let value = Complex::new(*line.get(2).unwrap_or(&1.0), *line.get(3).unwrap_or(&0.0));
-        if banner.contains("symmetric") {
-            matrix[(col, row)] = if banner.contains("skew") { -value } else { value };
-        }
-        matrix[(row, col)] = value;
+fn read(text: &str) -> Entries<Complex<f64>> {
+    let (banner, mut list) = (text.lines().next().unwrap(), Vec::new());
+    let mut lines = text
+        .lines()
+        .filter(|line| !line.starts_with('%'))
+        .map(|line| Vec::from_iter(line.split_whitespace().map(|word| word.parse::<f64>().unwrap())));
+    let shape = lines.next().map(|sizes| (sizes[0] as usize, sizes[1] as usize)).unwrap();
+    for (index, numbers) in lines.enumerate() {
+        list.push(match numbers[..] {
+            [value] => (index % shape.0, index / shape.0, value.into()),
+            [row, col, ref parts @ ..] => {
+                let value = Complex::new(*parts.first().unwrap_or(&1.0), *parts.get(1).unwrap_or(&0.0));
+                (row as usize - 1, col as usize - 1, value)
+            }
+            [] => continue,
+        });
     }
-    matrix
+    if banner.contains("symmetric") {
+        let sign = if banner.contains("skew") { -1.0 } else { 1.0 };
+        let mirrored =
+            list.iter().filter(|(row, col, _)| row != col).map(|&(row, col, value)| (col, row, value * sign));
+        list.extend(Vec::from_iter(mirrored));
+    }
+    Entries { shape, list }
 }
 
 /// Each matrix with its name. If the folder is absent there are none, and it says that the `test` was skipped.
-pub fn matrices(test: &str) -> impl Iterator<Item = (String, DMatrix<Complex<f64>>)> {
+pub fn entries(test: &str) -> impl Iterator<Item = (String, Entries<Complex<f64>>)> {
     let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/matrices"));
     if folder.is_err() {
         assert!(std::env::var_os("CI").is_none(), "../shared/matrices is absent");
@@ -39,4 +45,9 @@ pub fn matrices(test: &str) -> impl Iterator<Item = (String, DMatrix<Complex<f64
     paths.filter(|path| path.extension().unwrap() == "mtx").map(|path| {
         (path.file_name().unwrap().display().to_string(), read(&std::fs::read_to_string(&path).unwrap()))
     })
+}
+
+/// The same as dense matrices.
+pub fn matrices(test: &str) -> impl Iterator<Item = (String, DMatrix<Complex<f64>>)> {
+    entries(test).map(|(name, entries)| (name, entries.to_matrix()))
 }

@@ -33,3 +33,10 @@ pub fn uniform<T: Float>(rows: usize, cols: usize, seed: u64) -> DMatrix<T> {
     let mut random = random(seed);
     DMatrix::from_fn(rows, cols, |_, _| draw(&mut random))
 }
+
+/// A matrix as a list of rows, columns and values. Repeated ones add up.
+#[derive(Clone)]
+pub struct Entries<T> {
+    pub shape: (usize, usize),
+    pub list: Vec<(usize, usize, T)>,
+}

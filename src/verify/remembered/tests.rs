@@ -4,8 +4,8 @@ use rand::{RngExt, SeedableRng};
 
 use super::*;
 use crate::verify::checks::{Factored, solved};
+use crate::verify::plain;
 use crate::verify::residual::{Matrix, Structure, Triangle};
-use crate::verify::unchecked::Library;
 
 fn real<T: Scalar>(x: f64) -> T {
     T::from_parts(x, 0.0)
@@ -196,8 +196,9 @@ fn share_cleared<T: Scalar>(system: System<'_>, random: &mut Random) -> f64 {
 fn shares_cleared<T: Scalar>(order: usize, shift: f64) -> ([f64; 4], f64) {
     let random = &mut random();
     let a = uniform::<T>(order, order, random);
-    let (packed, moved) = Library::Plain.lu(Matrix::general(&a)).unwrap();
-    let lu = System::lu(packed.view(), &moved);
+    let mut packed = a.clone();
+    let moved = plain::lu(&mut packed);
+    let lu = System::lu(Matrix::general(&packed), &moved);
     let [plain, transposed, adjoint] =
         [lu, lu.transpose(false), lu.transpose(true)].map(|system| share_cleared::<T>(system, random));
 

@@ -1,7 +1,6 @@
 //! Faults near the floor, on matrices of the SuiteSparse collection and on structures that are hard on checksums.
 //! `CAMPAIGN_TRIALS=300 cargo test --test library operator::campaign -- --nocapture` runs a longer one.
 
-use std::io::Write;
 use std::sync::{Arc, Mutex};
 
 use abft::nalgebra::{Complex, DMatrix};
@@ -11,33 +10,6 @@ use abft::{Operator, Verdict};
 use super::support::*;
 
 type Wide = Entries<Complex<f64>>;
-
-/// Enough of Matrix Market for those files.
-fn read(text: &str) -> Wide {
-    let (banner, mut list) = (text.lines().next().unwrap(), Vec::new());
-    let mut lines = text
-        .lines()
-        .filter(|line| !line.starts_with('%'))
-        .map(|line| Vec::from_iter(line.split_whitespace().map(|word| word.parse::<f64>().unwrap())));
-    let shape = lines.next().map(|sizes| (sizes[0] as usize, sizes[1] as usize)).unwrap();
-    for (index, numbers) in lines.enumerate() {
-        list.push(match numbers[..] {
-            [value] => (index % shape.0, index / shape.0, value.into()),
-            [row, col, ref parts @ ..] => {
-                let value = Complex::new(*parts.first().unwrap_or(&1.0), *parts.get(1).unwrap_or(&0.0));
-                (row as usize - 1, col as usize - 1, value)
-            }
-            [] => continue,
-        });
-    }
-    if banner.contains("symmetric") {
-        let sign = if banner.contains("skew") { -1.0 } else { 1.0 };
-        let mirrored =
-            list.iter().filter(|(row, col, _)| row != col).map(|&(row, col, value)| (col, row, value * sign));
-        list.extend(Vec::from_iter(mirrored));
-    }
-    Entries { shape, list }
-}
 
 fn structures() -> Vec<(String, Wide)> {
     let mut random = random(1);
@@ -166,18 +138,5 @@ fn hard_structures_have_no_false_alarm_and_no_silent_fault() {
 
 #[test]
 fn real_matrices_have_no_false_alarm_and_no_silent_fault() {
-    let Ok(folder) = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/matrices")) else {
-        assert!(std::env::var_os("CI").is_none(), "../shared/matrices is absent");
-        // Unlike `eprintln!`, this is not captured by the test harness.
-        return writeln!(
-            std::io::stderr(),
-            "SKIPPED the campaign on operators: ../shared/matrices is absent"
-        )
-        .unwrap();
-    };
-    let paths = folder.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() == "mtx");
-    let named = |path: std::path::PathBuf| {
-        (path.file_name().unwrap().display().to_string(), read(&std::fs::read_to_string(&path).unwrap()))
-    };
-    campaign(paths.map(named).collect());
+    campaign(crate::suite_sparse::entries("the campaign on operators").collect());
 }

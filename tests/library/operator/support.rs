@@ -15,12 +15,6 @@ pub fn places(report: &Report) -> Vec<(usize, usize)> {
     report.faults().iter().map(|fault| (fault.row, fault.col)).collect()
 }
 
-#[derive(Clone)]
-pub struct Entries<T> {
-    pub shape: (usize, usize),
-    pub list: Vec<(usize, usize, T)>,
-}
-
 impl<T: Scalar> Entries<T> {
     /// So many entries a row on average, in any order. Some are repeated, and some rows are empty.
     pub fn scattered(shape @ (rows, cols): (usize, usize), each: usize, seed: u64) -> Self {

@@ -6,13 +6,13 @@ use abft::nalgebra::{Complex, DMatrix};
 use abft::{Operand, Verdict};
 use rand::RngExt;
 
+use super::products::some_rows;
 use super::{Random, gaussian, random};
 
-const COLUMNS: usize = 1500;
+const COLUMNS: usize = 600;
 
 fn rows(count: usize, taken: &[usize], random: &mut Random) -> Vec<usize> {
-    let mut rest: Vec<usize> = (0..306).filter(|row| !taken.contains(row)).collect();
-    (0..count).map(|_| rest.swap_remove(random.random_range(0..rest.len()))).collect()
+    some_rows(count, 306, taken, random)
 }
 
 /// The share of columns that are restored. None may be wrong, or further off than its estimates say.

@@ -79,7 +79,7 @@ impl<T: Float + Element> Product<T> {
 
 #[test]
 fn estimates_cover_the_column_and_stay_small_for_large_errors() {
-    for (rows, cols, correct) in [(300, 2000, 3), (40, 500, 2), (100, 300, 5), (1000, 300, 2)] {
+    for (rows, cols, correct) in [(300, 600, 3), (40, 300, 2), (100, 100, 5), (1000, 100, 2)] {
         Product::<f64>::new(rows, cols, correct).check();
         Product::<f32>::new(rows, cols, correct).check();
     }

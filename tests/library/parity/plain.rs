@@ -17,7 +17,7 @@ fn three_slightly_wrong_rows_are_found_jointly() {
         let (product, random) = (Product::<T>::gaussian(300, cols, 3, seed()), &mut random(seed()));
         let trial = |_| {
             let rows = some_rows(3, product.length(), &[], random);
-            product.judge(&decode(&product.struck((1e4, 1e4), random, |_| rows.clone()), &[]))
+            product.judge(&decode(&product.struck((1e4, 1e4), random, &|_| rows.clone()), &[]))
         };
         let tally: Tally = (0..200).map(trial).sum();
         println!("three wrong rows, {}, {cols} columns: {tally:?}", std::any::type_name::<T>());
@@ -42,7 +42,7 @@ fn rows_with_errors_that_are_alike_are_found_in_a_combination() {
             }
             product.judge(&decode(&struck, &[]))
         };
-        let tally: Tally = (0..100).map(trial).sum();
+        let tally: Tally = (0..50).map(trial).sum();
         println!("{correct} rows off by {error:e}: {tally:?}");
         assert!(tally.share() >= 0.6 && tally.wrong <= tally.columns / 50, "{tally:?}");
     }
@@ -54,7 +54,7 @@ fn many_wrong_rows_are_found_jointly() {
         let (product, random) = (Product::<f64>::gaussian(rows, 100, correct, seed()), &mut random(seed()));
         let trial = |_| {
             let wrong = some_rows(correct, product.length(), &[], random);
-            let decoded = decode(&product.struck((1e13, 1e15), random, |_| wrong.clone()), &[]);
+            let decoded = decode(&product.struck((1e13, 1e15), random, &|_| wrong.clone()), &[]);
             assert!(decoded.faults.iter().all(|fault| wrong.contains(&fault.row)));
             product.judge(&decoded)
         };

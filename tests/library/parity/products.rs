@@ -87,7 +87,7 @@ impl<T: Scalar> Product<T> {
         &self,
         (low, high): (f64, f64),
         random: &mut Random,
-        mut rows: impl FnMut(&mut Random) -> Vec<usize>,
+        rows: &dyn Fn(&mut Random) -> Vec<usize>,
     ) -> Encoded<T> {
         let mut product = self.clean.clone();
         for (col, unit) in self.units.iter().enumerate() {
@@ -104,7 +104,7 @@ impl<T: Scalar> Product<T> {
 
     /// The same with `count` errors anywhere in each column.
     pub fn scattered(&self, count: usize, sizes: (f64, f64), random: &mut Random) -> Encoded<T> {
-        self.struck(sizes, random, |random| some_rows(count, self.length(), &[], random))
+        self.struck(sizes, random, &|random| some_rows(count, self.length(), &[], random))
     }
 
     /// The largest error of each column, in units.

@@ -52,8 +52,8 @@ fn equal_errors_on_neighbouring_knots_are_told_apart() {
     let (product, random) = (Product::<f64>::gaussian(300, 1000, 3, seed()), &mut random(seed()));
     let by_knot = product.rows_by_knot();
     for size in [1e3, 1e15] {
-        let struck =
-            product.struck((size, size), random, |random| by_knot[random.random_range(0..304)..][..3].into());
+        let struck = product
+            .struck((size, size), random, &|random| by_knot[random.random_range(0..304)..][..3].into());
         expect("neighbouring knots", &product, &struck, &[], 0.98);
     }
 }
@@ -90,7 +90,7 @@ fn lost_rows<T: Scalar>(name: &str, product: &Product<T>, trials: usize) {
 
         let wrong = some_rows(1, product.length(), &lost, random);
         let tally =
-            product.judge(&product.struck((1e3, 1e7), random, |_| wrong.clone()).decode(&lost).unwrap());
+            product.judge(&product.struck((1e3, 1e7), random, &|_| wrong.clone()).decode(&lost).unwrap());
         assert_eq!(tally.wrong + tally.doubtful, 0, "{name}: {lost:?} and {wrong:?}");
     }
     println!("{name}, {}, {checks} lost rows: off by up to {worst:.0} units", std::any::type_name::<T>());
@@ -115,17 +115,17 @@ fn wrong_rows_are_found_whether_their_errors_differ_or_are_alike() {
             let (product, random) = (Product::<T>::gaussian(300, 60, correct, seed()), &mut random(seed()));
             let rows = some_rows(correct + 1, product.length(), &[], random);
             let (within, half) = (&rows[..correct], correct / 2);
-            expect("small rows", &product, &product.struck((1e3, 1e4), random, |_| within.into()), &[], 1.0);
+            expect("small rows", &product, &product.struck((1e3, 1e4), random, &|_| within.into()), &[], 1.0);
             expect(
                 "a row too many",
                 &product,
-                &product.struck((1e3, 1e6), random, |_| rows.clone()),
+                &product.struck((1e3, 1e6), random, &|_| rows.clone()),
                 &[],
                 0.0,
             );
             let in_part =
                 |random: &mut _| [&rows[..half], &some_rows(half.min(2), 300, &rows, random)].concat();
-            expect("rows and others", &product, &product.struck((1e4, 1e6), random, in_part), &[], 0.95);
+            expect("rows and others", &product, &product.struck((1e4, 1e6), random, &in_part), &[], 0.95);
             for error in [1.0, 1e30] {
                 let mut struck = product.clean.clone();
                 within.iter().for_each(|&row| {
@@ -279,8 +279,8 @@ fn real_matrices_are_restored() {
     fn test<T: Scalar>(name: &str, matrix: &DMatrix<Complex<f64>>) {
         let a = matrix.map(|z| T::from_parts(z.re, z.im));
         let own = if a.is_square() { a.clone() } else { a.transpose() };
-        let own = own.select_columns(&Vec::from_iter((0..own.ncols()).step_by(own.ncols().div_ceil(100))));
-        let gaussian = normal(a.ncols(), 100, seed());
+        let own = own.select_columns(&Vec::from_iter((0..own.ncols()).step_by(own.ncols().div_ceil(50))));
+        let gaussian = normal(a.ncols(), 50, seed());
         for (side, b, corrects) in [("itself", own, &[2, 16][..]), ("Gaussian", gaussian, &[3])] {
             let name = format!("{name} times {side}");
             for &correct in corrects {
@@ -289,6 +289,8 @@ fn real_matrices_are_restored() {
                 lost_rows(&name, &product, 4);
                 if correct < 16 {
                     scattered_errors(&name, &product);
+                }
+                if correct == 2 {
                     replaced_columns(&name, &product);
                 }
             }

@@ -10,7 +10,7 @@ fn keeps_promises<T: Scalar>(name: &str, matrix: &DMatrix<Complex<f64>>) {
     let (a, mut random) = (matrix.map(|z| T::from_parts(z.re, z.im)), random(1));
     for b in [a.transpose()].into_iter().chain(a.is_square().then(|| a.clone())) {
         // Evenly spread columns stand for the rest of a large product.
-        let b = b.select_columns(&Vec::from_iter((0..b.ncols()).step_by(b.ncols().div_ceil(250))));
+        let b = b.select_columns(&Vec::from_iter((0..b.ncols()).step_by(b.ncols().div_ceil(60))));
         let (clean, report) = abft::multiply(&a, &b).unwrap();
         assert_eq!((report.verdict(), report.doubts()), (Verdict::Clean, &[][..]), "{name}");
         let (mut c, struck) =

@@ -192,8 +192,8 @@ fn is_never_doubted<T: Scalar>(engine: impl Engine<T>) {
 fn honest_products_give_no_doubt() {
     fn test<T: Scalar + faer::traits::ComplexField>() {
         is_never_doubted::<T>(Builtin);
-        is_never_doubted::<T>(schoolbook);
-        is_never_doubted::<T>(by_faer);
+        let others: [fn(&mut Job<'_, T>); 2] = [schoolbook, by_faer];
+        others.into_iter().for_each(is_never_doubted::<T>);
         [Lanes(1, 64), Lanes(2, 16), Lanes(4, 1), Lanes(8, 100)].into_iter().for_each(is_never_doubted::<T>);
     }
     for_each_type!(test);

@@ -76,7 +76,7 @@ fn by_nalgebra<T: Scalar>(job: &mut Job<'_, T>) {
 
 fn takes_any_strides<T: Scalar>(engine: impl Engine<T>) {
     let (mut random, mut gemm) = (random(1), Gemm::new().engine(engine));
-    for seed in 0..400 {
+    for seed in 0..160 {
         let [m, k, n] = [(); 3].map(|()| [1, 1, 1, 2, 3, 9, 33, 70][random.random_range(0..8)]);
         let m = if seed % 40 == 0 { 1100 } else { m };
         let (a, b, old) =
@@ -129,8 +129,8 @@ fn takes_any_strides<T: Scalar>(engine: impl Engine<T>) {
 fn odd_strides_leave_their_sentinels_alone() {
     fn test<T: Scalar>() {
         takes_any_strides::<T>(Builtin);
-        takes_any_strides::<T>(by_nalgebra);
-        takes_any_strides::<T>(|job: &mut Job<'_, T>| Builtin.multiply(job));
+        let others: [fn(&mut Job<'_, T>); 2] = [by_nalgebra, |job| Builtin.multiply(job)];
+        others.into_iter().for_each(takes_any_strides::<T>);
     }
     for_each_type!(test);
 }

@@ -67,7 +67,16 @@ pub fn hard_data<T: Scalar>() -> Vec<(&'static str, DMatrix<T>, DMatrix<T>)> {
 }
 
 pub fn norm<T: Scalar>(entries: impl Iterator<Item = T>) -> f64 {
-    entries.fold(0.0, |norm, entry| norm.hypot(entry.magnitude()))
+    length(&Vec::from_iter(entries.map(T::magnitude)))
+}
+
+/// `hypot` is slow, so it serves only where squares leave the range.
+fn length(sizes: &[f64]) -> f64 {
+    let squares: f64 = sizes.iter().map(|size| size * size).sum();
+    match (1e-250..1e300).contains(&squares) {
+        true => squares.sqrt(),
+        false => sizes.iter().fold(0.0, |norm, &size| norm.hypot(size)),
+    }
 }
 
 /// The floor of an entry, from the documented formula.

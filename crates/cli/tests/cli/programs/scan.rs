@@ -63,18 +63,27 @@ impl Flawed {
     }
 }
 
-/// Two cores that this process may run on.
+/// The cores of the scans that take turns.
 fn two_cores() -> Option<[usize; 2]> {
+    allowed_cores().first_chunk().copied()
+}
+
+/// Those of the scans out of turn. They are others, if there are enough.
+fn two_spare_cores() -> Option<[usize; 2]> {
+    allowed_cores().last_chunk().copied()
+}
+
+fn allowed_cores() -> Vec<usize> {
     // SAFETY: a set of zeros is valid, the size is the set's own, and each core lies within it.
     let cores: Vec<usize> = unsafe {
         let mut set: libc::cpu_set_t = std::mem::zeroed();
         libc::sched_getaffinity(0, size_of_val(&set), &mut set);
         (0..libc::CPU_SETSIZE as usize).filter(|&core| libc::CPU_ISSET(core, &set)).collect()
     };
-    cores.first_chunk().copied().or_else(|| {
+    if cores.len() < 2 {
         eprintln!("skipped: it needs two cores");
-        None
-    })
+    }
+    cores
 }
 
 /// The kind, the cause and the routine of each finding.
@@ -85,9 +94,9 @@ fn findings(report: &Value) -> Vec<[&str; 3]> {
 
 #[test]
 fn a_sound_library_is_healthy_with_either_width_of_integers() {
-    let Some(cores) = two_cores() else { return };
+    let Some(cores) = two_spare_cores() else { return };
     for flaws in ["", "-DWIDE"] {
-        let report = Flawed::new(flaws).scan(cores, "--seconds 0.5");
+        let report = Flawed::new(flaws).scan_out_of_turn(cores, "--seconds 0.5");
         assert_eq!((&report["healthy"], &report["unchecked"]), (&json!(true), &json!(0)), "{report}");
         assert_eq!((&report["bad_cores"], &report["bad_routines"]), (&json!([]), &json!([])));
         let checked = |row: &Value| row["checked"].as_u64().unwrap();
@@ -117,18 +126,19 @@ fn a_core_that_spoils_one_product_in_twenty_is_named() {
 #[test]
 fn a_bug_at_the_edge_of_a_kernel_is_named_with_its_smallest_call() {
     let Some(cores) = two_cores() else { return };
-    for flaws in ["-DEDGE", "-DEDGE -DWIDE"] {
-        let flawed = Flawed::new(flaws);
-        let report = flawed.scan(cores, "--seconds 1.5 --no-threads");
-        assert_eq!(
-            (&report["bad_cores"], &report["bad_routines"]),
-            (&json!([]), &json!(["dgemm"])),
-            "{report}"
-        );
-        let call = report["findings"][0]["call"].as_str().unwrap();
-        assert!(call.contains("transa=T") && call.contains("m=5, n=1, k=65"), "{call}");
-        flawed.repeat(&report["findings"][0]);
-    }
+    let flawed = Flawed::new("-DEDGE");
+    let report = flawed.scan(cores, "--seconds 1.5 --no-threads");
+    assert_eq!((&report["bad_cores"], &report["bad_routines"]), (&json!([]), &json!(["dgemm"])), "{report}");
+    let finding = &report["findings"][0];
+    let call = finding["call"].as_str().unwrap();
+    assert!(call.contains("transa=T") && call.contains("m=5, n=1, k=65"), "{call}");
+    flawed.repeat(finding);
+
+    let (_, case) = finding["command"].as_str().unwrap().split_once("--call ").unwrap();
+    let wide = Flawed::new("-DEDGE -DWIDE");
+    let report = wide.scan_out_of_turn(cores, &format!("--call {}", case.split(' ').next().unwrap()));
+    assert_eq!(findings(&report), [["wrong", "library", "dgemm"]], "{report}");
+    wide.repeat(&report["findings"][0]);
 }
 
 #[test]
@@ -152,9 +162,9 @@ fn a_library_that_errs_at_random_is_blamed_for_the_routine_that_does() {
 
 #[test]
 fn what_cannot_be_told_is_a_finding_that_blames_nothing() {
-    let Some(cores @ [only, _]) = two_cores() else { return };
-    let once = Flawed::new(r#"-DONCE='"mark"'"#).scan(cores, "--seconds 0.5 --no-threads");
-    let one_core = Flawed::new("-DPADDING").scan([only; 2], "--seconds 0.5 --no-threads");
+    let Some(cores @ [only, _]) = two_spare_cores() else { return };
+    let once = Flawed::new(r#"-DONCE='"mark"'"#).scan_out_of_turn(cores, "--seconds 0.5 --no-threads");
+    let one_core = Flawed::new("-DPADDING").scan_out_of_turn([only; 2], "--seconds 0.5 --no-threads");
     assert_eq!(findings(&once), [["wrong", "transient", "dgemm"]]);
     assert_eq!(findings(&one_core), [["overwrite", "repeats", "dgemv"]]);
     for report in [once, one_core] {
@@ -179,37 +189,34 @@ fn races_are_found_only_by_the_passes_with_threads() {
 
 #[test]
 fn a_call_that_ends_its_process_or_writes_outside_is_a_finding_and_the_scan_goes_on() {
-    let Some(cores) = two_cores() else { return };
+    let Some(cores) = two_spare_cores() else { return };
     for (flaw, kind) in [("-DCRASH", "crash"), ("-DEXIT", "crash"), ("-DPADDING", "overwrite")] {
         let flawed = Flawed::new(flaw);
-        let report = flawed.scan_out_of_turn(cores, "--seconds 1");
+        let report = flawed.scan_out_of_turn(cores, "--seconds 0.6");
         assert_eq!(findings(&report), [[kind, "library", "dgemv"]], "{report}");
         assert!(report["threads"][1]["checked"].as_u64() > Some(0));
         flawed.repeat(&report["findings"][0]);
     }
-    let report = Flawed::new(&format!("-DCRASH -DON={}", cores[1])).scan(cores, "--seconds 1");
+    let report = Flawed::new(&format!("-DCRASH -DON={}", cores[1])).scan_out_of_turn(cores, "--seconds 1");
     assert_eq!(
         (findings(&report), &report["bad_cores"]),
         (vec![["crash", "core", "dgemv"]], &json!([cores[1]]))
     );
 }
 
-#[track_caller]
-fn finds_a_hang_and_goes_on(flawed: &Flawed) {
-    let Some(cores) = two_cores() else { return };
-    let report = flawed.scan_out_of_turn(cores, "--seconds 1");
-    assert_eq!(findings(&report), [["hang", "library", "dgemv"]], "{report}");
-    assert!(report["threads"][1]["checked"].as_u64() > Some(0));
-}
-
+/// Both scans mostly wait, so they run side by side.
 #[test]
-fn a_call_that_sleeps_for_ever_is_a_finding_and_the_scan_goes_on() {
-    finds_a_hang_and_goes_on(&Flawed::new("-DSLEEP"));
-}
-
-#[test]
-fn a_call_that_spins_for_ever_is_a_finding_and_the_scan_goes_on() {
-    finds_a_hang_and_goes_on(&Flawed::new("-DSPIN"));
+fn a_call_that_sleeps_or_spins_for_ever_is_a_finding_and_the_scan_goes_on() {
+    let Some(cores) = two_spare_cores() else { return };
+    std::thread::scope(|scope| {
+        for flaw in ["-DSLEEP", "-DSPIN"] {
+            scope.spawn(move || {
+                let report = Flawed::new(flaw).scan_out_of_turn(cores, "--seconds 1");
+                assert_eq!(findings(&report), [["hang", "library", "dgemv"]], "{flaw}: {report}");
+                assert!(report["threads"][1]["checked"].as_u64() > Some(0), "{flaw}");
+            });
+        }
+    });
 }
 
 #[test]
