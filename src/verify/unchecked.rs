@@ -1,5 +1,5 @@
-//! Factorizations and solves without any check: by faer, and by nalgebra as a second opinion. Near the
-//! ends of the range both give way to plain code.
+//! Factorizations and solves without any check: by faer, and by plain code as a second opinion. That also takes over
+//! near the ends of the range.
 
 use std::hint::black_box;
 
@@ -8,7 +8,7 @@ use faer::linalg::cholesky::llt::factor as llt;
 use faer::linalg::lu::partial_pivoting::factor as plu;
 use faer::linalg::triangular_solve as substitution;
 use faer::{Conj, Par};
-use nalgebra::{Complex, DMatrix, DVector};
+use nalgebra::{Complex, DMatrix};
 
 use super::checks::{self, Eigenvectors, System};
 use super::plain::{self, Balance, GeneralEigen};
@@ -22,9 +22,7 @@ use crate::{Error, Operand, Output, memory, with_type};
 pub(crate) enum Library {
     /// faer, on up to this many threads.
     Faer(usize),
-    /// nalgebra, which is slower and shares no code with it.
-    Nalgebra,
-    /// Plain loops, which need no memory beside their result.
+    /// Plain loops, which are slower and share no code with it. Those of Cholesky and QR are nalgebra's.
     Plain,
 }
 
@@ -115,16 +113,11 @@ impl Library {
 
     fn fast_lu<T: Scalar>(self, mut packed: DMatrix<T>) -> (DMatrix<T>, Vec<usize>) {
         let (rows, cols) = packed.shape();
-        if self == Self::Plain {
+        let Self::Faer(threads) = self else {
             let order = plain::lu(&mut packed);
             return (packed, order);
-        }
-        let mut order = memory::collect(0..rows);
-        let Self::Faer(threads) = self else {
-            let (lu, mut order) = (packed.lu(), DVector::from_vec(order));
-            lu.p().permute_rows(&mut order);
-            return (lu.lu_internal().clone(), order.data.into());
         };
+        let mut order = memory::collect(0..rows);
         let (threads, mut inverse) = (parallelism(threads), order.clone());
         let mut memory =
             MemBuffer::new(plu::lu_in_place_scratch::<usize, T>(rows, cols, threads, Default::default()));
@@ -207,23 +200,16 @@ impl Library {
             triangle.structure,
             Structure::Triangular(Triangle::Lower) | Structure::Unit(Triangle::Lower)
         );
-        match (self, is_lower) {
-            _ if has_extreme_pivot(triangle.into()) => plain::substitute(&dense, is_lower, x),
-            (Self::Plain, _) => plain::substitute(&dense, is_lower, x),
-            (Self::Nalgebra, true) => dense.solve_lower_triangular_unchecked_mut(x),
-            (Self::Nalgebra, false) => dense.solve_upper_triangular_unchecked_mut(x),
-            (Self::Faer(threads), _) => {
+        match self {
+            Self::Faer(threads) if !has_extreme_pivot(triangle.into()) => {
                 let (mut stored, mut x) = (Operand::from(&dense).as_faer(), Output::from(x).into_faer());
                 if !is_lower {
                     (stored, x) = (stored.reverse_rows_and_cols(), x.reverse_rows_mut());
                 }
-                substitution::solve_lower_triangular_in_place_with_conj(
-                    stored,
-                    Conj::No,
-                    x,
-                    parallelism(threads),
-                );
+                let threads = parallelism(threads);
+                substitution::solve_lower_triangular_in_place_with_conj(stored, Conj::No, x, threads);
             }
+            _ => plain::substitute(&dense, is_lower, x),
         }
         Ok(())
     }

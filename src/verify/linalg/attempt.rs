@@ -112,7 +112,7 @@ impl WholeResult for Run<'_, '_> {
     }
 
     fn run_other_code(&mut self) -> bool {
-        self.replace((self.job.compute)(Library::Nalgebra));
+        self.replace((self.job.compute)(Library::Plain));
         self.current.is_ok()
     }
 }
