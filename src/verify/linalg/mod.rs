@@ -14,7 +14,7 @@
 //! # Ok::<(), abft::Error>(())
 //! ```
 //!
-//! A result that fails its check is computed again by faer, and then by plain loops.
+//! A result that fails its check is computed again by faer, and then by unblocked loops.
 
 mod attempt;
 mod factors;

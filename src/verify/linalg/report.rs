@@ -3,7 +3,6 @@
 use std::fmt;
 
 use crate::check::{Cause, Event, Verdict};
-use crate::verify::residual::{length, with_each_draw};
 
 /// What the check of a solve or a factorization found.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,10 +19,8 @@ impl Report {
         Self { verdict: event.verdict, cause: event.cause, backward_error }
     }
 
-    /// On a result from elsewhere. Its backward error is the root mean square of the `estimate` from each probe.
-    pub(super) fn verified(verdict: Verdict, estimate: &dyn Fn() -> f64) -> Self {
-        let estimates = with_each_draw(estimate);
-        let backward_error = length(&estimates) / (estimates.len() as f64).sqrt();
+    /// On a result from elsewhere.
+    pub(super) fn verified(verdict: Verdict, backward_error: f64) -> Self {
         Self { verdict, cause: None, backward_error }
     }
 

@@ -4,7 +4,7 @@ use nalgebra::{Complex, DVectorView};
 
 use super::report::Report;
 use super::scales::negligible_pivot;
-use super::verifiers::{UPPER, distance, judged, worst_misfit};
+use super::verifiers::{UPPER, distance, judged, mean_error, worst_misfit};
 use crate::check::{Misfit, Verdict};
 use crate::field::{FloatType, norm};
 use crate::gemm::Scalar;
@@ -75,20 +75,20 @@ fn eigen_report(a: Matrix<'_>, values: Matrix<'_>, vectors: Matrix<'_>) -> Resul
             let order = order_by(&values, |value| value.re);
             let rising = memory::collect(order.iter().map(|&index| values[index].re));
             let sorted = copy(float, a.shape(), &|row, col| vectors.stored(row, order[col]));
-            let misfit = worst_misfit(&|| orthonormal_misfit(a, &rising, sorted.view()));
+            let misfit = orthonormal_misfit(a, &rising, sorted.view());
             if must_be_orthonormal || !misfit.is_far_off() {
                 let verdict = judged(&[a], &[], misfit, &|| {
                     let own = HermitianEigen::new(a.read_as(Structure::Hermitian(Triangle::Lower)), true)?;
                     Some(orthonormal_misfit(a, &own.values, own.vectors.view()))
                 });
                 let values = memory::collect(rising.iter().map(Complex::from));
-                return Ok(Report::verified(verdict, &|| eigen_error(a, &values, sorted.view())));
+                return Ok(Report::verified(verdict, mean_error(&|| eigen_error(a, &values, sorted.view()))));
             }
         }
         let lengths = vectors.column_sizes();
         let unit = copy(float, a.shape(), &|row, col| vectors.stored(row, col) / lengths[col]);
         let verdict = general_verdict(a, &values, unit.view());
-        Ok(Report::verified(verdict, &|| eigen_error(a, &values, unit.view())))
+        Ok(Report::verified(verdict, mean_error(&|| eigen_error(a, &values, unit.view()))))
     })
 }
 
@@ -97,19 +97,20 @@ fn is_hermitian(a: Matrix<'_>) -> bool {
 }
 
 fn orthonormal_misfit(a: Matrix<'_>, rising: &[f64], vectors: Matrix<'_>) -> Misfit {
-    Eigenpairs { values: rising, vectors: Some(vectors), tolerance: None }.misfit(a, a.norm())
+    let (pairs, size) = (Eigenpairs { values: rising, vectors: Some(vectors), tolerance: None }, a.norm());
+    worst_misfit(&|| pairs.misfit(a, size))
 }
 
 /// The verdict on the values of any matrix, with `vectors` of length 1.
 fn general_verdict(a: Matrix<'_>, values: &[Complex<f64>], vectors: Matrix<'_>) -> Verdict {
     let misfit_of = |values: &[Complex<f64>], right: Matrix<'_>| {
-        checks::eigenvalues(a, values, Eigenvectors { left: None, right: Some(right) })
+        worst_misfit(&|| checks::eigenvalues(a, values, Eigenvectors { left: None, right: Some(right) }))
     };
     let of_other_code = || {
         let own = GeneralEigen::new(a, [false, true])?;
         Some(misfit_of(&own.values, own.right?.view()))
     };
-    let misfit = worst_misfit(&|| misfit_of(values, vectors));
+    let misfit = misfit_of(values, vectors);
     match judged(&[a], &[], misfit, &of_other_code) {
         // The check excuses a residual that balancing may have left, and so a fault of that size too.
         Verdict::Clean if misfit.is_useless => Verdict::Doubtful,
@@ -188,7 +189,7 @@ fn svd_report(a: Matrix<'_>, u: Matrix<'_>, values: Matrix<'_>, v_t: Matrix<'_>)
         (v_t.shape().0.clamp(count, n), n),
     )?;
     if count == 0 {
-        return Ok(Report::verified(Verdict::Clean, &|| 0.0));
+        return Ok(Report::verified(Verdict::Clean, 0.0));
     }
     memory::or_error(a.shape(), || {
         let values = values.to_vec();
@@ -200,22 +201,19 @@ fn svd_report(a: Matrix<'_>, u: Matrix<'_>, values: Matrix<'_>, v_t: Matrix<'_>)
         let v_t = copy(a.float(), v_t.shape(), &|row, col| v_t.stored(place(row), col));
         let (u, v_t) = (u.view(), v_t.view());
 
+        let misfit_of = |values: &[f64], u: Matrix<'_>, v_t: Matrix<'_>| {
+            worst_misfit(&|| checks::singular_triplets(a, values, Some(u), Some(v_t)))
+        };
         let of_other_code = || {
             let own = Svd::new(a, Some(count))?;
-            Some(checks::singular_triplets(
-                a,
-                &own.values,
-                Some(own.left.view()),
-                Some(own.right.view().adjoint()),
-            ))
+            Some(misfit_of(&own.values, own.left.view(), own.right.view().adjoint()))
         };
         let are_real = Misfit::unless(values.iter().all(|value| value.im == 0.0));
-        let misfit =
-            worst_misfit(&|| checks::singular_triplets(a, &falling, Some(u), Some(v_t))).and(are_real);
+        let misfit = misfit_of(&falling, u, v_t).and(are_real);
         let product =
             |probe: &Probe| u.corner(m, count).times(&v_t.corner(count, n).times(probe).weighted(&falling));
         let verdict = judged(&[a], &[], misfit, &of_other_code);
-        Ok(Report::verified(verdict, &|| distance(a, a.norm(), &product)))
+        Ok(Report::verified(verdict, mean_error(&|| distance(a, a.norm(), &product))))
     })
 }
 

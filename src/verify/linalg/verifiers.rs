@@ -63,6 +63,12 @@ pub(super) fn worst_misfit(check: &dyn Fn() -> Misfit) -> Misfit {
     with_each_draw(check).into_iter().fold(Misfit::NONE, Misfit::and)
 }
 
+/// The root mean square of an `estimate` with each of those probes.
+pub(super) fn mean_error(estimate: &dyn Fn() -> f64) -> f64 {
+    let estimates = with_each_draw(estimate);
+    estimates.iter().copied().fold(0.0, f64::hypot) / (estimates.len() as f64).sqrt()
+}
+
 /// The verdict on some `results`. `of_other_code` is how the same check finds those of other code.
 pub(super) fn judged(
     inputs: &[Matrix<'_>],
@@ -109,14 +115,19 @@ pub fn verify_solve<'a, T: Scalar>(
             (m == n).then_some(())?;
             let (packed, order) = Library::other_code().lu(a).ok()?;
             let own = Library::other_code().solve(System::lu(packed.view(), &order), Complex::ONE, b).ok()?;
-            Some(solve_misfit(a, b, own.view()).0)
+            Some(worst_misfit(&|| solve_misfit(a, b, own.view()).0))
         };
-        let misfit = worst_misfit(&|| solve_misfit(a, b, x).0);
+        let (first, residual) = solve_misfit(a, b, x);
+        // The probe of a lone column is one number, so nothing cancels in it.
+        let (misfit, error) = match count {
+            1 => (first, solve_error(a, b, x)),
+            _ => (worst_misfit(&|| solve_misfit(a, b, x).0), mean_error(&|| solve_error(a, b, x))),
+        };
         let verdict = match judged(&[a, b], &[x], misfit, &of_other_code) {
-            Verdict::Clean => Verdict::Unchecked.when(hides_an_equation(a, &solve_misfit(a, b, x).1)),
+            Verdict::Clean => Verdict::Unchecked.when(hides_an_equation(a, &residual)),
             verdict => verdict,
         };
-        Ok(Report::verified(verdict, &|| solve_error(a, b, x)))
+        Ok(Report::verified(verdict, error))
     })
 }
 
@@ -151,10 +162,10 @@ pub fn verify_lu<'a, T: Scalar>(
     memory::or_error(a.shape(), || {
         let of_other_code = || {
             let (packed, order) = Library::other_code().lu(a).ok()?;
-            Some(checks::lu(a, System::lu(packed.view(), &order)))
+            Some(worst_misfit(&|| checks::lu(a, System::lu(packed.view(), &order))))
         };
         let verdict = judged(&[a], &[l, u], worst_misfit(&|| checks::lu(a, factors)), &of_other_code);
-        Ok(Report::verified(verdict, &|| factors_error(a, factors)))
+        Ok(Report::verified(verdict, mean_error(&|| factors_error(a, factors))))
     })
 }
 
@@ -171,10 +182,10 @@ pub fn verify_cholesky<'a, T: Scalar>(
     memory::or_error(a.shape(), || {
         let of_other_code = || {
             let own = Library::other_code().cholesky(a).ok()?;
-            Some(checks::cholesky(a, own.view().read_as(LOWER)))
+            Some(worst_misfit(&|| checks::cholesky(a, own.view().read_as(LOWER))))
         };
         let verdict = judged(&[a], &[l], worst_misfit(&|| checks::cholesky(a, l)), &of_other_code);
-        Ok(Report::verified(verdict, &|| factors_error(a, System::cholesky(l))))
+        Ok(Report::verified(verdict, mean_error(&|| factors_error(a, System::cholesky(l)))))
     })
 }
 
@@ -193,10 +204,10 @@ pub fn verify_qr<'a, T: Scalar>(
     memory::or_error(a.shape(), || {
         let of_other_code = || {
             let [q, r] = Library::other_code().qr(a).ok()?;
-            Some(checks::qr(a, q.view(), r.view()))
+            Some(worst_misfit(&|| checks::qr(a, q.view(), r.view())))
         };
         let verdict = judged(&[a], &[r], worst_misfit(&|| checks::qr(a, q, r)), &of_other_code);
-        Ok(Report::verified(verdict, &|| qr_error(a, q, r)))
+        Ok(Report::verified(verdict, mean_error(&|| qr_error(a, q, r))))
     })
 }
 

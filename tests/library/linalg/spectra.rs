@@ -190,6 +190,7 @@ fn an_error_of_rank_one_is_seen_in_any_direction() {
     let (positive, qr) = (super::positive(&right), right.clone().qr());
     let (found, pairs) = (right.clone().svd(true, true), positive.clone().symmetric_eigen());
     let (u, v_t, l) = (found.u.unwrap(), found.v_t.unwrap(), positive.clone().cholesky().unwrap().l());
+    let (lu, identity) = (linalg::lu(&positive).unwrap().0, DMatrix::identity(n, n));
     for seed in 2..500 {
         let direction = uniform::<f64>(n, 1, seed).normalize();
         let error = &direction * direction.transpose() * 1e-11;
@@ -199,8 +200,10 @@ fn an_error_of_rank_one_is_seen_in_any_direction() {
             eigen(&wrong_positive, pairs.eigenvalues.as_slice(), &pairs.eigenvectors),
             linalg::verify_qr(&wrong, &qr.q(), &qr.r()).unwrap().verdict(),
             linalg::verify_cholesky(&wrong_positive, &l).unwrap().verdict(),
+            linalg::verify_lu(&wrong_positive, &lu.l, &lu.u, &lu.order).unwrap().verdict(),
+            linalg::verify_solve(&right, &wrong, &identity).unwrap().verdict(),
         ];
-        assert_eq!(verdicts, [Faulty; 4], "seed {seed}");
+        assert_eq!(verdicts, [Faulty; 6], "seed {seed}");
     }
 }
 

@@ -289,8 +289,6 @@ fn real_matrices_are_restored() {
                 lost_rows(&name, &product, 4);
                 if correct < 16 {
                     scattered_errors(&name, &product);
-                }
-                if correct == 2 {
                     replaced_columns(&name, &product);
                 }
             }
