@@ -1,5 +1,6 @@
 //! The library through its public interface. One binary compiles its generic code only once.
 
+mod allocation;
 mod codes;
 mod linalg;
 mod operator;

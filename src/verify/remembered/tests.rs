@@ -227,5 +227,9 @@ fn solves_keep_their_floor<T: Scalar>() {
 fn most_solves_are_cleared_and_none_that_the_usual_check_repairs() {
     solves_keep_their_floor::<f64>();
     solves_keep_their_floor::<f32>();
+}
+
+#[test]
+fn the_same_holds_for_complex_solves() {
     solves_keep_their_floor::<Complex<f64>>();
 }

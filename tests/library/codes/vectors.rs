@@ -1,6 +1,7 @@
 //! Words decoded by the Python package galois, read from ../shared when it is there.
 
 use abft::code::ReedSolomon;
+use abft::decode::Decoder;
 use abft::field::{Extension, Prime};
 use serde_json::Value;
 
@@ -14,13 +15,19 @@ fn check(record: &Value) {
         _ => ReedSolomon::evaluation(symbols(0..n as u32), k),
     };
     let code = code.unwrap();
-    for case in record["cases"].as_array().unwrap() {
+    for (index, case) in record["cases"].as_array().unwrap().iter().enumerate() {
         let word =
             |key: &str| Some(symbols(case[key].as_array()?.iter().map(|x| x.as_u64().unwrap_or(0) as u32)));
         let (codeword, received) = (word("codeword").unwrap(), word("received").unwrap());
         let erasures: Vec<usize> = (0..n).filter(|&i| case["received"][i].is_null()).collect();
         assert_eq!(code.encode(&codeword[..k]).unwrap(), codeword);
-        assert_eq!(decode_all(&code, &received, &erasures), word("decoded"));
+        // Some locators take O(n³), so on the longest code they get a part of the cases.
+        if n < 256 || index % 5 == 4 {
+            assert_eq!(decode_all(&code, &received, &erasures), word("decoded"));
+        }
+        let mut decoded = received;
+        let is_decoded = Decoder::new().decode(code.code(), &mut decoded, &erasures).is_ok();
+        assert_eq!(is_decoded.then_some(decoded), word("decoded"));
     }
 }
 

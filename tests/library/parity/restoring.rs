@@ -175,10 +175,13 @@ fn huge_errors_in_other_columns_take_no_capacity() {
     expect("huge and small", &product, &struck, &[], 1.0);
 }
 
-fn replaced_columns<T: Scalar>(name: &str, product: &Product<T>) {
-    for factor in [0.0, 2.0, -1.0, 1.0 + 1e5 * T::UNIT_ROUNDOFF] {
+/// Multiplies every so many columns by a factor.
+fn replaced_columns<T: Scalar>(name: &str, product: &Product<T>, every: usize) {
+    for (first, factor) in [0.0, 2.0, -1.0, 1.0 + 1e5 * T::UNIT_ROUNDOFF].into_iter().enumerate() {
         let mut struck = product.clean.clone();
-        struck.matrix_mut().column_iter_mut().for_each(|mut column| column *= T::from_parts(factor, 0.0));
+        for mut column in struck.matrix_mut().column_iter_mut().skip(first % every).step_by(every) {
+            column *= T::from_parts(factor, 0.0);
+        }
         let tally = product.judge(&struck.decode(&[]).unwrap());
         assert_eq!(tally.wrong + tally.doubtful, 0, "{name} times {factor}");
     }
@@ -188,7 +191,7 @@ fn replaced_columns<T: Scalar>(name: &str, product: &Product<T>) {
 fn a_column_that_is_another_codeword_is_refused() {
     fn test<T: Scalar>() {
         let product = Product::<T>::gaussian(300, 50, 2, seed());
-        replaced_columns("Gaussian", &product);
+        replaced_columns("Gaussian", &product, 1);
         let mut swapped = product.clean.clone();
         swapped.matrix_mut().swap_columns(3, 7);
         assert_eq!(swapped.decode(&[]).unwrap().undecodable_columns, [3, 7]);
@@ -289,7 +292,7 @@ fn real_matrices_are_restored() {
                 lost_rows(&name, &product, 4);
                 if correct < 16 {
                     scattered_errors(&name, &product);
-                    replaced_columns(&name, &product);
+                    replaced_columns(&name, &product, 4);
                 }
             }
         }

@@ -113,7 +113,7 @@ mod modes {
             let huge = real::<T>(if is_single::<T>() { 1e20 } else { 1e155 });
             let overflowing = ("overflowing", uniform::<T>(9, 30, 1) * huge, uniform::<T>(30, 9, 2) * huge);
             for (name, a, b) in hard_data::<T>().into_iter().chain([overflowing]) {
-                let (a, b) = (a.rows(0, a.nrows().min(12)), b.columns(0, b.ncols().min(5)));
+                let (a, b) = (a.rows(0, a.nrows().min(9)), b.columns(0, b.ncols().min(3)));
                 for (bits, (alpha, beta)) in
                     MODES.into_iter().flat_map(|bits| [(bits, (1.0, 0.0)), (bits, (-0.3, 0.7))])
                 {

@@ -41,8 +41,9 @@ fn a_call_whose_input_changes_is_unchecked_and_keeps_its_result() {
 #[test]
 fn other_threads_and_processes_cause_no_fault() {
     let folder = folder();
-    for call in CALLS {
-        for writer in ["thread", "sleepy", "back", "process"] {
+    // Each run waits a quarter of a second before it believes in its fault, so the rarer writers take turns.
+    for (call, rarer) in CALLS.into_iter().zip(["sleepy", "back", "process"].into_iter().cycle()) {
+        for writer in ["thread", rarer] {
             blames_only_the_fault(&folder, &format!("{call} {writer} late"));
         }
     }

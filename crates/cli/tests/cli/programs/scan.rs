@@ -204,9 +204,9 @@ fn a_call_that_ends_its_process_or_writes_outside_is_a_finding_and_the_scan_goes
     );
 }
 
-/// Both scans mostly wait, so they run side by side.
+/// These scans mostly wait, so they run side by side.
 #[test]
-fn a_call_that_sleeps_or_spins_for_ever_is_a_finding_and_the_scan_goes_on() {
+fn a_call_that_sleeps_or_spins_for_ever_is_a_hang_and_a_scan_that_is_stopped_is_none() {
     let Some(cores) = two_spare_cores() else { return };
     std::thread::scope(|scope| {
         for flaw in ["-DSLEEP", "-DSPIN"] {
@@ -216,13 +216,9 @@ fn a_call_that_sleeps_or_spins_for_ever_is_a_finding_and_the_scan_goes_on() {
                 assert!(report["threads"][1]["checked"].as_u64() > Some(0), "{flaw}");
             });
         }
+        let script = "setsid abft scan --blas sound.so --seconds 1 & sleep 0.4; kill -STOP -$!; sleep 2.5; kill -CONT -$!; wait $!";
+        assert!(Flawed::new("").folder.shell(script).0.ends_with("\nhealthy\n"));
     });
-}
-
-#[test]
-fn a_scan_that_is_stopped_for_a_while_finds_no_hang() {
-    let script = "setsid abft scan --blas sound.so --seconds 1 & sleep 0.4; kill -STOP -$!; sleep 2.5; kill -CONT -$!; wait $!";
-    assert!(Flawed::new("").folder.shell(script).0.ends_with("\nhealthy\n"));
 }
 
 #[test]

@@ -1,4 +1,6 @@
 //! A reused object allocates nothing on a clean run, and an allocation that fails gives an error.
+//!
+//! The allocator serves all tests of this program. Its state is each thread's own, so the others do not notice it.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
