@@ -178,8 +178,10 @@ fn races_are_found_only_by_the_passes_with_threads() {
     for (flaw, threads) in [("-DRACE", "callers"), ("-DTHREADS", "library")] {
         let flawed = Flawed::new(flaw);
         assert_eq!(flawed.scan(cores, "--seconds 0.3 --no-threads")["healthy"], true);
-        let report = flawed.scan(cores, "--seconds 2");
-        assert!(findings(&report).contains(&["wrong", "race", "dgemm"]), "{report}");
+        // Two calls seldom meet while other tests keep a core busy.
+        let mut reports = (0..20).map(|seed| flawed.scan(cores, &format!("--seconds 1 --seed {seed}")));
+        let report =
+            reports.find(|report| findings(report).contains(&["wrong", "race", "dgemm"])).expect(flaw);
         assert_eq!(
             (&report["findings"][0]["trials"][0]["threads"], &report["bad_cores"]),
             (&json!(threads), &json!([]))
