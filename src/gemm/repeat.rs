@@ -21,7 +21,7 @@ pub(super) fn settle<T: Field>(
     suspicious.sort_unstable_by_key(|finding| (finding.col, finding.row));
     suspicious.dedup_by_key(|finding| (finding.col, finding.row));
     let may_repeat = check.engine.is_repeatable() && matches!(task.c, Goal::Compute { .. });
-    let kept = may_repeat.then(|| task.tile(block, None).c.try_to_matrix()).flatten();
+    let kept = may_repeat.then(|| task.tile(block, None).c.try_to_matrix().ok()).flatten();
     let first = kept.as_ref().map(Operand::from);
     climb(&mut Repetition { task, check, block, old, first, suspicious });
     task.c.apply(check, suspicious)

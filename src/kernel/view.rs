@@ -107,12 +107,12 @@ impl<'a, T: Field> Operand<'a, T> {
         copy
     }
 
-    /// The same. `None` if memory is short.
-    pub(crate) fn try_to_matrix(self) -> Option<DMatrix<T>> {
+    /// The same, or [`Error::Memory`].
+    pub(crate) fn try_to_matrix(self) -> Result<DMatrix<T>, Error> {
         let (rows, cols) = self.shape();
-        let mut entries = memory::attempt(|| memory::repeated(T::zero(), rows * cols))?;
+        let mut entries = memory::or_error((rows, cols), || Ok(memory::repeated(T::zero(), rows * cols)))?;
         self.copy_to(&mut entries);
-        Some(DMatrix::from_vec(rows, cols, entries))
+        Ok(DMatrix::from_vec(rows, cols, entries))
     }
 
     /// The first entry, for an engine that reads the operand where it lies.

@@ -85,8 +85,7 @@ impl<'a, T: Scalar> Product<'a, T> {
     /// unless the fault lasts.
     #[cold]
     fn compute_again(self, y: Output<'_, T>) -> Result<Report, Error> {
-        let (rows, cols) = y.shape();
-        let first = y.read().try_to_matrix().ok_or(Error::Memory { rows, cols })?;
+        let first = y.read().try_to_matrix()?;
         let first = Operand::from(&first);
         let product = self.scrubbed()?;
         let mut repetition = Repetition { product: &product, y, report: None };

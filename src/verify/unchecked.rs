@@ -100,23 +100,21 @@ impl Library {
     }
 
     fn lu_of<T: Scalar>(self, a: Factor<'_, T>) -> Result<(DMatrix<T>, Vec<usize>), Error> {
-        let (packed, order) = self.fast_lu(a.to_matrix()?);
-        // faer divides by a zero pivot, where LAPACK goes on.
-        let factors = Matrix::general(&packed);
-        if (factors.is_finite() && !has_extreme_pivot(factors)) || !Matrix::from(a).is_finite() {
-            return Ok((packed, order));
+        if let Self::Faer(threads) = self {
+            let (packed, order) = Self::lu_by_faer(a.to_matrix()?, threads);
+            // faer divides by a zero pivot, where LAPACK goes on.
+            let factors = Matrix::general(&packed);
+            if (factors.is_finite() && !has_extreme_pivot(factors)) || !Matrix::from(a).is_finite() {
+                return Ok((packed, order));
+            }
         }
         let mut packed = a.to_matrix()?;
         let order = plain::lu(&mut packed);
         Ok((packed, order))
     }
 
-    fn fast_lu<T: Scalar>(self, mut packed: DMatrix<T>) -> (DMatrix<T>, Vec<usize>) {
+    fn lu_by_faer<T: Scalar>(mut packed: DMatrix<T>, threads: usize) -> (DMatrix<T>, Vec<usize>) {
         let (rows, cols) = packed.shape();
-        let Self::Faer(threads) = self else {
-            let order = plain::lu(&mut packed);
-            return (packed, order);
-        };
         let mut order = memory::collect(0..rows);
         let (threads, mut inverse) = (parallelism(threads), order.clone());
         let mut memory =

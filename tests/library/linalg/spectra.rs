@@ -182,7 +182,7 @@ fn singular_triplets() {
     singular_results_are_judged::<Complex<f32>>(1e-2);
 }
 
-/// A wrong vector leaves such an error. It cancels in one probe of a few dozen.
+/// A wrong vector leaves such an error. In some directions it cancels in a single probe.
 #[test]
 fn an_error_of_rank_one_is_seen_in_any_direction() {
     let n = 6;

@@ -45,8 +45,10 @@ class Attempt:
         # No checksum can tell of such small faults, and judging all is dear. A second run can tell.
         if is_sensitive:
             suspects = suspects | self._changed_blocks(self._run())
+            judge = Judge(self._rounding, rounds_partial_sums=True, is_sensitive=True)
+        else:
+            judge = self._judge
         self._suspects, self._is_sensitive = suspects, is_sensitive
-        judge = Judge(self._rounding, rounds_partial_sums=True, is_sensitive=is_sensitive)
         self.found = judge.examine(self.first, suspects)
 
     def rerun(self) -> bool:
