@@ -6,7 +6,7 @@ mod shards;
 
 pub use codec::ByteCodec;
 pub(crate) use seal::ByteSeal;
-pub use seal::{Mended, Seal};
+pub use seal::{Damage, Form, Mended, Seal};
 pub use shards::Shards;
 
 use crate::field::{Gf, Modulus};

@@ -112,6 +112,12 @@ impl<'a, T> Strided<'a, T> {
         self.start.wrapping_offset(self.layout.offset(row, col))
     }
 
+    /// Starts to bring an entry into the L2 cache. It may be out of range.
+    #[inline(always)]
+    pub(crate) fn prefetch(self, row: usize, col: usize) {
+        super::cache::prefetch::<2>(self.ptr_at(row, col));
+    }
+
     /// # Panics
     /// If an index is out of range.
     #[inline(always)]

@@ -1,16 +1,26 @@
 //! Reading a matrix in the type that its sums are kept in.
 
+use num_traits::Zero;
+
 use super::isa::vectorized;
-use super::{Operand, Strided, Vector};
+use super::{Operand, Real, Strided};
 use crate::field::Half;
 
 /// A real number as it is stored, at any address. The weights in a mapped file are often misaligned.
 pub trait Stored: Copy + Sync + 'static {
     /// The type of its sums.
-    type Sum: Vector;
+    type Sum: Real;
+    /// Its own unit roundoff.
+    const UNIT: f64;
+
+    /// Its value in that type.
+    fn widen(self) -> Self::Sum;
 
     /// The matrix in that type. It is a copy in `room` unless it can be read where it lies.
-    fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<Self::Sum>) -> Operand<'a, Self::Sum>;
+    #[inline]
+    fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<Self::Sum>) -> Operand<'a, Self::Sum> {
+        x.copied(room)
+    }
 }
 
 /// An `f32` or an `f64`.
@@ -28,14 +38,20 @@ pub struct BFloat16(pub u16);
 #[repr(C, packed)]
 pub struct Float16(pub u16);
 
-impl<T: Vector> Stored for Unaligned<T> {
+impl<T: Real> Stored for Unaligned<T> {
     type Sum = T;
+    const UNIT: f64 = T::UNIT_ROUNDOFF;
+
+    #[inline(always)]
+    fn widen(self) -> T {
+        self.0
+    }
 
     fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<T>) -> Operand<'a, T> {
         let start = x.as_ptr().cast::<T>();
         let (down, across) = (x.row_stride(), x.col_stride());
         if !start.is_aligned() || (down != 1 && across != 1) {
-            return x.copied(room, |entry| entry.0);
+            return x.copied(room);
         }
         // SAFETY: these are the same entries, and they are aligned.
         unsafe { Operand::from_raw_parts(start, x.shape(), (down as usize, across as usize)) }
@@ -44,23 +60,25 @@ impl<T: Vector> Stored for Unaligned<T> {
 
 impl Stored for BFloat16 {
     type Sum = f32;
+    const UNIT: f64 = 1.0 / (1 << 8) as f64;
 
-    #[inline]
-    fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<f32>) -> Operand<'a, f32> {
-        x.copied(room, |entry| Half::BFloat16.value(entry.0))
+    #[inline(always)]
+    fn widen(self) -> f32 {
+        Half::BFloat16.value(self.0)
     }
 }
 
 impl Stored for Float16 {
     type Sum = f32;
+    const UNIT: f64 = 1.0 / (1 << 11) as f64;
 
-    #[inline]
-    fn widened<'a>(x: Strided<'a, Self>, room: &'a mut Vec<f32>) -> Operand<'a, f32> {
-        x.copied(room, |entry| Half::Float16.value(entry.0))
+    #[inline(always)]
+    fn widen(self) -> f32 {
+        Half::Float16.value(self.0)
     }
 }
 
-impl<'a, T: Copy> Strided<'a, T> {
+impl<'a, T: Stored> Strided<'a, T> {
     /// Whether all its rows are one and the same, as those of a bias are.
     pub(crate) fn repeats_a_row(self) -> bool {
         self.row_stride() == 0
@@ -79,12 +97,12 @@ impl<'a, T: Copy> Strided<'a, T> {
 
     /// The copy runs the same way as the matrix.
     #[inline(always)]
-    fn copied<S: Vector>(self, room: &'a mut Vec<S>, widen: impl Fn(T) -> S) -> Operand<'a, S> {
+    fn copied(self, room: &'a mut Vec<T::Sum>) -> Operand<'a, T::Sum> {
         let is_turned = self.has_plain_rows() && (self.row_stride() != 1 || self.shape().0 == 1);
         let x = if is_turned { self.transpose() } else { self };
         let (rows, cols) = x.shape();
         if room.len() < rows * cols {
-            room.resize(rows * cols, S::zero());
+            room.resize(rows * cols, T::Sum::zero());
         }
         vectorized(
             #[inline(always)]
@@ -92,10 +110,10 @@ impl<'a, T: Copy> Strided<'a, T> {
                 for (col, copy) in room.chunks_exact_mut(rows).take(cols).enumerate() {
                     if let Some(column) = x.contiguous(col) {
                         for (to, &entry) in copy.iter_mut().zip(column) {
-                            *to = widen(entry);
+                            *to = entry.widen();
                         }
                     } else {
-                        copy.iter_mut().enumerate().for_each(|(row, to)| *to = widen(*x.get(row, col)));
+                        copy.iter_mut().enumerate().for_each(|(row, to)| *to = x.get(row, col).widen());
                     }
                 }
             },

@@ -83,7 +83,8 @@ unsafe extern "C" fn abft_private_order(
 /// Gives a guard's budget. A share out of range takes it back.
 #[unsafe(no_mangle)]
 extern "C" fn abft_private_budget(ledger: &Ledger, share: f64) {
-    ledger.control(Control::Budget).store(Budget::new(share).map_or(0, |budget| budget.parts), Relaxed);
+    let order = Budget::new(share).map_or(Control::ONLY_COUNT, |budget| budget.parts);
+    ledger.control(Control::Budget).store(order, Relaxed);
 }
 
 /// Makes room in a ledger for the events of a new guard.

@@ -1,7 +1,8 @@
-//! The functions by which the Python package has PyTorch's products drawn, struck, repeated and recorded, as any
+//! The functions by which the Python package has PyTorch's operations drawn, struck, repeated and recorded, as any
 //! routine is. It has the check itself. They are no stable interface.
 //!
-//! A thread calls `begin`, and then the others for that product. They are called under Python's own lock.
+//! A thread calls `begin`, and then the others for that *product*, which may also be a convolution or any other operation.
+//! They are called under Python's own lock.
 
 use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_int, c_void};
@@ -16,7 +17,7 @@ use crate::guest::{Strike, torch};
 use crate::imports;
 use crate::process::cores;
 use crate::records::counts::{self, Count};
-use crate::records::notices::{NOTABLE, Notice};
+use crate::records::notices::{NOTABLE, Notice, Scene};
 use crate::records::tally::Tally;
 use crate::records::{orders, settings};
 use crate::table::Operation;
@@ -31,17 +32,28 @@ const IS_SENSITIVE: c_int = 16;
 #[derive(Clone, Copy)]
 struct Product {
     operation: Operation,
+    /// Its multiplications.
+    work: u64,
     /// Its turn under a budget, and when it began.
     turn: Option<(Turn, u64)>,
     /// The core of its first run, and under a budget the nanoseconds of that.
     first_run: Option<(i32, u64)>,
-    strike: Option<Strike>,
+    is_injected: bool,
     cause: Option<Cause>,
+    is_counted: bool,
 }
 
 impl Product {
     const fn new(operation: Operation) -> Self {
-        Self { operation, turn: None, first_run: None, strike: None, cause: None }
+        Self {
+            operation,
+            work: 0,
+            turn: None,
+            first_run: None,
+            is_injected: false,
+            cause: None,
+            is_counted: false,
+        }
     }
 
     fn cpu(&self) -> i32 {
@@ -49,9 +61,11 @@ impl Product {
     }
 
     fn book(&self, is_checked: bool, is_notable: bool) {
-        if let Some(((turn, start), (_, own))) = self.turn.zip(self.first_run) {
-            turn.book(budget::now().saturating_sub(start), own, is_checked, is_notable);
-        }
+        let Some((turn, start)) = self.turn else {
+            return counts::add_work(self.operation, self.work, is_checked);
+        };
+        let own = self.first_run.map_or(0, |(_, own)| own);
+        turn.book(budget::now().saturating_sub(start), own, is_checked, is_notable);
     }
 }
 
@@ -91,12 +105,25 @@ extern "C" fn abft_private_torch_uncovered(tally: Option<&Tally>) {
     tally.inspect(|tally| tally.add());
 }
 
+/// Counts the multiplications of a call that has no check.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_torch_unchecked_work(operation: usize, work: u64) {
+    counts::add_work(Operation(operation), work, false);
+}
+
+/// Takes up a product that has ended, to report what was found in it since.
+#[unsafe(no_mangle)]
+extern "C" fn abft_private_torch_resume(operation: usize, is_injected: bool) {
+    PRODUCT.set(Product { is_injected, is_counted: true, ..Product::new(Operation(operation)) });
+}
+
 /// Begins a product with so many multiplications, whose `least` size is that. One that is not chosen is counted.
 #[unsafe(no_mangle)]
 extern "C" fn abft_private_torch_begin(operation: usize, work: u64, least: u64) -> c_int {
-    let mut product = Product::new(Operation(operation));
+    let mut product = Product { work, ..Product::new(Operation(operation)) };
     if work == 0 || settings::get().skipped[operation] {
         counts::add_one(product.operation, Count::Unchecked);
+        product.book(false, false);
         return IS_SKIPPED;
     }
     let standing = orders::standing();
@@ -131,7 +158,8 @@ extern "C" fn abft_private_torch_run(
 #[unsafe(no_mangle)]
 extern "C" fn abft_private_torch_strike(seed: &mut u64, lasts: &mut bool) -> *const u8 {
     let Some(strike) = Strike::draw() else { return std::ptr::null() };
-    let product = Product { strike: Some(strike), ..PRODUCT.get() };
+    let product =
+        Product { is_injected: true, cause: strike.lasts().then_some(Cause::Injected), ..PRODUCT.get() };
     PRODUCT.set(product);
     counts::add_one(product.operation, Count::Injected);
     *seed = strike.seed;
@@ -164,7 +192,7 @@ extern "C" fn abft_private_torch_climb(
 ) {
     let product = PRODUCT.get();
     let cause = climb(&mut Steps { cpu: product.cpu(), is_right_again, fall_back });
-    PRODUCT.set(Product { cause: Some(cause), ..product });
+    PRODUCT.set(Product { cause: product.cause.or(Some(cause)), ..product });
 }
 
 /// Ends a product in which nothing was found.
@@ -203,35 +231,36 @@ struct Finding {
     shape: [usize; 3],
     faults: Positions,
     doubts: Positions,
+    /// A [`Scene`] as JSON.
+    scene: *const c_char,
 }
 
-/// Ends a product that has been asked for again, and has a fault or a doubt.
+/// Ends a product that has a fault or a doubt. It is called for each result that has one.
 ///
 /// # Safety
 /// The finding has C strings, and as many positions as it says.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn abft_private_torch_report(finding: &Finding, is_repaired: bool) {
     let product = PRODUCT.get();
-    let is_lasting = product.strike.is_some_and(Strike::lasts);
-    let cause = if is_lasting { Cause::Injected } else { product.cause.unwrap_or(Cause::Repeats) };
-    let mut event = Event::new(Verdict::Doubtful, Some(cause));
+    let mut event = Event::new(Verdict::Doubtful, product.cause);
     // SAFETY: as the caller promises.
-    let (symbol, library) = unsafe {
+    let (symbol, library, scene) = unsafe {
         event.faults = finding.faults.read();
         event.doubts = finding.doubts.read();
-        (text(finding.symbol), text(finding.library))
+        (text(finding.symbol), text(finding.library), text(finding.scene))
     };
-    if !event.faults.is_empty() && !is_repaired {
+    // A finding without any position is a fault of the whole.
+    if (!event.faults.is_empty() || event.doubts.is_empty()) && !is_repaired {
         event.verdict = Verdict::Faulty;
     } else if event.doubts.is_empty() {
         event.verdict = Verdict::Repaired;
     }
     // The strike has been counted.
-    counts::add(product.operation, Counts::of(&event));
-    event.is_injected = product.strike.is_some();
+    counts::add(product.operation, Counts { checked: (!product.is_counted).into(), ..Counts::of(&event) });
+    event.is_injected = product.is_injected;
     let notice = Notice {
         event: &event,
-        cause,
+        cause: product.cause,
         operation: product.operation,
         symbol,
         shape: finding.shape,
@@ -240,7 +269,11 @@ unsafe extern "C" fn abft_private_torch_report(finding: &Finding, is_repaired: b
         backends: Vec::new(),
         ordinal: NOTABLE.fetch_add(1, Relaxed) + 1,
         dump: Vec::new(),
+        scene: serde_json::from_str::<Scene>(&scene).unwrap_or_default(),
     };
     notice.give();
-    product.book(true, true);
+    if !product.is_counted {
+        product.book(true, true);
+    }
+    PRODUCT.set(Product { is_counted: true, ..product });
 }

@@ -1,65 +1,93 @@
-"""The time of a language model under `abft.protect()`, over its time without.
+"""The time and the peak memory of real networks under `abft.protect()`, over those without.
 
 Each job must also give the same bits in both ways, with no alarm.
-It needs transformers 5.27 or later.
+It needs torchvision, and transformers 5.27 or later.
 """
 
 import argparse
+import re
 import statistics
 import time
 from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
 
 import abft
 import torch
-from transformers import AutoModelForCausalLM, GPT2Config
+import torchvision
+from transformers import AutoModelForCausalLM, AutoModelForImageClassification
 
-Job = Callable[[], list[torch.Tensor]]
-
-PROMPT = 160
 DECODED = 8
-# A guard makes the checksums of the weights in its first pass.
-WARM_UP = 1
 
 
-def jobs(model: torch.nn.Module, batch: int) -> dict[str, tuple[Callable[[], object], Job]]:
-    """Each with what must come before it, and is not timed."""
-    tokens = torch.randint(50_000, (batch, PROMPT + DECODED)).to(model.device)
-    prompt = tokens[:, :PROMPT]
+class Network(NamedTuple):
+    """How to load it, and the shape of its input: images, or a batch of tokens."""
+
+    load: Callable[[], torch.nn.Module]
+    shape: tuple[int, ...]
+
+
+NETWORKS = {
+    "resnet": Network(torchvision.models.resnet50, (4, 3, 224, 224)),
+    "mobilenet": Network(torchvision.models.mobilenet_v2, (4, 3, 224, 224)),
+    "vit": Network(
+        lambda: AutoModelForImageClassification.from_pretrained("google/vit-base-patch16-224"),
+        (1, 3, 224, 224),
+    ),
+    "smollm2": Network(
+        lambda: AutoModelForCausalLM.from_pretrained("HuggingFaceTB/SmolLM2-135M-Instruct"), (1, 512)
+    ),
+    "gpt2": Network(lambda: AutoModelForCausalLM.from_pretrained("openai-community/gpt2"), (1, 160)),
+}
+
+
+class Job(NamedTuple):
+    """`prepare` comes before each run, untimed. A guard makes the weights' checksums in its first run."""
+
+    run: Callable[[], list[torch.Tensor]]
+    prepare: Callable[[], object] = lambda: None
+    warm_up: int = 1
+
+
+def logits(model: torch.nn.Module, x: torch.Tensor) -> torch.Tensor:
+    output = model(x)
+    return getattr(output, "logits", output)
+
+
+def forward(model: torch.nn.Module, x: torch.Tensor) -> Job:
+    return Job(torch.inference_mode()(lambda: [logits(model, x)]))
+
+
+def decoding(model: torch.nn.Module, tokens: torch.Tensor) -> Job:
     with torch.inference_mode():
-        cache = model(prompt).cache
-    # With a rate of 0 the weights keep their bits, but count as changed.
-    optimizer = torch.optim.SGD(model.parameters(), lr=0)
-
-    @torch.inference_mode()
-    def prefill() -> list[torch.Tensor]:
-        return [model(prompt).logits]
+        cache = model(tokens).cache
 
     @torch.inference_mode()
     def decode() -> list[torch.Tensor]:
-        return [model(token, cache=cache).logits for token in tokens[:, PROMPT:].split(1, dim=1)]
+        return [model(token, cache=cache).logits for token in tokens[:, :DECODED].split(1, dim=1)]
 
     def rewind() -> None:
-        if surplus := cache.get_seq_length() - PROMPT:
+        if surplus := cache.get_seq_length() - tokens.shape[1]:
             cache.crop(-surplus)
 
+    return Job(decode, rewind)
+
+
+def training(model: torch.nn.Module, x: torch.Tensor) -> Job:
+    # With a rate of 0 the weights keep their bits, but count as changed.
+    optimizer = torch.optim.SGD(model.parameters(), lr=0)
+
     def train() -> list[torch.Tensor]:
-        model(prompt, labels=prompt).loss.backward()
+        scores = logits(model, x).flatten(0, -2).float()
+        labels = torch.arange(len(scores), device=x.device)
+        torch.nn.functional.cross_entropy(scores, labels).backward()
         optimizer.step()
         return [parameter.grad for parameter in model.parameters()]
 
-    return {
-        "prefill": (lambda: None, prefill),
-        "decoding": (rewind, decode),
-        "training": (optimizer.zero_grad, train),
-    }
+    return Job(train, optimizer.zero_grad, warm_up=0)
 
 
-def load(name: str, dtype: str, device: str) -> torch.nn.Module:
-    if name == "random":
-        model = AutoModelForCausalLM.from_config(GPT2Config(), dtype=getattr(torch, dtype))
-    else:
-        model = AutoModelForCausalLM.from_pretrained(name, dtype=getattr(torch, dtype))
-    return model.eval().to(device)
+JOBS = {"forward": forward, "decoding": decoding, "training": training}
 
 
 def now() -> float:
@@ -69,44 +97,76 @@ def now() -> float:
     return time.perf_counter()
 
 
-def timed(prepare: Callable[[], object], job: Job, warm_up: int) -> tuple[float, list[torch.Tensor]]:
-    for _ in range(1 + warm_up):
-        prepare()
+class Measure(NamedTuple):
+    """The seconds of a job, the peak of the resident memory meanwhile, and a digest of its results."""
+
+    seconds: float
+    peak: int
+    digest: list[int]
+
+
+def measure(job: Job, repeats: int) -> Measure:
+    # This starts the peak afresh.
+    Path("/proc/self/clear_refs").write_text("5")
+    times = []
+    for _ in range(job.warm_up + repeats):
+        results = None
+        job.prepare()
         start = now()
-        results = job()
-    return now() - start, results
+        results = job.run()
+        times.append(now() - start)
+    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    digest = [hash(result.contiguous().view(torch.uint8).cpu().numpy().tobytes()) for result in results]
+    return Measure(statistics.mean(times[job.warm_up :]), peak, digest)
+
+
+def compare(job: Job, model: torch.nn.Module, options: argparse.Namespace) -> str:
+    """The cells of a row. Each ratio is the median over pairs of runs."""
+    pairs, shares = [], []
+    for _ in range(options.rounds):
+        bare = measure(job, options.repeats)
+        frozen = model if options.frozen else None
+        with abft.protect(strict=True, budget=options.budget, frozen=frozen, defer=options.defer) as guard:
+            protected = measure(job, options.repeats)
+        assert guard.unchecked == guard.left_out and not guard.events and protected.digest == bare.digest
+        pairs.append((bare.seconds, protected.seconds / bare.seconds, protected.peak / bare.peak))
+        shares.append(guard.checked_arithmetic)
+    seconds, slowdown, growth = map(statistics.median, zip(*pairs, strict=True))
+    return f"{seconds:.3g} s | {slowdown:.2f} | {growth:.2f} | {statistics.mean(shares):.1%}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", default="openai-community/gpt2", help="or random: GPT-2, untrained")
-    parser.add_argument("--device", default="cpu")
-    parser.add_argument("--batch", type=int, default=1)
+    parser.add_argument("--models", nargs="+", choices=NETWORKS, default=list(NETWORKS))
     parser.add_argument("--types", nargs="+", default=["float32", "bfloat16"])
-    parser.add_argument("--jobs", nargs="+", default=["prefill", "decoding", "training"])
-    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument(
+        "--jobs", nargs="+", choices=JOBS, default=["forward"], help="decoding needs a language model"
+    )
+    parser.add_argument("--device", default="cpu")
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--repeats", type=int, default=1, help="the runs in each round")
+    parser.add_argument("--budget", type=float)
+    parser.add_argument("--frozen", action="store_true")
+    parser.add_argument("--defer", action="store_true")
     options = parser.parse_args()
     torch.set_num_threads(options.threads)
-    torch.manual_seed(0)
 
-    print("| job | type | bare | protected over bare |")
-    for dtype in options.types:
-        available = jobs(load(options.model, dtype, options.device), options.batch)
-        for name in options.jobs:
-            warm_up = 0 if name == "training" else WARM_UP
-            times, ratios = [], []
-            for _ in range(options.rounds):
-                bare, expected = timed(*available[name], warm_up)
-                with abft.protect(strict=True) as guard:
-                    protected, results = timed(*available[name], warm_up)
-                assert guard.checked and not (guard.unchecked or guard.events)
-                assert all(map(torch.equal, results, expected))
-                times.append(bare)
-                ratios.append(protected / bare)
-            print(
-                f"| {name} | `{dtype}` | {statistics.median(times):.3g} s | {statistics.median(ratios):.2f} |"
+    print("| model | job | type | bare | time over bare | peak memory over bare | arithmetic checked |")
+    for name in options.models:
+        load, shape = NETWORKS[name]
+        for type_name in options.types:
+            torch.manual_seed(0)
+            dtype = getattr(torch, type_name)
+            model = load().eval().to(options.device, dtype)
+            x = (torch.randint(40_000, shape) if len(shape) == 2 else torch.randn(shape).to(dtype)).to(
+                options.device
             )
+            for job in options.jobs:
+                print(
+                    f"| {name} | {job} | `{type_name}` | {compare(JOBS[job](model, x), model, options)} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -1,25 +1,28 @@
-//! Seals.
+//! Seals. They are given the bytes of an array in C order.
 
-use abft::bytes::Seal;
-use abft::nalgebra::DMatrix;
+use abft::bytes::{Form, Seal};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::arrays::{Dtype, Stack, exception, flat, with_type_of};
+use crate::arrays::exception;
 
-/// Does the work on a copy of a matrix, without the GIL.
-fn with_copy<T: Dtype, R: Send>(
-    array: &Bound<'_, PyAny>,
-    work: impl FnOnce(DMatrix<T>) -> Result<R, abft::Error> + Send,
-) -> PyResult<R> {
-    let stack = Stack::<T>::new(array)?;
-    array.py().detach(|| work(stack.matrix(0).to_matrix())).map_err(exception)
+/// The bytes in an entry, whether it is complex, and the rows and columns of the matrix.
+type Parts = (usize, bool, usize, usize);
+
+fn form((entry_size, is_complex, rows, cols): Parts) -> Form {
+    Form { entry_size, is_complex, shape: (rows, cols) }
 }
 
 #[pyfunction]
-pub fn seal<'py>(a: &Bound<'py, PyAny>, parity: usize) -> PyResult<Bound<'py, PyBytes>> {
-    let seal = with_type_of!(a, T => with_copy::<T, _>(a, |a| Seal::with_parity(&a, parity))?);
-    Ok(PyBytes::new(a.py(), &seal.to_bytes()))
+pub fn seal<'py>(
+    data: PyReadonlyArray1<'py, u8>,
+    parts: Parts,
+    parity: usize,
+) -> PyResult<Bound<'py, PyBytes>> {
+    let bytes = data.as_slice()?;
+    let seal = data.py().detach(|| Seal::of_bytes(bytes, form(parts), parity)).map_err(exception)?;
+    Ok(PyBytes::new(data.py(), &seal.to_bytes()))
 }
 
 #[pyfunction]
@@ -27,13 +30,15 @@ pub fn check_seal(seal: &[u8]) -> PyResult<()> {
     Seal::from_bytes(seal).map(drop).map_err(exception)
 }
 
-/// A restored copy, the row and column of each entry that differs in it, and whether the seal is damaged.
-type Survey<'py> = (Bound<'py, PyAny>, Vec<(usize, usize)>, bool);
-
+/// The offset and the right value of each wrong byte, and whether the seal is damaged.
 #[pyfunction]
-pub fn survey<'py>(seal: &[u8], a: &Bound<'py, PyAny>) -> PyResult<Survey<'py>> {
-    with_type_of!(a, T => {
-        let (mended, copy) = with_copy::<T, _>(a, |mut a| Ok((Seal::from_bytes(seal)?.repair(&mut a)?, a)))?;
-        Ok((flat(a.py(), copy), mended.entries, mended.seal_damaged))
-    })
+pub fn survey(
+    seal: &[u8],
+    data: PyReadonlyArray1<'_, u8>,
+    parts: Parts,
+) -> PyResult<(Vec<(usize, u8)>, bool)> {
+    let bytes = data.as_slice()?;
+    let damage =
+        data.py().detach(|| Seal::from_bytes(seal)?.survey(bytes, form(parts))).map_err(exception)?;
+    Ok((damage.patches, damage.seal_damaged))
 }

@@ -4,8 +4,8 @@ use std::marker::PhantomData;
 
 use abft::nalgebra::DMatrixViewMut;
 use abft::routines::blocks::{
-    self, BFloat16, BLOCK, BlockScreen, Claim, EncodedFactor, Float16, Mark, Stored, Strided, Threshold,
-    Unaligned,
+    self, AXES, Axis, BFloat16, BLOCK, BlockScreen, Claim, EncodedFactor, Float16, Hints, Left, Mark,
+    Patches, Steps, Stored, Strided, Threshold, Unaligned,
 };
 use abft::study::FaultKind;
 use abft::threads::{Work, share};
@@ -86,19 +86,65 @@ impl<'a, T: Stored> Stack<'a, T> {
         self.outer().iter().all(|&(length, stride)| length == 1 || stride == 0)
     }
 
-    /// The matrix at `index`, counted in C order. The stack has a shape.
+    /// The first entry of the matrix at `index`, counted in C order. The stack has a shape.
+    fn start(&self, index: usize) -> *const T {
+        let first = std::ptr::with_exposed_provenance::<T>(self.address);
+        first.wrapping_offset(crate::arrays::offset(self.outer(), index))
+    }
+
+    /// That matrix.
     fn matrix(&self, index: usize) -> Strided<'a, T> {
         let [(rows, down), (cols, across)] = [0, 1].map(|axis| self.axes[self.outer().len() + axis]);
-        let start = std::ptr::with_exposed_provenance::<T>(self.address);
         // SAFETY: these are entries of the tensor, which lives for 'a. As with PyTorch's own
         // functions, the caller must not let another thread write to it meanwhile.
-        unsafe {
-            Strided::from_raw_parts(
-                start.offset(crate::arrays::offset(self.outer(), index)),
-                (rows, cols),
-                (down, across),
-            )
+        unsafe { Strided::from_raw_parts(self.start(index), (rows, cols), (down, across)) }
+    }
+}
+
+/// How a window slides along an axis: its start, and the count and the step of its positions and of its taps.
+type Window = (isize, usize, usize, usize, usize);
+
+/// A tensor of left factors, or a tensor and the windows of its last axes.
+#[derive(FromPyObject)]
+pub struct Factor<'py>(Bound<'py, PyAny>, Option<Vec<Window>>);
+
+/// The left factors of a stack. One with patches has the shape 1 × 1 in `starts`.
+struct Lefts<'a, T> {
+    starts: Stack<'a, T>,
+    axes: Option<[Axis; AXES]>,
+}
+
+impl<'a, T: Stored> Lefts<'a, T> {
+    /// For a stack with these outer axes.
+    fn new(Factor(tensor, windows): &'a Factor<'_>, outer: &[(usize, isize)]) -> PyResult<Self> {
+        let mut starts = Stack::new(tensor)?;
+        let Some(windows) = windows else {
+            let shape = starts.shape()?;
+            return Ok(Self { starts: starts.expanded(outer, shape)?, axes: None });
+        };
+        let is_sound =
+            |&(_, positions, step, taps, spacing): &Window| ![positions, step, taps, spacing].contains(&0);
+        if windows.len() > AXES.min(starts.axes.len()) || !windows.iter().all(is_sound) {
+            return Err(PyValueError::new_err("the windows do not fit the tensor"));
         }
+        let mut axes = [Axis::NONE; AXES];
+        let own = starts.axes.splice(starts.axes.len() - windows.len().., [(1, 0); 2]);
+        for (axis, ((length, stride), window)) in axes.iter_mut().zip(own.zip(windows)) {
+            let &(start, positions, step, taps, spacing) = window;
+            let (positions, taps) = (Steps { count: positions, step }, Steps { count: taps, step: spacing });
+            *axis = Axis { length, stride: usize::try_from(stride)?, start, positions, taps };
+        }
+        Ok(Self { starts: starts.expanded(outer, (1, 1))?, axes: Some(axes) })
+    }
+
+    /// The one at `index`, counted in C order.
+    fn get(&self, index: usize) -> Left<'_, T> {
+        let Some(axes) = &self.axes else { return Left::Matrix(self.starts.matrix(index)) };
+        let span = 1 + axes.iter().map(|axis| (axis.length - 1) * axis.stride).sum::<usize>();
+        // SAFETY: that is the tensor's storage from the first entry of this array to its last, and any bits are a `T`.
+        // As for a matrix, nobody is to write to the entries meanwhile.
+        let entries = unsafe { std::slice::from_raw_parts(self.starts.start(index), span) };
+        Left::Patches(Patches { entries, axes })
     }
 }
 
@@ -143,7 +189,7 @@ impl Kept {
 /// That C = α·A·B + β·D, for each matrix of C. The others are broadcast.
 #[derive(FromPyObject)]
 pub struct Product<'py>(
-    Bound<'py, PyAny>,
+    Factor<'py>,
     Bound<'py, PyAny>,
     Bound<'py, PyAny>,
     Option<Bound<'py, PyAny>>,
@@ -161,11 +207,13 @@ pub fn screen<'py>(
     product: Product<'py>,
     threshold: (f64, f64, f64),
     kept: Option<&Kept>,
+    hints: (bool, bool),
     threads: usize,
 ) -> PyResult<Marks<'py>> {
+    let hints = Hints { has_winners: hints.0, may_be_stale: hints.1 };
     let (of_entries, of_terms, least) = threshold;
     let threshold = Threshold { of_entries, of_terms, least };
-    with_stored!(dtype, T => screen_as::<T>(&product, threshold, kept, threads))
+    with_stored!(dtype, T => screen_as::<T>(&product, threshold, kept, hints, threads))
 }
 
 /// Some rows of one matrix, and what becomes of them.
@@ -181,13 +229,17 @@ fn screen_as<'py, T: Stored<Sum: Dtype>>(
     Product(a, b, c, addend, alpha, beta): &Product<'py>,
     threshold: Threshold,
     kept: Option<&Kept>,
+    hints: Hints,
     threads: usize,
 ) -> PyResult<Marks<'py>> {
     let py = c.py();
     let c = Stack::<T>::new(c)?;
-    let a = Stack::<T>::new(a)?;
-    let ((m, n), k) = (c.shape()?, a.shape()?.1);
-    let a = a.expanded(c.outer(), (m, k))?;
+    let (m, n) = c.shape()?;
+    let a = Lefts::<T>::new(a, c.outer())?;
+    let (rows, k) = a.get(0).shape();
+    if rows != m {
+        return Err(PyValueError::new_err("the shapes of the tensors do not fit"));
+    }
     let b = Stack::<T>::new(b)?.expanded(c.outer(), (k, n))?;
     let addend =
         addend.as_ref().map(|addend| Stack::<T>::new(addend)?.expanded(c.outer(), (m, n))).transpose()?;
@@ -220,17 +272,19 @@ fn screen_as<'py, T: Stored<Sum: Dtype>>(
         });
         let mut parts = Vec::from_iter(parts);
         share(&mut parts, threads, Work::pass(entries), &|_, parts| {
-            let mut screen = BlockScreen::new(threshold);
-            for Part { index, first_row, marks, outcome } in parts {
-                let addend = addend.as_ref().map(|addend| (beta, addend.matrix(*index)));
-                let claim = Claim { alpha, a: a.matrix(*index), addend, c: c.matrix(*index) };
-                let rows = *first_row..*first_row + marks.len() / blocks;
-                let mut mark =
-                    |checksums: &EncodedFactor<T::Sum>| screen.mark(claim, checksums, rows.clone(), marks);
-                *outcome = match common {
-                    Some(checksums) => Ok(mark(checksums)),
-                    None => EncodedFactor::new(b.matrix(*index), 1).map(|own| mark(&own)),
-                };
+            let mut screen = BlockScreen::new(threshold, hints);
+            // The matrices that share a B follow each other.
+            for parts in parts.chunk_by_mut(|x, y| b.start(x.index) == b.start(y.index)) {
+                let b = b.matrix(parts[0].index);
+                let own = common.is_none().then(|| EncodedFactor::new(b, 1)).transpose();
+                for Part { index, first_row, marks, outcome } in parts {
+                    let addend = addend.as_ref().map(|addend| (beta, addend.matrix(*index)));
+                    let claim = Claim { alpha, a: a.get(*index), b, addend, c: c.matrix(*index) };
+                    let rows = *first_row..*first_row + marks.len() / blocks;
+                    let own = own.as_ref().map_err(Clone::clone);
+                    let checksums = own.map(|own| common.or(own.as_ref()).expect("one of them was made"));
+                    *outcome = checksums.map(|checksums| screen.mark(claim, checksums, rows, marks));
+                }
             }
         });
         parts.into_iter().try_fold(0.0_f64, |largest, part| Ok(largest.max(part.outcome?)))

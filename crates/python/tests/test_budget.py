@@ -16,7 +16,7 @@ def test_a_budget_leaves_calls_out_and_ends_with_its_block(python):
             with abft.protect() as after:
                 assert (a @ b == c).all()
         assert (after.checked, after.left_out) == (20000, 0)
-        assert (after.checked_calls, after.checked_arithmetic) == (1, None)
+        assert (after.checked_calls, after.checked_arithmetic) == (1, 1)
         assert outer.left_out == guard.left_out
     """)
 

@@ -26,7 +26,9 @@ pub struct Counts {
     pub uncovered: u64,
     /// The calls that a budget left out. Users see them among the unchecked ones.
     pub left_out: u64,
-    /// About how many multiplications the checked calls had. They are counted only under a budget.
+    /// The calls that a budget chose.
+    pub chosen: u64,
+    /// About how many multiplications the checked calls had. They are counted under a budget or a guard of Python's.
     pub checked_work: u64,
     /// The same for the other calls.
     pub unchecked_work: u64,
@@ -102,7 +104,7 @@ impl Counts {
     /// How much was checked, if there was a budget.
     pub fn coverage(self) -> Option<Coverage> {
         let share = |checked: u64, others: u64| checked as f64 / (checked as f64 + others as f64).max(1.0);
-        let had_budget = self.checked_work > 0 || self.unchecked_work > 0 || self.left_out > 0;
+        let had_budget = self.chosen > 0 || self.left_out > 0;
         had_budget.then(|| Coverage {
             left_out: self.left_out,
             checked_calls: share(self.checked, self.unchecked + self.left_out),

@@ -46,7 +46,8 @@ pub enum Control {
     Seed,
     /// 1 to leave faults, and 2 to repair them. With 0 the environment decides.
     Repair,
-    /// The share of the time that checks may take, in parts of 2³². With 0 the environment decides.
+    /// The share of the time that checks may take, in parts of 2³². With 0 or [`Control::ONLY_COUNT`] the environment
+    /// decides. Unless it is 0, the multiplications of each call are counted.
     Budget,
     /// How many threads have taken a stripe of the covered routines' counters. It is not the owner's to change.
     Threads,
@@ -55,6 +56,8 @@ pub enum Control {
 impl Control {
     /// The words that are set aside for these.
     pub const WORDS: usize = CACHE_LINE / WORD;
+    /// What [`Control::Budget`] is for a guard without one.
+    pub const ONLY_COUNT: u64 = u64::MAX;
 }
 
 /// The start of a new ledger.

@@ -127,6 +127,31 @@ pub struct Alarm {
     /// The kinds of evidence for a fault. A doubt has none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub evidence: Vec<Word<Evidence>>,
+    /// The layer of a network, by its name in `named_modules`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub module: Option<String>,
+    /// The steps that PyTorch's optimizers had taken.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step: Option<u64>,
+    /// Which result of the call it is, such as `grad_weight`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub output: Option<String>,
+    /// What a tensor had at each position.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub wrong: Vec<Value>,
+    /// What it should have had.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub right: Vec<Value>,
+}
+
+/// The value of an entry.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Value {
+    /// A finite number.
+    Number(f64),
+    /// One that JSON lacks, as Python spells it: `nan`, `inf`, `-inf` or `(1+2j)`.
+    Word(String),
 }
 
 /// The sizes of a call, by the names that BLAS gives them.
@@ -199,6 +224,13 @@ impl Line {
             rank: crate::rank(),
         };
         Self { stamp, details }
+    }
+
+    /// The same with the rank that the process has in its group, if it is in one.
+    #[must_use]
+    pub fn in_group(mut self, rank: Option<u32>) -> Self {
+        self.stamp.rank = rank.or(self.stamp.rank);
+        self
     }
 
     /// Its text, without a line end.

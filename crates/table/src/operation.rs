@@ -4,11 +4,26 @@ use std::fmt;
 
 use super::names::Routine;
 
-/// The products that the Python package checks in PyTorch's dispatcher.
-const TORCH: [&str; 7] =
-    ["torch.mm", "torch.addmm", "torch.bmm", "torch.baddbmm", "torch.mv", "torch.addmv", "torch.dot"];
+/// What the Python package checks in PyTorch's dispatcher. The last has only the arithmetic of what it does not check.
+const TORCH: [&str; 15] = [
+    "torch.mm",
+    "torch.addmm",
+    "torch.bmm",
+    "torch.baddbmm",
+    "torch.mv",
+    "torch.addmv",
+    "torch.dot",
+    "torch.convolution",
+    "torch.convolution_backward",
+    "torch.attention",
+    "torch.attention_backward",
+    "torch.rnn",
+    "torch.rnn_backward",
+    "torch.frozen",
+    "torch.uncovered",
+];
 
-/// A [`Routine`], under its own number, or one of PyTorch's products. The number is below [`Operation::BOUND`].
+/// A [`Routine`], under its own number, or one of PyTorch's operations. The number is below [`Operation::BOUND`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Operation(pub usize);
 
@@ -23,7 +38,7 @@ impl Operation {
         (self.0 < Routine::BOUND).then_some(Routine(self.0))
     }
 
-    /// As [`Routine::answers_to`]. `torch` means all of its products.
+    /// As [`Routine::answers_to`]. `torch` means all of its operations.
     pub fn answers_to(self, word: &str) -> bool {
         match self.routine() {
             Some(routine) => routine.answers_to(word),

@@ -15,6 +15,27 @@ pub const HEADER: usize = 32;
 /// The shortest shard and the shortest block.
 const PAGE: usize = 4096;
 
+/// What some bytes stand for: a matrix of any type, column by column. A seal serves only its own form.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Form {
+    /// The bytes in an entry, from 1 to 31.
+    pub entry_size: usize,
+    /// Whether an entry is a complex number.
+    pub is_complex: bool,
+    /// Rows and columns.
+    pub shape: (usize, usize),
+}
+
+impl Form {
+    pub(super) fn of<T: Float>(matrix: &DMatrix<T>) -> Self {
+        Self { entry_size: size_of::<T>(), is_complex: T::HAS_IMAGINARY, shape: matrix.shape() }
+    }
+
+    pub(super) fn of_bytes(bytes: &[u8]) -> Self {
+        Self { entry_size: 1, is_complex: false, shape: (bytes.len(), 1) }
+    }
+}
+
 /// The header, and the sizes that follow from it.
 #[derive(PartialEq)]
 pub struct Layout {
@@ -38,14 +59,15 @@ impl Layout {
         Some(Self { scalar, parity, shape, shard, data, block })
     }
 
-    pub fn of<T: Float>(matrix: &DMatrix<T>, parity: usize) -> Option<Self> {
-        let flags = 32 * u8::from(T::HAS_IMAGINARY) + 128 * u8::from(cfg!(target_endian = "big"));
-        Self::new(size_of::<T>() as u8 + flags, parity, matrix.shape())
+    pub fn of(form: Form, parity: usize) -> Option<Self> {
+        let size = u8::try_from(form.entry_size).ok().filter(|size| (1..32).contains(size))?;
+        let flags = 32 * u8::from(form.is_complex) + 128 * u8::from(cfg!(target_endian = "big"));
+        Self::new(size + flags, parity, form.shape)
     }
 
-    /// For plain bytes, which no stored seal is about.
-    pub fn of_bytes(length: usize, parity: usize) -> Option<Self> {
-        Self::new(1, parity, (length, 1))
+    /// The bytes of the matrix.
+    pub fn length(&self) -> usize {
+        self.shape.0 * self.shape.1 * usize::from(self.scalar & 31)
     }
 
     pub fn header(&self) -> Vec<u8> {

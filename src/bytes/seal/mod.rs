@@ -1,8 +1,9 @@
-//! Seals: exact parity over the bytes of a float matrix.
+//! Seals: exact parity over the bytes of a matrix.
 
 mod layout;
 mod stripe;
 
+pub use layout::Form;
 use layout::{HEADER, Layout};
 use nalgebra::DMatrix;
 use stripe::{Stripe, padded};
@@ -46,6 +47,16 @@ pub struct Mended {
     pub seal_damaged: bool,
 }
 
+/// What [`Seal::survey`] found.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Damage {
+    /// The offset and the right value of every wrong byte, in rising order.
+    pub patches: Vec<(usize, u8)>,
+    /// As [`Mended::seal_damaged`].
+    pub seal_damaged: bool,
+}
+
 impl Mended {
     /// Repaired if any entry was restored, and otherwise clean.
     pub fn verdict(&self) -> Verdict {
@@ -65,10 +76,21 @@ impl Seal {
     /// # Errors
     /// [`Error::Invalid`] unless `parity` is from 2 to 128.
     pub fn with_parity<T: Float>(matrix: &DMatrix<T>, parity: usize) -> Result<Self, Error> {
-        let layout = Layout::of(matrix, parity).filter(|_| parity >= 2);
+        Self::of_bytes(bytemuck::cast_slice(matrix.as_slice()), Form::of(matrix), parity)
+    }
+
+    /// The same for the bytes of a matrix of any type, such as `bfloat16`.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless `parity` is from 2 to 128, and the bytes have that form.
+    pub fn of_bytes(bytes: &[u8], form: Form, parity: usize) -> Result<Self, Error> {
+        if !(2..=128).contains(&parity) {
+            return Err(Error::invalid("parity", format!("{parity} is not between 2 and 128")));
+        }
+        let layout = Layout::of(form, parity).filter(|layout| layout.length() == bytes.len());
         let layout =
-            layout.ok_or_else(|| Error::invalid("parity", format!("{parity} is not between 2 and 128")))?;
-        memory::or_error(matrix.shape(), || Self::over(bytemuck::cast_slice(matrix.as_slice()), &layout))
+            layout.ok_or_else(|| Error::invalid("form", format!("{} bytes are no {form:?}", bytes.len())))?;
+        memory::or_error(form.shape, || Self::over(bytes, &layout))
     }
 
     fn over(data: &[u8], layout: &Layout) -> Result<Self, Error> {
@@ -109,9 +131,9 @@ impl Seal {
     /// # Errors
     /// [`Error::Invalid`] if the seal is for another shape or scalar type.
     pub fn is_intact<T: Float>(&self, matrix: &DMatrix<T>) -> Result<bool, Error> {
-        match self.survey(matrix) {
+        match self.survey(bytemuck::cast_slice(matrix.as_slice()), Form::of(matrix)) {
             Err(Error::Undecodable { .. }) => Ok(false),
-            survey => Ok(survey?.0.is_empty()),
+            survey => Ok(survey?.patches.is_empty()),
         }
     }
 
@@ -121,8 +143,8 @@ impl Seal {
     /// [`Error::Undecodable`] if too much is damaged, and otherwise as [`is_intact`](Self::is_intact).
     /// The matrix is then left as it was.
     pub fn repair<T: Float>(&self, matrix: &mut DMatrix<T>) -> Result<Mended, Error> {
-        let (mut patches, seal_damaged) = self.survey(matrix)?;
-        patches.sort_unstable();
+        let Damage { patches, seal_damaged } =
+            self.survey(bytemuck::cast_slice(matrix.as_slice()), Form::of(matrix))?;
         let (rows, bytes) = (matrix.nrows(), bytemuck::cast_slice_mut(matrix.as_mut_slice()));
         patches.iter().for_each(|&(offset, byte)| bytes[offset] = byte);
         let mut entries: Vec<_> = memory::collect(
@@ -132,22 +154,23 @@ impl Seal {
         Ok(Mended { entries, seal_damaged })
     }
 
-    /// The offset and right value of every wrong byte, and whether the seal is damaged.
-    fn survey<T: Float>(&self, matrix: &DMatrix<T>) -> Result<(Vec<(usize, u8)>, bool), Error> {
+    /// Finds what is wrong with the bytes of a matrix of any type, and leaves them as they are.
+    ///
+    /// # Errors
+    /// As [`repair`](Self::repair).
+    pub fn survey(&self, bytes: &[u8], form: Form) -> Result<Damage, Error> {
         let layout = Layout::read(&self.bytes)?;
-        if Layout::of(matrix, layout.parity).as_ref() != Some(&layout) {
+        if Layout::of(form, layout.parity).as_ref() != Some(&layout) || layout.length() != bytes.len() {
             let ((rows, cols), kind) =
                 (layout.shape, if layout.scalar & 32 == 0 { "real" } else { "complex" });
             let reason =
                 format!("it is for a {rows}×{cols} matrix of {}-byte {kind} entries", layout.scalar & 31);
             return Err(Error::invalid("seal", reason));
         }
-        memory::or_error(matrix.shape(), || {
-            self.survey_bytes(bytemuck::cast_slice(matrix.as_slice()), &layout)
-        })
+        memory::or_error(form.shape, || self.damage(bytes, &layout))
     }
 
-    fn survey_bytes(&self, data: &[u8], layout: &Layout) -> Result<(Vec<(usize, u8)>, bool), Error> {
+    fn damage(&self, data: &[u8], layout: &Layout) -> Result<Damage, Error> {
         let (front, rest) = self.bytes.split_at(HEADER + layout.table());
         let (parity, back) = rest.split_at(layout.parity * layout.shard);
         let ((header, first), (second, trailer)) = (front.split_at(HEADER), back.split_at(layout.table()));
@@ -178,7 +201,8 @@ impl Seal {
                 seal_damaged |= patches.len() == before;
             }
         }
-        Ok((patches, seal_damaged))
+        patches.sort_unstable();
+        Ok(Damage { patches, seal_damaged })
     }
 }
 
@@ -192,7 +216,7 @@ pub(crate) struct ByteSeal {
 
 impl ByteSeal {
     fn layout(bytes: &[u8]) -> Layout {
-        Layout::of_bytes(bytes.len(), 2).expect("two parity shards fit any memory")
+        Layout::of(Form::of_bytes(bytes), 2).expect("two parity shards fit any memory")
     }
 
     pub fn new(bytes: &[u8]) -> Self {
@@ -210,7 +234,7 @@ impl ByteSeal {
         if self.is_whole(bytes) {
             return Ok(0);
         }
-        let (patches, _) = self.seal.survey_bytes(bytes, &Self::layout(bytes))?;
+        let Damage { patches, .. } = self.seal.damage(bytes, &Self::layout(bytes))?;
         patches.iter().for_each(|&(offset, byte)| bytes[offset] = byte);
         *self = Self::new(bytes);
         Ok(patches.len())

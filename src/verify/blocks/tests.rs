@@ -30,9 +30,14 @@ fn unsound<T: Stored<Sum = f32>>(
     });
     let (rows, blocks) = (c.shape().0, c.shape().1.div_ceil(BLOCK));
     let mut marks = vec![Mark::Blind; rows * blocks];
-    let claim = Claim { alpha: 2.0, a, addend: Some((-1.0, d)), c };
+    let claim = Claim { alpha: 2.0, a: Left::Matrix(a), b, addend: Some((-1.0, d)), c };
     let checksums = EncodedFactor::new(b, 2).unwrap();
-    BlockScreen::new(THRESHOLD).mark(claim, &checksums, 0..rows, &mut marks);
+    BlockScreen::new(THRESHOLD, Hints { has_winners: true, may_be_stale: false }).mark(
+        claim,
+        &checksums,
+        0..rows,
+        &mut marks,
+    );
     let marks = marks.into_iter().enumerate().filter(|&(_, mark)| mark != Mark::Sound);
     marks.map(|(place, mark)| (place / blocks, place % blocks, mark)).collect()
 }
@@ -62,6 +67,57 @@ fn nan_in_a_factor_blinds_only_the_blocks_that_it_reaches() {
     b[(4, 200)] = f32::NAN;
     let c = &a * &b * 2.0 - &d;
     assert_eq!(unsound([&a, &b, &c, &d], 15, Unaligned), [(0, 1, Mark::Blind), (1, 1, Mark::Blind)]);
+}
+
+#[test]
+fn a_fault_beside_heavy_entries_or_in_the_largest_is_found_below_the_threshold() {
+    let (a, d) = (integers(3, 9, 1), DMatrix::zeros(3, 200));
+    let mut b = integers(9, 200, 2);
+    b[(0, 150)] = 1e6;
+    let row = a.column(0).iter().position(|&entry| entry != 0.0).unwrap();
+    let right = &a * &b * 2.0;
+    let greatest =
+        (0..BLOCK).find(|&col| right[(row, col)] == right.view((row, 0), (1, BLOCK)).max()).unwrap();
+    for layout in [0, 5, 10, 15] {
+        let mut wrong = right.clone();
+        wrong[(row, 151)] += 1.0;
+        assert_eq!(unsound([&a, &b, &right, &d], layout, Unaligned), []);
+        assert_eq!(unsound([&a, &b, &wrong, &d], layout, Unaligned), [(row, 1, Mark::Odd)]);
+
+        let [b, mut wrong, d] = [&b, &right, &d].map(|matrix| matrix.columns(0, BLOCK).into_owned());
+        wrong[(row, greatest)] += 1e-4;
+        assert_eq!(unsound([&a, &b, &wrong, &d], layout, Unaligned), [(row, 0, Mark::Odd)]);
+    }
+}
+
+#[test]
+fn patches_are_what_their_windows_read() {
+    let entries = Vec::from_iter((1..=2000).map(|entry| Unaligned(entry as f32)));
+    for seed in 0..300 {
+        let mut draws = (seed * 100..).map(|index| scramble(index) as usize);
+        let mut draw = |below: usize| draws.next().unwrap() % below;
+        let mut axes = [Axis::NONE; AXES];
+        for axis in &mut axes[2..] {
+            let [positions, taps] = [(); 2].map(|()| Steps { count: 1 + draw(6), step: 1 + draw(3) });
+            let (length, stride) = (1 + draw(9), [0, 1, 1, 2, 9, 81][draw(6)]);
+            *axis = Axis { length, stride, start: draw(4) as isize - 2, positions, taps };
+        }
+        let read = |mut row: usize, mut term: usize| {
+            let mut offset = 0;
+            for Axis { length, stride, start, positions, taps } in axes.into_iter().rev() {
+                let shift = row % positions.count * positions.step + term % taps.count * taps.step;
+                offset += stride * shift.checked_add_signed(start).filter(|&index| index < length)?;
+                (row, term) = (row / positions.count, term / taps.count);
+            }
+            Some(entries[offset].0)
+        };
+        let span = axes.iter().map(|axis| (axis.length - 1) * axis.stride).sum::<usize>();
+        let a = Left::Patches(Patches { entries: &entries[..=span], axes: &axes });
+        let (rows, terms) = (draw(a.shape().0)..a.shape().0, draw(a.shape().1)..a.shape().1);
+        let expected = |term, row| read(rows.start + row, terms.start + term).unwrap_or(0.0);
+        let panel = a.panel(rows.clone(), terms.clone(), &mut vec![f32::NAN; 50_000]).to_matrix();
+        assert_eq!(panel, DMatrix::from_fn(terms.len(), rows.len(), expected), "{axes:?}");
+    }
 }
 
 #[test]

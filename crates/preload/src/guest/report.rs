@@ -13,7 +13,7 @@ use super::dump::{self, Input};
 use super::operands::Operands;
 use crate::linking::libraries;
 use crate::records::counts::{self, Count};
-use crate::records::notices::{NOTABLE, Notice};
+use crate::records::notices::{NOTABLE, Notice, Scene};
 use crate::records::orders;
 
 impl Checked<'_, '_> {
@@ -63,7 +63,20 @@ impl Checked<'_, '_> {
         let (library, backends) = libraries::behind(address, routine);
         let symbol = self.call.symbol.spelling.of(routine);
         let operation = routine.into();
-        Notice { event, cause, operation, symbol, shape, cpu: self.cpu, library, backends, ordinal, dump }
-            .give();
+        let scene = Scene::default();
+        Notice {
+            event,
+            cause: Some(cause),
+            operation,
+            symbol,
+            shape,
+            cpu: self.cpu,
+            library,
+            backends,
+            ordinal,
+            dump,
+            scene,
+        }
+        .give();
     }
 }

@@ -28,6 +28,7 @@ pub enum Count {
     Injected = offset_of!(Counts, injected),
     PartlyChecked = offset_of!(Counts, partly_checked),
     LeftOut = offset_of!(Counts, left_out),
+    Chosen = offset_of!(Counts, chosen),
     CheckedWork = offset_of!(Counts, checked_work),
     UncheckedWork = offset_of!(Counts, unchecked_work),
 }
@@ -121,6 +122,11 @@ pub fn add_one(operation: Operation, count: Count) {
 
 pub fn add_to(operation: Operation, count: Count, amount: u64) {
     add_word(operation, count as usize / size_of::<u64>(), amount);
+}
+
+/// Counts the multiplications of a call.
+pub fn add_work(operation: Operation, work: u64, is_checked: bool) {
+    add_to(operation, if is_checked { Count::CheckedWork } else { Count::UncheckedWork }, work);
 }
 
 pub fn add(operation: Operation, counts: Counts) {

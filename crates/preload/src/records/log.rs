@@ -62,14 +62,14 @@ pub fn append(text: &str) {
 }
 
 /// A line of the log, without its end.
-pub fn line(details: Details) -> String {
-    Line::new(host(), program(), details).text()
+pub fn line(details: Details) -> Line {
+    Line::new(host(), program(), details)
 }
 
 /// Appends a line. Without a log its `details` are not asked for.
 pub fn record(details: impl FnOnce() -> Details) {
     if is_kept() {
-        append(&(line(details()) + "\n"));
+        append(&(line(details()).text() + "\n"));
     }
 }
 

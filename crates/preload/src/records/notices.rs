@@ -6,8 +6,9 @@ use std::sync::atomic::AtomicU64;
 
 use abft::check::{Cause, Event};
 use abft::{Evidence, Verdict};
-use abft_records::line::{Alarm, Details, Shape};
+use abft_records::line::{Alarm, Details, Shape, Value};
 use abft_records::{Counts, Word};
+use serde::Deserialize;
 
 use super::{ledger, log, orders, totals};
 use crate::table::Operation;
@@ -24,7 +25,8 @@ const LISTED: usize = 1000;
 /// An event with a fault or a doubt, and the call that it happened in.
 pub struct Notice<'a> {
     pub event: &'a Event,
-    pub cause: Cause,
+    /// `None` if the call was not run again.
+    pub cause: Option<Cause>,
     pub operation: Operation,
     /// The name that it was called by.
     pub symbol: String,
@@ -39,6 +41,19 @@ pub struct Notice<'a> {
     /// Which notable call this is, from 1.
     pub ordinal: u64,
     pub dump: Vec<PathBuf>,
+    pub scene: Scene,
+}
+
+/// What the Python package knows of an event in a network. The fields are those of a line in the log.
+#[derive(Default, Deserialize)]
+pub struct Scene {
+    module: Option<String>,
+    step: Option<u64>,
+    rank: Option<u32>,
+    output: Option<String>,
+    /// The wrong and the right values of the faults, and the same of the doubts.
+    faults: [Vec<Value>; 2],
+    doubts: [Vec<Value>; 2],
 }
 
 impl Notice<'_> {
@@ -47,12 +62,14 @@ impl Notice<'_> {
         let Event { verdict, faults, doubts, .. } = self.event;
         let counts = Counts::of(self.event);
         if counts.doubts > 0 {
-            record(&|| Details::Doubt(self.alarm(doubts)));
+            self.record(&|| Details::Doubt(self.alarm(doubts, &self.scene.doubts)));
             let doubtful = what(doubts, "doubtful");
             self.say(&format!("cannot vouch for {}, and left it as it was,", doubtful.trim_end_matches(',')));
         }
         if counts.faults > 0 {
-            record(&|| Details::Fault(Alarm { evidence: self.evidence(), ..self.alarm(faults) }));
+            self.record(&|| {
+                Details::Fault(Alarm { evidence: self.evidence(), ..self.alarm(faults, &self.scene.faults) })
+            });
             let verb = match verdict {
                 Verdict::Faulty if is_fatal(*verdict) => "cannot repair",
                 Verdict::Faulty => "found, and did not repair,",
@@ -62,7 +79,7 @@ impl Notice<'_> {
         }
     }
 
-    fn alarm(&self, positions: &[(usize, usize)]) -> Alarm {
+    fn alarm(&self, positions: &[(usize, usize)], [wrong, right]: &[Vec<Value>; 2]) -> Alarm {
         let [m, n, k] = self.shape;
         let library = match &self.backends[..] {
             [only] => only,
@@ -77,12 +94,17 @@ impl Notice<'_> {
             count: positions.len().max(1) as u64,
             positions: positions[..positions.len().min(LISTED)].to_vec(),
             cpu: self.cpu,
-            cause: Some(Word(self.cause)),
+            cause: self.cause.map(Word),
             library: library.clone(),
             dispatcher: (!self.backends.is_empty()).then(|| self.library.clone()),
             backends: self.backends.clone(),
             dump: self.dump.iter().map(|path| path.to_string_lossy().into_owned()).collect(),
             evidence: Vec::new(),
+            module: self.scene.module.clone(),
+            step: self.scene.step,
+            output: self.scene.output.clone(),
+            wrong: wrong.clone(),
+            right: right.clone(),
         }
     }
 
@@ -94,7 +116,7 @@ impl Notice<'_> {
     }
 
     fn say(&self, news: &str) {
-        let Self { symbol, ordinal, shape: [m, n, k], cpu, library, .. } = self;
+        let Self { symbol, ordinal, shape: [m, n, k], cpu, .. } = self;
         let more = if *ordinal < SHOWN || is_fatal(self.event.verdict) {
             String::new()
         } else if *ordinal == 10_u64.pow(ordinal.ilog10()) {
@@ -102,7 +124,19 @@ impl Notice<'_> {
         } else {
             return;
         };
-        let why = match self.cause {
+        let why = self.cause.map(|cause| format!(" {}.", self.explain(cause))).unwrap_or_default();
+        let module = self.scene.module.as_ref().filter(|name| !name.is_empty());
+        let module = module.map(|name| format!(" of {name}")).unwrap_or_default();
+        let core = if *cpu < 0 { String::new() } else { format!(", CPU {cpu}") };
+        log::say(&format!(
+            "{news} in {symbol}{module} (m={m}, n={n}, k={k}) on {}{core}.{why}{more}",
+            log::host()
+        ));
+    }
+
+    fn explain(&self, cause: Cause) -> String {
+        let Self { cpu, library, .. } = self;
+        match cause {
             Cause::Transient | Cause::Injected if self.event.is_injected => {
                 "The fault was injected on purpose".to_owned()
             }
@@ -120,21 +154,17 @@ impl Notice<'_> {
             }
             Cause::Library => format!("The library {library} is at fault: the call failed on two cores"),
             _ => "The fault repeats, and there was no other core to try".to_owned(),
-        };
-        log::say(&format!(
-            "{news} in {symbol} (m={m}, n={n}, k={k}) on {}, CPU {cpu}. {why}.{more}",
-            log::host()
-        ));
+        }
     }
-}
 
-/// Writes an event to the log and to each ledger.
-fn record(details: &dyn Fn() -> Details) {
-    let line = LazyCell::new(|| log::line(details()));
-    if log::is_kept() {
-        log::append(&format!("{}\n", *line));
+    /// Writes an event to the log and to each ledger.
+    fn record(&self, details: &dyn Fn() -> Details) {
+        let line = LazyCell::new(|| log::line(details()).in_group(self.scene.rank).text());
+        if log::is_kept() {
+            log::append(&format!("{}\n", *line));
+        }
+        ledger::all().for_each(|ledger| ledger.offer(&|| line.clone()));
     }
-    ledger::all().for_each(|ledger| ledger.offer(&|| line.clone()));
 }
 
 /// Only products have their wrong entries named.

@@ -17,6 +17,8 @@ pub struct Standing {
     pub budget: Option<Budget>,
     /// False if [`injection`] is sure to give none.
     pub may_inject: bool,
+    /// Whether multiplications are counted even without a budget. That lengthens a tiny call.
+    pub counts_work: bool,
 }
 
 #[inline(always)]
@@ -24,12 +26,14 @@ pub fn standing() -> Standing {
     let settings = settings::get();
     let mut parts = settings.budget.unwrap_or(Budget::WHOLE).parts;
     let mut may_inject = settings.injection.is_some();
+    let mut counts_work = false;
     for ledger in ledger::all() {
         let ordered = ledger.order(Control::Budget);
-        parts = if ordered == 0 { parts } else { ordered };
+        parts = if matches!(ordered, 0 | Control::ONLY_COUNT) { parts } else { ordered };
+        counts_work |= ordered != 0;
         may_inject |= ledger.order(Control::Fault) != 0;
     }
-    Standing { budget: (parts < Budget::WHOLE.parts).then_some(Budget { parts }), may_inject }
+    Standing { budget: (parts < Budget::WHOLE.parts).then_some(Budget { parts }), may_inject, counts_work }
 }
 
 /// Tells in a few instructions that the standing orders are still a certain budget, and no injection.

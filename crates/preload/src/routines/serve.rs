@@ -47,7 +47,7 @@ unsafe fn follow_orders<T: Number>(
     mut treatment: Treatment,
     registers: &Registers,
 ) -> usize {
-    let Standing { budget, may_inject } = orders::standing();
+    let standing @ Standing { budget, may_inject, .. } = orders::standing();
     // SAFETY: all as the caller promises.
     unsafe {
         if let Some(budget) = budget
@@ -57,7 +57,7 @@ unsafe fn follow_orders<T: Number>(
         {
             let draw = turn.draw();
             if draw == Draw::Chosen {
-                return in_default_mode::<T>(symbol, real, frame, treatment, may_inject, Some(&{ turn }));
+                return in_default_mode::<T>(symbol, real, frame, treatment, standing, Some(&{ turn }));
             } else if !may_inject {
                 let mut returned = 0;
                 // A bypass jumps to the routine, so the calls that this makes would be taken for the program's.
@@ -69,7 +69,7 @@ unsafe fn follow_orders<T: Number>(
             }
             treatment = Treatment::LeftOut;
         }
-        in_default_mode::<T>(symbol, real, frame, treatment, may_inject, None)
+        in_default_mode::<T>(symbol, real, frame, treatment, standing, None)
     }
 }
 
@@ -84,7 +84,7 @@ unsafe fn in_default_mode<T: Number>(
     real: &Real,
     frame: &Frame,
     treatment: Treatment,
-    may_inject: bool,
+    Standing { may_inject, counts_work, .. }: Standing,
     turn: Option<&Turn>,
 ) -> usize {
     let mut host = Host::take_over();
@@ -112,6 +112,8 @@ unsafe fn in_default_mode<T: Number>(
     };
     if let Some((turn, routine_time)) = turn.zip(call.routine_time) {
         turn.book(budget::now().saturating_sub(start), routine_time, summary.is_checked, summary.is_notable);
+    } else if counts_work && treatment == Treatment::Reported {
+        budget::count_work(symbol.routine, &args(), summary.is_checked);
     }
     call.returned
 }

@@ -7,6 +7,7 @@ import importlib
 import os
 import threading
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.machinery import ExtensionFileLoader, ModuleSpec
 from types import ModuleType
@@ -28,6 +29,9 @@ class Orders:
     injection: Injection | None = None
     repair: bool | None = None
     budget: float | None = None
+    defer: bool | None = None
+    # It comes before each step of an optimizer, and may raise.
+    check: Callable[[], None] | None = None
 
     def is_experiment(self) -> bool:
         return self.injection is not None or self.repair is not None
@@ -72,6 +76,7 @@ class _Binding:
             self._bind()
             self._hand_on(ledger)
             self._cover_torch()
+            self._order_torch()
         except BaseException:
             self.release(orders)
             raise
@@ -83,6 +88,7 @@ class _Binding:
             self._give_orders(ledger, orders)
         elif ledger is not None:
             self._take_over(ledger)
+        self._order_torch()
         if not self._orders:
             self._end_inheritance()
             self._uncover_torch()
@@ -122,6 +128,17 @@ class _Binding:
         if self._torch is None:
             self._torch = _pytorch.Cover(imported)
             self._torch.watch()
+
+    def _order_torch(self) -> None:
+        own = [orders for orders, ledger in self._orders.items() if ledger and ledger.process == os.getpid()]
+        defers = next((orders.defer for orders in reversed(own) if orders.defer is not None), False)
+        if self._torch is not None:
+            self._torch.follow(defers, [orders.check for orders in self._orders if orders.check is not None])
+
+    def read_flags(self) -> None:
+        """Has what deferred checks have found counted now."""
+        if (cover := self._torch) is not None:
+            cover.read_flags()
 
     def _uncover_torch(self) -> None:
         if self._torch is not None and not self._is_worker:

@@ -1,11 +1,14 @@
 """Protection of the linear algebra of a running interpreter."""
 
 import atexit
+import dataclasses
 import numbers
 import operator
 import os
 import warnings
 from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 from . import _library, _pytorch, _reach, _workers
 from ._binding import Orders, binding
@@ -13,6 +16,9 @@ from ._ledger import Event, Injection, Reading
 from ._library import Counts, Numbers
 from ._native import UnrepairableError
 from ._report import RepairWarning, UncheckedWarning
+
+if TYPE_CHECKING:
+    from ._torch.frozen import Frozen
 
 
 def _since(start: Numbers, now: Numbers) -> Numbers:
@@ -37,9 +43,12 @@ def _warn(message: str, category: type[Warning], may_stop: bool = False) -> None
 class Guard:
     """Protection that `protect` turned on, and what all threads and workers met while it was open."""
 
-    def __init__(self, orders: Orders | None = None, strict: bool = False) -> None:
-        self._orders = orders or Orders()
+    def __init__(
+        self, orders: Orders | None = None, strict: bool = False, frozen: "Frozen | None" = None
+    ) -> None:
+        self._orders = dataclasses.replace(orders or Orders(), check=self._check_step if strict else None)
         self._strict = strict
+        self._frozen = frozen
         # The blocks that it is the guard of.
         self._depth = 0
         self._final: Reading | None = Reading({}, 0, [])
@@ -51,11 +60,19 @@ class Guard:
         with binding.lock:
             if self._final is None:
                 return
+            binding.read_flags()
             self._ledger = ledger
             self._ledger.make_room()
             self._own_start = _library.own_numbers()
             self._start = self._ledger.read() or Reading({}, 0, [])
             binding.acquire(self._orders)
+            if self._frozen is not None:
+                try:
+                    self._frozen.start()
+                except BaseException:
+                    self._frozen.end()
+                    binding.release(self._orders)
+                    raise
             self._earlier_workers = _workers.EarlierWorkers()
             self._unreached: list[str] = []
             self._final = None
@@ -64,6 +81,7 @@ class Guard:
     def _read(self, with_events: bool = False) -> Reading:
         if self._final is not None:
             return self._final
+        binding.read_flags()
         if self._ledger.process != os.getpid():
             # A forked child counts from zero.
             return Reading(_library.own_numbers(), 0, [])
@@ -80,7 +98,10 @@ class Guard:
         with binding.lock:
             if self._final is not None:
                 return False
+            binding.read_flags()
             self._unreached = self.unreached
+            if self._frozen is not None:
+                self._frozen.end()
             binding.release(self._orders)
             _OPEN.discard(self)
             self._final = self._read(with_events=True)
@@ -88,11 +109,36 @@ class Guard:
 
     def _tell(self, may_raise: bool) -> None:
         if self._strict and may_raise:
-            if self._each("unrepaired") or self._each("doubts"):
-                raise UnrepairableError(self._news())
+            if trouble := self._trouble():
+                raise UnrepairableError(trouble)
             if not self.checked:
                 raise UnrepairableError(f"the guard is strict, but nothing was checked: {self!r}")
         self._warn()
+
+    def _trouble(self) -> str:
+        """The news, if a fault or a doubt was left."""
+        counts = self._read().numbers.values()
+        return self._news() if any(own["unrepaired"] or own["doubts"] for own in counts) else ""
+
+    def _check_step(self) -> None:
+        if trouble := self._trouble():
+            raise UnrepairableError(f"the optimizer's step was not taken: {trouble}")
+
+    def check(self, group: Any = None) -> None:
+        """Raises if a fault or a doubt has been left since this guard was opened.
+
+        Under `torch.distributed` every rank of the group must call it, and each raises if any has one.
+
+        Args:
+            group: A process group. The default is that of all ranks, or this process if there is none.
+
+        Raises:
+            UnrepairableError: It names the ranks and the routines.
+        """
+        news = _pytorch.gather(self._trouble(), group)
+        troubles = [own if rank is None else f"on rank {rank}, {own}" for rank, own in news.items() if own]
+        if troubles:
+            raise UnrepairableError("; ".join(troubles))
 
     def _news(self) -> str:
         """What became of the faults and doubts, if there were any."""
@@ -184,7 +230,10 @@ class Guard:
 
     @property
     def checked_arithmetic(self) -> float | None:
-        """The same for the arithmetic in those calls. It is counted only under a budget."""
+        """The share of the multiplications that were checked, or None if there were none.
+
+        PyTorch's uncovered operations count, by a guess from their shapes. Other uncovered calls do not.
+        """
         checked, others = self._each("checked_work").total(), self._each("unchecked_work").total()
         return checked / (checked + others) if checked + others else None
 
@@ -248,6 +297,21 @@ def _budget(budget: float | None) -> float | None:
     return float(budget)
 
 
+def _frozen(weights: Any) -> "Frozen | None":
+    if weights is None:
+        return None
+    is_one = _pytorch.is_module(weights) or _pytorch.has_tensor(weights) or not isinstance(weights, Iterable)
+    parts = [weights] if is_one else list(weights)
+    for part in parts:
+        if not (_pytorch.is_module(part) or _pytorch.has_tensor(part)):
+            raise TypeError(f"frozen takes modules and tensors of PyTorch, not {type(part).__name__}")
+    if not parts:
+        return None
+    from ._torch.frozen import Frozen
+
+    return Frozen(parts)
+
+
 def protect(
     *,
     budget: float | None = None,
@@ -256,10 +320,12 @@ def protect(
     seed: int | None = None,
     repair: bool | None = None,
     strict: bool = False,
+    frozen: Any = None,
+    defer: bool | None = None,
 ) -> Guard:
     """Checks and repairs the linear algebra of NumPy, SciPy and PyTorch, in every thread and new worker.
 
-    That is the calls of BLAS and LAPACK, and PyTorch's matrix products.
+    That is BLAS and LAPACK, and PyTorch's products, convolutions, attention and recurrent layers.
     Called plainly, it stays on. In `with abft.protect() as guard:` it ends with the block, unless
     another guard is still open. Modules that are imported later are covered too. The options end
     with the block, which gives a `RepairWarning` if it met a fault or a doubt.
@@ -272,11 +338,16 @@ def protect(
         seed: Chooses the calls and the faults. The default is 0.
         repair: False counts faults, and lets them reach the program. The default is to repair.
         strict: Raises `UnrepairableError` as the block ends, if a fault or a doubt was left, or if
-            nothing was checked.
+            nothing was checked. After such a fault it also stops each step of a PyTorch optimizer.
+        frozen: A PyTorch module, a tensor or a list of those, whose weights do not change in the block.
+            Each is held against a seal before it is used, and flipped bits are restored.
+        defer: True has PyTorch's checks leave a flag on their device, which is read once a step.
+            They then report faults, but cannot repair them.
 
     Raises:
         ProtectionError: The calls cannot be redirected. Nothing is protected then.
         ValueError: An option is out of range.
     """
-    orders = Orders(_injection(inject, rate, seed), None if repair is None else bool(repair), _budget(budget))
-    return Guard(orders, strict)
+    repair, defer = (None if option is None else bool(option) for option in (repair, defer))
+    orders = Orders(_injection(inject, rate, seed), repair, _budget(budget), defer)
+    return Guard(orders, strict, _frozen(frozen))

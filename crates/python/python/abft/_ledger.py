@@ -4,8 +4,10 @@ import ctypes
 import json
 import os
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
+from typing import Any
 
 from . import _library
 from ._library import Numbers
@@ -21,6 +23,12 @@ class Event(SimpleNamespace):
         injected: Whether the call was struck on purpose.
         cause: What running it again showed.
         pid: The process that made the call.
+        rank: Its rank in a parallel job, or None.
+        module: For PyTorch, the name of the layer as in `named_modules`, if one is known.
+        step: For PyTorch, the steps that optimizers had taken since the outermost guard was opened.
+        output: For PyTorch, which result of the call it is, such as "grad_weight".
+        wrong: For PyTorch, the value at each of its `positions`.
+        right: What each should have been.
     """
 
     event: str
@@ -29,6 +37,19 @@ class Event(SimpleNamespace):
     injected: bool
     cause: str
     pid: int
+    rank: int | None = None
+    module: str | None = None
+    step: int | None = None
+    output: str | None = None
+    wrong: Sequence[complex] = ()
+    right: Sequence[complex] = ()
+
+
+def _event(line: dict[str, Any]) -> Event:
+    """JSON has only words for NaN, Inf and complex numbers."""
+    for key in {"wrong", "right"} & line.keys():
+        line[key] = [(complex if "j" in it else float)(it) if isinstance(it, str) else it for it in line[key]]
+    return Event(**line)
 
 
 @dataclass(frozen=True)
@@ -74,6 +95,7 @@ class Ledger:
         self.process = os.getpid()
         self.path = f"{os.path.realpath('/proc/self')}/fd/{_nameless_file()}"
         self._handle = join(self.path)
+        self.limit(None)
 
     def order(self, injection: Injection | None, repair: bool | None) -> None:
         """What is None is left to the environment."""
@@ -110,7 +132,7 @@ class Ledger:
         if text is None:
             return None
         found = json.loads(text)
-        events = [Event(**line) for line in found["events"]]
+        events = list(map(_event, found["events"]))
         # The other reasons only tell that a library is loaded.
         unreached = tuple(
             it["library"] for it in found["unreached"] if it["reason"] not in ("handle", "inner")

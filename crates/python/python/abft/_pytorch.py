@@ -4,7 +4,7 @@ import importlib
 import sys
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ._imports import Watch
 from ._report import UncheckedWarning
@@ -16,6 +16,24 @@ if TYPE_CHECKING:
 def has_tensor(*values: object) -> bool:
     tensor = getattr(sys.modules.get("torch"), "Tensor", None)
     return isinstance(tensor, type) and any(isinstance(value, tensor) for value in values)
+
+
+def is_module(value: object) -> bool:
+    module = getattr(sys.modules.get("torch.nn"), "Module", None)
+    return isinstance(module, type) and isinstance(value, module)
+
+
+def gather(news: str, group: Any) -> dict[int | None, str]:
+    """That of each rank in a group, or in the default one. Without `torch.distributed` the rank is None."""
+    distributed = sys.modules.get("torch.distributed")
+    if distributed is None or not (distributed.is_available() and distributed.is_initialized()):
+        if group is not None:
+            raise ValueError(f"torch.distributed has not been initialized, so {group!r} is no group of it")
+        return {None: news}
+    own = distributed.get_rank(), news
+    gathered = [own] * max(1, distributed.get_world_size(group))
+    distributed.all_gather_object(gathered, own, group)
+    return dict(gathered)
 
 
 def wait_for_import() -> None:
@@ -30,6 +48,7 @@ class Cover:
     def __init__(self, imported: Callable[[], None]) -> None:
         self._registration: Registration | None = None
         self._watch = Watch("torch", lambda _: imported())
+        self._orders: tuple[bool, list[Callable[[], None]]] = False, []
 
     def watch(self) -> None:
         self._watch.start()
@@ -40,9 +59,21 @@ class Cover:
             from ._torch.kernels import Registration
 
             self._registration = Registration()
+            self._registration.follow(*self._orders)
         except (AttributeError, ImportError, RuntimeError, TypeError) as cause:
             message = f"PyTorch is not protected, which needs version 2.9 or later: {cause}"
             warnings.warn(message, UncheckedWarning, stacklevel=2)
+
+    def follow(self, defers: bool, checks: list[Callable[[], None]]) -> None:
+        """The `checks` are to come before each step of an optimizer."""
+        self._orders = defers, checks
+        if self._registration is not None:
+            self._registration.follow(defers, checks)
+
+    def read_flags(self) -> None:
+        """Reports what deferred checks have found."""
+        if self._registration is not None:
+            self._registration.read_flags()
 
     def end(self) -> None:
         self._watch.end()

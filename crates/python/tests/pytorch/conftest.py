@@ -28,11 +28,6 @@ def screen(request, monkeypatch, device):
     if request.param == "native" and device != "cpu":
         pytest.skip("the native screen is for the CPU")
     if request.param == "portable" and device == "cpu":
-        from abft._torch import portable, records
-
-        # Unlike another device, the CPU would hand the screen's own product to a BLAS that is checked.
-        times = portable._times
-        monkeypatch.setattr(portable, "_times", lambda *args: records.run(lambda: times(*args)))
         monkeypatch.setattr("abft._torch.screen.is_native", lambda tensor: False)
         monkeypatch.setattr("abft._torch.explicit.is_native", lambda tensor: False)
     return request.param

@@ -18,18 +18,21 @@ def counts(guard):
 
 
 @contextlib.contextmanager
-def flawed(name, spoil):
-    """PyTorch's own kernel of an operation errs, as `spoil` has it. The products of a screen are spared."""
+def flawed(name, spoil, output=0):
+    """PyTorch's own kernel errs in one result, as `spoil` has it. The products of a screen are spared."""
     key = torch.get_default_device().type.upper()
     kernel = torch.library.get_kernel(f"aten::{name}", key)
     shapes = []
 
     def operation(keys, *args, **kwargs):
-        c = kernel.call_boxed(keys, *args, **kwargs)
+        result = kernel.call_boxed(keys, *args, **kwargs)
+        c = result[output] if isinstance(result, tuple | list) else result
+        if c is None:
+            return result
         shapes.append(c.shape)
         if c.shape == shapes[0]:
             spoil(c)
-        return c
+        return result
 
     library = torch.library.Library("aten", "IMPL")
     try:
@@ -47,3 +50,16 @@ def add(error, *places):
             c[tuple(place)] += sign * error
 
     return spoil
+
+
+def once(act):
+    acts = [act]
+    return lambda c: acts.pop()(c) if acts else None
+
+
+def all_same_bits(first, second):
+    return all(same_bits(x, y) for x, y in zip(first, second, strict=True))
+
+
+def add_in_the_middle(error):
+    return lambda c: c[tuple(length // 2 for length in c.shape)].add_(error)

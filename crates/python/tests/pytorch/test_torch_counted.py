@@ -33,9 +33,6 @@ def with_mkldnn(layer, x):
 
 # Each gives a function that makes one such product, and its input.
 LAYERS = {
-    "convolution": lambda: (nn.Conv2d(4, 4, 3), image()),
-    "traced convolution": lambda: (torch.jit.trace(nn.Conv2d(4, 4, 3), image()), image()),
-    "traced transposed convolution": lambda: (torch.jit.trace(nn.ConvTranspose2d(4, 4, 3), image()), image()),
     "optimized convolution": lambda: (optimized(nn.Conv2d(4, 4, 3)), image()),
     "mkldnn convolution": lambda: with_mkldnn(nn.Conv2d(4, 4, 3), image()),
     "mkldnn linear": lambda: with_mkldnn(nn.Linear(8, 8), image()),
@@ -108,3 +105,14 @@ def test_a_compiled_graph_counts_if_it_multiplies_by_itself(kernel, is_product):
         graph([])
     assert guard.uncovered_routines == {"torch.compile": 1} if is_product else not guard.uncovered
     assert CompiledFxGraph.__call__ is run
+
+
+@pytest.mark.cpu_only
+def test_the_share_of_the_arithmetic_counts_what_has_no_check():
+    a, integers = torch.randn(30, 40), torch.ones(90, 40, dtype=torch.int64)
+    with abft.protect() as guard:
+        assert guard.checked_arithmetic is None
+        a @ a.T
+        assert guard.checked_arithmetic == 1
+        integers @ integers[:30].T
+    assert guard.checked_arithmetic == 1 / 4

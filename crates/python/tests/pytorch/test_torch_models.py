@@ -166,7 +166,7 @@ def test_transforms_and_fast_paths_are_covered():
     assert guard.faults >= 6
 
 
-def test_layers_without_a_check_keep_their_gradients():
+def test_layers_with_and_without_a_check_keep_their_gradients():
     lstm, convolution = nn.LSTM(8, 8), nn.Conv1d(6, 6, 3, padding=1, bias=False)
     x = torch.randn(2, 6, 8)
 
@@ -178,7 +178,7 @@ def test_layers_without_a_check_keep_their_gradients():
     bare = gradients()
     with abft.protect() as guard:
         assert are_equal(gradients(), bare)
-    assert {"torch.convolution_backward", "torch.linalg_svd"} <= set(guard.uncovered_routines)
+    assert "torch.linalg_svd" in guard.uncovered_routines and not guard.events
 
 
 def test_a_subclass_or_a_mode_sees_only_the_programs_own_calls():

@@ -215,10 +215,10 @@ class TestSensitiveMode:
 
 class TestWhenMemoryIsShort:
     @staticmethod
-    def fail(*_):
+    def fail(*_, **__):
         raise MemoryError
 
-    @pytest.mark.parametrize("step", ["judge.Judge.examine", "guarded.Attempt"])
+    @pytest.mark.parametrize("step", ["judge.Judge.examine", "guarded.Trial"])
     def test_a_suspicion_becomes_a_doubt(self, monkeypatch, step):
         monkeypatch.setattr(f"abft._torch.{step}", self.fail)
         a, b = torch.randn(40, 70), torch.randn(70, 300)
@@ -229,7 +229,7 @@ class TestWhenMemoryIsShort:
         assert same_bits(c, wrong) and counts(guard) == (1, 0, 0, 0, 1)
         assert guard.events[0].verdict == "doubtful"
 
-    @pytest.mark.parametrize("step", ["call.Call.save_inputs", "records.draw_strike"])
+    @pytest.mark.parametrize("step", ["matmuls.Matmul.save_inputs", "records.draw_strike"])
     def test_each_call_is_counted_once(self, monkeypatch, step):
         a = torch.randn(16, 16)
         bare = a @ a
@@ -380,14 +380,13 @@ def test_a_sticky_fault_is_repaired_and_blamed_on_the_injection(dtype):
 def test_what_has_no_check_is_counted():
     x = torch.randn(2, 4, 16, 8)
     with abft.protect() as guard:
-        F.scaled_dot_product_attention(x, x, x)
-        F.conv2d(x, torch.randn(3, 4, 3, 3))
+        torch.cdist(x, x, p=1)
         torch.eye(3).to_sparse() @ torch.ones(3, 3)
         torch.ones(3, 3, dtype=torch.int64) @ torch.ones(3, 3, dtype=torch.int64)
         torch.ones(3, 3, device="meta") @ torch.ones(3, 3, device="meta")
         torch.ones(0, 3) @ torch.ones(3, 3)
     found = guard.uncovered_routines
-    assert found["torch.scaled_dot_product_flash_attention_for_cpu"] == found["torch.convolution"] == 1
+    assert found["torch.cdist_forward"] == 1
     assert found["torch.mm"] == 2
     assert [(row.checked, row.unchecked) for row in guard.routines if row.routine == "torch.mm"] == [(0, 1)]
 
@@ -401,6 +400,13 @@ def test_what_has_no_check_is_counted():
         lambda: torch.addmm(torch.ones(3), torch.ones(2, 2), torch.ones(2, 2)),
         lambda: torch.ones(3).addmv_(torch.ones(2, 2), torch.ones(2)),
         lambda: torch.bmm(torch.ones(2, 2), torch.ones(2, 2)),
+        lambda: F.conv2d(torch.ones(1, 2, 5, 5), torch.ones(2, 3, 3, 3)),
+        lambda: F.conv2d(torch.ones(1, 2, 2, 2), torch.ones(2, 2, 3, 3)),
+        lambda: F.conv2d(torch.ones(1, 2, 5, 5), torch.ones(2, 2, 3, 3), stride=0),
+        lambda: F.conv2d(torch.ones(1, 2, 5, 5), torch.ones(2, 2, 3, 3), groups=0),
+        lambda: F.conv2d(torch.ones(1, 2, 5, 5), torch.ones(2, 2, 3, 3).double()),
+        lambda: F.conv2d(torch.ones(1, 2, 5, 5), torch.ones(2)),
+        lambda: torch.convolution(torch.ones(()), torch.ones(2, 2, 3), None, [], [], [], False, [], 1),
     ],
 )
 def test_an_error_is_pytorchs_own(call):

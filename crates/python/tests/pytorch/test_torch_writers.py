@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import abft
 import pytest
-from flaws import add, counts, flawed, same_bits
+from flaws import add, counts, flawed, once, same_bits
 
 torch = pytest.importorskip("torch")
 
@@ -30,11 +30,6 @@ def thread(work=lambda: None, pause=None):
     finally:
         is_over.set()
         other.join()
-
-
-def once(act):
-    acts = [act]
-    return lambda c: acts.pop()(c) if acts else None
 
 
 @pytest.fixture(params=["thread", "shared", "mapped"])
@@ -116,3 +111,20 @@ def test_a_thread_that_keeps_writing_is_no_fault(shapes):
             if guard.unchecked >= 3:
                 break
     assert guard.unchecked and not guard.events
+
+
+@pytest.mark.parametrize("groups", [1, 8])
+def test_filters_that_are_written_during_a_convolution_leave_it_unchecked(exposed, groups):
+    x, filters = torch.randn(2, 8, 9, 9), exposed(torch.randn(8, 8 // groups, 3, 3))
+    with flawed("convolution", once(lambda _: filters.data.add_(1))), abft.protect() as guard:
+        torch.nn.functional.conv2d(x, filters, groups=groups)
+    assert counts(guard) == (0, 1, 0, 0, 0)
+
+
+@pytest.mark.cpu_only
+def test_a_cache_that_is_written_during_attention_leaves_it_unchecked(exposed):
+    q, cache = torch.randn(1, 2, 8, 8), exposed(torch.randn(1, 2, 20, 8))
+    write = once(lambda _: cache.data[0, 0, 3].add_(1))
+    with flawed("_scaled_dot_product_flash_attention_for_cpu", write), abft.protect() as guard:
+        torch.nn.functional.scaled_dot_product_attention(q, cache, cache)
+    assert counts(guard) == (0, 1, 0, 0, 0)

@@ -133,6 +133,14 @@ fn band_width(args: &Arguments<'_>) -> Option<u64> {
     beside.map(|beside| beside as u64 + 1)
 }
 
+/// Counts the multiplications of a call that has no budget.
+#[inline(never)]
+pub fn count_work(routine: Routine, args: &Arguments<'_>, is_checked: bool) {
+    if let Some(turn) = Turn::of(routine, args, Budget::WHOLE) {
+        counts::add_work(turn.operation, turn.work, is_checked);
+    }
+}
+
 /// A call under a budget.
 #[derive(Clone, Copy)]
 pub struct Turn {
@@ -261,11 +269,8 @@ impl Turn {
     /// Books a chosen call, which took `total` nanoseconds. The routine itself took `routine_time` of them.
     #[inline(never)]
     pub fn book(self, total: u64, routine_time: u64, is_checked: bool, is_notable: bool) {
-        counts::add_to(
-            self.operation,
-            if is_checked { Count::CheckedWork } else { Count::UncheckedWork },
-            self.work,
-        );
+        counts::add_one(self.operation, Count::Chosen);
+        counts::add_work(self.operation, self.work, is_checked);
         if is_notable {
             let Alert { faults, calls_left } = &ALERTS[self.operation.0];
             calls_left.store(CALLS_ON_ALERT * (faults.fetch_add(1, Relaxed) + 1), Relaxed);

@@ -1,82 +1,117 @@
-"""One call of a product, as the dispatcher hands it over."""
+"""One call of an operation, as the dispatcher hands it over."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 import torch
 
 from . import records
-from .product import Product, is_narrow
+from .product import Claim, Outputs
 from .writers import NO_WATCH, Watch, is_exposed
 
+Kernel = Callable[..., Any]
+# It damages the results of a run, as a lasting fault does.
+Spoil = Callable[[Outputs], None]
 
-def _span(tensor: torch.Tensor) -> range:
-    """The addresses from its first entry to its last."""
-    last = sum((length - 1) * stride for length, stride in zip(tensor.shape, tensor.stride(), strict=True))
-    return range(tensor.data_ptr(), tensor.data_ptr() + (last + 1) * tensor.element_size())
-
-
-def _overlap(first: torch.Tensor, second: torch.Tensor) -> bool:
-    x, y = _span(first), _span(second)
-    return x.start < y.stop and y.start < x.stop
+# It stands for a result that was not asked for.
+_ABSENT = torch.empty(0, device="cpu")
 
 
-def _column(vector: torch.Tensor) -> torch.Tensor:
-    """A view of it, or of a scalar."""
-    return vector.reshape(-1, 1) if vector.ndim == 0 else vector.unsqueeze(-1)
+def as_outputs(result: Any) -> list[torch.Tensor]:
+    """The tensors that a kernel has returned, in their order. An empty one stands for anything else."""
+    if isinstance(result, torch.Tensor):
+        return [result]
+    if isinstance(result, tuple | list):
+        return [output for part in result for output in as_outputs(part)]
+    return [_ABSENT]
+
+
+def rolled(x: torch.Tensor, shifts: dict[int, int]) -> torch.Tensor:
+    """By so many places along these axes. Unlike `torch.roll`, it keeps the order of the axes in memory."""
+    sources, targets = ([[slice(None)] for _ in x.shape] for _ in range(2))
+    for axis, shift in shifts.items():
+        if x.numel() and x.stride(axis) and (shift := shift % x.shape[axis]):
+            sources[axis] = [slice(-shift), slice(-shift, None)]
+            targets[axis] = [slice(shift, None), slice(shift)]
+    if sources == targets:
+        return x
+    copy = torch.empty_like(x)
+    for source, target in zip(itertools.product(*sources), itertools.product(*targets), strict=True):
+        copy[target] = x[source]
+    return copy
 
 
 class Call:
-    """`compute` runs PyTorch's kernel on these arguments: any addend, and the two factors."""
+    """PyTorch's `kernel` is to run on these arguments. A subclass says how to check that."""
 
-    __slots__ = ("compute", "_a", "_b", "_addend", "_old_addend", "_out", "_alpha", "_beta")
+    __slots__ = ("_kernel", "_args", "_kwargs")
 
-    def __init__(
-        self,
-        compute: Callable[[], torch.Tensor],
-        args: tuple[torch.Tensor, ...],
-        kwargs: dict[str, Any],
-        is_in_place: bool,
-    ) -> None:
-        self.compute = compute
-        self._a, self._b = args[-2:]
-        self._alpha = kwargs.get("alpha", 1)
-        self._beta = kwargs.get("beta", 1)
-        self._addend = args[0] if len(args) == 3 and self._beta != 0 else None
-        self._old_addend = self._addend
-        self._out = args[0] if is_in_place else kwargs.get("out")
+    # The name of each result that is checked. An empty name stands for one that is not.
+    names: tuple[str, ...] = ("output",)
+
+    def __init__(self, kernel: Kernel, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
+        self._kernel, self._args, self._kwargs = kernel, args, kwargs
+
+    def compute(self) -> Any:
+        return self._kernel(*self._args, **self._kwargs)
 
     def work(self) -> tuple[int, int]:
         """Its multiplications and its least size. Both are 0 if it cannot be checked."""
-        a, b, out = self._a, self._b, self._out
-        if self._alpha == 0 or (out is not None and (_overlap(out, a) or _overlap(out, b))):
-            return 0, 0
-        cols = b.shape[-1] if b.ndim > 1 else 1
-        return a.numel() * cols, min((cols, *a.shape[-2:]))
+        raise NotImplementedError
 
-    def _matrices(self) -> tuple[torch.Tensor, torch.Tensor]:
-        return (self._a, self._b) if self._b.ndim > 1 else (torch.atleast_2d(self._a), _column(self._b))
+    def inputs(self) -> list[torch.Tensor]:
+        """Those of floats that are not empty."""
+        given = as_outputs([self._args, list(self._kwargs.values())])
+        return [tensor for tensor in given if tensor.is_floating_point() and tensor.numel()]
 
-    def save_inputs(self) -> Watch:
-        """Copies what a run overwrites, and notes what others might."""
-        addend, updated = self._addend, None
-        if addend is not None and self._out is not None and _overlap(self._out, addend):
-            self._old_addend = addend.clone()
-            addend, updated = None, addend
-        elif not (is_exposed(self._a) or is_exposed(self._b) or (addend is not None and is_exposed(addend))):
-            return NO_WATCH
-        a, b = self._matrices()
-        left, right = (b, a.mT) if is_narrow(a, b) else (a, b)
-        return Watch([left, right] if addend is None else [left, right, addend], right, updated)
+    def save_inputs(self, may_wait: bool) -> Watch:
+        """Copies what a run overwrites, and notes what others might. The watch `may_wait` for the device."""
+        inputs = self.inputs()
+        return Watch(inputs, None, None, may_wait) if any(map(is_exposed, inputs)) else NO_WATCH
 
-    def product(self, result: torch.Tensor) -> Product:
-        """What a result of the call claims."""
-        if self._b.ndim > 1:
-            return Product(self._a, self._b, result, self._old_addend, self._alpha, self._beta)
-        addend = None if self._old_addend is None else _column(self._old_addend)
-        return Product(*self._matrices(), _column(result), addend, self._alpha, self._beta)
+    def checked(self, outputs: Outputs) -> list[int]:
+        """Which of these results are checked."""
+        return [index for index, output in enumerate(outputs) if output.numel() and self.name(index)]
 
-    def run_again(self) -> Product:
-        if self._addend is not None and self._old_addend is not None and self._old_addend is not self._addend:
-            self._addend.copy_(self._old_addend)
-        return self.product(records.run(self.compute))
+    def name(self, index: int) -> str:
+        return self.names[index] if index < len(self.names) else ""
+
+    def as_rows(self, output: torch.Tensor) -> torch.Tensor:
+        """A view of a result whose last axis is that of the rows in an event."""
+        return output
+
+    def shape(self, output: torch.Tensor) -> tuple[int, int, int]:
+        """The m, n and k of an event in this result."""
+        return output.numel() // output.shape[-1], output.shape[-1], self.work()[0] // output.numel()
+
+    def claims(self, outputs: Outputs) -> list[Claim]:
+        """The products that these results are. Without any, only other runs can tell if they are right."""
+        return []
+
+    def is_beyond_check(self) -> torch.Tensor | None:
+        """Whether its inputs allow any result, though its claims do not. None if they never do."""
+        return None
+
+    def needs_second_run(self) -> bool:
+        """Whether it is screened by `run_rolled`, and not by checksums."""
+        return False
+
+    def run_again(self) -> Outputs:
+        return as_outputs(records.run(self.compute))
+
+    def run_rolled(self, shift: int, spoil: Spoil) -> Outputs:
+        """Runs it with each sum in another place, as far as it can, and rolls the results back.
+
+        A fault that keeps to one lane or one place then strikes other entries.
+        """
+        outputs = self.run_again()
+        spoil(outputs)
+        return outputs
+
+    def roll_less(self) -> None:
+        """Is told that rolling has changed the last bits of its results, which costs a third run."""
+
+    def tolerances(self, outputs: Outputs) -> list[torch.Tensor]:
+        """For a call without claims: how far each result may move if its sums are taken in another order."""
+        raise NotImplementedError

@@ -13,10 +13,11 @@ from .._integers import warn_of_rounding
 from .._product import Options
 from .._report import Doubt, Fault, Report, as_repaired, by_place, report_of, warn_of_repairs
 from .judge import DOUBTFUL, SUSPICIOUS, WRONG, Judge, doubles
-from .portable import SOUND
+from .portable import ODD, SOUND
 from .product import Product
 from .rounding import HALVES, NAMES, Rounding, as_set, unit
 from .screen import is_native, screen
+from .stored import require_readable
 
 # The squares of a row with a smaller norm may have underflowed in float32.
 _LEAST_NORM = 1e-15
@@ -32,12 +33,7 @@ def _tensors(**values: Any) -> list[torch.Tensor]:
     for name, value in values.items():
         if not isinstance(value, torch.Tensor):
             value = torch.from_numpy(np.array(factor(value, name))).to(device)
-        if value.layout != torch.strided or value.is_nested or value.is_quantized:
-            raise TypeError(f"{name} is no dense tensor; convert it, as with {name}.to_dense()")
-        if value.is_meta or type(value).__torch_dispatch__ is not torch.Tensor.__torch_dispatch__:
-            raise TypeError(
-                f"{name} is a {type(value).__name__} on {value.device}, whose entries cannot be read"
-            )
+        require_readable(value, name)
         tensors.append(value)
     return tensors
 
@@ -77,21 +73,28 @@ def _largest_norm(x: torch.Tensor) -> float:
     return float(np.nan_to_num(np.hypot.reduce(doubles(x), axis=-1, initial=0), posinf=0).max())
 
 
-def _verify_blocks(given: Product, rounding: Rounding, is_sensitive: bool) -> Report:
+def _verify_blocks(
+    a: torch.Tensor, b: torch.Tensor, c: torch.Tensor, rounding: Rounding, is_sensitive: bool
+) -> Report:
+    given = Product(a, b, c)
     product = given.for_screen()
-    dtype = product.c.dtype
-    screening = screen(product._replace(a=product.a.to(dtype), b=product.b.to(dtype)), rounding)
+    screening = screen(Product(a.to(c.dtype), b.to(c.dtype), c).for_screen(), rounding)
     # The screen misses less than twice its threshold. The judge needs the worst case of the sum.
-    worst = 4 * max(product.a.shape[-1], 256) * unit(rounding.sums) + 6 * rounding.term_unit
-    norms = _largest_norm(product.a) * _largest_norm(product.b.mT)
+    worst = 4 * max(a.shape[-1], 256) * unit(rounding.sums) + 6 * rounding.term_unit
+    norms = _largest_norm(a) * _largest_norm(b.mT)
     if screening.marks is None and not is_sensitive:
         return report_of([], [], 0, 2 * screening.largest + worst * norms)
 
-    is_suspect = screening.all_marks(product.c) != SOUND
+    marks = screening.all_marks(product.c)
+    is_suspect = (marks != SOUND) & (marks != ODD)
     judge = Judge(rounding, rounds_partial_sums=False, is_sensitive=is_sensitive)
     found = judge.examine(product, is_suspect | is_sensitive).at_least(
         SUSPICIOUS if is_sensitive else DOUBTFUL
     )
+    if not is_sensitive:
+        # Where the checksums agree, it takes an error that no rounded partial sums explain.
+        lenient = Judge(rounding, rounds_partial_sums=True, is_sensitive=False)
+        found = found.beside(lenient.examine(product, marks == ODD).at_least(WRONG))
     places = given.own_places(found.places).tolist()
     wrong = doubles(product.c[found.subscripts()]).tolist()
     right = torch.from_numpy(found.accurate).to(rounding.stored).tolist()
@@ -115,8 +118,8 @@ def _verify(a: torch.Tensor, b: torch.Tensor, c: torch.Tensor, shapes: Shapes, o
     rounding = _rounding(a, b, c)
     if rounding is None or not (c.numel() and shapes.inner):
         return _product.verify(_array(a), _array(b), _array(c), options)
-    product = Product(torch.atleast_2d(a), b if b.ndim > 1 else b[:, None], stack)
-    return _verify_blocks(product, rounding, options.settings(shapes).sensitive)
+    a, b = torch.atleast_2d(a), b if b.ndim > 1 else b[:, None]
+    return _verify_blocks(a, b, stack, rounding, options.settings(shapes).sensitive)
 
 
 def _repair(a: torch.Tensor, b: torch.Tensor, c: torch.Tensor, shapes: Shapes, options: Options) -> Report:

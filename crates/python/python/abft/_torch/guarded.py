@@ -1,27 +1,31 @@
 """One call under a guard: its injected fault, its screen, any repair, and its record."""
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
 from .. import _native
-from .._arrays import Array
-from . import masks, records
-from .attempt import Attempt
-from .call import Call
-from .product import Product
-from .rounding import BLOCK, NAMES, Rounding, as_set, bits
+from . import deferred, findings, masks, records
+from .attempt import Attempt, Trial, findings_of, spots
+from .call import Call, Spoil, as_outputs
+from .findings import Finding
+from .product import Claim, Outputs
+from .rounding import BLOCK, NAMES, Rounding, bits
+from .scene import Scene
 from .screen import screen_remembering
+from .vote import Vote, are_alike
 from .writers import Watch
 
-# Memory is short, no check can read the operands, or the judge's own sums disagree.
-# The call then counts as unchecked, or as a doubt if it was suspect.
-_TROUBLE = ArithmeticError, IndexError, MemoryError, RuntimeError, TypeError, ValueError
+# Memory is short, no check can read the operands, this PyTorch lacks a function, or the judge's own sums
+# disagree. The call then counts as unchecked, or as a doubt if it was suspect.
+TROUBLE = ArithmeticError, AttributeError, IndexError, MemoryError, RuntimeError, TypeError, ValueError
 
 
-def _strike(c: torch.Tensor, fault: records.Strike) -> None:
-    """Damages a result, whose matrices are taken to lie one below the other."""
+def _strike(call: Call, fault: records.Strike, outputs: Outputs) -> None:
+    """Damages the first result, whose matrices are taken to lie one below the other."""
+    c = call.as_rows(outputs[call.checked(outputs)[0]])
     entries = c.cpu().to(Rounding(c.dtype).sums, memory_format=torch.contiguous_format, copy=True)
     before = bits(entries).clone()
     _native.strike(fault.kind, fault.seed, NAMES[c.dtype], entries.view(-1, c.shape[-1]).numpy())
@@ -29,23 +33,46 @@ def _strike(c: torch.Tensor, fault: records.Strike) -> None:
     c[struck] = entries[struck].to(c.device, c.dtype)
 
 
-def carry_out(call: Call, operation: int, symbol: str) -> torch.Tensor:
+def _spare(_: Outputs) -> None:
+    """What no lasting fault does to a run."""
+
+
+def carry_out(call: Call, operation: int, symbol: str) -> Any:
     """Runs, checks, repairs and records a call, as far as the orders say."""
-    orders = records.begin(operation, *call.work())
+    try:
+        work = call.work()
+    except TROUBLE:
+        # PyTorch will say what is wrong with the arguments.
+        work = 0, 0
+    orders = records.begin(operation, *work)
     if orders & records.IS_SKIPPED:
         return call.compute()
     if not orders & (records.IS_CHOSEN | records.MAY_STRIKE):
         return records.run(call.compute)
+    is_deferred = deferred.is_on()
     try:
-        watch = call.save_inputs()
-    except _TROUBLE:
+        watch = call.save_inputs(may_wait=not is_deferred)
+    except TROUBLE:
         _give_up(orders)
         return records.run(call.compute)
     result = records.run(call.compute)
+    suspicion = None
     try:
-        _check(call, call.product(result), watch, symbol, orders)
-    except _TROUBLE:
+        outputs = as_outputs(result)
+        fault = records.draw_strike() if orders & records.MAY_STRIKE else None
+        if fault is not None:
+            _strike(call, fault, outputs)
+        spoil = functools.partial(_strike, call, fault) if fault is not None and fault.lasts else _spare
+        if orders & records.IS_CHOSEN and not is_deferred:
+            _Check(call, outputs, watch, spoil, fault is not None, orders).settle(symbol)
+        elif orders & records.IS_CHOSEN:
+            own = deferred.suspicion(call, outputs, spoil, operation, symbol, fault is not None)
+            suspicion = None if watch.may_be_written() else own
+            records.end(suspicion is not None, True)
+    except TROUBLE:
         _give_up(orders)
+    if suspicion is not None:
+        deferred.leave(suspicion)
     return result
 
 
@@ -55,85 +82,86 @@ def _give_up(orders: int) -> None:
         records.end(False, False)
 
 
-class _Finding(NamedTuple):
-    """The places of the faults and of the doubts, and how many entries could not be checked."""
+class _Check(NamedTuple):
+    """That of a call which has run, while it waits."""
 
-    faults: Array
-    doubts: Array
-    unchecked: int
+    call: Call
+    outputs: Outputs
+    watch: Watch
+    spoil: Spoil
+    is_injected: bool
+    orders: int
 
+    def settle(self, symbol: str) -> None:
+        found, unchecked = self._find()
+        if found:
+            findings.report(
+                symbol, found, Scene.now(self.call.inputs()).facts(), bool(self.orders & records.WANTS_REPAIR)
+            )
+        else:
+            records.end(not unchecked or unchecked < self._entries(), not unchecked)
 
-def _check(call: Call, product: Product, watch: Watch, symbol: str, orders: int) -> None:
-    fault = records.draw_strike() if orders & records.MAY_STRIKE else None
-    if fault is not None:
-        _strike(product.c, fault)
-    if not orders & records.IS_CHOSEN:
-        return
-    screened, rounding = product.for_screen(), as_set(product.c)
-    screening = screen_remembering(screened, rounding)
-    is_sound = screening.marks is None and not masks.has_mask(screened, rounding, screening)
-    if is_sound and not orders & records.IS_SENSITIVE:
-        records.end(True, True)
-        return
+    def _entries(self) -> int:
+        return sum(self.outputs[index].numel() for index in self.call.checked(self.outputs))
 
-    marks = masks.marks(screened, rounding, screening)
-    try:
-        found = _examine(call, screened, marks, watch, fault, orders)
-    except _TROUBLE:
-        # A suspicion that could not be cleared is a doubt. The first entry of a block stands for it.
-        doubts = np.argwhere(marks.suspects)
-        doubts[:, -1] *= BLOCK
-        found = _Finding(doubts[:0], doubts, marks.unchecked)
-    if len(found.faults) or len(found.doubts):
-        shape = product.c.shape[-2], product.c.shape[-1], product.a.shape[-1]
-        positions = _positions(product, found.faults), _positions(product, found.doubts)
-        records.report(symbol, shape, *positions, bool(orders & records.WANTS_REPAIR))
-    else:
-        records.end(found.unchecked < product.c.numel(), not found.unchecked)
+    def _find(self) -> tuple[list[Finding], int]:
+        """What is wrong, and how many entries could not be checked."""
+        call, outputs = self.call, self.outputs
+        is_sensitive = bool(self.orders & records.IS_SENSITIVE)
+        second = call.run_rolled(1, self.spoil) if call.needs_second_run() else None
+        if second is not None and are_alike(call, outputs, second):
+            return [], 0
+        claims = call.claims(outputs)
+        if second is not None and not claims:
+            return self._climb(Vote(call, outputs, self.spoil, second))
+        return self._find_in_claims(claims, is_sensitive or second is not None)
 
+    def _find_in_claims(self, claims: list[Claim], is_sensitive: bool) -> tuple[list[Finding], int]:
+        screened = [(*claim[:2], screen_remembering(*claim[:2])) for claim in claims]
+        if not is_sensitive and all(own[2].marks is None and not masks.has_mask(*own) for own in screened):
+            return [], 0
+        if self.call.is_beyond_check():
+            return [], self._entries()
+        marked = [(claim, masks.marks(*own)) for claim, own in zip(claims, screened, strict=True)]
+        if not (is_sensitive or any(marks.suspects.any() for _, marks in marked)):
+            return [], sum(marks.unchecked for _, marks in marked)
+        try:
+            return self._climb(Trial(self.call, self.outputs, self.spoil, marked, is_sensitive))
+        except TROUBLE:
+            return self._unresolved(marked), self._entries()
 
-def _examine(
-    call: Call, product: Product, marks: masks.Marks, watch: Watch, fault: records.Strike | None, orders: int
-) -> _Finding:
-    """Takes a product up the ladder, unless someone else has written its inputs."""
-    none = np.empty((0, product.c.ndim), np.int64)
-    disturbed = _Finding(none, none, product.c.numel())
-    is_sensitive = bool(orders & records.IS_SENSITIVE)
-    if not (is_sensitive or marks.suspects.any()):
-        return _Finding(none, none, marks.unchecked)
-    if watch.saw_change():
-        return disturbed
+    def _unresolved(self, marked: list[tuple[Claim, masks.Marks]]) -> list[Finding]:
+        """A suspicion that could not be cleared is a doubt. The first entry of a block stands for it."""
+        parts = []
+        for claim, marks in marked:
+            places = np.argwhere(marks.suspects)
+            places[:, -1] *= BLOCK
+            shape, unknown = (
+                self.outputs[claim.output].shape,
+                torch.full((len(places),), torch.nan, device="cpu"),
+            )
+            parts.append((spots(claim, shape, places[:0], unknown[:0]), spots(claim, shape, places, unknown)))
+        return findings_of(self.call, self.outputs, [claim for claim, _ in marked], parts)
 
-    def run_again() -> torch.Tensor:
-        again = call.run_again()
-        if fault is not None and fault.lasts:
-            _strike(again.c, fault)
-        return again.for_screen().c
-
-    attempt = Attempt(product, run_again)
-    try:
-        attempt.examine(marks.suspects, is_sensitive)
-        found = attempt.found
-        if not len(found.places):
-            return _Finding(none, none, max(marks.unchecked, found.unchecked))
-        # A strike explains what was found, so then there is no waiting for a writer.
-        if fault is None and watch.may_see_updates():
+    def _climb(self, attempt: Attempt) -> tuple[list[Finding], int]:
+        """Takes it up the ladder, unless someone else has written its inputs."""
+        disturbed: tuple[list[Finding], int] = [], self._entries()
+        if self.watch.saw_change():
             return disturbed
-        records.climb(attempt.rerun, attempt.fall_back)
-    finally:
-        if attempt.has_run:
-            product.c.copy_(attempt.best if orders & records.WANTS_REPAIR else attempt.first.c)
-    if watch.saw_change():
-        return disturbed
-    if fault is None and attempt.changed is not None:
-        if watch.explains(product._replace(c=attempt.changed), as_set(product.c)):
+        try:
+            if not attempt.examine():
+                return [], attempt.unchecked
+            # A strike explains what was found, so then there is no waiting for a writer.
+            if not self.is_injected and self.watch.may_see_updates():
+                return disturbed
+            records.climb(attempt.rerun, attempt.fall_back)
+        finally:
+            kept = attempt.best if self.orders & records.WANTS_REPAIR else attempt.first
+            for output, own in zip(self.outputs, kept, strict=True) if attempt.has_run else ():
+                output.copy_(own)
+        if self.watch.saw_change():
             return disturbed
-    return _Finding(attempt.faults, attempt.doubts, max(marks.unchecked, found.unchecked))
-
-
-def _positions(product: Product, screened: Array) -> Array:
-    """Rows and columns in their order. The rows of a stack are counted on from matrix to matrix."""
-    places = product.own_places(screened)
-    rows = places[:, -2] + product.c.shape[-2] * places[:, :-2].sum(axis=1)
-    cols = places[:, -1]
-    return np.stack([rows, cols], axis=1)[np.lexsort((cols, rows))]
+        if not self.is_injected and attempt.changed is not None:
+            if self.watch.explains(self.call.inputs(), self.call.claims(attempt.changed)):
+                return disturbed
+        return attempt.findings, attempt.unchecked

@@ -7,7 +7,7 @@ import torch
 
 from .. import _native
 from .._arrays import Array
-from .product import Product
+from .product import Part, Product
 from .rounding import BLOCK, NAMES, Rounding
 
 # What speaks against an entry, as crates/python/src/judge.rs numbers it.
@@ -41,7 +41,9 @@ class Entries(NamedTuple):
     unchecked: int
 
     def at_least(self, charge: int) -> "Entries":
-        chosen = self.charges >= charge
+        return self.only(self.charges >= charge)
+
+    def only(self, chosen: Array) -> "Entries":
         return Entries(
             self.places[chosen],
             self.charges[chosen],
@@ -49,6 +51,14 @@ class Entries(NamedTuple):
             self.limits[chosen],
             self.unchecked,
         )
+
+    def beside(self, others: "Entries") -> "Entries":
+        places, charges, accurate, limits = map(np.concatenate, zip(self[:4], others[:4], strict=True))
+        return Entries(places, charges, accurate, limits, self.unchecked + others.unchecked)
+
+    def blocks(self) -> tuple[Array, ...]:
+        """The subscripts of their blocks."""
+        return *self.places[:, :-1].T, self.places[:, -1] // BLOCK
 
     def subscripts(self) -> tuple[torch.Tensor, ...]:
         """For these entries of the product."""
@@ -69,7 +79,7 @@ class Judge:
             NAMES[rounding.stored], rounding.term_unit, rounds_partial_sums, is_sensitive
         )
 
-    def _readings(self, product: Product) -> list[tuple[float, float]]:
+    def _readings(self, product: Part) -> list[tuple[float, float]]:
         """Its alpha and beta as they were given, and as a kernel may have cast them.
 
         `addmv` casts them to the type of its tensors, and the others to that of their sums.
@@ -79,7 +89,7 @@ class Judge:
         pairs = dict.fromkeys((float(cast[0]), float(cast[1])) for cast in casts if cast.isfinite().all())
         return list(pairs) or [(product.alpha, product.beta)]
 
-    def _rule(self, block: Product) -> tuple[Array, int]:
+    def rule(self, block: Part) -> tuple[Array, int]:
         """By the most favourable reading. Each entry gives a row: its place, charge, value and limit."""
         a, b, c = doubles(block.a), doubles(block.b), doubles(block.c)
         addend = None if block.addend is None else doubles(block.addend)
@@ -95,15 +105,12 @@ class Judge:
         places, rulings = [np.empty((0, chosen.ndim), np.int64)], [np.empty((0, 3))]
         unchecked = 0
         for *index, block in np.argwhere(chosen.any(axis=-2)).tolist():
-            whole = product.matrix(tuple(index))
             rows = np.flatnonzero(chosen[tuple(index)][:, block])
-            taken = torch.from_numpy(rows)
-            cols = slice(block * BLOCK, (block + 1) * BLOCK)
-            addend = None if whole.addend is None else whole.addend[taken, cols]
-            part = whole._replace(a=whole.a[taken], b=whole.b[:, cols], c=whole.c[taken, cols], addend=addend)
-            entries, missed = self._rule(part)
+            cols = np.arange(block * BLOCK, min((block + 1) * BLOCK, product.c.shape[-1]))
+            taken = (torch.from_numpy(own).to(product.c.device) for own in (rows, cols))
+            entries, missed = self.rule(product.part(tuple(index), *taken))
             row, col = entries[:, :2].astype(np.int64).T
-            places.append(np.stack(np.broadcast_arrays(*index, rows[row], cols.start + col), axis=1))
+            places.append(np.stack(np.broadcast_arrays(*index, rows[row], cols[col]), axis=1))
             rulings.append(entries[:, 2:])
             unchecked += missed
         charges, accurate, limits = np.concatenate(rulings).T

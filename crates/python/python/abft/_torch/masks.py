@@ -6,8 +6,9 @@ import numpy as np
 import torch
 
 from .._arrays import Array
-from . import records
-from .portable import BLIND, SOUND
+from . import portable
+from .patches import Patches
+from .portable import BLIND, ODD, SOUND
 from .product import Product
 from .rounding import Rounding, threshold
 from .screen import Screening, screen
@@ -23,10 +24,12 @@ class Marks(NamedTuple):
 
     Attributes:
         suspects: A flag for each block that the judge is to see.
+        odd: A flag for those of them whose checksums agree. Rounded partial sums may be their only flaw.
         unchecked: How many entries have NaN or Inf in their terms.
     """
 
     suspects: Array
+    odd: Array
     unchecked: int
 
 
@@ -42,23 +45,46 @@ def has_mask(product: Product, rounding: Rounding, screening: Screening) -> bool
     return least <= _MASK and _ONE_SIDED * most < -least
 
 
-def _without_them(product: Product) -> tuple[Product, int]:
-    """The same product in all other entries, and how many have NaN or Inf in their terms."""
-    rows = ~product.a.isfinite().all(-1, keepdim=True)
+def _finite_rows(product: Product) -> tuple[torch.Tensor | Patches, torch.Tensor]:
+    """A without NaN and Inf, and a flag for each row that had one."""
+    a = product.a
+    rows = torch.cat([~piece.isfinite().all(-1, keepdim=True) for piece in product.pieces_of_a()], dim=-2)
+    if isinstance(a, Patches):
+        return Patches(a.source.nan_to_num(0.0, 0.0, 0.0), a.windows), rows
+    return a.masked_fill(rows, 0), rows
+
+
+class Rest(NamedTuple):
+    """A product without the entries that hide others.
+
+    Attributes:
+        product: It is the same in all other entries, unless their row is void.
+        void: A flag for each row with NaN or Inf in A. None of its entries can be checked.
+        unchecked: How many entries have NaN or Inf in their terms.
+    """
+
+    product: Product
+    void: torch.Tensor
+    unchecked: torch.Tensor
+
+
+def rest(product: Product, may_wait: bool = True) -> Rest:
+    """Unless it `may_wait` for the device, it takes any addend that is more than a bias for a mask."""
+    a, rows = _finite_rows(product)
     cols = ~product.b.isfinite().all(-2, keepdim=True)
-    a, b = product.a.masked_fill(rows, 0), product.b.masked_fill(cols, 0)
     is_spoilt = (rows | cols).expand_as(product.c)
-    c, addend = product.c.masked_fill(is_spoilt, 0), product.addend
-    if addend is not None:
-        is_masked = ~addend.isfinite() | (product.beta * addend <= _MASK)
-        if is_masked.any():
-            # These entries have lost their sums, which the checksums of the factors still hold.
-            with torch.autocast(a.device.type, enabled=False):
-                c = torch.where(is_masked, product.alpha * records.run(lambda: a @ b), c)
+    finite = product._replace(a=a, b=product.b.masked_fill(cols, 0), c=product.c.masked_fill(is_spoilt, 0))
+    if product.addend is None:
+        return Rest(finite, rows, is_spoilt.count_nonzero())
+    is_masked = ~product.addend.isfinite() | (product.beta * product.addend <= _MASK)
+    left_out = is_spoilt
+    if is_masked.any() if may_wait else product.addend.ndim > 1 and not isinstance(a, Patches):
+        # These entries have lost their sums, which the checksums of the factors still hold.
+        sums = torch.cat([portable.times(piece, finite.b) for piece in finite.pieces_of_a()], dim=-2)
+        finite = finite._replace(c=torch.where(is_masked, product.alpha * sums, finite.c))
         left_out = is_spoilt | is_masked
-        is_spoilt = is_spoilt | ~addend.isfinite()
-        addend = torch.where(left_out, 0, addend)
-    return product._replace(a=a, b=b, c=c, addend=addend), int(is_spoilt.count_nonzero())
+    unchecked = (is_spoilt | ~product.addend.isfinite()).count_nonzero()
+    return Rest(finite._replace(addend=torch.where(left_out, 0, product.addend)), rows, unchecked)
 
 
 def marks(product: Product, rounding: Rounding, screening: Screening) -> Marks:
@@ -67,8 +93,11 @@ def marks(product: Product, rounding: Rounding, screening: Screening) -> Marks:
     is_blind = first == BLIND
     suspects = (first != SOUND) & ~is_blind
     if not (is_blind.any() or has_mask(product, rounding, screening)):
-        return Marks(suspects, 0)
-    rest, unchecked = _without_them(product)
+        return Marks(suspects, first == ODD, 0)
+    others = rest(product)
     # A block that is still blind has sums near overflow, and only the judge can tell about it.
-    second = screen(rest, rounding).all_marks(rest.c)
-    return Marks(np.logical_or(suspects, second != SOUND), unchecked)
+    second = screen(others.product, rounding).all_marks(others.product.c)
+    second = np.where(others.void.cpu().numpy(), SOUND, second)
+    is_off = (suspects & (first != ODD)) | ((second != SOUND) & (second != ODD))
+    suspects |= second != SOUND
+    return Marks(suspects, suspects & ~is_off, int(others.unchecked))

@@ -4,6 +4,7 @@ The functions are those of crates/preload/src/torch.rs.
 """
 
 import ctypes
+import json
 import os
 from collections.abc import Callable
 from ctypes import c_bool, c_char_p, c_int, c_size_t, c_uint64, c_void_p, py_object
@@ -37,6 +38,7 @@ class _Finding(ctypes.Structure):
         ("shape", c_size_t * 3),
         ("faults", _Positions),
         ("doubts", _Positions),
+        ("scene", c_char_p),
     ]
 
 
@@ -46,6 +48,8 @@ _CALL = ctypes.cast(ctypes.pythonapi["PyObject_CallNoArgs"], c_void_p)
 operation: Callable[[bytes], int] = _function("operation", c_int, c_char_p)
 tally: Callable[[bytes], int | None] = _function("tally", c_void_p, c_char_p)
 count_uncovered: Callable[[int | None], None] = _function("uncovered", None, c_void_p)
+count_unchecked_work: Callable[[int, int], None] = _function("unchecked_work", None, c_size_t, c_uint64)
+resume: Callable[[int, bool], None] = _function("resume", None, c_size_t, c_bool)
 begin: Callable[[int, int, int], int] = _function("begin", c_int, c_size_t, c_uint64, c_uint64)
 end: Callable[[bool, bool], None] = _function("end", None, c_bool, c_bool)
 _run = _function("run", py_object, c_void_p, py_object)
@@ -95,9 +99,16 @@ def climb(rerun: Callable[[], bool], fall_back: Callable[[], None]) -> None:
         raise errors.pop()
 
 
-def report(symbol: str, shape: tuple[int, int, int], faults: Array, doubts: Array, is_repaired: bool) -> None:
-    """`shape` is m, n and k. The faults and the doubts are pairs of a row and a column."""
-    pairs = [np.ascontiguousarray(positions, np.uintp) for positions in (faults, doubts)]
+def report(
+    symbol: str,
+    shape: tuple[int, int, int],
+    faults: Array,
+    doubts: Array,
+    scene: dict[str, object],
+    is_repaired: bool,
+) -> None:
+    """`shape` is m, n and k. The faults and the doubts are numbered in C order, in rows of n."""
+    pairs = [np.stack(np.divmod(numbers, shape[1]), axis=1).astype(np.uintp) for numbers in (faults, doubts)]
     positions = [_Positions(own.ctypes.data, len(own)) for own in pairs]
     library = os.fsencode(os.path.dirname(torch.__file__))
-    _report(_Finding(symbol.encode(), library, shape, *positions), is_repaired)
+    _report(_Finding(symbol.encode(), library, shape, *positions, json.dumps(scene).encode()), is_repaired)

@@ -16,7 +16,7 @@ NAMES = {
     torch.float16: "float16",
 }
 HALVES = (torch.bfloat16, torch.float16)
-_INTEGERS = {2: torch.int16, 4: torch.int32, 8: torch.int64}
+_INTEGERS = {1: torch.int8, 2: torch.int16, 4: torch.int32, 8: torch.int64}
 
 BLOCK = len(_native.block_weights()[0])
 
@@ -61,6 +61,20 @@ def bits(tensor: torch.Tensor) -> torch.Tensor:
     return tensor.view(_INTEGERS[tensor.element_size()])
 
 
+def _words(tensor: torch.Tensor) -> torch.Tensor:
+    """A view of its bits in the order of memory, as wide as can be."""
+    ordered = tensor.permute(sorted(range(tensor.ndim), key=tensor.stride, reverse=True))
+    if ordered.is_contiguous() and not (tensor.nbytes % 8 or tensor.storage_offset()):
+        return ordered.view(-1).view(torch.int64)
+    return bits(ordered)
+
+
+def have_same_bits(x: torch.Tensor, y: torch.Tensor) -> bool:
+    """They have one shape and one type."""
+    is_alike = x.stride() == y.stride() and x.storage_offset() == y.storage_offset() and x.numel() > 1
+    return torch.equal(_words(x), _words(y)) if is_alike else torch.equal(bits(x), bits(y))
+
+
 def unit(dtype: torch.dtype) -> float:
     return torch.finfo(dtype).eps / 2
 
@@ -79,8 +93,8 @@ def threshold(rounding: Rounding, terms: int) -> Threshold:
     return Threshold(_LAST_ROUNDING * unit(rounding.stored) + of_terms, of_terms, least)
 
 
-def _float32_unit(backend: str) -> float:
-    return _REDUCED.get(torch._C._get_fp32_precision_getter(backend, "matmul"), 0.0)
+def _float32_unit(backend: str, kind: str) -> float:
+    return _REDUCED.get(torch._C._get_fp32_precision_getter(backend, kind), 0.0)
 
 
 def sums_in_float16(tensor: torch.Tensor) -> bool:
@@ -88,11 +102,11 @@ def sums_in_float16(tensor: torch.Tensor) -> bool:
     return tensor.dtype == torch.float16 and torch.backends.cuda.matmul.allow_fp16_accumulation is True
 
 
-def as_set(tensor: torch.Tensor) -> Rounding:
-    """That which PyTorch's settings allow now, for a product of this type on this device."""
+def as_set(tensor: torch.Tensor, kind: str = "matmul") -> Rounding:
+    """That which PyTorch's settings allow now for such a tensor, in a "matmul", "conv" or "rnn"."""
     dtype = tensor.dtype
     if dtype == torch.float32:
-        return Rounding(dtype, _float32_unit("cuda" if tensor.is_cuda else "mkldnn"))
+        return Rounding(dtype, _float32_unit("cuda" if tensor.is_cuda else "mkldnn", kind))
     if tensor.is_cpu:
         allows = torch._C._get_cpu_allow_fp16_reduced_precision_reduction  # type: ignore[attr-defined]
         is_reduced = dtype == torch.float16 and allows()

@@ -10,6 +10,7 @@ import torch
 from .. import _native
 from .._arrays import Array
 from . import portable
+from .patches import Patches
 from .product import Product
 from .rounding import BLOCK, NAMES, Rounding, threshold
 
@@ -72,15 +73,25 @@ def _encode(b: torch.Tensor) -> Checksums:
     return portable.Checksums(b)
 
 
-def screen(product: Product, rounding: Rounding, checksums: Checksums | None = None) -> Screening:
+def screen(
+    product: Product, rounding: Rounding, checksums: Checksums | None = None, may_be_stale: bool = False
+) -> Screening:
     """With new checksums by default. All tensors have one type and one device, and none is empty."""
-    c = product.c
-    limits = threshold(rounding, product.a.shape[-1])
-    if checksums is None and not is_native(c):
-        checksums = portable.Checksums(product.b)
+    a, b, c, addend, alpha, beta, spread = product
+    limits = threshold(rounding, b.shape[-2])
+    if spread is not None or (checksums is None and not is_native(c)):
+        checksums = portable.Checksums(b)
     if isinstance(checksums, portable.Checksums):
         return Screening(*portable.screen(product, limits, checksums))
-    largest, marks = _native.screen(NAMES[c.dtype], product, limits, checksums, torch.get_num_threads())
+    left = (a.source, a.windows) if isinstance(a, Patches) else (a, None)
+    largest, marks = _native.screen(
+        NAMES[c.dtype],
+        (left, b, c, addend, alpha, beta),
+        limits,
+        checksums,
+        (product.has_winners(), may_be_stale),
+        torch.get_num_threads(),
+    )
     return Screening(
         largest, None if marks is None else np.frombuffer(marks, np.uint8).reshape(*c.shape[:-1], -1)
     )
@@ -131,12 +142,12 @@ def screen_remembering(product: Product, rounding: Rounding) -> Screening:
 
     The program may change a matrix at any time. Stale checksums only raise a suspicion, and are made afresh.
     """
-    if not is_remembered(product.b):
+    if not is_remembered(product.b) or product.spread is not None:
         return screen(product, rounding)
     known = _recall(product.b)
     if known is not None:
         known.uses += 1
-        screening = screen(product, rounding, known.checksums)
+        screening = screen(product, rounding, known.checksums, may_be_stale=True)
         if screening.marks is None:
             return screening
     return screen(product, rounding, _renew(product.b).checksums)

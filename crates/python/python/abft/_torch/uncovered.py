@@ -1,8 +1,9 @@
-"""PyTorch's operations of linear algebra that have no check, and are counted.
+"""PyTorch's operations of linear algebra. Those that have no check are counted.
 
 Products are told by the words in their names, so those of a new version or of an extension are found too.
 """
 
+import math
 import re
 
 import torch
@@ -34,9 +35,27 @@ def _is_linear_algebra(name: str) -> bool:
 
 
 def names() -> list[str]:
-    """Those that the dispatcher has, such as "aten::convolution". The checked products are among them."""
+    """Those that the dispatcher has, such as "aten::convolution". The checked ones are among them."""
     known = {name.partition(".")[0] for name in torch._C._dispatch_get_all_op_names()}
     return sorted(filter(_is_linear_algebra, known))
+
+
+def multiplications(name: str, inputs: list[torch.Tensor], outputs: list[torch.Tensor]) -> int:
+    """A guess for a call: each entry of its result sums over the last axis of an input, or over the channels.
+
+    A solver has none of its own, since those of its calls of LAPACK are counted.
+    """
+    stem = name.partition("::")[2]
+    sized = [x for x in inputs if x.ndim > 1 and not x.is_nested]
+    if stem in _SOLVERS or stem in _SIGNS or not sized or not outputs or outputs[0].is_nested:
+        return 0
+    if sparse := [x for x in sized if x.is_sparse or x.is_sparse_csr]:
+        return sparse[0]._nnz() * outputs[0].numel() // max(len(sparse[0]), 1)
+    if "conv" not in stem:
+        return outputs[0].numel() * sized[0].shape[-1]
+    # Packed filters do not show their taps.
+    terms = math.prod(sized[1].shape[1:]) if len(sized) > 1 else sized[0].shape[1]
+    return outputs[0].numel() * terms
 
 
 def hides_blas(name: str) -> bool:

@@ -2,15 +2,19 @@
 
 import _thread
 import contextlib
+import ctypes
 import threading
 import time
 
 import torch
 
 from . import screen
-from .portable import SOUND, SUSPECT
-from .product import Product
-from .rounding import Rounding, bits
+from .portable import SUSPECT
+from .product import Claim
+from .rounding import bits
+
+# A tensor, and what it held.
+Copy = tuple[torch.Tensor, bytes | torch.Tensor]
 
 # The largest input that is copied before each call. A copy of this size stays in the caches.
 _MOST_COPIED = 1 << 20
@@ -27,16 +31,27 @@ def is_exposed(tensor: torch.Tensor) -> bool:
     return not storage.resizable() or (tensor.is_cpu and storage.is_shared())
 
 
-def _copy(tensor: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-    """A view of its bits with no broadcast axis, and a copy of those."""
-    strides = tensor.stride()
-    distinct = tensor[tuple(slice(None if stride else 1) for stride in strides)] if 0 in strides else tensor
-    view = bits(distinct)
-    return view, view.clone()
+def _entries(tensor: torch.Tensor) -> bytes | torch.Tensor:
+    """A copy of its bits, with no broadcast axis."""
+    if tensor.is_cpu and tensor.numel() <= _MOST_COPIED and tensor.is_contiguous():
+        # For a bias this takes a tenth of the time of an operation.
+        return ctypes.string_at(tensor.data_ptr(), tensor.nbytes)
+    distinct = tensor[tuple(slice(None if stride else 1) for stride in tensor.stride())]
+    return bits(distinct).clone()
 
 
-def _differ(copies: list[tuple[torch.Tensor, torch.Tensor]]) -> bool:
-    return not all(torch.equal(view, copy) for view, copy in copies)
+def _copy(tensor: torch.Tensor) -> Copy:
+    return tensor, _entries(tensor)
+
+
+def _differ(copies: list[Copy]) -> bool:
+    def has_changed(tensor: torch.Tensor, before: bytes | torch.Tensor) -> bool:
+        now = _entries(tensor)
+        if isinstance(before, torch.Tensor) and isinstance(now, torch.Tensor):
+            return not torch.equal(now, before)
+        return bool(now != before)
+
+    return any(has_changed(*copy) for copy in copies)
 
 
 def _times_of_other_threads() -> dict[int, int]:
@@ -57,10 +72,15 @@ class Watch:
         reads: The inputs that the call leaves as they are.
         right: The one of them that the screen has checksums of, as it sees it.
         updated: The input that the call overwrites, if any.
+        may_wait: Whether the inputs can be compared later, which waits for their device.
     """
 
     def __init__(
-        self, reads: list[torch.Tensor], right: torch.Tensor | None, updated: torch.Tensor | None
+        self,
+        reads: list[torch.Tensor],
+        right: torch.Tensor | None,
+        updated: torch.Tensor | None,
+        may_wait: bool,
     ) -> None:
         self._updated = updated if updated is not None and is_exposed(updated) else None
         self._times = {} if self._updated is None else _times_of_other_threads()
@@ -68,7 +88,7 @@ class Watch:
         self._versions = list(map(screen.version, self._exposed))
         self._checksums: screen.Checksums | None = None
         self._copies = []
-        for tensor in self._exposed:
+        for tensor in self._exposed if may_wait else ():
             if tensor is right and screen.is_remembered(tensor):
                 self._checksums = screen.remembered(tensor)
             elif tensor.numel() <= _MOST_COPIED:
@@ -78,6 +98,11 @@ class Watch:
         """Whether an input is no longer what it was."""
         return list(map(screen.version, self._exposed)) != self._versions or _differ(self._copies)
 
+    def may_be_written(self) -> bool:
+        """Whether a writer cannot be ruled out without waiting."""
+        exposed = self._exposed if self._updated is None else [*self._exposed, self._updated]
+        return self.saw_change() or any(x.is_cpu and x.untyped_storage().is_shared() for x in exposed)
+
     def may_see_updates(self) -> bool:
         """Whether others may be adding to the result. No copy can tell that from a fault."""
         if self._updated is None:
@@ -85,22 +110,23 @@ class Watch:
         is_shared = self._updated.is_cpu and self._updated.untyped_storage().is_shared()
         return is_shared or _times_of_other_threads() != self._times or _changes_soon([self._updated])
 
-    def explains(self, second: Product, rounding: Rounding) -> bool:
-        """Whether a writer may be why the first run differs from a `second` one."""
+    def explains(self, inputs: list[torch.Tensor], claims: list[Claim]) -> bool:
+        """Whether a writer may be why the first run differs from a second one, which has these claims."""
         if not self._exposed:
             # Nothing shows whether the memory of another device has been shared.
-            return not second.c.is_cpu and _changes_soon([second.a, second.b])
+            return not inputs[0].is_cpu and _changes_soon(inputs)
         if self._checksums is not None:
+            second, rounding = claims[0][:2]
             before = screen.screen(second, rounding, self._checksums).all_marks(second.c)
             now = screen.screen(second, rounding).all_marks(second.c)
-            if ((before == SUSPECT) & (now == SOUND)).any():
+            if ((before == SUSPECT) & (now != SUSPECT)).any():
                 return True
         # A writer may have put back what it changed.
         return _changes_soon(self._exposed) or self.saw_change()
 
 
 # For a call whose inputs nobody else can write.
-NO_WATCH = Watch([], None, None)
+NO_WATCH = Watch([], None, None, False)
 
 
 def _changes_soon(tensors: list[torch.Tensor]) -> bool:
