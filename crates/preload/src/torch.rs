@@ -29,6 +29,11 @@ const MAY_STRIKE: c_int = 4;
 const WANTS_REPAIR: c_int = 8;
 const IS_SENSITIVE: c_int = 16;
 
+/// A call's whole detour through Python takes about so many times its way from the package's kernel to `begin`, as
+/// measured on ViT and ResNet. A longer way, in nanoseconds, has waited for something else.
+const DETOUR: u64 = 3;
+const LONGEST_WAY_IN: u64 = 200_000;
+
 #[derive(Clone, Copy)]
 struct Product {
     operation: Operation,
@@ -118,8 +123,9 @@ extern "C" fn abft_private_torch_resume(operation: usize, is_injected: bool) {
 }
 
 /// Begins a product with so many multiplications, whose `least` size is that. One that is not chosen is counted.
+/// The package was `entered` at that time of the monotonic clock.
 #[unsafe(no_mangle)]
-extern "C" fn abft_private_torch_begin(operation: usize, work: u64, least: u64) -> c_int {
+extern "C" fn abft_private_torch_begin(operation: usize, work: u64, least: u64, entered: u64) -> c_int {
     let mut product = Product { work, ..Product::new(Operation(operation)) };
     if work == 0 || settings::get().skipped[operation] {
         counts::add_one(product.operation, Count::Unchecked);
@@ -128,6 +134,9 @@ extern "C" fn abft_private_torch_begin(operation: usize, work: u64, least: u64) 
     }
     let standing = orders::standing();
     let turn = standing.budget.map(|budget| Turn::new(product.operation, work, least.max(1), budget));
+    if let Some(turn) = turn {
+        turn.charge(DETOUR * budget::now().saturating_sub(entered).min(LONGEST_WAY_IN));
+    }
     let is_chosen = turn.is_none_or(|turn| turn.draw() == Draw::Chosen);
     product.turn = turn.filter(|_| is_chosen).map(|turn| (turn, budget::now()));
     PRODUCT.set(product);

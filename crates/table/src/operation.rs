@@ -5,7 +5,7 @@ use std::fmt;
 use super::names::Routine;
 
 /// What the Python package checks in PyTorch's dispatcher. The last has only the arithmetic of what it does not check.
-const TORCH: [&str; 15] = [
+const TORCH: [&str; 16] = [
     "torch.mm",
     "torch.addmm",
     "torch.bmm",
@@ -13,6 +13,7 @@ const TORCH: [&str; 15] = [
     "torch.mv",
     "torch.addmv",
     "torch.dot",
+    "torch.addmm_activation",
     "torch.convolution",
     "torch.convolution_backward",
     "torch.attention",

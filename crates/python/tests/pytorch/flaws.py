@@ -30,7 +30,8 @@ def flawed(name, spoil, output=0):
         if c is None:
             return result
         shapes.append(c.shape)
-        if c.shape == shapes[0]:
+        # A second run of attention may have more heads.
+        if c.shape == shapes[0] or "attention" in name:
             spoil(c)
         return result
 

@@ -178,11 +178,22 @@ def test_the_noise_of_a_transform_is_no_fault(monkeypatch, taps):
     assert counts(guard) == (2, 1, 0, 1, 0)
 
 
-@pytest.mark.parametrize("name", ["plain", "transposed"])
+@pytest.mark.parametrize("name", ["depthwise", "many groups"])
+@pytest.mark.parametrize("operation", ["convolution", "convolution_backward"])
+def test_a_lasting_fault_in_all_groups_alike_is_repaired(name, operation):
+    job = both_passes(name, torch.float32)
+    bare = job()
+    with flawed(operation, lambda y: y[..., 1].add_(9)), abft.protect(strict=True):
+        torch.testing.assert_close(job(), bare)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("name", ["plain", "transposed", "depthwise"])
 def test_a_traced_convolution_is_checked(name):
     layer, shape = LAYERS[name]()
     x = torch.randn(shape)
-    traced = torch.jit.trace(layer, x)
+    with abft.protect(frozen=layer):
+        traced = torch.jit.trace(layer, x)
     with abft.protect(inject="nan") as guard:
         assert torch.equal(traced(x), layer(x))
     assert counts(guard) == (2, 0, 0, 2, 0)

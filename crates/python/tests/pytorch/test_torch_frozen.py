@@ -230,3 +230,34 @@ def test_a_frozen_module_may_be_lent_other_weights():
         flip(layer.bias, (1,), 4)
         layer(x)
     assert guard.faults == 1
+
+
+def test_weights_that_were_lent_stay_the_lenders_own():
+    layer, lender, x = nn.Linear(4, 4), nn.Linear(4, 4), torch.randn(3, 4)
+    with abft.protect(frozen=layer) as guard:
+        torch.func.functional_call(layer, dict(lender.named_parameters()), x)
+        lender.bias.data.fill_(7)
+        flip(layer.bias, (1,), 4)
+        lender(x), layer(x)
+    assert guard.faults == 1 and (lender.bias == 7).all()
+
+
+def test_a_cast_there_and_back_is_no_damage():
+    layer = nn.Linear(64, 64)
+    with abft.protect(frozen=layer) as guard:
+        for kind in [torch.float16, torch.bfloat16] * 5:
+            layer(torch.ones(64))
+            layer.to(kind).float()
+    assert not guard.events
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_scripted_module_can_be_frozen_and_statistics_may_change_without_a_hook():
+    model, x = torch.jit.script(nn.Sequential(nn.LayerNorm(4))), torch.randn(5, 4)
+    norm = nn.BatchNorm1d(4).eval()
+    with abft.protect(frozen=[model, norm]) as guard:
+        flip(next(model.parameters()), (1,), 4)
+        model(x)
+        norm.train().forward(x)
+        norm.eval()(x)
+    assert guard.faults == 1 and norm.num_batches_tracked == 1

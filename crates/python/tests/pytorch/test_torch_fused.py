@@ -17,6 +17,8 @@ ATTENTIONS = {
     "plain": lambda dtype: (4, 4, 64, {}),
     "causal": lambda dtype: (3, 3, 20, {"is_causal": True, "scale": 0.3}),
     "shared heads": lambda dtype: (6, 3, 16, {"enable_gqa": True}),
+    "one shared head": lambda dtype: (4, 1, 16, {"enable_gqa": True}),
+    "two heads": lambda dtype: (2, 2, 16, {}),
     "one head": lambda dtype: (1, 1, 33, {}),
     "one mask": lambda dtype: (4, 4, 8, {"attn_mask": torch.rand(40, 70) < 0.1}),
     "a mask for each head": lambda dtype: (4, 4, 8, {"attn_mask": torch.randn(2, 4, 40, 70).to(dtype)}),
@@ -81,16 +83,18 @@ def test_attention_on_a_gpu_raises_no_alarm_and_keeps_its_random_numbers(name, d
 
 @pytest.mark.cpu_only
 @pytest.mark.parametrize("result", [(FORWARD, 0), (FORWARD, 1), (BACKWARD, 0), (BACKWARD, 1), (BACKWARD, 2)])
-@pytest.mark.parametrize("name", ["plain", "shared heads", "a mask for each head"])
+@pytest.mark.parametrize(
+    "name", ["plain", "shared heads", "one shared head", "two heads", "a mask for each head"]
+)
 def test_a_fault_in_attention_is_repaired(name, result, dtype):
     operation, output = result
     job = attention(name, dtype)
     bare = job()
 
     def flip_the_last_bit(c):
-        c[0, 1, 2].view(-1)[:1].view(torch.uint8)[0] ^= 1
+        c[0, 0, 2].view(-1)[:1].view(torch.uint8)[0] ^= 1
 
-    for spoil in once(flip_the_last_bit), add_in_the_middle(50):
+    for spoil in once(flip_the_last_bit), lambda c: c[1, 0, 5].view(-1)[:1].add_(50):
         with flawed(operation, spoil, output), abft.protect(strict=True) as guard:
             assert all_same_bits(job(), bare)
         assert counts(guard) == (2, 0, 0, 1, 0)
@@ -99,7 +103,7 @@ def test_a_fault_in_attention_is_repaired(name, result, dtype):
 @pytest.mark.cpu_only
 def test_a_lasting_fault_that_no_majority_settles_is_a_doubt():
     q = torch.randn(1, 2, 10, 8)
-    with flawed(FORWARD, lambda y: y[0, 1, 4].add_(5)), abft.protect() as guard:
+    with flawed(FORWARD, lambda y: y.add_(torch.rand_like(y))), abft.protect() as guard:
         F.scaled_dot_product_attention(q, q, q)
     assert guard.doubts and not guard.faults
 
@@ -165,3 +169,32 @@ def test_a_fault_in_an_lstm_is_repaired_and_placed(operation, output):
     with flawed(operation, once(add_in_the_middle(0.01)), output), abft.protect(strict=True) as guard:
         assert all_same_bits(job(), bare)
     assert {event.module for event in guard.events} == {"memory"}
+
+
+@pytest.mark.cpu_only
+def test_a_fault_in_what_an_lstm_keeps_for_its_backward_pass_is_repaired_there():
+    job = recurrent(nn.LSTM(10, 12))
+    bare = job()
+    spoil = once(lambda workspace: workspace[:64].add_(100))
+    with flawed("mkldnn_rnn_layer", spoil, 3), abft.protect(strict=True) as guard:
+        assert all_same_bits(job(), bare)
+    assert {event.name for event in guard.events} == {"torch.rnn_backward"}
+
+
+@pytest.mark.cpu_only
+def test_an_outlier_among_the_values_hides_no_lasting_fault():
+    q, k, v = torch.randn(3, 1, 4, 30, 16).bfloat16()
+    v[..., 0] = 3000
+    bare = F.scaled_dot_product_attention(q, k, v)
+    with flawed(FORWARD, lambda y: y[0, 1, 5, 7].add_(5)), abft.protect(strict=True):
+        assert torch.equal(F.scaled_dot_product_attention(q, k, v), bare)
+
+
+@pytest.mark.cpu_only
+@torch.no_grad()
+def test_the_fast_path_of_an_encoder_is_checked_whole():
+    layer, x = nn.TransformerEncoderLayer(16, 2, 32, batch_first=True).eval(), torch.randn(2, 5, 16)
+    bare = layer(x)
+    with flawed("_addmm_activation", once(add_in_the_middle(9))), abft.protect(strict=True) as guard:
+        assert torch.equal(layer(x), bare)
+    assert guard.faults == guard.checked_arithmetic == 1

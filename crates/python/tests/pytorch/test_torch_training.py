@@ -75,6 +75,18 @@ def test_each_event_has_its_module_its_step_and_its_values():
         assert math.isnan(*event.wrong) and math.isfinite(*event.right)
 
 
+def test_a_step_that_calls_that_of_its_base_class_is_one():
+    class Clipping(torch.optim.SGD):
+        def step(self):
+            super().step()
+
+    model, _ = with_optimizer()
+    optimizer = Clipping(model.parameters(), lr=0)
+    with abft.protect(inject="nan") as guard:
+        step(model, optimizer), step(model, optimizer)
+    assert {event.step for event in guard.events} == {0, 1}
+
+
 def test_a_module_is_found_under_a_checkpoint_and_for_frozen_weights():
     from torch.utils.checkpoint import checkpoint
 
@@ -276,7 +288,8 @@ class TestDeferring:
             assert not guard.events
             with flawed("baddbmm", add(5, (1, 20, 3, 1))):
                 torch.baddbmm(mask, q, k)
-        assert [event.positions for event in guard.events] == [[[60, 3]]]
+                torch.baddbmm(mask[20].clamp_min(torch.finfo(dtype).min), q, k)
+        assert [event.positions for event in guard.events] == [[[60, 3]]] * 2
 
     def test_a_program_without_steps_has_its_flags_read_before_they_pile_up(self, monkeypatch):
         from abft._torch import deferred

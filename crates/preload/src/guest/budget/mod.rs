@@ -195,6 +195,11 @@ impl Turn {
         Self { budget, operation, price: &PRICES[class % PRICES.len()], work, weight: 1 }
     }
 
+    /// Takes nanoseconds from the thread's credit that a call costs whether it is chosen or not.
+    pub fn charge(self, cost: u64) {
+        ACCOUNT.with(|account| account.pay(cost, self.budget));
+    }
+
     /// A call that is not chosen is counted.
     #[inline(always)]
     pub fn draw(self) -> Draw {

@@ -97,6 +97,10 @@ class Call:
         """Whether it is screened by `run_rolled`, and not by checksums."""
         return False
 
+    def sample(self, outputs: Outputs) -> list[Claim]:
+        """For a call with a second run: a few claims, to catch a fault that strikes all places alike."""
+        return []
+
     def run_again(self) -> Outputs:
         return as_outputs(records.run(self.compute))
 
@@ -109,9 +113,6 @@ class Call:
         spoil(outputs)
         return outputs
 
-    def roll_less(self) -> None:
-        """Is told that rolling has changed the last bits of its results, which costs a third run."""
-
     def tolerances(self, outputs: Outputs) -> list[torch.Tensor]:
-        """For a call without claims: how far each result may move if its sums are taken in another order."""
+        """For a call without claims: how far another order of the sums may move each result's entries."""
         raise NotImplementedError

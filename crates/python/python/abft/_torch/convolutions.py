@@ -17,6 +17,8 @@ from .rounding import HALVES, Rounding, as_set, unit
 # With so many groups of so few channels, a second run costs less than checksums.
 _MANY_GROUPS, _FEW_CHANNELS = 16, 32
 
+_turns = itertools.count()
+
 Arrange = Callable[[torch.Tensor], torch.Tensor]
 
 
@@ -138,6 +140,23 @@ class Convolution(Call):
     def _channel_axes(self) -> tuple[dict[int, int], list[int]]:
         """The axis along which the groups lie: for each argument that has one, and for each result."""
         return {0: 1, 1: 0, 2: 0}, [1]
+
+    def sample(self, outputs: Outputs) -> list[Claim]:
+        """Those of one group. The groups take turns."""
+        group = next(_turns) % self._groups
+
+        def own(x: torch.Tensor, axis: int) -> torch.Tensor:
+            count = x.shape[axis] // self._groups if x.numel() else 0
+            return x.narrow(axis, group * count, count) if count else x
+
+        of_args, of_outputs = self._channel_axes()
+        args = list(self._args)
+        for place, axis in of_args.items():
+            args[place] = None if args[place] is None else own(args[place], axis)
+        args[self._PLACES[2] + 5] = 1
+        one = type(self)(self._kernel, tuple(args), self._kwargs)
+        one._backend = self._backend
+        return one.claims(list(map(own, outputs, of_outputs)))
 
     def run_rolled(self, shift: int, spoil: Spoil) -> Outputs:
         def by_groups(x: torch.Tensor, axis: int, count: int) -> torch.Tensor:

@@ -143,10 +143,10 @@ def _worst_of_runs(
     call: Call, index: int, first: torch.Tensor, second: torch.Tensor, tolerance: torch.Tensor
 ) -> _Worst:
     """Two runs contradict each other. Which of them is wrong, nothing can tell."""
-    apart = gaps(first, second)
+    apart = gaps(first, second) - tolerance
     number, name, shape = apart.argmax().view(1), call.name(index), call.shape(first)
     values = first.take(number), second.take(number)
-    return _Worst(apart.amax() > tolerance, lambda: Finding(name, shape, faults=Spots.of(number, *values)))
+    return _Worst(apart.amax() > 0, lambda: Finding(name, shape, faults=Spots.of(number, *values)))
 
 
 def suspicion(

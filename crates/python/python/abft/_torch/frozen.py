@@ -5,17 +5,21 @@ A checked operation may also be handed a weight without any module, as in compil
 """
 
 import itertools
+import sys
 import threading
+import time
+import traceback
 import weakref
 from collections.abc import Iterator
 
 import torch
-from torch.nn import Module, Parameter
+from torch.multiprocessing.reductions import StorageWeakRef
+from torch.nn import Embedding, Module
 from torch.nn.modules.batchnorm import _NormBase
 from torch.utils.hooks import RemovableHandle
 
 from .._native import UnrepairableError
-from . import deferred, findings, records, steps, stored
+from . import deferred, findings, records, screen, steps, stored
 from .findings import Finding, Spots
 from .scene import Scene
 
@@ -35,7 +39,9 @@ def _digest(tensor: torch.Tensor) -> torch.Tensor:
 
 
 def _memory(tensor: torch.Tensor) -> object:
-    return tensor.data_ptr(), tensor.shape, tensor.stride(), tensor.dtype
+    """An address alone may have been freed and given out again."""
+    storage = StorageWeakRef(tensor.untyped_storage())
+    return storage, tensor.data_ptr(), tensor.shape, tensor.stride(), tensor.dtype
 
 
 class _Weight:
@@ -51,7 +57,7 @@ class _Weight:
         return self.tensor.data.permute(sorted(range(self.tensor.ndim), key=self.tensor.stride, reverse=True))
 
     def _seal(self) -> None:
-        self._memory = _memory(self.tensor)
+        self._memory, self.version = _memory(self.tensor), screen.version(self.tensor)
         self._bytes = stored.contents(self._in_memory_order(), self._name).seal(_PARITY)
         self._digest = _digest(self._in_memory_order()) if _uses_digest(self.tensor) else None
         with _lock:
@@ -63,12 +69,13 @@ class _Weight:
 
     def verify(self) -> None:
         """Unless a budget leaves it out."""
+        entered = time.monotonic_ns()
         if self._is_retired:
             return
         if _memory(self.tensor) != self._memory:
             # The module has been moved, or cast to another type.
             return self._seal()
-        orders = records.begin(_OPERATION, 1, 1)
+        orders = records.begin(_OPERATION, 1, 1, entered)
         if not orders & records.IS_CHOSEN:
             return
         may_repair = bool(orders & records.WANTS_REPAIR)
@@ -154,10 +161,17 @@ def _own_tensors(module: Module) -> Iterator[tuple[str, torch.Tensor]]:
         yield from module.named_buffers(recurse=False)
 
 
-def _is_lent(tensor: torch.Tensor, own: torch.Tensor) -> bool:
-    """Whether it stands in for a module's own for one call, as under `functional_call`."""
-    is_transformed = torch._C._functorch.is_functorch_wrapped_tensor(tensor)
-    return is_transformed or (isinstance(own, Parameter) and not isinstance(tensor, Parameter))
+def _are_weights_lent() -> bool:
+    """Whether `functional_call` has given a module other tensors, for one call."""
+    return any(
+        frame.f_code.co_name == "_functional_call" for frame, _ in traceback.walk_stack(sys._getframe())
+    )
+
+
+def _has_trained(module: Module, known: dict[str, _Weight]) -> bool:
+    """Whether it is a batch norm that has taken in more batches, as it may in compiled code, unseen."""
+    batches = known.get("num_batches_tracked") if isinstance(module, _NormBase) else None
+    return batches is not None and batches.version != screen.version(batches.tensor)
 
 
 class Frozen:
@@ -201,16 +215,16 @@ class Frozen:
     def _weights_of(self, module: Module, shared: dict[int, _Weight]) -> list[_Weight]:
         """Its own. One that is new or has been replaced is sealed now, unless it is among the `shared`."""
         known, current = self._weights.get(id(module), {}), {}
+        has_trained = _has_trained(module, known)
         for name, tensor in _own_tensors(module):
             weight = known.get(name)
-            if weight is not None and _is_lent(tensor, weight.tensor):
-                current[name] = weight
-                continue
-            if weight is None or weight.tensor is not tensor:
+            if weight is None or weight.tensor is not tensor or (has_trained and name in module._buffers):
+                if _are_weights_lent():
+                    return []
                 weight = shared.get(id(tensor)) or _Weight(tensor, name, self._modules[id(module)][0])
             current[name] = shared[id(tensor)] = weight
-        for name in known.keys() - current.keys():
-            known[name].retire()
+        for weight in set(known.values()) - set(current.values()):
+            weight.retire()
         self._weights[id(module)] = current
         return list(current.values())
 
@@ -222,11 +236,11 @@ class Frozen:
                 yield from self._used_by(child, since)
 
     def _before_forward(self, module: Module, _: object) -> None:
-        if torch.compiler.is_compiling():
+        if torch.compiler.is_compiling() or torch._C._is_tracing():
             return
         # A compiled module calls no hook but that of its wrapper.
-        inner = module._modules.get("_orig_mod")
-        module = module if inner is None else inner
+        if type(module).__name__ == "OptimizedModule":
+            module = module.get_submodule("_orig_mod")
         with torch._C.DisableTorchFunction(), torch._C._DisableTorchDispatch(), torch._C._DisableFuncTorch():
             with _lock:
                 if id(module) not in self._modules:
@@ -235,4 +249,5 @@ class Frozen:
                 weights = set(self._used_by(module, since))
             for weight in weights:
                 weight.verify()
-        _thread.just_verified = weights
+        # No checked operation follows a look-up, and a later one must not rely on it.
+        _thread.just_verified = set() if isinstance(module, Embedding) else weights

@@ -1,7 +1,9 @@
-"""The calls of fused attention and of recurrent layers. They have no checksums, so they are run again."""
+"""The calls of fused kernels: attention, recurrent layers, and a product with its activation.
+
+They have no checksums, so they are run again.
+"""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import torch
@@ -14,21 +16,13 @@ from .writers import Watch
 
 Arguments = dict[str, Any]
 
-# Another order of its sums moves a result by at most so many units of its own type, times its largest entry.
+# Another order of its sums moves a result by at most so many units of its own type, times its large entries.
 _LAST_ROUNDINGS = 8
-# It also moves it by so many units of the type of the sums, times that entry or the largest of the gauge.
+# It also moves it by so many units of the type of the sums, times its largest entry or that of a gauge.
 # That is the worst case of a sum of so many terms, and leaves room for longer ones, which err at random.
 _SUMS = 4096
-
-
-def _attention_work(arguments: Arguments) -> int:
-    query, key, value = arguments["query"], arguments["key"], arguments["value"]
-    return int(math.prod(query.shape[:-1]) * key.shape[-2] * (key.shape[-1] + value.shape[-1]))
-
-
-def _recurrent_work(arguments: Arguments) -> int:
-    weights = as_outputs([value for name, value in arguments.items() if name.rstrip("01234") == "weight"])
-    return int(math.prod(arguments["input"].shape[:-1])) * sum(weight.numel() for weight in weights)
+# The arguments that a kernel writes to, though its schema does not say so.
+_SCRATCH = "dropout_state", "reserve"
 
 
 class Form(NamedTuple):
@@ -36,62 +30,20 @@ class Form(NamedTuple):
 
     Attributes:
         operation: Its name in the counts.
-        work: Gives the multiplications of the forward pass.
+        call: The class of its calls.
         names: Those of its first results, which are checked. A last one in the plural stands for all others.
         gauges: The arguments whose entries have the size of the terms of those.
     """
 
     operation: str
-    work: Callable[[Arguments], int]
-    names: tuple[str, ...]
-    gauges: tuple[str, ...]
+    call: type["Fused"]
+    names: tuple[str, ...] = ("output",)
+    gauges: tuple[str, ...] = ()
 
 
-_ATTENTION = Form("torch.attention", _attention_work, ("output",), ("value",))
-_ATTENTION_BACKWARD = Form(
-    "torch.attention_backward",
-    _attention_work,
-    ("grad_query", "grad_key", "grad_value"),
-    ("grad_out", "grad_out_"),
-)
-_RECURRENT = Form("torch.rnn", _recurrent_work, ("output", "hy", "cy"), ())
-_GRADIENTS = "grad_output", "grad_hy", "grad_cy"
-_OF_LAYER = (
-    "grad_input",
-    "grad_weight_ih",
-    "grad_weight_hh",
-    "grad_bias_ih",
-    "grad_bias_hh",
-    "grad_hx",
-    "grad_cx",
-)
-_OF_STACK = "grad_input", "grad_hx", "grad_cx", "grad_weights"
-
-FORMS = {
-    "_scaled_dot_product_flash_attention_for_cpu": _ATTENTION._replace(names=("output", "logsumexp")),
-    "_scaled_dot_product_flash_attention_for_cpu_backward": _ATTENTION_BACKWARD,
-    **{f"_scaled_dot_product_{kind}_attention": _ATTENTION for kind in ("flash", "efficient", "cudnn")},
-    **{
-        f"_scaled_dot_product_{kind}_attention_backward": _ATTENTION_BACKWARD
-        for kind in ("flash", "efficient", "cudnn")
-    },
-    "mkldnn_rnn_layer": _RECURRENT,
-    "mkldnn_rnn_layer_backward": Form("torch.rnn_backward", _recurrent_work, _OF_LAYER, _GRADIENTS),
-    "_cudnn_rnn": _RECURRENT,
-    "_cudnn_rnn_backward": Form("torch.rnn_backward", _recurrent_work, _OF_STACK, _GRADIENTS),
-}
-
-# The arguments that a kernel writes to, though its schema does not say so.
-_SCRATCH = "dropout_state", "reserve", "workspace"
-
-
-# The types and widths of values whose columns are not rolled: some BLAS sum the last ones in another order.
-_unrolled: set[tuple[torch.dtype, int]] = set()
-
-
-def _largest(x: torch.Tensor) -> torch.Tensor:
-    """The size of its largest finite entry."""
-    return x.nan_to_num(0.0, 0.0, 0.0).abs().amax().to(torch.promote_types(x.dtype, torch.float32))
+def _sizes(x: torch.Tensor) -> torch.Tensor:
+    """Those of its finite entries."""
+    return x.nan_to_num(0.0, 0.0, 0.0).abs().to(torch.promote_types(x.dtype, torch.float32))
 
 
 def _generator(device: torch.device) -> torch.Generator:
@@ -104,32 +56,32 @@ def _generator(device: torch.device) -> torch.Generator:
 class Fused(Call):
     """`parameters` are the names of the arguments in the operation's schema."""
 
+    # That of PyTorch's settings for float32.
+    _KIND = "matmul"
+
     def __init__(
         self, kernel: Kernel, args: tuple[Any, ...], kwargs: Arguments, form: Form, parameters: list[str]
     ) -> None:
         super().__init__(kernel, args, kwargs)
-        self.names = form.names
-        self._form = form
+        self.names, self._gauges = form.names, form.gauges
+        self._is_backward = form.operation.endswith("backward")
         self._positional = parameters[: len(args)]
         self._arguments = dict(zip(self._positional, args, strict=True)) | kwargs
         self._scratch: Arguments = {}
-        # Only a forward pass draws random numbers.
-        is_forward = not form.operation.endswith("backward")
-        self._generator = (
-            _generator(args[0].device) if is_forward and self._arguments.get("dropout_p") else None
-        )
+        draws = self._arguments.get("dropout_p") and not self._is_backward
+        self._generator = _generator(args[0].device) if draws else None
         self._states: list[torch.Tensor] = []
 
+    def _multiplications(self) -> int:
+        """Those of the forward pass."""
+        raise NotImplementedError
+
     def work(self) -> tuple[int, int]:
-        work = self._form.work(self._arguments)
-        return 2 * work if self._form.operation.endswith("backward") else work, self._args[0].shape[-1]
+        return self._multiplications() * (2 if self._is_backward else 1), self._args[0].shape[-1]
 
     def name(self, index: int) -> str:
-        return (
-            self.names[-1]
-            if index >= len(self.names) and self.names[-1].endswith("s")
-            else super().name(index)
-        )
+        is_in_list = index >= len(self.names) and self.names[-1].endswith("s")
+        return self.names[-1] if is_in_list else super().name(index)
 
     def needs_second_run(self) -> bool:
         return True
@@ -161,39 +113,114 @@ class Fused(Call):
     def run_again(self) -> Outputs:
         return self._run({})
 
-    def run_rolled(self, shift: int, spoil: Spoil) -> Outputs:
-        """On the CPU, attention has its heads rolled, and the columns of its values in a forward pass."""
-        value = self._arguments.get("value")
-        if value is None or not value.is_cpu or self._arguments.get("dropout_p"):
-            return super().run_rolled(shift, spoil)
-
-        rolls_columns = (
-            self._form.operation == "torch.attention" and (value.dtype, value.shape[-1]) not in _unrolled
-        )
-
-        def shifts(x: torch.Tensor, count: int, has_columns: bool) -> dict[int, int]:
-            # Several heads of the queries may share one of the values. A mask may serve all heads.
-            of_heads = {1: count * x.shape[1] // value.shape[1]} if x.ndim > 2 and x.shape[1] > 1 else {}
-            return of_heads | ({3: count} if has_columns and rolls_columns else {})
-
-        tensors = {name: x for name, x in self._arguments.items() if isinstance(x, torch.Tensor)}
-        outputs = self._run(
-            {name: rolled(x, shifts(x, shift, name == "value")) for name, x in tensors.items()}
-        )
-        spoil(outputs)
-        return [rolled(x, shifts(x, -shift, index == 0)) for index, x in enumerate(outputs)]
-
-    def roll_less(self) -> None:
-        if self._form.operation == "torch.attention":
-            value = self._arguments["value"]
-            _unrolled.add((value.dtype, value.shape[-1]))
+    def _large_entries(self, sizes: torch.Tensor) -> torch.Tensor:
+        """For each entry of a result, the largest of those that it shares its rounding with."""
+        return sizes.amax()
 
     def tolerances(self, outputs: Outputs) -> list[torch.Tensor]:
-        rounding = as_set(outputs[0], "rnn" if "rnn" in self._form.operation else "matmul")
+        rounding = as_set(outputs[0], self._KIND)
         of_last = _LAST_ROUNDINGS * max(unit(rounding.stored), rounding.term_unit)
-        gauges = [
-            _largest(x) for x in as_outputs(list(map(self._arguments.get, self._form.gauges))) if x.numel()
+        of_sums = _SUMS * unit(rounding.sums) + _LAST_ROUNDINGS * rounding.term_unit
+        given = as_outputs(list(map(self._arguments.get, self._gauges)))
+        gauges = [_sizes(gauge).amax() for gauge in given if gauge.numel()]
+        return [
+            of_last * self._large_entries(sizes) + of_sums * torch.stack([sizes.amax(), *gauges]).amax()
+            for sizes in (_sizes(outputs[index]) for index in self.checked(outputs))
         ]
-        sizes = [_largest(outputs[index]) for index in self.checked(outputs)]
-        of_sums = _SUMS * unit(rounding.sums)
-        return [of_last * size + of_sums * torch.stack([size, *gauges]).amax() for size in sizes]
+
+
+class Activated(Fused):
+    """A product and its activation, as in the fast path of `TransformerEncoderLayer`."""
+
+    def _multiplications(self) -> int:
+        return int(self._arguments["mat1"].numel() * self._arguments["mat2"].shape[-1])
+
+
+class Recurrent(Fused):
+    """Its rows are not rolled. That could change their last bits, and the steps of time may amplify those."""
+
+    _KIND = "rnn"
+
+    def _multiplications(self) -> int:
+        weights = as_outputs(
+            [value for name, value in self._arguments.items() if name.rstrip("01234") == "weight"]
+        )
+        return int(math.prod(self._arguments["input"].shape[:-1])) * sum(own.numel() for own in weights)
+
+    def run_again(self) -> Outputs:
+        """oneDNN hands its gates to the backward pass in an opaque workspace, so that is made anew too."""
+        if "workspace" not in self._arguments:
+            return self._run({})
+        settings = (self._arguments[name] for name in _SETTINGS_OF_LAYER)
+        # Without gradients it would make none.
+        with torch.enable_grad():
+            forward = records.run(lambda: torch.ops.aten.mkldnn_rnn_layer(*self._args[:7], *settings))
+        return self._run({"workspace": forward[3]})
+
+
+_SETTINGS_OF_LAYER = (
+    "reverse batch_sizes mode hidden_size num_layers has_biases bidirectional batch_first train".split()
+)
+
+
+class Attention(Fused):
+    """Its tensors have the axes batch, head, position and column."""
+
+    def _multiplications(self) -> int:
+        query, key, value = (self._arguments[name] for name in ("query", "key", "value"))
+        return int(math.prod(query.shape[:-1]) * key.shape[-2] * (key.shape[-1] + value.shape[-1]))
+
+    def _large_entries(self, sizes: torch.Tensor) -> torch.Tensor:
+        """An outlier keeps to its head and its column."""
+        return sizes.amax(2, keepdim=True) if sizes.is_cpu else sizes.amax((2, 3), keepdim=True)
+
+    def run_rolled(self, shift: int, spoil: Spoil) -> Outputs:
+        """On the CPU its heads are rolled, and in a forward pass the columns of its values too."""
+        value = self._arguments["value"]
+        if not value.is_cpu or self._arguments.get("dropout_p"):
+            return super().run_rolled(shift, spoil)
+        heads = value.shape[1]
+        # A roll would bring the heads back to their places, so one more is put before them for each step.
+        is_padded = shift >= heads
+
+        def moved(x: torch.Tensor, steps: int, has_columns: bool) -> torch.Tensor:
+            columns = {3: steps} if has_columns and not self._is_backward else {}
+            # Several heads of the queries may share one of the values.
+            share = x.shape[1] // (heads - steps if is_padded and steps < 0 else heads)
+            if not is_padded:
+                return rolled(x, columns | {1: steps * share})
+            padded = torch.cat([*[x[:, :share]] * steps, x], dim=1) if steps > 0 else x[:, shift * share :]
+            return rolled(padded, columns)
+
+        tensors = {name: x for name, x in self._arguments.items() if isinstance(x, torch.Tensor)}
+        # A mask may serve all heads.
+        if (mask := tensors.get("attn_mask")) is not None and (mask.ndim < 4 or mask.shape[1] == 1):
+            del tensors["attn_mask"]
+        outputs = self._run({name: moved(x, shift, name == "value") for name, x in tensors.items()})
+        spoil(outputs)
+        return [moved(x, -shift, index == 0) for index, x in enumerate(outputs)]
+
+
+_ATTENTION = Form("torch.attention", Attention, gauges=("value",))
+_ATTENTION_BACKWARD = Form(
+    "torch.attention_backward", Attention, ("grad_query", "grad_key", "grad_value"), ("grad_out", "grad_out_")
+)
+_RECURRENT = Form("torch.rnn", Recurrent, ("output", "hy", "cy"))
+_GRADIENTS = "grad_output", "grad_hy", "grad_cy"
+_OF_LAYER = tuple(
+    "grad_input grad_weight_ih grad_weight_hh grad_bias_ih grad_bias_hh grad_hx grad_cx".split()
+)
+_OF_STACK = "grad_input", "grad_hx", "grad_cx", "grad_weights"
+_ON_A_GPU = [f"_scaled_dot_product_{kind}_attention" for kind in ("flash", "efficient", "cudnn")]
+
+FORMS = {
+    "_addmm_activation": Form("torch.addmm_activation", Activated),
+    "_scaled_dot_product_flash_attention_for_cpu": _ATTENTION._replace(names=("output", "logsumexp")),
+    "_scaled_dot_product_flash_attention_for_cpu_backward": _ATTENTION_BACKWARD,
+    **dict.fromkeys(_ON_A_GPU, _ATTENTION),
+    **{f"{name}_backward": _ATTENTION_BACKWARD for name in _ON_A_GPU},
+    "mkldnn_rnn_layer": _RECURRENT,
+    "mkldnn_rnn_layer_backward": Form("torch.rnn_backward", Recurrent, _OF_LAYER, _GRADIENTS),
+    "_cudnn_rnn": _RECURRENT,
+    "_cudnn_rnn_backward": Form("torch.rnn_backward", Recurrent, _OF_STACK, _GRADIENTS),
+}

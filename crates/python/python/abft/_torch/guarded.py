@@ -14,7 +14,7 @@ from .findings import Finding
 from .product import Claim, Outputs
 from .rounding import BLOCK, NAMES, Rounding, bits
 from .scene import Scene
-from .screen import screen_remembering
+from .screen import screen, screen_remembering
 from .vote import Vote, are_alike
 from .writers import Watch
 
@@ -37,14 +37,14 @@ def _spare(_: Outputs) -> None:
     """What no lasting fault does to a run."""
 
 
-def carry_out(call: Call, operation: int, symbol: str) -> Any:
-    """Runs, checks, repairs and records a call, as far as the orders say."""
+def carry_out(call: Call, operation: int, symbol: str, entered: int) -> Any:
+    """Runs, checks, repairs and records a call, as far as the orders say. It was `entered` at that time."""
     try:
         work = call.work()
     except TROUBLE:
         # PyTorch will say what is wrong with the arguments.
         work = 0, 0
-    orders = records.begin(operation, *work)
+    orders = records.begin(operation, *work, entered)
     if orders & records.IS_SKIPPED:
         return call.compute()
     if not orders & (records.IS_CHOSEN | records.MAY_STRIKE):
@@ -110,7 +110,8 @@ class _Check(NamedTuple):
         is_sensitive = bool(self.orders & records.IS_SENSITIVE)
         second = call.run_rolled(1, self.spoil) if call.needs_second_run() else None
         if second is not None and are_alike(call, outputs, second):
-            return [], 0
+            if all(screen(claim.product, claim.rounding).marks is None for claim in call.sample(outputs)):
+                return [], 0
         claims = call.claims(outputs)
         if second is not None and not claims:
             return self._climb(Vote(call, outputs, self.spoil, second))

@@ -9,6 +9,7 @@ import collections
 import contextlib
 import functools
 import threading
+import time
 import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -78,7 +79,7 @@ def _counted(operator: OpOverload, name: str) -> Kernel:
             result = records.run(compute) if hides_blas else compute()
         finally:
             _thread.is_in_uncovered = False
-        if not _thread.has_met_check:
+        if not (_thread.has_met_check or torch._C._is_tracing()):
             with torch._C.DisableTorchFunction(), contextlib.suppress(*guarded.TROUBLE):
                 work = uncovered.multiplications(name, as_outputs(args), as_outputs(result))
                 records.count_unchecked_work(_UNCOVERED, work)
@@ -103,7 +104,11 @@ def _checked(operator: OpOverload, name: str, counted_as: str, read: Reader) -> 
     def kernel(keys: DispatchKeySet, *args: Any, **kwargs: Any) -> Any:
         if _thread.is_in_product or not _table.is_on:
             return pass_on(keys, *args, **kwargs)
+        entered = time.monotonic_ns()
         below = keys & _BELOW
+        if torch._C._is_tracing():
+            # The tracer would record our own operations. It stops for the inner call, which is checked.
+            return operator.redispatch(below, *args, **kwargs)
         # A subclass of the program's is not to see how we look at its tensors.
         with torch._C.DisableTorchFunction():
             if args[0].dtype not in NAMES or not (below == _PLAIN_CPU or _is_dense(keys, _floats(args))):
@@ -113,7 +118,7 @@ def _checked(operator: OpOverload, name: str, counted_as: str, read: Reader) -> 
                 _thread.is_in_product = _thread.has_met_check = True
                 if frozen.is_on():
                     frozen.verify_inputs(call.inputs())
-                return guarded.carry_out(call, operation, symbol)
+                return guarded.carry_out(call, operation, symbol, entered)
             finally:
                 _thread.is_in_product = False
 
@@ -137,7 +142,7 @@ def _kernel(operator: OpOverload, name: str) -> Kernel:
         parameters = [argument.name for argument in operator._schema.arguments]
         own = fused.FORMS[stem]
         return _checked(
-            operator, name, own.operation, functools.partial(fused.Fused, form=own, parameters=parameters)
+            operator, name, own.operation, functools.partial(own.call, form=own, parameters=parameters)
         )
     return _counted(operator, name)
 

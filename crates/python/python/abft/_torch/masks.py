@@ -78,7 +78,8 @@ def rest(product: Product, may_wait: bool = True) -> Rest:
         return Rest(finite, rows, is_spoilt.count_nonzero())
     is_masked = ~product.addend.isfinite() | (product.beta * product.addend <= _MASK)
     left_out = is_spoilt
-    if is_masked.any() if may_wait else product.addend.ndim > 1 and not isinstance(a, Patches):
+    is_bias = isinstance(a, Patches) or (product.addend.ndim < 2 and product.c.ndim == 2)
+    if is_masked.any() if may_wait else not is_bias:
         # These entries have lost their sums, which the checksums of the factors still hold.
         sums = torch.cat([portable.times(piece, finite.b) for piece in finite.pieces_of_a()], dim=-2)
         finite = finite._replace(c=torch.where(is_masked, product.alpha * sums, finite.c))

@@ -5,6 +5,7 @@ All is read off the stack and the graph of gradients once there is a fault, so a
 
 import gc
 import os
+import re
 import sys
 import weakref
 from collections.abc import Iterator
@@ -19,6 +20,8 @@ from . import steps
 
 # The search for a weight goes so many operations back.
 _FURTHEST = 32
+# The nodes of attention, fused or not. Any other without a known weight is in no known module.
+_WITHOUT_WEIGHT = re.compile("Attention|Bmm|Baddbmm")
 
 # The modules that were no part of another, when the heap was last searched.
 _roots: weakref.WeakSet[Module] = weakref.WeakSet()
@@ -124,9 +127,9 @@ class Scene(NamedTuple):
         before: list[Module | torch.Tensor] = []
         if self.node is not None and not own:
             own += _own_weights(self.node)[-1:]
-            before += [
-                it for node, _ in self.node.next_functions if (it := _nearest_weight(node)) is not None
-            ]
+        if self.node is not None and not own and _WITHOUT_WEIGHT.search(self.node.name()):
+            nearest = (_nearest_weight(node) for node, _ in self.node.next_functions)
+            before += [weight for weight in nearest if weight is not None]
         if not (own or before):
             return None
         for roots in _living_roots():

@@ -13,6 +13,8 @@ Arguments = tuple[tuple[Any, ...], dict[str, Any]]
 checks: list[Callable[[], None]] = []
 
 _taken = 0
+# A step may call that of its base class, and is still one.
+_is_counted = False
 
 
 def taken() -> int:
@@ -42,6 +44,8 @@ def _checked(closure: Callable[[], object]) -> Callable[[], object]:
 
 
 def _before(_: torch.optim.Optimizer, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Arguments | None:
+    global _is_counted
+    _is_counted = False
     if not checks:
         return None
     _check()
@@ -53,8 +57,9 @@ def _before(_: torch.optim.Optimizer, args: tuple[Any, ...], kwargs: dict[str, A
 
 
 def _after(*_: object) -> None:
-    global _taken
-    _taken += 1
+    global _taken, _is_counted
+    _taken += not _is_counted
+    _is_counted = True
 
 
 def hooks() -> list[RemovableHandle]:

@@ -67,8 +67,6 @@ class Vote(Attempt):
             if _has_any(self._far(again, self._second)):
                 return False
         if are_alike(self._call, again, self.first):
-            if not are_alike(self._call, again, self._second):
-                self._call.roll_less()
             return True
         if self._is_repeatable() and (
             are_alike(self._call, again, self._second) or are_alike(self._call, again, self._run())
@@ -91,5 +89,5 @@ class Vote(Attempt):
         self.best = [output.clone() for output in self.first]
         for index, flags in zip(self._checked, faults, strict=True):
             self.best[index][flags] = second[index][flags]
-        # With two heads, the third run is the first again. It then outvotes nothing.
+        # Runs that differ, and outvote nothing, leave the first in doubt.
         self._note(faults, undecided if _has_any(faults) else from_second, second)
