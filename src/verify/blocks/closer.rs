@@ -51,6 +51,7 @@ pub(super) struct Closer<T: Stored> {
     likely: f64,
     /// Whether each block of B has a heavy column, once that has been asked.
     heavy_columns: Vec<Option<bool>>,
+    address_of_b: usize,
     alone: Alone<T>,
     entries: Vec<Entry>,
     /// The blocks with heavy entries, and where those are among the `entries`. Their powers are those of the others.
@@ -74,6 +75,7 @@ impl<T: Stored> Closer<T> {
             threshold,
             likely: 0.0,
             heavy_columns: Vec::new(),
+            address_of_b: 0,
             alone: Alone::new(),
             entries: Vec::new(),
             uneven: Vec::new(),
@@ -82,12 +84,15 @@ impl<T: Stored> Closer<T> {
         }
     }
 
-    /// Starts on a product of this shape.
-    pub fn begin(&mut self, (rows, cols): (usize, usize)) {
+    /// Starts on a product. The samples of a convolution have one B, and share what is known of it.
+    pub fn begin(&mut self, claim: &Claim<'_, T>) {
+        let (rows, cols) = claim.c.shape();
         // Each error is uniform within a unit of its power. Over its mean, the square of a miss is exponential.
         let chance = NEEDLESS.0 / rows.min(NEEDLESS.1) as f64;
         self.likely = T::UNIT * (-chance.ln() / 3.0).sqrt();
-        self.heavy_columns.clear();
+        if std::mem::replace(&mut self.address_of_b, claim.b.as_ptr().addr()) != self.address_of_b {
+            self.heavy_columns.clear();
+        }
         self.heavy_columns.resize(cols.div_ceil(BLOCK), None);
     }
 
@@ -125,10 +130,13 @@ impl<T: Stored> Closer<T> {
             let sample = (0..terms).step_by(terms.div_ceil(SAMPLE));
             let squares =
                 |col| sample.clone().map(|term| b.get(term, col).widen().into().powi(2)).sum::<f64>();
-            let squares = Vec::from_iter(range(block, cols).map(squares).filter(|&squares| squares > 0.0));
-            let count = squares.len() as f64;
-            let typical = (squares.iter().map(|squares| squares.ln()).sum::<f64>() / count).exp();
-            squares.iter().sum::<f64>() > VERY_UNEVEN.powi(2) * count * typical
+            let mut squares =
+                Vec::from_iter(range(block, cols).map(squares).filter(|&squares| squares > 0.0));
+            squares.sort_unstable_by(f64::total_cmp);
+            let even = |median: &f64| median * squares.len() as f64;
+            squares
+                .get(squares.len() / 2)
+                .is_some_and(|median| squares.iter().sum::<f64>() > VERY_UNEVEN.powi(2) * even(median))
         })
     }
 
@@ -136,7 +144,8 @@ impl<T: Stored> Closer<T> {
     fn note_uneven(&mut self, claim: &Claim<'_, T>, mut passed: Passed, extent: Extent<T::Sum>) {
         let typical = (extent.sum_of_exponents() / extent.count() + TYPICAL).exp2();
         let even_norm = typical * extent.count().sqrt();
-        let is_very_uneven = passed.squares.sqrt() > VERY_UNEVEN * even_norm;
+        let is_very_uneven = passed.squares.sqrt() > VERY_UNEVEN * even_norm
+            && is_mostly_small(claim.c, &passed, extent.count());
         let first = self.entries.len();
         // The largest of a few heavy entries has a good share of the squares.
         let peak = extent.greatest.into().max(-extent.least.into());
@@ -203,6 +212,14 @@ impl<T: Stored> Closer<T> {
             self.alone.block(claim.a, claim.b, rows, cols, &mut compare);
         }
     }
+}
+
+/// Whether most of a block's `count` entries are drowned by the others. The dead channels of a trained network pull a
+/// geometric mean down too, but are seldom so many.
+fn is_mostly_small<T: Stored>(c: Strided<'_, T>, passed: &Passed, count: f64) -> bool {
+    let bar = (passed.squares / count).sqrt() / (VERY_UNEVEN / 2.0);
+    let is_large = |&col: &usize| c.get(passed.row, col).widen().size().into() > bar;
+    2.0 * range(passed.block, c.shape().1).filter(is_large).count() as f64 <= count
 }
 
 /// How far C is from an entry that has been computed.

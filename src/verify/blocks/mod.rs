@@ -148,7 +148,7 @@ impl<T: Stored<Sum: Scalar>> BlockScreen<T> {
         let (weights, _) = b.checksums.rows();
         let mut largest = 0.0_f64;
         let height = evenly(rows.len(), HEIGHTS[usize::from(claim.a.lies_by_columns())], 16);
-        self.closer.begin(claim.c.shape());
+        self.closer.begin(&claim);
         let batch = BATCH.next_multiple_of(height);
         for (first, marks) in rows.step_by(batch).zip(marks.chunks_mut(batch * blocks)) {
             self.closer.clear();

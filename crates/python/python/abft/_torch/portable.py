@@ -18,8 +18,8 @@ SOUND, SUSPECT, BLIND, ODD = range(4)
 # The entries that are widened at a time.
 _PIECE = 1 << 22
 
-# That of normal numbers, over their root mean square.
-_GEOMETRIC_MEAN = 0.53
+# That of the sizes of normal numbers, over their root mean square.
+_MEDIAN = 0.67
 # As in src/verify/blocks/closer.rs, which has the reasons.
 _UNEVEN, _VERY_UNEVEN = 2, 16
 # The last rounding moves one block in 10⁴ by more than so many units of its norm.
@@ -109,9 +109,9 @@ class Survey(NamedTuple):
 def _unevenness(c: torch.Tensor, norms: torch.Tensor) -> torch.Tensor:
     """The norm of each block, over that of as many typical entries. Zeros do not count."""
     blocks = torch.nn.functional.pad(c, (0, -c.shape[-1] % BLOCK)).unflatten(-1, (-1, BLOCK))
-    counts = blocks.count_nonzero(-1)
-    logarithms = _finite(blocks.abs().log()).sum(-1, dtype=norms.dtype)
-    return _finite(norms * _GEOMETRIC_MEAN / (logarithms / counts).exp() / counts.sqrt())
+    sizes = _widened(blocks).abs()
+    medians = sizes.where(sizes > 0, math.nan).nanmedian(-1).values
+    return _finite(norms * _MEDIAN / medians / blocks.count_nonzero(-1).sqrt())
 
 
 def survey(product: Product, threshold: Threshold, checksums: Checksums) -> Survey:
