@@ -110,6 +110,9 @@ class Convolution(Call):
 
     # Where its input, its weight and its stride are among the arguments.
     _PLACES = 0, 1, 3
+    # The axis along which the groups lie: for each argument that has one, and for each result.
+    _GROUPS_OF_ARGS = {0: 1, 1: 0, 2: 0}
+    _GROUPS_OF_OUTPUTS: tuple[int, ...] = (1,)
 
     def __init__(self, kernel: Kernel, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
         super().__init__(kernel, args, kwargs)
@@ -137,9 +140,12 @@ class Convolution(Call):
             (self._groups > 1 and fewest == 1) or (self._groups >= _MANY_GROUPS and fewest < _FEW_CHANNELS)
         )
 
-    def _channel_axes(self) -> tuple[dict[int, int], list[int]]:
-        """The axis along which the groups lie: for each argument that has one, and for each result."""
-        return {0: 1, 1: 0, 2: 0}, [1]
+    def _changed_args(self, change: Callable[[torch.Tensor, int], torch.Tensor]) -> list[Any]:
+        """Its arguments, with a `change` to each tensor along the axis of its groups."""
+        args = list(self._args)
+        for place, axis in self._GROUPS_OF_ARGS.items():
+            args[place] = None if args[place] is None else change(args[place], axis)
+        return args
 
     def sample(self, outputs: Outputs) -> list[Claim]:
         """Those of one group. The groups take turns."""
@@ -149,26 +155,21 @@ class Convolution(Call):
             count = x.shape[axis] // self._groups if x.numel() else 0
             return x.narrow(axis, group * count, count) if count else x
 
-        of_args, of_outputs = self._channel_axes()
-        args = list(self._args)
-        for place, axis in of_args.items():
-            args[place] = None if args[place] is None else own(args[place], axis)
+        args = self._changed_args(own)
         args[self._PLACES[2] + 5] = 1
         one = type(self)(self._kernel, tuple(args), self._kwargs)
         one._backend = self._backend
-        return one.claims(list(map(own, outputs, of_outputs)))
+        return one.claims(list(map(own, outputs, self._GROUPS_OF_OUTPUTS)))
 
     def run_rolled(self, shift: int, spoil: Spoil) -> Outputs:
         def by_groups(x: torch.Tensor, axis: int, count: int) -> torch.Tensor:
             return rolled(x, {axis: count * x.shape[axis] // self._groups}) if x.numel() else x
 
-        of_args, of_outputs = self._channel_axes()
-        args = list(self._args)
-        for place, axis in of_args.items():
-            args[place] = None if args[place] is None else by_groups(args[place], axis, shift)
+        args = self._changed_args(functools.partial(by_groups, count=shift))
         outputs = as_outputs(records.run(lambda: self._kernel(*args, **self._kwargs)))
         spoil(outputs)
-        return [by_groups(output, axis, -shift) for output, axis in zip(outputs, of_outputs, strict=True)]
+        pairs = zip(outputs, self._GROUPS_OF_OUTPUTS, strict=True)
+        return [by_groups(output, axis, -shift) for output, axis in pairs]
 
     @functools.cached_property
     def _backend(self) -> str:
@@ -243,15 +244,14 @@ class ConvolutionBackward(Convolution):
 
     names = "grad_input", "grad_weight", "grad_bias"
     _PLACES = 1, 2, 4
+    _GROUPS_OF_ARGS = {0: 1, 1: 1, 2: 0}
+    _GROUPS_OF_OUTPUTS = 1, 0, 0
 
     def work(self) -> tuple[int, int]:
         multiplications, least = super().work()
         return max(
             multiplications * sum(self._args[-1][:2]), min(multiplications, self._args[0].numel())
         ), least
-
-    def _channel_axes(self) -> tuple[dict[int, int], list[int]]:
-        return {0: 1, 1: 1, 2: 0}, [1, 0, 0]
 
     def _of_weight(self, gradient: torch.Tensor) -> Claim:
         """The window reads the input, or the gradient of the output if the convolution is transposed."""

@@ -20,7 +20,7 @@ from .patches import unravel
 from .product import Claim, Outputs, Product
 from .rounding import BLOCK, threshold
 from .scene import Scene
-from .vote import gaps
+from .vote import gaps, tolerances
 
 # A program without steps has its flags read once so many are waiting, or their terms take so many bytes.
 _MOST_FLAGS = 4096
@@ -118,7 +118,8 @@ def _worst_of_claim(call: Call, outputs: Outputs, claim: Claim) -> _Worst:
     part = product.part(tuple(index), row, cols)
     limits = threshold(claim.rounding, product.b.shape[-2])
     col = cols[_peak(portable.look_at_columns(part, limits, cols % BLOCK))[1]]
-    flag, may_be_doubt = excess.amax() > 1, excess.amax() > 2
+    largest = excess.amax()
+    flag, may_be_doubt = largest > 1, largest > 2
     if (is_beyond := call.is_beyond_check()) is not None:
         flag = flag & ~is_beyond
     entry = product.part(tuple(index), row, col)
@@ -158,8 +159,7 @@ def suspicion(
         worst = [_worst_of_claim(call, outputs, claim) for claim in claims]
     else:
         second = call.run_rolled(1, spoil)
-        tolerances = map(torch.minimum, call.tolerances(outputs), call.tolerances(second))
-        pairs = zip(call.checked(outputs), tolerances, strict=True)
+        pairs = zip(call.checked(outputs), tolerances(call, outputs, second), strict=True)
         worst = [_worst_of_runs(call, index, outputs[index], second[index], own) for index, own in pairs]
     scene = Scene.now(call.inputs(), is_brief=True)
 

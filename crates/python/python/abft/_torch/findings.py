@@ -31,6 +31,11 @@ class Spots(NamedTuple):
         values = (tuple(own.cpu()[order[:_LISTED]].tolist()) for own in (wrong, right))
         return Spots(numbers.numpy(), *values)
 
+    @staticmethod
+    def where(flags: torch.Tensor, wrong: torch.Tensor, right: torch.Tensor) -> "Spots":
+        """Those that are flagged, in tensors of one shape."""
+        return Spots.of(flags.flatten().nonzero()[:, 0], wrong[flags], right[flags])
+
     def values(self) -> list[list[float | str]]:
         return [list(map(_for_json, own)) for own in (self.wrong, self.right)]
 

@@ -21,6 +21,7 @@ from torch.utils.hooks import RemovableHandle
 from .._native import UnrepairableError
 from . import deferred, findings, records, screen, steps, stored
 from .findings import Finding, Spots
+from .rounding import in_memory_order
 from .scene import Scene
 
 _OPERATION = records.operation(b"torch.frozen")
@@ -54,7 +55,7 @@ class _Weight:
         self._seal()
 
     def _in_memory_order(self) -> torch.Tensor:
-        return self.tensor.data.permute(sorted(range(self.tensor.ndim), key=self.tensor.stride, reverse=True))
+        return in_memory_order(self.tensor.data)
 
     def _seal(self) -> None:
         self._memory, self.version = _memory(self.tensor), screen.version(self.tensor)
@@ -107,7 +108,7 @@ class _Weight:
             wrong = tensor.clone()
             damage.undo()
             has_changed = (stored.as_bytes(wrong) != stored.as_bytes(tensor)).any(-1)
-            spots = Spots.of(has_changed.flatten().nonzero()[:, 0], wrong[has_changed], tensor[has_changed])
+            spots = Spots.where(has_changed, wrong, tensor)
             if not may_repair:
                 with torch.inference_mode(tensor.is_inference()):
                     tensor.copy_(wrong)

@@ -11,7 +11,7 @@ import torch
 from . import records
 from .call import Call, Kernel, Spoil, as_outputs, rolled
 from .product import Outputs
-from .rounding import as_set, unit
+from .rounding import Rounding, as_set, unit
 from .writers import Watch
 
 Arguments = dict[str, Any]
@@ -43,7 +43,7 @@ class Form(NamedTuple):
 
 def _sizes(x: torch.Tensor) -> torch.Tensor:
     """Those of its finite entries."""
-    return x.nan_to_num(0.0, 0.0, 0.0).abs().to(torch.promote_types(x.dtype, torch.float32))
+    return x.nan_to_num(0.0, 0.0, 0.0).abs().to(Rounding(x.dtype).sums)
 
 
 def _generator(device: torch.device) -> torch.Generator:

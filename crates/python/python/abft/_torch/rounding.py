@@ -16,7 +16,7 @@ NAMES = {
     torch.float16: "float16",
 }
 HALVES = (torch.bfloat16, torch.float16)
-_INTEGERS = {1: torch.int8, 2: torch.int16, 4: torch.int32, 8: torch.int64}
+_INTEGERS = {2: torch.int16, 4: torch.int32, 8: torch.int64}
 
 BLOCK = len(_native.block_weights()[0])
 
@@ -61,9 +61,14 @@ def bits(tensor: torch.Tensor) -> torch.Tensor:
     return tensor.view(_INTEGERS[tensor.element_size()])
 
 
+def in_memory_order(tensor: torch.Tensor) -> torch.Tensor:
+    """A view whose last axis has the least stride."""
+    return tensor.permute(sorted(range(tensor.ndim), key=tensor.stride, reverse=True))
+
+
 def _words(tensor: torch.Tensor) -> torch.Tensor:
     """A view of its bits in the order of memory, as wide as can be."""
-    ordered = tensor.permute(sorted(range(tensor.ndim), key=tensor.stride, reverse=True))
+    ordered = in_memory_order(tensor)
     if ordered.is_contiguous() and not (tensor.nbytes % 8 or tensor.storage_offset()):
         return ordered.view(-1).view(torch.int64)
     return bits(ordered)

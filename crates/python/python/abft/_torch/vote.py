@@ -6,7 +6,7 @@ from .attempt import Attempt
 from .call import Call, Spoil
 from .findings import Finding, Spots
 from .product import Outputs
-from .rounding import bits, have_same_bits
+from .rounding import Rounding, bits, have_same_bits
 
 Flags = list[torch.Tensor]
 
@@ -19,8 +19,12 @@ def are_alike(call: Call, first: Outputs, second: Outputs) -> bool:
 def gaps(x: torch.Tensor, y: torch.Tensor) -> torch.Tensor:
     """How far the entries are apart. NaN is like NaN, and infinitely far from any number."""
     is_same = (x == y) | (x.isnan() & y.isnan())
-    wide = torch.promote_types(x.dtype, torch.float32)
-    return (x.to(wide) - y).abs().nan_to_num(torch.inf, torch.inf).masked_fill(is_same, 0)
+    return (x.to(Rounding(x.dtype).sums) - y).abs().nan_to_num(torch.inf, torch.inf).masked_fill(is_same, 0)
+
+
+def tolerances(call: Call, first: Outputs, second: Outputs) -> list[torch.Tensor]:
+    """The lesser of those of two runs, since a fault may have made the largest entry of one."""
+    return list(map(torch.minimum, call.tolerances(first), call.tolerances(second)))
 
 
 def _has_any(flags: Flags) -> bool:
@@ -34,8 +38,7 @@ class Vote(Attempt):
         super().__init__(call, outputs, spoil)
         self._second = second
         self._checked = call.checked(outputs)
-        # A fault may have made the largest entry of one run.
-        self._tolerances = list(map(torch.minimum, call.tolerances(outputs), call.tolerances(second)))
+        self._tolerances = tolerances(call, outputs, second)
 
     def _far(self, x: Outputs, y: Outputs) -> Flags:
         """The entries that no other order of summation would put so far apart."""
@@ -52,10 +55,7 @@ class Vote(Attempt):
     def _note(self, faults: Flags, doubts: Flags, right: Outputs) -> None:
         for index, *kinds in zip(self._checked, faults, doubts, strict=True):
             first = self.first[index]
-            own = (
-                Spots.of(flags.flatten().nonzero()[:, 0], first[flags], right[index][flags])
-                for flags in kinds
-            )
+            own = (Spots.where(flags, first, right[index]) for flags in kinds)
             finding = Finding(self._call.name(index), self._call.shape(first), *own)
             self.findings += [] if finding.is_empty() else [finding]
 

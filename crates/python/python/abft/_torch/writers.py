@@ -23,18 +23,22 @@ _MOST_COPIED = 1 << 20
 _PAUSES = (0.001, 0.002, 0.004, 0.008, 0.016, 0.032, 0.064)
 
 
+def _is_shared(tensor: torch.Tensor) -> bool:
+    """Whether other processes may have its memory."""
+    return tensor.is_cpu and tensor.untyped_storage().is_shared()
+
+
 def is_exposed(tensor: torch.Tensor) -> bool:
     """Whether anyone else could write it. Memory that PyTorch cannot resize may be a mapped file."""
     if _thread._count():
         return True
-    storage = tensor.untyped_storage()
-    return not storage.resizable() or (tensor.is_cpu and storage.is_shared())
+    return not tensor.untyped_storage().resizable() or _is_shared(tensor)
 
 
 def _entries(tensor: torch.Tensor) -> bytes | torch.Tensor:
     """A copy of its bits, with no broadcast axis."""
     if tensor.is_cpu and tensor.numel() <= _MOST_COPIED and tensor.is_contiguous():
-        # For a bias this takes a tenth of the time of an operation.
+        # For a bias, that spares two calls of the dispatcher.
         return ctypes.string_at(tensor.data_ptr(), tensor.nbytes)
     distinct = tensor[tuple(slice(None if stride else 1) for stride in tensor.stride())]
     return bits(distinct).clone()
@@ -101,13 +105,13 @@ class Watch:
     def may_be_written(self) -> bool:
         """Whether a writer cannot be ruled out without waiting."""
         exposed = self._exposed if self._updated is None else [*self._exposed, self._updated]
-        return self.saw_change() or any(x.is_cpu and x.untyped_storage().is_shared() for x in exposed)
+        return self.saw_change() or any(map(_is_shared, exposed))
 
     def may_see_updates(self) -> bool:
         """Whether others may be adding to the result. No copy can tell that from a fault."""
         if self._updated is None:
             return False
-        is_shared = self._updated.is_cpu and self._updated.untyped_storage().is_shared()
+        is_shared = _is_shared(self._updated)
         return is_shared or _times_of_other_threads() != self._times or _changes_soon([self._updated])
 
     def explains(self, inputs: list[torch.Tensor], claims: list[Claim]) -> bool:
