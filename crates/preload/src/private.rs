@@ -144,6 +144,17 @@ extern "C" fn abft_private_reading(ledger: &Ledger, events_from: usize) -> *cons
     answer_json(&Reading { routines, unreached: contents.unreached, events: contents.events, end })
 }
 
+/// The same for the ledger at `path`, in which this process does not count.
+///
+/// # Safety
+/// The path is a C string.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn abft_private_reading_at(path: *const c_char, events_from: usize) -> *const u8 {
+    // SAFETY: as the caller promises.
+    let path = OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes());
+    Ledger::open(path.into()).map_or(std::ptr::null(), |ledger| abft_private_reading(&ledger, events_from))
+}
+
 fn answer_json(value: &impl Serialize) -> *const u8 {
     serde_json::to_vec(value).map_or(std::ptr::null(), answer)
 }

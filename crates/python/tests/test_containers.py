@@ -1,7 +1,6 @@
 import itertools
 
 import abft
-import dask.array
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,17 +129,19 @@ def test_another_operator_is_not_replaced_in_silence():
         def __array_ufunc__(self, *arguments, **options):
             return NotImplemented
 
+    class OwnProduct(np.ndarray):
+        def __matmul__(self, other):
+            return NotImplemented
+
     a = np.eye(2)
     for odd, words in [(Named(), "named dimensions"), (a.view(Quantity), "a unit")]:
         with pytest.raises(TypeError, match=words):
             abft.matmul(a, odd)
         with pytest.raises(TypeError, match=words):
             abft.verify(odd, a, a)
-    lazy = dask.array.from_array(a)
     with pytest.warns(UserWarning, match="plain array") as caught:
-        assert_same(abft.matmul(lazy, a), a)
+        assert_same(abft.matmul(a.view(OwnProduct), a), a)
     assert caught[0].filename == __file__
-    assert abft.verify(lazy, lazy, lazy @ lazy).verdict == "clean"
 
 
 def test_pandas_is_not_imported(python):

@@ -36,6 +36,9 @@ pub(crate) struct Stamp {
     /// The number of the process.
     #[serde(default)]
     pub pid: u32,
+    /// The number of the thread, as the kernel has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    thread: Option<u32>,
     /// The name that the program was started by.
     #[serde(default)]
     program: String,
@@ -220,6 +223,9 @@ impl Line {
             time,
             host,
             pid: std::process::id(),
+            thread: std::fs::read_link("/proc/thread-self")
+                .ok()
+                .and_then(|path| path.file_name()?.to_str()?.parse().ok()),
             program,
             rank: crate::rank(),
         };

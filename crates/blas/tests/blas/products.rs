@@ -41,7 +41,7 @@ fn a_faulty_blas_gives_right_answers_and_is_logged() {
 fn each_kind_of_line_has_the_keys_of_the_manual() {
     let folder = built();
     let keys = |line: &Value| Vec::from_iter(line.as_object().unwrap().keys().cloned()).join(" ");
-    let stamp = "event time host pid program rank";
+    let stamp = "event time host pid thread program rank";
     let (_, log) = folder.guarded("RANK=3 ABFT_SEED=none ./on-faulty products");
     assert_eq!(keys(&log[0]), format!("{stamp} message"));
     let fault = "routine name verdict injected shape count positions cpu cause library evidence";

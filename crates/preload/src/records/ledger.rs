@@ -145,7 +145,8 @@ fn places(path: &Path, kind: Kind, texts: &[String]) -> Option<(File, Vec<usize>
 }
 
 impl Ledger {
-    fn open(path: PathBuf) -> Option<Self> {
+    /// One that this process only reads, unless it is [joined](join). Its mapping is never removed.
+    pub fn open(path: PathBuf) -> Option<Self> {
         let names = Vec::from_iter(Operation::all().map(|operation| operation.to_string()));
         let (file, offsets) = places(&path, Kind::Covered, &names)?;
         let index = |offset: usize| offset / size_of::<u64>();

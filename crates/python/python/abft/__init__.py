@@ -4,6 +4,7 @@
 - `matmul` is a protected product. `verify` and `repair` check a product from anywhere else.
 - `operator` protects the many products of an iterative method, with a dense or sparse matrix.
 - `encode`, `decode`, `BlockCode` and `Seal` repair arrays from parity that goes with them.
+- `mpi.encode` spreads such parity over the ranks of an MPI job. `protect`, `matmul` and `verify` cover Dask.
 - `campaign` and `condition` run studies, and return rows for pandas.
 """
 
@@ -59,6 +60,7 @@ _SOURCES = (
 )
 
 if TYPE_CHECKING:
+    from . import mpi as mpi
     from ._binding import ProtectionError
     from ._blocks import BlockCode, Recovered
     from ._encoded import Encoded
@@ -76,7 +78,9 @@ else:
     # Names load on first use. The `abft` command starts here too, and must not load NumPy: its
     # BLAS starts threads, which would take the signals that `abft run` has to pass on.
     def __getattr__(name: str) -> object:
-        # It needs SciPy, and so is not among the names that a star imports.
+        # These two need SciPy and mpi4py, and so are not among the names that a star imports.
+        if name == "mpi":
+            return importlib.import_module(".mpi", __name__)
         if name == "Operator":
             return importlib.import_module("._linear", __name__).Operator
         if name in __all__:

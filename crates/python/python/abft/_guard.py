@@ -4,28 +4,21 @@ import atexit
 import dataclasses
 import numbers
 import operator
-import os
 import warnings
-from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from . import _library, _pytorch, _reach, _workers
+from . import _library, _pytorch, _reach
 from ._binding import Orders, binding
+from ._clusters import Clusters, check_client
 from ._ledger import Event, Injection, Reading
-from ._library import Counts, Numbers
+from ._library import Counts
+from ._local import LocalGuard
 from ._native import UnrepairableError
 from ._report import RepairWarning, UncheckedWarning
 
 if TYPE_CHECKING:
     from ._torch.frozen import Frozen
-
-
-def _since(start: Numbers, now: Numbers) -> Numbers:
-    return {
-        routine: {name: count - start.get(routine, {}).get(name, 0) for name, count in own.items()}
-        for routine, own in now.items()
-    }
 
 
 def _warn(message: str, category: type[Warning], may_stop: bool = False) -> None:
@@ -44,85 +37,74 @@ class Guard:
     """Protection that `protect` turned on, and what all threads and workers met while it was open."""
 
     def __init__(
-        self, orders: Orders | None = None, strict: bool = False, frozen: "Frozen | None" = None
+        self,
+        orders: Orders | None = None,
+        strict: bool = False,
+        frozen: "Frozen | None" = None,
+        client: Any = None,
     ) -> None:
         self._orders = dataclasses.replace(orders or Orders(), check=self._check_step if strict else None)
         self._strict = strict
         self._frozen = frozen
+        self._client = client
         # The blocks that it is the guard of.
         self._depth = 0
-        self._final: Reading | None = Reading({}, 0, [])
+        self._is_open = False
         self._open()
 
     def _open(self) -> None:
+        check_client(self._client)
+        # Both may import a module, which is not to be done under the lock.
         _pytorch.wait_for_import()
         ledger = binding.ledger()
         with binding.lock:
-            if self._final is None:
+            if self._is_open:
                 return
-            binding.read_flags()
-            self._ledger = ledger
-            self._ledger.make_room()
-            self._own_start = _library.own_numbers()
-            self._start = self._ledger.read() or Reading({}, 0, [])
-            binding.acquire(self._orders)
-            if self._frozen is not None:
-                try:
-                    self._frozen.start()
-                except BaseException:
-                    self._frozen.end()
-                    binding.release(self._orders)
-                    raise
-            self._earlier_workers = _workers.EarlierWorkers()
-            self._unreached: list[str] = []
-            self._final = None
+            self._clusters = clusters = Clusters(self._client, self._orders, ledger)
+            self._local = LocalGuard(self._orders, self._frozen)
+            self._is_open = True
             _OPEN.add(self)
+        try:
+            clusters.start()
+        except BaseException:
+            self._end()
+            raise
+
+    def _end(self, unless_entered: bool = False) -> bool:
+        """False if it has not ended now."""
+        with binding.lock:
+            if not self._is_open or (unless_entered and self._depth > 0):
+                return False
+            clusters = self._clusters
+            self._final_unreached = self._unreached_here()
+            self._local.end()
+            self._is_open = False
+            _OPEN.discard(self)
+        clusters.end()
+        return True
 
     def _read(self, with_events: bool = False) -> Reading:
-        if self._final is not None:
-            return self._final
-        binding.read_flags()
-        if self._ledger.process != os.getpid():
-            # A forked child counts from zero.
-            return Reading(_library.own_numbers(), 0, [])
-        now = self._ledger.read(self._start.end if with_events else None)
-        if now is None:
-            return Reading(_since(self._own_start, _library.own_numbers()), 0, [])
-        return Reading(_since(self._start.numbers, now.numbers), now.end, now.events, now.unreached)
+        self._clusters.ask()
+        return self._clusters.added_to(self._local.read(with_events))
 
-    def _each(self, name: str) -> Counter[str]:
-        return +Counter({routine: own[name] for routine, own in self._read().numbers.items()})
+    def _total(self, name: str) -> int:
+        return self._read().each(name).total()
 
-    def _end(self) -> bool:
-        """False if it had ended before."""
-        with binding.lock:
-            if self._final is not None:
-                return False
-            binding.read_flags()
-            self._unreached = self.unreached
-            if self._frozen is not None:
-                self._frozen.end()
-            binding.release(self._orders)
-            _OPEN.discard(self)
-            self._final = self._read(with_events=True)
-            return True
+    def _unreached_here(self) -> list[str]:
+        reached = self._clusters.processes()
+        return [*self._local.unreached(reached), *_reach.clusters(self._clusters.schedulers())]
 
     def _tell(self, may_raise: bool) -> None:
         if self._strict and may_raise:
-            if trouble := self._trouble():
+            if trouble := self._read().trouble():
                 raise UnrepairableError(trouble)
             if not self.checked:
                 raise UnrepairableError(f"the guard is strict, but nothing was checked: {self!r}")
         self._warn()
 
-    def _trouble(self) -> str:
-        """The news, if a fault or a doubt was left."""
-        counts = self._read().numbers.values()
-        return self._news() if any(own["unrepaired"] or own["doubts"] for own in counts) else ""
-
     def _check_step(self) -> None:
-        if trouble := self._trouble():
-            raise UnrepairableError(f"the optimizer's step was not taken: {trouble}")
+        """No worker is asked, since each sends its events ahead of its results."""
+        self._clusters.added_to(self._local.read()).refuse_step()
 
     def check(self, group: Any = None) -> None:
         """Raises if a fault or a doubt has been left since this guard was opened.
@@ -135,25 +117,14 @@ class Guard:
         Raises:
             UnrepairableError: It names the ranks and the routines.
         """
-        news = _pytorch.gather(self._trouble(), group)
+        news = _pytorch.gather(self._read().trouble(), group)
         troubles = [own if rank is None else f"on rank {rank}, {own}" for rank, own in news.items() if own]
         if troubles:
             raise UnrepairableError("; ".join(troubles))
 
-    def _news(self) -> str:
-        """What became of the faults and doubts, if there were any."""
-        left = self._each("unrepaired")
-        kinds = {
-            "repaired a fault": self._each("faults") - left,
-            "left a fault": left,
-            "left a doubt": self._each("doubts"),
-        }
-        parts = [f"{what} in {', '.join(routines)}" for what, routines in kinds.items() if routines]
-        return f"abft {', and '.join(parts)}; guard.events has the details" if parts else ""
-
     def _warn(self) -> None:
-        if news := self._news():
-            _warn(news, RepairWarning, may_stop=self._strict or self._orders.is_experiment())
+        if summary := self._read().summary():
+            _warn(summary, RepairWarning, may_stop=self._strict or self._orders.is_experiment())
         if unreached := self.unreached:
             _warn(f"abft cannot reach, and so did not check: {'; '.join(unreached)}", UncheckedWarning)
 
@@ -170,7 +141,7 @@ class Guard:
         with binding.lock:
             self._depth += 1
         try:
-            if self._final is not None:
+            if not self._is_open:
                 self._open()
         except BaseException:
             self.__exit__(BaseException)
@@ -180,8 +151,7 @@ class Guard:
     def __exit__(self, kind: object = None, *_: object) -> None:
         with binding.lock:
             self._depth -= 1
-            is_last = self._depth <= 0 and self._end()
-        if is_last:
+        if self._end(unless_entered=True):
             # The block's own exception matters more than ours.
             self._tell(may_raise=kind is None)
 
@@ -193,15 +163,14 @@ class Guard:
     @property
     def uncovered_routines(self) -> dict[str, int]:
         """The calls of each routine that has no check."""
-        return dict(self._each("uncovered").most_common())
+        return dict(self._read().each("uncovered").most_common())
 
     @property
     def unreached(self) -> list[str]:
         """The runtimes, workers and libraries whose linear algebra is neither checked nor counted."""
-        if self._final is not None:
-            return list(self._unreached)
-        workers = [*self._earlier_workers.names(), *_reach.clusters()]
-        return list(dict.fromkeys([*_reach.runtimes(), *workers, *self._read().unreached]))
+        self._clusters.ask()
+        here = self._unreached_here() if self._is_open else self._final_unreached
+        return list(dict.fromkeys([*here, *self._clusters.unreached()]))
 
     @property
     def events(self) -> list[Event]:
@@ -211,22 +180,24 @@ class Guard:
     @property
     def checked(self) -> int:
         """The calls that were checked."""
-        return self._each("checked").total()
+        return self._total("checked")
 
     @property
     def unchecked(self) -> int:
         """The calls that were passed on without a check. They include those that were `left_out`."""
-        return self._each("unchecked").total()
+        return self._total("unchecked")
 
     @property
     def left_out(self) -> int:
         """The calls that a budget left out."""
-        return self._each("left_out").total()
+        return self._total("left_out")
 
     @property
     def checked_calls(self) -> float:
         """The share of the calls that were checked, from 0 to 1. Uncovered calls do not count."""
-        return self.checked / max(self.checked + self.unchecked, 1)
+        reading = self._read()
+        checked, others = reading.each("checked").total(), reading.each("unchecked").total()
+        return checked / max(checked + others, 1)
 
     @property
     def checked_arithmetic(self) -> float | None:
@@ -234,28 +205,29 @@ class Guard:
 
         PyTorch's uncovered operations count, by a guess from their shapes. Other uncovered calls do not.
         """
-        checked, others = self._each("checked_work").total(), self._each("unchecked_work").total()
+        reading = self._read()
+        checked, others = reading.each("checked_work").total(), reading.each("unchecked_work").total()
         return checked / (checked + others) if checked + others else None
 
     @property
     def uncovered(self) -> int:
         """The calls of routines that have no check."""
-        return self._each("uncovered").total()
+        return self._total("uncovered")
 
     @property
     def injected(self) -> int:
         """The calls that were struck on purpose."""
-        return self._each("injected").total()
+        return self._total("injected")
 
     @property
     def faults(self) -> int:
         """The faults that were found."""
-        return self._each("faults").total()
+        return self._total("faults")
 
     @property
     def doubts(self) -> int:
         """The results that looked wrong without proof, and were left alone."""
-        return self._each("doubts").total()
+        return self._total("doubts")
 
     def __repr__(self) -> str:
         names = "checked", "unchecked", "faults", "doubts"
@@ -322,6 +294,7 @@ def protect(
     strict: bool = False,
     frozen: Any = None,
     defer: bool | None = None,
+    client: Any = None,
 ) -> Guard:
     """Checks and repairs the linear algebra of NumPy, SciPy and PyTorch, in every thread and new worker.
 
@@ -343,11 +316,13 @@ def protect(
             Each is held against a seal before it is used, and flipped bits are restored.
         defer: True has PyTorch's checks leave a flag on their device, which is read once a step.
             They then report faults, but cannot repair them.
+        client: The `distributed.Client` whose workers are covered too, or False for none. The default is
+            the current client, and any that is made in the block.
 
     Raises:
         ProtectionError: The calls cannot be redirected. Nothing is protected then.
-        ValueError: An option is out of range.
+        ValueError: An option is out of range, or the `client` is closed or asynchronous.
     """
     repair, defer = (None if option is None else bool(option) for option in (repair, defer))
     orders = Orders(_injection(inject, rate, seed), repair, _budget(budget), defer)
-    return Guard(orders, strict, _frozen(frozen))
+    return Guard(orders, strict, _frozen(frozen), client)

@@ -17,6 +17,10 @@ def _axes(value: object) -> list[Any]:
     return list(value.axes)
 
 
+def has_labels(*values: object) -> bool:
+    return any(map(_axes, values))
+
+
 def _order(labels: Any, wanted: Any) -> Array | slice | None:
     """The index that puts `labels` in the order of `wanted`, if there is exactly one."""
     if labels.equals(wanted):

@@ -42,7 +42,7 @@ def library_path() -> Path:
 def load() -> ctypes.CDLL:
     """The copy that this process was started with, if any, so that nothing is checked twice."""
     library = ctypes.CDLL(None)
-    if not hasattr(library, "abft_private_reading"):
+    if not hasattr(library, "abft_private_reading_at"):
         if hasattr(library, "abft_dgemm"):
             raise OSError("this process already has an older libabft_blas.so; take it out of LD_PRELOAD")
         library = ctypes.CDLL(str(library_path()), ctypes.RTLD_LOCAL)
@@ -56,6 +56,7 @@ def load() -> ctypes.CDLL:
     library.abft_private_disown_orphans.restype = None
     library.abft_private_make_room.restype = None
     library.abft_private_reading.restype = ctypes.c_char_p
+    library.abft_private_reading_at.restype = ctypes.c_char_p
     return library
 
 

@@ -6,7 +6,9 @@ from numpy.typing import ArrayLike
 
 from . import _product
 from ._arrays import Array
+from ._clusters import has_dask_array
 from ._encoded import code_of_product, with_code, without_code
+from ._labels import has_labels
 from ._product import Options
 from ._pytorch import has_tensor
 from ._report import Report
@@ -22,8 +24,24 @@ TensorT = TypeVar("TensorT", bound=Tensor)
 Out = Array | tuple[Array | None] | None
 
 
+class Chunked(Protocol):
+    """An array of Dask's, which need not be installed."""
+
+    @property
+    def numblocks(self) -> tuple[int, ...]: ...
+
+
+def _is_for_dask(*operands: object) -> bool:
+    """pandas aligns labels in memory, as its own `@` does."""
+    return has_dask_array(*operands) and not has_labels(*operands) and not has_tensor(*operands)
+
+
 def _way(*operands: object) -> Any:
     """The module that serves them."""
+    if _is_for_dask(*operands):
+        from ._dask import verification
+
+        return verification
     if not has_tensor(*operands):
         return _product
     from ._torch import explicit
@@ -57,6 +75,32 @@ def matmul(
     inject: int = ...,
     seed: int = ...,
 ) -> tuple[TensorT, Report]: ...
+@overload
+def matmul(
+    a: Chunked,
+    b: Chunked | ArrayLike,
+    out: None = ...,
+    *,
+    report: bool = ...,
+    correct: int = ...,
+    sensitive: bool = ...,
+    threads: int | None = ...,
+    inject: int = ...,
+    seed: int = ...,
+) -> Any: ...
+@overload
+def matmul(
+    a: ArrayLike,
+    b: Chunked,
+    out: None = ...,
+    *,
+    report: bool = ...,
+    correct: int = ...,
+    sensitive: bool = ...,
+    threads: int | None = ...,
+    inject: int = ...,
+    seed: int = ...,
+) -> Any: ...
 @overload
 def matmul(
     a: ArrayLike,
@@ -101,7 +145,8 @@ def matmul(
         a, b: The factors. A DataFrame or a Series is aligned by its labels, and the product is
             labelled, as with `@`. A subclass such as `numpy.matrix` gives that subclass.
             An `Encoded` first factor gives an encoded product. Tensors give a tensor, which PyTorch
-            computes, with its gradient.
+            computes, with its gradient. If either is a Dask array, the product is a lazy one, and any report
+            is a `dask.delayed`.
         out: An array to write the product to, which is then returned. It may overlap a factor.
             After an error it is unchanged.
         report: Return the product and its `Report`.
@@ -124,7 +169,13 @@ def matmul(
         UnrepairableError: A wrong entry could not be made right.
     """
     options = Options(correct, sensitive, threads)
-    c, outcome = _way(a, b, out).matmul(without_code(a), without_code(b), out, inject, seed, options)
+    arguments = without_code(a), without_code(b), out, inject, seed, options
+    if _is_for_dask(a, b):
+        from ._dask import product
+
+        c, outcome = product.matmul(*arguments, wants_report=report)
+    else:
+        c, outcome = _way(a, b, out if has_tensor(out) else None).matmul(*arguments)
     c = with_code(c, code_of_product(a, b, c))
     return (c, outcome) if report else c
 
@@ -141,7 +192,7 @@ def verify(
     """Checks that `c` is `a @ b`, whatever computed it, and changes nothing.
 
     The factors and the options are those of `matmul`. If `c` has labels, they say which entry is which,
-    and a fault's row and column are positions in `c`.
+    and a fault's row and column are positions in `c`. Dask's arrays are checked chunk by chunk, at once.
 
     Raises:
         ValueError: The shapes or the labels do not fit, or an entry is masked.

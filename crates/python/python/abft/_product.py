@@ -89,6 +89,11 @@ def _multiply(
     return c, from_native(found, c.dtype, True, shapes.index)
 
 
+def checked_quietly(a: Array, b: Array) -> Array:
+    """The product of two stacks of one float type, on one thread and with no warning of a repair."""
+    return _multiply(a, b, Shapes(a, b), a.dtype, Settings(correct=2, sensitive=False, threads=1))[0]
+
+
 def check_inject(inject: int, entries: int) -> None:
     if not 0 <= inject <= entries:
         raise ValueError(f"inject is {inject}, but must be from 0 to the {entries} entries that are checked")
@@ -206,8 +211,12 @@ def verify(a: ArrayLike, b: ArrayLike, c: ArrayLike, options: Options) -> Report
 def repair(a: ArrayLike, b: ArrayLike, c: Array, options: Options) -> Report:
     factors = Factors(a, b)
     writable(c, "c")
-    report = as_repaired(verify(factors.a, factors.b, c, options))
-    shapes = Shapes(factors.a, factors.b)
+    return restore(c, Shapes(factors.a, factors.b), verify(factors.a, factors.b, c, options))
+
+
+def restore(c: Array, shapes: Shapes, found: Report) -> Report:
+    """Overwrites the entries that a check has `found` wrong or doubtful."""
+    report = as_repaired(found)
     stack = shapes.product(product_entries(c, shapes.result))
     for fault in report.faults:
         stack[by_place(fault)] = fault.restored

@@ -1,6 +1,7 @@
 """Naming the linear algebra of a program that a guard can neither check nor count."""
 
 import sys
+from collections.abc import Collection
 
 # They multiply with kernels of their own, and call no BLAS that we could stand before. By their modules.
 _RUNTIMES = {
@@ -25,12 +26,14 @@ def runtimes() -> list[str]:
     return [name for module, name in _RUNTIMES.items() if sys.modules.get(module) is not None]
 
 
-def clusters() -> list[str]:
-    """Those whose workers are no children of this process."""
+def clusters(covered: Collection[str]) -> list[str]:
+    """Those whose workers are no children of this process, but for the schedulers that are `covered`."""
     dask = sys.modules.get("distributed")
     clients = getattr(getattr(dask, "Client", None), "_instances", ())
     is_remote = any(
-        client.status == "running" and not isinstance(client.cluster, dask.LocalCluster)  # type: ignore[union-attr]
+        client.status == "running"
+        and client.scheduler.address not in covered
+        and not isinstance(client.cluster, dask.LocalCluster)  # type: ignore[union-attr]
         for client in list(clients)
     )
     has_ray = getattr(sys.modules.get("ray"), "is_initialized", bool)()

@@ -1,9 +1,10 @@
 """What the check of a product found."""
 
+import operator
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 if TYPE_CHECKING:
     import numpy as np
@@ -11,6 +12,14 @@ if TYPE_CHECKING:
     from ._native import _StackReport
 
 Verdict = Literal["clean", "repaired", "doubtful", "unchecked", "faulty"]
+
+# Short sums still get the floor of this many terms.
+LEAST_TERMS = 256
+
+
+def relative_floor(terms: int, unit: float, is_complex: bool = False) -> float:
+    """The floor of an entry as a multiple of its norms, for sums that have this unit roundoff."""
+    return (8 if is_complex else 4) * max(terms, LEAST_TERMS) * unit
 
 
 @dataclass(frozen=True)
@@ -96,6 +105,33 @@ def by_place(entry: Fault | Doubt) -> tuple[int, ...]:
     return *entry.index, entry.row, entry.col
 
 
+def joined(reports: Sequence[Report], is_repaired: bool = False) -> Report:
+    """The report on a product from those on its parts."""
+    faults = sorted((fault for report in reports for fault in report.faults), key=by_place)
+    doubts = sorted((doubt for report in reports for doubt in report.doubts), key=by_place)
+    unchecked = sum(report.unchecked for report in reports)
+    return report_of(faults, doubts, unchecked, max(report.floor for report in reports), is_repaired)
+
+
+Entry = TypeVar("Entry", Fault, Doubt)
+
+
+def moved(
+    report: Report, origin: Sequence[int] = (), rows: Sequence[int] = (), cols: Sequence[int] = ()
+) -> Report:
+    """The report on part of a product, with the places that its entries have in the whole.
+
+    The part has some `rows` and `cols` of a block, or else all. The first entry of that is at the `origin`.
+    """
+
+    def move(entry: Entry) -> Entry:
+        place = [*entry.index, rows[entry.row] if rows else entry.row, cols[entry.col] if cols else entry.col]
+        *index, row, col = map(operator.add, place, origin) if origin else place
+        return replace(entry, index=tuple(index), row=row, col=col)
+
+    return replace(report, faults=list(map(move, report.faults)), doubts=list(map(move, report.doubts)))
+
+
 def as_repaired(report: Report) -> Report:
     """What a check comes to once its faults are restored. A doubt is then replaced by its accurate sum."""
     doubts = [
@@ -143,12 +179,16 @@ class RepairWarning(RuntimeWarning):
     report: Report
 
 
+def repair_warning(report: Report) -> RepairWarning:
+    warning = RepairWarning(f"repaired {len(report.faults)} of the product's entries: {report}")
+    warning.report = report
+    return warning
+
+
 def warn_of_repairs(report: Report) -> None:
     """For the function beneath `matmul`."""
     if report.faults or report.doubts:
-        warning = RepairWarning(f"repaired {len(report.faults)} of the product's entries: {report}")
-        warning.report = report
-        warnings.warn(warning, stacklevel=4)
+        warnings.warn(repair_warning(report), stacklevel=4)
 
 
 class UncheckedWarning(RuntimeWarning):

@@ -7,7 +7,7 @@ import functools
 import multiprocessing
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -69,10 +69,10 @@ class EarlierWorkers:
             # joblib then starts new workers for its next job, as it does when its options change.
             sys.modules["joblib.executor"]._executor_args = {}  # type: ignore[attr-defined]
 
-    def names(self) -> list[str]:
+    def names(self, reached: Collection[int]) -> list[str]:
         """joblib's old pool matters only if the program has held on to it, and given it a job."""
         was_used = getattr(self._pool, "_queue_count", 0) != self._jobs
-        workers = sorted(self._others | self._of_pool if was_used else self._others)
+        workers = sorted((self._others | self._of_pool if was_used else self._others).difference(reached))
         if not workers:
             return []
         return [

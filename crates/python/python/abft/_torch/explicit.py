@@ -11,7 +11,7 @@ from .._arrays import Array, Shapes
 from .._containers import factor
 from .._integers import warn_of_rounding
 from .._product import Options
-from .._report import Doubt, Fault, Report, as_repaired, by_place, report_of, warn_of_repairs
+from .._report import Doubt, Fault, Report, as_repaired, by_place, relative_floor, report_of, warn_of_repairs
 from .judge import DOUBTFUL, SUSPICIOUS, WRONG, Judge, doubles
 from .portable import ODD, SOUND
 from .product import Product
@@ -80,7 +80,7 @@ def _verify_blocks(
     product = given.for_screen()
     screening = screen(Product(a.to(c.dtype), b.to(c.dtype), c).for_screen(), rounding)
     # The screen misses less than twice its threshold. The judge needs the worst case of the sum.
-    worst = 4 * max(a.shape[-1], 256) * unit(rounding.sums) + 6 * rounding.term_unit
+    worst = relative_floor(a.shape[-1], unit(rounding.sums)) + 6 * rounding.term_unit
     norms = _largest_norm(a) * _largest_norm(b.mT)
     if screening.marks is None and not is_sensitive:
         return report_of([], [], 0, 2 * screening.largest + worst * norms)

@@ -1,0 +1,1 @@
+"""The parts of `abft.mpi`. Only `survivors` imports mpi4py."""
