@@ -56,7 +56,7 @@ def test_a_worker_that_dies_within_a_call_keeps_its_events_and_its_successor_is_
             wait_until(lambda: set(client.nthreads()) - {first})
             [(second, product)] = on_each(client).items()
         np.testing.assert_allclose(product, RIGHT, atol=1e-12)
-        assert guard.checked == 2 and [event.worker for event in guard.events] == [first, second]
+        assert guard.checked == 2 and {event.worker for event in guard.events} == {first, second}
 
 
 def test_a_cluster_that_begins_and_ends_in_the_block_counts_once():

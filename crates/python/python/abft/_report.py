@@ -179,8 +179,9 @@ class RepairWarning(RuntimeWarning):
     report: Report
 
 
-def repair_warning(report: Report) -> RepairWarning:
-    warning = RepairWarning(f"repaired {len(report.faults)} of the product's entries: {report}")
+def repair_warning(report: Report, count: int) -> RepairWarning:
+    """The report may have only the first of so many faults."""
+    warning = RepairWarning(f"repaired {count} of the product's entries: {report}")
     warning.report = report
     return warning
 
@@ -188,7 +189,7 @@ def repair_warning(report: Report) -> RepairWarning:
 def warn_of_repairs(report: Report) -> None:
     """For the function beneath `matmul`."""
     if report.faults or report.doubts:
-        warnings.warn(repair_warning(report), stacklevel=4)
+        warnings.warn(repair_warning(report, len(report.faults)), stacklevel=4)
 
 
 class UncheckedWarning(RuntimeWarning):

@@ -43,7 +43,8 @@ def _row_norms(a: Any, working: np.dtype[Any]) -> Any:
 
 @quietly
 def _checksums(left: list[Any], norms: Array, working: np.dtype[Any]) -> Checksums:
-    return Checksums.of(operands(left, working, "a"), norms)
+    a = operands(left, working, "a")
+    return Checksums.of(a, norms, screen.column_sizes(a, norms))
 
 
 @quietly

@@ -13,8 +13,8 @@ import numpy as np
 
 from .. import _native
 from .._arrays import Array
-from .._report import Fault, Report, joined, moved, report_of
-from .tasks import Checked, warn_of_faults
+from .._report import Fault, Report, joined, report_of
+from .tasks import Checked, Place, announced
 
 # Two sums in a row must agree, and one fault spoils two such pairs.
 _ATTEMPTS = 3
@@ -44,29 +44,29 @@ def double(checked: Checked) -> Doubled:
     return Doubled(block, spare, (_digest(block), _digest(spare)), checked.report)
 
 
-def _repairs(found: Array, right: Array, origin: tuple[int, ...]) -> Report:
+def _repairs(found: Array, right: Array, place: Place) -> Report:
     """The entries whose bits differ."""
     is_wrong = (_bytes(found) != _bytes(right)).reshape(*right.shape, right.itemsize).any(axis=-1)
     faults = []
     for *index, row, col in np.argwhere(is_wrong).tolist():
         values = found.item(*index, row, col), right.item(*index, row, col)
         faults.append(Fault(row, col, *values, "recomputed", "repetition", tuple(index)))
-    report = moved(report_of(faults, [], 0, 0.0, is_repaired=True), origin)
-    warn_of_faults(report)
-    return report
+    return announced(report_of(faults, [], 0, 0.0, is_repaired=True), place)
 
 
-def _unpacked(part: Doubled, origin: tuple[int, ...]) -> Checked:
+def _unpacked(part: Doubled, place: Place) -> Checked:
     if _digest(part.block) in part.digests:
         return Checked(part.block, part.report)
     if _digest(part.spare) not in part.digests:
-        raise _native.UnrepairableError(f"both copies of a partial sum of the block at {origin} were spoilt")
-    return Checked(part.spare, joined([part.report, _repairs(part.block, part.spare, origin)], True))
+        raise _native.UnrepairableError(
+            f"both copies of a partial sum of the block at {place.origin} were spoilt"
+        )
+    return Checked(part.spare, joined([part.report, _repairs(part.block, part.spare, place)], True))
 
 
-def add(parts: Sequence[Doubled], origin: tuple[int, ...]) -> Checked:
+def add(parts: Sequence[Doubled], place: Place) -> Checked:
     """The sum is computed until it has come out twice with the same bits."""
-    terms = [_unpacked(part, origin) for part in parts]
+    terms = [_unpacked(part, place) for part in parts]
     sums = (functools.reduce(np.add, [term.block for term in terms]) for _ in range(_ATTEMPTS + 1))
     first = total = next(sums)
     for again in sums:
@@ -74,10 +74,10 @@ def add(parts: Sequence[Doubled], origin: tuple[int, ...]) -> Checked:
             break
         total = again
     else:
-        raise _native.UnrepairableError(f"the sum for the block at {origin} differs from run to run")
+        raise _native.UnrepairableError(f"the sum for the block at {place.origin} differs from run to run")
     reports = [term.report for term in terms]
     if total is not first:
-        reports.append(_repairs(first, total, origin))
+        reports.append(_repairs(first, total, place))
     report = joined(reports, is_repaired=True)
     # Several parts may have left out the same entry.
     unchecked = int(np.count_nonzero(~np.isfinite(total))) if report.unchecked else 0

@@ -57,7 +57,7 @@ def _checked_block(layer: Layer, grid: Grid, block: Block, place: Place, struck:
     parts = [
         _checked_run(layer, grid, block, run, place, struck[:0] if run.start else struck) for run in grid.runs
     ]
-    add = functools.partial(partial_sums.add, origin=place.origin)
+    add = functools.partial(partial_sums.add, place=place)
     return layer.tree(("check", "sum"), block.numbers, parts, partial_sums.double, add)
 
 
@@ -82,13 +82,13 @@ def _lazy_product(
     strikes = _strikes(grid, inject, seed)
     reports = []
     for block in grid.blocks():
-        place = Place(grid.origin(block), working, options)
+        place = Place(grid.origin(block), working, options, wants_report)
         struck = np.array(strikes[block.row, block.col], int).reshape(-1, 2)
         checked = _checked_block(layer, grid, block, place, struck)
         if wants_report:
             doubled = layer.add("checked", block.numbers, partial_sums.double, checked)
             reports.append(layer.add("block-report", block.numbers, getattr, doubled, "report"))
-            checked = Task(None, partial_sums.add, List(doubled), place.origin)
+            checked = Task(None, partial_sums.add, List(doubled), place)
         numbers = tuple(block.numbers[axis] for axis in axes)
         layer.add("matmul", numbers, tasks.finish, checked, result, vector_axes)
 

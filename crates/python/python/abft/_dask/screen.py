@@ -73,6 +73,20 @@ def _sums_of_groups(matrix: Array, norms: Array, multiply: Callable[[Array, Arra
     return np.concatenate(sums, axis=-2)
 
 
+def column_sizes(chunks: Sequence[Array], norms: Array) -> list[Array]:
+    """As `Checksums` has them."""
+    # A row of zeros has a huge scale.
+    shares = np.square(np.where(norms > 0, _scales(norms), 0)) / max(norms.shape[-1], 1)
+    finite = (_without_odd_rows(chunk, norms) for chunk in chunks)
+    return [np.sqrt(_squares("...ij,...ij,...i->...j", chunk, shares)) for chunk in finite]
+
+
+def are_uneven(sizes: Sequence[Array]) -> bool:
+    """Whether the terms of a product with such columns could be under half of what the norms allow."""
+    of_all = np.concatenate(sizes, axis=-1)
+    return not (of_all * math.sqrt(of_all.shape[-1]) >= 0.5).all()
+
+
 def _digest(*arrays: Array) -> int:
     return zlib.crc32(b"".join(array.tobytes() for array in arrays))
 
@@ -85,6 +99,7 @@ class Checksums:
         norms: Those of the rows.
         sums: The checksums of each chunk.
         sizes: For each chunk, the root mean square of each column, once the rows are divided by their norms.
+            They are left out if they are not needed.
     """
 
     norms: Array
@@ -93,15 +108,10 @@ class Checksums:
     digest: int
 
     @classmethod
-    def of(cls, chunks: Sequence[Array], norms: Array | None = None) -> "Checksums":
+    def of(cls, chunks: Sequence[Array], norms: Array, sizes: Sequence[Array] = ()) -> "Checksums":
         """The product that makes them is itself protected. The `norms` may be those of longer rows."""
-        norms = row_norms(chunks) if norms is None else norms
         sums = [_sums_of_groups(chunk, norms, checked_quietly) for chunk in chunks]
-        # A row of zeros has a huge scale.
-        shares = np.square(np.where(norms > 0, _scales(norms), 0)) / max(norms.shape[-1], 1)
-        finite = (_without_odd_rows(chunk, norms) for chunk in chunks)
-        sizes = [np.sqrt(_squares("...ij,...ij,...i->...j", chunk, shares)) for chunk in finite]
-        return cls(norms, sums, sizes, _digest(norms, *sums, *sizes))
+        return cls(norms, sums, list(sizes), _digest(norms, *sums, *sizes))
 
     def is_intact(self) -> bool:
         return self.digest == _digest(self.norms, *self.sums, *self.sizes)
@@ -120,6 +130,7 @@ class Prediction:
     Attributes:
         sums: That share of the checksums.
         squares: For each column, the sum of the squares of those terms in a typical row of norm 1.
+            It is infinite if the checksums have no sizes.
         terms: Their number in each entry.
     """
 
@@ -130,10 +141,10 @@ class Prediction:
     @classmethod
     def of(cls, left: Checksums, right: Sequence[Array]) -> "Prediction":
         """From the checksums of A's chunks, and the chunks of B that they meet."""
-        return cls.total(
-            cls(sums @ chunk, _squares("...ij,...ij,...i->...j", chunk, np.square(sizes)), chunk.shape[-2])
-            for sums, sizes, chunk in zip(left.sums, left.sizes, right, strict=True)
-        )
+        sums = np.sum([own @ chunk for own, chunk in zip(left.sums, right, strict=True)], axis=0)
+        pairs = zip(right, left.sizes, strict=False)
+        squares = [_squares("...ij,...ij,...i->...j", chunk, np.square(sizes)) for chunk, sizes in pairs]
+        return cls(sums, np.sum(squares or [np.inf], axis=0), sum(chunk.shape[-2] for chunk in right))
 
     @classmethod
     def total(cls, parts: Iterable["Prediction"]) -> "Prediction":

@@ -37,11 +37,13 @@ class Place:
     Attributes:
         origin: The subscripts of its first entry.
         working: The type that it is summed in.
+        wants_report: Whether the program will read all of its faults.
     """
 
     origin: tuple[int, ...]
     working: np.dtype[Any]
     options: Options
+    wants_report: bool
 
 
 @dataclass(frozen=True)
@@ -77,18 +79,25 @@ def transposed(chunks: Sequence[Array]) -> list[Array]:
 
 @quietly
 def left_checksums(chunks: Sequence[Any], working: np.dtype[Any]) -> Checksums:
-    return Checksums.of(operands(chunks, working, "a"))
+    a = operands(chunks, working, "a")
+    norms = screen.row_norms(a)
+    sizes = screen.column_sizes(a, norms)
+    return Checksums.of(a, norms, sizes if screen.are_uneven(sizes) else ())
 
 
 @quietly
 def right_checksums(chunks: Sequence[Any], working: np.dtype[Any]) -> Checksums:
-    return Checksums.of(transposed(operands(chunks, working, "b")))
+    b = transposed(operands(chunks, working, "b"))
+    return Checksums.of(b, screen.row_norms(b))
 
 
 def multiply(left: Sequence[Any], right: Sequence[Any], working: np.dtype[Any], struck: Array) -> Array:
     """By NumPy's BLAS. The `struck` entries, each a row and a column, are then spoilt on purpose."""
-    products = map(np.matmul, operands(left, working, "a"), operands(right, working, "b"))
-    block: Array = functools.reduce(lambda total, term: np.add(total, term, out=total), products)
+    (a, b), *others = zip(operands(left, working, "a"), operands(right, working, "b"), strict=True)
+    block: Array = a @ b
+    term = np.empty_like(block)
+    for a, b in others:
+        block += np.matmul(a, b, out=term)
     entries = ..., *struck.T
     block[entries] = np.nan if working.kind in "fc" else np.logical_not(block[entries])
     return block
@@ -139,17 +148,19 @@ def _mend(block: Array, a: list[Array], b: list[Array], suspects: Array, place: 
     if report.faults:
         block = block.copy()
         block[..., columns] = part
-    report = moved(report, place.origin, cols=columns.tolist())
-    warn_of_faults(report)
-    return Checked(block, report)
+    return Checked(block, announced(report, place, columns.tolist()))
 
 
-def warn_of_faults(report: Report) -> None:
-    """On a cluster the client is warned too."""
+def announced(report: Report, place: Place, cols: Sequence[int] = ()) -> Report:
+    """Warns of the repairs in these columns of a block, or in all. Gives them their places in the product."""
+    first = moved(
+        dataclasses.replace(report, faults=report.faults[:_FAULTS_IN_WARNING]), place.origin, cols=cols
+    )
     if report.faults:
-        warning = repair_warning(report)
-        warning.report = dataclasses.replace(report, faults=report.faults[:_FAULTS_IN_WARNING])
-        getattr(sys.modules.get("distributed"), "warn", warnings.warn)(warning)
+        # That of Dask warns the client too.
+        warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
+        warn(repair_warning(first, len(report.faults)))
+    return moved(report, place.origin, cols=cols) if place.wants_report else first
 
 
 def finish(checked: Checked, result: np.dtype[Any], vector_axes: tuple[int, ...]) -> Array:

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Collection
 from dataclasses import dataclass
 
-# Solving for two blocks of 16 loses at most 2 digits, and for two of 32 at most 2.6.
+# Solving for four lost blocks can lose 4.5 digits among 16, and 6.4 among 32. Among 64 it would be 8.2.
 _USUAL_GROUP = 16
 _LARGEST_GROUP = 32
 # They undo a dead rank and a wrong one, with a check left to confirm that.

@@ -125,7 +125,7 @@ class Job:
         self.layouts: dict[Layout, Layout] = {}
         self.random = np.random.default_rng(self.rank)
         self._first = comm.Get_group()
-        # It lasts until a rank dies. Open MPI 5.0 may crash if one does so while a communicator is being made.
+        # It lasts until a rank dies. Open MPI 5.0 may crash if one dies while a communicator is being made.
         self._channel = Channel(comm.Shrink(), self._first)
 
     @classmethod
