@@ -19,8 +19,8 @@ def main() -> None:
         print("under the guard:", abft.verify(x, x, guarded).verdict)
 
         with abft.protect(inject="nan", repair=False):
-            print("x @ x:", abft.verify(x, x, x @ x).verdict)
-            print("abft.matmul:", abft.verify(x, x, abft.matmul(x, x)).verdict)
+            print("Dask's product:", abft.verify(x, x.T, x @ x.T).verdict)
+            print("abft.matmul:", abft.verify(x, x.T, abft.matmul(x, x.T)).verdict)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ DEATHS = 8
 
 
 def blocks_sent(ranks: int, spare: int) -> float:
-    """By a data rank of a group in a clean recovery: its block but for one slice, and a slice to each spare."""
+    """By a data rank in a clean recovery: its block but for one slice, and a slice to each spare rank."""
     return (ranks - 1 + spare) / ranks
 
 

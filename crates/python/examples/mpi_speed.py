@@ -1,4 +1,4 @@
-"""Times a step and a recovery of an encoded MPI job over a bare step. Run it under `mpirun --with-ft ulfm`."""
+"""Times a step and a recovery of an encoded MPI job over a bare step. It needs `mpirun --with-ft ulfm`."""
 
 import argparse
 import os

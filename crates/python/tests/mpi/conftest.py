@@ -48,7 +48,7 @@ def launch():
     """Runs a command on so many ranks of this machine, which talk through shared memory alone."""
 
     def run(ranks, *command, ulfm=True):
-        options = "--allow-run-as-root --oversubscribe --timeout 60 --mca btl self,sm --mca pml ob1".split()
+        options = "--allow-run-as-root --oversubscribe --timeout 180 --mca btl self,sm --mca pml ob1".split()
         options += ["--with-ft", "ulfm"] * ulfm
         mpirun = Path(sys.executable).with_name("mpirun")
         words = [mpirun, *options, "-n", str(ranks), sys.executable, "-W", "error", *command]

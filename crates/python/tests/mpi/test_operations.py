@@ -90,6 +90,18 @@ for shape in SHAPES:
     assert [case for case, verdict in verdicts if verdict != "clean"] == []
 
 
+def test_rounding_that_drifts_one_way_raises_no_doubt(job):
+    code = """
+spare = 1
+cases = {"steady": (3000, 3), "projection": (1, 1000), "mean": (400, 130), "halves": (400, 130)}
+for name, shape in cases.items():
+    for dtype in "df":
+        for kind in "positive", "constant":
+            tell(operations(shape, dtype)[name](encode(blocks(kind, shape, dtype))).recover().verdict)
+"""
+    assert job(3, DATA + code)[0] == ["clean"] * 16
+
+
 def test_a_fault_is_mended_after_every_operation(job):
     code = """
 spare = 3

@@ -144,7 +144,11 @@ class Prediction:
         sums = np.sum([own @ chunk for own, chunk in zip(left.sums, right, strict=True)], axis=0)
         pairs = zip(right, left.sizes, strict=False)
         squares = [_squares("...ij,...ij,...i->...j", chunk, np.square(sizes)) for chunk, sizes in pairs]
-        return cls(sums, np.sum(squares or [np.inf], axis=0), sum(chunk.shape[-2] for chunk in right))
+        return cls(
+            sums,
+            np.sum(squares, axis=0) if squares else np.array(np.inf),
+            sum(chunk.shape[-2] for chunk in right),
+        )
 
     @classmethod
     def total(cls, parts: Iterable["Prediction"]) -> "Prediction":

@@ -149,7 +149,9 @@ class Encoded:
         with np.errstate(all="ignore"):
             noise = self._share.noise.times(q.reshape(-1, 1) if q.ndim == 1 else q, block.dtype, random)
             if q.ndim == 1:
-                noise = Noise.beyond(block, noise.of_entries().reshape(block.shape), random)
+                noise = Noise.beyond(
+                    block, noise.of_entries(block.reshape(-1, 1)).reshape(block.shape), random
+                )
         return self._with(block, noise)
 
     def __rmatmul__(self, p: object) -> "Encoded":
@@ -159,9 +161,7 @@ class Encoded:
         noise, random = self._share.noise, self._job.random
         with np.errstate(all="ignore"):
             if any(size > 1 for size in np.shape(factors)[:-1]):
-                return self._with(
-                    block, Noise.beyond(block, noise.of_entries().reshape(block.shape) * factors, random)
-                )
+                return self._with(block, Noise.beyond(block, noise.of_entries(self.block) * factors, random))
             return self._with(block, noise.scaled(np.ravel(factors), block.dtype, random))
 
     def __mul__(self, s: Any) -> "Encoded":

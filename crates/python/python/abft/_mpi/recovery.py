@@ -120,7 +120,7 @@ def encode(channel: Channel, rank: int, group: Group, block: Array) -> Array:
 
 def _mend_slice(channel: Channel, rank: int, share: Share, members: list[int]) -> Mended | None:
     """None if the damage is past capacity."""
-    matrix, of_rows, of_cols = as_matrix(share.block), share.noise.rows, share.noise.of_columns()
+    matrix, of_rows, of_cols = as_matrix(share.block), share.noise.rows, share.noise.of_columns(share.block)
     cuts = _cuts(matrix.shape, len(members))
     entries = _spread(channel, members, rank, [matrix[cut] for cut in cuts])
     noise = _spread(channel, members, rank, [np.append(of_rows[rows], of_cols[cols]) for rows, cols in cuts])

@@ -1,5 +1,6 @@
 """Decoding the same slice of every block of a group. Each rank of the group does that for one slice."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,9 @@ from .._arrays import Array
 from .._blocks import BlockCode, Recovered
 from .._native import UnrepairableError
 
-# The error that an entry may have, over the largest that was simulated. `BlockCode` allows a syndrome three
-# times the root of the number of blocks of that.
-_TOLERANCE = 2.0
+# The syndromes may be so many times the noise of all blocks together. That noise is for the largest entry of
+# a column.
+_SYNDROMES = 4.5
 # Damage that is too small to be located, and rounding that has drifted, stay under so many times more.
 _DOUBT = 64.0
 
@@ -35,10 +36,10 @@ class Mended:
 
 
 def _levels(slices: list[Slice]) -> Array:
-    """For each entry, the noise of the block in which it has the most, or more."""
+    """For each entry, the noise of all the blocks together, or more."""
     limits = np.finfo(slices[0].entries.dtype)
     rows = np.fmax.reduce([own.rows for own in slices])
-    cols = np.fmax.reduce([own.cols for own in slices])
+    cols = np.hypot.reduce([own.cols for own in slices])
     # Noise that is not finite comes from a fault, or from entries near overflow.
     most = float(limits.max) * float(limits.eps)
     return np.asarray(np.fmax(np.fmin(np.outer(rows, cols), most), float(limits.tiny)))
@@ -47,10 +48,12 @@ def _levels(slices: list[Slice]) -> Array:
 def _recover(code: BlockCode, entries: list[Array | None], levels: Array) -> tuple[Recovered, bool]:
     """In multiples of the `levels`, and with whether that took the tolerance of a doubt."""
     scaled = [None if own is None else own / levels for own in entries]
+    # `BlockCode` takes the error of one block, and allows a syndrome three times that of all.
+    tolerance = _SYNDROMES / (3 * math.sqrt(len(entries)))
     try:
-        return code.recover(scaled, tolerance=_TOLERANCE), False
+        return code.recover(scaled, tolerance=tolerance), False
     except UnrepairableError:
-        return code.recover(scaled, tolerance=_DOUBT * _TOLERANCE), True
+        return code.recover(scaled, tolerance=_DOUBT * tolerance), True
 
 
 def _is_confirmed(code: BlockCode, data: list[Array], parity: list[Array | None], levels: Array) -> bool:
