@@ -12,7 +12,7 @@ RIGHT = np.einsum("ik,kj", A, B)
 def on_each(client):
     """One product on each worker, as a task."""
     return {
-        worker: client.submit(np.matmul, A, B, workers=worker, pure=False).result()
+        worker: client.submit(np.matmul, A, B, workers=worker, pure=False).result(timeout=120)
         for worker in client.nthreads()
     }
 

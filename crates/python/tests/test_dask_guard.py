@@ -112,6 +112,15 @@ def test_a_client_may_come_and_go_in_the_block(cluster):
     assert not cluster.scheduler.worker_plugins.keys() - {"shuffle"}
 
 
+def test_another_client_takes_over_from_one_that_closes(client):
+    with Client(client.scheduler.address) as second:
+        with abft.protect(repair=False, inject="nan") as outer, abft.protect(repair=True) as inner:
+            on_each(second)
+            second.close()
+            assert not np.isnan(list(on_each(client).values())).any()
+    assert outer.checked == inner.checked == len(inner.events) == 4
+
+
 def test_a_guard_in_a_task_is_for_its_worker_alone(client):
     def task():
         from distributed import get_client, get_worker

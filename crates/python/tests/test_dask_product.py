@@ -80,6 +80,13 @@ def test_types_are_those_of_numpy(rng, sums, types):
     assert places(abft.verify(x, y, da.from_array(c, 15)).faults) == [(33, 2)]
 
 
+@pytest.mark.parametrize("dtype", "fD")
+def test_the_floor_is_that_of_the_library(rng, dtype):
+    a = rng.normal(size=(300, 300)).astype(dtype)
+    floor = abft.matmul(da.from_array(a, -1), a, report=True)[1].compute().floor
+    assert floor == pytest.approx(abft.matmul(a, a, report=True)[1].floor, rel=1e-3)
+
+
 def test_nothing_is_computed_until_it_is_asked_for():
     x = da.from_delayed(dask.delayed(pytest.fail)("computed"), (4, 4), float)
     c, report = abft.matmul(x, x, report=True)
@@ -111,6 +118,8 @@ def test_what_cannot_be_multiplied_or_checked():
     with pytest.warns(abft.UncheckedWarning) as caught:
         c, report = dask.compute(*abft.matmul(x.astype(np.longdouble), x, report=True))
     assert (c == 4).all() and report.verdict == "unchecked" and caught[0].filename == __file__
+    with pytest.raises(TypeError, match="float64, which its Dask array does not declare"):
+        abft.matmul(x.map_blocks(lambda chunk: chunk / 4, dtype=int), x.astype(int)).compute()
     out = np.empty((4, 4), np.float32)
     assert abft.matmul(x, x, out=out) is out and (out == 4).all()
 

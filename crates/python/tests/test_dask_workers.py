@@ -59,6 +59,16 @@ def test_a_worker_that_dies_within_a_call_keeps_its_events_and_its_successor_is_
         assert guard.checked == 2 and {event.worker for event in guard.events} == {first, second}
 
 
+def test_workers_that_join_with_a_nanny_are_covered():
+    with local_cluster(n_workers=0) as cluster, Client(cluster) as client:
+        with abft.protect(inject="nan") as guard, joining(cluster.scheduler_address):
+            cluster.scale(1)
+            client.wait_for_workers(2, timeout=120)
+            products = on_each(client)
+    np.testing.assert_allclose(list(products.values()), [RIGHT] * 2, atol=1e-12)
+    assert guard.checked == 2 and {event.worker for event in guard.events} == set(products)
+
+
 def test_a_cluster_that_begins_and_ends_in_the_block_counts_once():
     with abft.protect(inject="nan") as guard, local_cluster() as cluster, Client(cluster) as client:
         workers = sorted(on_each(client))

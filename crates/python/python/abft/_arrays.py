@@ -32,7 +32,9 @@ def columns(array: Array) -> Array:
 def writable(array: object, name: str) -> Array:
     """Refuses what cannot be repaired in place."""
     if not isinstance(array, np.ndarray):
-        raise TypeError(f"{name} is repaired in place, so it must be an array, not {type(array).__name__}")
+        raise TypeError(
+            f"{name} is repaired in place, so it must be a NumPy array, not {type(array).__name__}"
+        )
     if not array.flags.writeable:
         raise ValueError(f"{name} is repaired in place, but it is read-only")
     return np.asarray(array)

@@ -81,11 +81,22 @@ class Clusters:
         self._covers.append(cover)
         cover.start(self._orders)
 
-    def leave(self, client: Any) -> None:
-        """The client is about to close."""
-        for cover in self._own_covers():
-            if cover.client is client:
-                cover.end()
+    def leave(self, client: Any) -> bool:
+        """The client is about to close. False if no cluster was covered through it."""
+        covers = [cover for cover in self._own_covers() if cover.client is client and cover.is_open]
+        for cover in covers:
+            cover.end()
+        return bool(covers)
+
+    def hand_over(self, client: Any) -> None:
+        """Covers the cluster of a client that it has left, if the program has another client of that."""
+        for other in list(type(client)._instances):
+            if (
+                other is not client
+                and _is_programs(other)
+                and other.scheduler.address == client.scheduler.address
+            ):
+                return self._cover(other)
 
     def end(self) -> None:
         self._watch.end()
@@ -140,8 +151,9 @@ def _watch_clients(distributed: ModuleType) -> None:
 
     @functools.wraps(disconnect)
     def close(client: Any, /, *args: Any, **kwargs: Any) -> Any:
-        for clusters in _OPEN[::-1]:
-            clusters.leave(client)
+        left = [clusters for clusters in _OPEN[::-1] if clusters.leave(client)]
+        for clusters in left[::-1]:
+            clusters.hand_over(client)
         return disconnect(client, *args, **kwargs)
 
     distributed.Client.__init__ = initialize

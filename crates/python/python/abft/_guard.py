@@ -230,9 +230,13 @@ class Guard:
         return self._total("doubts")
 
     def __repr__(self) -> str:
-        names = "checked", "unchecked", "faults", "doubts"
-        shown = [*names, "unreached"] if self.unreached else names
-        return "Guard({})".format(", ".join(f"{name}={getattr(self, name)}" for name in shown))
+        reading = self._read()
+        shown: dict[str, object] = {
+            name: reading.each(name).total() for name in ("checked", "unchecked", "faults", "doubts")
+        }
+        if unreached := self.unreached:
+            shown["unreached"] = unreached
+        return "Guard({})".format(", ".join(f"{name}={value}" for name, value in shown.items()))
 
 
 _OPEN: set[Guard] = set()

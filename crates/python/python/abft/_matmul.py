@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from . import _product
 from ._arrays import Array
 from ._clusters import has_dask_array
-from ._encoded import code_of_product, with_code, without_code
+from ._encoded import code_of, code_of_product, with_code, without_code
 from ._labels import has_labels
 from ._product import Options
 from ._pytorch import has_tensor
@@ -36,17 +36,22 @@ def _is_for_dask(*operands: object) -> bool:
     return has_dask_array(*operands) and not has_labels(*operands) and not has_tensor(*operands)
 
 
-def _way(*operands: object) -> Any:
+def _way_in_memory(*operands: object) -> Any:
     """The module that serves them."""
-    if _is_for_dask(*operands):
-        from ._dask import verification
-
-        return verification
     if not has_tensor(*operands):
         return _product
     from ._torch import explicit
 
     return explicit
+
+
+def _way(*operands: object) -> Any:
+    """The same for a check, which takes Dask's arrays as they are."""
+    if not _is_for_dask(*operands):
+        return _way_in_memory(*operands)
+    from ._dask import verification
+
+    return verification
 
 
 @overload
@@ -146,7 +151,7 @@ def matmul(
             labelled, as with `@`. A subclass such as `numpy.matrix` gives that subclass.
             An `Encoded` first factor gives an encoded product. Tensors give a tensor, which PyTorch
             computes, with its gradient. If either is a Dask array, the product is a lazy one, and any report
-            is a `dask.delayed`.
+            is a `dask.delayed`. That tells of the product only if one call computes both.
         out: An array to write the product to, which is then returned. It may overlap a factor.
             After an error it is unchanged.
         report: Return the product and its `Report`.
@@ -170,12 +175,12 @@ def matmul(
     """
     options = Options(correct, sensitive, threads)
     arguments = without_code(a), without_code(b), out, inject, seed, options
-    if _is_for_dask(a, b):
+    if _is_for_dask(a, b) and not code_of(a):
         from ._dask import product
 
         c, outcome = product.matmul(*arguments, wants_report=report)
     else:
-        c, outcome = _way(a, b, out if has_tensor(out) else None).matmul(*arguments)
+        c, outcome = _way_in_memory(a, b, out).matmul(*arguments)
     c = with_code(c, code_of_product(a, b, c))
     return (c, outcome) if report else c
 

@@ -32,7 +32,7 @@ def operations(shape, dtype):
     sparse = scipy.sparse.csr_array(laplacian) if len(shape) < 3 else laplacian
     mean = np.full((n, n), 1 / n, dtype)
     halves = np.where(np.arange(n)[:, None] < n // 2, 1, -1).astype(dtype) * mean
-    by_entry, by_column = (10 ** rng.uniform(-2, 2, size) for size in (shape, n))
+    by_column = (10 ** rng.uniform(-2, 2, n)).astype(dtype)
     def repeated(step, count):
         def run(x):
             for _ in range(count):
@@ -57,8 +57,8 @@ def operations(shape, dtype):
         "steady": steady,
         "residual": lambda x: x @ orthogonal @ orthogonal.T - x,
         "projection": lambda x: (x - x @ mean) @ mean,
-        "scaling": lambda x: -(x * by_column.astype(dtype)) / by_entry.astype(dtype) * 3,
-        "shift": lambda x: (1 - (x + 1e3)) + by_column.astype(dtype),
+        "scaling": lambda x: -(x * by_column) / by_column[::-1] * 3,
+        "shift": lambda x: (1 - (x + 1e3)) + by_column,
         "vector": lambda x: x @ orthogonal[0],
         "widening": lambda x: x @ orthogonal.astype(complex),
     }
@@ -100,6 +100,44 @@ for name, shape in cases.items():
             tell(operations(shape, dtype)[name](encode(blocks(kind, shape, dtype))).recover().verdict)
 """
     assert job(3, DATA + code)[0] == ["clean"] * 16
+
+
+def test_underflow_and_repeated_constants_raise_no_alarm(job):
+    code = """
+bell = np.exp(-np.add.outer(*[np.linspace(0, 9, 40) ** 2] * 2)) * rng.uniform(1, 2, (2, 1, 1))
+with np.errstate(under="ignore"):
+    tell((encode(bell.astype("f")) * 1e12).recover().verdict)
+    tell((encode(bell) * 1e-315 * 1e300).recover().verdict)
+x = encode(rng.normal(size=(2, 20, 3)))
+for _ in range(3000):
+    x = x + 0.1
+tell(x.recover().verdict)
+"""
+    assert job(4, code)[0] == ["clean"] * 3
+
+
+def test_many_steps_without_a_recovery_hide_no_fault(job):
+    code = """
+q, s = np.linalg.qr(rng.normal(size=(30, 30)))[0], rng.uniform(0.1, 10, 30)
+for shape in (30,), (3, 30), (100, 30):
+    x = encode(rng.normal(size=(2, *shape)))
+    for _ in range(300):
+        x = -(x @ q) * s / s
+    x.block.flat[7] += 1e-9 * (rank == 1)
+    tell(x.recover().wrong)
+"""
+    assert job(5, code)[0] == [[1]] * 3
+
+
+def test_the_noise_of_a_long_vector_takes_little_memory(job):
+    code = """
+import tracemalloc
+x = encode(rng.normal(size=(1, 100_000)))
+tracemalloc.start()
+y = x - 0.5 * x
+tell(tracemalloc.get_traced_memory()[1] / x.block.nbytes)
+"""
+    assert job(2, code)[0][0] < 4
 
 
 def test_a_fault_is_mended_after_every_operation(job):

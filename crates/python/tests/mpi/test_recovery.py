@@ -176,6 +176,10 @@ tell(total.recover().verdict, (error(total, 7 * data) or 0) < 1e-12)
     assert list(told.values()) == [[[[1], True, [1]], ["clean", True]]] * 5
 
 
+def test_the_job_ends_after_deaths_that_no_recovery_saw(job):
+    assert list(job(6, STEPS.format(data=4) + "comm.Agree(1)\ndie(0, 2, 5)")) == [1, 3, 4]
+
+
 def test_a_communicator_that_the_program_has_revoked_is_replaced(job):
     code = """
 if rank == 2:
@@ -213,6 +217,11 @@ tell(refusal((x @ np.ones((3, 3 + rank))).recover))
 tell(refusal(abft.mpi.encode, "world", None, 1))
 for wrong in lambda: x * x, lambda: np.eye(2) @ x, lambda: x + np.ones(4), lambda: x * np.ones((5, 2, 3)):
     tell(refusal(wrong))
+tell(refusal(lambda: x * np.ones((2, 1))))
+other = comm.Dup()
+y = abft.mpi.encode(other, None if rank == 2 else np.ones(3), spare=1)
+other.Free()
+tell(refusal(y.recover))
 """
     messages = the_same(list(job(3, code).values()))
     expected = [
@@ -234,6 +243,8 @@ for wrong in lambda: x * x, lambda: np.eye(2) @ x, lambda: x + np.ones(4), lambd
         "encode the transposed blocks",
         "ValueError",
         "does not broadcast",
+        "one for each column",
+        "has been freed",
     ]
     assert [
         words for words, message in zip(expected, messages, strict=True) if words not in str(message)

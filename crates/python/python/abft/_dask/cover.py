@@ -97,7 +97,8 @@ class Cover:
         if not self.is_open:
             return
         try:
-            self.ask(ends=True)
+            if not self.ask(ends=True):
+                self._note_loss()
         finally:
             self.is_open = False
             for unregister in self.client.unregister_worker_plugin, self.client.unregister_scheduler_plugin:
@@ -106,25 +107,34 @@ class Cover:
                     if self._can_wait():
                         unregister(self._name)
 
+    def _note_loss(self) -> None:
+        """The workers of a cluster that has closed in order have sent their last news."""
+        with self._heard:
+            workers = {worker for process in self._processes.values() for worker in process.threads}
+            if not self._heard.wait_for(lambda: workers <= self._finished, _SECONDS_FOR_LAST_NEWS):
+                self._failures[f"the Dask cluster at {self.scheduler}, after it was lost"] = None
+
     def _can_wait(self) -> bool:
         """The client counts as asynchronous on the thread of its own event loop."""
         return self.client.status == "running" and not self.client.asynchronous
 
-    def ask(self, ends: bool = False) -> None:
+    def ask(self, ends: bool = False) -> bool:
+        """Has every worker tell what it has met so far. False if the cluster cannot be reached."""
         if not (self.is_open and self._can_wait()):
-            return
+            return False
         with self._heard:
             silent = set(self._awaited)
         try:
             answers = self.client.run(plugins.ask, self._name, ends, on_error="ignore")
         except OSError:
-            return
+            return False
         for answer in answers.values():
             self.hear(answer)
         silent -= answers.keys()
         with self._heard:
             self._heard.wait_for(lambda: silent <= self._finished, _SECONDS_FOR_LAST_NEWS)
             self._awaited -= silent
+        return True
 
     def hear(self, message: bytes | str) -> None:
         with self._heard:
@@ -153,7 +163,10 @@ class Cover:
             return total
 
     def _worker_in_ledger(self, event: Event) -> str | None:
-        """The worker that has caused an event in the client's ledger."""
+        """The worker that has caused an event in the client's ledger.
+
+        One in the client's own process is known by its threads, and one in a child by that process.
+        """
         if event.worker is not None:
             return event.worker
         for ledger, process in self._processes.items():

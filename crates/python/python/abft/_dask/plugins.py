@@ -29,7 +29,7 @@ class Protect(WorkerPlugin):
         self._failure = ""
         self._has_told_failure = False
 
-    async def setup(self, worker: Any) -> None:
+    def setup(self, worker: Any) -> None:
         self._worker = worker
         try:
             post = importlib.import_module("abft._dask.post")
@@ -37,7 +37,7 @@ class Protect(WorkerPlugin):
         except (ImportError, OSError, RuntimeError) as cause:
             self._failure = f"the Dask worker {worker.address} ({cause})"
             return
-        await self._post.start()
+        self._post.start()
 
     def transition(self, *_: Any, **__: Any) -> None:
         """It comes before the scheduler hears of a finished task."""
@@ -51,13 +51,13 @@ class Protect(WorkerPlugin):
         if self._post is not None:
             await self._post.stop()
 
-    def answer(self, ends: bool) -> bytes | str:
+    async def answer(self, ends: bool) -> bytes | str:
         """A pickled `post.News` of everything so far, or the failure."""
-        return self._post.answer(ends) if self._post is not None else self._failure
+        return await self._post.answer(ends) if self._post is not None else self._failure
 
 
-def ask(name: str, ends: bool, dask_worker: Any) -> Any:
-    return dask_worker.plugins[name].answer(ends)
+async def ask(name: str, ends: bool, dask_worker: Any) -> Any:
+    return await dask_worker.plugins[name].answer(ends)
 
 
 class Withdraw(SchedulerPlugin):

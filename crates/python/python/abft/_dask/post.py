@@ -98,16 +98,20 @@ class Post:
     def _check_step(self) -> None:
         self._guard.read().refuse_step()
 
-    async def start(self) -> None:
+    def start(self) -> None:
+        """It must not wait for the nanny, which answers no call until a new worker has started."""
         self._timer.start()
         first = self._news(self._guard.start)
-        await self._call_nanny(_stand_by, self._assignment, self._guard.ledger.path, first)
+        call = self._call_nanny(_stand_by, self._assignment, self._guard.ledger.path, first)
+        self._first_call = asyncio.create_task(call)
 
     async def stop(self) -> None:
         if self._is_open:
             self._end()
             self._send()
-        await self._call_nanny(_stand_down, self._assignment)
+        if self._first_call.done():
+            await self._call_nanny(_stand_down, self._assignment)
+        self._first_call.cancel()
 
     def _end(self) -> None:
         self._is_open = False
@@ -140,7 +144,9 @@ class Post:
         reading = self._guard.read(with_events=True)
         return dataclasses.replace(reading, unreached=tuple(self._guard.unreached()))
 
-    def answer(self, ends: bool) -> bytes:
+    async def answer(self, ends: bool) -> bytes:
+        # So the guard's block begins only once the nanny stands by.
+        await asyncio.wait([self._first_call])
         if ends and self._is_open:
             self._end()
         return pickle.dumps(self._news(self._read()))

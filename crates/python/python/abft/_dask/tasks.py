@@ -93,6 +93,11 @@ def right_checksums(chunks: Sequence[Any], working: np.dtype[Any]) -> Checksums:
 
 def multiply(left: Sequence[Any], right: Sequence[Any], working: np.dtype[Any], struck: Array) -> Array:
     """By NumPy's BLAS. The `struck` entries, each a row and a column, are then spoilt on purpose."""
+    for chunk in (*left, *right):
+        if not np.can_cast(found := np.asarray(chunk).dtype, working):
+            raise TypeError(
+                f"a chunk has {found}, which its Dask array does not declare; give that its true dtype"
+            )
     (a, b), *others = zip(operands(left, working, "a"), operands(right, working, "b"), strict=True)
     block: Array = a @ b
     term = np.empty_like(block)

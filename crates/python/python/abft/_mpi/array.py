@@ -29,6 +29,7 @@ class Recovery:
         lost: The ranks that have died since the array was last encoded or recovered.
         wrong: The ranks whose blocks had wrong entries, NaN or Inf.
         digits_lost: The decimal digits that solving for the data can have lost, in the worst group.
+            They are digits of its largest block.
     """
 
     verdict: Verdict
@@ -48,9 +49,9 @@ def _recovery(findings: list[Findings]) -> Recovery:
 class Encoded:
     """An array whose blocks lie on several ranks, as `encode` makes it.
 
-    `x @ q`, `x + y`, `x - y`, `-x`, `x * s`, `x / s` and `x + s` give new ones, with no communication.
-    `y` is encoded as `x` is. `q` is a dense or sparse matrix or a vector. `s` is a number, or an array that
-    broadcasts to a block. Every rank must do the same operations with the same `q` and `s`.
+    `x @ q`, `x + y`, `x - y`, `-x`, `x * s`, `x / s` and `x + t` give new ones, with no communication.
+    `y` is encoded as `x` is. `q` is a dense or sparse matrix or a vector. `s` is a number, or one for
+    each column. `t` broadcasts to a block. Every rank must do the same operations with the same operands.
     """
 
     # NumPy's arrays and numbers then leave `s * x` to this class.
@@ -125,7 +126,10 @@ class Encoded:
         if not isinstance(other, Encoded):
             raise TypeError(f"an array from abft.mpi.encode is needed, not {type(other).__name__}")
         if other._job is not self._job or other._first_layout != self._first_layout:
-            raise ValueError("the arrays were not encoded with the same communicator, spare and groups")
+            raise ValueError(
+                "the arrays were not encoded with the same spare, groups and communicator; "
+                "after a death too, pass the first one, and a block wherever x.index is not None"
+            )
 
     def _with(self, block: Array, noise: Noise) -> "Encoded":
         return Encoded(self._job, self._first_layout, Share(block, noise, self._share.layout))
@@ -139,47 +143,43 @@ class Encoded:
             )
         return operand
 
+    def _noise_by_columns(self) -> Noise:
+        return self._share.noise.by_columns(self.block, self._job.random)
+
     def __matmul__(self, q: Any) -> "Encoded":
         if isinstance(q, Encoded):
             return NotImplemented
         q = q if hasattr(type(q), "nnz") else factor(q, "q")
         if q.ndim > 2:
             raise ValueError(f"q must be a matrix or a vector, but has the shape {q.shape}")
-        block, random = _floats(self.block @ q), self._job.random
+        block = _floats(self.block @ q)
         with np.errstate(all="ignore"):
-            noise = self._share.noise.times(q.reshape(-1, 1) if q.ndim == 1 else q, block.dtype, random)
-            if q.ndim == 1:
-                noise = Noise.beyond(
-                    block, noise.of_entries(block.reshape(-1, 1)).reshape(block.shape), random
-                )
-        return self._with(block, noise)
+            matrix = q.reshape(-1, 1) if q.ndim == 1 else q
+            return self._with(block, self._noise_by_columns().times(matrix, block.dtype, self._job.random))
 
     def __rmatmul__(self, p: object) -> "Encoded":
         raise TypeError("parity is carried through x @ q only; for p @ x, encode the transposed blocks")
 
-    def _scaled(self, block: Array, factors: Any) -> "Encoded":
-        noise, random = self._share.noise, self._job.random
+    def _scaled(self, operation: np.ufunc, s: Any) -> "Encoded":
+        """By a multiplication or a division."""
+        s = self._operand(s)
+        if any(size > 1 for size in np.shape(s)[:-1]):
+            raise ValueError(
+                f"a factor must be a number, or one for each column, but has the shape {s.shape}"
+            )
+        block = _floats(operation(self.block, s))
         with np.errstate(all="ignore"):
-            if any(size > 1 for size in np.shape(factors)[:-1]):
-                return self._with(block, Noise.beyond(block, noise.of_entries(self.block) * factors, random))
-            return self._with(block, noise.scaled(np.ravel(factors), block.dtype, random))
+            noise = self._share.noise if np.size(s) == 1 else self._noise_by_columns()
+            factors = np.ravel(operation(np.ones(1), s))
+            return self._with(block, noise.scaled(factors, block.dtype, self._job.random))
 
     def __mul__(self, s: Any) -> "Encoded":
-        if isinstance(s, Encoded):
-            return NotImplemented
-        s = self._operand(s)
-        return self._scaled(_floats(self.block * s), s)
+        return NotImplemented if isinstance(s, Encoded) else self._scaled(np.multiply, s)
 
     __rmul__ = __mul__
 
     def __truediv__(self, s: Any) -> "Encoded":
-        if isinstance(s, Encoded):
-            return NotImplemented
-        s = self._operand(s)
-        block = _floats(self.block / s)
-        with np.errstate(all="ignore"):
-            reciprocals = np.divide(np.float64(1), s)
-        return self._scaled(block, reciprocals)
+        return NotImplemented if isinstance(s, Encoded) else self._scaled(np.divide, s)
 
     def __neg__(self) -> "Encoded":
         return self * -1
@@ -190,20 +190,22 @@ class Encoded:
 
     __pos__ = __copy__ = copy
 
-    def _constant(self, s: Any) -> "Encoded":
-        """The array that has `s` for every block of its data."""
+    def __deepcopy__(self, memo: object) -> "Encoded":
+        return self.copy()
+
+    def _shifted(self, s: Any, sign: int) -> "Encoded":
+        """Each block of the data gains `s`, and so each of parity gains it times the sum of its weights."""
         group = group_of(self._share.layout, self._job.rank)
         parity = group.holders.index(self._job.rank) - group.data
         weight = 1.0 if parity < 0 else float(BlockCode(group.data, group.parity).weights[parity].sum())
         s = self._operand(s)
-        block = _floats(
-            np.broadcast_to(np.asarray(s, np.result_type(self.block, s)) * weight, self.block.shape)
-        )
+        block = _floats(self.block + np.asarray(s, np.result_type(self.block, s)) * (sign * weight))
         with np.errstate(all="ignore"):
-            return self._with(block, Noise.of(block, self._job.random))
+            return self._with(block, self._share.noise.shifted(block, self._job.random))
 
     def _sum(self, other: Any, sign: int) -> "Encoded":
-        other = other if isinstance(other, Encoded) else self._constant(other)
+        if not isinstance(other, Encoded):
+            return self._shifted(other, sign)
         self._require_same_code(other)
         if other._share.layout != self._share.layout:
             raise ValueError(
@@ -215,9 +217,10 @@ class Encoded:
             )
         block = _floats(self.block + other.block if sign > 0 else self.block - other.block)
         with np.errstate(all="ignore"):
-            return self._with(
-                block, self._share.noise.plus(other._share.noise, sign, block.dtype, self._job.random)
-            )
+            left, right = self._share.noise, other._share.noise
+            if left.shape != right.shape:
+                left, right = self._noise_by_columns(), other._noise_by_columns()
+            return self._with(block, left.plus(right, sign, block.dtype, self._job.random))
 
     def __add__(self, other: Any) -> "Encoded":
         return self._sum(other, 1)
@@ -228,7 +231,7 @@ class Encoded:
         return self._sum(other, -1)
 
     def __rsub__(self, other: Any) -> "Encoded":
-        return self._constant(other) - self
+        return (-self)._sum(other, 1)
 
 
 def _floats(result: Any) -> Array:

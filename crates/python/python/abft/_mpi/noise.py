@@ -15,6 +15,8 @@ from .._arrays import Array
 
 # A group pools those of two ranks at least. Their deviation is then under half the true one once in 1000.
 _SAMPLES = 8
+# A block with fewer rows has fewer entries than the sums and errors of its columns would.
+_LEAST_ROWS = 2 * _SAMPLES
 # A loop can round the same way in every step, by up to a unit. This share of one adds up in full.
 _STEADY = 0.4
 # A sum of k terms errs by so many times √k units of its partial sums. Equal terms drift by so many times k.
@@ -22,16 +24,13 @@ _WANDERING = 0.3
 _DRIFT = 0.1
 # Terms can pile up and then cancel, so the partial sums of a product are looked at so many times.
 _RUNS = 4
+# Its reciprocal does not overflow.
 _LEAST_SHARE = 1e-300
 
 
 def as_matrix(block: Array) -> Array:
     """Its last axis has the columns, since a product acts on that."""
     return block.reshape(math.prod(block.shape[:-1]), *block.shape[-1:] or (1,))
-
-
-def _unit(dtype: np.dtype[Any]) -> float:
-    return float(np.finfo(dtype).eps) / 2
 
 
 def _shares(sizes: Array, whole: Array) -> Array:
@@ -48,19 +47,27 @@ def _signs(random: np.random.Generator, shape: tuple[int, ...]) -> Array:
 
 
 def _rows(sizes: Array) -> Array:
-    """Each as a share of the largest. Only a row of zeros has one whose reciprocal could overflow."""
-    return np.where(sizes > 0, np.maximum(_shares(sizes, sizes.max(initial=0)), _LEAST_SHARE), 0)
+    """Each as a share of the largest."""
+    return np.maximum(_shares(sizes, sizes.max(initial=0)), _LEAST_SHARE)
 
 
 def _peak(sizes: Array, rows: Array, sums: Array) -> float:
     """As `Noise` has it, for entries of these sizes. A fault raises it to 1 at most."""
-    of_cols = (sizes * _shares(np.ones(1), rows)[:, None]).max(axis=0, initial=0)
+    of_cols = (sizes / rows[:, None]).max(axis=0, initial=0)
     return float(np.fmin(_shares(of_cols, _largest(sums, axis=0)).max(initial=0), 1))
+
+
+def _envelope(errors: Array) -> tuple[Array, Array]:
+    """Shares of the rows and errors of the columns, whose products are at least these errors."""
+    of_cols = _largest(errors, axis=0)
+    return _rows(_largest(_shares(errors, of_cols), axis=1)), of_cols
 
 
 @dataclass(frozen=True)
 class Noise:
     """An entry errs by about the share of its row, times the errors of its column and the peak, or less.
+
+    A block with few rows is taken as one long column, until an operation tells its columns apart.
 
     Attributes:
         rows: The size of each row, as a share of the largest.
@@ -78,41 +85,55 @@ class Noise:
     def of(cls, block: Array, random: np.random.Generator) -> "Noise":
         """That of a block which has been rounded once."""
         matrix = as_matrix(block)
-        sizes = np.abs(matrix)
-        of_rows = sizes.max(axis=1, initial=0).astype(float)
-        rows = _rows(of_rows)
-        weights = _shares(_signs(random, rows.shape) * random.uniform(1, 2, len(rows)), rows)
-        sums = np.array(
-            [np.einsum("i,ij", weights[at::_SAMPLES], matrix[at::_SAMPLES]) for at in range(_SAMPLES)]
-        )
-        return cls(rows, sums, np.zeros_like(sums), _peak(sizes, rows, sums))._rounded(block.dtype, random)
+        return cls._of_matrix(matrix if len(matrix) >= _LEAST_ROWS else block.reshape(block.size, 1), random)
 
     @classmethod
-    def beyond(cls, block: Array, errors: Array, random: np.random.Generator) -> "Noise":
-        """The same, if each entry had about these `errors` before."""
-        fresh, bounds = cls.of(block, random), as_matrix(np.abs(errors))
-        of_cols = _largest(bounds, axis=0)
-        rows = _rows(_largest(_shares(bounds, of_cols), axis=1))
-        peak = fresh.peak or 1.0
-        simulated = of_cols / peak * _signs(random, fresh.errors.shape)
-        return fresh.plus(cls(rows, np.zeros(1), simulated, peak), 1, block.dtype, random)
+    def _of_matrix(cls, matrix: Array, random: np.random.Generator) -> "Noise":
+        sizes = np.abs(matrix)
+        rows = _rows(sizes.max(axis=1, initial=0).astype(float))
+        weights = _signs(random, rows.shape) * random.uniform(1, 2, len(rows)) / rows
+        classes = (slice(first, None, _SAMPLES) for first in range(_SAMPLES))
+        sums = np.array([np.einsum("i,ij", weights[own], matrix[own]) for own in classes])
+        return cls(rows, sums, np.zeros_like(sums), _peak(sizes, rows, sums))._rounded(matrix.dtype, random)
 
-    def of_columns(self, block: Array) -> Array:
-        """The deviation of the errors of the largest entry in each, now that the block is this."""
-        peak = max(self.peak, _peak(np.abs(as_matrix(block)), self.rows, self.sums))
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That in which it takes the block."""
+        return len(self.rows), self.sums.shape[1]
+
+    def _of_columns(self, block: Array) -> Array:
+        """The deviation of the errors of the largest entry in each."""
+        peak = max(self.peak, _peak(np.abs(block).reshape(self.shape), self.rows, self.sums))
         largest = _largest(self.errors, axis=0)
-        return np.asarray(
-            peak * largest * np.sqrt(np.square(_shares(np.abs(self.errors), largest)).mean(axis=0))
-        )
+        shares = _shares(np.abs(self.errors), largest)
+        return np.asarray(largest * np.sqrt(np.square(shares).mean(axis=0)) * peak)
 
-    def of_entries(self, block: Array) -> Array:
-        """The same for each entry, in the shape of the block."""
-        return np.outer(self.rows, self.of_columns(block)).reshape(block.shape)
+    def of_lines(self, block: Array) -> tuple[Array, Array]:
+        """The shares of the rows and the errors of the columns of `as_matrix`, now that the block is this."""
+        shape = as_matrix(block).shape
+        if self.shape == shape:
+            return self.rows, self._of_columns(block)
+        return _envelope(np.outer(self.rows, self._of_columns(block)).reshape(shape))
+
+    def by_columns(self, block: Array, random: np.random.Generator) -> "Noise":
+        """The same in the shape of `as_matrix`."""
+        if self.shape == as_matrix(block).shape:
+            return self
+        fresh = self._of_matrix(as_matrix(block), random)
+        rows, of_cols = self.of_lines(block)
+        peak = fresh.peak or 1.0
+        errors = fresh.errors + of_cols / peak * _signs(random, fresh.errors.shape)
+        return Noise(np.maximum(rows, fresh.rows), fresh.sums, errors, peak)
 
     def _rounded(self, dtype: np.dtype[Any], random: np.random.Generator) -> "Noise":
-        """With one more rounding of each entry."""
+        """With one more rounding of each entry. Below the smallest normal number, that no longer shrinks."""
+        limits, sizes = np.finfo(dtype), _largest(self.sums, axis=0)
+        normal = float(limits.tiny) / (self.peak or 1.0)
+        least_share = min(normal / sizes[sizes > 0].min(initial=np.inf), 1)
+        rows = np.maximum(self.rows, least_share) if least_share > self.rows.min(initial=1) else self.rows
+        units = np.maximum(sizes, 2 * normal) * (float(limits.eps) / 2)
         steps = _signs(random, self.errors.shape) + np.copysign(_STEADY, self.errors.real)
-        return replace(self, errors=self.errors + steps * (_unit(dtype) * _largest(self.sums, axis=0)))
+        return replace(self, rows=rows, errors=self.errors + steps * units)
 
     def times(self, q: Any, dtype: np.dtype[Any], random: np.random.Generator) -> "Noise":
         """After a product with a dense or sparse matrix."""
@@ -124,7 +145,7 @@ class Noise:
             runs = zip(np.array_split(carried, _RUNS, axis=1), np.array_split(q, _RUNS), strict=True)
             partial = np.cumsum([left @ right for left, right in runs], axis=0)
         else:
-            partial = np.array([carried @ q])
+            partial = (carried @ q)[None]
         sums, errors, unaligned = np.split(partial[-1], 3)
         of_terms = np.abs(unaligned).mean(axis=0)
         largest = np.maximum(np.abs(partial[:, :_SAMPLES]).max(axis=(0, 1)), of_terms)
@@ -133,15 +154,20 @@ class Noise:
         # It is 1 for equal terms, and 1/√k for random signs. Columns that are alike also drift alike.
         likeness = np.fmin(_shares(largest, of_terms * math.sqrt(count)), 1)
         drift = _DRIFT * count * likeness * _signs(random, (_SAMPLES, 1)) * np.copysign(1, sums[0].real)
-        errors = errors + (wandering + drift) * (_unit(dtype) * largest)
-        return replace(self, sums=sums, errors=errors)._rounded(dtype, random)
+        errors = errors + (wandering + drift) * (float(np.finfo(dtype).eps) / 2 * largest)
+        return replace(self, sums=sums.copy(), errors=errors)._rounded(dtype, random)
 
     def scaled(self, factors: Array, dtype: np.dtype[Any], random: np.random.Generator) -> "Noise":
         """After each column is multiplied by its factor."""
         return replace(self, sums=self.sums * factors, errors=self.errors * factors)._rounded(dtype, random)
 
     def plus(self, other: "Noise", sign: int, dtype: np.dtype[Any], random: np.random.Generator) -> "Noise":
-        """After a sum or a difference."""
+        """After a sum or a difference. The other has the same shape."""
         sums, errors = self.sums + sign * other.sums, self.errors + sign * other.errors
         rows, peak = np.maximum(self.rows, other.rows), max(self.peak, other.peak)
         return Noise(rows, sums, errors, peak)._rounded(dtype, random)
+
+    def shifted(self, block: Array, random: np.random.Generator) -> "Noise":
+        """After a constant is added, which gives this block. Only that shows the new sizes."""
+        earlier = replace(self._rounded(block.dtype, random), sums=np.zeros_like(self.sums))
+        return self._of_matrix(block.reshape(self.shape), random).plus(earlier, 1, block.dtype, random)

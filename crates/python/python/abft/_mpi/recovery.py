@@ -120,7 +120,7 @@ def encode(channel: Channel, rank: int, group: Group, block: Array) -> Array:
 
 def _mend_slice(channel: Channel, rank: int, share: Share, members: list[int]) -> Mended | None:
     """None if the damage is past capacity."""
-    matrix, of_rows, of_cols = as_matrix(share.block), share.noise.rows, share.noise.of_columns(share.block)
+    matrix, (of_rows, of_cols) = as_matrix(share.block), share.noise.of_lines(share.block)
     cuts = _cuts(matrix.shape, len(members))
     entries = _spread(channel, members, rank, [matrix[cut] for cut in cuts])
     noise = _spread(channel, members, rank, [np.append(of_rows[rows], of_cols[cols]) for rows, cols in cuts])
@@ -138,19 +138,20 @@ def _mend_slice(channel: Channel, rank: int, share: Share, members: list[int]) -
 def _pool(channel: Channel, rank: int, layout: Layout, mended: Mended | None) -> Findings:
     """What all ranks have found in their slices."""
     survivors, group = set(channel.ranks), group_of(layout, rank)
-    found = np.zeros(max(survivors) + 3, np.float32)
+    found = np.zeros(max(survivors) + 1, np.int8)
     if mended is None:
         found[rank] = _IN_REFUSED_GROUP
     else:
         found[[member for member in group.ranks if group.holders.index(member) in mended.wrong]] = _WRONG
-        found[-2:] = mended.digits_lost, mended.is_doubtful
-    *states, digits_lost, is_doubtful = channel.largest(found).tolist()
+    states = channel.largest(found).tolist()
 
     for group in layout:
         own = [states[member] for member in group.ranks if member in survivors]
         lost = len(group.holders) - len(own)
         if _IN_REFUSED_GROUP in own or 2 * own.count(_WRONG) + lost > group.parity:
             raise _past_capacity(group, survivors, has_wrong_ones=True)
+    assert mended is not None
+    digits_lost, is_doubtful = channel.largest(np.array([mended.digits_lost, mended.is_doubtful])).tolist()
     dead = sorted(member for group in layout for member in group.ranks if member not in survivors)
     wrong = [member for member, state in enumerate(states) if state == _WRONG]
     return Findings(dead, wrong, digits_lost, bool(is_doubtful))

@@ -45,21 +45,17 @@ def _levels(slices: list[Slice]) -> Array:
     return np.asarray(np.fmax(np.fmin(np.outer(rows, cols), most), float(limits.tiny)))
 
 
-def _recover(code: BlockCode, entries: list[Array | None], levels: Array) -> tuple[Recovered, bool]:
-    """In multiples of the `levels`, and with whether that took the tolerance of a doubt."""
-    scaled = [None if own is None else own / levels for own in entries]
+def _recover(code: BlockCode, entries: list[Array | None], levels: Array, slack: float) -> Recovered:
+    """In multiples of the `levels`."""
     # `BlockCode` takes the error of one block, and allows a syndrome three times that of all.
-    tolerance = _SYNDROMES / (3 * math.sqrt(len(entries)))
-    try:
-        return code.recover(scaled, tolerance=tolerance), False
-    except UnrepairableError:
-        return code.recover(scaled, tolerance=_DOUBT * tolerance), True
+    tolerance = slack * _SYNDROMES / (3 * math.sqrt(len(entries)))
+    return code.recover([None if own is None else own / levels for own in entries], tolerance=tolerance)
 
 
 def _is_confirmed(code: BlockCode, data: list[Array], parity: list[Array | None], levels: Array) -> bool:
     """Whether repaired data fits the old parity. New parity would fit it even after a fault in the repair."""
     try:
-        return not _recover(code, [*data, *parity], _DOUBT * levels)[0].wrong
+        return not _recover(code, [*data, *parity], levels, _DOUBT).wrong
     except UnrepairableError:
         return False
 
@@ -75,7 +71,10 @@ def mend(code: BlockCode, slices: list[Slice | None]) -> Mended:
     while True:
         levels = _levels([own for own in trusted if own])
         entries = [own.entries if own else None for own in trusted]
-        found, is_blunt = _recover(code, entries, levels)
+        try:
+            found, is_blunt = _recover(code, entries, levels, 1), False
+        except UnrepairableError:
+            found, is_blunt = _recover(code, entries, levels, _DOUBT), True
         if not found.wrong:
             break
         # What has spoilt a block may have spoilt its noise too, and so have hidden other errors.

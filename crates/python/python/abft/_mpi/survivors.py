@@ -26,7 +26,7 @@ _FINISHED = 1
 _NO_EXCEPTION = 2
 _NOT_REVOKED = 4
 
-_JOB_OF_COMMUNICATOR = MPI.Comm.Create_keyval()
+_JOB_OF_COMMUNICATOR = MPI.Comm.Create_keyval(delete_fn=lambda comm, _, job: job.forget(comm))
 
 
 class Refusal(Exception):
@@ -98,9 +98,10 @@ def _revoke(comm: Any) -> bool:
 def _finalize_without_the_dead() -> None:
     """Open MPI 5.0 ends with a fence of its launcher, which often hangs if several ranks have died at once.
 
-    Under ULFM the survivors have waited for each other just before it, so all can leave it out.
+    Under ULFM the survivors have waited for each other just before it, so it can be left out if all do so.
     """
-    if (skips_fence := _setting_of_open_mpi("ompi_async_mpi_finalize")) is not None:
+    skips_fence = _setting_of_open_mpi("ompi_async_mpi_finalize")
+    if skips_fence is not None and _setting_of_open_mpi("ompi_ftmpi_enabled"):
         skips_fence.value = True
 
 
@@ -127,6 +128,14 @@ class Job:
         self._first = comm.Get_group()
         # It lasts until a rank dies. Open MPI 5.0 may crash if one dies while a communicator is being made.
         self._channel = Channel(comm.Shrink(), self._first)
+        if self.size == MPI.COMM_WORLD.size:
+            _finalize_without_the_dead()
+
+    def forget(self, comm: Any) -> None:
+        """The program frees the first communicator. After a death it may go on with that of the survivors."""
+        if comm == self.comm:
+            self._channel.comm.Free()
+            self._first.Free()
 
     @classmethod
     def of(cls, comm: Any) -> "Job":
@@ -144,6 +153,8 @@ class Job:
             The error of a `Refusal` on every rank. Any other on its own rank, and under ULFM a
             RuntimeError on the rest.
         """
+        if self._channel.comm == MPI.COMM_NULL:
+            raise ValueError("the communicator of this array has been freed")
         # They keep their buffers until all survivors have left those attempts.
         failed = []
         while True:
@@ -158,8 +169,6 @@ class Job:
                 is_own = isinstance(outcome, Exception) and not isinstance(outcome, Refusal)
                 raise outcome if is_own else RuntimeError("another rank has raised an error in this call")
         channel.buffers = ()
-        if channel.comm.size < self.size == MPI.COMM_WORLD.size:
-            _finalize_without_the_dead()
         if channel.comm.size < self.comm.size or not flags & _NOT_REVOKED:
             self.comm = channel.comm.Shrink()
         if isinstance(outcome, Refusal):
