@@ -91,6 +91,23 @@ def test_a_cluster_may_close_before_its_guard():
     assert guard.checked == 1 and [event.worker for event in guard.events] == workers
 
 
+def test_a_cluster_whose_scheduler_is_killed_is_named(tmp_path):
+    words = (
+        "-m distributed.cli.dask_scheduler --host 127.0.0.1 --port 0 --dashboard-address 127.0.0.1:0".split()
+    )
+    with subprocess.Popen([sys.executable, *words, "--scheduler-file", tmp_path / "address"]) as scheduler:
+        try:
+            client = Client(scheduler_file=tmp_path / "address", timeout=60)
+            with joining(client.scheduler.address, "--no-nanny", "--death-timeout", "60"):
+                client.wait_for_workers(1)
+                with pytest.warns(abft.UncheckedWarning, match="after it was lost"), abft.protect():
+                    scheduler.kill()
+                    wait_until(lambda: client.status != "running")
+        finally:
+            scheduler.kill()
+    client.close()
+
+
 def test_a_worker_without_abft_works_and_is_named(tmp_path):
     (tmp_path / "abft.py").write_text("raise ImportError('no abft here')")
     with local_cluster(n_workers=0) as cluster, Client(cluster) as client:

@@ -87,17 +87,18 @@ class Cover:
         _COVERS[self._name] = self
         self.is_open = True
         self.client.subscribe_topic(topic, _hear)
-        self.client.register_plugin(plugins.Withdraw(self._name, self.client.id))
         # That is raised if a worker dies just now. The others have the plugin all the same.
         with contextlib.suppress(OSError):
+            self.client.register_plugin(plugins.Withdraw(self._name, self.client.id))
             self.client.register_plugin(plugins.Protect(self._name, topic, pickle.dumps(assignment)))
-        self.ask()
+        if not self.ask():
+            self._note_loss()
 
     def end(self) -> None:
         if not self.is_open:
             return
         try:
-            if not self.ask(ends=True):
+            if not (self.ask(ends=True) or self._have_all_finished()):
                 self._note_loss()
         finally:
             self.is_open = False
@@ -107,12 +108,14 @@ class Cover:
                     if self._can_wait():
                         unregister(self._name)
 
-    def _note_loss(self) -> None:
+    def _have_all_finished(self) -> bool:
         """The workers of a cluster that has closed in order have sent their last news."""
         with self._heard:
             workers = {worker for process in self._processes.values() for worker in process.threads}
-            if not self._heard.wait_for(lambda: workers <= self._finished, _SECONDS_FOR_LAST_NEWS):
-                self._failures[f"the Dask cluster at {self.scheduler}, after it was lost"] = None
+            return self._heard.wait_for(lambda: workers <= self._finished, _SECONDS_FOR_LAST_NEWS)
+
+    def _note_loss(self) -> None:
+        self.hear(f"the Dask cluster at {self.scheduler}, after it was lost")
 
     def _can_wait(self) -> bool:
         """The client counts as asynchronous on the thread of its own event loop."""
