@@ -238,7 +238,8 @@ def test_spoilt_checksums_and_spares_do_no_harm(rng):
 def test_an_input_that_changes_after_its_checksums_is_refused(rng, name, side):
     factors = {own: da.from_array(rng.normal(size=(20, 20))).persist() for own in "ab"}
     [chunk] = factors[name].dask.values()
-    with Spoil(f"abft-{side}", lambda _: add_one(chunk)):
+    # The product may come before the checksums. A fault in it has the block computed again in any order.
+    with Spoil(f"abft-{side}", lambda _: add_one(chunk)), Spoil("abft-multiply", add_one):
         with pytest.raises(abft.UnrepairableError, match=f"a chunk of {name} has changed"):
             abft.matmul(*factors.values()).compute()
 
