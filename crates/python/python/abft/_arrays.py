@@ -22,6 +22,11 @@ def plain(array: Array, dtype: DTypeLike) -> Array:
     return np.broadcast_to(distinct.astype(dtype), array.shape)
 
 
+def is_sparse(value: object) -> bool:
+    """Whether it is a sparse matrix, such as one of SciPy's, which need not be installed."""
+    return hasattr(type(value), "nnz")
+
+
 def columns(array: Array) -> Array:
     """A matrix as it is, or a vector as one column."""
     if array.ndim not in (1, 2):

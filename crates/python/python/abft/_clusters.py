@@ -114,10 +114,10 @@ class Clusters:
         for cover in self._own_covers():
             cover.ask()
 
-    def added_to(self, local: Reading) -> Reading:
+    def added_to(self, local: Reading, with_events: bool) -> Reading:
         """The reading of this process, with what the workers have told."""
         for cover in self._own_covers():
-            local = cover.added_to(local)
+            local = cover.added_to(local, with_events)
         return local
 
     def schedulers(self) -> list[str]:

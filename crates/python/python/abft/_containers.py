@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array
+from ._arrays import Array, is_sparse
 from ._integers import limit, warn_of_rounding
 
 
@@ -36,7 +36,7 @@ def dense(value: Any, name: str) -> Array:
             f"{name} has masked entries, and the values under the mask would be used; "
             f"say what they stand for, as in {name}.filled(0)"
         )
-    if hasattr(type(value), "nnz") and not hasattr(value, "__array__"):
+    if is_sparse(value) and not hasattr(value, "__array__"):
         raise TypeError(f"{name} is a sparse {type(value).__name__}; make it dense with {name}.toarray()")
     return entries(value, name)
 

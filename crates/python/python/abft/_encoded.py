@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _native
-from ._arrays import FLOATS, Array, columns, plain
+from ._arrays import FLOATS, Array, columns, is_sparse, plain
 
 # The columns of a sparse factor that are made dense at a time.
 _SPARSE_COLUMNS = 64
@@ -67,7 +67,7 @@ class Encoded(np.ndarray[Any, np.dtype[Any]]):
         return _deliver(product, out, code_of_product(self, b, product))
 
     def __matmul__(self, b: Any) -> Any:
-        if not _is_sparse(b):
+        if not is_sparse(b):
             return super().__matmul__(b)
         product = without_code(self) @ b
         return with_code(product, code_of_product(self, b, product))
@@ -181,16 +181,12 @@ def _rounded(code: Code | None, result: Array) -> Code | None:
     return Code(code.correct, sums)
 
 
-def _is_sparse(b: Any) -> bool:
-    return hasattr(type(b), "nnz")
-
-
 def _dense_parts(factor: Any) -> Iterator[tuple[Any, Array]]:
     """Its columns from left to right, each part with the rows that it keeps.
 
     All of a sparse factor might not fit in memory. So it comes in parts, without their empty rows.
     """
-    if not _is_sparse(factor):
+    if not is_sparse(factor):
         yield slice(None), columns(factor)
     elif factor.ndim == 1 or 0 in factor.shape:
         yield slice(None), columns(factor.toarray())
@@ -210,7 +206,7 @@ def code_of_product(a: Any, b: Any, product: Any) -> Code | None:
     if code.sums is None:
         return code
     # It may have been computed in one type, and then written to an array of another.
-    factor = b if _is_sparse(b) else np.asarray(b)
+    factor = b if is_sparse(b) else np.asarray(b)
     computed = np.result_type(a.dtype, factor.dtype).char
     if computed not in FLOATS:
         return None

@@ -13,7 +13,7 @@ from ._binding import Orders, binding
 from ._clusters import Clusters, check_client
 from ._ledger import Event, Injection, Reading
 from ._library import Counts
-from ._local import LocalGuard
+from ._local import LocalGuard, prepare
 from ._native import UnrepairableError
 from ._report import RepairWarning, UncheckedWarning
 
@@ -54,14 +54,12 @@ class Guard:
 
     def _open(self) -> None:
         check_client(self._client)
-        # Both may import a module, which is not to be done under the lock.
-        _pytorch.wait_for_import()
-        ledger = binding.ledger()
+        ledger = prepare()
         with binding.lock:
             if self._is_open:
                 return
             self._clusters = clusters = Clusters(self._client, self._orders, ledger)
-            self._local = LocalGuard(self._orders, self._frozen)
+            self._local = LocalGuard(ledger, self._orders, self._frozen)
             self._is_open = True
             _OPEN.add(self)
         try:
@@ -85,7 +83,11 @@ class Guard:
 
     def _read(self, with_events: bool = False) -> Reading:
         self._clusters.ask()
-        return self._clusters.added_to(self._local.read(with_events))
+        return self._read_without_asking(with_events)
+
+    def _read_without_asking(self, with_events: bool = False) -> Reading:
+        reading = self._local.read(with_events)
+        return self._clusters.added_to(reading, with_events)
 
     def _total(self, name: str) -> int:
         return self._read().each(name).total()
@@ -104,7 +106,7 @@ class Guard:
 
     def _check_step(self) -> None:
         """No worker is asked, since each sends its events ahead of its results."""
-        self._clusters.added_to(self._local.read()).refuse_step()
+        self._read_without_asking().refuse_step()
 
     def check(self, group: Any = None) -> None:
         """Raises if a fault or a doubt has been left since this guard was opened.

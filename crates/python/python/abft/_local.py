@@ -6,10 +6,16 @@ from typing import TYPE_CHECKING
 
 from . import _library, _pytorch, _reach, _workers
 from ._binding import Orders, binding
-from ._ledger import Reading
+from ._ledger import Ledger, Reading
 
 if TYPE_CHECKING:
     from ._torch.frozen import Frozen
+
+
+def prepare() -> Ledger:
+    """The ledger for a new guard. This may import a module, so no lock of ours is to be held meanwhile."""
+    _pytorch.wait_for_import()
+    return binding.ledger()
 
 
 class LocalGuard:
@@ -20,12 +26,11 @@ class LocalGuard:
         start: What the ledger held before.
     """
 
-    def __init__(self, orders: Orders, frozen: "Frozen | None" = None) -> None:
+    def __init__(self, ledger: Ledger, orders: Orders, frozen: "Frozen | None" = None) -> None:
         self._orders = orders
         self._frozen = frozen
         self._final: Reading | None = None
-        _pytorch.wait_for_import()
-        self.ledger = binding.ledger()
+        self.ledger = ledger
         with binding.lock:
             binding.read_flags()
             self.ledger.make_room()

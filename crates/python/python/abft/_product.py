@@ -55,17 +55,19 @@ class Options(NamedTuple):
         return Settings(correct, bool(sensitive) or is_set, threads)
 
 
-def _working_type(a: Array, b: Array, result: np.dtype[Any]) -> np.dtype[Any] | None:
-    """The float type that gives NumPy's result, if there is one."""
-    if result.char in FLOATS:
-        return result
+def summed_in(result: np.dtype[Any]) -> np.dtype[Any] | None:
+    """The type of the sums of a product of floats. None if it is of no float type that has a check."""
     if _half.is_half(result):
         # NumPy too sums float16 in float32.
         return np.dtype(np.float32)
-    if result.kind in "biu":
-        if a.shape[-1] * _integers.largest(a) * _integers.largest(b) <= 2**53:
-            return np.dtype(np.float64)
-    return None
+    return result if result.char in FLOATS else None
+
+
+def _working_type(a: Array, b: Array, result: np.dtype[Any]) -> np.dtype[Any] | None:
+    """The float type that gives NumPy's result, if there is one."""
+    if result.kind in "biu" and a.shape[-1] * _integers.largest(a) * _integers.largest(b) <= 2**53:
+        return np.dtype(np.float64)
+    return summed_in(result)
 
 
 def _factors(a: Array, b: Array, shapes: Shapes, working: np.dtype[Any]) -> tuple[Array, Array]:
@@ -158,14 +160,19 @@ def _fits(array: Array, single: np.dtype[Any]) -> bool:
     return bool((np.isfinite(array.astype(single)) == np.isfinite(array)).all())
 
 
+def recomputed(found: Array, right: Array, is_wrong: Array, evidence: str) -> list[Fault]:
+    """The faults in a stack of matrices, beside the right one."""
+    faults = []
+    for *index, row, col in np.argwhere(is_wrong).tolist():
+        wrong, restored = found.item(*index, row, col), right.item(*index, row, col)
+        faults.append(Fault(row, col, wrong, restored, "recomputed", evidence, tuple(index)))
+    return faults
+
+
 def _verify_integers(a: Array, b: Array, c: Array, shapes: Shapes) -> Report:
     """Integers have no rounding, so they are multiplied again and compared."""
     found, right = shapes.product(c), shapes.product(np.asarray(matmul(a, b, None, 0, 0, Options())[0]))
-    faults = []
-    for *index, row, col in np.argwhere(found != right).tolist():
-        wrong, restored = found.item(*index, row, col), right.item(*index, row, col)
-        faults.append(Fault(row, col, wrong, restored, "recomputed", "bound", tuple(index)))
-    return report_of(faults, [], 0, 0.0)
+    return report_of(recomputed(found, right, found != right, "bound"), [], 0, 0.0)
 
 
 def _verify_floats(

@@ -152,16 +152,17 @@ class Cover:
             elif news.has_nanny:
                 self._awaited.add(news.worker)
 
-    def added_to(self, local: Reading) -> Reading:
-        """Each event of a worker is given its address."""
+    def added_to(self, local: Reading, with_events: bool) -> Reading:
+        """Each event of a worker is given its address. Only the counts are added, unless `with_events`."""
         with self._heard:
-            events = [_of_worker(event, self._worker_in_ledger(event)) for event in local.events]
-            total = dataclasses.replace(local, events=events)
+            total = local
+            if with_events:
+                events = [_of_worker(event, self._worker_in_ledger(event)) for event in local.events]
+                total = dataclasses.replace(local, events=events)
             for process in self._processes.values():
                 if not process.counts_in_client:
-                    events = [
-                        _of_worker(it, process.worker_of(it)) for _, it in sorted(process.events.items())
-                    ]
+                    own = sorted(process.events.items()) if with_events else []
+                    events = [_of_worker(event, process.worker_of(event)) for _, event in own]
                     total += Reading(process.numbers, events=events)
             return total
 

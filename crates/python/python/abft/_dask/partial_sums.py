@@ -13,7 +13,8 @@ import numpy as np
 
 from .. import _native
 from .._arrays import Array
-from .._report import Fault, Report, joined, report_of
+from .._product import recomputed
+from .._report import Report, joined, report_of
 from .tasks import Checked, Place, announced
 
 # Two sums in a row must agree, and one fault spoils two such pairs.
@@ -47,10 +48,7 @@ def double(checked: Checked) -> Doubled:
 def _repairs(found: Array, right: Array, place: Place) -> Report:
     """The entries whose bits differ."""
     is_wrong = (_bytes(found) != _bytes(right)).reshape(*right.shape, right.itemsize).any(axis=-1)
-    faults = []
-    for *index, row, col in np.argwhere(is_wrong).tolist():
-        values = found.item(*index, row, col), right.item(*index, row, col)
-        faults.append(Fault(row, col, *values, "recomputed", "repetition", tuple(index)))
+    faults = recomputed(found, right, is_wrong, "repetition")
     return announced(report_of(faults, [], 0, 0.0, is_repaired=True), place)
 
 

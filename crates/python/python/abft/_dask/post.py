@@ -17,7 +17,7 @@ from tornado.ioloop import PeriodicCallback
 from .. import _ledger
 from .._binding import Orders
 from .._ledger import Reading
-from .._local import LocalGuard
+from .._local import LocalGuard, prepare
 
 # How often the counts are sent, if they have changed. It is that of Dask's own heartbeat.
 _MILLISECONDS_BETWEEN_NEWS = 500
@@ -83,7 +83,7 @@ class Post:
         self._assignment = assignment
         if assignment.name not in _GUARDS:
             check = self._check_step if assignment.is_strict else None
-            guard = LocalGuard(dataclasses.replace(assignment.orders, check=check))
+            guard = LocalGuard(prepare(), dataclasses.replace(assignment.orders, check=check))
             _GUARDS[assignment.name] = _Shared(guard)
         self._shared = _GUARDS[assignment.name]
         self._shared.posts += 1
@@ -92,7 +92,6 @@ class Post:
         self._is_open = True
         self._timer = PeriodicCallback(self._send_new_counts, _MILLISECONDS_BETWEEN_NEWS)
         self._sent: Reading | None = None
-        self._events_sent = 0
         self._size_sent = self._guard.ledger.size()
 
     def _check_step(self) -> None:
@@ -162,9 +161,9 @@ class Post:
 
     def _send(self) -> None:
         self._size_sent = self._guard.ledger.size()
+        first_event = len(self._sent.events) if self._sent else 0
         self._sent = self._read()
-        news = self._news(self._sent, self._events_sent)
-        self._events_sent = len(self._sent.events)
+        news = self._news(self._sent, first_event)
         self._worker.log_event(self._assignment.topic, (self._assignment.name, pickle.dumps(news)))
 
 

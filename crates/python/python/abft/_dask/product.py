@@ -11,20 +11,13 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import List, Task
 
-from .. import _half
-from .._arrays import FLOATS, Array, destination, store
-from .._product import Options, check_inject
+from .._arrays import Array, destination, store
+from .._product import Options, check_inject, summed_in
 from .._report import UncheckedWarning, joined, report_of
 from . import partial_sums, tasks
 from .grid import Block, Grid, lazy, shapes_of
 from .layer import Layer
 from .tasks import Place
-
-
-def _working_type(result: np.dtype[Any]) -> np.dtype[Any] | None:
-    if _half.is_half(result):
-        return np.dtype(np.float32)
-    return result if result.char in FLOATS or result.kind in "biu" else None
 
 
 def _strikes(grid: Grid, count: int, seed: int) -> dict[tuple[int, int], list[tuple[int, int]]]:
@@ -66,7 +59,7 @@ def _lazy_product(
 ) -> tuple[Any, Any]:
     shapes = shapes_of(a, b)
     result = np.result_type(a.dtype, b.dtype)
-    working = _working_type(result)
+    working = result if result.kind in "biu" else summed_in(result)
     options = options._replace(sensitive=options.settings(shapes).sensitive)
     grid = Grid(a, b)
     if (inject or wants_report) and math.isnan(sum(map(sum, grid.chunks))):

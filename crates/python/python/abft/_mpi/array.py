@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import FLOATS, Array
+from .._arrays import FLOATS, Array, is_sparse
 from .._blocks import BlockCode
 from .._containers import factor
 from .._report import Verdict
@@ -149,7 +149,7 @@ class Encoded:
     def __matmul__(self, q: Any) -> "Encoded":
         if isinstance(q, Encoded):
             return NotImplemented
-        q = q if hasattr(type(q), "nnz") else factor(q, "q")
+        q = q if is_sparse(q) else factor(q, "q")
         if q.ndim > 2:
             raise ValueError(f"q must be a matrix or a vector, but has the shape {q.shape}")
         block = _floats(self.block @ q)
